@@ -1,0 +1,21 @@
+"""Reed–Solomon codes, and hardware that decodes and encodes them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rshw.errors import RshwError
+from rshw.model.catalog import catalog
+from rshw.model.code import Code
+
+if TYPE_CHECKING:
+    from rshw.hdl.decoder import Decoder
+    from rshw.hdl.encoder import Encoder
+
+__all__ = ["Code", "Decoder", "Encoder", "RshwError", "catalog"]
+
+
+def __getattr__(name: str) -> Any:
+    # Amaranth is loaded only by those who ask for hardware.
+    if name in ("Decoder", "Encoder"):
+        return getattr(import_module(f"rshw.hdl.{name.lower()}"), name)
+    raise AttributeError(f"module 'rshw' has no attribute {name!r}")

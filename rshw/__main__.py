@@ -1,0 +1,3 @@
+from rshw.cli.main import main
+
+raise SystemExit(main())

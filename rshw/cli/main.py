@@ -1,0 +1,74 @@
+"""The `rshw` command.
+
+Each command is a module beside this one with `add_arguments(parser)` and `run(args) -> exit status`.
+"""
+
+import io
+import os
+import signal
+import sys
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from typing import NoReturn
+
+from rshw.errors import RshwError, unknown
+
+COMMANDS = {
+    "demo": "send a picture through a noisy channel and the simulated Verilog",
+    "verilog": "write a core as Verilog, with its manifest, datasheet and test bench",
+    "encode": "encode a file",
+    "decode": "decode a file or a capture",
+    "verify": "check the Verilog against the model, cycle by cycle",
+    "explain": "show one word's path through the algorithm",
+    "synth": "measure a core's area and clock",
+    "build": "build a bitstream for a board",
+    "ber": "plot error rates against channel quality",
+    "faults": "run a campaign of single-event upsets",
+    "codes": "list the named codes",
+    "boards": "list the boards",
+}
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise RshwError(f"{message} (see `{self.prog} --help`)")
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    if argv and argv[0] in COMMANDS:
+        # Only this command is imported, so that none waits for another's libraries.
+        command = import_module(f"rshw.cli.{argv[0]}")
+        parser = _Parser(prog=f"rshw {argv[0]}", description=COMMANDS[argv[0]], allow_abbrev=False)
+        command.add_arguments(parser)
+        return command.run(parser.parse_args(argv[1:]))
+    parser = _Parser(
+        prog="rshw",
+        description="A generator of Reed-Solomon decoder and encoder hardware.",
+        epilog="commands:\n" + "\n".join(f"  {name:9}{job}" for name, job in COMMANDS.items()),
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"rshw {version('rshw')}")
+    parser.add_argument("command", help="one of those below; each has its own --help")
+    raise unknown("command", parser.parse_args(argv[:1]).command, COMMANDS)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if argv is None:  # as a program, unwind on a kill too, so that no draft file stays behind
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the flush at exit would fail again
+        return 141
+    except RshwError as error:
+        cause = str(error)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    print("rshw: error:", " ".join(cause.splitlines()), file=sys.stderr)
+    return 2

@@ -1,0 +1,75 @@
+"""The options that commands share."""
+
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from pathlib import Path
+from typing import Any
+
+from rshw.flow.config import read_config
+from rshw.model.code import BASES
+from rshw.model.core import RESETS
+from rshw.model.link import RANDOMIZER_NAMES
+from rshw.model.options import OPTION_TYPES
+
+
+def integer(text: str) -> int:
+    """A whole number, decimal or with 0x."""
+    try:
+        return int(text, 0) if text.lower().startswith(("0x", "0b", "0o")) else int(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a whole number (write hex with 0x)") from None
+
+
+def positive(text: str) -> int:
+    if (value := integer(text)) < 1:
+        raise ArgumentTypeError(f"must be at least 1, not {value}")
+    return value
+
+
+def add_seed(parser: ArgumentParser, what: str) -> None:
+    def seed(text: str) -> int:
+        if not 0 <= (value := integer(text)) < 1 << 31:
+            raise ArgumentTypeError(f"{value} is outside 0..{(1 << 31) - 1}")
+        return value
+
+    parser.add_argument("--seed", type=seed, default=1, metavar="S", help=f"seed of {what} (default 1)")
+
+
+def add_code_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("code").add_argument
+    add("--config", type=Path, metavar="FILE", help="take options from TOML or a manifest; flags override it")
+    add("--code", metavar="NAME", help="a code of `rshw codes` (default rs255-223); the rest override it")
+    add("--n", type=integer, help="symbols in a codeword")
+    add("--k", type=integer, help="data symbols in a codeword")
+    add("--symbol-bits", type=integer, metavar="M", help="bits in a symbol, 3 to 12")
+    add("--field-poly", type=integer, metavar="POLY", help="the field's primitive polynomial, such as 0x11d")
+    add("--first-root", type=integer, metavar="B", help="the roots are alpha^(STEP*(B+j)), j = 0..n-k-1")
+    add("--root-step", type=integer, metavar="STEP", help="see --first-root")
+    add("--basis", choices=BASES, help="how symbols stand for field elements")
+
+
+def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
+    """The code, link and core options. `encoder` adds `--encoder`."""
+    add_code_options(parser)
+    switch: dict[str, Any] = {"action": BooleanOptionalAction}
+    add = parser.add_argument_group("link").add_argument
+    add("--interleave", type=integer, metavar="I", help="codewords in a block, 1 to 8")
+    add("--randomizer", choices=RANDOMIZER_NAMES, help="the CCSDS pseudo-randomizer (default none)")
+    add("--variable-length", **switch, help="each block has its own length")
+    add("--keep-parity", **switch, help="put out the check symbols too")
+    add = parser.add_argument_group("core").add_argument
+    if encoder:
+        add("--encoder", **switch, help="the encoder in place of the decoder")
+    add("--name", help="the top module's name (default rs_decoder or rs_encoder)")
+    add("--cells", type=integer, metavar="N", help="cells in the Euclid array (default: enough to keep up)")
+    add("--lanes", type=integer, metavar="P", help="symbols a clock: 1, 2, 4, 8 or 16")
+    add("--erasures", **switch, help="take a flag with each symbol that is known to be doubtful")
+    add("--cut-through", **switch, help="less latency; a failed word may come out altered")
+    add("--flight", **switch, help="harden against single-event upsets")
+    add("--tmr", **switch, help="triple a flight core's flip-flops (default on)")
+    add("--reset", choices=RESETS, help="default sync, or async with --flight")
+
+
+def options_from(args: Namespace) -> dict[str, Any]:
+    """The config file's options, overridden by the flags that were given."""
+    flags = {key: value for key in OPTION_TYPES if (value := getattr(args, key, None)) is not None}
+    return read_config(args.config, flags) if args.config else flags

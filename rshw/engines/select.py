@@ -1,0 +1,22 @@
+"""Engines by the names that `--engine` takes."""
+
+from rshw.engines.base import Engine
+from rshw.errors import unknown
+from rshw.model.options import Options, core_from, link_from
+
+
+def open_engine(name: str, options: Options) -> Engine:
+    """The engine `model`, `rtl` or `serial:PORT`. Only the one that is asked for is imported."""
+    if name == "model":
+        from rshw.engines.model import ModelEngine
+
+        return ModelEngine(link_from(options))
+    if name == "rtl":
+        from rshw.engines.rtl import RtlEngine
+
+        return RtlEngine(core_from(options))
+    if name.startswith("serial:"):
+        from rshw.engines.serial import SerialEngine
+
+        return SerialEngine(core_from(options), name.removeprefix("serial:"))
+    raise unknown("engine", name, ("model", "rtl", "serial:PORT"))

@@ -1,0 +1,21 @@
+"""Codes that standards name."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from rshw.model.code import CCSDS_POLY, Code
+
+DEFAULT_CODE = "rs255-223"
+
+_ENTRIES = {
+    DEFAULT_CODE: (Code(255, 223), "the textbook code, with roots α^1..α^32"),
+    "ccsds": (Code(255, 223, 8, CCSDS_POLY, 112, 11, "dual"), "CCSDS 131.0-B, E=16"),
+    "ccsds-e8": (Code(255, 239, 8, CCSDS_POLY, 120, 11, "dual"), "CCSDS 131.0-B, E=8"),
+    "dvb": (Code(204, 188, first_root=0), "DVB-S, -C and -T outer code"),
+    "g709": (Code(255, 239, first_root=0), "ITU-T G.709 (OTN)"),
+}
+
+#: The codes by name.
+catalog: Mapping[str, Code] = MappingProxyType({name: code for name, (code, _) in _ENTRIES.items()})
+#: Where each code comes from.
+origins: Mapping[str, str] = MappingProxyType({name: origin for name, (_, origin) in _ENTRIES.items()})

@@ -1,0 +1,96 @@
+"""The one description of a core, shared by the hardware, the model, the manifest and the datasheet."""
+
+from dataclasses import dataclass
+
+from rshw.errors import RshwError, unknown
+from rshw.model.code import Code
+from rshw.model.link import Link
+from rshw.model.names import check_name
+
+MAX_CHECKS = 64
+LANES = (1, 2, 4, 8, 16)
+RESETS = ("sync", "async")
+
+
+@dataclass(frozen=True)
+class Core:
+    """A decoder or an encoder for a link. An empty `name` or `reset`, or no `cells`, picks the default."""
+
+    link: Link
+    encoder: bool = False
+    name: str = ""
+    cells: int | None = None
+    lanes: int = 1
+    erasures: bool = False
+    cut_through: bool = False
+    flight: bool = False
+    #: Whether a flight core triples its flip-flops. Off for parts that do it in silicon.
+    tmr: bool = True
+    reset: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.name or ("rs_encoder" if self.encoder else "rs_decoder"))
+        object.__setattr__(self, "reset", self.reset or ("async" if self.flight else "sync"))
+        check_name(self.name)
+        if self.code.checks > MAX_CHECKS:
+            raise RshwError(
+                f"{self.code} has {self.code.checks} check symbols; the hardware takes at most {MAX_CHECKS}"
+            )
+        if self.lanes not in LANES:
+            raise RshwError(f"--lanes takes 1, 2, 4, 8 or 16, not {self.lanes}")
+        if self.reset not in RESETS:
+            raise unknown("reset", self.reset, RESETS)
+        if not self.tmr and not self.flight:
+            raise RshwError("--no-tmr needs --flight: only a flight core has tripled flip-flops to leave out")
+        if self.encoder:
+            for option, given in (
+                ("--cells", self.cells is not None),
+                ("--erasures", self.erasures),
+                ("--cut-through", self.cut_through),
+            ):
+                if given:
+                    raise RshwError(f"{option} cannot be combined with --encoder: it shapes only a decoder")
+        if self.cells is not None and not 1 <= self.cells <= self.full_row:
+            raise RshwError(f"--cells {self.cells} is outside 1..{self.full_row}, the full array")
+        if self.cut_through and self.link.interleave > 1:
+            raise RshwError(
+                "--cut-through cannot be combined with --interleave: "
+                "the codewords are searched one by one, but come out mixed"
+            )
+        if self.cut_through and self.link.variable_length:
+            raise RshwError(
+                "--cut-through cannot be combined with --variable-length: "
+                "its search starts at the first symbol, whose position must be fixed"
+            )
+
+    @property
+    def code(self) -> Code:
+        return self.link.code
+
+    @property
+    def tripled(self) -> bool:
+        return self.flight and self.tmr
+
+    @property
+    def max_changes(self) -> int:
+        """The most symbols that the decoder changes in a codeword: the locator's highest degree."""
+        return self.code.checks if self.erasures else self.code.t
+
+    @property
+    def full_row(self) -> int:
+        """Coefficients in the Euclid array's row: 3t + 1, or 4t + 2 with erasures, for 2t check symbols."""
+        return self.code.checks + self.max_changes + 1 + self.erasures
+
+    @property
+    def lane_bits(self) -> int:
+        """A lane of the AXI4-Stream ports: the symbol width rounded up to whole bytes."""
+        return -(-self.code.symbol_bits // 8) * 8
+
+    @property
+    def count_bits(self) -> int:
+        """The width of the count of changed symbols. A lane's status is one bit wider."""
+        return max(1, self.max_changes.bit_length())
+
+    def beats(self, symbols: int) -> int:
+        """The beats that carry so many symbols."""
+        return -(-symbols // self.lanes)

@@ -1,0 +1,47 @@
+"""Fixtures that all tests share."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from rshw.cli.main import main
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def rshw(capsys):
+    """Run the command line in this process."""
+
+    def run(*args):
+        status = main([str(arg) for arg in args])
+        return Ran(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def refused(rshw):
+    """Run a command that must be refused, and give its one line."""
+
+    def run(*args):
+        ran = rshw(*args)
+        assert ran.status == 2
+        assert ran.err.count("\n") == 1, ran.err
+        return ran.err
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def captures():
+    """The folder of real captures."""
+    if not os.environ.get("RSHW_CAPTURES"):
+        pytest.skip("RSHW_CAPTURES does not name the folder of captures")
+    return Path(os.environ["RSHW_CAPTURES"])
