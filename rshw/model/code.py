@@ -1,10 +1,13 @@
 """A Reed–Solomon code."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from math import gcd
+from numbers import Integral
 
 from rshw.errors import RshwError, unknown
+from rshw.model import textbook
 from rshw.model.field import DEFAULT_POLYS, Field, field
 
 BASES = ("conventional", "dual")
@@ -105,3 +108,28 @@ class Code:
     def from_wire(self) -> tuple[int, ...]:
         """The field element that each symbol stands for."""
         return tuple(sorted(range(self.field.size), key=self.to_wire.__getitem__))
+
+    def _elements(self, symbols: Iterable[int], what: str, shortest: int, longest: int) -> list[int]:
+        given = list(symbols)
+        if not shortest <= len(given) <= longest:
+            raise RshwError(f"a {what} of {self} has {shortest} to {longest} symbols, not {len(given)}")
+        for index, symbol in enumerate(given):
+            if not isinstance(symbol, Integral) or not 0 <= symbol <= self.field.order:
+                raise RshwError(f"symbol {index} of the {what} is {symbol!r}, out of range 0..{self.field.order}")
+        return [self.from_wire[symbol] for symbol in given]
+
+    def encode(self, message: Iterable[int]) -> list[int]:
+        """The message, followed by its check symbols. Fewer than k symbols make a shorter codeword."""
+        return [self.to_wire[x] for x in textbook.encode(self, self._elements(message, "message", 1, self.k))]
+
+    def trace(self, word: Iterable[int], erasures: Iterable[int] = ()) -> textbook.Trace:
+        """Decode a word, and keep every intermediate result."""
+        elements, erased = self._elements(word, "word", self.checks + 1, self.n), sorted(set(erasures))
+        for index in erased:
+            if not 0 <= index < len(elements):
+                raise RshwError(f"erasure position {index} is outside the word, 0..{len(elements) - 1}")
+        return textbook.decode(self, elements, erased)
+
+    def decode(self, word: Iterable[int], erasures: Iterable[int] = ()) -> textbook.Decoded:
+        """The one codeword with 2·errors + erasures ≤ n − k, or failure. Positions are indices into `word`."""
+        return self.trace(word, erasures).result

@@ -1,0 +1,64 @@
+"""The Verilog wrapper that gives every core the same ports, for the C++ loops."""
+
+from collections.abc import Mapping
+
+from rshw.flow.export import Probe
+from rshw.model.beats import beat_type
+from rshw.model.core import Core
+from rshw.model.pins import pins
+
+
+def whole_words(bits: int) -> int:
+    """A width that Verilator stores as an array of 32-bit words with nothing to spare."""
+    return max(96, -(-bits // 32) * 32)
+
+
+def bench_verilog(core: Core, probes: Mapping[str, Probe]) -> str:
+    """`beat_in` and `beat_out` are records of `beat_type`. `probes` has each probe's valid flag and payload."""
+    lanes, width = core.lanes, 8 * beat_type(core).itemsize
+    lane_bytes, status = core.lane_bits // 8, 0 if core.encoder else 1 + core.count_bits
+
+    def joined(parts: list[str]) -> str:
+        return "{" + ", ".join(reversed(parts)) + "}"
+
+    def field(offset: int, bits: int) -> str:
+        return joined([f"beat_in[{offset + 16 * lane} +: {bits}]" for lane in range(lanes)])
+
+    def spread(name: str, bits: int) -> list[str]:
+        return [f"16'({name}[{bits * lane} +: {bits}])" if bits else "16'd0" for lane in range(lanes)]
+
+    kept = joined([f"m_axis_tkeep[{lane * lane_bytes}]" for lane in range(lanes)]) if lanes > 1 else "1"
+    out = [*spread("m_axis_tdata", core.lane_bits), *spread("m_axis_tuser", status), f"16'({kept})"]
+    inputs = {
+        "aclk": "clk",
+        "aresetn": "resetn",
+        "s_axis_tdata": field(0, core.lane_bits),
+        "s_axis_tuser": field(16 * lanes, 1),
+        "s_axis_tkeep": joined([f"beat_in[{32 * lanes + at // lane_bytes}]" for at in range(lanes * lane_bytes)]),
+        "s_axis_tlast": f"beat_in[{32 * lanes + 16}]",
+        "s_axis_tvalid": "in_valid",
+        "m_axis_tready": "out_ready",
+    }
+    wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in pins(core) if not pin.is_input)
+    ports = ", ".join(f".{pin.name}({inputs.get(pin.name, pin.name)})" for pin in pins(core))
+    probe_ports = "".join(
+        f",\n  output [{whole_words(probe.width) - 1}:0] probe{index}" for index, probe in enumerate(probes.values())
+    )
+    probe_wires = "".join(
+        f"  assign probe{index} = {whole_words(probe.width)}'(dut.{probe.payload});\n"
+        for index, probe in enumerate(probes.values())
+    )
+    valid = joined([f"dut.{probe.valid}" for probe in probes.values()] or ["1'b0"])
+    return f"""\
+module rshw_bench(
+  input clk, input resetn, input in_valid, input out_ready, input [{width - 1}:0] beat_in,
+  output in_ready, output out_valid, output [{width - 1}:0] beat_out,
+  output [1:0] upsets, output [7:0] probe_valid{probe_ports});
+{wires}  {core.name} dut({ports});
+  assign in_ready = s_axis_tready;
+  assign out_valid = m_axis_tvalid;
+  assign beat_out = {joined([*out, "16'(m_axis_tlast)"])};
+  assign upsets = {"{upset_uncorrectable, upset_corrected}" if core.flight else "2'd0"};
+  assign probe_valid = 8'({valid});
+{probe_wires}endmodule
+"""

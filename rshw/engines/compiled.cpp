@@ -1,0 +1,66 @@
+// One run of a core: see compiled.py. PROBES and FOR_EACH_PROBE come from there.
+#include "streams.h"
+#if VM_TRACE
+#include "verilated_vcd_c.h"
+#endif
+
+struct Record {
+  std::vector<int64_t> cycles;
+  std::vector<uint8_t> bytes;
+
+  template <class T> void add(int64_t cycle, const T& value) {
+    cycles.push_back(cycle);
+    auto start = reinterpret_cast<const uint8_t*>(&value);
+    bytes.insert(bytes.end(), start, start + sizeof value);
+  }
+};
+
+int main(int, char** argv) {
+  const Stimulus stimulus;
+  const size_t wanted = read_number();
+  int64_t limit = read_number();
+  const int64_t linger = read_number(), seed = read_number(), false_start = read_number();
+  const int64_t window_start = read_number(), window_end = read_number();
+
+  VerilatedContext context;
+  context.randReset(2);
+  context.randSeed(seed);
+  context.traceEverOn(VM_TRACE);
+  Bench bench(&context);
+  Progress at;
+#if VM_TRACE
+  VerilatedVcdC waves;
+  bench.trace(&waves, 99);
+  waves.open(argv[1]);
+  auto dump = [&](int64_t half) {
+    if (at.cycle >= window_start && at.cycle < window_end) waves.dump(10 * at.cycle + 5 * half);
+  };
+#else
+  auto dump = [](int64_t) {};
+#endif
+
+  if (false_start) {
+    reset(bench, stimulus);
+    for (Progress early; early.cycle < false_start; clock_edge(bench, early)) present(bench, stimulus, early);
+  }
+  reset(bench, stimulus);
+
+  std::vector<int64_t> taken;
+  std::vector<Record> records(1 + PROBES);
+  while (at.cycle < limit) {
+    present(bench, stimulus, at);
+    dump(1);
+    if (at.offered && bench.in_ready) taken.push_back(at.cycle);
+    if (bench.out_valid && bench.out_ready) {
+      records[0].add(at.cycle, bench.beat_out);
+      if (records[0].cycles.size() == wanted) limit = at.cycle + 1 + linger;
+    }
+#define RECORD(index) if (bench.probe_valid >> index & 1) records[1 + index].add(at.cycle, bench.probe##index);
+    FOR_EACH_PROBE(RECORD)
+    clock_edge(bench, at);
+    dump(0);
+  }
+
+  write_array(taken);
+  for (const Record& record : records) write_array(record.cycles), write_array(record.bytes);
+}

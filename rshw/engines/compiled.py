@@ -1,0 +1,78 @@
+"""The exported Verilog under Verilator."""
+
+import struct
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rshw.engines.bench import bench_verilog, whole_words
+from rshw.engines.simulation import Probed, Run, Trace, release_cycles
+from rshw.errors import RshwError
+from rshw.flow.export import Export, export
+from rshw.flow.tools import cause
+from rshw.flow.verilator import build
+from rshw.model.beats import Beats, beat_type
+from rshw.model.core import Core
+from rshw.model.timing import Stalls
+
+
+def source(name: str) -> str:
+    return Path(__file__).with_name(name).read_text()
+
+
+def stimulus(core: Core, beats: Beats, stalls: Stalls) -> list[bytes | int]:
+    """`Stimulus` of streams.h."""
+    return [beats.tobytes(), stalls.offer, stalls.accept, release_cycles(core)]
+
+
+def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[bytes]:
+    """Give a compiled loop its numbers and arrays, and return the arrays that it writes."""
+    request = b"".join(
+        struct.pack("q", len(item)) + item if isinstance(item, bytes) else struct.pack("q", item) for item in items
+    )
+    ran = subprocess.run(command, input=request, capture_output=True)
+    if ran.returncode:
+        raise RshwError(f"the simulator stopped: {cause((ran.stderr or ran.stdout).decode(errors='replace'))}")
+    arrays, at = [], 0
+    while at < len(ran.stdout):
+        (size,) = struct.unpack_from("q", ran.stdout, at)
+        arrays.append(ran.stdout[at + 8 : at + 8 + size])
+        at += 8 + size
+    return arrays
+
+
+class CompiledSimulator:
+    """`exported` is the Verilog to run, if not the core's own."""
+
+    def __init__(self, core: Core, *, probed: bool = False, exported: Export | None = None) -> None:
+        self._core = core
+        exported = exported or export(core)
+        self._probes = exported.probes if probed else {}
+        each = " ".join(f"DO({index})" for index in range(len(self._probes)))
+        self._sources = {
+            "core.v": exported.verilog,
+            "bench.v": bench_verilog(core, self._probes),
+            "streams.h": source("streams.h"),
+            "main.cpp": f"#define PROBES {len(self._probes)}\n#define FOR_EACH_PROBE(DO) {each}\n"
+            + source("compiled.cpp"),
+        }
+        self._program = build(self._sources)
+
+    def __call__(self, run: Run) -> Trace:
+        command = [build(self._sources, waves=True), run.waves] if run.waves else [self._program]
+        seed = run.seed % (2**31 - 1) + 1  # Verilator takes 0 for "any"
+        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, run.window.start, run.window.stop]
+        taken, cycles, beats, *probed = exchange(command, [*stimulus(self._core, run.beats, run.stalls), *numbers])
+        probes = {}
+        for (stage, probe), when, raw in zip(self._probes.items(), probed[::2], probed[1::2], strict=True):
+            bits = np.unpackbits(np.frombuffer(raw, np.uint8), bitorder="little").reshape(-1, whole_words(probe.width))
+            fields = {name: bits[:, offset : offset + width] for name, (offset, width) in probe.fields.items()}
+            probes[stage] = Probed(np.frombuffer(when, np.int64), fields)
+        return Trace(
+            np.frombuffer(taken, np.int64),
+            np.frombuffer(cycles, np.int64),
+            np.frombuffer(beats, beat_type(self._core)),
+            probes,
+        )

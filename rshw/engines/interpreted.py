@@ -1,0 +1,107 @@
+"""The core under Amaranth's own simulator, for machines with no C++ compiler. It starts from reset values."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+from amaranth.hdl import ClockDomain, Module
+from amaranth.sim import Simulator, SimulatorContext
+
+from rshw.engines.simulation import Probed, Run, Trace
+from rshw.hdl.decoder import Decoder
+from rshw.hdl.encoder import Encoder
+from rshw.model.beats import beat_type
+from rshw.model.core import Core
+
+
+def _pack(values: Any, bits: int) -> int:
+    return sum(int(value) << bits * lane for lane, value in enumerate(values))
+
+
+def _unpack(value: int, bits: int, count: int) -> np.ndarray:
+    return np.array([value >> bits * lane & (1 << bits) - 1 for lane in range(count)], np.int64)
+
+
+class InterpretedSimulator:
+    def __init__(self, core: Core, *, probed: bool = False) -> None:
+        self._core = core
+        self._dut = Encoder(core) if core.encoder else Decoder(core)
+        self._probes = self._dut._probes if probed and isinstance(self._dut, Decoder) else {}
+        top = Module()
+        top.domains.sync = self._domain = ClockDomain()
+        top.submodules.core = self._dut
+        self._simulator = Simulator(top)
+        self._simulator.add_clock(1e-8)
+        self._simulator.add_testbench(self._bench)
+        self._used = False
+
+    def __call__(self, run: Run) -> Trace:
+        self._run = run
+        if self._used:
+            self._simulator.reset()
+        self._used = True
+        with self._simulator.write_vcd(str(run.waves)) if run.waves else nullcontext():
+            self._simulator.run()
+        return self._trace
+
+    async def _bench(self, ctx: SimulatorContext) -> None:
+        if self._run.false_start:
+            await self._drive(ctx, self._run.false_start, -1)
+            ctx.set(self._domain.rst, 1)
+            await ctx.posedge(self._domain.clk)
+            ctx.set(self._domain.rst, 0)
+        self._trace = await self._drive(ctx, self._run.limit, self._run.wanted)
+
+    async def _drive(self, ctx: SimulatorContext, limit: int, wanted: int) -> Trace:
+        core, run, i, o = self._core, self._run, self._dut.i, self._dut.o
+        taken: list[int] = []
+        cycles, beats = [], []
+        probed: dict[str, list[tuple[int, Any]]] = {stage: [] for stage in self._probes}
+        cycle, offered = 0, False
+        while cycle < limit:
+            if not offered and len(taken) < len(run.beats) and run.stalls.offer[cycle % len(run.stalls.offer)]:
+                offered = True
+                ctx.set(i.payload, self._payload(run.beats[len(taken)]))
+            accepting = run.stalls.accept[cycle % len(run.stalls.accept)]
+            ctx.set(i.valid, offered)
+            ctx.set(o.ready, accepting)
+            if offered and ctx.get(i.ready):
+                taken.append(cycle)
+                offered = False
+            if accepting and ctx.get(o.valid):
+                cycles.append(cycle)
+                beats.append(self._beat(ctx.get(o.payload)))
+                if len(beats) == wanted:
+                    limit = cycle + 1 + run.linger
+            for stage, (valid, payload) in self._probes.items():
+                if ctx.get(valid):
+                    probed[stage].append((cycle, ctx.get(payload)))
+            await ctx.tick()
+            cycle += 1
+        probes = {
+            stage: Probed(
+                np.array([when for when, _ in rows], np.int64),
+                {
+                    name: np.array([_unpack(row.as_bits() >> part.offset, 1, part.width) for _, row in rows])
+                    for name, part in self._probes[stage][1].shape()
+                },
+            )
+            for stage, rows in probed.items()
+        }
+        return Trace(np.array(taken, np.int64), np.array(cycles, np.int64), np.array(beats, beat_type(core)), probes)
+
+    def _payload(self, beat: Any) -> dict[str, int]:
+        fields = {
+            "data": _pack(beat["data"] % self._core.code.field.size, self._core.code.symbol_bits),
+            "erased": _pack(beat["user"] & 1, 1),
+            "keep": int(beat["keep"]),
+            "last": int(beat["last"]),
+        }
+        return {name: fields[name] for name, _ in self._dut.i.payload.shape()}
+
+    def _beat(self, payload: Any) -> tuple[Any, ...]:
+        core, lanes = self._core, self._core.lanes
+        user = np.zeros(lanes, np.int64)
+        if not core.encoder:
+            user = _unpack(payload.failed, 1, lanes) | _unpack(payload.count, core.count_bits, lanes) << 1
+        return _unpack(payload.data, core.code.symbol_bits, lanes), user, payload.keep if lanes > 1 else 1, payload.last

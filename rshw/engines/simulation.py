@@ -1,0 +1,66 @@
+"""A run of a core's streams, whichever simulator does it."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rshw.flow.verilator import find_compiler
+from rshw.model.beats import Beats
+from rshw.model.core import Core
+from rshw.model.pins import RESET_STAGES
+from rshw.model.timing import Stalls
+from rshw.model.vector import Integers
+
+
+@dataclass(frozen=True)
+class Run:
+    """Start from random state, reset for one cycle, then offer `beats` and collect what comes out."""
+
+    beats: Beats
+    #: The run ends `linger` cycles after this many beats have come out, or at `limit` cycles.
+    wanted: int
+    limit: int
+    linger: int = 0
+    stalls: Stalls = field(default_factory=Stalls)
+    seed: int = 1
+    #: If not 0, the same traffic first runs for so many cycles, and is cut off by another reset.
+    false_start: int = 0
+    #: A VCD file to write, and the cycles that it covers.
+    waves: Path | None = None
+    window: range = range(0)
+
+
+@dataclass(frozen=True)
+class Probed:
+    """A stage's outputs: the cycle of each, and for each field, a row of bits for each."""
+
+    cycles: Integers
+    fields: dict[str, Integers]
+
+
+@dataclass(frozen=True)
+class Trace:
+    taken: Integers
+    cycles: Integers
+    beats: Beats
+    probes: dict[str, Probed]
+
+
+Simulator = Callable[[Run], Trace]
+
+
+def release_cycles(core: Core) -> int:
+    """Cycles from the end of `aresetn` to cycle 0."""
+    return RESET_STAGES * (core.reset == "async")
+
+
+def simulator_for(core: Core, *, probed: bool = False) -> Simulator:
+    if find_compiler():
+        from rshw.engines.compiled import CompiledSimulator
+
+        return CompiledSimulator(core, probed=probed)
+    from rshw.engines.interpreted import InterpretedSimulator
+
+    print("rshw: no C++ compiler was found, so Amaranth's simulator runs the core: far slower", file=sys.stderr)
+    return InterpretedSimulator(core, probed=probed)

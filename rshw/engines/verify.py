@@ -1,0 +1,149 @@
+"""A simulated core against the model: the cycle and value of every beat, and every stage's results."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rshw.engines.simulation import Run, Simulator, Trace
+from rshw.model.beats import Beats, kept_lanes, to_beats
+from rshw.model.channel import Traffic, random_stalls, random_traffic
+from rshw.model.core import Core
+from rshw.model.plan import Plan
+from rshw.model.predict import expected_output, word_models
+from rshw.model.timing import Stalls, cycles_per_block, latency, schedule
+from rshw.model.vector import Integers
+
+#: A verification is split into runs, each from its own random state and with its own kind of stalls.
+_FEWEST_RUNS = 5
+_MOST_BLOCKS_A_RUN = 100
+
+
+class Mismatch(NamedTuple):
+    cycle: int
+    #: Counted in codewords from the start of the run.
+    word: int
+    what: str
+
+
+def _first(differs: np.ndarray) -> int | None:
+    return int(differs.argmax()) if differs.any() else None
+
+
+def _timing(side: str, seen: Integers, due: list[int], words: Integers) -> Iterator[Mismatch]:
+    shared = min(len(seen), len(due))
+    if (at := _first(seen[:shared] != due[:shared])) is not None:
+        what = f"{side} beat {at} moved in cycle {seen[at]}, but the model says {due[at]}"
+        yield Mismatch(min(int(seen[at]), due[at]), int(words[at]), what)
+    elif len(seen) < len(due):
+        yield Mismatch(due[shared], int(words[shared]), f"{side} beat {shared} never moved")
+    elif len(seen) > len(due):
+        yield Mismatch(int(seen[shared]), int(words[-1]), f"an {side} beat came after the last one")
+
+
+def _word_of_each(core: Core, beats: Beats) -> Integers:
+    """The first codeword of each beat's block."""
+    return (np.cumsum(beats["last"], dtype=int) - beats["last"]) * core.link.interleave
+
+
+def _values(core: Core, trace: Trace, expected: Beats) -> Iterator[Mismatch]:
+    shared = min(len(trace.beats), len(expected))
+    seen = trace.beats[:shared].copy()
+    seen["user"] *= kept_lanes(seen)
+    if (at := _first(seen != expected[:shared])) is not None:
+        name = next(name for name in ("data", "user", "keep", "last") if np.any(seen[at][name] != expected[at][name]))
+        what = f"m_axis_t{name} is {seen[at][name]}, but the model says {expected[at][name]}"
+        yield Mismatch(int(trace.cycles[at]), int(_word_of_each(core, expected)[at]), what)
+
+
+def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
+    models, plan = word_models(core, traffic), Plan(core)
+    for stage, probed in trace.probes.items():
+        at = 0
+        for word, model in enumerate(models):
+            length = len(traffic.blocks[word // core.link.interleave])
+            searched = core.beats(length) if core.link.variable_length else plan.word_beats
+            rows = searched if "last" in probed.fields else 1
+            if at + rows > len(probed.cycles):
+                break  # the beats that are missing at the output will be reported
+            for name, wanted in model.stages[stage].items() if model else ():
+                if not wanted.size:
+                    continue
+                bits = probed.fields[name][at : at + rows].reshape(*wanted.shape, -1)
+                seen = bits @ (1 << np.arange(bits.shape[-1]))
+                if (row := _first((seen != wanted).any(axis=1))) is not None:
+                    what = f"the {stage} stage has {name} = {seen[row].tolist()}, but its model has {wanted[row].tolist()}"
+                    yield Mismatch(int(probed.cycles[at + row]), word, what)
+            at += rows
+
+
+def check(
+    core: Core, simulator: Simulator, traffic: Traffic, stalls: Stalls, rng: np.random.Generator
+) -> tuple[Run, Mismatch | None]:
+    """Run some traffic. Returns the run, and its earliest mismatch."""
+    lengths = [len(block) for block in traffic.blocks]
+    ins, outs = schedule(core, lengths, stalls)
+    beats, expected = to_beats(core, traffic.blocks, traffic.erased), expected_output(core, traffic)
+    words_in = _word_of_each(core, beats)
+
+    # Whatever the contract leaves open is made random: unused lanes and bits, and `last` on a full block.
+    junk = rng.integers(0, 1 << core.lane_bits, beats["data"].shape, np.uint16)
+    beats["data"] |= np.where(kept_lanes(beats), junk >> core.code.symbol_bits << core.code.symbol_bits, junk)
+    beats["user"] |= ~kept_lanes(beats) & (junk & 1)
+    full = np.array(lengths) == (core.link.data_length if core.encoder else core.link.block_length)
+    beats["last"][np.flatnonzero(beats["last"])[full & (rng.random(len(full)) < 0.5)]] = 0
+
+    linger = latency(core) + 8
+    run = Run(beats, len(outs), outs[-1] + linger, linger, stalls, int(rng.integers(1 << 30)))
+    if rng.random() < 0.5:
+        run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
+    trace = simulator(run)
+    found = [
+        *(_stages(core, trace, traffic) if trace.probes else ()),
+        *_timing("input", trace.taken, ins, words_in),
+        *_timing("output", trace.cycles, outs, _word_of_each(core, expected)),
+        *_values(core, trace, expected),
+    ]
+    return run, min(found, default=None)
+
+
+@dataclass
+class Outcome:
+    words: int = 0
+    cycles: int = 0
+    runs: int = 0
+    mismatch: Mismatch | None = None
+
+
+def verify(
+    core: Core,
+    simulator: Simulator,
+    words: int,
+    seed: int,
+    *,
+    waves: Path | None = None,
+    progress: Callable[[int], object] = lambda words: None,
+) -> Outcome:
+    """At least `words` codewords of random traffic, up to the first mismatch.
+
+    `waves` gets the cycles that lead up to the mismatch, or else the first few blocks of the last run.
+    """
+    rng, depth, outcome = np.random.default_rng(seed), core.link.interleave, Outcome()
+    size = min(_MOST_BLOCKS_A_RUN, -(-words // (depth * _FEWEST_RUNS)))
+    span = 2 * latency(core) + 2 * cycles_per_block(core)
+    while outcome.words < words and not outcome.mismatch:
+        blocks = min(size, -(-(words - outcome.words) // depth))
+        traffic, stalls = random_traffic(rng, core, blocks), random_stalls(rng, outcome.runs, span // 2)
+        run, mismatch = check(core, simulator, traffic, stalls, rng)
+        if mismatch:
+            outcome.mismatch = mismatch._replace(word=outcome.words + mismatch.word)
+        outcome.words += blocks * depth
+        outcome.cycles += run.limit
+        outcome.runs += 1
+        progress(blocks * depth)
+    if waves:
+        end = outcome.mismatch.cycle + 16 if outcome.mismatch else 2 * span
+        simulator(replace(run, waves=waves, limit=min(end, run.limit), window=range(end - 2 * span, end)))
+    return outcome

@@ -1,0 +1,85 @@
+"""The one place where Yosys, nextpnr and the packers are found and run."""
+
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from rshw.errors import RshwError
+
+TOOLCHAINS = ("yowasp", "native")
+#: A tool that is silent for longer than this on its first call is compiling itself.
+_WARM_UP_SECONDS = 4
+
+
+def script(name: str) -> list[str]:
+    """The command for an installed package's console script, whether or not its folder is on PATH."""
+    for entry in entry_points(group="console_scripts", name=name):
+        return [sys.executable, "-c", f"import sys, {entry.module} as m; sys.exit(m.{entry.attr}())"]
+    raise RshwError(f"{name} is not installed; install rshw again with its dependencies")
+
+
+def cause(log: str) -> str:
+    """The line of a tool's output that best says why it failed."""
+    lines = [line.strip() for line in log.splitlines() if line.strip()] or ["no output"]
+    return next((line for line in lines if "error" in line.lower()), lines[-1])
+
+
+@dataclass(frozen=True)
+class Tools:
+    """The YoWASP builds from pip, or native tools on PATH."""
+
+    kind: str = "yowasp"
+
+    def command(self, name: str) -> list[str]:
+        if self.kind == "yowasp":
+            return script(name if name == "gowin_pack" else f"yowasp-{name}")
+        name = name.replace("himbaechel-gowin", "himbaechel")
+        if not (path := shutil.which(name)):
+            raise RshwError(f"{name} is not on PATH; install it, or leave out --tools native")
+        return [path]
+
+    @cache  # noqa: B019 (there are only two of these objects)
+    def version(self, name: str) -> str:
+        notice = f"rshw: {name} compiles itself on its first use, which takes a minute or two"
+        timer = threading.Timer(_WARM_UP_SECONDS, lambda: print(notice, file=sys.stderr))
+        timer.start()
+        try:
+            ran = subprocess.run([*self.command(name), "--version"], capture_output=True, text=True)
+        finally:
+            timer.cancel()
+        if ran.returncode:
+            raise RshwError(f"{name} does not start: {cause(ran.stderr)}")
+        return (ran.stdout or ran.stderr).strip().splitlines()[-1]
+
+    def run(self, name: str, args: Sequence[str], folder: Path) -> str:
+        """Run a tool and return what it printed. YoWASP sees only `folder`, so paths must be relative."""
+        if name.startswith(("yosys", "nextpnr")):
+            self.version(name)
+        ran = subprocess.run(
+            [*self.command(name), *args],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+        if ran.returncode:
+            raise ToolError(name, ran.stdout)
+        return ran.stdout
+
+    def yosys(self, commands: Sequence[str], folder: Path) -> str:
+        (folder / "commands.ys").write_text("\n".join(commands) + "\n")
+        return self.run("yosys", ["-q", "-s", "commands.ys"], folder)
+
+
+class ToolError(RshwError):
+    def __init__(self, name: str, log: str) -> None:
+        super().__init__(f"{name} failed: {cause(log)}")
+        self.log = log

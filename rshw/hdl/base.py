@@ -1,0 +1,40 @@
+"""What the decoder and the encoder have in common."""
+
+from dataclasses import asdict
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Elaboratable, Module, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import Component, In, Out
+
+from rshw.errors import RshwError
+from rshw.hdl.harden import flight
+from rshw.model.code import Code
+from rshw.model.core import Core
+from rshw.model.options import core_from
+
+
+def describe(code: Code | Core | str | None, options: dict[str, Any], *, encoder: bool) -> Core:
+    if not isinstance(code, Core):
+        named = asdict(code) if isinstance(code, Code) else {"code": code}
+        return core_from({**named, **options, "encoder": encoder})
+    if options or code.encoder != encoder:
+        raise RshwError("a core's description takes no further options, and must be of the same kind")
+    return code
+
+
+class CoreComponent(Component):
+    """Streams `i` and `o`, and in a flight core `upset_corrected` and `upset_uncorrectable`."""
+
+    def __init__(self, core: Core, i: stream.Signature, o: stream.Signature) -> None:
+        self.core = core
+        telemetry = {"upset_corrected": Out(1), "upset_uncorrectable": Out(1)} if core.flight else {}
+        super().__init__({"i": In(i), "o": Out(o), **telemetry})
+
+    def _finish(
+        self, body: Module, platform: Any, corrected: Value = Const(0), lost: Value = Const(0)
+    ) -> Elaboratable:
+        if not self.core.flight:
+            return body
+        outputs = Cat(self.upset_corrected, self.upset_uncorrectable)
+        return flight(body, platform, tripled=self.core.tmr, corrected=corrected, lost=lost, outputs=outputs)

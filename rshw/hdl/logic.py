@@ -1,0 +1,69 @@
+"""Small pieces of combinational logic."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, ValueLike
+
+
+def named(m: Module, value: ValueLike, name: str) -> Signal:
+    """`value` as a signal, so that it is built, and simulated, once however often it is used."""
+    signal = Signal(Value.cast(value).shape(), name=name)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
+def split(value: Value, width: int) -> list[Value]:
+    return [value[start : start + width] for start in range(0, len(value), width)]
+
+
+def ones(count: int, width: int) -> Const:
+    """A mask of the first `count` of `width` lanes."""
+    return Const((1 << count) - 1, width)
+
+
+def masked(symbols: Value, keep: Value) -> Value:
+    """`symbols`, with zero in each lane whose `keep` bit is clear."""
+    lanes = split(symbols, len(symbols) // len(keep))
+    return Cat(Mux(bit, lane, 0) for bit, lane in zip(keep, lanes, strict=True))
+
+
+def choose(options: Sequence[Value], index: Value) -> Value:
+    """`options[index]`, as a tree of multiplexers. An index past the end gives one of the options."""
+    if len(options) == 1:
+        return options[0]
+    top = (len(options) - 1).bit_length() - 1
+    return Mux(index[top], choose(options[1 << top :], index), choose(options[: 1 << top], index))
+
+
+def lookup(table: Sequence[int], index: Value, width: int) -> Value:
+    """A constant table as logic."""
+    return choose([Const(entry, width) for entry in table], index)
+
+
+def at_least(value: Value, bound: int) -> Value:
+    """`value >= bound` in gates. Yosys would spend a carry chain on the comparison."""
+    if bound <= 0 or bound >> len(value):
+        return Const(bound <= 0)
+    result: Value = Const(1)
+    for index, bit in enumerate(value):
+        result = bit & result if bound >> index & 1 else bit | result
+    return result
+
+
+def count_ones(flags: Value) -> Value:
+    half = len(flags) // 2
+    return (count_ones(flags[:half]) + count_ones(flags[half:]))[: len(flags).bit_length()] if half else flags
+
+
+def last_lane(keep: Value) -> Value:
+    """The index of the highest bit that is set, or 0."""
+    width = (len(keep) - 1).bit_length()
+    index: Value = Const(0, width)
+    for lane in range(1, len(keep)):
+        index = Mux(keep[lane], Const(lane, width), index)
+    return index
+
+
+def lanes_through(lane: Value, lanes: int) -> Value:
+    """A mask of the lanes from 0 to `lane`."""
+    return Cat(at_least(lane, index) for index in range(lanes))

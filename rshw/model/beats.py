@@ -1,0 +1,62 @@
+"""Blocks as the beats of a core's streams."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rshw.model.core import Core
+from rshw.model.link import DecodedBlock, Symbols
+
+#: Records with `data` and `user` for each lane, a `keep` bit for each lane, and `last`.
+Beats = NDArray[np.void]
+
+
+def beat_type(core: Core) -> np.dtype:
+    lanes = (core.lanes,)
+    return np.dtype([("data", "<u2", lanes), ("user", "<u2", lanes), ("keep", "<u2"), ("last", "<u2")])
+
+
+def to_beats(core: Core, blocks: Sequence[Symbols], users: Sequence[NDArray] | None = None) -> Beats:
+    """`users` has a value for each symbol of each block. Unused lanes are zero."""
+    lengths = np.array([len(block) for block in blocks], int)
+    counts = -(-lengths // core.lanes)
+    beats = np.zeros(counts.sum(), beat_type(core))
+    if not len(blocks):
+        return beats
+    ends = np.cumsum(counts) - 1
+    beats["last"][ends] = 1
+    beats["keep"] = (1 << core.lanes) - 1
+    beats["keep"][ends] = (2 << (lengths - 1) % core.lanes) - 1
+    used = kept_lanes(beats)
+    beats["data"][used] = np.concatenate(blocks)
+    if users is not None:
+        beats["user"][used] = np.concatenate(users)
+    return beats
+
+
+def kept_lanes(beats: Beats) -> NDArray[np.bool_]:
+    return (beats["keep"][:, None] >> np.arange(beats["data"].shape[1]) & 1).astype(bool)
+
+
+def from_beats(beats: Beats, field: str = "data") -> list[Symbols]:
+    """One field of the symbols of each whole block."""
+    used = kept_lanes(beats)
+    ends = np.cumsum(used.sum(axis=1))[beats["last"] != 0]
+    return np.split(beats[field][used], ends)[:-1]
+
+
+def statuses(core: Core, block: DecodedBlock) -> Symbols:
+    """The status that goes with each symbol of a decoded block."""
+    fields = np.array([1 if count < 0 else count << 1 for count in block.counts], np.uint16)
+    users = np.resize(fields, len(block.data))
+    if core.cut_through:
+        users[: (core.beats(len(users)) - 1) * core.lanes] = 0
+    return users
+
+
+def counts_of(core: Core, users: Symbols) -> tuple[int, ...]:
+    """A block's counts, from the status of the last symbol of each codeword. One that has none has failed."""
+    depth = core.link.interleave
+    fields = [int(users[word::depth][-1]) if word < len(users) else 1 for word in range(depth)]
+    return tuple(-1 if field & 1 else field >> 1 for field in fields)

@@ -1,0 +1,42 @@
+"""The ports of an exported core."""
+
+from typing import NamedTuple
+
+from rshw.model.core import Core
+
+#: Clock edges from the release of an asynchronous reset to the core's release.
+RESET_STAGES = 2
+
+
+class Pin(NamedTuple):
+    name: str
+    is_input: bool
+    width: int
+    meaning: str
+
+
+def pins(core: Core) -> list[Pin]:
+    data, lanes = core.lanes * core.lane_bits, core.lanes
+    keep = data // 8 * (lanes > 1)
+    given, made = ("message", "block") if core.encoder else ("received", "decoded")
+    reset = "asserted at any time, released on the clock inside" if core.reset == "async" else "synchronous"
+    status = f"for each lane: bit 0 is failed, the {core.count_bits} above it count the symbols changed"
+    candidates = [
+        Pin("aclk", True, 1, "the clock"),
+        Pin("aresetn", True, 1, f"reset, active low, {reset}"),
+        Pin("s_axis_tdata", True, data, f"{given} symbols, highest degree first, earliest in the lowest bits"),
+        Pin("s_axis_tkeep", True, keep, "with `tlast`, the bytes that hold symbols; ignored on other beats"),
+        Pin("s_axis_tuser", True, lanes * core.erasures, "for each lane: the symbol is erased"),
+        Pin("s_axis_tlast", True, 1, "ends a block before its full length; may be tied low"),
+        Pin("s_axis_tvalid", True, 1, "a beat is offered"),
+        Pin("s_axis_tready", False, 1, "the core takes it"),
+        Pin("m_axis_tdata", False, data, f"{made} symbols"),
+        Pin("m_axis_tkeep", False, keep, "the bytes that hold symbols; only a block's last beat is partial"),
+        Pin("m_axis_tuser", False, 0 if core.encoder else lanes * (1 + core.count_bits), status),
+        Pin("m_axis_tlast", False, 1, "the block's last beat"),
+        Pin("m_axis_tvalid", False, 1, "a beat is offered"),
+        Pin("m_axis_tready", True, 1, "the receiver takes it"),
+        Pin("upset_corrected", False, int(core.flight), "pulses when an upset was outvoted or corrected"),
+        Pin("upset_uncorrectable", False, int(core.flight), "pulses when an upset cost data"),
+    ]
+    return [pin for pin in candidates if pin.width]

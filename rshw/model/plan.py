@@ -1,0 +1,179 @@
+"""The sizes and delays of a decoder's stages, worked out once for the hardware and its models."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from math import gcd
+
+from rshw.model.core import Core
+
+#: Cycles from a beat's coefficients in the Chien registers to their sums.
+CHIEN_DELAY = 1
+#: Cycles from the sums to the error values: two to invert, one to multiply.
+FORNEY_DELAY = 3
+#: Cycles from a RAM's address to the bare register behind it.
+RAM_DELAY = 2
+#: The closest that two blocks can follow each other.
+MIN_SPACING = 2
+
+
+def ceil_div(a: int, b: int) -> int:
+    return -(-a // b)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A block is *launched* in the cycle after its last beat is let in. From there every delay is fixed."""
+
+    core: Core
+
+    @property
+    def block_beats(self) -> int:
+        return self.core.beats(self.core.link.block_length)
+
+    @property
+    def _word_budget(self) -> int:
+        """The cycles that each codeword may take if blocks are to follow with no gap."""
+        return max(1, max(self.block_beats, MIN_SPACING) // self.core.link.interleave)
+
+    @cached_property
+    def width(self) -> int:
+        """Symbols a clock in the syndrome, Chien and Forney units.
+
+        With interleaving it can be more than the lanes. Each codeword rounds up to whole beats inside, while
+        outside only the block does. And a width that is coprime to the depth puts both a run of neighbouring
+        symbols and a run of one codeword's symbols in different RAM banks.
+        """
+        return next(
+            width
+            for width in count(self.core.lanes)
+            if gcd(width, self.core.link.interleave) == 1
+            and ceil_div(self.core.code.n, width) <= self._word_budget
+        )
+
+    @property
+    def word_beats(self) -> int:
+        return ceil_div(self.core.code.n, self.width)
+
+    @property
+    def banked(self) -> bool:
+        """Whether interleaved symbols are spread over RAM banks."""
+        return self.core.link.interleave > 1 and self.width > 1
+
+    @property
+    def origin(self) -> int:
+        """The exponent of the locator of the last lane of a word's last beat.
+
+        It is chosen to give the locator 1 to the beat where the search starts, so that the Chien registers
+        are loaded with no scaling, whatever the word's length.
+        """
+        return -(self.word_beats - 1) * self.width if self.core.cut_through else 0
+
+    @property
+    def steps(self) -> int:
+        """Steps of the Euclid array. With erasures, the first one only waits for an erasure locator."""
+        return self.core.code.checks + self.core.erasures
+
+    def _arrays_for(self, cells: int) -> int:
+        return ceil_div(self.steps * ceil_div(self.core.full_row, cells), self._word_budget)
+
+    @cached_property
+    def cells(self) -> int:
+        """Cells in each array: those asked for, or else the cheapest arrays that keep up."""
+        row = self.core.full_row
+        enough = [cells for cells in range(1, row + 1) if self._arrays_for(cells) <= self.core.lanes]
+        # Loading and unloading a row costs about as much logic as one cell in eight.
+        cheapest = min(enough, key=lambda cells: self._arrays_for(cells) * (8 * cells + row), default=row)
+        return self.core.cells or cheapest
+
+    @property
+    def arrays(self) -> int:
+        """Arrays that take words in turn: as many as the rate needs, up to one a lane."""
+        return min(self._arrays_for(self.cells), self.core.lanes)
+
+    @property
+    def fold(self) -> int:
+        """Coefficients that each cell holds, which is also the cycles of a step."""
+        return ceil_div(self.core.full_row, self.cells)
+
+    @property
+    def euclid_cycles(self) -> int:
+        return self.steps * self.fold
+
+    @property
+    def word_spacing(self) -> int:
+        """The fewest cycles between two words' entries to the arrays."""
+        shortest = 1 if self.core.link.variable_length else self.word_beats
+        return max(shortest, ceil_div(self.euclid_cycles, self.arrays))
+
+    def spacing(self, beats: int) -> int:
+        """The fewest cycles from the launch of a block of so many beats to the next launch."""
+        link = self.core.link
+        return max(MIN_SPACING, link.interleave * self.word_spacing, beats if link.variable_length else 0)
+
+    @property
+    def cycles_per_block(self) -> int:
+        return max(self.block_beats, self.spacing(self.block_beats))
+
+    @property
+    def store_delay(self) -> int:
+        """Cycles from asking a store of interleaved symbols for a beat to having it."""
+        return RAM_DELAY + 2 * self.banked
+
+    @property
+    def syndrome_delay(self) -> int:
+        """Cycles from a word's last beat to its syndromes: a register for wide sums, or for the erasures."""
+        return int(self.width > 1 or self.core.erasures)
+
+    @property
+    def solver_delay(self) -> int:
+        """Cycles from the syndromes to the locator. Several arrays share an output register."""
+        return self.euclid_cycles + (self.arrays > 1)
+
+    @property
+    def tally_delay(self) -> int:
+        """Cycles from a beat's flags to the running count of them."""
+        return 2 + (self.width > 1)
+
+    @property
+    def verdict_delay(self) -> int:
+        """Cycles from a beat's Chien sums to its error values and, on the last beat, the word's status."""
+        return self.tally_delay + 1 + FORNEY_DELAY * self.core.erasures
+
+    @property
+    def search_delay(self) -> int:
+        """Cycles from the locator to the first beat of error values."""
+        return 1 + CHIEN_DELAY + self.verdict_delay
+
+    @property
+    def correction_delay(self) -> int:
+        """Cycles from a block's launch to the first error values of its last codeword."""
+        cycles = self.syndrome_delay + self.solver_delay + self.search_delay
+        if (depth := self.core.link.interleave) > 1:
+            cycles += (depth - 1) * self.word_spacing + self.word_beats + self.store_delay
+        return cycles
+
+    def decode_delay(self, beats: int) -> int:
+        """Cycles from the launch of a block of so many beats to its last codeword's status."""
+        return self.correction_delay + (beats if self.core.link.variable_length else self.word_beats) - 1
+
+    @property
+    def _launch_to_output(self) -> int:
+        if self.core.cut_through:
+            # A block's last beat waits for the status, and a block of one beat has no other.
+            single = self.core.beats(self.core.link.output_length(self.core.link.block_length)) == 1
+            return (self.decode_delay(self.block_beats) if single else self.correction_delay) + 1
+        # The slot is marked, the mark is seen, the first address goes out; then RAM and the output register.
+        return self.decode_delay(self.block_beats) + 3 + self.store_delay + 1
+
+    @property
+    def latency(self) -> int:
+        """Cycles from a full block's first beat in to its first beat out."""
+        return self.block_beats + self._launch_to_output
+
+    @cached_property
+    def slots(self) -> int:
+        """Blocks that the buffer holds: the one being written, and those launched and not yet read out."""
+        link = self.core.link
+        held = self._launch_to_output + self.core.beats(link.output_length(link.block_length))
+        return max(4, 1 << ceil_div(held, self.cycles_per_block).bit_length())

@@ -1,0 +1,75 @@
+"""What a core must do with given traffic: every beat out, and every stage's results on the way."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from rshw.model import stages
+from rshw.model.basis import datapath
+from rshw.model.beats import Beats, statuses, to_beats
+from rshw.model.bulk import decode_blocks, encode_blocks, randomized
+from rshw.model.channel import Traffic
+from rshw.model.core import Core
+from rshw.model.link import DecodedBlock, Flags, Symbols
+from rshw.model.plan import Plan
+
+
+class WordModel(NamedTuple):
+    """For each stage, each field of its output: a row for each beat, in the datapath's basis and order."""
+
+    stages: dict[str, dict[str, Symbols]]
+    #: The error values in the order of arrival, as on the wire, even if the word fails.
+    errors: Symbols
+
+
+def word_model(plan: Plan, word: Symbols, erased: Flags) -> WordModel:
+    """One derandomized codeword's way through the stages."""
+    core, code = plan.core, plan.core.code
+    basis, centre = datapath(plan)
+    coordinates = np.argsort(basis.element)
+    padded = -(-len(word) // plan.width) * plan.width
+    positions = plan.origin + np.arange(padded)[::-1]
+    sent = positions[: len(word)]
+
+    syndromes = stages.syndrome_cells(code, sent)(np.take(code.from_wire, word[None]).astype(np.uint16))
+    locators = stages.inverse_locators(code, sent, erased[None]) if core.erasures else None
+    (state,) = deque(stages.euclid_steps(code, syndromes, locators), maxlen=1)
+    roots, odd, omega = stages.Search(code, core.max_changes, positions, centre)(state)
+    roots[:, len(word) :] = False
+    errors = np.take(code.to_wire, stages.forney(code, roots, odd, omega)).astype(np.uint16)
+
+    def searched(values: np.ndarray) -> Symbols:
+        return values.reshape(-1, plan.width)[:: 1 if core.cut_through else -1]
+
+    results = {
+        "syndromes": {"syndromes": coordinates[syndromes]},
+        "euclid": {"sigma": coordinates[state.sigma], "omega": coordinates[state.omega]},
+        "chien": {"root": searched(roots), "odd": searched(coordinates[odd]), "omega": searched(coordinates[omega])},
+        "forney": {"errors": searched(errors)},
+    }
+    return WordModel(results, errors[0, : len(word)])
+
+
+def word_models(core: Core, traffic: Traffic) -> list[WordModel | None]:
+    """A model for each codeword, or `None` where the block holds none and the stages' results are unused."""
+    link, plan, models = core.link, Plan(core), []
+    for index, block in enumerate(traffic.blocks):
+        clear = randomized(link, block)
+        flags = traffic.erased[index] if traffic.erased else np.zeros(len(block), bool)
+        for word in range(link.interleave):
+            part = slice(word, None, link.interleave)
+            models.append(word_model(plan, clear[part], flags[part]) if link.decodable(len(block)) else None)
+    return models
+
+
+def expected_output(core: Core, traffic: Traffic) -> Beats:
+    if core.encoder:
+        return to_beats(core, encode_blocks(core.link, traffic.blocks))
+    results = decode_blocks(core.link, traffic.blocks, traffic.erased)
+    if core.cut_through:
+        # The search has applied its error values by the time that it knows better.
+        for index, (result, model) in enumerate(zip(results, word_models(core, traffic), strict=True)):
+            if model and result.counts == (-1,):
+                results[index] = DecodedBlock(result.data ^ model.errors[: len(result.data)], result.counts)
+    return to_beats(core, [result.data for result in results], [statuses(core, result) for result in results])
