@@ -1,14 +1,12 @@
 // A Yosys techmap rule. Amaranth trims operands to their significant bits, and Verilog linters warn of every
 // operator whose sides then differ in width. This extends them again.
-(* techmap_celltype = "$add $sub $and $or $xor $eq $ne $lt $le $gt $ge" *)
+(* techmap_celltype = "$add $sub $and $or $xor $eq $ne" *)
 module widen (A, B, Y);
   parameter _TECHMAP_CELLTYPE_ = "";
   parameter A_SIGNED = 0, B_SIGNED = 0, A_WIDTH = 1, B_WIDTH = 1, Y_WIDTH = 1;
   localparam AB = A_WIDTH > B_WIDTH ? A_WIDTH : B_WIDTH;
   localparam W = AB > Y_WIDTH ? AB : Y_WIDTH;
-  localparam COMPARES = _TECHMAP_CELLTYPE_ == "$eq" || _TECHMAP_CELLTYPE_ == "$ne"
-                     || _TECHMAP_CELLTYPE_ == "$lt" || _TECHMAP_CELLTYPE_ == "$le"
-                     || _TECHMAP_CELLTYPE_ == "$gt" || _TECHMAP_CELLTYPE_ == "$ge";
+  localparam COMPARES = _TECHMAP_CELLTYPE_ == "$eq" || _TECHMAP_CELLTYPE_ == "$ne";
   (* force_downto *) input [A_WIDTH-1:0] A;
   (* force_downto *) input [B_WIDTH-1:0] B;
   (* force_downto *) output [Y_WIDTH-1:0] Y;
@@ -19,11 +17,14 @@ module widen (A, B, Y);
   generate
     if (A_SIGNED) assign a = $signed(A); else assign a = A;
     if (B_SIGNED) assign b = $signed(B); else assign b = B;
+    if (_TECHMAP_CELLTYPE_ == "$add") assign y = a + b;
+    if (_TECHMAP_CELLTYPE_ == "$sub") assign y = a - b;
+    if (_TECHMAP_CELLTYPE_ == "$and") assign y = a & b;
+    if (_TECHMAP_CELLTYPE_ == "$or") assign y = a | b;
+    if (_TECHMAP_CELLTYPE_ == "$xor") assign y = a ^ b;
+    if (_TECHMAP_CELLTYPE_ == "$eq") assign y = a == b;
+    if (_TECHMAP_CELLTYPE_ == "$ne") assign y = a != b;
   endgenerate
-  (* techmap_chtype = _TECHMAP_CELLTYPE_ *)
-  \$add #(
-    .A_SIGNED(A_SIGNED), .B_SIGNED(B_SIGNED), .A_WIDTH(W), .B_WIDTH(W), .Y_WIDTH(COMPARES ? 1 : W)
-  ) _TECHMAP_REPLACE_ (.A(a), .B(b), .Y(y));
   assign Y = y;
 endmodule
 

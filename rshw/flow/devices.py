@@ -1,0 +1,33 @@
+"""The FPGAs that `rshw synth` knows, and how the tools speak of each family."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Family:
+    synth: str
+    nextpnr: str
+    #: nextpnr's names for the logic that `luts` counts, and for block RAM.
+    logic: str
+    ram: str
+    #: How Yosys's flip-flop cells begin.
+    flip_flop: str
+
+
+ECP5 = Family("synth_ecp5 -nowidelut", "nextpnr-ecp5", "TRELLIS_COMB", "DP16KD", "TRELLIS_FF")
+ICE40 = Family("synth_ice40", "nextpnr-ice40", "ICESTORM_LC", "ICESTORM_RAM", "SB_DFF")
+GOWIN = Family("synth_gowin", "nextpnr-himbaechel-gowin", "LUT4", "BSRAM", "DFF")
+
+
+@dataclass(frozen=True)
+class Device:
+    family: Family
+    options: tuple[str, ...]
+
+
+DEVICES = {
+    "ecp5-25k": Device(ECP5, ("--25k", "--package", "CABGA381", "--speed", "6")),
+    "ecp5-85k": Device(ECP5, ("--85k", "--package", "CABGA381", "--speed", "6")),
+    "hx8k": Device(ICE40, ("--hx8k", "--package", "ct256")),
+    "up5k": Device(ICE40, ("--up5k", "--package", "sg48")),
+}

@@ -1,0 +1,104 @@
+"""The area and clock of a bare core."""
+
+import json
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rshw.flow.cache import cached
+from rshw.flow.devices import DEVICES, Family
+from rshw.flow.export import export
+from rshw.flow.pnr import place_and_route
+from rshw.flow.tools import Tools
+from rshw.model.core import Core
+from rshw.model.pins import pins
+from rshw.model.timing import cycles_per_block, latency
+
+TOP = "rshw_registered"
+#: nextpnr stops trying at its target, so it is given one that no core reaches.
+_TARGET_MHZ = 250
+
+
+@dataclass(frozen=True)
+class Figures:
+    device: str
+    seed: int
+    #: LUT4s on an ECP5. Logic cells on an iCE40, including those that hold only a flip-flop.
+    luts: int
+    ffs: int
+    brams: int
+    fmax_mhz: float
+    cycles_per_block: int
+    latency: int
+    #: Coded bits.
+    mbit_per_s: float
+
+
+def _registered(core: Core) -> str:
+    """A flip-flop on every port, so that paths to and from the ports count. It needs no LUT and two pins."""
+    offsets, connections = {True: 0, False: 0}, [".aclk(clk)"]
+    for pin in pins(core)[1:]:
+        vector = "inputs" if pin.is_input else "results"
+        connections.append(f".{pin.name}({vector}[{offsets[pin.is_input]} +: {pin.width}])")
+        offsets[pin.is_input] += pin.width
+    return f"""\
+module {TOP}(input clk, input serial);
+  reg [{offsets[True] - 1}:0] inputs;
+  wire [{offsets[False] - 1}:0] results;
+  (* keep *) reg [{offsets[False] - 1}:0] outputs;
+  always @(posedge clk) inputs <= {{inputs, serial}};
+  always @(posedge clk) outputs <= results;
+  {core.name} core({", ".join(connections)});
+endmodule
+"""
+
+
+def synthesize(core: Core, family: Family, tools: Tools) -> Path:
+    """The mapped, flat netlist of the registered core, as Yosys's JSON. It is cached."""
+    sources = {"core.v": export(core).verilog, "top.v": _registered(core)}
+    commands = [
+        "read_verilog core.v top.v",
+        f"{family.synth} -top {TOP}",
+        "setattr -mod -unset keep_hierarchy",  # once mapped, the copies of a flight core are safe
+        "flatten",
+        "write_json netlist.json",
+    ]
+
+    def make(folder: Path) -> None:
+        for name, text in sources.items():
+            (folder / name).write_text(text)
+        tools.yosys(commands, folder)
+
+    return cached("netlists", repr((sources, commands, tools.version("yosys"))), make) / "netlist.json"
+
+
+def cells_of(netlist: Path) -> dict[str, Any]:
+    return json.loads(netlist.read_text())["modules"][TOP]["cells"]
+
+
+def flip_flops(netlist: Path, family: Family) -> int:
+    """The core's own flip-flops, without those on its ports."""
+    return sum(
+        cell["type"].startswith(family.flip_flop) and "core.v" in cell["attributes"].get("src", "")
+        for cell in cells_of(netlist).values()
+    )
+
+
+def measure(core: Core, device: str, seed: int = 1, tools: Tools | None = None, log: Path | None = None) -> Figures:
+    """Synthesize, place and route. `log` gets nextpnr's log, which has the critical path."""
+    tools, chip = tools or Tools(), DEVICES[device]
+    tools.command(chip.family.nextpnr)  # a missing tool is reported before the wait, not after
+    netlist = synthesize(core, chip.family, tools)
+    with tempfile.TemporaryDirectory(prefix="rshw-") as scratch:
+        folder = Path(scratch)
+        shutil.copy(netlist, folder)
+        args = [*chip.options, "--json", netlist.name, "--seed", str(seed), "--freq", str(_TARGET_MHZ)]
+        placed = place_and_route(tools, chip.family, args, folder, device)
+        if log:
+            shutil.copy(folder / "nextpnr.log", log)
+    cycles = cycles_per_block(core)
+    rate = placed.fmax_mhz * core.link.block_length * core.code.symbol_bits / cycles
+    ffs = flip_flops(netlist, chip.family)
+    return Figures(device, seed, placed.luts, ffs, placed.brams, placed.fmax_mhz, cycles, latency(core), round(rate, 1))
