@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from rshw.flow.config import read_config
+from rshw.flow.tools import TOOLCHAINS
 from rshw.model.code import BASES
-from rshw.model.core import RESETS
+from rshw.model.core import RESETS, Core
 from rshw.model.link import RANDOMIZER_NAMES
-from rshw.model.options import OPTION_TYPES
+from rshw.model.options import OPTION_TYPES, core_from
 
 
 def integer(text: str) -> int:
@@ -73,3 +74,19 @@ def options_from(args: Namespace) -> dict[str, Any]:
     """The config file's options, overridden by the flags that were given."""
     flags = {key: value for key in OPTION_TYPES if (value := getattr(args, key, None)) is not None}
     return read_config(args.config, flags) if args.config else flags
+
+
+def add_engine(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--engine", default="model", help="model (default), rtl (the Verilog, simulated) or serial:PORT (a board)"
+    )
+
+
+def add_tools(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--tools", choices=TOOLCHAINS, default="yowasp", help="the YoWASP builds from pip (default), or those on PATH"
+    )
+
+
+def core_of(args: Namespace) -> Core:
+    return core_from(options_from(args))

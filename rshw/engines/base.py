@@ -10,6 +10,9 @@ from rshw.model.link import DecodedBlock, Flags, Symbols
 class Engine(ABC):
     """Runs batches of blocks. Each block has from one symbol up to the link's full length."""
 
+    #: About how many symbols make a good batch.
+    batch_symbols = 1 << 18
+
     @abstractmethod
     def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
         """Decode received blocks. `erased` has a flag for each symbol of each block."""

@@ -71,3 +71,8 @@ def options_of(core: Core) -> dict[str, Any]:
         **{key: getattr(core.link, key) for key in _LINK},
         **{key: getattr(core, key) for key in _CORE},
     }
+
+
+def encoder_options(options: Options) -> dict[str, Any]:
+    """The options for the encoder of the same link as a decoder's."""
+    return {**options, "encoder": True, "cells": None, "erasures": None, "cut_through": None}

@@ -1,0 +1,42 @@
+import tempfile
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+from pathlib import Path
+from shutil import copyfileobj
+
+from rshw.cli.options import add_core_options, add_seed, core_of, positive
+from rshw.cli.terminal import progress_bar
+from rshw.engines.simulation import simulator_for
+from rshw.engines.verify import verify
+from rshw.errors import RshwError
+from rshw.files.streams import check_distinct
+from rshw.output import whole_file
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--words", type=positive, default=500, metavar="N", help="codewords to run (default 500)")
+    add_seed(parser, "the traffic, the stalls and the state at power-up")
+    parser.add_argument("--waves", type=Path, metavar="FILE", help="write a VCD of the mismatch, or of a few words")
+    add_core_options(parser, encoder=True)
+
+
+def run(args: Namespace) -> int:
+    core = core_of(args)
+    check_distinct({"config": args.config}, {"waveform": args.waves})
+    if args.waves and args.waves.suffix == ".fst":
+        raise RshwError("--waves writes VCD, not FST: name the file .vcd")
+    with ExitStack() as stack:
+        file = stack.enter_context(whole_file(args.waves)) if args.waves else None
+        draft = Path(stack.enter_context(tempfile.TemporaryDirectory()), "waves.vcd") if file else None
+        simulator = simulator_for(core, probed=True)
+        bar = stack.enter_context(progress_bar(args.words, "words"))
+        outcome = verify(core, simulator, args.words, args.seed, waves=draft, progress=bar.update)
+        if file and draft:
+            copyfileobj(stack.enter_context(draft.open("rb")), file)
+    if found := outcome.mismatch:
+        print(f"mismatch in word {found.word}, cycle {found.cycle} of run {outcome.runs}, seed {args.seed}: {found.what}")
+        return 1
+    stages = "" if core.encoder else ", and every stage its stage model"
+    print(f"{core.code}: {outcome.words} words in {outcome.cycles} cycles, seed {args.seed}")
+    print(f"every beat matches the model in cycle and value{stages}")
+    return 0

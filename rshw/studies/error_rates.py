@@ -1,0 +1,83 @@
+"""Error rates over BPSK in white noise with hard decisions: measured, and in theory."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, stats
+
+from rshw.engines.base import Engine
+from rshw.model.bulk import encode_blocks
+from rshw.model.code import Code
+from rshw.model.link import Link
+
+CONFIDENCE = 0.95
+
+
+class Point(NamedTuple):
+    """A frame is a codeword. It is in error if it fails or if its data is wrong."""
+
+    ebn0_db: float
+    channel_ser: float
+    words: int
+    frame_errors: int
+    fer: float
+    fer_low: float
+    fer_high: float
+    fer_theory: float
+    symbol_errors: int
+    ser: float
+    ser_low: float
+    ser_high: float
+    ser_theory: float
+
+
+def _bit_error_rate(code: Code, ebn0_db: float) -> float:
+    return float(stats.norm.sf(np.sqrt(2 * code.k / code.n * 10 ** (ebn0_db / 10))))
+
+
+def theory(code: Code, ebn0_db: float) -> tuple[float, float, float]:
+    """The channel's symbol error rate, and a bounded-distance decoder's frame and symbol error rates.
+
+    The frame rate is exact. The symbol rate leaves out the errors that a miscorrection adds.
+    """
+    p = -np.expm1(code.symbol_bits * np.log1p(-_bit_error_rate(code, ebn0_db)))
+    # A symbol stays wrong if it is hit, and so are at least t of the others.
+    return float(p), float(stats.binom.sf(code.t, code.n, p)), float(p * stats.binom.sf(code.t - 1, code.n - 1, p))
+
+
+def waterfall(code: Code, words: int) -> list[float]:
+    """Eb/N0 values over the part of the curve that so many words can measure."""
+    top = 0.9 * theory(code, -5)[1]
+    ends = [
+        optimize.brentq(lambda db, rate=rate: theory(code, db)[1] - rate, -5, 40)
+        for rate in (top, min(top / 10, 5 / words))
+    ]
+    return np.linspace(*ends, 7).round(2).tolist()
+
+
+def measure(
+    engine: Engine, link: Link, ebn0_db: float, words: int, rng: np.random.Generator, progress: Callable[[int], object]
+) -> Point:
+    code, depth = link.code, link.interleave
+    done = frame_errors = symbol_errors = 0
+    while done < words:
+        count = max(1, min(-(-(words - done) // depth), engine.batch_symbols // link.block_length))
+        messages = rng.integers(0, code.field.size, (count, link.data_length), np.uint16)
+        flips = rng.random((count, link.block_length, code.symbol_bits)) < _bit_error_rate(code, ebn0_db)
+        noise = (flips @ (1 << np.arange(code.symbol_bits))).astype(np.uint16)
+        results = engine.decode(list(np.array(encode_blocks(link, list(messages))) ^ noise))
+        wrong = np.array([result.data[: link.data_length] for result in results]) != messages
+        wrong = wrong.reshape(count, code.k, depth).sum(axis=1)
+        frame_errors += int(((wrong > 0) | (np.array([result.counts for result in results]) < 0)).sum())
+        symbol_errors += int(wrong.sum())
+        done += count * depth
+        progress(count * depth)
+
+    channel, fer_theory, ser_theory = theory(code, ebn0_db)
+    low, high = map(float, stats.binomtest(frame_errors, done).proportion_ci(CONFIDENCE, "exact"))
+    # Symbol errors come a frame at a time, so their interval is the frames', scaled by the damage in each.
+    share = symbol_errors / (frame_errors * code.k) if symbol_errors else (code.t + 1) / code.n
+    frames = (frame_errors, frame_errors / done, low, high, fer_theory)
+    symbols = (symbol_errors, symbol_errors / (done * code.k), low * share, high * share, ser_theory)
+    return Point(ebn0_db, channel, done, *frames, *symbols)
