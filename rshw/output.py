@@ -36,14 +36,25 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
-def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Write all of `files` into `folder`, or none of them."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise RshwError(f"cannot make the folder {folder}: {error.strerror}") from None
+def check_folder(folder: Path) -> None:
+    """Refuse, before any long work, a folder that could not be written."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise RshwError(f"cannot write into {folder}: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise RshwError(f"cannot write into {folder}: permission denied")
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes], *, keep: Path | None = None) -> None:
+    """Write all of `files` into `folder`, or none of them. `keep` is an input, which must not change."""
+    check_folder(folder)
+    contents = {folder / name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
+    for path, content in contents.items():
+        if keep and path.exists() and path.samefile(keep) and path.read_bytes() != content:
+            raise RshwError(f"the output {path} would replace the config with another; choose another folder or name")
+    folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        for name, content in files.items():
-            file = stack.enter_context(whole_file(folder / name))
-            file.write(content.encode() if isinstance(content, str) else content)
+        for path, content in contents.items():
+            file = stack.enter_context(whole_file(path))
+            file.write(content)
             file.flush()

@@ -8,7 +8,7 @@ from rshw.cli.terminal import progress_bar
 from rshw.engines.select import open_engine
 from rshw.errors import RshwError
 from rshw.model.options import link_from
-from rshw.output import write_files
+from rshw.output import check_folder, write_files
 from rshw.studies.error_plot import as_csv, as_png
 from rshw.studies.error_rates import measure, waterfall
 
@@ -30,7 +30,7 @@ def run(args: Namespace) -> int:
         if not -20 <= quality <= 40:
             raise RshwError(f"--ebn0 {quality} is outside -20..40 dB")
     with open_engine(args.engine, options) as engine, progress_bar(args.words * len(qualities), "words") as bar:
-        write_files(args.output, {})
+        check_folder(args.output)
         points = [measure(engine, link, quality, args.words, rng, bar.update) for quality in qualities]
     plot = as_png(link.code, args.engine.partition(":")[0], points)
     write_files(args.output, {"ber.csv": as_csv(points), "ber.png": plot})

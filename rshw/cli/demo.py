@@ -9,7 +9,7 @@ from rshw.flow.package import package
 from rshw.model.bulk import decode_blocks, encode_blocks, randomized
 from rshw.model.channel import add_errors
 from rshw.model.options import core_from
-from rshw.output import write_files
+from rshw.output import check_folder, write_files
 from rshw.studies import picture
 
 
@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     core = core_from(options_from(args) | {"encoder": False})
     link, code, rng = core.link, core.code, np.random.default_rng(args.seed)
-    write_files(args.output, {})
+    check_folder(args.output)
 
     print(f"1. Generating an {code} decoder in Verilog", flush=True)
     files: dict[str, str | bytes] = dict(package(core))
@@ -52,6 +52,6 @@ def run(args: Namespace) -> int:
 
     both = picture.side_by_side({"as received": before, "after the decoder": after})
     files |= {"before.png": picture.png(before), "after.png": picture.png(after), "demo.png": picture.png(both)}
-    write_files(args.output, files)
+    write_files(args.output, files, keep=args.config)
     print(f"Look at {args.output / 'demo.png'}. The core is {args.output / core.name}.v.")
     return int(not (agrees and whole))

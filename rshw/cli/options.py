@@ -67,6 +67,7 @@ def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
     add("--cut-through", **switch, help="less latency; a failed word may come out altered")
     add("--flight", **switch, help="harden against single-event upsets")
     add("--tmr", **switch, help="triple a flight core's flip-flops (default on)")
+    add("--watch-datapath", **switch, help="report upsets in a flight core's arithmetic cells too")
     add("--reset", choices=RESETS, help="default sync, or async with --flight")
 
 

@@ -1,20 +1,65 @@
 """Options from a TOML file or an earlier manifest."""
 
+import codecs
 import json
 import tomllib
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from rshw.errors import RshwError, unknown
+from rshw.model.code import Code
 from rshw.model.options import Options, check_options
 
-MAX_BYTES = 1 << 20
+#: The manifest's format. A change to it must keep every earlier one readable.
+FORMAT_VERSION = 1
+MAX_BYTES = 1 << 16
+_MANIFEST_KEYS = (
+    "format_version", "options", "tools", "verilog_sha256", "cycles_per_block", "latency",
+    "input_beats_per_block", "back_pressure", "cells", "arrays", "buffer_blocks",
+)  # fmt: skip
+
+
+def _manifest_options(manifest: dict[str, Any]) -> dict[str, Any]:
+    number = manifest.get("format_version")
+    if type(number) is not int or not 1 <= number <= FORMAT_VERSION:
+        raise RshwError(f"the manifest's format_version is {number!r}, but this rshw reads up to {FORMAT_VERSION}")
+    for key in manifest:
+        if key not in _MANIFEST_KEYS:
+            raise unknown("key", key, _MANIFEST_KEYS)
+    if not isinstance(manifest.get("options"), dict):
+        raise RshwError("the manifest has no `options` object")
+    return manifest["options"]
+
+
+def _parse(raw: bytes) -> dict[str, Any]:
+    if len(raw) > MAX_BYTES:
+        raise RshwError(f"a config has at most {MAX_BYTES} bytes")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Every valid key and value is ASCII, so a comment's code page does not matter.
+    text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    if not text.strip():
+        raise RshwError("it is empty")
+    stored = _manifest_options(json.loads(text)) if text.lstrip().startswith("{") else tomllib.loads(text)
+    options = {key.replace("-", "_"): value for key, value in stored.items()}
+    if len(options) < len(stored):
+        raise RshwError("an option is given twice, once with - and once with _")
+    check_options(options)
+    return options
 
 
 def read_config(path: Path, flags: Options) -> dict[str, Any]:
     """The file's options with `flags` on top."""
     with path.open("rb") as file:
-        text = file.read(MAX_BYTES).decode("utf-8-sig")
-    stored = json.loads(text)["options"] if text.lstrip().startswith("{") else tomllib.loads(text)
-    options = {key.replace("-", "_"): value for key, value in stored.items()}
-    check_options(options)
-    return options | dict(flags)
+        raw = file.read(MAX_BYTES + 1)
+    try:
+        options = _parse(raw)
+    except (ValueError, RecursionError) as error:
+        raise RshwError(f"{path}: {error}") from None
+    # A manifest spells out all of its code, which would hide a named code or a new field.
+    if "code" in flags:
+        stale = [field.name for field in fields(Code)]
+    else:
+        changed = any(key in flags and flags[key] != options.get(key) for key in ("symbol_bits", "field_poly"))
+        stale = ["symbol_bits", "field_poly"] * changed
+    return {key: value for key, value in options.items() if key not in stale} | dict(flags)

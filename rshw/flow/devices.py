@@ -12,11 +12,14 @@ class Family:
     ram: str
     #: How Yosys's flip-flop cells begin.
     flip_flop: str
+    #: The endings of its bitstream and of its pin constraints.
+    bitstream: str
+    pins: str
 
 
-ECP5 = Family("synth_ecp5 -nowidelut", "nextpnr-ecp5", "TRELLIS_COMB", "DP16KD", "TRELLIS_FF")
-ICE40 = Family("synth_ice40", "nextpnr-ice40", "ICESTORM_LC", "ICESTORM_RAM", "SB_DFF")
-GOWIN = Family("synth_gowin", "nextpnr-himbaechel-gowin", "LUT4", "BSRAM", "DFF")
+ECP5 = Family("synth_ecp5 -nowidelut", "nextpnr-ecp5", "TRELLIS_COMB", "DP16KD", "TRELLIS_FF", ".bit", ".lpf")
+ICE40 = Family("synth_ice40", "nextpnr-ice40", "ICESTORM_LC", "ICESTORM_RAM", "SB_DFF", ".bin", ".pcf")
+GOWIN = Family("synth_gowin", "nextpnr-himbaechel-gowin", "LUT4", "BSRAM", "DFF", ".fs", ".cst")
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def to_verilog(design: Design, folder: Path) -> str:
             "opt_clean",
             "memory_collect",
             f'setattr -mod -set keep_hierarchy "yes" -set syn_hier "hard" {copies}',
-            "setattr -unset src -unset unused_bits -unset force_downto -unset hdlname -unset full_case",
+            "setattr -unset src -unset unused_bits -unset force_downto -unset hdlname -unset rshw_datapath",
             "setattr -mod -unset top -unset generator -unset src",
             "write_verilog design.v",
         ],
@@ -130,7 +130,7 @@ def generate(core: Core, folder: Path) -> Export:
 @cache
 def source_digest() -> str:
     """Changes with any source that shapes the Verilog, so that a cache never outlives an edit."""
-    files = [*_PACKAGE.glob("model/*.py"), *_PACKAGE.glob("hdl/**/*.py"), Path(__file__), _PACKAGE / "flow/widen.v"]
+    files = [*_PACKAGE.glob("model/*.py"), *_PACKAGE.glob("hdl/*.py"), Path(__file__), _PACKAGE / "flow/widen.v"]
     sources = b"".join(file.read_bytes() for file in sorted(files))
     return hashlib.sha256(sources + json.dumps(tool_versions()).encode()).hexdigest()
 

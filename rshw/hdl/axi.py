@@ -1,8 +1,9 @@
 """A core behind AXI4-Stream ports, as it is exported."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from amaranth.hdl import Cat, ClockDomain, Const, Module, Signal, Value
+from amaranth.hdl import Cat, ClockDomain, Module, Signal, Value
 from amaranth.lib.wiring import Component, In, Out
 
 from rshw.hdl.decoder import Decoder
@@ -11,6 +12,26 @@ from rshw.hdl.harden import harden
 from rshw.hdl.logic import split
 from rshw.model.core import Core
 from rshw.model.pins import RESET_STAGES, pins
+
+
+def axi_pairs(core: Core, wires: Mapping[str, Value], i: Any, o: Any) -> Iterator[tuple[str, Value, Value]]:
+    """Each AXI4-Stream port's name, some of its bits, and the part of the streams `i` and `o` that they are."""
+    for side, stream in ("s_axis", i), ("m_axis", o):
+
+        def pair(name: str, field: Value, start: int = 0, side: str = side) -> tuple[str, Value, Value]:
+            return f"{side}_{name}", wires[f"{side}_{name}"][start : start + len(field)], field
+
+        payload, lane_bytes = stream.payload, core.lane_bits // 8
+        yield from (pair("tvalid", stream.valid), pair("tready", stream.ready), pair("tlast", payload.last))
+        for lane, symbol in enumerate(split(payload.data, core.code.symbol_bits)):
+            yield pair("tdata", symbol, lane * core.lane_bits)
+            if core.lanes > 1:
+                yield from (pair("tkeep", payload.keep[lane], lane * lane_bytes + at) for at in range(lane_bytes))
+            if side == "m_axis" and not core.encoder:
+                status = Cat(payload.failed[lane], split(payload.count, core.count_bits)[lane])
+                yield pair("tuser", status, lane * len(status))
+        if side == "s_axis" and core.erasures:
+            yield pair("tuser", payload.erased)
 
 
 class AxiCore(Component):
@@ -23,34 +44,15 @@ class AxiCore(Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, i, o = self._core, self.inner.i, self.inner.o
-        bits, lane_bytes = core.code.symbol_bits, core.lane_bits // 8
+        core = self._core
 
         m.domains.sync = sync = ClockDomain(async_reset=core.reset == "async")
         m.d.comb += [sync.clk.eq(self.aclk), sync.rst.eq(self._reset(m, platform))]
         m.submodules.core = self.inner
 
-        padding = Const(0, core.lane_bits - bits)
-        m.d.comb += [
-            i.valid.eq(self.s_axis_tvalid),
-            self.s_axis_tready.eq(i.ready),
-            i.payload.data.eq(Cat(lane[:bits] for lane in split(self.s_axis_tdata, core.lane_bits))),
-            i.payload.last.eq(self.s_axis_tlast),
-            self.m_axis_tvalid.eq(o.valid),
-            o.ready.eq(self.m_axis_tready),
-            self.m_axis_tdata.eq(Cat(Cat(lane, padding) for lane in split(o.payload.data, bits))),
-            self.m_axis_tlast.eq(o.payload.last),
-        ]
-        if core.lanes > 1:
-            m.d.comb += [
-                i.payload.keep.eq(self.s_axis_tkeep[::lane_bytes]),
-                self.m_axis_tkeep.eq(Cat(bit.replicate(lane_bytes) for bit in o.payload.keep)),
-            ]
-        if core.erasures:
-            m.d.comb += i.payload.erased.eq(self.s_axis_tuser)
-        if not core.encoder:
-            statuses = zip(o.payload.failed, split(o.payload.count, core.count_bits), strict=True)
-            m.d.comb += self.m_axis_tuser.eq(Cat(Cat(*status) for status in statuses))
+        wires = {pin.name: getattr(self, pin.name) for pin in pins(core)}
+        for name, bits, field in axi_pairs(core, wires, self.inner.i, self.inner.o):
+            m.d.comb += field.eq(bits) if self.signature.members[name].flow == In else bits.eq(field)
         if core.flight:
             m.d.comb += [
                 self.upset_corrected.eq(self.inner.upset_corrected),
@@ -66,5 +68,5 @@ class AxiCore(Component):
         synchronizer = Module()
         resetting = Signal(RESET_STAGES, init=(1 << RESET_STAGES) - 1)
         synchronizer.d.raw += resetting.eq(resetting << 1)
-        m.submodules.reset_release, _ = harden(synchronizer, platform, tripled=self._core.tripled)
+        m.submodules.reset_release, _ = harden(synchronizer, platform, self._core)
         return resetting[-1]

@@ -37,4 +37,4 @@ class CoreComponent(Component):
         if not self.core.flight:
             return body
         outputs = Cat(self.upset_corrected, self.upset_uncorrectable)
-        return flight(body, platform, tripled=self.core.tmr, corrected=corrected, lost=lost, outputs=outputs)
+        return flight(body, platform, self.core, corrected, lost, outputs)

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import Component, In, Out
 from rshw.hdl import ports
 from rshw.hdl.gf import combine, linear, xor_tree
 from rshw.hdl.logic import ones, split
-from rshw.hdl.pipeline import delayed, timer
+from rshw.hdl.pipeline import DATAPATH, delayed, timer
 from rshw.model.basis import datapath, search_stride
 from rshw.model.plan import CHIEN_DELAY, Plan
 from rshw.model.stages import search_exponents
@@ -35,7 +35,7 @@ class Chien(Component):
         def cells(coefficients: Value, exponents: range, name: str) -> list[tuple[Signal, int]]:
             made = []
             for index, (start, exponent) in enumerate(zip(split(coefficients, basis.bits), exponents, strict=True)):
-                cell = Signal(basis.bits, name=f"{name}{index}", reset_less=True)
+                cell = Signal(basis.bits, name=f"{name}{index}", reset_less=True, attrs=DATAPATH)
                 step = basis.times_beta(exponent * search_stride(plan))
                 m.d.sync += cell.eq(Mux(load, start, linear(m, cell, step, f"{cell.name}_next", spare=2)))
                 made.append((cell, exponent))

@@ -24,7 +24,7 @@ from rshw.hdl import ports
 from rshw.hdl.erasures import Dispenser
 from rshw.hdl.gf import Matrix
 from rshw.hdl.logic import named, split
-from rshw.hdl.pipeline import delayed, held, timer
+from rshw.hdl.pipeline import DATAPATH, delayed, held, timer
 from rshw.model.basis import datapath
 from rshw.model.plan import Plan
 
@@ -39,8 +39,8 @@ class Cell(Component):
     def __init__(self, plan: Plan, matrix: Matrix) -> None:
         self._matrix = matrix
         self._bits = bits = plan.core.code.symbol_bits
-        self.b = Signal(plan.fold * bits, reset_less=True)
-        self.a = Signal(plan.fold * bits, reset_less=True)
+        self.b = Signal(plan.fold * bits, reset_less=True, attrs=DATAPATH)
+        self.a = Signal(plan.fold * bits, reset_less=True, attrs=DATAPATH)
         super().__init__({
             "load": In(1),
             "preset": In(len(self.b)),

@@ -5,6 +5,7 @@ The stages are written with ordinary registers. This rewrites their fragments, a
 """
 
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Elaboratable, Fragment, Instance, Module, Signal, Value
@@ -13,7 +14,8 @@ from amaranth.hdl._xfrm import StatementTransformer, ValueTransformer
 from amaranth.lib.wiring import Component, In, Out
 
 from rshw.hdl.logic import named, split
-from rshw.hdl.pipeline import delayed
+from rshw.hdl.pipeline import DATAPATH, delayed
+from rshw.model.core import Core
 
 #: The names of the modules that hold the three copies. The export forbids tools to flatten them.
 COPIES = ("copy_a", "copy_b", "copy_c")
@@ -82,8 +84,8 @@ def _fragments(fragment: Fragment) -> Iterator[Fragment]:
         yield from _fragments(child)
 
 
-def _triple(fragment: Fragment, domain: str, platform: Any) -> Value:
-    """Replace a fragment's registers by one `Triple`, and return where its copies disagree."""
+def _triple(fragment: Fragment, domain: str, platform: Any) -> Iterator[tuple[Signal, Value]]:
+    """Replace a fragment's registers by one `Triple`. Returns each, with where its copies disagree."""
     statements = fragment.statements.pop(domain)
     registers = list(statements._lhs_signals())
     inputs = SignalDict((old, Signal(old.shape(), name=f"{old.name}_d")) for old in registers)
@@ -92,20 +94,26 @@ def _triple(fragment: Fragment, domain: str, platform: Any) -> Value:
     # A register that is not assigned in some cycle takes the vote, which scrubs it even while stalled.
     fragment.add_statements("comb", [new.eq(old) for old, new in inputs.items()], _Retarget(inputs)(statements))
     fragment.add_statements("comb", triple.d.eq(Cat(inputs.values())), Cat(inputs.keys()).eq(triple.q))
-    return triple.disagree
+    ends = accumulate(map(len, registers))
+    return ((old, triple.disagree[end - len(old) : end]) for old, end in zip(registers, ends, strict=True))
 
 
-def harden(design: Elaboratable, platform: Any, *, tripled: bool) -> tuple[Fragment, Value]:
-    """Give every register of `design` a reset and, if `tripled`, three copies and a voter.
+def harden(design: Elaboratable, platform: Any, core: Core) -> tuple[Fragment, Value]:
+    """Give every register of `design` a reset and, if the core is tripled, three copies and a voter.
 
-    Returns the new design, and a bit for each register bit that is high while its copies disagree.
+    Returns the new design, and a bit for each watched register bit, high while its copies disagree.
     """
     top = Fragment.get(design, platform)
     disagreements = []
     for fragment in list(_fragments(top)):
         for domain in [name for name in fragment.statements if name != "comb"]:
-            if tripled:
-                disagreements.append(_triple(fragment, domain, platform))
+            if core.tripled:
+                # Watching a bit costs more logic than voting on it.
+                disagreements += [
+                    bits
+                    for register, bits in _triple(fragment, domain, platform)
+                    if core.watch_datapath or register.attrs != DATAPATH
+                ]
             else:
                 for register in fragment.statements[domain]._lhs_signals():
                     register.reset_less = False
@@ -113,17 +121,17 @@ def harden(design: Elaboratable, platform: Any, *, tripled: bool) -> tuple[Fragm
 
 
 def flight(
-    body: Elaboratable, platform: Any, *, tripled: bool, corrected: Value, lost: Value, outputs: Value
+    body: Elaboratable, platform: Any, core: Core, corrected: Value, lost: Value, outputs: Value
 ) -> Module:
     """`body`, hardened, with registered telemetry on `outputs`: an upset was corrected; one was not.
 
     `corrected` and `lost` are what the body itself reports, from its RAMs.
     """
     m = Module()
-    m.submodules.body, disagreements = harden(body, platform, tripled=tripled)
+    m.submodules.body, disagreements = harden(body, platform, core)
     monitor = Module()
     groups = Cat(group.any() for group in split(named(monitor, disagreements, "disagreements"), _WATCHED))
     events = Cat(delayed(monitor, groups, 1, "groups").any() | corrected, lost)
     monitor.d.comb += outputs.eq(delayed(monitor, events, 1, "events"))
-    m.submodules.monitor, _ = harden(monitor, platform, tripled=tripled)
+    m.submodules.monitor, _ = harden(monitor, platform, core)
     return m

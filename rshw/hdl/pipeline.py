@@ -5,6 +5,9 @@ from typing import Any
 from amaranth.hdl import Const, Module, Signal, Value, ValueLike
 from amaranth.lib.wiring import Component, In, Out
 
+#: Marks the registers of the syndrome, Euclid and Chien cells, which are most of a decoder's.
+DATAPATH = {"rshw_datapath": 1}
+
 
 def _register(like: Any, name: str, reset: bool) -> Any:
     return Signal(like.shape(), name=name, reset_less=not reset)

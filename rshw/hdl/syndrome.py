@@ -8,7 +8,7 @@ from amaranth.lib.wiring import Component, In, Out
 from rshw.hdl import ports
 from rshw.hdl.gf import combine
 from rshw.hdl.logic import split
-from rshw.hdl.pipeline import delayed
+from rshw.hdl.pipeline import DATAPATH, delayed
 from rshw.model.basis import datapath
 from rshw.model.plan import Plan
 
@@ -43,7 +43,7 @@ class Syndromes(Component):
 
         totals = []
         for index, (root, term) in enumerate(zip(roots, terms, strict=True)):
-            cell = Signal(basis.bits, name=f"cell{index}")
+            cell = Signal(basis.bits, name=f"cell{index}", attrs=DATAPATH)
             totals.append(combine(m, Cat(cell, term), basis, [[root * plan.width, 0]], f"total{index}"))
             with m.If(last):
                 m.d.sync += cell.eq(0)

@@ -26,6 +26,8 @@ class Core:
     flight: bool = False
     #: Whether a flight core triples its flip-flops. Off for parts that do it in silicon.
     tmr: bool = True
+    #: Whether `upset_corrected` also reports upsets that are outvoted in the three rows of arithmetic cells.
+    watch_datapath: bool = False
     reset: str = ""
 
     def __post_init__(self) -> None:
@@ -42,6 +44,8 @@ class Core:
             raise unknown("reset", self.reset, RESETS)
         if not self.tmr and not self.flight:
             raise RshwError("--no-tmr needs --flight: only a flight core has tripled flip-flops to leave out")
+        if self.watch_datapath and not self.tripled:
+            raise RshwError("--watch-datapath needs --flight with tripled flip-flops: it compares the copies")
         if self.encoder:
             for option, given in (
                 ("--cells", self.cells is not None),

@@ -5,6 +5,8 @@ import re
 from rshw.errors import RshwError
 
 MAX_NAME_LENGTH = 64
+#: The modules that rshw puts around a core, to simulate, measure or build it.
+WRAPPERS = ("rshw_bench", "rshw_registered", "rshw_board")
 
 # SystemVerilog's words are here too, since many tools read every file as SystemVerilog.
 _KEYWORDS = """
@@ -40,3 +42,5 @@ def check_name(name: str) -> None:
         )
     if name in _KEYWORDS:
         raise RshwError(f"the name {name!r} is not a Verilog identifier: it is a reserved word")
+    if name in WRAPPERS:
+        raise RshwError(f"the name {name!r} is taken by a module of rshw's own")

@@ -17,7 +17,7 @@ _CODE = {"n": int, "k": int, "symbol_bits": int, "field_poly": int, "first_root"
          "basis": str}  # fmt: skip
 _LINK = {"interleave": int, "randomizer": str, "variable_length": bool, "keep_parity": bool}
 _CORE = {"encoder": bool, "name": str, "cells": int, "lanes": int, "erasures": bool, "cut_through": bool,
-         "flight": bool, "tmr": bool, "reset": str}  # fmt: skip
+         "flight": bool, "tmr": bool, "watch_datapath": bool, "reset": str}  # fmt: skip
 #: Every option and its type.
 OPTION_TYPES: Mapping[str, type] = {"code": str, **_CODE, **_LINK, **_CORE}
 

@@ -1,0 +1,80 @@
+"""From a core and a board to a bitstream."""
+
+import json
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from amaranth.build.run import LocalBuildProducts
+
+from rshw.errors import RshwError
+from rshw.flow.boards import family_of
+from rshw.flow.devices import GOWIN
+from rshw.flow.export import export
+from rshw.flow.pnr import Placed, place_and_route
+from rshw.flow.tools import Tools
+from rshw.hdl.board.design import encoder_for
+from rshw.hdl.board.top import BoardTop, status_leds, uart_divisor
+from rshw.model.core import Core
+
+_TOP = "rshw_board"
+
+
+@dataclass(frozen=True)
+class Bitstream:
+    #: The bitstream first, then the pin constraints and nextpnr's log, by file name.
+    files: dict[str, bytes]
+    placed: Placed
+    clock_mhz: float
+    has_uart: bool
+
+
+def _gowin_commands(platform: Any, clock_mhz: float) -> tuple[list[str], list[str]]:
+    """Amaranth's Gowin flow calls a retired nextpnr, and gives it no clock."""
+    family = platform._chipdb_device
+    route = [GOWIN.nextpnr, "--device", platform.part, "--vopt", f"family={family}", "--vopt", f"cst={_TOP}.cst"]
+    route += ["--freq", str(clock_mhz), "--json", f"{_TOP}.syn.json", "--write", f"{_TOP}.pnr.json"]
+    return route, ["gowin_pack", "-d", family, "-o", f"{_TOP}.fs", f"{_TOP}.pnr.json"]
+
+
+def build_bitstream(core: Core, platform: Any, board: str, baud: int, seed: int, tools: Tools) -> Bitstream:
+    """The platform writes the constraints and names the commands. They are run here, with the chosen tools."""
+    family, has_uart = family_of(platform), ("uart", 0) in platform.resources
+    if not has_uart and not status_leds(platform):
+        raise RshwError(f"{board} has neither a `uart` nor an `led` resource, so the design could show nothing")
+    try:
+        clock_mhz = platform.default_clk_frequency / 1e6
+    except AttributeError as error:
+        raise RshwError(f"{board} has no usable default clock: {error}") from None
+    divisor = uart_divisor(clock_mhz * 1e6, baud) if has_uart else 8
+    for name in "yosys", family.nextpnr:
+        tools.command(name)
+
+    platform.add_file("decoder.v", export(core).verilog)
+    platform.add_file("encoder.v", export(encoder_for(core)).verilog)
+    plan = platform.prepare(BoardTop(core, divisor), _TOP, synth_opts=family.synth.partition(" ")[2])
+    synthesize, route, pack, *_ = json.loads(plan.files[f"build_{_TOP}.json"])["commands"]
+    if family is GOWIN:
+        route, pack = _gowin_commands(platform, clock_mhz)
+
+    with tempfile.TemporaryDirectory(prefix="rshw-") as scratch:
+        folder = plan.extract(scratch)
+        tools.run("yosys", synthesize[1:], folder)
+        options = [option for option in route[1:] if option != "--quiet"]
+        placed = place_and_route(tools, family, [*options, "--seed", str(seed)], folder, board)
+        tools.run(pack[0], pack[1:], folder)
+        files = {core.name + end: (folder / (_TOP + end)).read_bytes() for end in (family.bitstream, family.pins)}
+        files[f"{core.name}.log"] = (folder / "nextpnr.log").read_bytes()
+    return Bitstream(files, placed, clock_mhz, has_uart)
+
+
+def program(platform: Any, folder: Path, name: str) -> None:
+    """Load `folder`'s bitstream with the board's own programmer."""
+    try:
+        platform.toolchain_program(LocalBuildProducts(str(folder)), name)
+    except FileNotFoundError as error:
+        raise RshwError(f"the bitstream is built, but programming needs {error.filename}, which is missing") from None
+    except (subprocess.CalledProcessError, NotImplementedError) as error:
+        raise RshwError(f"the bitstream is built, but programming failed: {error}") from None

@@ -1,0 +1,141 @@
+"""The board's side of the serial protocol."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal
+from amaranth.lib import stream
+from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.wiring import Component, In, Out
+
+from rshw.hdl import ports
+from rshw.hdl.board import protocol
+from rshw.hdl.logic import choose, lanes_through, last_lane, split
+from rshw.model.core import Core
+
+_BYTES = stream.Signature(8)
+
+
+class Requests(Component):
+    """Takes a request apart, and keeps its block until the CRC is known to be right.
+
+    `restart` pulses when a request begins. From its end `answer` is the reply's command and `o` has the block.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__({
+            "i": In(stream.Signature(8, always_ready=True)),
+            "o": Out(ports.decoder_input(core)),
+            "restart": Out(1),
+            "answer": Out(8),
+            "sequence": Out(7),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        core, byte = self._core, self.i.payload
+        is_data = self.i.valid & ~byte[7]
+        is_end = self.i.valid & (byte == protocol.END)
+        m.d.comb += self.restart.eq(self.i.valid & byte[7] & ~is_end)
+        m.submodules.crc = crc = protocol.CRC.create()
+        m.d.comb += [crc.start.eq(self.restart), crc.valid.eq(self.restart | is_data), crc.data.eq(byte)]
+
+        beat = Signal.like(self.o.payload, name="beat")
+        queue = SyncFIFOBuffered(width=len(beat.as_value()), depth=core.beats(core.link.block_length) + 1)
+        m.submodules.queue = ResetInserter(self.restart)(queue)
+        released = (self.answer == protocol.DECODE) | (self.answer == protocol.ENCODE)
+        m.d.comb += [
+            queue.w_data.eq(beat),
+            self.o.payload.eq(queue.r_data),
+            self.o.valid.eq(queue.r_rdy & released),
+            queue.r_en.eq(self.o.ready & released),
+        ]
+
+        command, high, lane = Signal(8), Signal(7), Signal(range(core.lanes))
+        state = Signal(range(5))
+        idle, numbering, first_half, second_half, trailer = range(5)
+        number = Cat(byte[:7], high)
+        last, marked = (number[flag.bit_length() - 1] for flag in (protocol.LAST, protocol.MARKED))
+        m.d.sync += queue.w_en.eq(0)
+        with m.If(self.restart):
+            m.d.sync += [command.eq(byte), self.answer.eq(0), lane.eq(0), state.eq(numbering)]
+        with m.Elif(is_end & (state != idle)):
+            known = (command >= protocol.IDENTIFY) & (command <= protocol.ENCODE)
+            good = (state == trailer) & known & (crc.crc == 0)
+            m.d.sync += [self.answer.eq(Mux(good, command, protocol.REFUSED)), state.eq(idle)]
+        with m.Elif(is_data & (state == numbering)):
+            m.d.sync += [self.sequence.eq(byte), state.eq(Mux(command == protocol.IDENTIFY, trailer, first_half))]
+        with m.Elif(is_data & (state == first_half)):
+            m.d.sync += [high.eq(byte), state.eq(second_half)]
+        with m.Elif(is_data & (state == second_half)):
+            m.d.sync += [state.eq(Mux(last, trailer, first_half)), lane.eq(lane + 1), beat.last.eq(last)]
+            m.d.sync += queue.w_en.eq(last | (lane == core.lanes - 1))
+            for index, symbol in enumerate(split(beat.data, core.code.symbol_bits)):
+                with m.If(lane == index):
+                    m.d.sync += [symbol.eq(number), *([beat.erased[index].eq(marked)] if core.erasures else [])]
+            if core.lanes > 1:
+                m.d.sync += beat.keep.eq(lanes_through(lane, core.lanes))
+        return m
+
+
+class Replies(Component):
+    """Sends one reply once `answer` is set. It needs a reset before the next."""
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__({
+            "answer": In(8),
+            "sequence": In(7),
+            "passed": In(1),
+            "i": In(ports.decoder_output(core)),
+            "o": Out(_BYTES),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        core, beat = self._core, self.i.payload
+        m.submodules.crc = crc = protocol.CRC.create()
+        m.d.comb += crc.data.eq(self.o.payload)
+
+        facts = [Const(protocol.VERSION, 14), self.passed, *(Const(fact, 14) for fact in protocol.identity(core))]
+        fact, lane = Signal(range(len(facts))), Signal(range(core.lanes))
+        identifying = self.answer == protocol.IDENTIFY
+        beat_ends = lane == last_lane(ports.keep_of(beat))
+        last = Mux(identifying, fact == len(facts) - 1, beat.last & beat_ends)
+        symbol = Signal(12)
+        m.d.comb += symbol.eq(choose(split(beat.data, core.code.symbol_bits), lane))
+        number = Mux(identifying, choose(facts, fact), Cat(symbol, choose(list(beat.failed), lane), last))
+
+        def send(byte: Any, then: str, *, when: Any = 1, summed: bool = True) -> Any:
+            m.d.comb += [self.o.payload.eq(byte), self.o.valid.eq(when), crc.valid.eq(when & self.o.ready & summed)]
+            with m.If(when & self.o.ready):
+                m.next = then
+            return m.If(when & self.o.ready)
+
+        def advance() -> None:
+            m.d.sync += [fact.eq(fact + 1), lane.eq(Mux(beat_ends, 0, lane + 1))]
+            m.d.comb += self.i.ready.eq(beat_ends)
+            with m.If(last):
+                m.next = "crc high"
+
+        with m.FSM():
+            with m.State("command"):
+                send(self.answer, "sequence", when=self.answer[7])
+            with m.State("sequence"), send(self.sequence, "high"), m.If(self.answer == protocol.REFUSED):
+                m.next = "crc high"
+            with m.State("high"):
+                send(number[7:], "low", when=identifying | self.i.valid)
+            with m.State("low"), send(number[:7], "count"), m.If(self.answer != protocol.DECODE):
+                m.next = "high"
+                advance()
+            with m.State("count"), send(choose(split(beat.count, core.count_bits), lane), "high"):
+                advance()
+            with m.State("crc high"):
+                send(crc.crc[7:], "crc low", summed=False)
+            with m.State("crc low"):
+                send(crc.crc[:7], "end", summed=False)
+            with m.State("end"):
+                send(protocol.END, "done", summed=False)
+            with m.State("done"):
+                pass
+        return m

@@ -1,0 +1,97 @@
+"""The board design, up to its pins."""
+
+from typing import Any
+
+from amaranth.hdl import ClockSignal, Instance, Module, Mux, ResetInserter, Signal
+from amaranth.lib.wiring import Component, In, Out, connect
+
+from rshw.hdl import ports
+from rshw.hdl.axi import axi_pairs
+from rshw.hdl.board import protocol
+from rshw.hdl.board.bridge import Replies, Requests
+from rshw.hdl.board.selftest import SelfTest
+from rshw.hdl.board.uart import Receiver, Transmitter
+from rshw.model.core import Core
+from rshw.model.pins import pins
+
+
+def encoder_for(core: Core) -> Core:
+    """The encoder that goes on the board with a decoder. It is test equipment, so it is never hardened."""
+    name = "board_encoder" if not core.name.startswith("board_encoder") else "test_encoder"
+    return Core(core.link, encoder=True, name=name, lanes=core.lanes)
+
+
+class Exported(Component):
+    """An instance of a core's exported Verilog, so that the board holds exactly what was verified."""
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        i, o = (ports.symbols(core),) * 2 if core.encoder else (ports.decoder_input(core), ports.decoder_output(core))
+        super().__init__({"reset": In(1), "i": In(i), "o": Out(o)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        wires = {pin.name: Signal(pin.width, name=pin.name) for pin in pins(self._core)}
+        m.d.comb += [wires["aclk"].eq(ClockSignal()), wires["aresetn"].eq(~self.reset)]
+        inputs = {pin.name for pin in pins(self._core) if pin.is_input}
+        for name, bits, field in axi_pairs(self._core, wires, self.i, self.o):
+            m.d.comb += bits.eq(field) if name in inputs else field.eq(bits)
+        connections = [("i" if name in inputs else "o", name, wire) for name, wire in wires.items()]
+        m.submodules.verilog = Instance(self._core.name, *connections)
+        return m
+
+
+class BoardDesign(Component):
+    """The cores belong to the self-test until it has `passed` or `failed`, and then to the host."""
+
+    def __init__(self, core: Core, divisor: int) -> None:
+        self._core, self._divisor = core, divisor
+        super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "passed": Out(1), "failed": Out(1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        core = self._core
+        m.submodules.decoder = decoder = Exported(core)
+        m.submodules.encoder = encoder = Exported(encoder_for(core))
+        m.submodules.test = test = SelfTest(core)
+        m.submodules.receiver = receiver = Receiver(self._divisor)
+        m.submodules.transmitter = transmitter = Transmitter(self._divisor)
+        m.submodules.requests = requests = Requests(core)
+        replies = Replies(core)
+        m.submodules.replies = ResetInserter(requests.restart)(replies)
+        connect(m, receiver.o, requests.i)
+        connect(m, replies.o, transmitter.i)
+
+        # Each request starts from reset cores, so nothing of a broken one stays behind.
+        tested = test.passed | test.failed
+        reset = Signal(init=1)
+        m.d.sync += reset.eq(tested & requests.restart)
+        m.d.comb += [
+            decoder.reset.eq(reset),
+            encoder.reset.eq(reset),
+            receiver.line.eq(self.rx),
+            self.tx.eq(transmitter.line),
+            self.passed.eq(test.passed),
+            self.failed.eq(test.failed),
+            replies.answer.eq(Mux(tested, requests.answer, 0)),
+            replies.sequence.eq(requests.sequence),
+            replies.passed.eq(test.passed),
+        ]
+
+        def join(source: Any, sink: Any) -> None:
+            shared = [name for name, _ in sink.payload.shape() if name in source.payload.shape().members]
+            m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
+            m.d.comb += [sink.payload[name].eq(source.payload[name]) for name in shared]
+
+        with m.If(~tested):
+            join(test.to_encoder, encoder.i)
+            join(encoder.o, test.from_encoder)
+            join(test.to_decoder, decoder.i)
+            join(decoder.o, test.from_decoder)
+        with m.Elif(requests.answer == protocol.ENCODE):
+            join(requests.o, encoder.i)
+            join(encoder.o, replies.i)
+        with m.Else():
+            join(requests.o, decoder.i)
+            join(decoder.o, replies.i)
+        return m

@@ -1,0 +1,114 @@
+"""The power-up test: generator, encoder, injected errors, decoder, comparison, all at full rate."""
+
+from typing import Any, NamedTuple
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.lib.wiring import Component, In, Out
+
+from rshw.hdl import ports
+from rshw.hdl.logic import masked, named, ones, split
+from rshw.model.core import Core
+from rshw.model.timing import cycles_per_block, latency
+
+BLOCKS = 80
+
+
+class _Place(NamedTuple):
+    """Where a stream is in the test."""
+
+    block: Signal
+    beat: Signal
+    #: The errors in each codeword of this block: 0, 1, … t, 0, …
+    errors: Signal
+    #: Pseudo-random, and the same in every stream at the same block and beat.
+    symbols: Value
+
+
+class SelfTest(Component):
+    """Sends `BLOCKS` blocks through an encoder and a decoder, then raises `passed` or `failed` for good.
+
+    It passes only if every data symbol, status and block end is right, and the rate was the full one.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__({
+            "to_encoder": Out(ports.symbols(core)),
+            "from_encoder": In(ports.symbols(core)),
+            "to_decoder": Out(ports.decoder_input(core)),
+            "from_decoder": In(ports.decoder_output(core)),
+            "passed": Out(1),
+            "failed": Out(1),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        core, link = self._core, self._core.link
+
+        source = self._follow(m, self.to_encoder, "source")
+        m.d.comb += [
+            self.to_encoder.valid.eq(source.block != BLOCKS),
+            self.to_encoder.payload.data.eq(source.symbols),
+            self.to_encoder.payload.last.eq(source.beat == core.beats(link.data_length) - 1),
+        ]
+        if core.lanes > 1:
+            m.d.comb += self.to_encoder.payload.keep.eq(-1)
+        self._inject(m)
+        wrong, finished = self._compare(m)
+
+        deadline = BLOCKS * cycles_per_block(core) + latency(core) + 16
+        clock = Signal(range(deadline + 1))
+        with m.If(~self.passed & ~self.failed):
+            m.d.sync += [clock.eq(clock + 1), self.failed.eq(wrong | (clock == deadline))]
+            m.d.sync += self.passed.eq(finished & ~wrong & (clock != deadline))
+        return m
+
+    def _follow(self, m: Module, stream: Any, name: str) -> _Place:
+        core = self._core
+        block = Signal(range(BLOCKS + 1), name=f"{name}_block")
+        beat = Signal(range(core.beats(core.link.block_length)), name=f"{name}_beat")
+        errors = Signal(range(core.code.t + 1), name=f"{name}_errors")
+        state = Signal(16, init=0xACE1, name=f"{name}_state")
+        with m.If(stream.valid & stream.ready):
+            m.d.sync += [beat.eq(beat + 1), state.eq(state[1:] ^ Mux(state[0], 0xB400, 0))]
+            with m.If(stream.payload.last):
+                m.d.sync += [block.eq(block + 1), beat.eq(0), state.eq(Cat(block, 1, block))]
+                m.d.sync += errors.eq(Mux(errors == core.code.t, 0, errors + 1))
+        symbols = Cat(state.rotate_left(lane)[: core.code.symbol_bits] for lane in range(core.lanes))
+        return _Place(block, beat, errors, symbols)
+
+    def _inject(self, m: Module) -> None:
+        """A burst of errors × interleave symbols, which starts somewhere else in each block."""
+        core, given, made = self._core, self.from_encoder, self.to_decoder
+        depth, bits = core.link.interleave, core.code.symbol_bits
+        place = self._follow(m, given, "channel")
+        room = core.link.block_length - core.code.t * depth
+        offset = named(m, Cat(place.block, place.block)[: room.bit_length() - 1][::-1], "offset")
+        # Every other burst is counted back from the block's end, so that the check symbols are hit too.
+        size = named(m, place.errors * depth, "size")
+        start = named(m, Mux(place.block[1], offset, core.link.block_length - offset - size).as_unsigned(), "start")
+        distance = Signal(range(2 * core.link.block_length + core.lanes))
+        m.d.comb += distance.eq(place.beat * core.lanes - start)
+        hit = named(m, Cat((distance + lane)[: len(distance)] < size for lane in range(core.lanes)), "hit")
+        noise = Cat(lane | 1 for lane in split(place.symbols, bits))
+        m.d.comb += [made.valid.eq(given.valid), given.ready.eq(made.ready)]
+        m.d.comb += [made.payload[name].eq(given.payload[name]) for name, _ in given.payload.shape()]
+        m.d.comb += made.payload.data.eq(given.payload.data ^ masked(noise, hit))
+        if core.erasures:
+            m.d.comb += made.payload.erased.eq(Mux(place.block[0], hit, 0))
+
+    def _compare(self, m: Module) -> tuple[Value, Value]:
+        """Whether the beat on `from_decoder` is wrong, and whether all the blocks have come."""
+        core, link, result = self._core, self._core.link, self.from_decoder.payload
+        place = self._follow(m, self.from_decoder, "sink")
+        last_beat, last_lane = divmod(link.data_length - 1, core.lanes)
+        in_data = Mux(place.beat < last_beat, ones(core.lanes, core.lanes), Mux(place.beat == last_beat, ones(last_lane + 1, core.lanes), 0))
+        counted = Cat(count == place.errors for count in split(result.count, core.count_bits)).all()
+        wrong = (
+            masked(result.data ^ place.symbols, named(m, in_data[: core.lanes], "in_data")).any()
+            | result.failed.any()
+            | ~counted & (result.last if core.cut_through else 1)
+            | (result.last != (place.beat == core.beats(link.output_length(link.block_length)) - 1))
+        )
+        m.d.comb += self.from_decoder.ready.eq(1)
+        return named(m, self.from_decoder.valid & wrong, "wrong"), place.block == BLOCKS
