@@ -1,20 +1,24 @@
 """The Verilog wrapper that gives every core the same ports, for the C++ loops."""
 
+import re
 from collections.abc import Mapping
 
-from rshw.flow.export import Probe
+from rshw.hdl.ports import stage_outputs
 from rshw.model.beats import beat_type
 from rshw.model.core import Core
 from rshw.model.pins import pins
+from rshw.model.plan import Plan
+
+_NAME, _INSIDE = re.compile(r"(?<![\w'])[A-Za-z_]\w*"), r"dut.\g<0>"
 
 
-def whole_words(bits: int) -> int:
-    """A width that Verilator stores as an array of 32-bit words with nothing to spare."""
-    return max(96, -(-bits // 32) * 32)
+def probe_bits(core: Core, stage: str) -> int:
+    """Room for a valid flag and the stage's payload, in a width that Verilator stores as 32-bit words."""
+    return max(96, (stage_outputs(Plan(core))[stage].size // 32 + 1) * 32)
 
 
-def bench_verilog(core: Core, probes: Mapping[str, Probe]) -> str:
-    """`beat_in` and `beat_out` are records of `beat_type`. `probes` has each probe's valid flag and payload."""
+def bench_verilog(core: Core, probes: Mapping[str, str]) -> str:
+    """`beat_in` and `beat_out` are records of `beat_type`. `probes` are those of the core's `Export`."""
     lanes, width = core.lanes, 8 * beat_type(core).itemsize
     lane_bytes, status = core.lane_bits // 8, 0 if core.encoder else 1 + core.count_bits
 
@@ -41,24 +45,20 @@ def bench_verilog(core: Core, probes: Mapping[str, Probe]) -> str:
     }
     wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in pins(core) if not pin.is_input)
     ports = ", ".join(f".{pin.name}({inputs.get(pin.name, pin.name)})" for pin in pins(core))
-    probe_ports = "".join(
-        f",\n  output [{whole_words(probe.width) - 1}:0] probe{index}" for index, probe in enumerate(probes.values())
-    )
-    probe_wires = "".join(
-        f"  assign probe{index} = {whole_words(probe.width)}'(dut.{probe.payload});\n"
-        for index, probe in enumerate(probes.values())
-    )
-    valid = joined([f"dut.{probe.valid}" for probe in probes.values()] or ["1'b0"])
+    probe_ports = probe_wires = ""
+    for index, (stage, nets) in enumerate(probes.items()):
+        bits = probe_bits(core, stage)
+        probe_ports += f",\n  output [{bits - 1}:0] probe{index}"
+        probe_wires += f"  assign probe{index} = {bits}'({_NAME.sub(_INSIDE, nets)});\n"
     return f"""\
 module rshw_bench(
   input clk, input resetn, input in_valid, input out_ready, input [{width - 1}:0] beat_in,
   output in_ready, output out_valid, output [{width - 1}:0] beat_out,
-  output [1:0] upsets, output [7:0] probe_valid{probe_ports});
+  output [1:0] upsets{probe_ports});
 {wires}  {core.name} dut({ports});
   assign in_ready = s_axis_tready;
   assign out_valid = m_axis_tvalid;
   assign beat_out = {joined([*out, "16'(m_axis_tlast)"])};
   assign upsets = {"{upset_uncorrectable, upset_corrected}" if core.flight else "2'd0"};
-  assign probe_valid = 8'({valid});
 {probe_wires}endmodule
 """

@@ -20,6 +20,7 @@ int main(int, char** argv) {
   const size_t wanted = read_number();
   int64_t limit = read_number();
   const int64_t linger = read_number(), seed = read_number(), false_start = read_number();
+  const bool unreset = read_number();
   const int64_t window_start = read_number(), window_end = read_number();
 
   VerilatedContext context;
@@ -43,7 +44,8 @@ int main(int, char** argv) {
     reset(bench, stimulus);
     for (Progress early; early.cycle < false_start; clock_edge(bench, early)) present(bench, stimulus, early);
   }
-  reset(bench, stimulus);
+  bench.resetn = 1;
+  if (!unreset) reset(bench, stimulus);
 
   std::vector<int64_t> taken;
   std::vector<Record> records(1 + PROBES);
@@ -55,7 +57,7 @@ int main(int, char** argv) {
       records[0].add(at.cycle, bench.beat_out);
       if (records[0].cycles.size() == wanted) limit = at.cycle + 1 + linger;
     }
-#define RECORD(index) if (bench.probe_valid >> index & 1) records[1 + index].add(at.cycle, bench.probe##index);
+#define RECORD(index) if (bench.probe##index[0] & 1) records[1 + index].add(at.cycle, bench.probe##index);
     FOR_EACH_PROBE(RECORD)
     clock_edge(bench, at);
     dump(0);

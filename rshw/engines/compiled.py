@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rshw.engines.bench import bench_verilog, whole_words
+from rshw.engines.bench import bench_verilog, probe_bits
 from rshw.engines.simulation import Probed, Run, Trace, release_cycles
 from rshw.errors import RshwError
 from rshw.flow.export import Export, export
@@ -63,13 +63,13 @@ class CompiledSimulator:
     def __call__(self, run: Run) -> Trace:
         command = [build(self._sources, waves=True), run.waves] if run.waves else [self._program]
         seed = run.seed % (2**31 - 1) + 1  # Verilator takes 0 for "any"
-        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, run.window.start, run.window.stop]
+        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, int(run.unreset)]
+        numbers += [run.window.start, run.window.stop]
         taken, cycles, beats, *probed = exchange(command, [*stimulus(self._core, run.beats, run.stalls), *numbers])
         probes = {}
-        for (stage, probe), when, raw in zip(self._probes.items(), probed[::2], probed[1::2], strict=True):
-            bits = np.unpackbits(np.frombuffer(raw, np.uint8), bitorder="little").reshape(-1, whole_words(probe.width))
-            fields = {name: bits[:, offset : offset + width] for name, (offset, width) in probe.fields.items()}
-            probes[stage] = Probed(np.frombuffer(when, np.int64), fields)
+        for stage, when, raw in zip(self._probes, probed[::2], probed[1::2], strict=True):
+            rows = np.frombuffer(raw, np.uint8).reshape(-1, probe_bits(self._core, stage) // 8)
+            probes[stage] = Probed(np.frombuffer(when, np.int64), np.unpackbits(rows, 1, bitorder="little")[:, 1:])
         return Trace(
             np.frombuffer(taken, np.int64),
             np.frombuffer(cycles, np.int64),

@@ -73,19 +73,13 @@ class InterpretedSimulator:
                 beats.append(self._beat(ctx.get(o.payload)))
                 if len(beats) == wanted:
                     limit = cycle + 1 + run.linger
-            for stage, (valid, payload) in self._probes.items():
-                if ctx.get(valid):
-                    probed[stage].append((cycle, ctx.get(payload)))
+            for stage, probe in self._probes.items():
+                if (value := ctx.get(probe)) & 1:
+                    probed[stage].append((cycle, _unpack(value >> 1, 1, len(probe) - 1)))
             await ctx.tick()
             cycle += 1
         probes = {
-            stage: Probed(
-                np.array([when for when, _ in rows], np.int64),
-                {
-                    name: np.array([_unpack(row.as_bits() >> part.offset, 1, part.width) for _, row in rows])
-                    for name, part in self._probes[stage][1].shape()
-                },
-            )
+            stage: Probed(np.array([when for when, _ in rows]), np.array([bits for _, bits in rows]))
             for stage, rows in probed.items()
         }
         return Trace(np.array(taken, np.int64), np.array(cycles, np.int64), np.array(beats, beat_type(core)), probes)

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from rshw.flow.verilator import find_compiler
 from rshw.model.beats import Beats
 from rshw.model.core import Core
@@ -26,6 +28,8 @@ class Run:
     seed: int = 1
     #: If not 0, the same traffic first runs for so many cycles, and is cut off by another reset.
     false_start: int = 0
+    #: Whether to leave the reset out, and run on from the random state.
+    unreset: bool = False
     #: A VCD file to write, and the cycles that it covers.
     waves: Path | None = None
     window: range = range(0)
@@ -33,10 +37,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Probed:
-    """A stage's outputs: the cycle of each, and for each field, a row of bits for each."""
+    """A stage's outputs: the cycle of each, and a row with the bits of its payload."""
 
     cycles: Integers
-    fields: dict[str, Integers]
+    bits: np.ndarray
 
 
 @dataclass(frozen=True)

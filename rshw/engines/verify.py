@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rshw.engines.simulation import Run, Simulator, Trace
+from rshw.hdl.ports import stage_outputs
 from rshw.model.beats import Beats, kept_lanes, to_beats
 from rshw.model.channel import Traffic, random_stalls, random_traffic
 from rshw.model.core import Core
@@ -61,17 +62,17 @@ def _values(core: Core, trace: Trace, expected: Beats) -> Iterator[Mismatch]:
 def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
     models, plan = word_models(core, traffic), Plan(core)
     for stage, probed in trace.probes.items():
-        at = 0
+        at, fields = 0, dict(stage_outputs(plan)[stage])
         for word, model in enumerate(models):
             length = len(traffic.blocks[word // core.link.interleave])
             searched = core.beats(length) if core.link.variable_length else plan.word_beats
-            rows = searched if "last" in probed.fields else 1
+            rows = searched if "last" in fields else 1
             if at + rows > len(probed.cycles):
                 break  # the beats that are missing at the output will be reported
             for name, wanted in model.stages[stage].items() if model else ():
                 if not wanted.size:
                     continue
-                bits = probed.fields[name][at : at + rows].reshape(*wanted.shape, -1)
+                bits = probed.bits[at : at + rows, fields[name].offset :][:, : fields[name].width].reshape(*wanted.shape, -1)
                 seen = bits @ (1 << np.arange(bits.shape[-1]))
                 if (row := _first((seen != wanted).any(axis=1))) is not None:
                     what = f"the {stage} stage has {name} = {seen[row].tolist()}, but its model has {wanted[row].tolist()}"

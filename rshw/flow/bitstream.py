@@ -62,10 +62,10 @@ def build_bitstream(core: Core, platform: Any, board: str, baud: int, seed: int,
     with tempfile.TemporaryDirectory(prefix="rshw-") as scratch:
         folder = plan.extract(scratch)
         tools.run("yosys", synthesize[1:], folder)
-        options = [option for option in route[1:] if option != "--quiet"]
+        options = [option for option in route[1:] if option not in ("--quiet", "--log", f"{_TOP}.tim")]
         placed = place_and_route(tools, family, [*options, "--seed", str(seed)], folder, board)
         tools.run(pack[0], pack[1:], folder)
-        files = {core.name + end: (folder / (_TOP + end)).read_bytes() for end in (family.bitstream, family.pins)}
+        files = {core.name + end: (folder / (_TOP + end)).read_bytes() for end in (family.bitstream, family.pin_file)}
         files[f"{core.name}.log"] = (folder / "nextpnr.log").read_bytes()
     return Bitstream(files, placed, clock_mhz, has_uart)
 

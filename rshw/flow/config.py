@@ -32,7 +32,10 @@ def _manifest_options(manifest: dict[str, Any]) -> dict[str, Any]:
     return manifest["options"]
 
 
-def _parse(raw: bytes) -> dict[str, Any]:
+def _load(path: Path) -> tuple[dict[str, Any], bool]:
+    """What a file holds, and whether it is a manifest."""
+    with path.open("rb") as file:
+        raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise RshwError(f"a config has at most {MAX_BYTES} bytes")
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -40,7 +43,13 @@ def _parse(raw: bytes) -> dict[str, Any]:
     text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     if not text.strip():
         raise RshwError("it is empty")
-    stored = _manifest_options(json.loads(text)) if text.lstrip().startswith("{") else tomllib.loads(text)
+    is_manifest = text.lstrip().startswith("{")
+    return (json.loads(text) if is_manifest else tomllib.loads(text)), is_manifest
+
+
+def _options(path: Path) -> dict[str, Any]:
+    stored, is_manifest = _load(path)
+    stored = _manifest_options(stored) if is_manifest else stored
     options = {key.replace("-", "_"): value for key, value in stored.items()}
     if len(options) < len(stored):
         raise RshwError("an option is given twice, once with - and once with _")
@@ -50,10 +59,8 @@ def _parse(raw: bytes) -> dict[str, Any]:
 
 def read_config(path: Path, flags: Options) -> dict[str, Any]:
     """The file's options with `flags` on top."""
-    with path.open("rb") as file:
-        raw = file.read(MAX_BYTES + 1)
     try:
-        options = _parse(raw)
+        options = _options(path)
     except (ValueError, RecursionError) as error:
         raise RshwError(f"{path}: {error}") from None
     # A manifest spells out all of its code, which would hide a named code or a new field.
@@ -63,3 +70,12 @@ def read_config(path: Path, flags: Options) -> dict[str, Any]:
         changed = any(key in flags and flags[key] != options.get(key) for key in ("symbol_bits", "field_poly"))
         stale = ["symbol_bits", "field_poly"] * changed
     return {key: value for key, value in options.items() if key not in stale} | dict(flags)
+
+
+def stale_reason(path: Path, versions: dict[str, str]) -> str | None:
+    """Why a manifest may not give the same bytes with these tool versions."""
+    made_with = _load(path)[0].get("tools") if path.is_file() else None
+    if not isinstance(made_with, dict) or made_with == versions:
+        return None
+    others = ", ".join(f"{name} {number}" for name, number in made_with.items() if number != versions.get(name))
+    return f"{path} was made with {others}; other versions may write other bytes"

@@ -14,7 +14,7 @@ class Family:
     flip_flop: str
     #: The endings of its bitstream and of its pin constraints.
     bitstream: str
-    pins: str
+    pin_file: str
 
 
 ECP5 = Family("synth_ecp5 -nowidelut", "nextpnr-ecp5", "TRELLIS_COMB", "DP16KD", "TRELLIS_FF", ".bit", ".lpf")
@@ -26,11 +26,12 @@ GOWIN = Family("synth_gowin", "nextpnr-himbaechel-gowin", "LUT4", "BSRAM", "DFF"
 class Device:
     family: Family
     options: tuple[str, ...]
+    pins: int
 
 
 DEVICES = {
-    "ecp5-25k": Device(ECP5, ("--25k", "--package", "CABGA381", "--speed", "6")),
-    "ecp5-85k": Device(ECP5, ("--85k", "--package", "CABGA381", "--speed", "6")),
-    "hx8k": Device(ICE40, ("--hx8k", "--package", "ct256")),
-    "up5k": Device(ICE40, ("--up5k", "--package", "sg48")),
+    "ecp5-25k": Device(ECP5, ("--25k", "--package", "CABGA381", "--speed", "6"), 197),
+    "ecp5-85k": Device(ECP5, ("--85k", "--package", "CABGA381", "--speed", "6"), 205),
+    "hx8k": Device(ICE40, ("--hx8k", "--package", "ct256"), 206),
+    "up5k": Device(ICE40, ("--up5k", "--package", "sg48"), 39),
 }

@@ -23,7 +23,8 @@ class Placed:
 def place_and_route(tools: Tools, family: Family, args: Sequence[str], folder: Path, target: str) -> Placed:
     """Run nextpnr in `folder`. `target` names the chip in the error for a design that is too large."""
     try:
-        log = tools.run(family.nextpnr, [*args, "--timing-allow-fail", "--report", "report.json"], folder)
+        options = ["--timing-allow-fail", "--report", "report.json", "--log", "nextpnr.log"]
+        tools.run(family.nextpnr, [*args, *options], folder)
     except ToolError as error:
         for kind, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) ", error.log):
             if int(used) > int(available):
@@ -33,7 +34,6 @@ def place_and_route(tools: Tools, family: Family, args: Sequence[str], folder: P
         if re.search(r"Unable to (find legal placement|place cell)|Failed to expand region", error.log):
             raise RshwError(f"the design does not fit {target}: {error}") from None
         raise
-    (folder / "nextpnr.log").write_text(log)
     report = json.loads((folder / "report.json").read_text())
     used = {kind: entry["used"] for kind, entry in report["utilization"].items()}
     clocks = report["fmax"].values()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rshw.flow.cache import cached
-from rshw.flow.devices import DEVICES, Family
+from rshw.flow.devices import DEVICES, Device, Family
 from rshw.flow.export import export
 from rshw.flow.pnr import place_and_route
 from rshw.flow.tools import Tools
@@ -36,31 +36,37 @@ class Figures:
     mbit_per_s: float
 
 
-def _registered(core: Core) -> str:
-    """A flip-flop on every port, so that paths to and from the ports count. It needs no LUT and two pins."""
-    offsets, connections = {True: 0, False: 0}, [".aclk(clk)"]
+def _registered(core: Core, available: int) -> str:
+    """A flip-flop on every port, so that paths to and from the ports count.
+
+    If the ports outnumber the `available` pins, the inputs are shifted in and the outputs stay inside.
+    """
+    widths, connections = {True: 0, False: 0}, [".aclk(clk)"]
     for pin in pins(core)[1:]:
         vector = "inputs" if pin.is_input else "results"
-        connections.append(f".{pin.name}({vector}[{offsets[pin.is_input]} +: {pin.width}])")
-        offsets[pin.is_input] += pin.width
+        connections.append(f".{pin.name}({vector}[{widths[pin.is_input]} +: {pin.width}])")
+        widths[pin.is_input] += pin.width
+    ins, outs = f"[{widths[True] - 1}:0]", f"[{widths[False] - 1}:0]"
+    fits = sum(widths.values()) < available
     return f"""\
-module {TOP}(input clk, input serial);
-  reg [{offsets[True] - 1}:0] inputs;
-  wire [{offsets[False] - 1}:0] results;
-  (* keep *) reg [{offsets[False] - 1}:0] outputs;
-  always @(posedge clk) inputs <= {{inputs, serial}};
+module {TOP}(input clk, {f"input {ins} i, output {outs} o" if fits else "input i"});
+  reg {ins} inputs;
+  wire {outs} results;
+  (* keep *) reg {outs} outputs;
+  always @(posedge clk) inputs <= {{inputs, i}};
   always @(posedge clk) outputs <= results;
+  {"assign o = outputs;" * fits}
   {core.name} core({", ".join(connections)});
 endmodule
 """
 
 
-def synthesize(core: Core, family: Family, tools: Tools) -> Path:
+def synthesize(core: Core, chip: Device, tools: Tools) -> Path:
     """The mapped, flat netlist of the registered core, as Yosys's JSON. It is cached."""
-    sources = {"core.v": export(core).verilog, "top.v": _registered(core)}
+    sources = {"core.v": export(core).verilog, "top.v": _registered(core, chip.pins)}
     commands = [
         "read_verilog core.v top.v",
-        f"{family.synth} -top {TOP}",
+        f"{chip.family.synth} -top {TOP}",
         "setattr -mod -unset keep_hierarchy",  # once mapped, the copies of a flight core are safe
         "flatten",
         "write_json netlist.json",
@@ -90,7 +96,7 @@ def measure(core: Core, device: str, seed: int = 1, tools: Tools | None = None, 
     """Synthesize, place and route. `log` gets nextpnr's log, which has the critical path."""
     tools, chip = tools or Tools(), DEVICES[device]
     tools.command(chip.family.nextpnr)  # a missing tool is reported before the wait, not after
-    netlist = synthesize(core, chip.family, tools)
+    netlist = synthesize(core, chip, tools)
     with tempfile.TemporaryDirectory(prefix="rshw-") as scratch:
         folder = Path(scratch)
         shutil.copy(netlist, folder)

@@ -115,7 +115,8 @@ class HoldingBuffer(Buffer):
     def _track_slots(self, m: Module, replay: Replay, decoded: Value, read_out: Value, read_slot: Value) -> Value:
         """A slot is busy from its launch until it is read out, and done from its last status."""
         plan, advance = self._plan, self.o.ready
-        done, pending = Signal(plan.slots), Signal()
+        done = Signal(plan.slots)
+        pending = Signal()
         upcoming = Signal(range(plan.slots))
 
         def at(event: Value, slot: Value) -> Value:
@@ -155,10 +156,11 @@ class CutThroughBuffer(Buffer):
         plan, core, o, found = self._plan, self._plan.core, self.o.payload, self.corrections.payload
         replay = self._replay(m, plan.store_delay)
         lead = plan.search_delay - plan.store_delay - 1
-        slot = held(m, self.solved.payload.summary.tag.slot, self.solved.valid, "slot")
+        slot = self.solved.payload.summary.tag.slot
+        slot = Mux(self.solved.valid, slot, held(m, slot, self.solved.valid, "slot"))
         m.d.comb += [
             replay.start.eq(delayed(m, self.solved.valid, lead, "start", reset=True)),
-            replay.slot.eq(delayed(m, slot, lead - 2, "slot")),
+            replay.slot.eq(delayed(m, slot, lead - 1, "slot")),
         ]
 
         valid = delayed(m, replay.access.valid, plan.store_delay, "valid", reset=True)

@@ -11,7 +11,7 @@ The syndrome cells, the Euclid array, the search and the output each work on a d
 
 from typing import Any
 
-from amaranth.hdl import Elaboratable, EnableInserter, Module, Signal, Value
+from amaranth.hdl import Cat, Elaboratable, EnableInserter, Module, Signal, Value
 from amaranth.lib.wiring import connect, flipped
 
 from rshw.hdl import ports
@@ -45,10 +45,13 @@ class Decoder(CoreComponent):
         self._plan = plan = Plan(core)
         self._syndromes, self._solver = Syndromes(plan), Solver(plan)
         self._chien, self._verdict = Chien(plan), Verdict(plan)
-        # For comparing each stage with its model: when its output moves on, and that output.
-        self._stages = {"syndromes": self._syndromes, "euclid": self._solver}
-        self._stages |= {"chien": self._chien, "forney": self._verdict}
-        self._probes = {name: (Signal(name=f"{name}_moves"), stage.o.payload) for name, stage in self._stages.items()}
+        self._moving = Signal(init=1)
+        # For comparing each stage with its model: whether its output moves on, and that output.
+        stages = (self._syndromes, self._solver, self._chien, self._verdict)
+        self._probes = {
+            name: Cat(stage.o.valid & self._moving, stage.o.payload)
+            for name, stage in zip(ports.stage_outputs(plan), stages, strict=True)
+        }
 
     @property
     def latency(self) -> int:
@@ -103,10 +106,8 @@ class Decoder(CoreComponent):
         connect(top, skid.o, flipped(self.o))
         if core.cut_through:
             # With no store for error values, the whole pipeline waits for the output.
-            top.submodules.pipeline = EnableInserter(skid.i.ready)(m)
-            top.d.comb += self.i.ready.eq(intake.i.ready & skid.i.ready)
+            top.submodules.pipeline = EnableInserter(self._moving)(m)
+            top.d.comb += [self._moving.eq(skid.i.ready), self.i.ready.eq(intake.i.ready & self._moving)]
         else:
             top.submodules.pipeline = m
-        for name, stage in self._stages.items():
-            top.d.comb += self._probes[name][0].eq(stage.o.valid & (skid.i.ready if core.cut_through else 1))
         return self._finish(top, platform, corrected, lost)

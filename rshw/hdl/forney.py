@@ -11,7 +11,7 @@ from rshw.hdl.inverse import Inverse
 from rshw.hdl.logic import split
 from rshw.hdl.pipeline import delayed
 from rshw.model.basis import datapath
-from rshw.model.plan import FORNEY_DELAY, RAM_DELAY, Plan
+from rshw.model.plan import FORNEY_DELAY, INVERSE_DELAY, Plan
 
 
 class Forney(Component):
@@ -25,8 +25,8 @@ class Forney(Component):
         m = Module()
         basis, _ = datapath(self._plan)
         matrix, i = Matrix(basis), self.i.payload
-        roots = delayed(m, i.root, RAM_DELAY, "root")
-        omegas = split(delayed(m, i.omega, RAM_DELAY - 1, "omega"), basis.bits)
+        roots = delayed(m, i.root, INVERSE_DELAY, "root")
+        omegas = split(delayed(m, i.omega, INVERSE_DELAY - 1, "omega"), basis.bits)
 
         errors = []
         for lane, (root, odd, omega) in enumerate(zip(roots, split(i.odd, basis.bits), omegas, strict=True)):
@@ -35,7 +35,7 @@ class Forney(Component):
             # ω becomes a matrix while it waits for the inverse.
             entries = delayed(m, matrix.entries(m, omega, f"entries{lane}"), 1, f"entries{lane}")
             product = matrix.times(matrix.spread(m, entries, f"matrix{lane}"), inverse.o)
-            value = delayed(m, Mux(root, product, 0), FORNEY_DELAY - RAM_DELAY, f"value{lane}")
+            value = delayed(m, Mux(root, product, 0), FORNEY_DELAY - INVERSE_DELAY, f"value{lane}")
             errors.append(value if basis.is_wire else linear(m, value, basis.to_wire, f"error{lane}"))
         m.d.comb += self.errors.eq(Cat(errors))
         return m

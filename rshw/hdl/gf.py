@@ -32,7 +32,7 @@ def xor_tree(terms: Sequence[Value]) -> Value:
 def network(m: Module, value: Value, rows: Iterable[int], name: str, *, spare: int = 0) -> Signal:
     """One output bit for each mask in `rows`: the sum of those bits of `value`."""
     sums, outputs = share(tuple(rows), len(value), spare)
-    bits: list[Value] = list(named(m, value, f"{name}_in"))
+    bits: list[Value] = list(value if isinstance(value, Signal) else named(m, value, f"{name}_in"))
     if sums:
         bits.extend(named(m, Cat(xor_tree([bits[i] for i in terms]) for terms in sums), f"{name}_shared"))
     return named(m, Cat(xor_tree([bits[i] for i in terms]) for terms in outputs), name)

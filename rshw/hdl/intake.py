@@ -51,7 +51,9 @@ class Intake(Component):
             ]
         m.d.comb += [o.beat.eq(beat), o.tag.slot.eq(slot)]
 
-        waiting, free, launch = Signal(), Signal(), Signal()
+        waiting = Signal()
+        free = Signal()
+        launch = Signal()
         wanted = named(m, waiting | taken & ends, "wanted")
         granted = named(m, wanted & free, "granted")
         crowded = choose([*self.busy[1:], self.busy[0]], self.slot)

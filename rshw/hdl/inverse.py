@@ -10,14 +10,14 @@ from rshw.hdl.gf import network, rows_of, select_sum, xor_tree
 from rshw.hdl.logic import lookup, named, split
 from rshw.hdl.pipeline import delayed
 from rshw.model.basis import Basis
-from rshw.model.plan import RAM_DELAY
+from rshw.model.plan import INVERSE_DELAY
 
 #: From this width up the table is worth a block RAM.
 _BLOCK_RAM_BITS = 7
 
 
 class Inverse(Component):
-    """`o` is 1/`i`, or 0 for 0, `RAM_DELAY` cycles later. It is a table in RAM, unless asked to be `logic`."""
+    """`o` is 1/`i`, or 0 for 0, `INVERSE_DELAY` cycles later. It is a table in RAM, unless asked to be `logic`."""
 
     def __init__(self, basis: Basis, *, logic: bool) -> None:
         self._basis = basis
@@ -38,7 +38,7 @@ class Inverse(Component):
             inverse = delayed(m, lookup(table, self.i, bits), 1, "table")
         else:
             inverse = self._by_subfield(m)
-        m.d.comb += self.o.eq(delayed(m, inverse, RAM_DELAY - 1, "inverse"))
+        m.d.comb += self.o.eq(delayed(m, inverse, INVERSE_DELAY - 1, "inverse"))
         return m
 
     def _by_subfield(self, m: Module) -> Value:

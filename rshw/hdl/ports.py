@@ -123,3 +123,9 @@ def corrections(plan: Plan) -> stream.Signature:
         failed=1,
         count=core.count_bits,
     )
+
+
+def stage_outputs(plan: Plan) -> dict[str, StructLayout]:
+    """The payloads that are compared with the stage models."""
+    streams = {"syndromes": syndromes, "euclid": polynomials, "chien": evaluations, "forney": corrections}
+    return {stage: signature(plan).members["payload"].shape for stage, signature in streams.items()}

@@ -7,7 +7,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Component, In, Out
 
 from rshw.hdl.logic import named, split
-from rshw.hdl.pipeline import delayed
+from rshw.hdl.pipeline import delayed, held
 from rshw.hdl.secded import Secded
 from rshw.model.plan import RAM_DELAY
 
@@ -49,22 +49,20 @@ class Ram(Component):
             reader.en.eq(self.advance & self.read),
             reader.addr.eq(self.read_address),
         ]
-        if not code:
+        word = reader.data
+        if code:  # what was never written must not raise an alarm, nor put an X into a voter
             with m.If(self.advance):
-                data = delayed(m, reader.data, RAM_DELAY - 1, "data")
-            m.d.comb += self.read_data.eq(data)
-            return m
-
-        words = split(reader.data, bits + code.checks)
+                word = Mux(delayed(m, self.read, 1, "fresh", reset=True), word, 0)
+        # The bare register has not even an enable. A second one catches what it holds when a stall begins.
+        bare, moved = delayed(m, word, 1, "bare"), delayed(m, self.advance, 1, "moved")
+        word = named(m, Mux(moved, bare, held(m, bare, moved, "stalled")), "word")
+        results = [word]
+        if code:
+            words = split(word, bits + code.checks)
+            syndromes = split(named(m, Cat(map(code.syndrome, words)), "syndromes"), code.checks)
+            results = [code.correct(word[:bits], syndrome) for word, syndrome in zip(words, syndromes, strict=True)]
+            results += [Cat(map(code.single, syndromes)).any(), Cat(map(code.double, syndromes)).any()]
         with m.If(self.advance):
-            # What was never written must not raise an alarm, nor put an X into a voter.
-            fresh = delayed(m, self.read, 1, "fresh", reset=True)
-            data = delayed(m, Mux(fresh, Cat(word[:bits] for word in words), 0), RAM_DELAY - 1, "data")
-            checks = delayed(m, Mux(fresh, Cat(map(code.syndrome, words)), 0), RAM_DELAY - 1, "syndrome")
-        syndromes = split(named(m, checks, "syndromes"), code.checks)
-        m.d.comb += [
-            self.read_data.eq(Cat(map(code.correct, split(data, bits), syndromes))),
-            self.corrected.eq(Cat(map(code.single, syndromes)).any()),
-            self.lost.eq(Cat(map(code.double, syndromes)).any()),
-        ]
+            result = delayed(m, Cat(results), RAM_DELAY - 2, "result")
+        m.d.comb += Cat(self.read_data, self.corrected, self.lost).eq(result)
         return m

@@ -80,3 +80,22 @@ def random_stalls(rng: np.random.Generator, kind: int, pause: int) -> Stalls:
         return cycles.tobytes()
 
     return Stalls(*map(pattern, _PRESSURES[kind % len(_PRESSURES)]))
+
+
+def showcase(rng: np.random.Generator, core: Core) -> Traffic:
+    """A few blocks, one of each kind: at the limit, clean, hopeless, cut short, and lightly damaged."""
+    link, code = core.link, core.code
+    full = link.data_length
+    lengths = [full, full, full, full, (full + 1) // 2 if link.variable_length else full]
+    blocks = [rng.integers(0, code.field.size, length, np.uint16) for length in lengths]
+    erased = [np.zeros(length + link.check_length, bool) for length in lengths]
+    if not core.encoder:
+        blocks = encode_blocks(link, blocks)
+        for index, errors in enumerate((code.t, 0, code.checks, 0, min(1, code.t))):
+            words = blocks[index].reshape(-1, link.interleave).T
+            words[:] = add_errors(rng, words, errors, code.symbol_bits)
+        if core.erasures:
+            erased[1][: link.check_length] = True
+            blocks[1][: link.check_length // 2] ^= 1
+    blocks[3], erased[3] = blocks[3][:2], erased[3][: len(blocks[3][:2])]
+    return Traffic(blocks, erased if core.erasures else None)

@@ -31,7 +31,7 @@ class Core:
     reset: str = ""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "name", self.name or ("rs_encoder" if self.encoder else "rs_decoder"))
+        object.__setattr__(self, "name", self.name or f"rs_{self.kind}")
         object.__setattr__(self, "reset", self.reset or ("async" if self.flight else "sync"))
         check_name(self.name)
         if self.code.checks > MAX_CHECKS:
@@ -70,6 +70,10 @@ class Core:
     @property
     def code(self) -> Code:
         return self.link.code
+
+    @property
+    def kind(self) -> str:
+        return "encoder" if self.encoder else "decoder"
 
     @property
     def tripled(self) -> bool:

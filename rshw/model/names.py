@@ -9,7 +9,7 @@ MAX_NAME_LENGTH = 64
 WRAPPERS = ("rshw_bench", "rshw_registered", "rshw_board")
 
 # SystemVerilog's words are here too, since many tools read every file as SystemVerilog.
-_KEYWORDS = """
+KEYWORDS = """
 accept_on alias always always_comb always_ff always_latch and assert assign assume automatic before begin bind
 bins binsof bit bool break buf bufif0 bufif1 byte case casex casez cell chandle checker class clocking cmos
 config const constraint context continue cover covergroup coverpoint cross deassign default defparam design
@@ -40,7 +40,7 @@ def check_name(name: str) -> None:
         raise RshwError(
             f"the name {name!r} is not a Verilog identifier: use letters, digits and _, and no digit first"
         )
-    if name in _KEYWORDS:
+    if name in KEYWORDS:
         raise RshwError(f"the name {name!r} is not a Verilog identifier: it is a reserved word")
     if name in WRAPPERS:
         raise RshwError(f"the name {name!r} is taken by a module of rshw's own")

@@ -14,6 +14,14 @@ class Pin(NamedTuple):
     width: int
     meaning: str
 
+    @property
+    def direction(self) -> str:
+        return "input" if self.is_input else "output"
+
+    @property
+    def range(self) -> str:
+        return f"[{self.width - 1}:0]" if self.width > 1 else ""
+
 
 def pins(core: Core) -> list[Pin]:
     data, lanes = core.lanes * core.lane_bits, core.lanes

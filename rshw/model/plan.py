@@ -9,10 +9,12 @@ from rshw.model.core import Core
 
 #: Cycles from a beat's coefficients in the Chien registers to their sums.
 CHIEN_DELAY = 1
-#: Cycles from the sums to the error values: two to invert, one to multiply.
-FORNEY_DELAY = 3
-#: Cycles from a RAM's address to the bare register behind it.
-RAM_DELAY = 2
+#: Cycles to look up an inverse, and from the sums to the error values.
+INVERSE_DELAY = 2
+FORNEY_DELAY = INVERSE_DELAY + 1
+#: Cycles from a RAM's address to its data. A block RAM takes most of a cycle to answer, so a bare register
+#: follows it. One more lets the placer put the bare one beside the RAM, and in a flight core follows SECDED.
+RAM_DELAY = 3
 #: The closest that two blocks can follow each other.
 MIN_SPACING = 2
 

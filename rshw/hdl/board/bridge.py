@@ -51,7 +51,9 @@ class Requests(Component):
             queue.r_en.eq(self.o.ready & released),
         ]
 
-        command, high, lane = Signal(8), Signal(7), Signal(range(core.lanes))
+        command = Signal(8)
+        high = Signal(7)
+        lane = Signal(range(core.lanes))
         state = Signal(range(5))
         idle, numbering, first_half, second_half, trailer = range(5)
         number = Cat(byte[:7], high)
@@ -98,7 +100,8 @@ class Replies(Component):
         m.d.comb += crc.data.eq(self.o.payload)
 
         facts = [Const(protocol.VERSION, 14), self.passed, *(Const(fact, 14) for fact in protocol.identity(core))]
-        fact, lane = Signal(range(len(facts))), Signal(range(core.lanes))
+        fact = Signal(range(len(facts)))
+        lane = Signal(range(core.lanes))
         identifying = self.answer == protocol.IDENTIFY
         beat_ends = lane == last_lane(ports.keep_of(beat))
         last = Mux(identifying, fact == len(facts) - 1, beat.last & beat_ends)

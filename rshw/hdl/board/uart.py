@@ -17,7 +17,8 @@ class Receiver(Component):
         m = Module()
         line = Signal(init=1)
         m.submodules.synchronizer = FFSynchronizer(self.line, line, init=1)
-        wait, bits_left = Signal(range(self._divisor)), Signal(range(11))
+        wait = Signal(range(self._divisor))
+        bits_left = Signal(range(11))
         m.d.sync += [self.o.valid.eq(0), wait.eq(wait - 1)]
         with m.If(bits_left == 0):
             with m.If(~line):
@@ -40,7 +41,9 @@ class Transmitter(Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        wait, bits_left, data = Signal(range(self._divisor)), Signal(range(11)), Signal(8)
+        wait = Signal(range(self._divisor))
+        bits_left = Signal(range(11))
+        data = Signal(8)
         m.d.comb += self.i.ready.eq(bits_left == 0)
         m.d.sync += wait.eq(wait - 1)
         with m.If(self.i.ready):

@@ -1,0 +1,125 @@
+// An upset campaign: see faults.py. One clean run is recorded. Each upset starts from its state, and runs until
+// the core is back in the clean run's state or the traffic is over.
+#include <algorithm>
+
+#include "streams.h"
+#include "verilated_syms.h"
+
+enum Outcome : uint8_t { MASKED, FLAGGED, WRONG, HUNG, REPORTED = 0x80 };
+
+struct Variable { uint8_t* data; size_t word_bytes, bytes; };
+struct Upset { int64_t cycle, variable, word, bit, second_bit; };
+struct Checkpoint { Progress at; size_t beats_out; std::vector<uint8_t> state; };
+// A beat is 16-bit fields: LANES of data, LANES of status, keep, last.
+struct Fields { uint16_t data[LANES], user[LANES], keep, last; };
+
+static std::vector<Variable> variables;
+
+static std::vector<uint8_t> save() {
+  std::vector<uint8_t> state;
+  for (auto& v : variables) state.insert(state.end(), v.data, v.data + v.bytes);
+  return state;
+}
+
+static void restore(const uint8_t* state) {
+  for (auto& v : variables) memcpy(v.data, state, v.bytes), state += v.bytes;
+}
+
+static bool is_in(const uint8_t* state) {
+  for (auto& v : variables) {
+    if (memcmp(v.data, state, v.bytes)) return false;
+    state += v.bytes;
+  }
+  return true;
+}
+
+// Symbols may differ only where a status says that they failed. Whole blocks may go missing only with an alarm.
+static Outcome judge(const std::vector<Fields>& seen, const std::vector<Fields>& clean, bool alarm) {
+  auto blocks = [](const Fields* beats, size_t count) {
+    return std::count_if(beats, beats + count, [](const Fields& beat) { return beat.last; });
+  };
+  if (blocks(seen.data(), seen.size()) < blocks(clean.data(), clean.size())) return alarm ? FLAGGED : HUNG;
+  Outcome outcome = alarm ? FLAGGED : MASKED;
+  size_t s = 0, c = 0;
+  while (s < seen.size()) {
+    if (c == clean.size()) return WRONG;
+    size_t s_end = s, c_end = c;
+    while (s_end + 1 < seen.size() && !seen[s_end].last) s_end++;
+    while (c_end + 1 < clean.size() && !clean[c_end].last) c_end++;
+    for (; s <= s_end; s++, c = std::min(c + 1, c_end))
+      for (int lane = 0; lane < LANES; lane++) {
+        const Fields &a = seen[s], &b = clean[c];
+        bool same_frame = a.keep == b.keep && a.last == b.last, kept = a.keep >> lane & 1;
+        if (same_frame && (!kept || (a.data[lane] == b.data[lane] && a.user[lane] == b.user[lane]))) continue;
+        if (!(seen[STATUS_AT_END ? s_end : s].user[lane] & 1)) return WRONG;
+        outcome = FLAGGED;
+      }
+    c = c_end + 1;
+  }
+  return outcome;
+}
+
+int main() {
+  const Stimulus stimulus;
+  const int64_t end = read_number(), patience = read_number(), budget = read_number();
+  const std::vector<char> names = read_array<char>();  // scope, NUL, name, NUL, …
+  const std::vector<Upset> upsets = read_array<Upset>();
+
+  VerilatedContext context;
+  context.randReset(2);
+  context.randSeed(1);
+  Bench bench(&context);
+  for (const char* scope = names.data(); scope < names.data() + names.size();) {
+    const char* name = scope + strlen(scope) + 1;
+    const VerilatedScope* found = context.scopeFind(scope);
+    const VerilatedVar* v = found ? found->varFind(name) : nullptr;
+    if (!v) return fprintf(stderr, "error: the simulator has no %s.%s\n", scope, name), 1;
+    variables.push_back({static_cast<uint8_t*>(v->datap()), v->entSize(), v->totalSize()});
+    scope = name + strlen(name) + 1;
+  }
+
+  Progress at;
+  std::vector<Fields> seen;
+  unsigned telemetry = 0;
+  auto cycle = [&] {
+    present(bench, stimulus, at);
+    if (bench.out_valid && bench.out_ready) memcpy(&seen.emplace_back(), &bench.beat_out, sizeof(Fields));
+    clock_edge(bench, at);
+    telemetry |= bench.upsets;
+  };
+
+  reset(bench, stimulus);
+  const int64_t stride = 1 + end * save().size() / budget;
+  std::vector<Checkpoint> checkpoints;
+  for (; at.cycle < end; cycle())
+    if (at.cycle % stride == 0) checkpoints.push_back({at, seen.size(), save()});
+  const std::vector<Fields> clean = seen;
+  const std::vector<uint8_t> clean_telemetry(1, telemetry);
+
+  std::vector<uint8_t> outcomes;
+  for (const Upset& upset : upsets) {
+    const Checkpoint& start = checkpoints[upset.cycle / stride];
+    restore(start.state.data());
+    at = start.at;
+    seen.assign(clean.begin(), clean.begin() + start.beats_out);
+    while (at.cycle < upset.cycle) cycle();
+    uint8_t* word = variables[upset.variable].data + upset.word * variables[upset.variable].word_bytes;
+    for (int64_t bit : {upset.bit, upset.second_bit})
+      if (bit >= 0) word[bit / 8] ^= 1 << bit % 8;
+
+    telemetry = 0;
+    const Checkpoint* rejoined = nullptr;
+    while (!rejoined && at.cycle < end + (seen.size() < clean.size() ? patience : 0)) {
+      cycle();
+      if (at.cycle % stride || at.cycle >= end) continue;
+      const Checkpoint& there = checkpoints[at.cycle / stride];
+      if (at.sent == there.at.sent && at.offered == there.at.offered && is_in(there.state.data())) rejoined = &there;
+    }
+    if (rejoined) seen.insert(seen.end(), clean.begin() + rejoined->beats_out, clean.end());
+    bool stuck = !rejoined && at.sent < stimulus.beats.size();
+    outcomes.push_back((stuck ? HUNG : judge(seen, clean, telemetry & 2)) | (telemetry & 1) * REPORTED);
+  }
+  write_array(clean);
+  write_array(clean_telemetry);
+  write_array(outcomes);
+}

@@ -1,0 +1,117 @@
+"""Campaigns of upsets in the simulated Verilog, under traffic with errors and stalls."""
+
+import os
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rshw.engines.bench import bench_verilog
+from rshw.engines.compiled import exchange, source, stimulus
+from rshw.errors import RshwError
+from rshw.flow.export import export
+from rshw.flow.state import Variable, state_of
+from rshw.flow.verilator import build
+from rshw.model.beats import beat_type, kept_lanes, to_beats
+from rshw.model.channel import random_stalls, random_traffic
+from rshw.model.core import Core
+from rshw.model.plan import Plan
+from rshw.model.predict import expected_output
+from rshw.model.timing import cycles_per_block, latency, schedule
+from rshw.model.vector import Integers
+
+OUTCOMES = ("masked", "flagged", "wrong", "hung")
+MAX_UPSETS = 10_000_000
+_REPORTED = 0x80
+#: Each batch of upsets has traffic of its own.
+_BATCH = 1000
+_CHECKPOINT_BYTES = 1 << 28
+
+
+@dataclass
+class Campaign:
+    flip_flops: int
+    ram_bits: int
+    #: By stage, "flip-flop" or "RAM", and outcome.
+    counts: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    #: How many upsets made `upset_corrected` pulse.
+    reported: int = 0
+
+    def total(self, outcome: str) -> int:
+        return sum(count for key, count in self.counts.items() if key[2] == outcome)
+
+
+def _bits(variables: list[Variable], ram: bool) -> Integers:
+    """A row for each bit of the RAMs, or of the registers: its variable, word and place in the word."""
+    rows = [np.zeros((0, 3), np.int64)]
+    for index, variable in enumerate(variables):
+        if bool(variable.depth) == ram:
+            rows.append(np.column_stack([[index] * variable.bits, *np.divmod(range(variable.bits), variable.width)]))
+    return np.concatenate(rows)
+
+
+def _targets(rng: np.random.Generator, variables: list[Variable], upsets: int, double: bool) -> Integers:
+    """Every flip-flop in turn, for two thirds of the upsets or one round if that is more; RAM bits for the rest."""
+    registers, rams = _bits(variables, False), _bits(variables, True)
+    if double and not len(rams):
+        raise RshwError("--double flips two bits of a RAM word, and this core has no RAM")
+    in_registers = 0 if double else max(len(registers), upsets - upsets // 3 * bool(len(rams)))
+    shares = ((registers, in_registers), (rams, max(0, upsets - in_registers) or upsets // 3 * bool(len(rams))))
+    targets = np.concatenate([np.resize(rng.permutation(bits), (count, 3)) for bits, count in shares])
+    widths = np.array([variable.width for variable in variables])[targets[:, 0]]
+    second = (targets[:, 2] + 1) % widths if double else np.full(len(targets), -1)
+    return rng.permutation(np.column_stack([targets, second]))
+
+
+def run_campaign(
+    core: Core, upsets: int, seed: int, *, double: bool = False, progress: Callable[[int, int], object] | None = None
+) -> Campaign:
+    """At least `upsets` upsets, one at a time. `double` ones hit two neighbouring bits of a RAM word."""
+    if upsets > MAX_UPSETS:
+        raise RshwError(f"--upsets {upsets} is above the limit of {MAX_UPSETS}")
+    verilog = export(core).verilog
+    variables = state_of(verilog, core.name)
+    targets = _targets(np.random.default_rng(seed), variables, upsets, double)
+    public = dict.fromkeys(f'public_flat_rw -module "{v.module}" -var "{v.name}"\n' for v in variables)
+    program = build({
+        "state.vlt": "`verilator_config\n" + "".join(public),
+        "core.v": verilog,
+        "bench.v": bench_verilog(core, {}),
+        "streams.h": source("streams.h"),
+        "main.cpp": f"#define LANES {core.lanes}\n#define STATUS_AT_END {int(core.cut_through)}\n" + source("faults.cpp"),
+    })  # fmt: skip
+    names = "".join(f"TOP.rshw_bench.dut{'.' * bool(v.instance)}{v.instance}\0{v.name}\0" for v in variables)
+    blocks = 4 if core.encoder else Plan(core).slots + 2
+
+    def batch(start: int) -> bytes:
+        rng, hits = np.random.default_rng([seed, start]), targets[start : start + _BATCH]
+        traffic = random_traffic(rng, core, blocks)
+        stalls = random_stalls(rng, start // _BATCH, cycles_per_block(core))
+        ins, outs = schedule(core, [len(block) for block in traffic.blocks], stalls)
+        plan = np.column_stack([rng.integers(0, ins[-1] + 1, len(hits)), hits]).astype(np.int64)
+        end = outs[-1] + latency(core) + 8
+        request = stimulus(core, to_beats(core, traffic.blocks, traffic.erased), stalls)
+        request += [end, end, _CHECKPOINT_BYTES, names.encode(), plan.tobytes()]
+        raw, telemetry, outcomes = exchange([program], request)
+        clean = np.frombuffer(raw, beat_type(core)).copy()
+        clean["user"] *= kept_lanes(clean)
+        if telemetry != b"\0" or not np.array_equal(clean, expected_output(core, traffic)):
+            raise RshwError("the core errs even with no upset; `rshw verify` will say where")
+        return outcomes
+
+    campaign = Campaign(*(sum(v.bits for v in variables if bool(v.depth) == ram) for ram in (False, True)))
+    starts = range(0, len(targets), _BATCH)
+    pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1))
+    try:
+        for start, outcomes in zip(starts, pool.map(batch, starts), strict=True):
+            for index, outcome in zip(targets[start : start + _BATCH, 0], outcomes, strict=True):
+                kind = "RAM" if variables[index].depth else "flip-flop"
+                campaign.counts[variables[index].stage, kind, OUTCOMES[outcome & ~_REPORTED]] += 1
+                campaign.reported += bool(outcome & _REPORTED)
+            if progress:
+                progress(start + len(outcomes), len(targets))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return campaign

@@ -1,0 +1,125 @@
+"""A datasheet for one exact core, in Markdown."""
+
+from collections.abc import Iterable, Sequence
+from math import comb, log10
+from textwrap import fill
+
+from rshw.model.core import Core
+from rshw.model.options import options_of
+from rshw.model.pins import RESET_STAGES, pins
+from rshw.model.plan import Plan
+from rshw.model.timing import Stalls, cycles_per_block, latency, output_length, schedule
+
+
+def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (head, ["---"] * len(head), *rows))
+
+
+def _diagram(core: Core) -> str:
+    """One block with no stalls, drawn from the timing model. Long quiet stretches are cut out."""
+    length = core.link.data_length if core.encoder else core.link.block_length
+    ins, outs = schedule(core, [length], Stalls())
+    events = (ins[0], ins[-1], outs[0], outs[-1])
+    shown = sorted({cycle for event in events for cycle in range(event - 1, event + 2)})
+    rows = dict.fromkeys(("cycle", "s_axis_tvalid", "s_axis_tdata", "s_axis_tlast"), "")
+    rows |= dict.fromkeys(("m_axis_tvalid", "m_axis_tdata", "m_axis_tlast"), "")
+    for cycle, before in zip(shown, [shown[0] - 1, *shown], strict=False):
+        cells = [f"{cycle - ins[0]:<6}"]
+        for beats, letter in (ins, "i"), (outs, "o"):
+            valid = cycle in beats
+            cells.append(("‾" if valid else "_") * 6)
+            cells.append(f"<{letter}{beats.index(cycle)}".ljust(5) + ">" if valid else "-" * 6)
+            cells.append(("‾" if cycle == beats[-1] else "_") * 6)
+        for name, cell in zip(rows, cells, strict=True):
+            rows[name] += " … " * (cycle > before + 1) + cell
+    return "```\n" + "".join(f"{name:15}{row.rstrip()}\n" for name, row in rows.items()) + "```"
+
+
+def _timing(core: Core) -> list[str]:
+    link, cycles = core.link, cycles_per_block(core)
+    beats = core.beats(link.data_length if core.encoder else link.block_length)
+    rate = link.block_length * core.code.symbol_bits / cycles
+    rows = [
+        ("latency", f"{latency(core)} cycles from a full block's first beat in to its first beat out"),
+        ("cycles a block", f"{cycles}, sustained, whatever the data"),
+        ("throughput", f"{rate:.2f} coded bits a cycle: {100 * rate:.0f} Mbit/s at 100 MHz"),
+        ("back-pressure", f"`s_axis_tready` is low for {cycles - beats} cycles a block" if cycles > beats else "none"),
+    ]
+    release = f" The core leaves reset {RESET_STAGES} clock edges after its release." * (core.reset == "async")
+    return [
+        _table(("figure, with no stalls", "value"), rows),
+        "One block, with both `tready` signals high:",
+        _diagram(core),
+        "Either side may stall at any time. No output depends on an input within a cycle. The last block drains "
+        f"with no further input. One cycle of reset is enough, and drops everything in flight.{release}",
+    ]
+
+
+def _failure(core: Core) -> list[str]:
+    code, link = core.code, core.link
+    within = f"2·errors + erasures ≤ {code.checks}" if core.erasures else f"at most {code.t} wrong symbols"
+    spheres = sum(comb(code.n, errors) * code.field.order**errors for errors in range(code.t + 1))
+    exponent, mantissa = divmod(log10(spheres) - code.checks * log10(code.field.size), 1)
+    fate = (
+        "A failed word may come out altered, and the status is valid only on a block's last beat."
+        if core.cut_through
+        else "A failed word comes out as it was received. The status is valid on every beat."
+    )
+    short = f"fewer than {code.checks + 1}" if link.variable_length else f"fewer than {link.block_length}"
+    return [
+        f"Every codeword with {within} is corrected. The status counts the symbols changed, check symbols "
+        f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is 0. {fate}",
+        f"A block of {short} symbols comes out marked failed, and the next one decodes as usual.",
+        "A word with more damage can land near another codeword. It is then *miscorrected*: wrong, with a good "
+        f"status. For a random full-length word with no erasures the chance is {10**mantissa:.1f}e{exponent:.0f}. "
+        "It rises steeply with each erasure. Where that matters, carry a CRC in the data.",
+    ]
+
+
+def datasheet(core: Core) -> str:
+    code, link, name = core.code, core.link, core.name
+    given = link.data_length if core.encoder else link.block_length
+    options = options_of(core) | {"field_poly": hex(code.field_poly)}
+    if not core.encoder:
+        plan = Plan(core)
+        options["cells"] = f"{plan.cells}, in {plan.arrays} array{'s' * (plan.arrays > 1)}"
+    last = code.first_root + code.checks - 1
+    parts = [
+        f"# {name}",
+        f"An {code} {core.kind} over GF(2^{code.symbol_bits}). It takes blocks of {given} symbols and puts out "
+        f"{output_length(core, given)}, {core.lanes} a clock. `rshw verilog --config {name}.json -o DIR` makes it again.",
+        "## Parameters",
+        _table(("option", "value"), ((key, str(value).lower() if isinstance(value, bool) else value)
+                                     for key, value in options.items() if value is not None)),
+        "## Generator polynomial",
+        f"g(x) = ∏ (x − α^({code.root_step}·j)) for j = {code.first_root}..{last}, where α is a root of "
+        f"{code.field_poly:#x}. Its coefficients in the conventional basis, in decimal, from x^{code.checks} down:",
+        "```\n" + fill(" ".join(map(str, code.generator)), 100) + "\n```",
+        "## Ports",
+        _table(("port", "direction", "bits", "meaning"),
+               ((f"`{pin.name}`", pin.direction, pin.width, pin.meaning) for pin in pins(core))),
+        "## Timing",
+        *_timing(core),
+    ]  # fmt: skip
+    if core.encoder:
+        parts += ["An early `s_axis_tlast` ends the message, and gives a block that is shorter by as much."]
+    else:
+        parts += ["## Failure and miscorrection", *_failure(core)]
+    if core.flight:
+        tripled = "Every flip-flop is tripled and voted." if core.tmr else "Flip-flops are not tripled: the part must do it."
+        parts += [
+            "## Upsets",
+            f"{tripled} Every RAM has SECDED. A double upset in a RAM marks the block failed from the damaged beat to "
+            "its last, so judge a block by its last beat. Configuration memory, logic transients, and the clock and "
+            "reset trees are not protected. The core is not qualified for flight.",
+        ]
+    files = {
+        ".v": "the core, in Verilog-2005",
+        ".json": "the manifest",
+        ".veo": "an instantiation template",
+        ".sdc": "clock constraints; `.xdc` is the same for Vivado",
+        ".core": "a FuseSoC core, with the targets `lint` and `sim`",
+        "_tb.v": f"a self-checking test bench: `iverilog -o bench {name}.v {name}_tb.v && vvp bench`",
+    }
+    parts += ["## Files", _table(("file", "what it is"), ((f"`{name}{end}`", what) for end, what in files.items()))]
+    return "\n\n".join(parts) + "\n"
