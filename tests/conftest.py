@@ -4,9 +4,11 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from rshw.cli.main import main
+from tests.support import missing
 
 
 class Ran(NamedTuple):
@@ -43,5 +45,15 @@ def refused(rshw):
 def captures():
     """The folder of real captures."""
     if not os.environ.get("RSHW_CAPTURES"):
-        pytest.skip("RSHW_CAPTURES does not name the folder of captures")
+        missing("the folder of captures, which RSHW_CAPTURES names,")
     return Path(os.environ["RSHW_CAPTURES"])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2026)
+
+
+@pytest.fixture(params=["model", "rtl"])
+def engine(request):
+    return request.param

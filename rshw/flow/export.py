@@ -78,9 +78,9 @@ def to_verilog(component: Component, name: str, folder: Path, probes: Mapping[st
             "delete a:no_rw_check %m t:$meminit_v2 %i",  # the RAMs
             "proc -norom -noopt",
             "pmuxtree",
-            "setattr -unset init",
+            # Of a net's names the one with the most attributes stays, and that should be a register's own.
+            "setattr -set rshw_a 1 -set rshw_b 1 -unset init a:init",
             f'setattr -mod -set keep_hierarchy "yes" -set syn_hier "hard" {copies}',
-            "setattr -set rshw_a 1 -set rshw_b 1 t:$*dff %co:+[Q] w:* %i",  # of a net's names, the richest stays
             "flatten -noscopeinfo",
             "hierarchy -purge_lib",
             "opt_expr -keepdc",

@@ -1,0 +1,176 @@
+"""Each proof, its cover, and a planted fault that makes it fail."""
+
+import re
+
+import pytest
+from amaranth.hdl import Cat, Const, Module, Mux
+from amaranth.lib.wiring import Component, In, Out
+
+from rshw.flow.export import export, to_verilog
+from rshw.hdl.gf import Matrix, linear
+from rshw.hdl.harden import Triple
+from rshw.hdl.inverse import Inverse
+from rshw.hdl.logic import choose, named
+from rshw.hdl.secded import Secded
+from rshw.model.basis import datapath
+from rshw.model.options import core_from
+from rshw.model.pins import pins
+from rshw.model.plan import Plan
+from sim.formal.prover import properties, sby
+from tests.support import planted
+
+TINY = {"n": 7, "k": 3, "symbol_bits": 3}
+
+
+class Arithmetic(Component):
+    a: In(8)
+    b: In(8)
+    product: Out(8)
+    by_constant: Out(8)
+    by_table: Out(8)
+    by_logic: Out(8)
+
+    def __init__(self, basis):
+        self.basis = basis
+        super().__init__()
+
+    def elaborate(self, platform):
+        m = Module()
+        basis = self.basis
+        m.submodules.table = table = Inverse(basis, logic=False)
+        m.submodules.logic = logic = Inverse(basis, logic=True)
+        multiples = [linear(m, self.a, lambda x, c=c: basis.mul(x, c), f"by{c}") for c in range(256)]
+        m.d.comb += [
+            self.product.eq(Matrix(basis).product(m, self.a, self.b, "general")),
+            self.by_constant.eq(choose(multiples, self.b)),
+            Cat(table.i, logic.i).eq(Cat(self.a, self.a)),
+            Cat(self.by_table, self.by_logic).eq(Cat(table.o, logic.o)),
+        ]
+        return m
+
+
+def field_proof(tmp_path, code):
+    """In the basis that this code's decoder uses: powers of g, whose polynomial has g^8 as its low bits."""
+    basis, _ = datapath(Plan(core_from({"code": code})))
+    verilog = to_verilog(Arithmetic(basis), "arithmetic", tmp_path).verilog
+    return verilog + properties("field.sv", POLY=basis.pow(2, 8))
+
+
+@pytest.mark.parametrize("code", ["rs255-223", "ccsds"])
+def test_multipliers_and_inverse(tmp_path, code):
+    verilog = field_proof(tmp_path, code)
+    assert sby(tmp_path, verilog, "bmc", 256) == "PASS"
+    assert sby(tmp_path, verilog, "cover", 3) == "PASS"
+
+
+@pytest.mark.parametrize("fault", [(r"(assign product = \S+) \^", r"\1 |"), (r"(rom\[77\] = 8'h).", r"\g<1>0")])
+def test_arithmetic_faults_are_found(tmp_path, fault):
+    assert sby(tmp_path, planted(field_proof(tmp_path, "rs255-223"), *fault), "bmc", 256) == "FAIL"
+
+
+def stream_proof(options, *, overflow=False):
+    core = core_from(options)
+    payload = [pin for pin in pins(core) if re.fullmatch("m_axis_t(data|keep|user|last)", pin.name)]
+    text = properties(
+        "streams.sv",
+        PAYLOAD="{" + ", ".join(pin.name for pin in payload) + "}",
+        PAYLOAD_BITS=sum(pin.width for pin in payload),
+    )
+    if overflow:
+        text += properties("overflow.sv", SLOTS=Plan(core).slots)
+    return export(core).verilog.replace("endmodule", text + "endmodule", 1), core.name
+
+
+@pytest.mark.parametrize(
+    ("options", "overflow"),
+    [(TINY, True), ({}, True), ({**TINY, "cut_through": True}, False), ({**TINY, "encoder": True, "lanes": 2}, False)],
+    ids=["tiny", "default", "cut-through", "encoder"],
+)
+def test_stream_rules_and_no_overflow_for_ever(tmp_path, options, overflow):
+    verilog, top = stream_proof(options, overflow=overflow)
+    assert sby(tmp_path, verilog, "prove", 3, top) == "PASS"
+
+
+def test_stream_covers(tmp_path):
+    verilog, top = stream_proof(TINY, overflow=True)
+    assert sby(tmp_path, verilog, "cover", 60, top) == "PASS"
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [(r"m_axis_tvalid <= (\w+);", r"m_axis_tvalid <= \1 & ~m_axis_tvalid;"), (r"intake__free <= \w+;", "intake__free <= aresetn;")],
+    ids=["valid drops", "launches with no room"],
+)
+def test_stream_faults_are_found(tmp_path, fault):
+    verilog, top = stream_proof(TINY, overflow=True)
+    assert sby(tmp_path, planted(verilog, *fault), "bmc", 60, top) == "FAIL"
+
+
+def decoder_proof(options):
+    core = core_from(options)
+    code, latency = core.code, Plan(core).latency
+    generator = sum(value << code.symbol_bits * at for at, value in enumerate(code.generator))
+    text = properties(
+        "decoder.sv",
+        M=code.symbol_bits,
+        N=code.n,
+        K=code.k,
+        POLY=code.field_poly,
+        GENERATOR=generator,
+        LATENCY=latency,
+        STATUS_BITS=1 + core.count_bits,
+    )
+    return export(core).verilog + text, latency + code.k + 4
+
+
+def test_decoder_corrects_every_pattern_within_t(tmp_path):
+    verilog, depth = decoder_proof(TINY)
+    assert sby(tmp_path, verilog, "bmc", depth) == "PASS"
+    assert sby(tmp_path, verilog, "cover", depth) == "PASS"
+
+
+def test_decoder_fault_is_found(tmp_path):
+    verilog, depth = decoder_proof(TINY)
+    fault = (r"(solver__array0__a <= \w+);", r"\1 | 3'h1;")
+    assert sby(tmp_path, planted(verilog, *fault), "bmc", depth) == "FAIL"
+
+
+class Hardening(Component):
+    def __init__(self, code):
+        self.code = code
+        super().__init__({
+            "data": In(code.width), "flips": In(code.width + code.checks), "read": Out(code.width),
+            "single": Out(1), "double": Out(1), "enable": In(1), "value": In(4),
+            **dict.fromkeys(("voted", "a", "b", "c", "disagree"), Out(4)),
+        })  # fmt: skip
+
+    def elaborate(self, platform):
+        m = Module()
+        word = named(m, self.code.encode(self.data) ^ self.flips, "word")
+        syndrome = named(m, self.code.syndrome(word), "syndrome")
+        m.submodules.triple = triple = Triple(Const(0, 4))
+        m.d.comb += [
+            self.read.eq(self.code.correct(word[: self.code.width], syndrome)),
+            Cat(self.single, self.double).eq(Cat(self.code.single(syndrome), self.code.double(syndrome))),
+            triple.d.eq(Mux(self.enable, self.value, triple.q)),
+            Cat(self.voted, self.a, self.b, self.c, self.disagree).eq(Cat(triple.q, *triple.copies, triple.disagree)),
+        ]
+        return m
+
+
+def hardening_proof(tmp_path, width):
+    code = Secded(width)
+    verilog = to_verilog(Hardening(code), "hardening", tmp_path).verilog
+    return verilog + properties("hardening.sv", WIDTH=width, STORED=width + code.checks)
+
+
+@pytest.mark.parametrize("width", [3, 8, 9, 11, 13])
+def test_secded_and_voter(tmp_path, width):
+    verilog = hardening_proof(tmp_path, width)
+    assert sby(tmp_path, verilog, "prove", 2) == "PASS"
+    assert sby(tmp_path, verilog, "cover", 2) == "PASS"
+
+
+@pytest.mark.parametrize("fault", [(r"assign voted = .*;", "assign voted = a;"), (r"assign double = .*;", "assign double = 0;")])
+def test_hardening_faults_are_found(tmp_path, fault):
+    assert sby(tmp_path, planted(hardening_proof(tmp_path, 8), *fault), "bmc", 2) == "FAIL"

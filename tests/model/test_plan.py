@@ -1,0 +1,38 @@
+from itertools import product
+
+import pytest
+
+from rshw.model.options import core_from
+from rshw.model.plan import Plan
+from rshw.model.sharing import share
+from rshw.model.timing import Stalls, cycles_per_block, latency, schedule
+
+
+def test_the_default_is_the_fewest_cells_that_keep_up():
+    assert Plan(core_from({})).cells == 7
+    assert [cycles_per_block(core_from({"cells": cells})) for cells in (1, 6, 7, 49)] == [1568, 288, 255, 255]
+
+
+@pytest.mark.parametrize(("lanes", "depth"), list(product((1, 2, 4, 8, 16), range(1, 9))))
+@pytest.mark.parametrize("n", [255, 177])
+def test_no_idle_beat_at_any_width_or_depth(lanes, depth, n):
+    core = core_from({"n": n, "k": n - 32, "lanes": lanes, "interleave": depth, "keep_parity": True})
+    ins, outs = schedule(core, [core.link.block_length] * 20, Stalls())
+    assert ins[-1] - ins[0] + 1 == len(ins) == 20 * cycles_per_block(core)
+    assert outs[-1] - outs[0] + 1 == len(outs)
+    assert outs[0] - ins[0] == latency(core)
+
+
+def test_cut_through_latencies():
+    assert latency(core_from({"cut_through": True})) <= 500
+    assert latency(core_from({"cut_through": True, "cells": 49})) <= 294
+
+
+@pytest.mark.parametrize("spare", [0, 2])
+def test_shared_sums_keep_the_function_and_save_luts(spare, rng):
+    rows = tuple(rng.integers(0, 1 << 24, 40).tolist())
+    sums, outputs = share(rows, 24, spare)
+    masks = [1 << index for index in range(24)] + [sum(1 << index for index in terms) for terms in sums]
+    assert tuple(sum(masks[index] for index in terms) for terms in outputs) == rows
+    luts = len(sums) + sum((len(terms) + spare + 1) // 3 for terms in outputs)
+    assert luts < 0.8 * sum((row.bit_count() + spare + 1) // 3 for row in rows)

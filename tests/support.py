@@ -1,0 +1,117 @@
+"""Helpers for the tests here and in sim/."""
+
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+
+from rshw import Code, RshwError
+from rshw.flow.export import export
+from rshw.flow.verilator import find_verilator
+from rshw.model.bulk import words_of
+
+
+def planted(verilog, pattern, replacement):
+    """The Verilog with one fault in it."""
+    broken = re.sub(pattern, replacement, verilog, count=1)
+    assert broken != verilog, f"the fault has nowhere to go: no {pattern!r}"
+    return broken
+
+
+def missing(what):
+    """Skip for want of something optional, except in CI, which must have it all."""
+    (pytest.fail if os.environ.get("RSHW_NO_SKIPS") else pytest.skip)(f"{what} is not here")
+
+
+def need(*programs):
+    for program in programs:
+        if not shutil.which(program):
+            missing(program)
+
+
+def icarus(folder, *files, generation="2005"):
+    need("iverilog")
+    subprocess.run(["iverilog", f"-g{generation}", "-o", "bench.vvp", *files], cwd=folder, check=True)
+    return subprocess.run(["vvp", "-n", "bench.vvp"], cwd=folder, capture_output=True, text=True)
+
+
+def flags(options):
+    """Options as command-line arguments."""
+    args = []
+    for key, value in options.items():
+        name = key.replace("_", "-")
+        args += [f"--{name}"] if value is True else [f"--no-{name}"] if value is False else [f"--{name}", str(value)]
+    return args
+
+
+def small(**options):
+    """Options for RS(15,9), which builds in moments."""
+    return {"n": 15, "k": 9, "symbol_bits": 4, **options}
+
+
+def random_code(rng, bits, most_checks=12, longest=60):
+    order = (1 << bits) - 1
+    while True:
+        n = int(rng.integers(2, min(order, longest) + 1))
+        numbers = (n, n - rng.integers(1, min(n - 1, most_checks) + 1), bits, rng.integers(order + 2, 2 * order + 2))
+        try:
+            return Code(*map(int, numbers), int(rng.integers(order)), int(rng.integers(1, order)))
+        except RshwError:
+            continue
+
+
+def codewords(rng, code, count):
+    return words_of(code).encode(rng.integers(0, code.field.size, (count, code.k), np.uint16))
+
+
+def every_syndrome(code):
+    """A word for each syndrome, and by brute force what a bounded-distance decoder makes of it.
+
+    A word whose data is zero has its own check symbols for a syndrome. Returns the words, the corrected words
+    and the counts.
+    """
+    size, places = code.field.size, code.field.size ** np.arange(code.checks)[::-1]
+    words = np.zeros((size**code.checks, code.n), np.uint16)
+    words[:, code.k :] = np.arange(len(words))[:, None] // places % size
+    corrected, counts = words.copy(), np.full(len(words), -1)
+    for weight in range(code.t + 1):
+        for positions in combinations(range(code.n), weight):
+            for values in product(range(1, size), repeat=weight):
+                error = np.zeros(code.n, np.uint16)
+                error[list(positions)] = values
+                codeword = np.array(code.encode(error[: code.k].tolist()), np.uint16)
+                index = (codeword ^ error)[code.k :] @ places
+                assert counts[index] == -1, "two patterns within t share a syndrome"
+                corrected[index], counts[index] = codeword, weight
+    return words, corrected, counts
+
+
+def awkward_words(rng, code):
+    """Errors whose first or last syndromes are zero. Euclid then meets quotients of degree above 1."""
+    words = []
+    for zeros, from_top in product(range(1, code.t), (False, True)):
+        # A codeword of the code that has only those roots is such a pattern, of weight zeros + 1.
+        first = code.first_root + (code.checks - zeros) * from_top
+        sparse = replace(code, k=code.n - zeros, first_root=first % code.field.order)
+        message = np.zeros(sparse.k, int)
+        message[rng.integers(sparse.k)] = rng.integers(1, code.field.size)
+        words.append(codewords(rng, code, 1)[0] ^ np.array(sparse.encode(message.tolist()), np.uint16))
+    return np.array(words)
+
+
+def as_arrays(results):
+    """Decoded blocks of one codeword each, as their data and their counts."""
+    return np.array([result.data for result in results]), np.array([result.counts[0] for result in results])
+
+
+def lint(core, folder, *others):
+    """Raises unless Verilator has nothing to say."""
+    cores = (core, *others)
+    for each in cores:
+        (folder / f"{each.name}.v").write_text(export(each).verilog)
+    find_verilator().run(["--lint-only", "--top-module", core.name, *(f"{each.name}.v" for each in cores)], folder)

@@ -1,0 +1,50 @@
+"""Real spacecraft frames and published vectors."""
+
+import json
+
+import numpy as np
+import pytest
+
+CASES = """astrocast ax100 aztec_6bit bbc_whp031 bluewalker3 ccsds_annex_g meteor_m2_2 qr queqiao_must_fail
+rs255_239 snpp swiatowid trisat""".split()
+
+
+def load(captures, name):
+    case = json.loads((captures / name / "case.json").read_text())
+    return case, captures / name / case["input"], (captures / name / case["expected"]).read_bytes()
+
+
+def test_no_case_is_left_out(captures):
+    assert sorted(path.parent.name for path in captures.glob("*/case.json")) == CASES
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_case(captures, name, engine, rshw, tmp_path):
+    case, source, expected = load(captures, name)
+    ran = rshw("decode", source, "-o", tmp_path / "out", "--report", tmp_path / "report", "--engine", engine, *case["options"])
+    assert (tmp_path / "out").read_bytes() == expected
+    assert json.loads((tmp_path / "report").read_text())["codewords"] == case["codewords"]
+    assert ran.status == (-1 in case["codewords"])
+    assert "warning" not in ran.err
+
+
+@pytest.mark.parametrize(("offset", "inverted"), [(3, False), (13, True)])
+def test_meteor_at_any_bit_offset(captures, offset, inverted, rshw, tmp_path, rng):
+    case, source, expected = load(captures, "meteor_m2_2")
+    bits = np.concatenate([rng.integers(0, 2, 4000 + offset, np.uint8), np.unpackbits(np.fromfile(source, np.uint8))])
+    np.packbits(bits ^ inverted).tofile(tmp_path / "in")
+    rshw("decode", tmp_path / "in", "-o", tmp_path / "out", *case["options"])
+    assert (tmp_path / "out").read_bytes() == expected
+
+
+def test_snpp_without_derandomizing_draws_a_warning(captures, rshw, tmp_path):
+    case, source, _ = load(captures, "snpp")
+    ran = rshw("decode", source, "-o", tmp_path / "out", *case["options"], "--randomizer", "none")
+    assert ran.status == 0
+    assert "looks still randomized" in ran.err
+
+
+def test_meteor_with_the_wrong_options_is_told_the_right_ones(captures, rshw, tmp_path):
+    ran = rshw("decode", load(captures, "meteor_m2_2")[1], "-o", tmp_path / "out", "--code", "ccsds")
+    first = next(line for line in ran.err.splitlines() if "do decode" in line)
+    assert first.endswith("--basis conventional --interleave 4 --randomizer short --asm 1ACFFC1D")
