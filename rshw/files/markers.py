@@ -87,9 +87,11 @@ class Synchronizer:
         last = None
         while True:
             found = last and self._at(last.start + self.length, last.inverted)
+            if found and found.marker_errors >= self._size - self._damaged:
+                found = self._at(found.start, not found.inverted)
             if not found or found.marker_errors > self._clear:
-                found = self._acquire(last, found)
                 floor = last.start + self.length if last else 0
+                found = self._acquire(last.start + self._size if last else 0, floor, found)
                 for frame in self._overlooked(floor, found):
                     yield frame, self._block(frame)
             if not found:
@@ -140,13 +142,13 @@ class Synchronizer:
         allowed = self._damaged if frame.marker_errors <= self._damaged else self._clear
         return following is not None and following.marker_errors <= allowed
 
-    def _best(self, rivals: list[Frame], due: Frame | None) -> Frame | None:
+    def _best(self, rivals: list[Frame], floor: int, due: Frame | None) -> Frame | None:
         """The likeliest of some overlapping candidates, if any is likely at all."""
 
         def stands_alone(frame: Frame) -> bool:
             if frame == due:
                 return frame.marker_errors <= self._damaged
-            return frame.marker_errors <= self._alone and not (due and frame.start < due.start)
+            return frame.marker_errors <= self._alone and frame.start >= floor
 
         if len(rivals) == 1 and (stands_alone(rivals[0]) or self._followed(rivals[0])):
             return rivals[0]
@@ -158,16 +160,15 @@ class Synchronizer:
         likely = [(rank, frame) for rank, frame in zip(ranked, rivals, strict=True) if any(rank[:2]) or stands_alone(frame)]
         return max(likely)[1] if likely else None
 
-    def _acquire(self, last: Frame | None, due: Frame | None) -> Frame | None:
-        """The next frame. After a slip it may begin before the one that is `due`."""
-        start = last.start + self._size if last else 0
+    def _acquire(self, start: int, floor: int, due: Frame | None) -> Frame | None:
+        """The next frame from `start`. It is `due` at `floor`, where the last one ends, but may have slipped."""
         leader = None
         while self._bits.reach(start + self._size):
             stop = start + self.length
             rivals = self._scan(start, stop, self._clear)
             if due and start <= due.start < stop and due not in rivals:
                 rivals.append(due)
-            best = self._best(rivals, due) if rivals else None
+            best = self._best(rivals, floor, due) if rivals else None
             if best and (best == leader or best.start == start):
                 return best
             # A winner must also beat the candidates that begin within it.

@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from amaranth.back import rtlil
-from amaranth.hdl import Fragment, Instance, Value
+from amaranth.hdl import Const, Fragment, Instance, Value
 from amaranth.hdl._ir import PortDirection
 from amaranth.lib.wiring import Component, In
 
@@ -68,6 +68,7 @@ def to_verilog(component: Component, name: str, folder: Path, probes: Mapping[st
     ports = {
         "__".join(map(str, path)): (Value.cast(value), PortDirection("input" if member.flow == In else "output"))
         for path, member, value in component.signature.flatten(component)
+        if not isinstance(value, Const)
     }
     (folder / "design.il").write_text(rtlil.convert(fragment, name, ports=ports, emit_src=False))
     (folder / "widen.v").write_text(Path(__file__).with_name("widen.v").read_text())

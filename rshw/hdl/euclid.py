@@ -170,23 +170,20 @@ class Array(Component):
         swap_now = named(m, d.any() & ~slack[-1] & ~prelude, "swap")
         swap = delayed(m, swap_now, int(plan.fold > 2), "swap")
         steps(d, first_leading, leading)
-        steps(factor, 0, next_factor)
-        steps(a, 1, Mux(swap, d, a))
+        coming_factor = steps(factor, 0, next_factor)
+        coming_a = steps(a, 1, Mux(swap, d, a))
         steps(first, not erasures, prelude & ~erasing)
         final_slack = steps(slack, 0, Mux(swap, ~slack, slack + ~prelude))
         m.d.comb += summary.slack.eq(final_slack)
 
-        def ahead(value: Value, start: Value, name: str) -> Value:
-            """In a folded array, the cycle after the turn puts a register before each broadcast."""
-            return delayed(m, Mux(load, start, value), 1, name) if folded else value
-
-        def matrix_of(value: Value, start: int, name: str) -> Value:
-            entries = self._matrix.entries(m, value, f"{name}_entries")
-            return self._matrix.spread(m, ahead(entries, self._matrix.constant(start), name), name)
+        def matrix_of(coming: Value, start: int, name: str) -> Value:
+            """The broadcast to all the cells is the array's longest wire, so it starts at a register."""
+            entries = Mux(load, self._matrix.constant(start), self._matrix.entries(m, coming, f"{name}_entries"))
+            return self._matrix.spread(m, delayed(m, entries, 1, name), name)
 
         return {
-            "b_matrix": matrix_of(a, 1, "b_matrix"),
-            "a_matrix": matrix_of(factor, 0, "a_matrix"),
-            "copy": ahead(swap_now | first, Const(1), "copy"),
+            "b_matrix": matrix_of(coming_a, 1, "b_matrix"),
+            "a_matrix": matrix_of(coming_factor, 0, "a_matrix"),
+            "copy": delayed(m, load | swap_now | first, 1, "copy") if folded else swap_now | first,
             "erase": erase,
         }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
+from itertools import product
 from operator import xor
 
 from amaranth.hdl import Cat, Const, Module, Signal, Value
@@ -9,6 +10,10 @@ from amaranth.hdl import Cat, Const, Module, Signal, Value
 from rshw.hdl.logic import named, split
 from rshw.model.basis import Basis
 from rshw.model.sharing import share
+
+#: Sums are shared only within a tile of so many inputs and outputs. Sharing across a whole 16-lane network
+#: saves a quarter of its LUTs, but leaves a tangle that does not route.
+TILE = (32, 64)
 
 
 def rows_of(function: Callable[[int], int], inputs: int, outputs: int) -> tuple[int, ...]:
@@ -31,11 +36,26 @@ def xor_tree(terms: Sequence[Value]) -> Value:
 
 def network(m: Module, value: Value, rows: Iterable[int], name: str, *, spare: int = 0) -> Signal:
     """One output bit for each mask in `rows`: the sum of those bits of `value`."""
-    sums, outputs = share(tuple(rows), len(value), spare)
-    bits: list[Value] = list(value if isinstance(value, Signal) else named(m, value, f"{name}_in"))
-    if sums:
-        bits.extend(named(m, Cat(xor_tree([bits[i] for i in terms]) for terms in sums), f"{name}_shared"))
-    return named(m, Cat(xor_tree([bits[i] for i in terms]) for terms in outputs), name)
+    rows = tuple(rows)
+    source = value if isinstance(value, Signal) else named(m, value, f"{name}_in")
+    terms: list[list[Value]] = [[] for _ in rows]
+    wide = len(value) > TILE[0]
+    for left, top in product(range(0, len(value), TILE[0]), range(0, len(rows), TILE[1])):
+        bits = list(source[left : left + TILE[0]])
+        tile = tuple(row >> left & (1 << len(bits)) - 1 for row in rows[top : top + TILE[1]])
+        sums, outputs = share(tile, len(bits), spare)
+        if sums:
+            bits.extend(named(m, Cat(xor_tree([bits[i] for i in group]) for group in sums), f"{name}_shared"))
+        for row, output in zip(terms[top:], outputs, strict=False):
+            row += _packed([bits[i] for i in output]) if wide else [bits[i] for i in output]
+    return named(m, Cat(map(xor_tree, terms)), name)
+
+
+def _packed(terms: list[Value]) -> list[Value]:
+    """As few terms as full LUTs can make of these."""
+    while len(terms) >= 4:
+        terms = [*terms[4:], xor_tree(terms[:4])]
+    return terms
 
 
 def linear(m: Module, value: Value, function: Callable[[int], int], name: str, *, spare: int = 0) -> Signal:

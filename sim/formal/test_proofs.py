@@ -10,7 +10,7 @@ from rshw.flow.export import export, to_verilog
 from rshw.hdl.gf import Matrix, linear
 from rshw.hdl.harden import Triple
 from rshw.hdl.inverse import Inverse
-from rshw.hdl.logic import choose, named
+from rshw.hdl.logic import named
 from rshw.hdl.secded import Secded
 from rshw.model.basis import datapath
 from rshw.model.options import core_from
@@ -26,7 +26,7 @@ class Arithmetic(Component):
     a: In(8)
     b: In(8)
     product: Out(8)
-    by_constant: Out(8)
+    multiples: Out(256 * 8)
     by_table: Out(8)
     by_logic: Out(8)
 
@@ -42,30 +42,37 @@ class Arithmetic(Component):
         multiples = [linear(m, self.a, lambda x, c=c: basis.mul(x, c), f"by{c}") for c in range(256)]
         m.d.comb += [
             self.product.eq(Matrix(basis).product(m, self.a, self.b, "general")),
-            self.by_constant.eq(choose(multiples, self.b)),
+            self.multiples.eq(Cat(multiples)),
             Cat(table.i, logic.i).eq(Cat(self.a, self.a)),
             Cat(self.by_table, self.by_logic).eq(Cat(table.o, logic.o)),
         ]
         return m
 
 
-def field_proof(tmp_path, code):
-    """In the basis that this code's decoder uses: powers of g, whose polynomial has g^8 as its low bits."""
-    basis, _ = datapath(Plan(core_from({"code": code})))
-    verilog = to_verilog(Arithmetic(basis), "arithmetic", tmp_path).verilog
-    return verilog + properties("field.sv", POLY=basis.pow(2, 8))
+DEPTHS = {"multiplier": 256, "constants": 1, "inverse": 3}
 
 
-@pytest.mark.parametrize("code", ["rs255-223", "ccsds"])
-def test_multipliers_and_inverse(tmp_path, code):
-    verilog = field_proof(tmp_path, code)
-    assert sby(tmp_path, verilog, "bmc", 256) == "PASS"
-    assert sby(tmp_path, verilog, "cover", 3) == "PASS"
+@pytest.fixture(scope="module", params=["rs255-223", "ccsds"])
+def field_proof(request, tmp_path_factory):
+    """In the basis that this code's decoder uses: the powers of some g, whose polynomial ends in g^8."""
+    basis, _ = datapath(Plan(core_from({"code": request.param})))
+    verilog = to_verilog(Arithmetic(basis), "arithmetic", tmp_path_factory.mktemp("field")).verilog
+    return lambda part: verilog + properties("field.sv", POLY=basis.pow(2, 8), PART=f'"{part}"')
 
 
-@pytest.mark.parametrize("fault", [(r"(assign product = \S+) \^", r"\1 |"), (r"(rom\[77\] = 8'h).", r"\g<1>0")])
-def test_arithmetic_faults_are_found(tmp_path, fault):
-    assert sby(tmp_path, planted(field_proof(tmp_path, "rs255-223"), *fault), "bmc", 256) == "FAIL"
+@pytest.mark.parametrize(
+    ("part", "fault"),
+    [
+        ("multiplier", (r"(assign product = \S+) \^", r"\1 |")),
+        ("constants", (r"(assign multiples\[\d+\] = \S+) \^", r"\1 |")),
+        ("inverse", (r"(rom\[77\] = 8'h..)", r"\1 ^ 1")),
+    ],
+    ids=DEPTHS,
+)
+def test_field_arithmetic(tmp_path, field_proof, part, fault):
+    assert sby(tmp_path, field_proof(part), "bmc", DEPTHS[part]) == "PASS"
+    assert sby(tmp_path, field_proof(part), "cover", 3) == "PASS"
+    assert sby(tmp_path, planted(field_proof(part), *fault), "bmc", DEPTHS[part]) == "FAIL"
 
 
 def stream_proof(options, *, overflow=False):

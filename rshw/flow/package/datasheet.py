@@ -11,7 +11,7 @@ from rshw.model.plan import Plan
 from rshw.model.timing import Stalls, cycles_per_block, latency, output_length, schedule
 
 
-def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (head, ["---"] * len(head), *rows))
 
 
@@ -47,7 +47,7 @@ def _timing(core: Core) -> list[str]:
     ]
     release = f" The core leaves reset {RESET_STAGES} clock edges after its release." * (core.reset == "async")
     return [
-        _table(("figure, with no stalls", "value"), rows),
+        table(("figure, with no stalls", "value"), rows),
         "One block, with both `tready` signals high:",
         _diagram(core),
         "Either side may stall at any time. No output depends on an input within a cycle. The last block drains "
@@ -89,14 +89,14 @@ def datasheet(core: Core) -> str:
         f"An {code} {core.kind} over GF(2^{code.symbol_bits}). It takes blocks of {given} symbols and puts out "
         f"{output_length(core, given)}, {core.lanes} a clock. `rshw verilog --config {name}.json -o DIR` makes it again.",
         "## Parameters",
-        _table(("option", "value"), ((key, str(value).lower() if isinstance(value, bool) else value)
+        table(("option", "value"), ((key, str(value).lower() if isinstance(value, bool) else value)
                                      for key, value in options.items() if value is not None)),
         "## Generator polynomial",
         f"g(x) = ∏ (x − α^({code.root_step}·j)) for j = {code.first_root}..{last}, where α is a root of "
         f"{code.field_poly:#x}. Its coefficients in the conventional basis, in decimal, from x^{code.checks} down:",
         "```\n" + fill(" ".join(map(str, code.generator)), 100) + "\n```",
         "## Ports",
-        _table(("port", "direction", "bits", "meaning"),
+        table(("port", "direction", "bits", "meaning"),
                ((f"`{pin.name}`", pin.direction, pin.width, pin.meaning) for pin in pins(core))),
         "## Timing",
         *_timing(core),
@@ -121,5 +121,5 @@ def datasheet(core: Core) -> str:
         ".core": "a FuseSoC core, with the targets `lint` and `sim`",
         "_tb.v": f"a self-checking test bench: `iverilog -o bench {name}.v {name}_tb.v && vvp bench`",
     }
-    parts += ["## Files", _table(("file", "what it is"), ((f"`{name}{end}`", what) for end, what in files.items()))]
+    parts += ["## Files", table(("file", "what it is"), ((f"`{name}{end}`", what) for end, what in files.items()))]
     return "\n\n".join(parts) + "\n"

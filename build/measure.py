@@ -1,0 +1,119 @@
+"""The benchmark's measurements. Each result is kept in build/out/ until what it measured changes."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matrix import Row
+from stages import luts_by_stage
+
+from rshw.engines.compiled import CompiledSimulator
+from rshw.engines.faults import run_campaign
+from rshw.engines.model import ModelEngine
+from rshw.engines.rtl import RtlEngine
+from rshw.engines.verify import verify
+from rshw.flow.bitstream import build_bitstream
+from rshw.flow.boards import find_platform
+from rshw.flow.devices import DEVICES
+from rshw.flow.export import export
+from rshw.flow.synth import measure, synthesize
+from rshw.flow.tools import Tools
+from rshw.hdl.board.protocol import BAUD
+from rshw.model.bulk import encode_blocks
+from rshw.model.channel import add_errors
+from rshw.model.options import core_from
+
+OUT = Path(__file__).with_name("out")
+_PACKAGE = Path(__file__).parents[1] / "rshw"
+VERIFIED_WORDS = 500
+
+
+def _kept(what: str, options: dict[str, Any], work: Callable[[], Any], *sources: str) -> Any:
+    """`work()`, unless it has been done for this Verilog, these tools and these `sources` of the package."""
+    texts = [path.read_text() for pattern in sources for path in sorted(_PACKAGE.glob(pattern))]
+    key = repr((what, export(core_from(options)).verilog, Tools().version("nextpnr-ecp5"), texts))
+    path = OUT / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"
+    if not path.exists():
+        print(f"measuring {what} {options}", file=sys.stderr, flush=True)
+        result = work()
+        OUT.mkdir(exist_ok=True)
+        path.write_text(json.dumps(result))
+    return json.loads(path.read_text())
+
+
+def placed(row: Row, seed: int) -> dict[str, Any]:
+    def work() -> dict[str, Any]:
+        return asdict(measure(core_from(row.options), row.device, seed))
+
+    return _kept(f"{row.device}, seed {seed}", row.options, work)
+
+
+def stage_areas(row: Row) -> dict[str, int]:
+    return luts_by_stage(synthesize(core_from(row.options), DEVICES[row.device], Tools()))
+
+
+def verified(row: Row) -> None:
+    def work() -> Any:
+        core = core_from(row.options)
+        return verify(core, CompiledSimulator(core, probed=True), VERIFIED_WORDS, 1).mismatch
+
+    if mismatch := _kept("verify", row.options, work):
+        raise SystemExit(f"{row.flags or 'the default core'} does not verify: {mismatch}")
+
+
+def board(name: str) -> dict[str, Any]:
+    def work() -> dict[str, Any]:
+        built = build_bitstream(core_from({}), find_platform(name), name, BAUD, 1, Tools())
+        return asdict(built.placed) | {"clock_mhz": built.clock_mhz}
+
+    return _kept(name, {}, work, "hdl/board/*.py")
+
+
+def campaign(options: dict[str, Any], upsets: int, double: bool) -> dict[str, Any]:
+    def work() -> dict[str, Any]:
+        result = run_campaign(core_from(options), upsets, 1, double=double)
+        return vars(result) | {"counts": [[*key, count] for key, count in result.counts.items()]}
+
+    return _kept(f"{upsets} upsets, double: {double}", options, work, "engines/faults.*")
+
+
+def speeds() -> dict[str, float]:
+    """Words a second of the model and cycles a second of the Verilog, at 16 errors a word: the best of three."""
+    core, rng = core_from({}), np.random.default_rng(1)
+    messages = list(rng.integers(0, 256, (1000, core.code.k), np.uint16))
+    blocks = list(add_errors(rng, np.array(encode_blocks(core.link, messages)), core.code.t, 8))
+    model, rtl = ModelEngine(core.link), RtlEngine(core)
+
+    def seconds(engine: Any) -> float:
+        start = time.perf_counter()
+        results = engine.decode(blocks)
+        elapsed = time.perf_counter() - start
+        if any(result.counts != (core.code.t,) for result in results):
+            raise SystemExit("an engine decoded wrongly")
+        return elapsed
+
+    best_model, best_rtl = (min(seconds(engine) for _ in range(3)) for engine in (model, rtl))
+    return {"words": len(blocks) / best_model, "cycles": rtl.cycles / 3 / best_rtl}
+
+
+def peak_memory(megabytes: int) -> dict[str, float]:
+    """The most resident memory, in MB, of `encode` and `decode` on a file of this size."""
+    peaks, rng = {}, np.random.default_rng(1)
+    # A child's peak starts from its parent's, so each command is started by a small process of its own.
+    probe = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); "
+    probe += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "data").write_bytes(rng.bytes(megabytes * 10**6 // 223 * 223))
+        for command, *args in ("encode", "data", "-o", "coded"), ("decode", "coded", "-o", os.devnull, "--report", "r"):
+            line = [sys.executable, "-c", probe, sys.executable, "-m", "rshw", command, *args]
+            peaks[command] = int(subprocess.check_output(line, cwd=folder, stderr=subprocess.DEVNULL)) * 1024 / 1e6
+    return peaks

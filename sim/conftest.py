@@ -1,0 +1,3 @@
+from tests.conftest import rng, rshw
+
+__all__ = ["rng", "rshw"]

@@ -1,0 +1,57 @@
+import json
+
+import numpy as np
+import pytest
+
+from rshw.engines.compiled import CompiledSimulator
+from rshw.engines.faults import run_campaign
+from rshw.engines.simulation import Run
+from rshw.model.beats import from_beats, to_beats
+from rshw.model.channel import random_traffic
+from rshw.model.options import core_from
+from rshw.model.predict import expected_output
+from rshw.model.timing import cycles_per_block, latency
+from tests.support import flags, small
+
+SHAPES = [small(), small(interleave=2, lanes=2, erasures=True), small(cut_through=True)]
+
+
+@pytest.mark.parametrize("options", [{}, *SHAPES, small(encoder=True)], ids=str)
+def test_no_single_upset_harms_a_flight_core(options):
+    campaign = run_campaign(core_from(options | {"flight": True}), 3000, 1)
+    flips = sum(count for key, count in campaign.counts.items() if key[1] == "flip-flop")
+    assert flips >= campaign.flip_flops
+    assert campaign.total("masked") == campaign.counts.total() >= 3000
+    assert campaign.reported > 0
+
+
+@pytest.mark.parametrize("options", SHAPES, ids=str)
+def test_a_double_upset_in_ram_is_flagged(options):
+    campaign = run_campaign(core_from(options | {"flight": True}), 2000, 1, double=True)
+    assert campaign.total("wrong") == campaign.total("hung") == 0
+    assert campaign.total("flagged") > 50
+
+
+def test_watching_the_datapath_reports_its_upsets():
+    plain, watched = (run_campaign(core_from(small(flight=True, watch_datapath=on)), 3000, 1) for on in (False, True))
+    assert plain.reported + 300 < watched.reported
+
+
+def test_the_plain_core_goes_wrong_and_says_where(rshw):
+    ran = rshw("faults", "--upsets", 4000, "--json", *flags(small()))
+    result = json.loads(ran.out)
+    assert ran.status == 1
+    assert {row["stage"] for row in result["stages"] if row["wrong"]} >= {"syndromes", "Euclid", "Chien", "Forney", "buffer"}
+    assert min(result[outcome] for outcome in ("masked", "flagged", "wrong", "hung")) > 0
+
+
+@pytest.mark.parametrize("options", [*SHAPES, small(variable_length=True, keep_parity=True), small(encoder=True, lanes=2)], ids=str)
+def test_a_flight_core_recovers_from_any_state_with_no_reset(options, rng):
+    core = core_from(options | {"flight": True, "tmr": False, "reset": "sync"})
+    simulator, traffic = CompiledSimulator(core), random_traffic(rng, core, 60)
+    expected = [block.tolist() for block in from_beats(expected_output(core, traffic))[-20:]]
+    beats = to_beats(core, traffic.blocks, traffic.erased)
+    for seed in range(300):
+        trace = simulator(Run(beats, 0, 70 * cycles_per_block(core) + 10 * latency(core), seed=seed, unreset=True))
+        assert [block.tolist() for block in from_beats(trace.beats)[-20:]] == expected, seed
+        assert np.size(trace.taken) == len(beats)

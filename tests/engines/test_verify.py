@@ -1,0 +1,51 @@
+import pytest
+
+from rshw.engines import simulation
+from rshw.engines.compiled import CompiledSimulator
+from rshw.engines.verify import verify
+from rshw.flow.export import Export, export
+from rshw.model.options import core_from
+from tests.support import flags, planted, small
+
+CORE = core_from(small(n=13, k=7))
+#: Where a fault goes, what it is, and what must be named for it.
+FAULTS = {
+    "syndrome cell": (r"(syndromes__cell3 <= \w+);", r"\1 & 4'he;", "syndromes stage"),
+    "Euclid's scalar": (r"(solver__array0__a <= \w+);", r"\1 | 4'h1;", "euclid stage"),
+    "Chien cell": (r"(chien__omega1 <= \w+);", r"\1 ^ 4'h2;", "chien stage"),
+    "one inverse": (r"(rom\[11\] = 4'h.)", r"\1 ^ 4'h1", "forney stage"),
+    "never fails": (r"(verdict__\w*failed\w* <=) \w+;", r"\1 1'h0;", "m_axis_t"),
+    "skid register": (r"(skid__spare <= \w+);", r"\1 ^ 1'h1;", "m_axis_tdata"),
+    "late launch": (r"(intake__free <= \w+);", r"\1 & intake__waiting;", "moved in cycle"),
+    "no reset": (r"(syndromes__cell0 <=) (\w+);", r"\1 aresetn ? \2 : syndromes__cell0;", "syndromes stage"),
+}
+
+
+def broken(name):
+    good = export(CORE)
+    return CompiledSimulator(CORE, probed=True, exported=Export(planted(good.verilog, *FAULTS[name][:2]), good.probes))
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_planted_fault_is_caught_in_its_stage(name):
+    assert FAULTS[name][2] in verify(CORE, broken(name), 300, 1).mismatch.what
+
+
+def test_a_mismatch_names_word_cycle_and_seed_and_writes_waves(rshw, monkeypatch, tmp_path):
+    monkeypatch.setattr("rshw.cli.verify.simulator_for", lambda *_, **__: broken("one inverse"))
+    ran = rshw("verify", "--seed", 7, "--waves", tmp_path / "w.vcd", *flags(small(n=13, k=7)))
+    found = verify(CORE, broken("one inverse"), 500, 7).mismatch
+    assert ran.status == 1
+    assert f"word {found.word}, cycle {found.cycle} " in ran.out
+    assert "seed 7" in ran.out
+    waves = (tmp_path / "w.vcd").read_text()
+    assert "m_axis_tdata" in waves
+    assert f"#{10 * found.cycle}\n" in waves
+
+
+def test_with_no_compiler_amaranths_simulator_runs_and_says_so(rshw, monkeypatch, tmp_path):
+    monkeypatch.setattr(simulation, "find_compiler", lambda: None)
+    ran = rshw("verify", "--words", 20, "--waves", tmp_path / "w.vcd", *flags(small(lanes=2, erasures=True)))
+    assert ran.status == 0
+    assert "Amaranth's simulator" in ran.err
+    assert "$enddefinitions" in (tmp_path / "w.vcd").read_text()

@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import pytest
+
+from rshw import Code, RshwError, catalog
+from rshw.flow.config import read_config, stale_reason
+from rshw.model.core import Core
+from rshw.model.link import Link
+from rshw.model.options import core_from
+
+FORMAT_1 = Path(__file__).with_name("format_1.json")
+TOML = '# für den Test\ncode = "ccsds"\ninterleave = 5\nkeep-parity = true\nfield_poly = 0x187\n'
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_toml(encoding, tmp_path):
+    (tmp_path / "c.toml").write_bytes(TOML.replace("\n", "\r\n").encode(encoding))
+    core = core_from(read_config(tmp_path / "c.toml", {"interleave": 4}))
+    assert core.link == Link(catalog["ccsds"], 4, keep_parity=True)
+
+
+def test_a_format_1_manifest_opens():
+    link = Link(Code(15, 9, 4), interleave=2)
+    assert core_from(read_config(FORMAT_1, {})) == Core(link, name="kept", lanes=2, erasures=True, flight=True)
+
+
+def test_flags_override_a_manifests_code():
+    assert core_from(read_config(FORMAT_1, {"code": "dvb"})).code == catalog["dvb"]
+    assert core_from(read_config(FORMAT_1, {"symbol_bits": 5})).code == Code(15, 9, 5)
+
+
+def test_other_tool_versions_are_pointed_out():
+    assert "made with rshw 0.1.0" in stale_reason(FORMAT_1, {"rshw": "9"})
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("interleav = 2", "unknown option 'interleav'; the nearest valid one is 'interleave'"),
+        ('lanes = "4"', "lanes must be a whole number"),
+        ("flight = 1", "flight must be true or false"),
+        ("lanes = ", "Invalid value"),
+        ("", "empty"),
+        ("keep-parity = true\nkeep_parity = false", "twice"),
+        ('{"format_version": 2, "options": {}}', "format_version is 2"),
+        ('{"format_version": 1, "option": {}}', "nearest valid one is 'options'"),
+        pytest.param("#" * 70000, "at most 65536 bytes", id="huge"),
+    ],
+)
+def test_a_bad_config_is_named(text, cause, tmp_path):
+    (tmp_path / "c").write_text(text)
+    with pytest.raises(RshwError, match=cause):
+        read_config(tmp_path / "c", {})

@@ -1,0 +1,67 @@
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from rshw.flow.export import export
+from rshw.flow.tools import Tools
+from rshw.model.options import core_from
+from tests.support import flags, icarus, lint, small
+
+
+def test_the_same_bytes_on_every_run_and_no_local_path(tmp_path):
+    texts = set()
+    for run in "12":
+        env = {**os.environ, "PYTHONHASHSEED": run, "RSHW_CACHE": str(tmp_path / f"cache{run}")}
+        command = [sys.executable, "-m", "rshw", "verilog", "-o", run, *flags(small(flight=True, interleave=2))]
+        subprocess.run(command, cwd=tmp_path, env=env, check=True)
+        texts.add("".join(path.read_text() for path in sorted((tmp_path / run).iterdir())))
+    (text,) = texts
+    assert not re.search(rf"\.py\b|site-packages|{re.escape(str(tmp_path))}", text)
+
+
+def test_two_cores_live_in_one_design(tmp_path):
+    cores = [core_from(small(name=name, flight=True)) for name in ("rs", "rs_buffer")]
+    for core in cores:
+        verilog = export(core).verilog
+        assert "\\" not in verilog
+        assert all(re.fullmatch(rf"{core.name}(__\w+)?", name) for name in re.findall(r"^module ([^(]+)", verilog, re.M))
+    lint(cores[0], tmp_path, cores[1])
+    assert icarus(tmp_path, "rs.v", "rs_buffer.v").returncode == 0
+
+
+def netlist(options, folder):
+    core = core_from(options)
+    (folder / "core.v").write_text(export(core).verilog)
+    steps = ["read_verilog core.v", "proc", "setattr -mod -unset keep_hierarchy", "flatten", f"hierarchy -top {core.name}"]
+    Tools().yosys([*steps, "memory -nomap", "opt_clean", "simplemap", "write_json core.json"], folder)
+    return json.loads((folder / "core.json").read_text())["modules"][core.name]
+
+
+@pytest.mark.parametrize("options", [small(), small(cut_through=True), small(encoder=True), small(flight=True)], ids=str)
+def test_no_output_depends_on_an_input_within_a_cycle(options, tmp_path):
+    module = netlist(options, tmp_path)
+    reached = {bit for port in module["ports"].values() if port["direction"] == "input" for bit in port["bits"]}
+    gates = [cell["connections"] for cell in module["cells"].values() if "Y" in cell["connections"]]
+    inputs = len(reached)
+    while new := {bit for gate in gates if any(reached.intersection(net) for net in gate.values()) for bit in gate["Y"]} - reached:
+        reached |= new
+    assert len(reached) > inputs
+    assert not [name for name, port in module["ports"].items() if port["direction"] == "output" and reached & set(port["bits"])]
+
+
+@pytest.mark.parametrize("tmr", [True, False])
+def test_flight_rules(tmr, tmp_path):
+    options = small(flight=True, tmr=tmr, erasures=True)
+    verilog = export(core_from(options)).verilog
+    assert not re.search(r"\binitial\b|\bcase[zx]?\b|always @\*|^ *reg .* = ", verilog, re.M)
+    assert set(re.findall(r"always @\(posedge (\w+)", verilog)) <= {"aclk", "clk"}
+    kinds = {cell["type"] for cell in netlist(options, tmp_path)["cells"].values()}
+    storage = {kind for kind in kinds if re.search("dff|latch", kind, re.I)}
+    assert storage
+    assert all(re.fullmatch(r"\$_DFF_P[PN][01]_", kind) for kind in storage)  # each has an asynchronous reset
+    for attribute in "keep_hierarchy", "dont_touch", "syn_preserve", "preserve":
+        assert (f"(* {attribute} = " in verilog) == tmr
