@@ -63,7 +63,9 @@ def stage_table() -> str:
     stages = list(dict.fromkeys(STAGES.values()))
     rows = {row.flags: row for row in CORES if row.device.startswith("ecp5") and not row.options.get("encoder")}
     areas = [(row, measure.stage_areas(row)) for row in rows.values()]
-    return table(("core", *stages), [(label(row), *(f"{area[s]:,}" if area[s] else "" for s in stages)) for row, area in areas])
+    return table(
+        ("core", *stages), [(label(row), *(f"{area[s]:,}" if area[s] else "" for s in stages)) for row, area in areas]
+    )
 
 
 def peer_table(peers: list[Figures]) -> str:
@@ -97,17 +99,23 @@ def software_table() -> str:
     rows = [
         ("model engine, 16 errors a word", f"{speeds['words']:,.0f} words a second"),
         ("rtl engine, 16 errors a word", f"{speeds['cycles']:,.0f} cycles a second"),
-        *((f"peak memory of `{c}`, 10 MB and 100 MB of data", f"{small[c]:.0f} MB and {large[c]:.0f} MB") for c in small),
+        *(
+            (f"peak memory of `{c}`, 10 MB and 100 MB of data", f"{small[c]:.0f} MB and {large[c]:.0f} MB")
+            for c in small
+        ),
     ]
     return table(("what", "measured"), rows)
 
 
 def tool_list() -> str:
     pins = [f"{name}=={version(name)}" for name in TOOLS]
-    (HERE / "versions.txt").write_text("# The versions behind docs/performance.md, for `pip install -c`.\n" + "\n".join(pins) + "\n")
+    (HERE / "versions.txt").write_text(
+        "# The versions behind docs/performance.md, for `pip install -c`.\n" + "\n".join(pins) + "\n"
+    )
     cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) if platform.system() == "Linux" else None
     names = [pin.replace("==", " ") for pin in pins] + [" ".join(find_verilator().version.split()[:2])]
-    return f"{', '.join(names)}, Python {platform.python_version()}, on {os.cpu_count()} cores of {cpu[1] if cpu else platform.machine()}."
+    machine = f"{os.cpu_count()} cores of {cpu[1] if cpu else platform.machine()}"
+    return f"{', '.join(names)}, Python {platform.python_version()}, on {machine}."
 
 
 def plot(results: list[tuple[Row, Figures]], peers: list[Figures]) -> None:
@@ -122,7 +130,9 @@ def plot(results: list[tuple[Row, Figures]], peers: list[Figures]) -> None:
         for text, point in points.items():
             axes.annotate(text, point, xytext=(0, rise), textcoords="offset points", fontsize=8, ha="center")
     axes.plot([1800, 25000], [1260, 17500], ":", color="grey", label="700 Mbit/s per 1000 LUT4")
-    axes.set(xscale="log", yscale="log", xlabel="LUT4", ylabel="coded Mbit/s", title="RS(255,223) decoders, ECP5 speed 6")
+    axes.set(
+        xscale="log", yscale="log", xlabel="LUT4", ylabel="coded Mbit/s", title="RS(255,223) decoders, ECP5 speed 6"
+    )
     for axis, ticks in (axes.xaxis, (2000, 5000, 10000, 20000)), (axes.yaxis, (500, 1000, 2000, 5000, 10000)):
         axis.set_ticks(ticks, [f"{tick:,}" for tick in ticks])
         axis.set_ticks([], minor=True)
@@ -143,7 +153,14 @@ def main() -> None:
     results = [(row, over_seeds(row)) for row in CORES]
     peers = tomllib.loads((HERE / "peers.toml").read_text())["peer"]
     board_rows = [
-        (name, f"{b['luts']:,}", b["brams"], f"{b['clock_mhz']:g}", f"{b['fmax_mhz']:.0f}", "met" if b["timing_met"] else "not met")
+        (
+            name,
+            f"{b['luts']:,}",
+            b["brams"],
+            f"{b['clock_mhz']:g}",
+            f"{b['fmax_mhz']:.0f}",
+            "met" if b["timing_met"] else "not met",
+        )
         for name, b in zip(BOARDS, boards, strict=True)
     ]
     rewrite(DOCS / "flight.md", **campaign_tables())

@@ -36,4 +36,8 @@ CORES = (
 )
 BOARDS = ("icebreaker", "hx8k", "ulx3s-85f", "tang-nano-9k")
 #: Upset campaigns: the core's options, the upsets, and whether they are double.
-CAMPAIGNS = (({"flight": True}, 100_000, False), ({"flight": True}, 10_000, True), ({}, 100_000, False))
+CAMPAIGNS: tuple[tuple[dict[str, Any], int, bool], ...] = (
+    ({"flight": True}, 100_000, False),
+    ({"flight": True}, 10_000, True),
+    ({}, 100_000, False),
+)

@@ -15,7 +15,13 @@ LINK = {"code": "ccsds", "n": 21, "k": 17, "interleave": 2, "randomizer": "short
 
 @pytest.mark.parametrize(
     "options",
-    [{}, LINK | {"erasures": True}, LINK | {"encoder": True}, small(variable_length=True, flight=True), small(cut_through=True)],
+    [
+        {},
+        LINK | {"erasures": True},
+        LINK | {"encoder": True},
+        small(variable_length=True, flight=True),
+        small(cut_through=True),
+    ],
     ids=str,
 )
 def test_axi_stream(options, tmp_path):

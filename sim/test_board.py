@@ -33,7 +33,9 @@ def decodes_as_the_model(board, options, blocks=12):
         results = engine.decode(traffic.blocks, traffic.erased)
     data = from_beats(expected_output(core, traffic))
     counts = [result.counts for result in decode_blocks(core.link, traffic.blocks, traffic.erased)]
-    return [(r.data.tolist(), r.counts) for r in results] == [(d.tolist(), c) for d, c in zip(data, counts, strict=True)]
+    return [(r.data.tolist(), r.counts) for r in results] == [
+        (d.tolist(), c) for d, c in zip(data, counts, strict=True)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +63,9 @@ def test_the_command_line(program, rshw, tmp_path):
     word[3] ^= 7
     (tmp_path / "in").write_bytes(word)
     with Board(program) as board:
-        ran = rshw("decode", tmp_path / "in", "-o", tmp_path / "out", "--engine", f"serial:{board.port}", *flags(small()))
+        ran = rshw(
+            "decode", tmp_path / "in", "-o", tmp_path / "out", "--engine", f"serial:{board.port}", *flags(small())
+        )
     assert (ran.status, (tmp_path / "out").read_bytes()) == (0, bytes(range(9)))
     assert "1 corrected" in ran.err
 

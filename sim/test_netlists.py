@@ -34,7 +34,9 @@ def test_the_icebreaker_bitstream_at_its_pins(rshw, tmp_path, rng, monkeypatch):
     assert "timing met" in ran.out
     Tools().run("iceunpack", ["rs_decoder.bin", "chip.asc"], tmp_path)
     (tmp_path / "pins.pcf").write_text("".join(re.findall(r"set_io .*\n", (tmp_path / "rs_decoder.pcf").read_text())))
-    chip = subprocess.check_output(["icebox_vlog", "-s", "-d", "sg48", "-p", "pins.pcf", "chip.asc"], cwd=tmp_path, text=True)
+    chip = subprocess.check_output(
+        ["icebox_vlog", "-s", "-d", "sg48", "-p", "pins.pcf", "chip.asc"], cwd=tmp_path, text=True
+    )
     ram = re.search(r"module SB_RAM40_4K \(.*?endmodule", ICE40_CELLS, re.DOTALL)[0]
     header = ICE40_CELLS[: ICE40_CELLS.index("module ")].rpartition("`endif")[0] + "`endif\n"
     program = compile_board({"ram.v": header + ram, "chip.v": chip + PINS}, 12, ["--no-timing"])

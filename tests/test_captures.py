@@ -21,7 +21,9 @@ def test_no_case_is_left_out(captures):
 @pytest.mark.parametrize("name", CASES)
 def test_case(captures, name, engine, rshw, tmp_path):
     case, source, expected = load(captures, name)
-    ran = rshw("decode", source, "-o", tmp_path / "out", "--report", tmp_path / "report", "--engine", engine, *case["options"])
+    ran = rshw(
+        "decode", source, "-o", tmp_path / "out", "--report", tmp_path / "report", "--engine", engine, *case["options"]
+    )
     assert (tmp_path / "out").read_bytes() == expected
     assert json.loads((tmp_path / "report").read_text())["codewords"] == case["codewords"]
     assert ran.status == (-1 in case["codewords"])

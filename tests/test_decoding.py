@@ -22,7 +22,9 @@ def decode(engine, code, words, erased=None, **options):
 
 
 @pytest.mark.parametrize(
-    "code", [Code(7, 5, 3), Code(7, 3, 3), Code(7, 2, 3, 0xD, 0, 3), Code(5, 1, 3), Code(6, 5, 3), Code(9, 5, 4)], ids=str
+    "code",
+    [Code(7, 5, 3), Code(7, 3, 3), Code(7, 2, 3, 0xD, 0, 3), Code(5, 1, 3), Code(6, 5, 3), Code(9, 5, 4)],
+    ids=str,
 )
 def test_every_syndrome_against_brute_force(engine, code):
     words, corrected, counts = every_syndrome(code)

@@ -17,7 +17,9 @@ PAGES = sorted(ROOT.glob("docs/*.md"))
 EXAMPLES = [
     pytest.param(language, text, id=f"{page.stem}-{number}")
     for page in PAGES
-    for number, (language, text) in enumerate(re.findall(r"(?<!-->)\n```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL))
+    for number, (language, text) in enumerate(
+        re.findall(r"(?<!-->)\n```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL)
+    )
 ]
 
 
@@ -35,7 +37,9 @@ def test_links(page):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:
-            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", target.read_text(), re.M)]
+            assert anchor in [
+                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            ]
 
 
 def test_every_command_and_option_is_documented():

@@ -28,13 +28,17 @@ def pointer(array):
 
 
 def damaged(rng, code, sent):
-    return np.array([add_errors(rng, word[None], at % (code.t + 5), code.symbol_bits)[0] for at, word in enumerate(sent)])
+    return np.array(
+        [add_errors(rng, word[None], at % (code.t + 5), code.symbol_bits)[0] for at, word in enumerate(sent)]
+    )
 
 
 @pytest.mark.parametrize("name", catalog)
 def test_the_catalog_against_libfec(libfec, name, engine, rng):
     code = catalog[name]
-    rs = ctypes.c_void_p(libfec.init_rs_char(8, code.field_poly, code.first_root, code.root_step, code.checks, 255 - code.n))
+    rs = ctypes.c_void_p(
+        libfec.init_rs_char(8, code.field_poly, code.first_root, code.root_step, code.checks, 255 - code.n)
+    )
     to_wire = from_wire = np.arange(256, dtype=np.uint8)
     if code.basis == "dual":  # libfec's own tables
         to_wire, from_wire = (np.array((ctypes.c_ubyte * 256).in_dll(libfec, table)) for table in ("Taltab", "Tal1tab"))

@@ -11,5 +11,7 @@ def run(args: Namespace) -> int:
     for name, entry in boards().items():
         aliases = f" (also {', '.join(entry['aliases'])})" if "aliases" in entry else ""
         print(f"{name:14}{entry['about']}{aliases}")
-    print("Any other iCE40 or ECP5 platform goes by its import path, such as amaranth_boards.icesugar:ICESugarPlatform.")
+    print(
+        "Any other iCE40 or ECP5 platform goes by its import path, such as amaranth_boards.icesugar:ICESugarPlatform."
+    )
     return 0

@@ -29,7 +29,8 @@ def run(args: Namespace) -> int:
     write_files(args.output, {**built.files, f"{core.name}.json": manifest(core)}, keep=args.config)
     placed = built.placed
     print(f"{args.output / next(iter(built.files))}: {placed.luts} logic cells, {placed.brams} block RAMs")
-    print(f"timing {'met' if placed.timing_met else 'NOT MET'}: {placed.fmax_mhz} MHz for a clock of {built.clock_mhz:g} MHz")
+    verdict = "met" if placed.timing_met else "NOT MET"
+    print(f"timing {verdict}: {placed.fmax_mhz} MHz for a clock of {built.clock_mhz:g} MHz")
     if not built.has_uart:
         say(f"warning: {args.board} has no `uart` resource, so the design only runs its self-test")
     if args.program and placed.timing_met:

@@ -34,7 +34,9 @@ def run(args: Namespace) -> int:
         if file and draft:
             copyfileobj(stack.enter_context(draft.open("rb")), file)
     if found := outcome.mismatch:
-        print(f"mismatch in word {found.word}, cycle {found.cycle} of run {outcome.runs}, seed {args.seed}: {found.what}")
+        print(
+            f"mismatch in word {found.word}, cycle {found.cycle} of run {outcome.runs}, seed {args.seed}: {found.what}"
+        )
         return 1
     stages = "" if core.encoder else ", and every stage its stage model"
     print(f"{core.code}: {outcome.words} words in {outcome.cycles} cycles, seed {args.seed}")

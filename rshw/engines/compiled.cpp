@@ -34,7 +34,7 @@ int main(int, char** argv) {
   bench.trace(&waves, 99);
   waves.open(argv[1]);
   auto dump = [&](int64_t half) {
-    if (at.cycle >= window_start && at.cycle < window_end) waves.dump(10 * at.cycle + 5 * half);
+    if (at.cycle >= window_start && at.cycle < window_end) waves.dump(uint64_t(10 * at.cycle + 5 * half));
   };
 #else
   auto dump = [](int64_t) {};

@@ -75,12 +75,13 @@ def run_campaign(
     variables = state_of(verilog, core.name)
     targets = _targets(np.random.default_rng(seed), variables, upsets, double)
     public = dict.fromkeys(f'public_flat_rw -module "{v.module}" -var "{v.name}"\n' for v in variables)
+    defines = f"#define LANES {core.lanes}\n#define STATUS_AT_END {int(core.cut_through)}\n"
     program = build({
         "state.vlt": "`verilator_config\n" + "".join(public),
         "core.v": verilog,
         "bench.v": bench_verilog(core, {}),
         "streams.h": source("streams.h"),
-        "main.cpp": f"#define LANES {core.lanes}\n#define STATUS_AT_END {int(core.cut_through)}\n" + source("faults.cpp"),
+        "main.cpp": defines + source("faults.cpp"),
     })  # fmt: skip
     names = "".join(f"TOP.rshw_bench.dut{'.' * bool(v.instance)}{v.instance}\0{v.name}\0" for v in variables)
     blocks = 4 if core.encoder else Plan(core).slots + 2
@@ -101,7 +102,7 @@ def run_campaign(
             raise RshwError("the core errs even with no upset; `rshw verify` will say where")
         return outcomes
 
-    campaign = Campaign(*(sum(v.bits for v in variables if bool(v.depth) == ram) for ram in (False, True)))
+    campaign = Campaign(sum(v.bits for v in variables if not v.depth), sum(v.bits for v in variables if v.depth))
     starts = range(0, len(targets), _BATCH)
     pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1))
     try:

@@ -114,7 +114,7 @@ class SerialEngine(Engine):
                     return (None if _crc(frame) else frame), True
         return None, count > 0
 
-    def _send(self, command: int, block: Symbols, erased: Flags | None, width: int) -> tuple[Symbols, Symbols]:
+    def _send(self, command: int, block: Symbols, erased: Flags | None, width: int) -> tuple[np.ndarray, np.ndarray]:
         """The reply's numbers, and the byte that follows each if they are `width` 3."""
         numbers = block | (0 if erased is None else erased * protocol.MARKED)
         numbers[-1] |= protocol.LAST

@@ -72,10 +72,14 @@ def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
             for name, wanted in model.stages[stage].items() if model else ():
                 if not wanted.size:
                     continue
-                bits = probed.bits[at : at + rows, fields[name].offset :][:, : fields[name].width].reshape(*wanted.shape, -1)
+                bits = probed.bits[at : at + rows, fields[name].offset :][:, : fields[name].width].reshape(
+                    *wanted.shape, -1
+                )
                 seen = bits @ (1 << np.arange(bits.shape[-1]))
                 if (row := _first((seen != wanted).any(axis=1))) is not None:
-                    what = f"the {stage} stage has {name} = {seen[row].tolist()}, but its model has {wanted[row].tolist()}"
+                    what = (
+                        f"the {stage} stage has {name} = {seen[row].tolist()}, but its model has {wanted[row].tolist()}"
+                    )
                     yield Mismatch(int(probed.cycles[at + row]), word, what)
             at += rows
 

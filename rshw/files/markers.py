@@ -157,7 +157,9 @@ class Synchronizer:
             (decodes, self._followed(frame), frame == due and stands_alone(frame), -frame.marker_errors, -frame.start)
             for frame, decodes in zip(rivals, self._decodes(rivals), strict=True)
         ]
-        likely = [(rank, frame) for rank, frame in zip(ranked, rivals, strict=True) if any(rank[:2]) or stands_alone(frame)]
+        likely = [
+            (rank, frame) for rank, frame in zip(ranked, rivals, strict=True) if any(rank[:2]) or stands_alone(frame)
+        ]
         return max(likely)[1] if likely else None
 
     def _acquire(self, start: int, floor: int, due: Frame | None) -> Frame | None:

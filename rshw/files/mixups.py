@@ -72,7 +72,9 @@ def better_options(layout: Layout, head: bytes) -> list[str]:
         if good and np.mean(good) >= 0.4:
             changes = sum(count for result in results for count in result.counts if count > 0) / sum(good)
             structure = _structure([result.data for result in results]) / len(good)
-            found.append(((round(float(np.mean(good)), 1), -round(changes)), structure, other == layout, options.strip()))
+            found.append(
+                ((round(float(np.mean(good)), 1), -round(changes)), structure, other == layout, options.strip())
+            )
     best = max((quality for quality, *_ in found), default=None)
     found = sorted((entry for entry in found if entry[0] == best), reverse=True)
     return [] if any(given for _, _, given, _ in found) else [options for *_, options in found]

@@ -75,7 +75,13 @@ def encode_file(
 
 
 def decode_file(
-    engine: Engine, layout: Layout, source: Source, output: BinaryIO, report: Report, progress: Progress, mask: Mask | None
+    engine: Engine,
+    layout: Layout,
+    source: Source,
+    output: BinaryIO,
+    report: Report,
+    progress: Progress,
+    mask: Mask | None,
 ) -> list[Symbols]:
     """Returns the data of the first blocks that decoded whole."""
     sample: list[Symbols] = []

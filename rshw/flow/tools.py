@@ -26,7 +26,8 @@ def script(name: str) -> list[str]:
 
 def cause(log: str) -> str:
     """The line of a tool's output that best says why it failed."""
-    lines = [line.strip() for line in log.splitlines() if line.strip()] or ["no output"]
+    lines = [line.strip() for line in log.splitlines() if line.strip() and not line.startswith("Warning")]
+    lines = lines or ["it stopped with no message"]
     return next((line for line in lines if "error" in line.lower()), lines[-1])
 
 

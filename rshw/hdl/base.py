@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Elaboratable, Module, Value
+from amaranth.hdl import Cat, Elaboratable, Module, ValueLike
 from amaranth.lib import stream
 from amaranth.lib.wiring import Component, In, Out
 
@@ -31,9 +31,7 @@ class CoreComponent(Component):
         telemetry = {"upset_corrected": Out(1), "upset_uncorrectable": Out(1)} if core.flight else {}
         super().__init__({"i": In(i), "o": Out(o), **telemetry})
 
-    def _finish(
-        self, body: Module, platform: Any, corrected: Value = Const(0), lost: Value = Const(0)
-    ) -> Elaboratable:
+    def _finish(self, body: Module, platform: Any, corrected: ValueLike = 0, lost: ValueLike = 0) -> Elaboratable:
         if not self.core.flight:
             return body
         outputs = Cat(self.upset_corrected, self.upset_uncorrectable)

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The decoder.
 
                                         ┌ collector ┐ (erasures)
@@ -47,7 +48,7 @@ class Decoder(CoreComponent):
         self._chien, self._verdict = Chien(plan), Verdict(plan)
         self._moving = Signal(init=1)
         # For comparing each stage with its model: whether its output moves on, and that output.
-        stages = (self._syndromes, self._solver, self._chien, self._verdict)
+        stages: tuple[Any, ...] = (self._syndromes, self._solver, self._chien, self._verdict)
         self._probes = {
             name: Cat(stage.o.valid & self._moving, stage.o.payload)
             for name, stage in zip(ports.stage_outputs(plan), stages, strict=True)

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The systolic array that solves the key equation.
 
 Remainder and cofactor share one row B, written here from its top coefficient down, so that B[0] is the

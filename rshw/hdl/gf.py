@@ -19,9 +19,7 @@ TILE = (32, 64)
 def rows_of(function: Callable[[int], int], inputs: int, outputs: int) -> tuple[int, ...]:
     """The matrix of a function that is linear over GF(2): for each output bit, a mask of input bits."""
     columns = [function(1 << index) for index in range(inputs)]
-    return tuple(
-        sum((column >> bit & 1) << index for index, column in enumerate(columns)) for bit in range(outputs)
-    )
+    return tuple(sum((column >> bit & 1) << index for index, column in enumerate(columns)) for bit in range(outputs))
 
 
 def xor_tree(terms: Sequence[Value]) -> Value:
@@ -68,9 +66,7 @@ def combine(m: Module, symbols: Value, basis: Basis, powers: Sequence[Sequence[i
     rows = []
     for row in powers:
         blocks = [rows_of(basis.times_beta(power), basis.bits, basis.bits) for power in row]
-        rows += [
-            sum(block[bit] << i * basis.bits for i, block in enumerate(blocks)) for bit in range(basis.bits)
-        ]
+        rows += [sum(block[bit] << i * basis.bits for i, block in enumerate(blocks)) for bit in range(basis.bits)]
     return network(m, symbols, rows, name)
 
 

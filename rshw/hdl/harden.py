@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Elaboratable, Fragment, Instance, Module, Signal, Value
+from amaranth.hdl import Cat, Const, Elaboratable, Fragment, Instance, Module, Signal, Value, ValueLike
 from amaranth.hdl._ast import Assign, SignalDict
 from amaranth.hdl._xfrm import StatementTransformer, ValueTransformer
 from amaranth.lib.wiring import Component, In, Out
@@ -116,12 +116,12 @@ def harden(design: Elaboratable, platform: Any, core: Core) -> tuple[Fragment, V
                 ]
             else:
                 for register in fragment.statements[domain]._lhs_signals():
-                    register.reset_less = False
+                    register._reset_less = False
     return top, Cat(disagreements)
 
 
 def flight(
-    body: Elaboratable, platform: Any, core: Core, corrected: Value, lost: Value, outputs: Value
+    body: Elaboratable, platform: Any, core: Core, corrected: ValueLike, lost: ValueLike, outputs: Value
 ) -> Module:
     """`body`, hardened, with registered telemetry on `outputs`: an upset was corrected; one was not.
 
@@ -131,7 +131,7 @@ def flight(
     m.submodules.body, disagreements = harden(body, platform, core)
     monitor = Module()
     groups = Cat(group.any() for group in split(named(monitor, disagreements, "disagreements"), _WATCHED))
-    events = Cat(delayed(monitor, groups, 1, "groups").any() | corrected, lost)
+    events = Cat(delayed(monitor, groups, 1, "groups").any() | corrected, Value.cast(lost))
     monitor.d.comb += outputs.eq(delayed(monitor, events, 1, "events"))
     m.submodules.monitor, _ = harden(monitor, platform, core)
     return m

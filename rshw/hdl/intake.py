@@ -101,7 +101,11 @@ class Intake(Component):
             lanes = enumerate(split(clear, basis.bits))
             converted = Cat(linear(m, lane, basis.from_wire, f"lane{at}") for at, lane in lanes)
             elements = held(m, converted, taken, "elements")
-        m.d.comb += [o.symbols.eq(symbols), o.elements.eq(elements), o.keep.eq(Cat(1, held(m, keep[1:], taken, "kept")))]
+        m.d.comb += [
+            o.symbols.eq(symbols),
+            o.elements.eq(elements),
+            o.keep.eq(Cat(1, held(m, keep[1:], taken, "kept"))),
+        ]
         if core.erasures:
             m.d.comb += o.erased.eq(held(m, self.i.payload.erased & keep, taken, "erased"))
 

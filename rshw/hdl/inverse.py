@@ -60,8 +60,7 @@ class Inverse(Component):
 
         def cofactor(i: int) -> Value:
             return Cat(
-                xor_tree([self.i[j] for j in range(i, bits) if coefficient(i, j) >> bit & 1])
-                for bit in range(half)
+                xor_tree([self.i[j] for j in range(i, bits) if coefficient(i, j) >> bit & 1]) for bit in range(half)
             )
 
         divisor = delayed(m, select_sum(self.i, [cofactor(i) for i in range(bits)]), 1, "norm")

@@ -52,9 +52,7 @@ def tag(plan: Plan) -> StructLayout:
 def words(plan: Plan, lanes: int, **more: object) -> stream.Signature:
     """Received symbols in the datapath's basis, zero in unused lanes. `tag` counts with `last`."""
     core = plan.core
-    return flow(
-        elements=lanes * core.code.symbol_bits, erased=lanes * core.erasures, last=1, tag=tag(plan), **more
-    )
+    return flow(elements=lanes * core.code.symbol_bits, erased=lanes * core.erasures, last=1, tag=tag(plan), **more)
 
 
 def blocks(plan: Plan) -> stream.Signature:

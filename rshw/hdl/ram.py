@@ -38,9 +38,7 @@ class Ram(Component):
         m = Module()
         code, bits = self._code, self._bits
         stored = Cat(map(code.encode, split(self.write_data, bits))) if code else self.write_data
-        m.submodules.memory = memory = Memory(
-            shape=len(stored), depth=self._depth, init=[], attrs={"no_rw_check": 1}
-        )
+        m.submodules.memory = memory = Memory(shape=len(stored), depth=self._depth, init=[], attrs={"no_rw_check": 1})
         writer, reader = memory.write_port(), memory.read_port()
         m.d.comb += [
             writer.en.eq(self.write),

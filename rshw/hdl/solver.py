@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Euclid arrays side by side, for rates that one cannot keep."""
 
 from functools import reduce

@@ -109,8 +109,7 @@ class Store(Component):
         bits = len(access.row)
         if self._by_word[side]:
             offsets = [
-                [(word + depth * self._lane_of(bank, word)) // width for word in range(depth)]
-                for bank in range(width)
+                [(word + depth * self._lane_of(bank, word)) // width for word in range(depth)] for bank in range(width)
             ]
             return _Route([(access.row + lookup(table, access.word, 3))[:bits] for table in offsets], access.word)
         if lanes == width:

@@ -74,9 +74,7 @@ def _candidates(plan: Plan) -> Iterator[tuple[int, int, int]]:
         terms = (columns[:, :, None] >> shifts & 1).sum(axis=1)  # by constant and output bit
         # A LUT takes three more terms. A syndrome cell adds one input, and a Chien cell's load mux two.
         fixed = ((terms[syndromes] + 2) // 3).sum() + (0 if basis.is_wire else 3 * bits * plan.width)
-        entries = {
-            tuple(betas[power * (shifts + column) % order] >> row & 1) for column in shifts for row in shifts
-        }
+        entries = {tuple(betas[power * (shifts + column) % order] >> row & 1) for column in shifts for row in shifts}
         by_centre = ((terms + 3) // 3).sum(axis=1)[searched].sum(axis=1)
         yield int(fixed + (2 + plan.width) * len(entries) + by_centre.min()), power, int(by_centre.argmin())
 

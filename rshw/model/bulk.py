@@ -95,9 +95,7 @@ def encode_blocks(link: Link, messages: Sequence[Symbols]) -> list[Symbols]:
     return [randomized(link, block[link.data_length - len(message) :]) for block, message in blocks]
 
 
-def decode_blocks(
-    link: Link, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None
-) -> list[DecodedBlock]:
+def decode_blocks(link: Link, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
     if not len(blocks):
         return []
     n, depth = link.code.n, link.interleave
@@ -106,7 +104,9 @@ def decode_blocks(
     flags = None if erased is None else _to_rows(erased, n, depth)
     rows, counts = words_of(link.code).decode(_to_rows(clear, n, depth), flags, lengths)
     results = []
-    for block, corrected, changed in zip(clear, _to_blocks(rows, depth), counts.reshape(-1, depth).tolist(), strict=True):
+    for block, corrected, changed in zip(
+        clear, _to_blocks(rows, depth), counts.reshape(-1, depth).tolist(), strict=True
+    ):
         if link.decodable(len(block)):
             results.append(DecodedBlock(corrected[-len(block) :][: link.output_length(len(block))], tuple(changed)))
         else:

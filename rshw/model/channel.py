@@ -32,16 +32,16 @@ def _places(rng: np.random.Generator, length: int, count: int) -> np.ndarray:
     count = min(count, length)
     if rng.random() < 0.6:
         return rng.choice(length, count, replace=False)
-    start = rng.choice([0, length - count, rng.integers(length - count + 1)])
+    start = rng.choice([0, length - count, int(rng.integers(length - count + 1))])
     return start + rng.permutation(count)
 
 
 def _damage(rng: np.random.Generator, core: Core, word: Symbols, erased: Flags) -> None:
     """Damage a word in place, most often right up to the limit or just past it."""
     code = core.code
-    erasures = int(rng.choice([0, code.checks, rng.integers(code.checks + 3)], p=[0.2, 0.1, 0.7])) * core.erasures
+    erasures = int(rng.choice([0, code.checks, int(rng.integers(code.checks + 3))], p=[0.2, 0.1, 0.7])) * core.erasures
     limit = max(0, code.checks - erasures) // 2
-    errors = int(rng.choice([limit, limit + 1, rng.integers(limit + 5)], p=[0.25, 0.15, 0.6]))
+    errors = int(rng.choice([limit, limit + 1, int(rng.integers(limit + 5))], p=[0.25, 0.15, 0.6]))
     places = _places(rng, len(word), erasures + errors)
     values = rng.integers(1, code.field.size, len(places), np.uint16)
     values[:erasures] *= rng.random(len(values[:erasures])) < 0.8  # an erased symbol may be right

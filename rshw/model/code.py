@@ -100,9 +100,7 @@ class Code:
             return total
 
         # CCSDS 131.0-B: bit j, counted from the top, is Tr(u·α^(117·j)).
-        return tuple(
-            sum(trace(gf.mul(u, gf.alpha(117 * j))) << (7 - j) for j in range(8)) for u in range(gf.size)
-        )
+        return tuple(sum(trace(gf.mul(u, gf.alpha(117 * j))) << (7 - j) for j in range(8)) for u in range(gf.size))
 
     @cached_property
     def from_wire(self) -> tuple[int, ...]:

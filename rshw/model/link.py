@@ -65,9 +65,7 @@ class Link:
 
     def decodable(self, length: int) -> bool:
         """Whether a block of `length` symbols holds codewords. Any other block comes out marked failed."""
-        return length == self.block_length or (
-            self.variable_length and self.check_length < length < self.block_length
-        )
+        return length == self.block_length or (self.variable_length and self.check_length < length < self.block_length)
 
     def output_length(self, length: int) -> int:
         """How many symbols a decoder puts out for a block of `length`."""

@@ -37,9 +37,7 @@ def check_name(name: str) -> None:
     if len(name) > MAX_NAME_LENGTH:
         raise RshwError(f"the name has {len(name)} characters; the limit is {MAX_NAME_LENGTH}")
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
-        raise RshwError(
-            f"the name {name!r} is not a Verilog identifier: use letters, digits and _, and no digit first"
-        )
+        raise RshwError(f"the name {name!r} is not a Verilog identifier: use letters, digits and _, and no digit first")
     if name in KEYWORDS:
         raise RshwError(f"the name {name!r} is not a Verilog identifier: it is a reserved word")
     if name in WRAPPERS:

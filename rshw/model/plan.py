@@ -49,8 +49,7 @@ class Plan:
         return next(
             width
             for width in count(self.core.lanes)
-            if gcd(width, self.core.link.interleave) == 1
-            and ceil_div(self.core.code.n, width) <= self._word_budget
+            if gcd(width, self.core.link.interleave) == 1 and ceil_div(self.core.code.n, width) <= self._word_budget
         )
 
     @property

@@ -42,7 +42,7 @@ def word_model(plan: Plan, word: Symbols, erased: Flags) -> WordModel:
     def searched(values: np.ndarray) -> Symbols:
         return values.reshape(-1, plan.width)[:: 1 if core.cut_through else -1]
 
-    results = {
+    results: dict[str, dict[str, np.ndarray]] = {
         "syndromes": {"syndromes": coordinates[syndromes]},
         "euclid": {"sigma": coordinates[state.sigma], "omega": coordinates[state.omega]},
         "chien": {"root": searched(roots), "odd": searched(coordinates[odd]), "omega": searched(coordinates[omega])},

@@ -56,6 +56,4 @@ def share(rows: tuple[int, ...], inputs: int, spare: int) -> tuple[list[Terms], 
         weights = [weight - (users >> at & 1) * (len(terms) - 1) for at, weight in enumerate(weights)]
         columns.append(users)
         sums.append(terms)
-    return sums, [
-        tuple(index for index, column in enumerate(columns) if column >> at & 1) for at in range(len(rows))
-    ]
+    return sums, [tuple(index for index, column in enumerate(columns) if column >> at & 1) for at in range(len(rows))]

@@ -49,11 +49,11 @@ def theory(code: Code, ebn0_db: float) -> tuple[float, float, float]:
 def waterfall(code: Code, words: int) -> list[float]:
     """Eb/N0 values over the part of the curve that so many words can measure."""
     top = 0.9 * theory(code, -5)[1]
-    ends = [
+    first, last = (
         optimize.brentq(lambda db, rate=rate: theory(code, db)[1] - rate, -5, 40)
         for rate in (top, min(top / 10, 5 / words))
-    ]
-    return np.linspace(*ends, 7).round(2).tolist()
+    )
+    return np.linspace(first, last, 7).round(2).tolist()
 
 
 def measure(

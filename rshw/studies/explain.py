@@ -66,7 +66,9 @@ def explain(
     table = [("step", "quotient", "degree", "remainder", "cofactor")]
     for number, step in enumerate(trace.steps):
         degree = str(poly.degree(step.remainder)) if step.remainder else "-"
-        table.append((str(number), logs(step.quotient) * bool(number), degree, logs(step.remainder), logs(step.cofactor)))
+        table.append(
+            (str(number), logs(step.quotient) * bool(number), degree, logs(step.remainder), logs(step.cofactor))
+        )
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for cells in table:
         yield "   " + " | ".join(map(str.ljust, cells, widths)).rstrip()

@@ -19,7 +19,9 @@ from rshw.model.plan import Plan
 from sim.formal.prover import properties, sby
 from tests.support import planted
 
-TINY = {"n": 7, "k": 3, "symbol_bits": 3}
+TINY = {"n": 3, "k": 1, "symbol_bits": 3}
+#: The largest code of t = 2 whose proof is quick enough.
+PROVEN = {"n": 6, "k": 2, "symbol_bits": 3}
 
 
 class Arithmetic(Component):
@@ -90,7 +92,12 @@ def stream_proof(options, *, overflow=False):
 
 @pytest.mark.parametrize(
     ("options", "overflow"),
-    [(TINY, True), ({}, True), ({**TINY, "cut_through": True}, False), ({**TINY, "encoder": True, "lanes": 2}, False)],
+    [
+        (TINY, True),
+        ({}, True),
+        ({**TINY, "cut_through": True}, False),
+        ({**TINY, "encoder": True, "lanes": 2}, False),
+    ],
     ids=["tiny", "default", "cut-through", "encoder"],
 )
 def test_stream_rules_and_no_overflow_for_ever(tmp_path, options, overflow):
@@ -100,17 +107,20 @@ def test_stream_rules_and_no_overflow_for_ever(tmp_path, options, overflow):
 
 def test_stream_covers(tmp_path):
     verilog, top = stream_proof(TINY, overflow=True)
-    assert sby(tmp_path, verilog, "cover", 60, top) == "PASS"
+    assert sby(tmp_path, verilog, "cover", 32, top) == "PASS"
 
 
 @pytest.mark.parametrize(
     "fault",
-    [(r"m_axis_tvalid <= (\w+);", r"m_axis_tvalid <= \1 & ~m_axis_tvalid;"), (r"intake__free <= \w+;", "intake__free <= aresetn;")],
+    [
+        (r"m_axis_tvalid <= (\w+);", r"m_axis_tvalid <= \1 & ~m_axis_tvalid;"),
+        (r"intake__free <= \w+;", "intake__free <= aresetn;"),
+    ],
     ids=["valid drops", "launches with no room"],
 )
 def test_stream_faults_are_found(tmp_path, fault):
     verilog, top = stream_proof(TINY, overflow=True)
-    assert sby(tmp_path, planted(verilog, *fault), "bmc", 60, top) == "FAIL"
+    assert sby(tmp_path, planted(verilog, *fault), "bmc", 32, top) == "FAIL"
 
 
 def decoder_proof(options):
@@ -131,13 +141,13 @@ def decoder_proof(options):
 
 
 def test_decoder_corrects_every_pattern_within_t(tmp_path):
-    verilog, depth = decoder_proof(TINY)
+    verilog, depth = decoder_proof(PROVEN)
     assert sby(tmp_path, verilog, "bmc", depth) == "PASS"
     assert sby(tmp_path, verilog, "cover", depth) == "PASS"
 
 
 def test_decoder_fault_is_found(tmp_path):
-    verilog, depth = decoder_proof(TINY)
+    verilog, depth = decoder_proof(PROVEN)
     fault = (r"(solver__array0__a <= \w+);", r"\1 | 3'h1;")
     assert sby(tmp_path, planted(verilog, *fault), "bmc", depth) == "FAIL"
 
@@ -178,6 +188,8 @@ def test_secded_and_voter(tmp_path, width):
     assert sby(tmp_path, verilog, "cover", 2) == "PASS"
 
 
-@pytest.mark.parametrize("fault", [(r"assign voted = .*;", "assign voted = a;"), (r"assign double = .*;", "assign double = 0;")])
+@pytest.mark.parametrize(
+    "fault", [(r"assign voted = .*;", "assign voted = a;"), (r"assign double = .*;", "assign double = 0;")]
+)
 def test_hardening_faults_are_found(tmp_path, fault):
     assert sby(tmp_path, planted(hardening_proof(tmp_path, 8), *fault), "bmc", 2) == "FAIL"

@@ -136,7 +136,9 @@ def test_an_erasure_mask(run, tmp_path, engine):
     assert "too long" in run("decode", damaged, "--erasure-mask", "mask")[0].err
 
 
-@pytest.mark.parametrize("wrong", [["--basis", "conventional"], ["--interleave", "2"], ["--randomizer", "none"], ["--asm", "034776C7"]])
+@pytest.mark.parametrize(
+    "wrong", [["--basis", "conventional"], ["--interleave", "2"], ["--randomizer", "none"], ["--asm", "034776C7"]]
+)
 def test_the_options_that_do_decode_are_printed(wrong, run, rng):
     right = ["--code", "ccsds", "--interleave", "3", "--randomizer", "long", "--asm", "1ACFFC1D"]
     _, coded = run("encode", rng.bytes(669 * 5), *right)

@@ -41,11 +41,19 @@ def test_the_plain_core_goes_wrong_and_says_where(rshw):
     ran = rshw("faults", "--upsets", 4000, "--json", *flags(small()))
     result = json.loads(ran.out)
     assert ran.status == 1
-    assert {row["stage"] for row in result["stages"] if row["wrong"]} >= {"syndromes", "Euclid", "Chien", "Forney", "buffer"}
+    assert {row["stage"] for row in result["stages"] if row["wrong"]} >= {
+        "syndromes",
+        "Euclid",
+        "Chien",
+        "Forney",
+        "buffer",
+    }
     assert min(result[outcome] for outcome in ("masked", "flagged", "wrong", "hung")) > 0
 
 
-@pytest.mark.parametrize("options", [*SHAPES, small(variable_length=True, keep_parity=True), small(encoder=True, lanes=2)], ids=str)
+@pytest.mark.parametrize(
+    "options", [*SHAPES, small(variable_length=True, keep_parity=True), small(encoder=True, lanes=2)], ids=str
+)
 def test_a_flight_core_recovers_from_any_state_with_no_reset(options, rng):
     core = core_from(options | {"flight": True, "tmr": False, "reset": "sync"})
     simulator, traffic = CompiledSimulator(core), random_traffic(rng, core, 60)

@@ -44,7 +44,9 @@ def test_a_users_own_platform_whose_clock_is_too_fast(rshw, tmp_path):
 
 
 def test_a_design_that_does_not_fit(refused, tmp_path):
-    line = refused("build", "--board", "amaranth_boards.icestick:ICEStickPlatform", "-o", tmp_path / "out", "--n", 30, "--k", 20)
+    line = refused(
+        "build", "--board", "amaranth_boards.icestick:ICEStickPlatform", "-o", tmp_path / "out", "--n", 30, "--k", 20
+    )
     assert "does not fit" in line
     assert "1280" in line
     assert not (tmp_path / "out").exists()
@@ -54,6 +56,8 @@ def test_native_tools_come_from_path(refused, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert "nextpnr-ice40 is not on PATH" in refused("synth", "--device", "hx8k", "--tools", "native")
     for name in "yosys", "nextpnr-ice40":
-        (tmp_path / name).write_text('#!/bin/sh\n[ "$1" = --version ] && echo 1 && exit\necho "ERROR: native"; exit 1\n')
+        (tmp_path / name).write_text(
+            '#!/bin/sh\n[ "$1" = --version ] && echo 1 && exit\necho "ERROR: native"; exit 1\n'
+        )
         os.chmod(tmp_path / name, 0o755)
     assert "yosys failed: ERROR: native" in refused("synth", "--device", "hx8k", "--tools", "native", *TINY)

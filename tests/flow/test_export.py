@@ -28,7 +28,9 @@ def test_two_cores_live_in_one_design(tmp_path):
     for core in cores:
         verilog = export(core).verilog
         assert "\\" not in verilog
-        assert all(re.fullmatch(rf"{core.name}(__\w+)?", name) for name in re.findall(r"^module ([^(]+)", verilog, re.M))
+        assert all(
+            re.fullmatch(rf"{core.name}(__\w+)?", name) for name in re.findall(r"^module ([^(]+)", verilog, re.M)
+        )
     lint(cores[0], tmp_path, cores[1])
     assert icarus(tmp_path, "rs.v", "rs_buffer.v").returncode == 0
 
@@ -36,21 +38,34 @@ def test_two_cores_live_in_one_design(tmp_path):
 def netlist(options, folder):
     core = core_from(options)
     (folder / "core.v").write_text(export(core).verilog)
-    steps = ["read_verilog core.v", "proc", "setattr -mod -unset keep_hierarchy", "flatten", f"hierarchy -top {core.name}"]
+    steps = [
+        "read_verilog core.v",
+        "proc",
+        "setattr -mod -unset keep_hierarchy",
+        "flatten",
+        f"hierarchy -top {core.name}",
+    ]
     Tools().yosys([*steps, "memory -nomap", "opt_clean", "simplemap", "write_json core.json"], folder)
     return json.loads((folder / "core.json").read_text())["modules"][core.name]
 
 
-@pytest.mark.parametrize("options", [small(), small(cut_through=True), small(encoder=True), small(flight=True)], ids=str)
+@pytest.mark.parametrize(
+    "options", [small(), small(cut_through=True), small(encoder=True), small(flight=True)], ids=str
+)
 def test_no_output_depends_on_an_input_within_a_cycle(options, tmp_path):
     module = netlist(options, tmp_path)
     reached = {bit for port in module["ports"].values() if port["direction"] == "input" for bit in port["bits"]}
     gates = [cell["connections"] for cell in module["cells"].values() if "Y" in cell["connections"]]
     inputs = len(reached)
-    while new := {bit for gate in gates if any(reached.intersection(net) for net in gate.values()) for bit in gate["Y"]} - reached:
+    while (
+        new := {bit for gate in gates if any(reached.intersection(net) for net in gate.values()) for bit in gate["Y"]}
+        - reached
+    ):
         reached |= new
     assert len(reached) > inputs
-    assert not [name for name, port in module["ports"].items() if port["direction"] == "output" and reached & set(port["bits"])]
+    assert not [
+        name for name, port in module["ports"].items() if port["direction"] == "output" and reached & set(port["bits"])
+    ]
 
 
 @pytest.mark.parametrize("tmr", [True, False])

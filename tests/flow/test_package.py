@@ -38,7 +38,10 @@ def test_the_bench_passes_with_no_x(options, generation, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "said"),
-    [((r"(forney__value0_1 <= \w+);", r"\1 & 4'h6;"), "wrong output"), ((r"m_axis_tvalid <= \w+;", "m_axis_tvalid <= 0;"), "timed out")],
+    [
+        ((r"(forney__value0_1 <= \w+);", r"\1 & 4'h6;"), "wrong output"),
+        ((r"m_axis_tvalid <= \w+;", "m_axis_tvalid <= 0;"), "timed out"),
+    ],
 )
 def test_the_bench_fails_on_a_broken_core(fault, said, tmp_path):
     files = package(core_from(small()))
@@ -92,5 +95,7 @@ def test_a_manifest_reproduces_every_file(rshw, tmp_path, monkeypatch):
 def test_a_config_is_never_overwritten_with_another(rshw, refused, tmp_path):
     rshw("verilog", "-o", tmp_path, *flags(small()))
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    assert "would replace the config" in refused("verilog", "-o", tmp_path, "--config", tmp_path / "rs_decoder.json", "--k", 11)
+    assert "would replace the config" in refused(
+        "verilog", "-o", tmp_path, "--config", tmp_path / "rs_decoder.json", "--k", 11
+    )
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -30,7 +30,9 @@ def test_the_three_copies_survive_synthesis(device):
     netlist = synthesize(core, chip, Tools())
     names = [name for name, cell in cells_of(netlist).items() if cell["type"].startswith(chip.family.flip_flop)]
     for copy in "copy_a", "copy_b", "copy_c":
-        assert sum(f"{copy}." in name for name in names) == sum(v.bits for v in state if v.instance.endswith(copy)) > 400
+        assert (
+            sum(f"{copy}." in name for name in names) == sum(v.bits for v in state if v.instance.endswith(copy)) > 400
+        )
     assert flip_flops(netlist, chip.family) >= sum(variable.bits for variable in state if variable.instance)
 
 

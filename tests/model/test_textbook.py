@@ -10,7 +10,9 @@ from tests.support import awkward_words, codewords, every_syndrome, random_code
 
 
 @pytest.mark.parametrize(
-    "code", [Code(7, 5, 3), Code(7, 4, 3, 0xD, 0, 3), Code(7, 3, 3), Code(5, 1, 3), Code(6, 5, 3), Code(9, 6, 4)], ids=str
+    "code",
+    [Code(7, 5, 3), Code(7, 4, 3, 0xD, 0, 3), Code(7, 3, 3), Code(5, 1, 3), Code(6, 5, 3), Code(9, 6, 4)],
+    ids=str,
 )
 def test_every_syndrome_against_brute_force(code):
     for word, corrected, count in zip(*(part.tolist() for part in every_syndrome(code)), strict=True):

@@ -68,7 +68,8 @@ def _failure(core: Core) -> list[str]:
     short = f"fewer than {code.checks + 1}" if link.variable_length else f"fewer than {link.block_length}"
     return [
         f"Every codeword with {within} is corrected. The status counts the symbols changed, check symbols "
-        f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is 0. {fate}",
+        f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is "
+        f"0. {fate}",
         f"A block of {short} symbols comes out marked failed, and the next one decodes as usual.",
         "A word with more damage can land near another codeword. It is then *miscorrected*: wrong, with a good "
         f"status. For a random full-length word with no erasures the chance is {10**mantissa:.1f}e{exponent:.0f}. "
@@ -87,7 +88,8 @@ def datasheet(core: Core) -> str:
     parts = [
         f"# {name}",
         f"An {code} {core.kind} over GF(2^{code.symbol_bits}). It takes blocks of {given} symbols and puts out "
-        f"{output_length(core, given)}, {core.lanes} a clock. `rshw verilog --config {name}.json -o DIR` makes it again.",
+        f"{output_length(core, given)}, {core.lanes} a clock. `rshw verilog --config {name}.json -o DIR` "
+        "makes it again.",
         "## Parameters",
         table(("option", "value"), ((key, str(value).lower() if isinstance(value, bool) else value)
                                      for key, value in options.items() if value is not None)),
@@ -106,7 +108,9 @@ def datasheet(core: Core) -> str:
     else:
         parts += ["## Failure and miscorrection", *_failure(core)]
     if core.flight:
-        tripled = "Every flip-flop is tripled and voted." if core.tmr else "Flip-flops are not tripled: the part must do it."
+        tripled = (
+            "Every flip-flop is tripled and voted." if core.tmr else "Flip-flops are not tripled: the part must do it."
+        )
         parts += [
             "## Upsets",
             f"{tripled} Every RAM has SECDED. A double upset in a RAM marks the block failed from the damaged beat to "

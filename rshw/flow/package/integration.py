@@ -17,14 +17,17 @@ def instantiation(core: Core) -> str:
     for pin in pins(core):
         connection = f".{pin.name}({pin.name}){',' * (pin != pins(core)[-1])}"
         lines.append(f"  {connection:43} // {pin.direction:6} {pin.range:8} {pin.meaning}\n")
-    return f"// Copy this into your design, and add {core.name}.v to its sources.\n{core.name} u_{core.name} (\n{''.join(lines)});\n"
+    advice = f"// Copy this into your design, and add {core.name}.v to its sources.\n"
+    return f"{advice}{core.name} u_{core.name} (\n{''.join(lines)});\n"
 
 
 def clock_constraints(core: Core, template: str) -> str:
     asynchronous = core.reset == "async"
     untimed = ("aclk", "aresetn") if asynchronous else ("aclk",)
     inputs, outputs = (
-        " ".join(pin.name + "[*]" * (pin.width > 1) for pin in pins(core) if pin.is_input == side and pin.name not in untimed)
+        " ".join(
+            pin.name + "[*]" * (pin.width > 1) for pin in pins(core) if pin.is_input == side and pin.name not in untimed
+        )
         for side in (True, False)
     )
     reset = "# The core synchronizes the release of its reset.\nset_false_path -from [get_ports aresetn]" * asynchronous

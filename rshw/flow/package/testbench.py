@@ -40,7 +40,9 @@ def testbench(core: Core) -> str:
     connections = ",\n".join(f"    .{pin.name}({pin.name})" for pin in pins(core))
     cared = f"{{{out_bits}{{1'b1}}}}"
     if core.lanes > 1 and not core.encoder:  # the status of a lane with no symbol means nothing
-        lanes = [f"{{{1 + core.count_bits}{{m_axis_tkeep[{lane * core.lane_bits // 8}]}}}}" for lane in range(core.lanes)]
+        lanes = [
+            f"{{{1 + core.count_bits}{{m_axis_tkeep[{lane * core.lane_bits // 8}]}}}}" for lane in range(core.lanes)
+        ]
         data = core.lanes * core.lane_bits
         cared = f"{{{{{1 + data // 8}{{1'b1}}}}, {', '.join(lanes[::-1])}, {{{data}{{1'b1}}}}}}"
     limit = 8 * (len(traffic.blocks) * cycles_per_block(core) + latency(core)) + 100

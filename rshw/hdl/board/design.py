@@ -53,7 +53,11 @@ class BoardDesign(Component):
         core = self._core
         m.submodules.decoder = decoder = Exported(core)
         m.submodules.encoder = encoder = Exported(encoder_for(core))
-        m.submodules.test = test = SelfTest(core)
+        # The cores have no initial values, so the test must not believe them until they have had a reset.
+        booting = Signal(init=1)
+        m.d.sync += booting.eq(0)
+        test = SelfTest(core)
+        m.submodules.test = ResetInserter(booting)(test)
         m.submodules.receiver = receiver = Receiver(self._divisor)
         m.submodules.transmitter = transmitter = Transmitter(self._divisor)
         m.submodules.requests = requests = Requests(core)

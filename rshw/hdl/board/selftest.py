@@ -102,7 +102,11 @@ class SelfTest(Component):
         core, link, result = self._core, self._core.link, self.from_decoder.payload
         place = self._follow(m, self.from_decoder, "sink")
         last_beat, last_lane = divmod(link.data_length - 1, core.lanes)
-        in_data = Mux(place.beat < last_beat, ones(core.lanes, core.lanes), Mux(place.beat == last_beat, ones(last_lane + 1, core.lanes), 0))
+        in_data = Mux(
+            place.beat < last_beat,
+            ones(core.lanes, core.lanes),
+            Mux(place.beat == last_beat, ones(last_lane + 1, core.lanes), 0),
+        )
         counted = Cat(count == place.errors for count in split(result.count, core.count_bits)).all()
         wrong = (
             masked(result.data ^ place.symbols, named(m, in_data[: core.lanes], "in_data")).any()
