@@ -13,7 +13,7 @@ from typing import Any
 
 import measure
 from matplotlib.figure import Figure
-from matrix import BOARDS, CAMPAIGNS, CORES, SEEDS, Row
+from matrix import BOARDS, CAMPAIGNS, CORES, Row
 
 from rshw.engines.faults import OUTCOMES
 from rshw.flow.package.datasheet import table
@@ -44,7 +44,7 @@ def label(row: Row) -> str:
 
 
 def over_seeds(row: Row) -> Figures:
-    runs = [measure.placed(row, seed) for seed in SEEDS]
+    runs = [measure.placed(row, seed) for seed in row.seeds]
     middle = {key: median(run[key] for run in runs) for key in ("fmax_mhz", "mbit_per_s")}
     return runs[0] | middle | {"seeds": ", ".join(f"{run['fmax_mhz']:.0f}" for run in runs)}
 
@@ -145,8 +145,8 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         # The largest go first, and each core's first seed makes the netlist that the others use.
         rows = sorted(CORES, key=lambda row: -row.options.get("lanes", 1))
-        for seeds in SEEDS[:1], SEEDS[1:]:
-            for job in [pool.submit(measure.placed, row, seed) for row in rows for seed in seeds]:
+        for part in slice(1), slice(1, None):
+            for job in [pool.submit(measure.placed, row, seed) for row in rows for seed in row.seeds[part]]:
                 job.result()
         list(pool.map(measure.verified, {row.flags: row for row in rows}.values()))
         boards = list(pool.map(measure.board, BOARDS))

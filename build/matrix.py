@@ -7,14 +7,14 @@ class Row(NamedTuple):
     flags: str
     device: str
     options: dict[str, Any]
+    seeds: tuple[int, ...]
 
 
-def _row(device: str, **options: Any) -> Row:
+def _row(device: str, seeds: tuple[int, ...] = (1, 2, 3), **options: Any) -> Row:
     flags = [f"--{key.replace('_', '-')}" + ("" if value is True else f" {value}") for key, value in options.items()]
-    return Row(" ".join(flags).replace("--tmr False", "--no-tmr"), device, options)
+    return Row(" ".join(flags).replace("--tmr False", "--no-tmr"), device, options, seeds)
 
 
-SEEDS = (1, 2, 3)
 CORES = (
     _row("ecp5-25k"),
     _row("ecp5-85k"),
@@ -30,8 +30,8 @@ CORES = (
     _row("ecp5-85k", lanes=8),
     _row("ecp5-85k", lanes=16),
     _row("ecp5-25k", flight=True),
-    _row("ecp5-25k", flight=True, watch_datapath=True),
-    _row("ecp5-25k", flight=True, tmr=False),
+    _row("ecp5-25k", (1,), flight=True, watch_datapath=True),
+    _row("ecp5-25k", (1,), flight=True, tmr=False),
     _row("ecp5-25k", encoder=True),
 )
 BOARDS = ("icebreaker", "hx8k", "ulx3s-85f", "tang-nano-9k")

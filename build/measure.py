@@ -25,7 +25,7 @@ from rshw.flow.bitstream import build_bitstream
 from rshw.flow.boards import find_platform
 from rshw.flow.devices import DEVICES
 from rshw.flow.export import export
-from rshw.flow.synth import measure, synthesize
+from rshw.flow.synth import measure, registered, synthesize
 from rshw.flow.tools import Tools
 from rshw.hdl.board.protocol import BAUD
 from rshw.model.bulk import encode_blocks
@@ -37,10 +37,13 @@ _PACKAGE = Path(__file__).parents[1] / "rshw"
 VERIFIED_WORDS = 500
 
 
-def _kept(what: str, options: dict[str, Any], work: Callable[[], Any], *sources: str) -> Any:
-    """`work()`, unless it has been done for this Verilog, these tools and these `sources` of the package."""
-    texts = [path.read_text() for pattern in sources for path in sorted(_PACKAGE.glob(pattern))]
-    key = repr((what, export(core_from(options)).verilog, Tools().version("nextpnr-ecp5"), texts))
+def _sources(pattern: str) -> list[str]:
+    return [path.read_text() for path in sorted(_PACKAGE.glob(pattern))]
+
+
+def _kept(what: str, options: dict[str, Any], work: Callable[[], Any], *inputs: object) -> Any:
+    """`work()`, unless it has been done for this Verilog, these tools and these other `inputs`."""
+    key = repr((what, export(core_from(options)).verilog, Tools().version("nextpnr-ecp5"), inputs))
     path = OUT / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"
     if not path.exists():
         print(f"measuring {what} {options}", file=sys.stderr, flush=True)
@@ -54,7 +57,9 @@ def placed(row: Row, seed: int) -> dict[str, Any]:
     def work() -> dict[str, Any]:
         return asdict(measure(core_from(row.options), row.device, seed))
 
-    return _kept(f"{row.device}, seed {seed}", row.options, work)
+    return _kept(
+        f"{row.device}, seed {seed}", row.options, work, registered(core_from(row.options)), DEVICES[row.device]
+    )
 
 
 def stage_areas(row: Row) -> dict[str, int]:
@@ -75,7 +80,7 @@ def board(name: str) -> dict[str, Any]:
         built = build_bitstream(core_from({}), find_platform(name), name, BAUD, 1, Tools())
         return asdict(built.placed) | {"clock_mhz": built.clock_mhz}
 
-    return _kept(name, {}, work, "hdl/board/*.py")
+    return _kept(name, {}, work, _sources("hdl/board/*.py"))
 
 
 def campaign(options: dict[str, Any], upsets: int, double: bool) -> dict[str, Any]:
@@ -83,7 +88,7 @@ def campaign(options: dict[str, Any], upsets: int, double: bool) -> dict[str, An
         result = run_campaign(core_from(options), upsets, 1, double=double)
         return vars(result) | {"counts": [[*key, count] for key, count in result.counts.items()]}
 
-    return _kept(f"{upsets} upsets, double: {double}", options, work, "engines/faults.*")
+    return _kept(f"{upsets} upsets, double: {double}", options, work, _sources("engines/faults.*"))
 
 
 def speeds() -> dict[str, float]:

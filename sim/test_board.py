@@ -89,7 +89,7 @@ def test_a_board_with_another_code_says_so(program):
 
 @pytest.mark.parametrize(
     "fault",
-    [(r"(forney__value0_1 <= \w+);", r"\1 & 4'h7;"), (r"(intake__free <= \w+);", r"\1 & intake__waiting;")],
+    [(r"(forney__errors <= \w+);", r"\1 & 4'h7;"), (r"(intake__free <= \w+);", r"\1 & intake__waiting;")],
     ids=["wrong values", "too slow"],
 )
 def test_a_broken_core_fails_its_self_test(tmp_path, fault):

@@ -12,7 +12,6 @@ from rshw.hdl.board import protocol
 from rshw.model.beats import counts_of
 from rshw.model.core import Core
 from rshw.model.link import DecodedBlock, Flags, Symbols
-from rshw.model.timing import output_length
 
 #: Seconds of silence, beyond the time on the wire, before a request is sent again.
 TIMEOUT = 1.0
@@ -118,7 +117,8 @@ class SerialEngine(Engine):
         """The reply's numbers, and the byte that follows each if they are `width` 3."""
         numbers = block | (0 if erased is None else erased * protocol.MARKED)
         numbers[-1] |= protocol.LAST
-        length = output_length(self._core, len(block))
+        link = self._core.link
+        length = len(block) + link.check_length if command == protocol.ENCODE else link.output_length(len(block))
         reply = np.array(self._ask(command, numbers.tolist(), width * length), np.uint16).reshape(length, width)
         return reply[:, 0] << 7 | reply[:, 1], reply[:, -1]
 

@@ -26,12 +26,11 @@ GOWIN = Family("synth_gowin", "nextpnr-himbaechel-gowin", "LUT4", "BSRAM", "DFF"
 class Device:
     family: Family
     options: tuple[str, ...]
-    pins: int
 
 
 DEVICES = {
-    "ecp5-25k": Device(ECP5, ("--25k", "--package", "CABGA381", "--speed", "6"), 197),
-    "ecp5-85k": Device(ECP5, ("--85k", "--package", "CABGA381", "--speed", "6"), 205),
-    "hx8k": Device(ICE40, ("--hx8k", "--package", "ct256"), 206),
-    "up5k": Device(ICE40, ("--up5k", "--package", "sg48"), 39),
+    "ecp5-25k": Device(ECP5, ("--25k", "--package", "CABGA381", "--speed", "6")),
+    "ecp5-85k": Device(ECP5, ("--85k", "--package", "CABGA381", "--speed", "6")),
+    "hx8k": Device(ICE40, ("--hx8k", "--package", "ct256")),
+    "up5k": Device(ICE40, ("--up5k", "--package", "sg48")),
 }

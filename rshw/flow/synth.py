@@ -36,10 +36,11 @@ class Figures:
     mbit_per_s: float
 
 
-def _registered(core: Core, available: int) -> str:
+def registered(core: Core) -> str:
     """A flip-flop on every port, so that paths to and from the ports count.
 
-    If the ports outnumber the `available` pins, the inputs are shifted in and the outputs stay inside.
+    As in a real design, they stay inside the chip: the inputs are shifted in from one pin. Wide cores have more
+    ports than a package has pins.
     """
     widths, connections = {True: 0, False: 0}, [".aclk(clk)"]
     for pin in pins(core)[1:]:
@@ -47,15 +48,14 @@ def _registered(core: Core, available: int) -> str:
         connections.append(f".{pin.name}({vector}[{widths[pin.is_input]} +: {pin.width}])")
         widths[pin.is_input] += pin.width
     ins, outs = f"[{widths[True] - 1}:0]", f"[{widths[False] - 1}:0]"
-    fits = sum(widths.values()) < available
     return f"""\
-module {TOP}(input clk, {f"input {ins} i, output {outs} o" if fits else "input i"});
+module {TOP}(input clk, input i);
   reg {ins} inputs;
   wire {outs} results;
   (* keep *) reg {outs} outputs;
   always @(posedge clk) inputs <= {{inputs, i}};
   always @(posedge clk) outputs <= results;
-  {"assign o = outputs;" * fits}
+
   {core.name} core({", ".join(connections)});
 endmodule
 """
@@ -63,7 +63,7 @@ endmodule
 
 def synthesize(core: Core, chip: Device, tools: Tools) -> Path:
     """The mapped, flat netlist of the registered core, as Yosys's JSON. It is cached."""
-    sources = {"core.v": export(core).verilog, "top.v": _registered(core, chip.pins)}
+    sources = {"core.v": export(core).verilog, "top.v": registered(core)}
     commands = [
         "read_verilog core.v top.v",
         f"{chip.family.synth} -top {TOP}",

@@ -45,7 +45,7 @@ def netlist(options, folder):
         "flatten",
         f"hierarchy -top {core.name}",
     ]
-    Tools().yosys([*steps, "memory -nomap", "opt_clean", "simplemap", "write_json core.json"], folder)
+    Tools().yosys([*steps, "opt_dff", "memory -nomap", "opt_clean", "simplemap", "write_json core.json"], folder)
     return json.loads((folder / "core.json").read_text())["modules"][core.name]
 
 
@@ -73,10 +73,11 @@ def test_flight_rules(tmr, tmp_path):
     options = small(flight=True, tmr=tmr, erasures=True)
     verilog = export(core_from(options)).verilog
     assert not re.search(r"\binitial\b|\bcase[zx]?\b|always @\*|^ *reg .* = ", verilog, re.M)
-    assert set(re.findall(r"always @\(posedge (\w+)", verilog)) <= {"aclk", "clk"}
-    kinds = {cell["type"] for cell in netlist(options, tmp_path)["cells"].values()}
-    storage = {kind for kind in kinds if re.search("dff|latch", kind, re.I)}
-    assert storage
-    assert all(re.fullmatch(r"\$_DFF_P[PN][01]_", kind) for kind in storage)  # each has an asynchronous reset
+    module = netlist(options, tmp_path)
+    storage = [cell for cell in module["cells"].values() if re.search("dff|latch", cell["type"], re.I)]
+    assert len(storage) > 400
+    for cell in storage:  # each has the one clock and an asynchronous reset, and a copy has no enable
+        assert re.fullmatch(r"\$_DFF_P[PN][01]_" if tmr else r"\$_DFFE?_P[PN][01][PN]?_", cell["type"])
+        assert cell["connections"]["C"] == module["ports"]["aclk"]["bits"]
     for attribute in "keep_hierarchy", "dont_touch", "syn_preserve", "preserve":
         assert (f"(* {attribute} = " in verilog) == tmr

@@ -39,7 +39,7 @@ def test_the_bench_passes_with_no_x(options, generation, tmp_path):
 @pytest.mark.parametrize(
     ("fault", "said"),
     [
-        ((r"(forney__value0_1 <= \w+);", r"\1 & 4'h6;"), "wrong output"),
+        ((r"(forney__errors <= \w+);", r"\1 & 4'h6;"), "wrong output"),
         ((r"m_axis_tvalid <= \w+;", "m_axis_tvalid <= 0;"), "timed out"),
     ],
 )
