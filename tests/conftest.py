@@ -35,8 +35,8 @@ def refused(rshw):
     def run(*args):
         ran = rshw(*args)
         assert ran.status == 2
-        assert ran.err.count("\n") == 1, ran.err
-        return ran.err
+        (line,) = (line for line in ran.err.splitlines() if "compiles itself" not in line)
+        return line
 
     return run
 

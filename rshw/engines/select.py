@@ -2,7 +2,7 @@
 
 from rshw.engines.base import Engine
 from rshw.errors import unknown
-from rshw.model.options import Options, core_from, link_from
+from rshw.model.options import CORE_OPTIONS, Options, core_from, link_from
 
 
 def open_engine(name: str, options: Options) -> Engine:
@@ -10,6 +10,9 @@ def open_engine(name: str, options: Options) -> Engine:
     if name == "model":
         from rshw.engines.model import ModelEngine
 
+        # The model needs no core, and has none of its limits. But options that describe one must make sense.
+        if any(options.get(key) is not None for key in CORE_OPTIONS if key not in ("encoder", "erasures")):
+            core_from(options)
         return ModelEngine(link_from(options))
     if name == "rtl":
         from rshw.engines.rtl import RtlEngine

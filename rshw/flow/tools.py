@@ -10,7 +10,10 @@ from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 
+from filelock import FileLock
+
 from rshw.errors import RshwError
+from rshw.flow.cache import cache_folder
 
 TOOLCHAINS = ("yowasp", "native")
 #: A tool that is silent for longer than this on its first call is compiling itself.
@@ -46,22 +49,29 @@ class Tools:
         return [path]
 
     @cache  # noqa: B019 (there are only two of these objects)
-    def version(self, name: str) -> str:
-        notice = f"rshw: {name} compiles itself on its first use, which takes a minute or two"
+    def _greet(self, name: str) -> subprocess.CompletedProcess[str]:
+        """Ask a tool for its version. On first use a YoWASP tool compiles itself, which two must not do at once."""
+        notice = f"rshw: waiting for {name}; on its first use it compiles itself, which takes a minute or two"
         timer = threading.Timer(_WARM_UP_SECONDS, lambda: print(notice, file=sys.stderr))
-        timer.start()
+        command = [*self.command(name), "--version"]
+        if self.kind == "yowasp":
+            timer.start()
         try:
-            ran = subprocess.run([*self.command(name), "--version"], capture_output=True, text=True)
+            with FileLock(cache_folder("tools") / f"{name}.lock"):
+                return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
         finally:
             timer.cancel()
+
+    def version(self, name: str) -> str:
+        ran = self._greet(name)
         if ran.returncode:
             raise RshwError(f"{name} does not start: {cause(ran.stderr)}")
-        return (ran.stdout or ran.stderr).strip().splitlines()[-1]
+        return (ran.stdout or ran.stderr).strip().rpartition("\n")[2]
 
     def run(self, name: str, args: Sequence[str], folder: Path) -> str:
         """Run a tool and return what it printed. YoWASP sees only `folder`, so paths must be relative."""
-        if name.startswith(("yosys", "nextpnr")):
-            self.version(name)
+        if self.kind == "yowasp" and name != "gowin_pack":
+            self._greet(name)
         ran = subprocess.run(
             [*self.command(name), *args],
             cwd=folder,

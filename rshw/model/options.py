@@ -16,10 +16,10 @@ Options = Mapping[str, Any]
 _CODE = {"n": int, "k": int, "symbol_bits": int, "field_poly": int, "first_root": int, "root_step": int,
          "basis": str}  # fmt: skip
 _LINK = {"interleave": int, "randomizer": str, "variable_length": bool, "keep_parity": bool}
-_CORE = {"encoder": bool, "name": str, "cells": int, "lanes": int, "erasures": bool, "cut_through": bool,
+CORE_OPTIONS = {"encoder": bool, "name": str, "cells": int, "lanes": int, "erasures": bool, "cut_through": bool,
          "flight": bool, "tmr": bool, "watch_datapath": bool, "reset": str}  # fmt: skip
 #: Every option and its type.
-OPTION_TYPES: Mapping[str, type] = {"code": str, **_CODE, **_LINK, **_CORE}
+OPTION_TYPES: Mapping[str, type] = {"code": str, **_CODE, **_LINK, **CORE_OPTIONS}
 
 _TYPE_NAMES = {int: "a whole number", str: "text", bool: "true or false"}
 
@@ -61,7 +61,7 @@ def core_from(options: Options) -> Core:
     link = link_from(options)
     if options.get("name") is not None:
         check_name(options["name"])
-    return Core(link, **_given(options, _CORE))
+    return Core(link, **_given(options, CORE_OPTIONS))
 
 
 def options_of(core: Core) -> dict[str, Any]:
@@ -69,7 +69,7 @@ def options_of(core: Core) -> dict[str, Any]:
     return {
         **asdict(core.code),
         **{key: getattr(core.link, key) for key in _LINK},
-        **{key: getattr(core, key) for key in _CORE},
+        **{key: getattr(core, key) for key in CORE_OPTIONS},
     }
 
 

@@ -88,9 +88,10 @@ def test_hex_as_people_save_it(text, run):
         ("decode", WORDS[0], ["--asm", "1ACFFC1"], "odd"),
         ("decode", WORDS[0], ["--report", "in"], "same file as the input"),
         ("decode", WORDS[0], ["--report", "out"], "same file as the output"),
+        ("decode", WORDS[0], ["--lanes", "3"], "1, 2, 4, 8 or 16"),
         ("decode", WORDS[0], ["--engine", "rlt"], "nearest valid one is 'rtl'"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_bad_input_is_named_and_nothing_is_lost(command, data, args, cause, run):
     ran, out = run(command, data, *args)
