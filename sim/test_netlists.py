@@ -37,6 +37,7 @@ def test_the_icebreaker_bitstream_at_its_pins(rshw, tmp_path, rng, monkeypatch):
     chip = subprocess.check_output(
         ["icebox_vlog", "-s", "-d", "sg48", "-p", "pins.pcf", "chip.asc"], cwd=tmp_path, text=True
     )
+    chip = re.sub(r"(?m)^(wire .*)__io", r"\1__again", chip)  # it declares its ports twice
     ram = re.search(r"module SB_RAM40_4K \(.*?endmodule", ICE40_CELLS, re.DOTALL)[0]
     header = ICE40_CELLS[: ICE40_CELLS.index("module ")].rpartition("`endif")[0] + "`endif\n"
     program = compile_board({"ram.v": header + ram, "chip.v": chip + PINS}, 12, ["--no-timing"])

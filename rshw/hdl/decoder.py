@@ -12,7 +12,7 @@ The syndrome cells, the Euclid array, the search and the output each work on a d
 
 from typing import Any
 
-from amaranth.hdl import Cat, Elaboratable, EnableInserter, Module, Signal, Value
+from amaranth.hdl import Cat, Elaboratable, EnableInserter, Module, Mux, Signal, Value
 from amaranth.lib.wiring import connect, flipped
 
 from rshw.hdl import ports
@@ -108,7 +108,9 @@ class Decoder(CoreComponent):
         if core.cut_through:
             # With no store for error values, the whole pipeline waits for the output.
             top.submodules.pipeline = EnableInserter(self._moving)(m)
-            top.d.comb += [self._moving.eq(skid.i.ready), self.i.ready.eq(intake.i.ready & self._moving)]
+            ready = Signal()
+            top.d.sync += ready.eq(skid.ready_next & Mux(self._moving, intake.ready_next, intake.i.ready))
+            top.d.comb += [self._moving.eq(skid.i.ready), self.i.ready.eq(ready)]
         else:
             top.submodules.pipeline = m
         return self._finish(top, platform, corrected, lost)

@@ -49,24 +49,22 @@ class Encoder(CoreComponent):
         beat = Signal(range(beats))
         final = Signal(init=beats == 1)
         checking = Signal()
-        started = Signal()
         left = Signal(range(link.check_length + lanes), reset_less=True)
         final_keep = ones((link.data_length - 1) % lanes + 1, lanes) | (~final).replicate(lanes)
         keep = named(m, Mux(checking, 0, ports.keep_of(self.i.payload) & final_keep), "keep")
         ending = named(m, checking | final | self.i.payload.last, "ending")
         end = named(m, Mux(checking, left, last_lane(keep) + link.check_length), "end")
         step = named(m, skid.i.valid & skid.i.ready, "step")
-        m.d.sync += started.eq(1)
+        checking_next = named(m, Mux(step, ending & ~out.last, checking), "checking_next")
+        m.d.sync += [checking.eq(checking_next), self.i.ready.eq(~checking_next & skid.ready_next)]
         m.d.comb += [
-            self.i.ready.eq(started & ~checking & skid.i.ready),
-            skid.i.valid.eq(checking | started & self.i.valid),
+            skid.i.valid.eq(checking | self.i.ready & self.i.valid),
             out.last.eq(ending & ~at_least(end, lanes)),
         ]
         with m.If(step):
             m.d.sync += [
                 beat.eq(Mux(ending, 0, beat + 1)),
                 final.eq(Mux(ending, beats == 1, beat == beats - 2 if beats > 1 else 0)),
-                checking.eq(ending & ~out.last),
                 left.eq(end - lanes),
             ]
 

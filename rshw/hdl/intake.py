@@ -23,6 +23,8 @@ class Intake(Component):
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
+        #: What `i.ready` will be in the next cycle. Only a cut-through core needs it.
+        self.ready_next = Signal(name="ready_next")
         super().__init__({
             "i": In(ports.decoder_input(plan.core)),
             "o": Out(ports.blocks(plan)),
@@ -65,6 +67,8 @@ class Intake(Component):
             launch.eq(granted),
             free.eq(rested & ~crowded & ~granted),
         ]
+        if core.cut_through:
+            m.d.comb += self.ready_next.eq(~wanted | free)
         with m.If(granted):
             m.d.sync += self.slot.eq(self.slot + 1)
         m.d.comb += o.last.eq(launch)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Signal
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import Component, In, Out
 
@@ -12,6 +12,11 @@ class Skid(Component):
 
     def __init__(self, signature: stream.Signature) -> None:
         super().__init__({"i": In(signature), "o": Out(signature)})
+
+    @property
+    def ready_next(self) -> Value:
+        """What `i.ready` will be in the next cycle, for those who must register something of it."""
+        return ~self.o.valid | self.o.ready | ~self.i.valid & self.i.ready
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

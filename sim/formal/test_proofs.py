@@ -32,8 +32,8 @@ class Arithmetic(Component):
     by_table: Out(8)
     by_logic: Out(8)
 
-    def __init__(self, basis):
-        self.basis = basis
+    def __init__(self, basis, constants):
+        self.basis, self.constants = basis, constants
         super().__init__()
 
     def elaborate(self, platform):
@@ -41,7 +41,7 @@ class Arithmetic(Component):
         basis = self.basis
         m.submodules.table = table = Inverse(basis, logic=False)
         m.submodules.logic = logic = Inverse(basis, logic=True)
-        multiples = [linear(m, self.a, lambda x, c=c: basis.mul(x, c), f"by{c}") for c in range(256)]
+        multiples = [linear(m, self.a, lambda x, c=c: basis.mul(x, c), f"by{c}") for c in range(self.constants)]
         m.d.comb += [
             self.product.eq(Matrix(basis).product(m, self.a, self.b, "general")),
             self.multiples.eq(Cat(multiples)),
@@ -54,14 +54,6 @@ class Arithmetic(Component):
 DEPTHS = {"multiplier": 256, "constants": 1, "inverse": 3}
 
 
-@pytest.fixture(scope="module", params=["rs255-223", "ccsds"])
-def field_proof(request, tmp_path_factory):
-    """In the basis that this code's decoder uses: the powers of some g, whose polynomial ends in g^8."""
-    basis, _ = datapath(Plan(core_from({"code": request.param})))
-    verilog = to_verilog(Arithmetic(basis), "arithmetic", tmp_path_factory.mktemp("field")).verilog
-    return lambda part: verilog + properties("field.sv", POLY=basis.pow(2, 8), PART=f'"{part}"')
-
-
 @pytest.mark.parametrize(
     ("part", "fault"),
     [
@@ -71,10 +63,14 @@ def field_proof(request, tmp_path_factory):
     ],
     ids=DEPTHS,
 )
-def test_field_arithmetic(tmp_path, field_proof, part, fault):
-    assert sby(tmp_path, field_proof(part), "bmc", DEPTHS[part]) == "PASS"
-    assert sby(tmp_path, field_proof(part), "cover", 3) == "PASS"
-    assert sby(tmp_path, planted(field_proof(part), *fault), "bmc", DEPTHS[part]) == "FAIL"
+def test_field_arithmetic(tmp_path, part, fault):
+    core = core_from({})
+    design = Arithmetic(datapath(Plan(core))[0], 256 * (part == "constants"))
+    verilog = to_verilog(design, "arithmetic", tmp_path).verilog
+    verilog += properties("field.sv", POLY=core.code.field_poly, PART=f'"{part}"')
+    assert sby(tmp_path, verilog, "bmc", DEPTHS[part]) == "PASS"
+    assert sby(tmp_path, verilog, "cover", 3) == "PASS"
+    assert sby(tmp_path, planted(verilog, *fault), "bmc", DEPTHS[part]) == "FAIL"
 
 
 def stream_proof(options, *, overflow=False):

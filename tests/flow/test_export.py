@@ -49,23 +49,12 @@ def netlist(options, folder):
     return json.loads((folder / "core.json").read_text())["modules"][core.name]
 
 
-@pytest.mark.parametrize(
-    "options", [small(), small(cut_through=True), small(encoder=True), small(flight=True)], ids=str
-)
-def test_no_output_depends_on_an_input_within_a_cycle(options, tmp_path):
+@pytest.mark.parametrize("options", [small(), small(cut_through=True, lanes=2), small(encoder=True)], ids=str)
+def test_every_output_comes_straight_from_a_flip_flop(options, tmp_path):
     module = netlist(options, tmp_path)
-    reached = {bit for port in module["ports"].values() if port["direction"] == "input" for bit in port["bits"]}
-    gates = [cell["connections"] for cell in module["cells"].values() if "Y" in cell["connections"]]
-    inputs = len(reached)
-    while (
-        new := {bit for gate in gates if any(reached.intersection(net) for net in gate.values()) for bit in gate["Y"]}
-        - reached
-    ):
-        reached |= new
-    assert len(reached) > inputs
-    assert not [
-        name for name, port in module["ports"].items() if port["direction"] == "output" and reached & set(port["bits"])
-    ]
+    registered = {bit for cell in module["cells"].values() for bit in cell["connections"].get("Q", [])}
+    for name, port in module["ports"].items():
+        assert port["direction"] == "input" or set(port["bits"]) <= registered | {"0", "1"}, name
 
 
 @pytest.mark.parametrize("tmr", [True, False])

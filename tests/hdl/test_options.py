@@ -104,7 +104,7 @@ def test_random_codes(bits, tmp_path):
         {"n": 63, "k": 57, "symbol_bits": 6, "lanes": 16, "interleave": 4},
         {"n": 31, "k": 27, "symbol_bits": 5, "lanes": 8, "interleave": 8, "encoder": True},
         {"n": 15, "k": 9, "symbol_bits": 4, "flight": True, "tmr": False},
-        {"code": "ccsds", "lanes": 16, "interleave": 5, "randomizer": "short", "n": 200, "k": 168},
+        {"code": "ccsds", "lanes": 16, "interleave": 5, "randomizer": "short", "n": 200, "k": 194},
     ],
     ids=str,
 )
