@@ -15,24 +15,26 @@ def _row(device: str, seeds: tuple[int, ...] = (1, 2, 3), **options: Any) -> Row
     return Row(" ".join(flags).replace("--tmr False", "--no-tmr"), device, options, seeds)
 
 
+#: For cores with no clock to meet, whose area is what counts.
+ONE = (1,)
 CORES = (
     _row("ecp5-25k"),
     _row("ecp5-85k"),
     _row("hx8k"),
     _row("up5k"),
     _row("ecp5-25k", code="ccsds"),
-    _row("ecp5-25k", code="ccsds", interleave=5),
+    _row("ecp5-25k", ONE, code="ccsds", interleave=5),
     _row("ecp5-25k", erasures=True),
-    _row("ecp5-25k", cut_through=True),
-    _row("ecp5-25k", cut_through=True, cells=49),
-    _row("ecp5-25k", lanes=2),
-    _row("ecp5-25k", lanes=4),
-    _row("ecp5-85k", lanes=8),
+    _row("ecp5-25k", ONE, cut_through=True),
+    _row("ecp5-25k", ONE, cut_through=True, cells=49),
+    _row("ecp5-25k", ONE, lanes=2),
+    _row("ecp5-25k", ONE, lanes=4),
+    _row("ecp5-85k", ONE, lanes=8),
     _row("ecp5-85k", lanes=16),
     _row("ecp5-25k", flight=True),
-    _row("ecp5-25k", (1,), flight=True, watch_datapath=True),
-    _row("ecp5-25k", (1,), flight=True, tmr=False),
-    _row("ecp5-25k", encoder=True),
+    _row("ecp5-25k", ONE, flight=True, watch_datapath=True),
+    _row("ecp5-25k", ONE, flight=True, tmr=False),
+    _row("ecp5-25k", ONE, encoder=True),
 )
 BOARDS = ("icebreaker", "hx8k", "ulx3s-85f", "tang-nano-9k")
 #: Upset campaigns: the core's options, the upsets, and whether they are double.

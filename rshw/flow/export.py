@@ -44,9 +44,12 @@ def tool_versions() -> dict[str, str]:
 def _plain_names(verilog: str) -> Callable[[str], str]:
     """A rewrite that gives each escaped name of `verilog` a plain one of its own."""
     taken, names = set(re.findall(r"(?<![\\\w.$])\w+", verilog)), {}
+    modules = set(re.findall(r"^module (\S+ )", verilog, re.MULTILINE))
     for escaped in dict.fromkeys(_ESCAPED.findall(verilog)):
-        path = re.sub(r"\b(core|body|pipeline)\.|\$\d+", "", escaped.strip("\\ "))
-        name = base = re.sub(r"\W+", "_", path.replace(".", "__")).strip("_")
+        # Levels that only wrap are left out. A module's name begins with the core's, which stays as it is.
+        head = escaped[1:].partition(".")[0] + "." if escaped in modules else ""
+        path = re.sub(r"\b(core|body|pipeline)\.|\$\d+", "", escaped[1 + len(head) : -1])
+        name = base = head.replace(".", "__") + re.sub(r"\W+", "_", path.replace(".", "__")).strip("_")
         for number in count(2):
             if name not in taken and name not in KEYWORDS:
                 break

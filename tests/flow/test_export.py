@@ -24,15 +24,15 @@ def test_the_same_bytes_on_every_run_and_no_local_path(tmp_path):
 
 
 def test_two_cores_live_in_one_design(tmp_path):
-    cores = [core_from(small(name=name, flight=True)) for name in ("rs", "rs_buffer")]
+    cores = [core_from(small(name=name, flight=True)) for name in ("core", "core_buffer")]
     for core in cores:
         verilog = export(core).verilog
         assert "\\" not in verilog
         assert all(
-            re.fullmatch(rf"{core.name}(__\w+)?", name) for name in re.findall(r"^module ([^(]+)", verilog, re.M)
+            re.fullmatch(rf"{core.name}(__\w+)?", name) for name in re.findall(r"^module ([^( ]+)", verilog, re.M)
         )
     lint(cores[0], tmp_path, cores[1])
-    assert icarus(tmp_path, "rs.v", "rs_buffer.v").returncode == 0
+    assert icarus(tmp_path, "core.v", "core_buffer.v").returncode == 0
 
 
 def netlist(options, folder):
