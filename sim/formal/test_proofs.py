@@ -20,7 +20,7 @@ from sim.formal.prover import properties, sby
 from tests.support import planted
 
 TINY = {"n": 3, "k": 1, "symbol_bits": 3}
-#: The largest code of t = 2 whose proof is quick enough.
+#: The largest code with t = 2 whose proof fits CI. Each further data symbol multiplies the cases by eight.
 PROVEN = {"n": 6, "k": 2, "symbol_bits": 3}
 
 
