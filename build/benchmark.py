@@ -125,11 +125,11 @@ def plot(results: list[tuple[Row, Figures]], peers: list[Figures]) -> None:
     ours = {row.flags or "default": (f["luts"], f["mbit_per_s"]) for row, f in results[::-1]
             if row.flags in shown and row.device.startswith("ecp5")}  # fmt: skip
     theirs = {peer["short"]: (peer["luts"], 8 * peer["mhz"]) for peer in peers}
-    for points, name, style, rise in (ours, "rshw", "o", 6), (theirs, "other open cores", "s", -12):
+    for points, name, style, side in (ours, "rshw", "o", "right"), (theirs, "other open cores", "s", "left"):
         axes.plot(*zip(*points.values(), strict=True), style, label=name)
         for text, point in points.items():
-            axes.annotate(text, point, xytext=(0, rise), textcoords="offset points", fontsize=8, ha="center")
-    axes.plot([1800, 25000], [1260, 17500], ":", color="grey", label="700 Mbit/s per 1000 LUT4")
+            axes.annotate(text, point, xytext=(6 if side == "left" else -6, -3), textcoords="offset points", ha=side)
+    axes.plot([1600, 25000], [1120, 17500], ":", color="grey", label="700 Mbit/s per 1000 LUT4")
     axes.set(
         xscale="log", yscale="log", xlabel="LUT4", ylabel="coded Mbit/s", title="RS(255,223) decoders, ECP5 speed 6"
     )
@@ -150,7 +150,7 @@ def main() -> None:
                 job.result()
         list(pool.map(measure.verified, {row.flags: row for row in rows}.values()))
         boards = list(pool.map(measure.board, BOARDS))
-    results = [(row, over_seeds(row)) for row in CORES]
+    results = [(row, over_seeds(row)) for row in CORES if row.seeds]
     peers = tomllib.loads((HERE / "peers.toml").read_text())["peer"]
     board_rows = [
         (

@@ -32,7 +32,7 @@ CORES = (
     _row("ecp5-85k", ONE, lanes=8),
     _row("ecp5-85k", (1, 2), lanes=16),  # each seed takes a quarter of an hour
     _row("ecp5-25k", flight=True),
-    _row("ecp5-25k", ONE, flight=True, watch_datapath=True),
+    _row("ecp5-25k", (), flight=True, watch_datapath=True),  # only its area by stage
     _row("ecp5-25k", ONE, flight=True, tmr=False),
     _row("ecp5-25k", ONE, encoder=True),
 )

@@ -12,7 +12,7 @@ from rshw.model.basis import Basis
 from rshw.model.sharing import share
 
 #: Sums are shared only within a tile of so many inputs and outputs. Sharing across a whole 16-lane network
-#: saves a quarter of its LUTs, but leaves a tangle that does not route.
+#: saves a quarter of its LUTs, but leaves a tangle that places worse and routes very slowly.
 TILE = (32, 64)
 
 

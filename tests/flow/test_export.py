@@ -45,7 +45,9 @@ def netlist(options, folder):
         "flatten",
         f"hierarchy -top {core.name}",
     ]
-    Tools().yosys([*steps, "opt_dff", "memory -nomap", "opt_clean", "simplemap", "write_json core.json"], folder)
+    Tools().yosys(
+        [*steps, "opt_dff", "opt_clean", "memory -nomap", "opt_clean", "simplemap", "write_json core.json"], folder
+    )
     return json.loads((folder / "core.json").read_text())["modules"][core.name]
 
 
