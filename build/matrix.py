@@ -29,8 +29,8 @@ CORES = (
     _row("ecp5-25k", ONE, cut_through=True, cells=49),
     _row("ecp5-25k", ONE, lanes=2),
     _row("ecp5-25k", ONE, lanes=4),
-    _row("ecp5-85k", ONE, lanes=8),
-    _row("ecp5-85k", (1, 2), lanes=16),  # each seed takes a quarter of an hour
+    _row("ecp5-85k", lanes=8),
+    _row("ecp5-85k", lanes=16),
     _row("ecp5-25k", flight=True),
     _row("ecp5-25k", (), flight=True, watch_datapath=True),  # only its area by stage
     _row("ecp5-25k", ONE, flight=True, tmr=False),

@@ -10,5 +10,5 @@ class RshwError(ValueError):
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> RshwError:
     """The error for a name that is not in a list, with the nearest one that is."""
-    nearest = get_close_matches(str(name), list(known), n=1, cutoff=0)[0]
+    nearest = get_close_matches(str(name).lower(), list(known), n=1, cutoff=0)[0]
     return RshwError(f"unknown {kind} {name!r}; the nearest valid one is {nearest!r}")

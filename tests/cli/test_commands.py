@@ -32,6 +32,7 @@ from tests.support import flags, small
         (["--lanes", "3"], "1, 2, 4, 8 or 16"),
         (["--interleave", "9"], "outside 1..8"),
         (["--code", "ccsd"], "nearest valid one is 'ccsds'"),
+        (["--code", "DVB"], "nearest valid one is 'dvb'"),
         (["--no-tmr"], "needs --flight"),
         (["--config", "nowhere.toml"], "No such file"),
         (["--bogus"], "unrecognized"),
