@@ -23,18 +23,18 @@ CORES = (
     _row("hx8k"),
     _row("up5k"),
     _row("ecp5-25k", code="ccsds"),
-    _row("ecp5-25k", ONE, code="ccsds", interleave=5),
+    _row("ecp5-25k", code="ccsds", interleave=5),
     _row("ecp5-25k", erasures=True),
-    _row("ecp5-25k", ONE, cut_through=True),
-    _row("ecp5-25k", ONE, cut_through=True, cells=49),
-    _row("ecp5-25k", ONE, lanes=2),
-    _row("ecp5-25k", ONE, lanes=4),
+    _row("ecp5-25k", cut_through=True),
+    _row("ecp5-25k", cut_through=True, cells=49),
+    _row("ecp5-25k", lanes=2),
+    _row("ecp5-25k", lanes=4),
     _row("ecp5-85k", lanes=8),
     _row("ecp5-85k", lanes=16),
     _row("ecp5-25k", flight=True),
     _row("ecp5-25k", (), flight=True, watch_datapath=True),  # only its area by stage
     _row("ecp5-25k", ONE, flight=True, tmr=False),
-    _row("ecp5-25k", ONE, encoder=True),
+    _row("ecp5-25k", encoder=True),
 )
 BOARDS = ("icebreaker", "hx8k", "ulx3s-85f", "tang-nano-9k")
 #: Upset campaigns: the core's options, the upsets, and whether they are double.
