@@ -17,7 +17,7 @@ import measure
 from matplotlib.figure import Figure
 from matrix import AMD, BOARDS, CAMPAIGNS, CORES, STOCK, Row
 
-from rshw.checks.faults import OUTCOMES
+from rshw.checks.faults.results import OUTCOMES
 from rshw.flow.package.markdown import table
 from rshw.flow.state import STAGES
 from rshw.simulators.verilator import find_verilator

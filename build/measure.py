@@ -19,9 +19,8 @@ from typing import Any
 
 import numpy as np
 from matrix import Row
-from stages import luts_by_stage
 
-from rshw.checks.faults import run_campaign
+from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.verify import verify
 from rshw.core.options import core_from, link_from
 from rshw.engines.model import ModelEngine
@@ -34,7 +33,8 @@ from rshw.flow.devices import DEVICES
 from rshw.flow.export import export
 from rshw.flow.package import package
 from rshw.flow.room import scratch_folder
-from rshw.flow.synth import for_placing, measure, registered, synthesize
+from rshw.flow.stages import luts_by_stage
+from rshw.flow.synth import TOP, for_placing, measure, registered, synthesize
 from rshw.flow.tools import Tools
 from rshw.hdl.board.protocol import BAUD
 from rshw.model.bulk import encode_blocks
@@ -78,7 +78,9 @@ def placed(row: Row, seed: int) -> dict[str, Any]:
 
 def stage_areas(row: Row) -> dict[str, int]:
     core, family = core_from(row.options), DEVICES[row.device].family
-    return luts_by_stage(for_placing(synthesize(core, family, Tools()), family, outreg=False), export(core))
+    return luts_by_stage(
+        for_placing(synthesize(core, family, Tools()), family, outreg=False)["modules"][TOP], export(core)
+    )
 
 
 def amd_cells(row: Row) -> dict[str, int]:

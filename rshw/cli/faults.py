@@ -1,47 +1,75 @@
 import json
 from argparse import ArgumentParser, Namespace
 
-from rshw.checks.faults import OUTCOMES, run_campaign
+from rshw.checks.faults.mapped import run_mapped_campaign
+from rshw.checks.faults.results import CONFIDENCE, KINDS, Campaign
+from rshw.checks.faults.upsets import run_campaign
 from rshw.cli.options import add_core_options, add_seed, core_of, positive
 from rshw.cli.terminal import progress_bar
+from rshw.core.description import Core
+from rshw.errors import RshwError
+
+_UPSETS = 100_000
+_NAMES = {"upset": "upsets", "transient": "transients", "stuck": "stuck LUTs"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--upsets", type=positive, default=100_000, metavar="N", help="at least so many (default 100000)"
+    add = parser.add_argument
+    add(
+        "--kind",
+        choices=KINDS,
+        default="upset",
+        help="a stored bit flipped (default); a LUT of the ECP5 netlist wrong for a cycle; or stuck for several blocks",
     )
-    parser.add_argument("--double", action="store_true", help="flip two neighbouring bits of a RAM word each time")
-    add_seed(parser, "the traffic and the upsets")
-    parser.add_argument("--json", action="store_true", help="print the counts as JSON")
+    add(
+        "--upsets",
+        type=positive,
+        metavar="N",
+        help=f"how many faults, of any kind (default: at least {_UPSETS}; on a netlist, one in each LUT or flip-flop)",
+    )
+    add("--netlist", action="store_true", help="upset the ECP5 netlist in place of the Verilog")
+    add("--double", action="store_true", help="flip two neighbouring bits of a RAM word each time")
+    add_seed(parser, "the traffic and the faults")
+    add("--json", action="store_true", help="print the counts and rates as JSON")
     add_core_options(parser, encoder=True)
 
 
+def _print_table(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(*(f"{cell:{'<>'[at > 1]}{widths[at]}}" for at, cell in enumerate(row)), sep="  ")
+
+
+def _print(core: Core, campaign: Campaign, seed: int) -> None:
+    print(f"{campaign.counts.total()} {_NAMES[campaign.kind]}, seed {seed}", end="; ")
+    print("the core has" if campaign.luts is None else f"the netlist has {campaign.luts} LUTs,", end=" ")
+    print(f"{campaign.flip_flops} flip-flops and {campaign.ram_bits} RAM bits")
+    _print_table(campaign.table(rates=False))
+    if core.flight:
+        print(f"upset_corrected pulsed for {campaign.reported} of them")
+    if core.triple_logic and campaign.kind != "upset":
+        print(f"{campaign.harmful(core)} did harm outside the last voters, which the datasheet lists")
+    print(f"\nthe same in percent, each with its {CONFIDENCE:.0%} confidence interval")
+    _print_table(campaign.table(rates=True))
+
+
 def run(args: Namespace) -> int:
-    core = core_of(args)
-    with progress_bar(args.upsets, "upsets") as bar:
+    core, on_netlist = core_of(args), args.netlist or args.kind != "upset"
+    if args.double and on_netlist:
+        other = "--netlist" if args.netlist else f"--kind {args.kind}"
+        raise RshwError(f"--double cannot be combined with {other}: it flips bits of the Verilog's RAM words")
+    with progress_bar(args.upsets, "faults") as bar:
 
         def progress(done: int, total: int) -> None:
             bar.total = total
             bar.update(done - bar.n)
 
-        campaign = run_campaign(core, args.upsets, args.seed, double=args.double, progress=progress)
-
-    totals = {outcome: campaign.total(outcome) for outcome in OUTCOMES}
-    rows = [
-        {"stage": stage, "kind": kind, **{outcome: campaign.counts[stage, kind, outcome] for outcome in OUTCOMES}}
-        for stage, kind in sorted({key[:2] for key in campaign.counts}, key=lambda key: (key[1], key[0].lower()))
-    ]
+        if on_netlist:
+            campaign = run_mapped_campaign(core, args.kind, args.upsets, args.seed, progress=progress)
+        else:
+            campaign = run_campaign(core, args.upsets or _UPSETS, args.seed, double=args.double, progress=progress)
     if args.json:
-        facts = {"flip_flops": campaign.flip_flops, "ram_bits": campaign.ram_bits, "upsets": sum(totals.values())}
-        print(json.dumps({**facts, **totals, "reported": campaign.reported, "stages": rows}))
+        print(json.dumps(campaign.as_json()))
     else:
-        print(f"{sum(totals.values())} upsets, seed {args.seed}", end="; ")
-        print(f"the core has {campaign.flip_flops} flip-flops and {campaign.ram_bits} RAM bits")
-        line = "{:11}{:10}{:>9}{:>9}{:>16}{:>7}".format
-        print(line("stage", "kind", "masked", "flagged", "silently wrong", "hung"))
-        for row in rows:
-            print(line(*row.values()))
-        print(line("total", "", *totals.values()))
-        if core.flight:
-            print(f"upset_corrected pulsed for {campaign.reported} of them")
-    return int(bool(totals["wrong"] or totals["hung"]))
+        _print(core, campaign, args.seed)
+    return int(bool(campaign.harmful(core)))

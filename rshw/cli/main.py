@@ -26,7 +26,7 @@ COMMANDS = {
     "synth": "measure a core's area and clock",
     "build": "build a bitstream for a board",
     "ber": "plot error rates against channel quality",
-    "faults": "run a campaign of single-event upsets",
+    "faults": "run a campaign of upsets, or of faults in logic",
     "codes": "list the named codes",
     "boards": "list the boards",
 }

@@ -69,6 +69,7 @@ def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
     add("--compact", **switch, help="the smallest decoder, at a fraction of the rate")
     add("--flight", **switch, help="harden against single-event upsets")
     add("--tmr", **switch, help="triple a flight core's flip-flops (default on)")
+    add("--triple-logic", **switch, help="with --flight: three copies of the logic, the voters and the RAM too")
     add("--watch-datapath", **switch, help="report upsets in a flight core's arithmetic cells too")
     add("--reset", choices=RESETS, help="default sync, or async with --flight")
 

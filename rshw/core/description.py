@@ -32,6 +32,8 @@ class Core:
     reset: str = ""
     #: Whether two multipliers do all of a decoder's arithmetic, slowly.
     compact: bool = False
+    #: Whether a flight core has its logic, voters and RAM in three copies too.
+    triple_logic: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or f"rs_{self.kind}")
@@ -47,7 +49,11 @@ class Core:
             raise unknown("reset", self.reset, RESETS)
         if not self.tmr and not self.flight:
             raise RshwError("--no-tmr needs --flight: only a flight core has tripled flip-flops to leave out")
-        if self.watch_datapath and not self.tripled:
+        if self.triple_logic and not self.flight:
+            raise RshwError("--triple-logic needs --flight: it makes three copies of a flight core")
+        if self.triple_logic and not self.tmr:
+            raise RshwError("--triple-logic cannot be combined with --no-tmr: each copy has flip-flops of its own")
+        if self.watch_datapath and not self.has_copies:
             raise RshwError("--watch-datapath needs --flight with tripled flip-flops: it compares the copies")
         if self.encoder:
             for option, given in (
@@ -98,6 +104,12 @@ class Core:
 
     @property
     def tripled(self) -> bool:
+        """Whether each register is a triple behind one voter."""
+        return self.has_copies and not self.triple_logic
+
+    @property
+    def has_copies(self) -> bool:
+        """Whether there are three of each flip-flop, in one way or the other."""
         return self.flight and self.tmr
 
     @property

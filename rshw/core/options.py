@@ -19,7 +19,8 @@ _CODE = {"n": int, "k": int, "symbol_bits": int, "field_poly": int, "first_root"
          "basis": str}  # fmt: skip
 _LINK = {"interleave": int, "randomizer": str, "variable_length": bool, "keep_parity": bool}
 CORE_OPTIONS = {"encoder": bool, "name": str, "cells": int, "lanes": int, "erasures": bool, "cut_through": bool,
-         "flight": bool, "tmr": bool, "watch_datapath": bool, "reset": str, "compact": bool}  # fmt: skip
+         "flight": bool, "tmr": bool, "watch_datapath": bool, "reset": str, "compact": bool,
+         "triple_logic": bool}  # fmt: skip
 #: Every option and its type.
 OPTION_TYPES: Mapping[str, type] = {"code": str, **_CODE, **_LINK, **CORE_OPTIONS}
 
@@ -80,8 +81,8 @@ def style_from(options: Options) -> Style:
 
 
 def shown_options(core: Core) -> dict[str, str]:
-    """The options that have a value, as text."""
-    options = options_of(core) | {"field_poly": hex(core.code.field_poly)}
+    """The options that have a value, as text. `triple_logic` is named only where it is set."""
+    options = options_of(core) | {"field_poly": hex(core.code.field_poly), "triple_logic": core.triple_logic or None}
     return {key: str(v).lower() if isinstance(v, bool) else str(v) for key, v in options.items() if v is not None}
 
 

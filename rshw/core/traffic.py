@@ -22,6 +22,9 @@ class Traffic:
     blocks: list[Symbols]
     erased: list[Flags] | None = None
 
+    def __add__(self, more: "Traffic") -> "Traffic":
+        return Traffic(self.blocks + more.blocks, self.erased and more.erased and self.erased + more.erased)
+
 
 def _places(rng: np.random.Generator, length: int, count: int) -> np.ndarray:
     """Scattered, or a burst: anywhere, at the very start, or in the check symbols at the end."""
@@ -45,11 +48,13 @@ def _damage(rng: np.random.Generator, core: Core, word: Symbols, erased: Flags) 
     erased[places[:erasures]] = True
 
 
-def random_traffic(rng: np.random.Generator, core: Core, count: int, *, runts: bool = True) -> Traffic:
-    """`count` blocks. With `runts`, about one in twelve is cut short."""
+def random_traffic(
+    rng: np.random.Generator, core: Core, count: int, *, runts: bool = True, whole: bool = False
+) -> Traffic:
+    """`count` blocks. With `runts`, about one in twelve is cut short. `whole` ones all have the full length."""
     link = core.link
     lengths = np.full(count, link.data_length)
-    if link.variable_length:
+    if link.variable_length and not whole:
         lengths = np.where(rng.random(count) < 0.3, lengths, rng.integers(1, link.data_length + 1, count))
     blocks = [rng.integers(0, core.code.field.size, length, np.uint16) for length in lengths]
     if not core.encoder:
@@ -58,7 +63,7 @@ def random_traffic(rng: np.random.Generator, core: Core, count: int, *, runts: b
     for index, (block, flags) in enumerate(zip(blocks, erased, strict=True)):
         for word in range(0 if core.encoder else link.interleave):
             _damage(rng, core, block[word :: link.interleave], flags[word :: link.interleave])
-        if runts and rng.random() < 1 / 12:
+        if runts and not whole and rng.random() < 1 / 12:
             cut = int(rng.integers(1, min(len(block), rng.choice([2, link.check_length + 1, len(block)])) + 1))
             if has_empty_beats(core) and rng.random() < 0.5:
                 cut = core.beats(cut) * core.lanes  # whole beats, so that an empty one may end them

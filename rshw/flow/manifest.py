@@ -12,12 +12,13 @@ from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.export import export, tool_versions
 
-_SINCE_FORMAT_2 = ("language", "split", "compact")
+_SINCE_FORMAT_2 = ("language", "split", "compact", "triple_logic")
 
 
 def manifest(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
     """In the lowest format that can describe the core, so that older readers keep working for as long as they can."""
-    beats, plain = core.beats(input_length(core)), style == ONE_VERILOG_FILE and not core.compact
+    beats = core.beats(input_length(core))
+    plain = style == ONE_VERILOG_FILE and not (core.compact or core.triple_logic)
     options = options_of(core) | asdict(style)
     digests = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in export(core, style).files.items()}
     facts = {

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
+from rshw.hdl.parts.triple import COPIES
 from rshw.writer.assembly import GAVE_WAY
 from rshw.writer.design import Design
 from rshw.writer.form import Process, dependencies
@@ -27,7 +28,8 @@ STAGES = {
 
 def stage_of(path: str) -> str:
     """The stage of anything below the top module, from the names of the instances that lead to it."""
-    return STAGES.get(path.partition(".")[0].removesuffix(GAVE_WAY), "other")
+    first, _, rest = path.partition(".")
+    return stage_of(rest) if first in COPIES else STAGES.get(first.removesuffix(GAVE_WAY), "other")
 
 
 class Variable(NamedTuple):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,12 +63,11 @@ endmodule
 """
 
 
-def synthesize(core: Core, family: Family, tools: Tools) -> Path:
-    """The mapped, flat netlist of the registered core, as Yosys's JSON. It is cached."""
-    sources = {"core.v": export(core).text, "top.v": registered(core)}
+def mapped(sources: Mapping[str, str], synth: str, top: str, tools: Tools) -> Path:
+    """The flat netlist that the command `synth` makes of Verilog, as Yosys's JSON. It is cached."""
     commands = [
-        "read_verilog core.v top.v",
-        f"{family.synth} -top {TOP}",
+        " ".join(["read_verilog", *["-sv"] * any(name.endswith(".sv") for name in sources), *sources]),
+        f"{synth} -top {top}",
         "setattr -mod -unset keep_hierarchy",  # once mapped, the copies of a flight core are safe
         "flatten",
         "write_json netlist.json",
@@ -80,6 +80,11 @@ def synthesize(core: Core, family: Family, tools: Tools) -> Path:
         read_whole(folder / "netlist.json", "\n}\n")
 
     return cached("netlists", repr((sources, commands, tools.version("yosys"))), make) / "netlist.json"
+
+
+def synthesize(core: Core, family: Family, tools: Tools) -> Path:
+    """The netlist of the registered core."""
+    return mapped({"core.v": export(core).text, "top.v": registered(core)}, family.synth, TOP, tools)
 
 
 def for_placing(netlist: Path, family: Family, *, outreg: bool = True) -> dict[str, Any]:

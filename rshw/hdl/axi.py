@@ -1,10 +1,11 @@
+# amaranth: UnusedElaboratable=no
 """A core behind AXI4-Stream ports, as it is exported."""
 
 from collections.abc import Iterator, Mapping
 from textwrap import indent
 from typing import Any
 
-from amaranth.hdl import Cat, ClockDomain, Module, Value
+from amaranth.hdl import Cat, ClockDomain, Fragment, Module, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.beats import has_empty_beats
@@ -15,7 +16,27 @@ from rshw.hdl.encoder import Encoder
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, noted, notes
 from rshw.hdl.parts.reset import Synchronizer, VotedSynchronizer
+from rshw.hdl.parts.threefold import threefold
+from rshw.hdl.parts.triple import KEEP_MODULE, KEEP_REGISTER, Voter
+from rshw.hdl.parts.voting import Bus, new_bus
 
+THREE_COPIES = """\
+        +-> copy_a -+
+s_axis -+-> copy_b -+-> vote_PORT -> m_axis
+        +-> copy_c -+"""
+_THREE = """\
+An {core.code} {core.kind} with AXI4-Stream ports, in three copies. This module only wires them together.
+
+{diagram}
+
+Each copy has its own logic, voters and RAM, and shows the other two the flip-flops that it votes on. Each output is the
+copies' majority, but for upset_corrected, which is high if it is so in any. Only the fan-out of the inputs, these last
+voters and that one gate are single."""
+_COPY = "One of the three copies. Its attributes keep synthesis from merging it with the other two."
+_VOTED = (
+    " Every feedback loop has a voter: NAME_own is this copy's flip-flops, and NAME, which the logic reads, is their "
+    "vote with the other copies' in NAME_vote. Of a register, only the bits that it takes to cut every loop are voted."
+)
 _UNRESET = ", except a RAM's read and output registers, which its check bits cover"
 
 
@@ -47,14 +68,17 @@ class AxiCore(Part):
     {overview}
     """
 
-    def __init__(self, core: Core) -> None:
-        self._core, self.title = core, core.name
-        self.inner = Encoder(core) if core.encoder else Decoder(core)
+    def __init__(self, core: Core, copy: Encoder | Decoder | None = None) -> None:
+        """With a `copy`, this is the module of one of the three in a core with triple logic."""
+        self._core, self.title = core, "copy" if copy else core.name
+        self.inner = copy or (Encoder(core) if core.encoder else Decoder(core))
+        self.buses: list[Bus] = []
         ports = {pin.name: ((In if pin.is_input else Out)(pin.width), pin.meaning) for pin in pins(core)}
         beside = {
             "throttle: makes s_axis_tready, and holds the input while the output is full": core.cut_through,
-            "monitor: gathers the news of upsets": core.tripled or (core.flight and not core.encoder),
+            "monitor: gathers the news of upsets": core.has_copies or (core.flight and not core.encoder),
             "reset_release: releases the reset on the clock": core.reset == "async",
+            "reset_vote: makes the copies leave reset together": core.reset == "async" and core.triple_logic,
         }
         self.diagram = "\n\n".join(
             [self.inner.diagram, "\n".join(line for line, there in beside.items() if there)]
@@ -66,21 +90,28 @@ class AxiCore(Part):
             self.about += f"\n\nEvery register has a reset{'' if core.encoder else _UNRESET}."
         else:
             self.about += "\n\nOnly some registers have a reset. The others are loaded before anything depends on them."
-        if core.tripled:
+        if copy:
+            self.about, self.attributes = f"{_COPY}\n\n{self.about}{_VOTED}", KEEP_MODULE | KEEP_REGISTER
+        elif core.triple_logic:
+            self.about = _THREE.format(core=core, diagram=indent(THREE_COPIES, "    "))
+        elif core.tripled:
             self.about += " Each is a triple, in an instance called NAME_tmr, and NAME_next is what it takes next."
         notes(self.s_axis_tdata).unread = f"a lane is whole bytes, and a symbol has {core.code.symbol_bits} bits"
         if core.lanes > 1:
             notes(self.s_axis_tkeep).unread = "a lane is kept or not as a whole, so one of its bytes speaks for it"
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
         core = self._core
+        if self.inner.copies:
+            return threefold(self, [AxiCore(core, copy) for copy in self.inner.copies], platform)
 
-        m.domains.sync = sync = ClockDomain(async_reset=core.reset == "async")
+        m = Module()
+        m.domains.sync = sync = ClockDomain(async_reset=core.reset == "async", local=self.inner.is_copy)
         noted(sync.clk, "the clock", dispensable=True)
         noted(sync.rst, f"reset, active high, {'asynchronous' if sync.async_reset else 'synchronous'}").name = "reset"
         m.d.comb += [sync.clk.eq(self.aclk), sync.rst.eq(self._reset(m))]
-        m.submodules.core = self.inner
+        m.submodules.core = Fragment.get(self.inner, platform)
+        self.buses += self.inner.buses
         notes(self.inner.i.payload).dispensable = notes(self.inner.o.payload).dispensable = True
 
         wires = {pin.name: getattr(self, pin.name) for pin in pins(core)}
@@ -97,8 +128,15 @@ class AxiCore(Part):
         return m
 
     def _reset(self, m: Module) -> Value:
-        if self._core.reset == "sync":
+        core = self._core
+        if core.reset == "sync":
             return ~self.aresetn
-        m.submodules.reset_release = release = VotedSynchronizer() if self._core.tripled else Synchronizer()
+        release = VotedSynchronizer() if core.tripled else Synchronizer()
+        m.submodules.reset_release = release
         m.d.comb += release.raw_resetn.eq(self.aresetn)
-        return release.clean_reset
+        if not core.triple_logic:
+            return release.clean_reset
+        m.submodules.reset_vote = voter = Voter(1)
+        self.buses.append(bus := new_bus(1, "reset", "synchronized reset"))
+        m.d.comb += [bus.own.eq(release.clean_reset), Cat(voter.a, voter.b, voter.c).eq(Cat(bus))]
+        return voter.q

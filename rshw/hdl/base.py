@@ -1,7 +1,9 @@
 """What the decoder and the encoder have in common."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 from amaranth.hdl import Cat, Elaboratable, Module, Signal
@@ -14,6 +16,9 @@ from rshw.errors import RshwError
 from rshw.hdl.parts.harden import harden
 from rshw.hdl.parts.monitor import Monitor
 from rshw.hdl.parts.notes import notes
+from rshw.hdl.parts.threefold import threefold
+from rshw.hdl.parts.triple import COPIES
+from rshw.hdl.parts.voting import Bus, add_voters
 from rshw.model.code import Code
 
 
@@ -41,28 +46,56 @@ class CoreComponent(Component):
 
     def __init__(self, core: Core, i: stream.Signature, o: stream.Signature) -> None:
         self.core = core
+        #: Whether it is one of the three in a core with triple logic. It then has `buses`, once it is elaborated.
+        self.is_copy = False
+        self.buses: list[Bus] = []
         telemetry = {"upset_corrected": Out(1), "upset_uncorrectable": Out(1)} if core.flight else {}
         super().__init__({"i": In(i), "o": Out(o), **telemetry})
 
-    def _finish(self, stages: Module, platform: Any, with_ram: Sequence[Any] = ()) -> Elaboratable:
-        """The core, hardened if it is for flight. The stages `with_ram` have the outputs `corrected` and `lost`."""
+    @abstractmethod
+    def _twin(self) -> "CoreComponent":
+        """Another of the same."""
+
+    @abstractmethod
+    def _wired(self) -> tuple[Module, Sequence[Any]]:
+        """The stages, and those of them with RAM, which have the outputs `corrected` and `lost`."""
+
+    @cached_property
+    def copies(self) -> list[Any]:
+        """The three that a core with triple logic is made of. Any other has none."""
+        copies = [self._twin() for _ in COPIES] if self.core.triple_logic and not self.is_copy else []
+        for copy in copies:
+            copy.is_copy = True
+        return copies
+
+    def elaborate(self, platform: Any) -> Elaboratable:
+        if self.copies:
+            return threefold(self, self.copies, platform)
+        stages, with_ram = self._wired()
+        return self._hardened(stages, with_ram, platform) if self.core.flight else stages
+
+    def _hardened(self, stages: Module, with_ram: Sequence[Any], platform: Any) -> Module:
         core = self.core
-        if not core.flight:
-            return stages
+        repaired, damaged = Cat(stage.corrected for stage in with_ram), Cat(stage.lost for stage in with_ram)
 
         def watched(register: Signal) -> bool:  # watching a bit costs more logic than voting on it
             return core.watch_datapath or not notes(register).bulk
 
         m = Module()
-        m.submodules.stages, outvoted = harden(stages, platform, tripled=core.tmr, watched=watched)
+        hardened, outvoted = harden(stages, platform, tripled=core.tripled, watched=watched)
+        if self.is_copy:
+            outputs = [self.i.ready, self.o.valid, self.o.payload.as_value(), repaired, damaged]
+            bus, outvoted = add_voters(hardened, platform, outputs, watched)
+            self.buses = [bus]
+        m.submodules.stages = hardened
         if not outvoted and not with_ram:  # there is nothing to report
             return m
         monitor = Monitor(len(outvoted), len(with_ram))
-        m.submodules.monitor, _ = harden(monitor, platform, tripled=core.tmr)
+        m.submodules.monitor, _ = harden(monitor, platform, tripled=core.tripled)
         m.d.comb += [
             monitor.outvoted.eq(Cat(outvoted)),
-            monitor.repaired.eq(Cat(stage.corrected for stage in with_ram)),
-            monitor.damaged.eq(Cat(stage.lost for stage in with_ram)),
+            monitor.repaired.eq(repaired),
+            monitor.damaged.eq(damaged),
             self.upset_corrected.eq(monitor.corrected),
             self.upset_uncorrectable.eq(monitor.uncorrectable),
         ]

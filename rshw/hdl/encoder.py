@@ -8,7 +8,7 @@ i ─ framer ─ skid ─ o
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out, connect, flipped
 
 from rshw.core.beats import has_empty_beats
@@ -175,7 +175,10 @@ class Encoder(CoreComponent):
     def cycles_per_block(self) -> int:
         return cycles_per_block(self.core)
 
-    def elaborate(self, platform: Any) -> Elaboratable:
+    def _twin(self) -> "Encoder":
+        return Encoder(self.core)
+
+    def _wired(self) -> tuple[Module, list[Any]]:
         m = Module()
         m.submodules.framer = framer = Framer(self.core)
         m.submodules.divider = divider = Divider(self.core)
@@ -190,4 +193,4 @@ class Encoder(CoreComponent):
             divider.message.eq(self.i.payload.data),
             divider.from_message.eq(framer.from_message),
         ]
-        return self._finish(m, platform)
+        return m, []

@@ -28,7 +28,7 @@ struct Record {
 };
 
 int main(int, char** argv) {
-  const Stimulus stimulus;
+  const Traffic stimulus;
   const size_t wanted = read_number();
   int64_t limit = read_number();
   const int64_t linger = read_number(), seed = read_number(), false_start = read_number();
@@ -54,11 +54,11 @@ int main(int, char** argv) {
 #endif
 
   if (false_start) {
-    reset(bench, stimulus);
+    first_reset(bench, stimulus);
     for (Progress early; early.cycle < false_start; clock_edge(bench, early)) present(bench, stimulus, early);
   }
   bench.resetn = 1;
-  if (!unreset) reset(bench, stimulus);
+  if (!unreset) (false_start ? reset : first_reset)(bench, stimulus);
 
   std::vector<int64_t> taken;
   std::vector<Record> records(1 + PROBES);
@@ -76,6 +76,7 @@ int main(int, char** argv) {
     dump(0);
   }
 
+  write_coverage(bench, argv[1]);
   write_array(taken);
   for (const Record& record : records) write_array(record.cycles), write_array(record.bytes);
 }

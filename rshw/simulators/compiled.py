@@ -2,7 +2,7 @@
 
 import struct
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from rshw.errors import RshwError
 from rshw.flow.export import Export, export
 from rshw.flow.tools import cause
 from rshw.simulators.bench import bench_verilog, probe_bits
+from rshw.simulators.coverage import Tally
 from rshw.simulators.run import Probed, Run, Trace, release_cycles
 from rshw.simulators.verilator import build
 
@@ -23,7 +24,7 @@ def source(name: str, beside: str = __file__) -> str:
 
 
 def stimulus(core: Core, beats: Beats, stalls: Stalls) -> list[bytes | int]:
-    """`Stimulus` of streams.h."""
+    """`Stimulus` of traffic.h."""
     return [beats.tobytes(), stalls.offer, stalls.accept, release_cycles(core)]
 
 
@@ -43,29 +44,42 @@ def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[byte
     return arrays
 
 
+class Loop:
+    """A `main.cpp` that drives Verilog through streams.h. With a `tally` it counts what it reaches of that."""
+
+    def __init__(self, sources: Mapping[str, str], tally: Tally | None = None) -> None:
+        headers = {name: source(name) for name in ("traffic.h", "streams.h")}
+        self._sources, self._tally = {**sources, **headers, **(tally.sources if tally else {})}, tally
+        self._program = build(self._sources, coverage=bool(tally))
+
+    def __call__(self, items: Sequence[bytes | int], waves: Path | None = None) -> list[bytes]:
+        if waves:
+            return exchange([build(self._sources, waves=True), waves], items)
+        if not self._tally:
+            return exchange([self._program], items)
+        with self._tally.counting() as counts:
+            return exchange([self._program, counts], items)
+
+
 class CompiledSimulator:
     """`exported` is the Verilog to run, if not the core's own."""
 
-    def __init__(self, core: Core, *, probed: bool = False, exported: Export | None = None) -> None:
+    def __init__(
+        self, core: Core, *, probed: bool = False, exported: Export | None = None, tally: Tally | None = None
+    ) -> None:
         self._core = core
         exported = exported or export(core)
         self._probes = exported.probes if probed else {}
         each = " ".join(f"DO({index})" for index in range(len(self._probes)))
-        self._sources = {
-            "core.v": exported.text,
-            "bench.v": bench_verilog(core, self._probes),
-            "streams.h": source("streams.h"),
-            "main.cpp": f"#define PROBES {len(self._probes)}\n#define FOR_EACH_PROBE(DO) {each}\n"
-            + source("compiled.cpp"),
-        }
-        self._program = build(self._sources)
+        main = f"#define PROBES {len(self._probes)}\n#define FOR_EACH_PROBE(DO) {each}\n" + source("compiled.cpp")
+        sources = {"core.v": exported.text, "bench.v": bench_verilog(core, self._probes), "main.cpp": main}
+        self._loop = Loop(sources, tally)
 
     def __call__(self, run: Run) -> Trace:
-        command = [build(self._sources, waves=True), run.waves] if run.waves else [self._program]
         seed = run.seed % (2**31 - 1) + 1  # Verilator takes 0 for "any"
         numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, int(run.unreset)]
         numbers += [run.window.start, run.window.stop]
-        taken, cycles, beats, *probed = exchange(command, [*stimulus(self._core, run.beats, run.stalls), *numbers])
+        taken, cycles, beats, *probed = self._loop([*stimulus(self._core, run.beats, run.stalls), *numbers], run.waves)
         probes = {}
         for stage, when, raw in zip(self._probes, probed[::2], probed[1::2], strict=True):
             rows = np.frombuffer(raw, np.uint8).reshape(-1, probe_bits(self._core, stage) // 8)

@@ -3,8 +3,9 @@
 import sys
 
 from rshw.core.description import Core
+from rshw.simulators.compiler import find_compiler
 from rshw.simulators.run import Simulator
-from rshw.simulators.verilator import find_compiler, has_verilator
+from rshw.simulators.verilator import has_verilator
 
 
 def simulator_for(core: Core, *, probed: bool = False) -> Simulator:

@@ -2,10 +2,9 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from pathlib import Path
 from rshw.errors import RshwError
 from rshw.flow.cache import cached
 from rshw.flow.tools import run_program
+from rshw.simulators.compiler import need_compiler
 
 #: Debian 12's Verilator, 5.006, is too old to be trusted with these loops.
 _OLDEST = (5, 20)
@@ -61,32 +61,15 @@ def has_verilator() -> bool:
     return False
 
 
-def _readings(command: str) -> Iterator[list[str]]:
-    """A command's words: with backslashes as in a Windows path, or as a shell's escapes, or as one path with spaces."""
-    for escape in "", "\\":
-        words = shlex.shlex(command, posix=True)
-        words.whitespace_split, words.commenters, words.escape = True, "", escape
-        with suppress(ValueError):  # a quote that is not closed
-            yield list(words)
-    yield [command]
-
-
-def find_compiler() -> list[str] | None:
-    """The C++ compiler that CXX names, or else a usual one."""
-    named = os.environ.get("CXX", "").strip()
-    for program, *args in _readings(named) if named else [["g++"], ["clang++"], ["c++"]]:
-        if path := shutil.which(program):
-            return [path, *args]
-    return None
-
-
-def build(sources: Mapping[str, str], options: Sequence[str] = (), *, waves: bool = False) -> Path:
+def build(
+    sources: Mapping[str, str], options: Sequence[str] = (), *, waves: bool = False, coverage: bool = False
+) -> Path:
     """A program from `main.cpp` and Verilog `sources` whose top module is `rshw_bench`. It is cached."""
-    verilator = find_verilator()
-    if not (compiler := find_compiler()):
-        raise RshwError("no C++ compiler was found: install g++ or clang++, or set CXX")
+    verilator, compiler = find_verilator(), need_compiler()
     include = verilator.root / "include"
     compile_ = [*compiler, *_FLAGS, f"-I{include}", f"-I{include / 'vltstd'}", f"-DVM_TRACE={int(waves)}"]
+    compile_ += ["-DVM_COVERAGE=1"] * coverage
+    options = [*options, *["--coverage-line", "--coverage-user"] * coverage]
 
     def compile_all(folder: Path, name: str, files: Sequence[Path | str], level: str) -> None:
         """Headers take longer than the code, so all the files go in one unit."""
@@ -95,6 +78,7 @@ def build(sources: Mapping[str, str], options: Sequence[str] = (), *, waves: boo
 
     def make_runtime(folder: Path) -> None:
         files = ["verilated.cpp", "verilated_threads.cpp", "verilated_dpi.cpp", *["verilated_vcd_c.cpp"] * waves]
+        files += ["verilated_cov.cpp"] * coverage
         compile_all(folder, "runtime", files, "-O1")
 
     def make(folder: Path) -> None:
@@ -104,7 +88,7 @@ def build(sources: Mapping[str, str], options: Sequence[str] = (), *, waves: boo
                 (folder / name).write_text(text)
             args = ["--cc", "-O3", "--Mdir", "obj", "--top-module", "rshw_bench", "--prefix", "Bench", "-Wno-fatal"]
             args += ["--x-initial", "unique", "--x-assign", "fast", *["--trace"] * waves, *options]
-            verilator.run([*args, *(name for name in sources if name.endswith((".v", ".vlt")))], folder)
+            verilator.run([*args, *(name for name in sources if name.endswith((".v", ".sv", ".vlt")))], folder)
             files = sorted(path.name for path in (folder / "obj").glob("*.cpp"))
             slow = [name for name in files if "Slow" in name]  # these run once, at the start
             cold = pool.submit(compile_all, folder, "cold", slow, "-O0")

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from rshw.checks.faults import run_campaign, writable
+from rshw.checks.faults.upsets import run_campaign, writable
 from rshw.core.beats import from_beats, to_beats
 from rshw.core.options import core_from
 from rshw.core.predict import expected_output

@@ -1,6 +1,6 @@
 import pytest
 
-from rshw.simulators import verilator
+from rshw.simulators import compiler, verilator
 from tests.support import flags, small
 
 
@@ -20,7 +20,7 @@ def test_cxx_is_split_into_words(cxx, file, args, tmp_path, monkeypatch):
     (tmp_path / file).touch(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("CXX", cxx)
-    assert verilator.find_compiler() == [str(tmp_path / file), *args]
+    assert compiler.find_compiler() == [str(tmp_path / file), *args]
 
 
 def test_with_no_verilator_amaranths_simulator_runs_and_says_so(rshw, refused, monkeypatch):

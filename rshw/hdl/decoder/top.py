@@ -13,7 +13,7 @@ A compact decoder has one small engine in place of everything between the intake
 
 from typing import Any
 
-from amaranth.hdl import Elaboratable, EnableInserter, Module, Signal
+from amaranth.hdl import EnableInserter, Module, Signal
 from amaranth.lib.wiring import connect, flipped
 
 from rshw.core.compact import CompactPlan, plan_of
@@ -60,11 +60,6 @@ class Decoder(CoreComponent):
             if isinstance(plan, CompactPlan)
             else (Syndromes(plan), solver(plan), Chien(plan), Verdict(plan))
         )
-        #: For comparing each with its model: two flags that are high as its output moves on, and the output.
-        self.probes = {
-            name: [stage.o.valid, self._moving, stage.o.payload.as_value()]
-            for name, stage in zip(ports.stage_outputs(plan), self._stages, strict=True)
-        }
         self.diagram, self.overview = diagram(core), overview(plan)
 
     @property
@@ -75,6 +70,19 @@ class Decoder(CoreComponent):
     @property
     def cycles_per_block(self) -> int:
         return self._plan.cycles_per_block
+
+    @property
+    def probes(self) -> dict[str, list[Any]]:
+        """For comparing each stage with its model: two flags that are high as its output moves on, and the output."""
+        if self.copies:
+            return self.copies[0].probes
+        return {
+            name: [stage.o.valid, self._moving, stage.o.payload.as_value()]
+            for name, stage in zip(ports.stage_outputs(self._plan), self._stages, strict=True)
+        }
+
+    def _twin(self) -> "Decoder":
+        return Decoder(self.core)
 
     def _pipeline(self, m: Module, words: Any, buffer: Buffer) -> list[Reading]:
         """From the intake's output to the corrections. Returns the stages that have RAM."""
@@ -101,7 +109,7 @@ class Decoder(CoreComponent):
         m.d.comb += verdict.errors.eq(forney.errors)
         return with_ram
 
-    def elaborate(self, platform: Any) -> Elaboratable:
+    def _wired(self) -> tuple[Module, list[Reading]]:
         core, plan = self.core, self._plan
         m = Module()
         m.submodules.intake = intake = Intake(plan)
@@ -133,4 +141,4 @@ class Decoder(CoreComponent):
                 throttle.intake_ready_soon.eq(intake.ready_soon),
                 self.i.ready.eq(throttle.ready),
             ]
-        return self._finish(top, platform, [*with_ram, buffer])
+        return top, [*with_ram, buffer]

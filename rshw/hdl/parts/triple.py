@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""A register in three copies."""
+"""Voters, and a register in three copies."""
 
 from typing import Any
 
@@ -11,8 +11,8 @@ from rshw.hdl.parts.notes import Part, noted, notes
 COPIES = ("copy_a", "copy_b", "copy_c")
 #: What Vivado, Synplify and Quartus document for keeping a register that looks redundant, and with Yosys for
 #: keeping a module's boundary.
-KEEP_REGISTER = {"dont_touch": "true", "syn_preserve": 1, "preserve": 1, "dont_merge": 1}
-KEEP_MODULE = {"keep_hierarchy": "yes", "syn_hier": "hard"}
+KEEP_REGISTER: dict[str, str | int] = {"dont_touch": "true", "syn_preserve": 1, "preserve": 1, "dont_merge": 1}
+KEEP_MODULE: dict[str, str | int] = {"keep_hierarchy": "yes", "syn_hier": "hard"}
 
 _BARRIER = """\
 (* keep_hierarchy = "yes" *)
@@ -24,6 +24,50 @@ endmodule
 
 def vote(a: Value, b: Value, c: Value) -> Value:
     return a & b | c & (a | b)
+
+
+def apart(m: Module, value: Value, platform: Any, name: str = "") -> Value:
+    """`value`, for one of three copies.
+
+    In a user's own Amaranth design nothing marks the modules. Behind a wire that may not be flattened, Yosys cannot
+    see that the three copies' inputs are one.
+    """
+    if platform is None:
+        return value
+    platform.add_file("rshw_barrier.v", _BARRIER)
+    behind = Signal(len(value), name="d")
+    barrier = Instance("rshw_barrier", p_WIDTH=len(value), i_i=value, o_o=behind)
+    if name:
+        m.submodules[name] = barrier
+    else:
+        m.submodules += barrier
+    return behind
+
+
+class Voter(Part):
+    """The majority of three copies, bit by bit."""
+
+    def __init__(self, width: int, *, watched: bool = False) -> None:
+        self.title, self._watched = "watching_voter" if watched else "voter", watched
+        self.generics = {"WIDTH": (width, "bits in each copy")}
+        upset = {"upset": (Out(1), "the copies a and b differ")}
+        super().__init__({
+            "a": (In(width), "one copy"),
+            "b": (In(width), "another"),
+            "c": (In(width), "the third"),
+            "q": (Out(width), "their majority"),
+            **(upset if watched else {}),
+        })  # fmt: skip
+        self.about += " It compares only a with b: the other copies' voters compare the other pairs." * watched
+        for port in self.a, self.b, self.c, self.q:
+            notes(port).generic = True
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.d.comb += self.q.eq(vote(self.a, self.b, self.c))
+        if self._watched:
+            m.d.comb += self.upset.eq((self.a ^ self.b).any())
+        return m
 
 
 class _Register(Part):
@@ -48,13 +92,7 @@ class Copy(_Register):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         state = Signal(len(self.d), init=self._init.value, attrs=KEEP_REGISTER)
-        d = self.d
-        if platform is not None:
-            # In a user's own Amaranth design nothing marks the modules. Behind a wire that may not be flattened,
-            # Yosys cannot see that the three inputs are one.
-            platform.add_file("rshw_barrier.v", _BARRIER)
-            d = Signal.like(self.d)
-            m.submodules.barrier = Instance("rshw_barrier", p_WIDTH=len(d), i_i=self.d, o_o=d)
+        d = apart(m, self.d, platform, "barrier")
         m.d.sync += noted(state, "the flip-flops", generic=True).eq(d)
         m.d.comb += self.q.eq(state)
         return m

@@ -1,17 +1,12 @@
-// An upset campaign: see faults.py. One clean run is recorded. Each upset starts from its state, and runs until
+// An upset campaign: see upsets.py. One clean run is recorded. Each upset starts from its state, and runs until
 // the core is back in the clean run's state or the traffic is over.
-#include <algorithm>
-
+#include "judge.h"
 #include "streams.h"
 #include "verilated_syms.h"
-
-enum Outcome : uint8_t { MASKED, FLAGGED, WRONG, HUNG, REPORTED = 0x80 };
 
 struct Variable { uint8_t* data; size_t word_bytes, bytes; };
 struct Upset { int64_t cycle, variable, word, bit, second_bit; };
 struct Checkpoint { Progress at; size_t beats_out; std::vector<uint8_t> state; };
-// A beat is 16-bit fields: LANES of data, LANES of status, keep, last.
-struct Fields { uint16_t data[LANES], user[LANES], keep, last; };
 
 static std::vector<Variable> variables;
 
@@ -33,34 +28,8 @@ static bool is_in(const uint8_t* state) {
   return true;
 }
 
-// Symbols may differ only where a status says that they failed. Whole blocks may go missing only with an alarm.
-static Outcome judge(const std::vector<Fields>& seen, const std::vector<Fields>& clean, bool alarm) {
-  auto blocks = [](const Fields* beats, size_t count) {
-    return std::count_if(beats, beats + count, [](const Fields& beat) { return beat.last; });
-  };
-  if (blocks(seen.data(), seen.size()) < blocks(clean.data(), clean.size())) return alarm ? FLAGGED : HUNG;
-  Outcome outcome = alarm ? FLAGGED : MASKED;
-  size_t s = 0, c = 0;
-  while (s < seen.size()) {
-    if (c == clean.size()) return WRONG;
-    size_t s_end = s, c_end = c;
-    while (s_end + 1 < seen.size() && !seen[s_end].last) s_end++;
-    while (c_end + 1 < clean.size() && !clean[c_end].last) c_end++;
-    for (; s <= s_end; s++, c = std::min(c + 1, c_end))
-      for (int lane = 0; lane < LANES; lane++) {
-        const Fields &a = seen[s], &b = clean[c];
-        bool same_frame = a.keep == b.keep && a.last == b.last, kept = a.keep >> lane & 1;
-        if (same_frame && (!kept || (a.data[lane] == b.data[lane] && a.user[lane] == b.user[lane]))) continue;
-        if (!(seen[STATUS_AT_END ? s_end : s].user[lane] & 1)) return WRONG;
-        outcome = FLAGGED;
-      }
-    c = c_end + 1;
-  }
-  return outcome;
-}
-
-int main() {
-  const Stimulus stimulus;
+int main(int, char** argv) {
+  const Traffic stimulus;
   const int64_t end = read_number(), patience = read_number(), budget = read_number();
   const std::vector<char> names = read_array<char>();  // scope, NUL, name, NUL, …
   const std::vector<Upset> upsets = read_array<Upset>();
@@ -88,7 +57,7 @@ int main() {
     telemetry |= bench.upsets;
   };
 
-  reset(bench, stimulus);
+  first_reset(bench, stimulus);
   const int64_t stride = 1 + end * save().size() / budget;
   std::vector<Checkpoint> checkpoints;
   for (; at.cycle < end; cycle())
@@ -119,6 +88,7 @@ int main() {
     bool stuck = !rejoined && at.sent < stimulus.beats.size();
     outcomes.push_back((stuck ? HUNG : judge(seen, clean, telemetry & 2)) | (telemetry & 1) * REPORTED);
   }
+  write_coverage(bench, argv[1]);
   write_array(clean);
   write_array(clean_telemetry);
   write_array(outcomes);

@@ -1,47 +1,26 @@
 """Campaigns of upsets in the simulated Verilog, under traffic with errors and stalls."""
 
-import os
-from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
 
-from rshw.core.beats import beat_type, kept_lanes, to_beats
+from rshw.checks.faults.results import Campaign, Progress, check_count, in_batches, is_right
+from rshw.core.beats import beat_type, to_beats
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
-from rshw.core.predict import expected_output
 from rshw.core.timing import cycles_per_block, latency, schedule
 from rshw.core.traffic import random_stalls, random_traffic
 from rshw.errors import RshwError
-from rshw.flow.export import export
+from rshw.flow.export import Export, export
 from rshw.flow.state import Variable
 from rshw.model.vector import Integers
 from rshw.simulators.bench import bench_verilog
-from rshw.simulators.compiled import exchange, source, stimulus
-from rshw.simulators.verilator import build
+from rshw.simulators.compiled import Loop, source, stimulus
+from rshw.simulators.coverage import Tally
 
-OUTCOMES = ("masked", "flagged", "wrong", "hung")
-MAX_UPSETS = 10_000_000
-_REPORTED = 0x80
 #: Each batch of upsets has traffic of its own.
 _BATCH = 1000
 _CHECKPOINT_BYTES = 1 << 28
-
-
-@dataclass
-class Campaign:
-    flip_flops: int
-    ram_bits: int
-    #: By stage, "flip-flop" or "RAM", and outcome.
-    counts: Counter[tuple[str, str, str]] = field(default_factory=Counter)
-    #: How many upsets made `upset_corrected` pulse.
-    reported: int = 0
-
-    def total(self, outcome: str) -> int:
-        return sum(count for key, count in self.counts.items() if key[2] == outcome)
 
 
 def _bits(variables: list[Variable], ram: bool) -> Integers:
@@ -76,23 +55,30 @@ def writable(variables: list[Variable]) -> str:
     return "`verilator_config\n" + "".join(f'public_flat_rw -module "{m}" -var "{name}"\n' for m, name in pairs)
 
 
+def judge_header(core: Core) -> str:
+    return f"#define LANES {core.lanes}\n#define STATUS_AT_END {int(core.cut_through)}\n" + source("judge.h", __file__)
+
+
 def run_campaign(
-    core: Core, upsets: int, seed: int, *, double: bool = False, progress: Callable[[int, int], object] | None = None
+    core: Core,
+    upsets: int,
+    seed: int,
+    *,
+    double: bool = False,
+    progress: Progress | None = None,
+    exported: Export | None = None,
+    tally: Tally | None = None,
 ) -> Campaign:
-    """At least `upsets` upsets, one at a time. `double` ones hit two neighbouring bits of a RAM word."""
-    if upsets > MAX_UPSETS:
-        raise RshwError(f"--upsets {upsets} is above the limit of {MAX_UPSETS}")
-    made = export(core)
+    """At least `upsets` upsets, one at a time. `double` ones hit two neighbouring bits of a RAM word.
+
+    `exported` is the Verilog to run, if not the core's own. `tally` counts what is reached of it.
+    """
+    check_count(upsets)
+    made = exported or export(core)
     variables = [variable for variable in made.state if not variable.is_rom]
     targets = _targets(np.random.default_rng(seed), variables, upsets, double)
-    defines = f"#define LANES {core.lanes}\n#define STATUS_AT_END {int(core.cut_through)}\n"
-    program = build({
-        "state.vlt": writable(variables),
-        "core.v": made.text,
-        "bench.v": bench_verilog(core, {}),
-        "streams.h": source("streams.h"),
-        "main.cpp": defines + source("faults.cpp", __file__),
-    })  # fmt: skip
+    sources = {"state.vlt": writable(variables), "core.v": made.text, "bench.v": bench_verilog(core, {})}
+    loop = Loop(sources | {"judge.h": judge_header(core), "main.cpp": source("upsets.cpp", __file__)}, tally)
     names = "".join(f"TOP.rshw_bench.dut.{v.instance}\0{v.name}\0" for v in variables)
     blocks = 4 if core.encoder else plan_of(core).slots + 2
 
@@ -105,24 +91,12 @@ def run_campaign(
         end = outs[-1] + latency(core) + 8
         request = stimulus(core, to_beats(core, traffic.blocks, traffic.erased), stalls)
         request += [end, end, _CHECKPOINT_BYTES, names.encode(), plan.tobytes()]
-        raw, telemetry, outcomes = exchange([program], request)
-        clean = np.frombuffer(raw, beat_type(core)).copy()
-        clean["user"] *= kept_lanes(clean)
-        if telemetry != b"\0" or not np.array_equal(clean, expected_output(core, traffic)):
+        clean, telemetry, outcomes = loop(request)
+        if telemetry != b"\0" or not is_right(core, [traffic], np.frombuffer(clean, beat_type(core))):
             raise RshwError("the core errs even with no upset; `rshw verify` will say where")
         return outcomes
 
     campaign = Campaign(sum(v.bits for v in variables if not v.depth), sum(v.bits for v in variables if v.depth))
-    starts = range(0, len(targets), _BATCH)
-    pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1))
-    try:
-        for start, outcomes in zip(starts, pool.map(batch, starts), strict=True):
-            for index, outcome in zip(targets[start : start + _BATCH, 0], outcomes, strict=True):
-                kind = "RAM" if variables[index].depth else "flip-flop"
-                campaign.counts[variables[index].stage, kind, OUTCOMES[outcome & ~_REPORTED]] += 1
-                campaign.reported += bool(outcome & _REPORTED)
-            if progress:
-                progress(start + len(outcomes), len(targets))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    for index, outcome in zip(targets[:, 0], in_batches(batch, len(targets), _BATCH, progress), strict=True):
+        campaign.add(variables[index].stage, "RAM" if variables[index].depth else "flip-flop", outcome)
     return campaign

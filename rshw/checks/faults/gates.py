@@ -1,0 +1,234 @@
+"""A core's ECP5 netlist as look-up tables, flip-flops and RAM ports, for gates.h to simulate."""
+
+from collections.abc import Callable, Iterable, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rshw.errors import RshwError
+
+#: Yosys numbers its nets from 2.
+_LOW, _HIGH = 0, 1
+_INPUTS = ("resetn", "in_valid", "out_ready", "beat_in")
+_OUTPUTS = ("in_ready", "out_valid", "beat_out", "upsets")
+
+
+class Lut(NamedTuple):
+    output: int
+    inputs: tuple[int, ...]
+    table: int
+
+
+class Flop(NamedTuple):
+    q: int
+    d: int
+    enable: int = _HIGH
+    reset: int = _LOW
+    init: int = 0
+    asynchronous: bool = False
+    #: Whether it is a register inside a block RAM.
+    in_ram: bool = False
+
+
+class Port(NamedTuple):
+    """A RAM's port. It writes on the clock if it has `enables`, one for each bit of `data`. Else it reads at once."""
+
+    ram: int
+    address: Sequence[int]
+    data: Sequence[int]
+    enables: Sequence[int] = ()
+
+
+class Ram(NamedTuple):
+    stage: str
+    #: A byte for each bit. A port of fewer than nine bits skips every ninth.
+    contents: bytes
+
+
+def _number(text: str) -> int:
+    return int(text.replace("x", "0"), 2)
+
+
+class _Cell:
+    def __init__(self, name: str, cell: dict[str, Any], stage: str) -> None:
+        self.name, self.stage, self._cell = name, stage, cell
+
+    def nets(self, *pins: str) -> list[int]:
+        bits = (bit for pin in pins for bit in self._cell["connections"].get(pin) or ["0"])
+        return [bit if isinstance(bit, int) else int(bit == "1") for bit in bits]
+
+    def net(self, pin: str) -> int:
+        return self.nets(pin)[0]
+
+    def setting(self, parameter: str, *known: str) -> str:
+        """The first of the values that are `known`, if any are given, is the default."""
+        value = self._cell["parameters"].get(parameter, known[0] if known else "0").strip()
+        if known and value not in known:
+            raise RshwError(f"the campaign has no model of {self.name}, whose {parameter} is {value}")
+        return value
+
+
+class Gates:
+    """`module` is the flat netlist of the wrapper in simulators/bench.py, and `stages` has each cell's."""
+
+    def __init__(self, module: dict[str, Any], stages: dict[str, str]) -> None:
+        cells = module["cells"]
+        connected = [bit for cell in cells.values() for bits in cell["connections"].values() for bit in bits]
+        ports = _Cell("", {"connections": {name: port["bits"] for name, port in module["ports"].items()}}, "")
+        self._ports, self._clock = ports, ports.net("clk")
+        self._nets = 1 + max(bit for bit in connected + ports.nets(*module["ports"]) if isinstance(bit, int))
+        self._read = {
+            bit
+            for cell in cells.values()
+            for pin, bits in cell["connections"].items()
+            if cell["port_directions"][pin] == "input"
+            for bit in bits
+        }.union(ports.nets(*_OUTPUTS))
+        self._luts: list[Lut] = []
+        self._accesses: list[Port] = []
+        self.flops: list[Flop] = []
+        self.rams: list[Ram] = []
+        #: The stage of each of the device's LUTs, and of each flip-flop, by its output.
+        self.lut_stages: dict[int, str] = {}
+        self.flop_stages: dict[int, str] = {}
+        lower: dict[str, Callable[[_Cell], object]] = {
+            "LUT4": lambda cell: self._device_lut(cell, "ABCD", "INIT", cell.net("Z")),
+            "CCU2C": self._carry,
+            "TRELLIS_FF": self._flip_flop,
+            "TRELLIS_DPR16X4": self._lut_ram,
+            "DP16KD": self._block_ram,
+            "$scopeinfo": lambda cell: None,
+        }
+        for name, cell in cells.items():
+            if cell["type"] not in lower:
+                raise RshwError(f"the campaign has no model of {name}, which is a {cell['type']}")
+            lower[cell["type"]](_Cell(name, cell, stages[name]))
+
+    def _new_net(self) -> int:
+        self._nets += 1
+        return self._nets - 1
+
+    def _gate(self, function: Callable[..., int], *inputs: int, output: int = _LOW) -> int:
+        """Logic that is fixed in the device."""
+        table = sum((function(*(row >> at & 1 for at in range(len(inputs)))) & 1) << row for row in range(16))
+        self._luts.append(Lut(output or self._new_net(), (*inputs, _LOW, _LOW, _LOW)[:4], table))
+        return self._luts[-1].output
+
+    def _device_lut(self, cell: _Cell, pins: Iterable[str], table: str, output: int) -> int:
+        self._luts.append(Lut(output, tuple(cell.nets(*pins)), _number(cell.setting(table))))
+        self.lut_stages[output] = cell.stage
+        return output
+
+    def _carry(self, cell: _Cell) -> None:
+        carry = cell.net("CIN")
+        for half in "01":
+            pins, table = [pin + half for pin in "ABCD"], _number(cell.setting(f"INIT{half}"))
+            propagate = self._device_lut(cell, pins, f"INIT{half}", self._new_net())
+            adds = cell.setting(f"INJECT1_{half}", "YES", "NO") == "NO"
+
+            def carried(p: int, c: int, a: int, b: int, generates: int = table * adds) -> int:
+                return c if p else generates >> a + 2 * b
+
+            self._gate(lambda p, c: p ^ c, propagate, carry * adds, output=cell.net(f"S{half}"))
+            carry = self._gate(carried, propagate, carry, *cell.nets(*pins[:2]), output=cell.net("COUT") * int(half))
+
+    def _clocked(self, cell: _Cell, pin: str) -> None:
+        if cell.setting(f"{pin}MUX", pin) and cell.net(pin) != self._clock:
+            raise RshwError(f"the campaign has no model of {cell.name}, which is not on the core's clock")
+
+    def _add_flop(self, cell: _Cell, flop: Flop) -> int:
+        self.flops.append(flop)
+        self.flop_stages[flop.q] = cell.stage
+        return flop.q
+
+    def _flip_flop(self, cell: _Cell) -> None:
+        self._clocked(cell, "CLK")
+        cell.setting("LSRMUX", "LSR")
+        cell.setting("LSRMODE", "LSR")
+        enable = cell.net("CE") if cell.setting("CEMUX", "1", "CE") == "CE" else _HIGH
+        init = cell.setting("REGSET", "RESET", "SET") == "SET"
+        asynchronous = cell.setting("SRMODE", "LSR_OVER_CE", "ASYNC") == "ASYNC"
+        self._add_flop(cell, Flop(cell.net("Q"), cell.net("DI"), enable, cell.net("LSR"), init, asynchronous))
+
+    def _lut_ram(self, cell: _Cell) -> None:
+        self._clocked(cell, "WCK")
+        cell.setting("WREMUX", "WRE")
+        self._accesses.append(Port(len(self.rams), cell.nets("WAD"), cell.nets("DI"), cell.nets("WRE") * 4))
+        self._accesses.append(Port(len(self.rams), cell.nets("RAD"), cell.nets("DO")))
+        self.rams.append(Ram(cell.stage, bytes(16 * 4 * 9 // 8)))
+
+    def _block_ram(self, cell: _Cell) -> None:
+        for side, other in "AB", "BA":
+            width = _number(cell.setting(f"DATA_WIDTH_{side}"))
+            address = cell.nets(*(f"AD{side}{at}" for at in range(14)))
+            # A port of 36 bits has the data pins of both. Port A then only writes, and port B only reads.
+            pins = [f"{each}{at}" for each in ("AB" if width == 36 else side) for at in range(18)][:width]
+            shared = _number(cell.setting(f"DATA_WIDTH_{other}")) == 36
+            word = address[(width - width // 9).bit_length() - 1 :]
+            enable, writes = cell.nets(f"CE{side}", f"WE{side}")
+            if enable and writes and (side == "A" or not shared):
+                self._clocked(cell, f"CLK{side}")
+                lanes = [address[at // 9] if width > 9 else _HIGH for at in range(width)]  # byte enables
+                gates = {lane: self._gate(lambda a, b, c: a & b & c, enable, writes, lane) for lane in sorted({*lanes})}
+                data = cell.nets(*(f"DI{pin}" for pin in pins))
+                self._accesses.append(Port(len(self.rams), word, data, [gates[lane] for lane in lanes]))
+            if (side == "B" or not shared) and self._read.intersection(cell.nets(*(f"DO{p}" for p in pins))) - {_LOW}:
+                self._read_port(cell, side, word, pins)
+        rows = [_number(cell.setting(f"INITVAL_{row:02X}")) for row in range(64)]
+        contents = bytes(row >> 20 * word + bit & 1 for row in rows for word in range(16) for bit in range(18))
+        self.rams.append(Ram(cell.stage, contents))
+
+    def _read_port(self, cell: _Cell, side: str, address: Sequence[int], pins: Sequence[str]) -> None:
+        self._clocked(cell, f"CLK{side}")
+        if cell.net(f"WE{side}") or cell.net(f"RST{side}"):
+            raise RshwError(f"the campaign has no model of {cell.name}, whose read port also writes or is reset")
+        fetched = [self._new_net() for _ in pins]
+        self._accesses.append(Port(len(self.rams), address, fetched))
+        for pin, net in zip(pins, fetched, strict=True):
+            enable, output = cell.net(f"CE{side}"), cell.net(f"DO{pin}")
+            if output not in self._read - {_LOW}:
+                continue
+            if cell.setting(f"REGMODE_{pin[0]}", "NOREG", "OUTREG") == "OUTREG":
+                net = self._add_flop(cell, Flop(self._new_net(), net, enable, in_ram=True))
+                enable = cell.net(f"OCE{side}")
+            self._add_flop(cell, Flop(output, net, enable, in_ram=True))
+
+    def stored_bits(self) -> list[int]:
+        """For each RAM, the bits that its write ports can change."""
+        counts = [0] * len(self.rams)
+        for port in self._accesses:
+            if port.enables:
+                words = 1 << sum(net > _HIGH for net in port.address)
+                counts[port.ram] += words * sum(net > _HIGH for net in port.data)
+        return counts
+
+    def _in_order(self) -> list[Lut | Port]:
+        """The LUTs and the read ports, each behind what it reads."""
+        steps: list[Lut | Port] = [*self._luts, *(port for port in self._accesses if not port.enables)]
+        wires = [(each.inputs, [each.output]) if isinstance(each, Lut) else (each.address, each.data) for each in steps]
+        drivers = {net: at for at, (_, outputs) in enumerate(wires) for net in outputs if net > _HIGH}
+        before = {at: [drivers[net] for net in inputs if net in drivers] for at, (inputs, _) in enumerate(wires)}
+        try:
+            return [steps[at] for at in TopologicalSorter(before).static_order()]
+        except CycleError:
+            raise RshwError("the netlist has a combinational loop") from None
+
+    def request(self) -> list[bytes | int]:
+        """`Gates` of gates.h."""
+
+        def array(rows: Sequence[Any]) -> bytes:
+            return np.array(rows, np.int32).tobytes()
+
+        ports, steps = [port for port in self._accesses if port.enables], []
+        for step in self._in_order():
+            if isinstance(step, Lut):
+                steps.append((step.output, *step.inputs, step.table))
+            else:
+                steps.append((-1, 0, 0, 0, 0, len(ports)))
+                ports.append(step)
+        items: list[bytes | int] = [self._nets, array(steps), array(self.flops), len(self.rams)]
+        items += [*(ram.contents for ram in self.rams), len(ports)]
+        for port in ports:
+            items += [port.ram, *map(array, port[1:])]
+        return items + [array(self._ports.nets(name)) for name in (*_INPUTS, *_OUTPUTS)]

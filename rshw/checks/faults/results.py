@@ -1,0 +1,152 @@
+"""What a campaign finds, and how far its rates can be trusted."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from rshw.core.beats import Beats, kept_lanes
+from rshw.core.description import Core
+from rshw.core.predict import expected_output
+from rshw.core.traffic import Traffic
+from rshw.errors import RshwError
+from rshw.flow.stages import PORTS
+
+KINDS = ("upset", "transient", "stuck")
+#: Each fault has one of these.
+OUTCOMES = ("masked", "flagged", "wrong", "hung")
+#: A campaign on a netlist also counts the faults that changed an output in any cycle, and those that left a
+#: flip-flop different from the clean run's.
+EFFECTS = ("reached_a_port", "out_of_step")
+TITLES = {"wrong": "silently wrong", "reached_a_port": "reached a port", "out_of_step": "out of step"}
+MAX_FAULTS = 10_000_000
+CONFIDENCE = 0.95
+#: The bits of an `Outcome` of judge.h.
+_OUTCOME, _REPORTED, _EFFECTS = 3, 0x80, dict(zip(EFFECTS, (0x40, 0x20), strict=True))
+
+Progress = Callable[[int, int], object]
+
+
+class Rate(NamedTuple):
+    """With Clopper and Pearson's interval, which holds the true rate with at least `CONFIDENCE`."""
+
+    rate: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, count: int, trials: int) -> "Rate":
+        tail = (1 - CONFIDENCE) / 2
+        low = betaincinv(count, trials - count + 1, tail) if count else 0
+        high = betaincinv(count + 1, trials - count, 1 - tail) if count < trials else 1
+        return cls(count / trials, float(low), float(high))
+
+    def __str__(self) -> str:
+        """In percent. The interval is rounded outwards."""
+        low, high = np.floor(1e4 * self.low) / 100, np.ceil(1e4 * self.high) / 100
+        return f"{100 * self.rate:.2f} ({low:.2f}-{high:.2f})"
+
+
+@dataclass
+class Campaign:
+    flip_flops: int
+    ram_bits: int
+    kind: str = "upset"
+    #: None for a campaign on the Verilog.
+    luts: int | None = None
+    #: By stage, "flip-flop", "RAM" or "LUT", and outcome.
+    counts: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    #: The same, by effect.
+    effects: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    #: How many faults made `upset_corrected` pulse.
+    reported: int = 0
+    #: How many had either effect, though they were not in a LUT that drives an output.
+    escaped: int = 0
+
+    def add(self, stage: str, target: str, outcome: int) -> None:
+        self.counts[stage, target, OUTCOMES[outcome & _OUTCOME]] += 1
+        self.effects.update((stage, target, effect) for effect, bit in _EFFECTS.items() if outcome & bit)
+        self.reported += bool(outcome & _REPORTED)
+        self.escaped += stage != PORTS and any(outcome & bit for bit in _EFFECTS.values())
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return OUTCOMES if self.luts is None else OUTCOMES + EFFECTS
+
+    def total(self, column: str) -> int:
+        return sum(count for key, count in (self.counts + self.effects).items() if key[2] == column)
+
+    def harmful(self, core: Core) -> int:
+        """The faults that were silently wrong or hung. With triple logic, any that changed an output or a copy for
+        good is harmful too, but none in a last voter is: the datasheet lists those as unprotected."""
+        if not core.triple_logic or self.luts is None:
+            return self.total("wrong") + self.total("hung")
+        return self.escaped
+
+    def as_json(self) -> dict[str, Any]:
+        def row(counts: dict[str, int]) -> dict[str, Any]:
+            trials = sum(counts[outcome] for outcome in OUTCOMES)
+            return {**counts, "rates": {name: Rate.of(count, trials)._asdict() for name, count in counts.items()}}
+
+        both = self.counts + self.effects
+        places = sorted({key[:2] for key in self.counts}, key=lambda key: (key[1].lower(), key[0].lower()))
+        return {
+            "kind": self.kind,
+            "flip_flops": self.flip_flops,
+            "ram_bits": self.ram_bits,
+            **({} if self.luts is None else {"luts": self.luts}),
+            "upsets": self.counts.total(),
+            **row({column: self.total(column) for column in self.columns}),
+            "reported": self.reported,
+            "confidence": CONFIDENCE,
+            "stages": [
+                {
+                    "stage": stage,
+                    "kind": target,
+                    **row({column: both[stage, target, column] for column in self.columns}),
+                }
+                for stage, target in places
+            ],
+        }
+
+    def table(self, *, rates: bool) -> list[list[str]]:
+        """A heading, a row for each stage and the totals: counts, or rates in percent with their intervals."""
+        facts = self.as_json()
+        total: dict[str, Any] = facts | {"stage": "total", "kind": ""}
+        return [
+            ["stage", "kind", *(TITLES.get(column, column) for column in self.columns)],
+            *(
+                [row["stage"], row["kind"], *(str(Rate(**row["rates"][c]) if rates else row[c]) for c in self.columns)]
+                for row in (*facts["stages"], total)
+            ),
+        ]
+
+
+def check_count(faults: int) -> None:
+    if faults > MAX_FAULTS:
+        raise RshwError(f"--upsets {faults} is above the limit of {MAX_FAULTS}")
+
+
+def is_right(core: Core, traffic: Sequence[Traffic], seen: Beats) -> bool:
+    """Whether a run with no fault put out what the model says."""
+    seen = seen.copy()
+    seen["user"] *= kept_lanes(seen)
+    return np.array_equal(seen, np.concatenate([expected_output(core, each) for each in traffic]))
+
+
+def in_batches(run: Callable[[int], bytes], faults: int, size: int, progress: Progress | None) -> Iterator[int]:
+    """Each fault's outcome. `run` is given the first fault of a batch, and several run at once."""
+    starts = range(0, faults, size)
+    pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1))
+    try:
+        for start, outcomes in zip(starts, pool.map(run, starts), strict=True):
+            yield from outcomes
+            if progress:
+                progress(start + len(outcomes), faults)
+    finally:
+        pool.shutdown(cancel_futures=True)

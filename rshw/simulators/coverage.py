@@ -1,0 +1,39 @@
+"""Verilator's counts of what a simulation reached."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Lock
+from typing import NamedTuple
+
+from rshw.flow.room import read_whole, scratch_folder
+
+
+class Point(NamedTuple):
+    """The same place in every instance of a module."""
+
+    file: str
+    line: int
+    column: int
+    #: "block", "if", "else" and so on, or the label of a `cover property`.
+    name: str
+
+
+class Tally:
+    """The sums over many runs. `sources` are compiled beside the core's, and may bind points of their own to it."""
+
+    def __init__(self, sources: Mapping[str, str]) -> None:
+        self.sources, self.counts, self._lock = sources, Counter[Point](), Lock()
+
+    @contextmanager
+    def counting(self) -> Iterator[Path]:
+        """A file for one run to write its counts into."""
+        with scratch_folder() as folder:
+            yield folder / "counts"
+            rows = re.findall(r"^C '(.*)' (\d+)$", read_whole(folder / "counts", "\n"), re.MULTILINE)
+        with self._lock:
+            for keys, count in rows:
+                key = dict(re.findall("\x01(\\w+)\x02([^\x01]*)", keys))
+                self.counts[Point(key["f"], int(key["l"]), int(key["n"]), key["o"])] += int(count)
