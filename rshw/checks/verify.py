@@ -132,6 +132,9 @@ class Outcome:
     words: int = 0
     cycles: int = 0
     runs: int = 0
+    #: The runs with stalls, and those that were cut off by a reset and begun again.
+    stalled_runs: int = 0
+    resets: int = 0
     mismatch: Mismatch | None = None
 
 
@@ -141,6 +144,7 @@ def verify(
     words: int,
     seed: int,
     *,
+    fewest_runs: int = _FEWEST_RUNS,
     waves: Path | None = None,
     progress: Callable[[int], object] = lambda words: None,
 ) -> Outcome:
@@ -149,7 +153,7 @@ def verify(
     `waves` gets the cycles that lead up to the mismatch, or else the first few blocks of the last run.
     """
     rng, depth, outcome = np.random.default_rng(seed), core.link.interleave, Outcome()
-    size = min(_MOST_BLOCKS_A_RUN, ceil_div(words, depth * _FEWEST_RUNS))
+    size = min(_MOST_BLOCKS_A_RUN, ceil_div(words, depth * fewest_runs))
     span = 2 * latency(core) + 2 * cycles_per_block(core)
     while outcome.words < words and not outcome.mismatch:
         blocks = min(size, ceil_div(words - outcome.words, depth))
@@ -160,6 +164,8 @@ def verify(
         outcome.words += blocks * depth
         outcome.cycles += run.limit
         outcome.runs += 1
+        outcome.stalled_runs += not all(stalls.offer + stalls.accept)
+        outcome.resets += bool(run.false_start)
         progress(blocks * depth)
     if waves:
         end = outcome.mismatch.cycle + 16 if outcome.mismatch else 2 * span

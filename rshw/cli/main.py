@@ -27,6 +27,7 @@ COMMANDS = {
     "build": "build a bitstream for a board",
     "ber": "plot error rates against channel quality",
     "faults": "run a campaign of upsets, or of faults in logic",
+    "review": "run every check on one core, and write the evidence for a design review",
     "codes": "list the named codes",
     "boards": "list the boards",
 }

@@ -78,6 +78,14 @@ def add_language(parser: ArgumentParser) -> None:
     parser.add_argument("--language", choices=LANGUAGES, help="of the RTL: Verilog-2005 (default) or VHDL-2008")
 
 
+def add_package_options(parser: ArgumentParser) -> None:
+    """The folder, the style of the RTL and the core."""
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    add_language(parser)
+    parser.add_argument("--split", action=BooleanOptionalAction, help="a file for each module, in a folder `rtl`")
+    add_core_options(parser, encoder=True)
+
+
 def options_and_style(args: Namespace) -> tuple[dict[str, Any], Style]:
     """The config file's options, overridden by the flags that were given."""
     flags = {key: value for key in (*OPTION_TYPES, *STYLE_OPTIONS) if (value := getattr(args, key, None)) is not None}

@@ -1,7 +1,6 @@
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from pathlib import Path
+from argparse import ArgumentParser, Namespace
 
-from rshw.cli.options import add_core_options, add_language, options_and_style
+from rshw.cli.options import add_package_options, options_and_style
 from rshw.cli.terminal import say
 from rshw.core.options import core_from
 from rshw.core.timing import cycles_per_block, latency
@@ -13,10 +12,7 @@ from rshw.output import check_folder
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    add_language(parser)
-    parser.add_argument("--split", action=BooleanOptionalAction, help="a file for each module, under DIR/rtl")
-    add_core_options(parser, encoder=True)
+    add_package_options(parser)
 
 
 def run(args: Namespace) -> int:

@@ -4,6 +4,7 @@ from math import comb, log10
 from textwrap import fill
 
 from rshw.core.beats import has_empty_beats, input_length
+from rshw.core.claims import claims, correctable
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
 from rshw.core.options import shown_options
@@ -71,7 +72,6 @@ def _timing(core: Core) -> list[str]:
 
 def _failure(core: Core) -> list[str]:
     code, link = core.code, core.link
-    within = f"2·errors + erasures ≤ {code.checks}" if core.erasures else f"at most {code.t} wrong symbols"
     spheres = sum(comb(code.n, errors) * code.field.order**errors for errors in range(code.t + 1))
     exponent, mantissa = divmod(log10(spheres) - code.checks * log10(code.field.size), 1)
     fate = (
@@ -81,7 +81,7 @@ def _failure(core: Core) -> list[str]:
     )
     short = f"fewer than {code.checks + 1}" if link.variable_length else f"fewer than {link.block_length}"
     return [
-        f"Every codeword with {within} is corrected. The status counts the symbols changed, check symbols "
+        f"Every codeword with {correctable(core)} is corrected. The status counts the symbols changed, check symbols "
         f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is "
         f"0. {fate}",
         f"A block of {short} symbols comes out marked failed, and the next one decodes as usual.",
@@ -138,7 +138,12 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
         parts += ["An early `s_axis_tlast` ends the message, and gives a block that is shorter by as much."]
     else:
         parts += ["## Failure and miscorrection", *_failure(core)]
-    parts += ["## Block diagram", *structure.modules(made), "## RAM", *structure.memories(core, made)]
+    parts += ["## Block diagram", *structure.modules(core, made), "## RAM", *structure.memories(core, made)]
     if core.flight:
         parts += ["## Upsets", *structure.protection(core, made)]
+    parts += [
+        "## Requirements",
+        f"`rshw review --config {name}.json -o DIR` checks each of these on this core.",
+        table(("number", "requirement"), claims(core).values()),
+    ]
     return "\n\n".join([*parts, "## Files", _files(core, style)]) + "\n"

@@ -3,22 +3,28 @@
 import re
 
 from rshw.core.description import Core
+from rshw.core.pins import pins
 from rshw.flow.export import Export
 from rshw.flow.package.markdown import table
 from rshw.flow.state import Variable
+from rshw.hdl.axi import THREE_COPIES
+from rshw.hdl.parts.threefold import ANY_COPY, LAST_VOTER
 from rshw.hdl.parts.triple import COPIES
 
 
 def _first_sentence(note: str) -> str:
-    return re.split(r"(?<=\.) (?=[A-Z`])", " ".join(note.split("\n\n")[0].split()))[0].replace("|", "\\|")
+    return re.split(r"(?<=\.) (?=[A-Z`])", " ".join(note.split("\n\n")[0].split()))[0]
 
 
-def modules(made: Export) -> list[str]:
+def modules(core: Core, made: Export) -> list[str]:
     rows = [
         (f"`{b.module}`", f"`{b.instance}`" * bool(b.instance), b.uses, _first_sentence(b.note)) for b in made.blocks
     ]
+    three = [f"The top module has three copies of the core, and a voter for each output.\n\n```\n{THREE_COPIES}\n```"]
+    holder = "each copy's" if core.triple_logic else "the top module's"
     return [
-        f"The names are those of the top module's instances.\n\n```\n{made.diagram}\n```",
+        *three * core.triple_logic,
+        f"The names are those of {holder} instances.\n\n```\n{made.diagram}\n```",
         table(("module", "first instance", "instances", "what it is"), rows),
     ]
 
@@ -48,41 +54,67 @@ def memories(core: Core, made: Export) -> list[str]:
     ]
 
 
+def _single_points(core: Core) -> list[str]:
+    """All that is not in three copies in a core with triple logic."""
+    inputs = ", ".join(f"`{pin.name}`" for pin in pins(core) if pin.is_input)
+    rows = [("the fan-out of the inputs", inputs, "none: it is wiring")]
+    for pin in pins(core):
+        if not pin.is_input:
+            what = "an OR of the copies" if pin.name == ANY_COPY else f"the last voter `{LAST_VOTER}{pin.name}`"
+            rows.append((what, f"`{pin.name}`", f"at most {pin.width}"))
+    return [
+        "Only these are single, and a fault in one can reach a port:",
+        table(("unprotected", "port", "LUTs"), rows),
+        "Faults in two copies at once are not outvoted, and nothing places the copies apart. A fault in configuration "
+        "memory stays until a scrubber repairs it. The clock and reset trees are not protected. The core is not "
+        "qualified for flight.",
+    ]
+
+
+def _copies(core: Core, made: Export, but: str) -> list[tuple[str, str]]:
+    copied = sum(each.bits for each in made.state if not each.depth and COPIES[0] in each.instance.split("."))
+    everywhere = core.watch_datapath or core.encoder or core.compact
+    watched = " outside the arithmetic cells" * (not everywhere)
+    if core.triple_logic:
+        return [
+            ("logic", f"The core is in three copies, each with its own logic, voters, RAM and {copied} flip-flops."),
+            ("flip-flops", "Each copy has a voter in every feedback loop, so one that was wrong falls back into step "
+             "by itself once the fault is gone. What its RAM holds is outvoted until it is written again. "
+             f"`upset_corrected` pulses when the copies of any voted register{watched} disagree."),
+        ]  # fmt: skip
+    if not core.tripled:
+        return [("flip-flops", "They are not tripled, and an upset in one is not noticed: the part must do that.")]
+    synchronizer = " and the reset synchronizer's" * (core.reset == "async")
+    return [(
+        "flip-flops",
+        f"Each is in three copies behind one voter{but}: {copied} triples. `upset_corrected` pulses when the "
+        f"copies of any register{watched} disagree, other than those that carry this news{synchronizer}.",
+    )]  # fmt: skip
+
+
 def protection(core: Core, made: Export) -> list[str]:
-    registers = [variable for variable in made.state if not variable.depth]
-    copied = sum(each.bits for each in registers if f".{COPIES[0]}." in each.path)
     rams = [variable for variable in made.state if variable.depth]
     but = ", but for each RAM's read and output registers" * bool(rams)
     release = "It asserts at once and is released on the clock" if core.reset == "async" else "It is synchronous"
     rows = [("reset", f"Every flip-flop has one{but}. {release}.")]
-    if core.tripled:
-        watched = (
-            "any register"
-            if core.watch_datapath or core.encoder or core.compact
-            else "any register outside the arithmetic cells"
-        )
-        synchronizer = " and the reset synchronizer's" * (core.reset == "async")
-        rows.append((
-            "flip-flops",
-            f"Each is in three copies behind one voter{but}: {copied} triples. `upset_corrected` pulses when the "
-            f"copies of {watched} disagree, other than those that carry this news{synchronizer}.",
-        ))  # fmt: skip
-    else:
-        rows.append(("flip-flops", "They are not tripled, and an upset in one is not noticed: the part must do that."))
+    rows += _copies(core, made, but)
     if rams:
         earlier = " (or, before decoding, its whole codeword)" * (core.link.interleave > 1 or core.compact)
         rows += [
             ("RAM", "Each symbol has SECDED. It is checked behind the read and output registers, so it covers those "
              "too, and they are the only ones that synthesis may take into a RAM. `upset_corrected` pulses for a "
              "corrected symbol. A double upset pulses `upset_uncorrectable`, and marks the block failed from the "
-             f"damaged beat to its last{earlier}, so judge a block by its last beat."),
+             f"damaged beat to its last{earlier}, so judge a block by its last beat."
+             + " In one copy alone it is outvoted." * core.triple_logic),
             ("illegal states", "Counters run out or wrap, and the datapath is loaded afresh for each word."
              + " If the buffer waits for longer than a block can take, a watchdog drops the blocks in flight and "
              "pulses `upset_uncorrectable`." * (not core.cut_through)),
         ]  # fmt: skip
     else:
-        silent = "`upset_uncorrectable` is" if core.tripled else "`upset_corrected` and `upset_uncorrectable` are"
+        silent = "`upset_uncorrectable` is" if core.has_copies else "`upset_corrected` and `upset_uncorrectable` are"
         rows.append(("RAM", f"There is none, so {silent} always low."))
+    if core.triple_logic:
+        return [table(("what", "protection"), rows), *_single_points(core)]
     return [
         table(("what", "protection"), rows),
         f"Configuration memory, transients in logic{' and voters' * core.tripled}, and the clock and reset trees are "

@@ -22,7 +22,7 @@ endmodule
 """
 
 
-def vote(a: Value, b: Value, c: Value) -> Value:
+def vote(a: Any, b: Any, c: Any) -> Any:
     return a & b | c & (a | b)
 
 

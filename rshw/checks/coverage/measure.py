@@ -1,0 +1,95 @@
+"""What simulation has reached, and what nothing can.
+
+Verilator counts blocks of lines and the arms of each `if`. Points that are bound to the unchanged text count the arms
+of each `?:`, each way in which a voter can outvote a copy, and both findings of SECDED. A point counts for its module,
+whichever instance reaches it.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from rshw.checks.coverage.branches import Branch, branches_of
+from rshw.errors import RshwError
+from rshw.flow.room import scratch_folder
+from rshw.flow.tools import Tools
+from rshw.simulators.coverage import Point, Tally
+
+KINDS = ("blocks of lines", "arms of `if`", "arms of `?:`", "voters and SECDED")
+#: Verilator's names for the arms of an `if`.
+_ARMS = {"if": "if", "elsif": "if", "else": "else"}
+#: No more points than this are tried for exclusion: so many would be too many anyway.
+_MOST_PROOFS = 500
+
+
+class Place(NamedTuple):
+    line: int
+    name: str
+    kind: str
+    #: None for a block of lines.
+    branch: Branch | None
+
+
+def _bound_points(branches: Sequence[Branch]) -> str:
+    text = ""
+    for module, run in groupby(enumerate(branches), lambda each: each[1].module):
+        own = [(number, branch) for number, branch in run if branch.name not in _ARMS]
+        if own:
+            text += f"module rshw_points{own[0][0]}({', '.join(f'input hit{number}' for number, _ in own)});\n"
+            text += "".join(f"  point{n}: cover property (@(posedge rshw_bench.clk) hit{n});\n" for n, _ in own)
+            hits = ",\n  ".join(f".hit{number}({branch.condition})" for number, branch in own)
+            text += f"endmodule\nbind {module} rshw_points{own[0][0]} rshw_points(\n  {hits});\n"
+    return text
+
+
+class Coverage:
+    """Give `tally` to the simulations of `verilog`."""
+
+    def __init__(self, verilog: str, top: str) -> None:
+        self._verilog, self._top, self._branches = verilog, top, branches_of(verilog)
+        self._arms = {(branch.line, branch.name): branch for branch in self._branches}
+        self.tally = Tally({"points.sv": _bound_points(self._branches)})
+
+    def _place(self, point: Point) -> Place | None:
+        if bound := re.fullmatch(r"point(\d+)", point.name):
+            branch = self._branches[int(bound[1])]
+            return Place(branch.line, branch.name, KINDS[2 if branch.name in ("?", ":") else 3], branch)
+        if point.file == "core.v" and point.name in _ARMS:
+            return Place(point.line, _ARMS[point.name], KINDS[1], self._arms[point.line, _ARMS[point.name]])
+        return Place(point.line, "block", KINDS[0], None) if (point.file, point.name) == ("core.v", "block") else None
+
+    def reached(self) -> dict[Place, bool]:
+        """Every point, and whether a run so far has reached it."""
+        places: dict[Place, bool] = {}
+        for point, count in self.tally.counts.items():
+            if place := self._place(point):
+                places[place] = places.get(place, False) or count > 0
+        counted = {place.branch for place in places}
+        # The `else` of an `if` that another `if` follows is that one's arms.
+        if lost := [branch for branch in self._branches if branch not in counted and branch.name != "else"]:
+            raise RshwError(f"Verilator gave no count for the branch in line {lost[0].line}")
+        return dict(sorted(places.items(), key=lambda each: each[0][:3]))
+
+    def unreachable(self, places: Sequence[Place]) -> list[Place]:
+        """Those whose condition Yosys proves false in every instance, whatever the inputs and the state are."""
+        tried = [place for place in places if place.branch][:_MOST_PROOFS]
+        if not tried:
+            return []
+        text = self._verilog
+        commands = ["read_verilog -icells core.v", f"hierarchy -top {self._top}", "proc -norom"]
+        commands += ["setattr -mod -unset keep_hierarchy", "flatten -noscopeinfo"]
+        for number, (*_, branch) in enumerate(tried):
+            assert branch
+            end = text.index("\nendmodule", text.index(f"\nmodule {branch.module} "))
+            text = f"{text[:end]}\n\\$assert rshw_never{number} (.A(!({branch.condition})), .EN(1'b1));{text[end:]}"
+            commands.append(f"tee -o proof{number} sat -prove-asserts c:*rshw_never{number} %ci1 %cie*")
+        with scratch_folder() as folder:
+            (folder / "core.v").write_text(text)
+            Tools().yosys(commands, folder)
+            verdicts = [(folder / f"proof{number}").read_text() for number in range(len(tried))]
+        return [
+            place
+            for place, verdict in zip(tried, verdicts, strict=True)
+            if "Import proof for assert" in verdict and "no model found: SUCCESS" in verdict
+        ]

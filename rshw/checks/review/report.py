@@ -1,0 +1,156 @@
+"""review.json and review.md, which say the same."""
+
+import hashlib
+import json
+import platform
+import re
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from rshw.checks.review.findings import Subject
+from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, Result
+from rshw.core.options import flags_of, options_of
+from rshw.errors import RshwError
+from rshw.flow.export import tool_versions
+from rshw.flow.package.markdown import table
+from rshw.flow.room import scratch_folder
+from rshw.flow.tools import Tools, run_program
+from rshw.simulators.compiler import need_compiler
+from rshw.simulators.verilator import find_verilator
+
+FORMAT_VERSION = 1
+#: The folder that has what `rshw verilog` writes.
+PACKAGE = "core"
+
+
+def passed(results: Sequence[Result]) -> bool:
+    return not any(result.verdict in (FAIL, NOT_RUN) for result in results)
+
+
+def _banner(*command: str) -> str:
+    with scratch_folder() as folder:
+        return run_program(Path(command[0]).name, [*command, "--version"], folder).partition("\n")[0]
+
+
+def _tools(subject: Subject) -> dict[str, str]:
+    def asked(question: Callable[[], str]) -> str:
+        try:
+            return question()
+        except (RshwError, OSError):
+            return "not found"
+
+    questions: dict[str, Callable[[], str]] = {
+        "Python": platform.python_version,
+        "Yosys": lambda: re.sub(",.*", ")", Tools().version("yosys")),
+        "Verilator": lambda: find_verilator().version,
+        "C++ compiler": lambda: _banner(*need_compiler()),
+    }
+    if subject.style.is_vhdl:
+        questions["GHDL"] = lambda: _banner(shutil.which("ghdl") or "ghdl")
+    return tool_versions() | {name: asked(question) for name, question in questions.items()}
+
+
+def _not_covered(subject: Subject) -> list[str]:
+    core = subject.core
+    unprotected = (
+        "The fan-out of the inputs and the last voters are single."
+        if core.triple_logic
+        else "The logic is single, so faults in it reach the outputs: their rates above are measurements."
+    )
+    return [
+        "This is no qualification. Nothing here ran on a device or saw radiation.",
+        "No vendor's tool was run, and nothing was placed or routed: timing, power and the distance between copies are "
+        "open. Another synthesis may merge the copies, so count them in its netlist.",
+        f"Faults came one at a time. {unprotected} Faults in routing, in the clock and reset trees, in I/O cells and "
+        "in the settings of a flip-flop or a RAM were not injected, nor were those that hit two copies at once.",
+        "Fault rates are for this traffic and for Yosys's ECP5 netlist, under rshw's own models of its cells. They are "
+        "shares of the faults that were injected, and say nothing of how often one occurs.",
+        "Simulation samples the inputs and has two states, with no unknown value and no delay. The model that it is "
+        "compared with is rshw's own. Coverage has no toggles or expressions, and is by module, not by instance.",
+        *["A word with too many errors can be miscorrected, as with any such code: see the datasheet."]
+        * (not core.encoder),
+        *["Simulation, rules and synthesis used the Verilog. Both texts are proven equal to one design."]
+        * subject.style.is_vhdl,
+    ]
+
+
+def _rtl(subject: Subject) -> dict[str, str]:
+    """The reviewed text, by its place below the review's folder."""
+    delivered = {f"{PACKAGE}/{name}": text for name, text in subject.delivered.files.items()}
+    return delivered | (subject.verilog.files if subject.style.is_vhdl else {})
+
+
+def _facts(subject: Subject, results: Sequence[Result]) -> dict[str, Any]:
+    def entry(result: Result) -> dict[str, Any]:
+        claim = {"number": result.claim.number, "requirement": result.claim.text} if result.claim else {}
+        found = {"result": result.verdict, "summary": result.finding.summary, "facts": result.finding.facts}
+        return {**claim, "key": result.key, "check": result.check, **found}
+
+    flags = " ".join([*flags_of(subject.core, subject.style), f"--seed {subject.seed}"])
+    return {
+        "format_version": FORMAT_VERSION,
+        "passed": passed(results),
+        "command": f"rshw review {flags} -o DIR",
+        "rtl_sha256": {name: hashlib.sha256(text.encode()).hexdigest() for name, text in _rtl(subject).items()},
+        "options": options_of(subject.core) | asdict(subject.style),
+        "tools": _tools(subject),
+        "seed": subject.seed,
+        "requirements": [entry(result) for result in results if result.claim],
+        "measurements": [entry(result) for result in results if not result.claim],
+        "not_covered": _not_covered(subject),
+    }
+
+
+def _verdict(results: Sequence[Result]) -> str:
+    if passed(results):
+        return f"**Passed**: all {sum(bool(result.claim) for result in results)} requirements are shown."
+    named = {
+        verdict: [each.claim.number if each.claim else each.check for each in results if each.verdict == verdict]
+        for verdict in (FAIL, NOT_RUN)
+    }
+    lists = zip(("Failed", "Not run"), named.values(), strict=True)
+    return "**Not passed.** " + " ".join(f"{what}: {', '.join(names)}." for what, names in lists if names)
+
+
+def _markdown(subject: Subject, results: Sequence[Result], facts: dict[str, Any]) -> str:
+    core = subject.core
+
+    def shown(result: Result) -> tuple[str, str, str]:
+        verdict = f"**{result.verdict}**" if result.verdict in (FAIL, NOT_RUN) else result.verdict
+        return result.check, verdict, result.finding.summary
+
+    parts = [
+        f"# Review of {core.name}",
+        f"An {core.code} {core.kind}, in {subject.style.standard}. {_verdict(results)} That is no qualification: see "
+        "[what is not covered](#what-is-not-covered).",
+        "## Requirements",
+        f"They are those of [the datasheet]({PACKAGE}/{core.name}.md).",
+        table(
+            ("number", "requirement", "check", "result", "evidence"),
+            ((*result.claim, *shown(result)) for result in results if result.claim),
+        ),
+        "## Measurements",
+        f"The datasheet claims nothing here, so each is only {MEASURED}.",
+        table(("check", "result", "evidence"), (shown(result) for result in results if not result.claim)),
+        "## What was reviewed",
+        f"This makes it again. The seed, {subject.seed}, is that of every simulation and campaign.",
+        f"```sh\n{facts['command']}\n```",
+        table(("file", "SHA-256"), ((f"[{name}]({name})", f"`{sha}`") for name, sha in facts["rtl_sha256"].items())),
+        table(("option", "value"), ((key, json.dumps(value)) for key, value in facts["options"].items())),
+        table(("tool", "version"), facts["tools"].items()),
+    ]
+    for result in results:
+        if result.finding.details:
+            parts += [f"## {result.check[0].upper()}{result.check[1:]}", *result.finding.details]
+    parts += ["## What is not covered", "\n".join(f"- {item}" for item in facts["not_covered"])]
+    return "\n\n".join(parts) + "\n"
+
+
+def report(subject: Subject, results: Sequence[Result]) -> dict[str, str]:
+    """The files beside the package, by name."""
+    facts = _facts(subject, results)
+    beside = {name: text for name, text in _rtl(subject).items() if not name.startswith(f"{PACKAGE}/")}
+    return beside | {"review.json": json.dumps(facts, indent=2) + "\n", "review.md": _markdown(subject, results, facts)}

@@ -1,0 +1,147 @@
+"""The checks that simulate nothing."""
+
+import re
+import shutil
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import cached_property
+
+from rshw.checks.equivalence import prove
+from rshw.checks.review.findings import Finding, Subject, some, unless
+from rshw.checks.rules import style as rules
+from rshw.checks.rules.circuit import Circuit
+from rshw.checks.rules.triples import Triples, copies_in
+from rshw.errors import RshwError
+from rshw.flow.devices import ECP5
+from rshw.flow.estimates import TARGETS, counted, mapped_cells
+from rshw.flow.export import elaborated
+from rshw.flow.package.markdown import table
+from rshw.flow.room import scratch_folder
+from rshw.flow.tools import ToolError, run_program
+from rshw.hdl.parts.triple import COPIES
+from rshw.output import write_files
+from rshw.simulators.verilator import find_verilator
+
+_VERILATOR_LINT = ("--lint-only", "-Wall", "--default-language", "1364-2005")
+_GHDL_LINT = ("-a", "--std=08", "-Wunused", "-Wothers", "-Wparenthesis", "-Werror")
+
+
+def lint(subject: Subject) -> list[Finding]:
+    files, is_vhdl = subject.delivered.files, subject.style.is_vhdl
+    command = " ".join(["ghdl", *_GHDL_LINT] if is_vhdl else ["verilator", *_VERILATOR_LINT])
+    with scratch_folder() as folder:
+        write_files(folder, files)
+        try:
+            if not is_vhdl:
+                find_verilator().run([*_VERILATOR_LINT, "--top-module", subject.core.name, *files], folder)
+            elif ghdl := shutil.which("ghdl"):
+                run_program("ghdl", [ghdl, *_GHDL_LINT, *files], folder)
+            else:
+                raise RshwError("ghdl is not on PATH")
+        except ToolError as error:
+            if not (warnings := re.findall(r"^(?:%\S+ )?\S+:\d+:\d+:.*", error.log, re.MULTILINE)):
+                raise
+            return [unless(warnings, "")]
+    waivers = len(re.findall("lint_off UNUSED", subject.delivered.text))
+    waived = "" if is_vhdl else f"; {waivers} nets with unread bits are waived in place, each with its reason"
+    return [Finding(True, f"`{command}` has no warning{waived}", {"command": command, "waivers": waivers})]
+
+
+def equivalence(subject: Subject) -> list[Finding]:
+    design, texts = elaborated(subject.core)[1], {subject.style.title: subject.delivered, "Verilog": subject.verilog}
+    proofs = {name: prove(design, made.files, vhdl=name != "Verilog") for name, made in texts.items()}
+    differences = [f"{name} in the {language}" for language, proof in proofs.items() for name in proof.differences]
+    first = proofs[subject.style.title]
+    summary = f"proven for the {' and the '.join(proofs)}: {first.flip_flops} flip-flops, {first.rams} RAMs"
+    facts = {language: asdict(proof) for language, proof in proofs.items()}
+    return [Finding(not differences, f"it differs at {some(differences)}" if differences else summary, facts)]
+
+
+class Structure:
+    """The structural rules, each as a check."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject = subject
+
+    @cached_property
+    def _circuit(self) -> Circuit:
+        return Circuit(self._subject.verilog, self._subject.core.name)
+
+    def _rule(self, breaches: Callable[[Circuit], list[str]], summary: str = "") -> list[Finding]:
+        return [unless(breaches(self._circuit), summary or f"none among {len(self._circuit.gates)} gates")]
+
+    def one_clock(self) -> list[Finding]:
+        counts = f"{len(self._circuit.flops)} flip-flops and {len(self._circuit.memories)} memories"
+        return self._rule(rules.other_clocks, f"all {counts} are")
+
+    def no_latch(self) -> list[Finding]:
+        return self._rule(lambda circuit: circuit.names(circuit.latches))
+
+    def no_loop(self) -> list[Finding]:
+        return self._rule(lambda circuit: circuit.names(circuit.loop))
+
+    def no_initial_value(self) -> list[Finding]:
+        roms = [memory.name for memory in self._circuit.memories if memory.has_contents]
+        but_roms = not (self._subject.core.flight or self._subject.core.encoder)
+        summary = f"only {some(roms)}" if roms else "none in any flip-flop or memory"
+        return self._rule(lambda circuit: rules.initial_values(circuit, but_roms=but_roms), summary)
+
+    def no_through_path(self) -> list[Finding]:
+        return self._rule(rules.through_paths, f"none to any of {len(self._circuit.outputs)} outputs")
+
+    def all_reset(self) -> list[Finding]:
+        circuit = self._circuit
+        unreset = set(rules.without_reset(circuit))
+        breaches = circuit.names(unreset - circuit.ram_registers)
+        summary = f"{len(circuit.flops) - len(unreset)} of {len(circuit.flops)} flip-flops have a reset"
+        if breaches:
+            summary += f"; not {some(breaches)}"
+        elif unreset:
+            summary += "; the others are RAM registers"
+        return [Finding(not breaches, summary, {"without_reset": len(unreset), "breaches": breaches})]
+
+    def triples(self) -> list[Finding]:
+        found = Triples(self._circuit)
+        return [unless(found.faults, f"all {found.count} triples are intact")]
+
+
+class Mappings:
+    """The bare core, as Yosys maps it for other families."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject = subject
+
+    def _cells(self, synth: str) -> dict:
+        return mapped_cells(self._subject.verilog.text, self._subject.core.name, synth)
+
+    def estimates(self) -> list[Finding]:
+        counts = {family: counted(self._cells(target.synth), target) for family, target in TARGETS.items()}
+        rows = [(family, f"`{TARGETS[family].synth}`", *own.values()) for family, own in counts.items()]
+        details = [
+            "These are estimates: Yosys's counts of cells, with no place and route and none of the vendors' tools.",
+            table(("family", "command", *next(iter(counts.values()))), rows),
+        ]
+        summary = "estimated LUTs: " + ", ".join(f"{own['LUTs']} for {family}" for family, own in counts.items())
+        return [Finding(True, summary, {"placed_and_routed": False, "families": counts}, details)]
+
+    def triples_survive(self) -> list[Finding]:
+        families = {"ECP5": (ECP5.synth, ECP5.flip_flop)}
+        families |= {family: (target.synth, target.cells["flip-flops"]) for family, target in TARGETS.items()}
+        counts = {family: copies_in(self._cells(synth), flip_flop) for family, (synth, flip_flop) in families.items()}
+        state = self._subject.verilog.state
+        pages = {variable.instance for variable in state if variable.depth}
+        single = (
+            sum(each.bits for each in state if not each.depth and each.instance in pages) * self._subject.core.tripled
+        )
+        lost = [
+            family
+            for family, own in counts.items()
+            if len({own[copy] for copy in COPIES}) > 1 or not own[COPIES[0]] or own[""] > single
+        ]
+        summary = f"copies are lost for {some(lost)}" if lost else f"the copies are equal for {some(list(counts))}"
+        details = [
+            f"The mapped flip-flops. At most {single} may be in no copy: the RAMs' read and output registers.",
+            table(("family", *COPIES, "in none"), ((family, *own.values()) for family, own in counts.items())),
+        ]
+        facts = {family: {copy or "none": count for copy, count in own.items()} for family, own in counts.items()}
+        return [Finding(not lost, summary, facts, details)]

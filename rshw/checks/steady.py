@@ -1,0 +1,40 @@
+"""Runs with no stalls: the timing that a core settles into, and whether it recovers from a random state."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rshw.core.beats import input_length, kept_lanes, to_beats
+from rshw.core.description import Core
+from rshw.core.predict import expected_output
+from rshw.core.timing import cycles_per_block, latency, output_length
+from rshw.core.traffic import random_traffic
+from rshw.simulators.run import Run, Simulator
+
+_TIMED_BLOCKS = 20
+#: The blocks in which a core may recover, and those that must then be right.
+_RECOVERY_BLOCKS, _RIGHT_BLOCKS = 40, 10
+
+
+def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | None, list[int]]:
+    """The latency, unless nothing came out, and the cycles from each block's first beat out to the next one's."""
+    traffic = random_traffic(np.random.default_rng(seed), core, _TIMED_BLOCKS, whole=True)
+    each = core.beats(output_length(core, input_length(core)))
+    limit = (_TIMED_BLOCKS + 2) * cycles_per_block(core) + latency(core)
+    trace = simulator(Run(to_beats(core, traffic.blocks, traffic.erased), _TIMED_BLOCKS * each, limit, seed=seed))
+    first = int(trace.cycles[0] - trace.taken[0]) if len(trace.cycles) and len(trace.taken) else None
+    return first, np.diff(trace.cycles[::each]).tolist()
+
+
+def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iterator[bool]:
+    """For each start from a random state with no reset: whether all input is taken and the last blocks are right."""
+    rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS
+    traffic = random_traffic(rng, core, blocks)
+    beats, expected = to_beats(core, traffic.blocks, traffic.erased), expected_output(core, traffic)
+    expected = expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] :]
+    limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
+    for _ in range(starts):
+        trace = simulator(Run(beats, 0, limit, seed=int(rng.integers(1 << 30)), unreset=True))
+        seen = trace.beats[-len(expected) :].copy()
+        seen["user"] *= kept_lanes(seen)
+        yield len(trace.taken) == len(beats) and np.array_equal(seen[1:], expected[1:])

@@ -1,0 +1,50 @@
+import time
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from collections.abc import Sequence
+
+from rshw.checks.review.findings import Subject
+from rshw.checks.review.plan import FAIL, NOT_RUN, Result, review
+from rshw.checks.review.report import PACKAGE, passed, report
+from rshw.cli.options import add_package_options, add_seed, options_and_style
+from rshw.cli.terminal import say
+from rshw.core.options import core_from
+from rshw.errors import RshwError
+from rshw.files.streams import check_distinct
+from rshw.flow.delivery import deliver
+from rshw.flow.package import package
+from rshw.output import check_folder
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_seed(parser, "every simulation and campaign")
+    add_package_options(parser)
+
+
+def run(args: Namespace) -> int:
+    options, style = options_and_style(args)
+    core, folder, start = core_from(options), args.output, time.monotonic()
+    check_folder(folder)
+    check_folder(folder / PACKAGE)
+    for path in folder / "review.md", folder / "review.json":
+        check_distinct({"config": args.config}, {"review": path})
+        if path.is_dir():
+            raise RshwError(f"cannot write {path}: it is a folder")
+    subject, files = Subject.of(core, style, args.seed), package(core, style)
+
+    def progress(done: int, total: int, results: Sequence[Result]) -> None:
+        minutes, seconds = divmod(round(time.monotonic() - start), 60)
+        say(f"[{done}/{total}, {minutes}:{seconds:02}] {results[0].check}: {results[0].verdict}")
+
+    say(f"reviewing {core.name}, an {core.code} {core.kind}; this takes minutes")
+    results = review(subject, progress)
+    notes = deliver(folder / PACKAGE, files, keep=args.config)
+    for note in notes + deliver(folder, report(subject, results), keep=args.config):
+        say(f"warning: {note}")
+    for result in results:
+        if result.verdict in (FAIL, NOT_RUN):
+            number = f"{result.claim.number}, " if result.claim else ""
+            print(f"{result.verdict}: {number}{result.check}: {result.finding.summary}")
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(each.verdict for each in results).items())
+    print(f"{folder / 'review.md'}: {'passed' if passed(results) else 'not passed'} ({counts})")
+    return int(not passed(results))

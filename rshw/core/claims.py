@@ -1,0 +1,65 @@
+"""What a core's datasheet requires of it. A review holds the core to these, and only measures the rest."""
+
+from typing import NamedTuple
+
+from rshw.core.description import Core
+from rshw.core.timing import cycles_per_block, latency
+
+#: The share of the RTL's lines and branches that may be left out of coverage, because nothing can reach them.
+MOST_EXCLUDED = 0.02
+
+
+class Claim(NamedTuple):
+    #: The same in every core that makes the claim.
+    number: str
+    text: str
+
+
+def correctable(core: Core) -> str:
+    return f"2·errors + erasures ≤ {core.code.checks}" if core.erasures else f"at most {core.code.t} wrong symbols"
+
+
+def _texts(core: Core) -> dict[str, str | bool]:
+    """False for a claim that this core does not make."""
+    has_ram, untouched = not core.encoder, "changes no output but `upset_corrected`"
+    ram_registers = ", but for each RAM's read and output registers" * has_ram
+    logic = f"{untouched}, and leaves no copy out of step, unless it is one of the last voters."
+    return {
+        "function": "Each message comes out with its check symbols."
+        if core.encoder
+        else f"Every codeword with {correctable(core)} is corrected, and its status counts the symbols changed. A word "
+        "that is not so near any codeword is marked failed.",
+        "timing": f"With no stalls the latency is {latency(core)} cycles, and a block takes {cycles_per_block(core)}.",
+        "stalls": "Either side may stall at any time, and no beat is lost or repeated.",
+        "reset": "One cycle of reset is enough from any state, and drops everything in flight.",
+        "equivalence": "The RTL equals the design that it was written from.",
+        "lint": "The RTL has no lint warning, but for those that it waives in place.",
+        "coverage": "Simulation reaches every line and branch of the RTL, but for at most "
+        f"{MOST_EXCLUDED:.0%} that nothing can reach.",
+        "one_clock": "Every flip-flop and RAM is on the rising edge of `aclk`.",
+        "no_latch": "There is no latch.",
+        "no_loop": "There is no combinational loop.",
+        "no_initial_value": "Nothing has an initial value" + ("." if core.flight or core.encoder else ", but a ROM."),
+        "no_through_path": "No output depends on an input within a cycle"
+        + (", but by way of a flip-flop's asynchronous reset." if core.reset == "async" else "."),
+        "all_reset": core.flight and f"Every flip-flop has a reset{ram_registers}.",
+        "recovery": core.flight
+        and "From any state of its flip-flops and RAM it recovers with no reset, if blocks end with `s_axis_tlast`.",
+        "upsets": f"A single upset in a flip-flop or in RAM {untouched}."
+        if core.has_copies
+        else core.flight and has_ram and f"A single upset in RAM {untouched}.",
+        "double_upsets": core.flight
+        and has_ram
+        and "Two upsets in one RAM symbol neither hang the core nor give wrong data with a good status.",
+        "triples": core.has_copies
+        and f"Each flip-flop is in three copies{ram_registers}. They reach the outputs and each other only through "
+        "voters, which cut every feedback loop.",
+        "triples_survive": core.has_copies and "Yosys keeps all three copies.",
+        "transients": core.triple_logic and f"A LUT that is wrong for a cycle {logic}",
+        "stuck_luts": core.triple_logic and f"A LUT that is stuck for several blocks, and then repaired, {logic}",
+    }
+
+
+def claims(core: Core) -> dict[str, Claim]:
+    texts = enumerate(_texts(core).items(), 1)
+    return {key: Claim(f"R{number}", text) for number, (key, text) in texts if isinstance(text, str)}

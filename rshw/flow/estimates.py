@@ -1,0 +1,42 @@
+"""What Yosys maps a bare core to, for families that it cannot place and route."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from rshw.flow.synth import mapped
+from rshw.flow.tools import Tools
+
+
+class Target(NamedTuple):
+    synth: str
+    #: For each thing that is counted, how the names of its cells begin.
+    cells: Mapping[str, str]
+
+
+def _target(synth: str, luts: str, carries: str, flip_flops: str, small_rams: str, rams: str) -> Target:
+    names = ("LUTs", "carry cells", "flip-flops", "small RAMs and shift registers", "block RAMs")
+    return Target(synth, dict(zip(names, (luts, carries, flip_flops, small_rams, rams), strict=True)))
+
+
+TARGETS = {
+    "PolarFire": _target("synth_microchip -noiopad -noclkbuf", r"CFG\d", "ARI1", "SLE", "RAM64x12", "RAM1K20"),
+    "NanoXplore": _target("synth_nanoxplore -noiopad", "NX_LUT", "NX_CY", "NX_DFF", "NX_X?RFB", "NX_RAM"),
+    "AMD 7 series": _target(
+        "synth_xilinx -flatten -abc9 -noiopad -noclkbuf", "LUT|INV", "CARRY", "FD", r"SRL|RAM\d", "RAMB"
+    ),
+}
+
+
+def mapped_cells(verilog: str, top: str, synth: str) -> dict[str, Any]:
+    return json.loads(mapped({"core.v": verilog}, synth, top, Tools()).read_text())["modules"][top]["cells"]
+
+
+def counted(cells: Mapping[str, Any], target: Target) -> dict[str, int]:
+    kinds = Counter(cell["type"] for cell in cells.values())
+    return {
+        name: sum(count for kind, count in kinds.items() if re.match(start, kind))
+        for name, start in target.cells.items()
+    }
