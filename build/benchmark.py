@@ -5,7 +5,6 @@ import platform
 import re
 import tomllib
 from argparse import ArgumentParser
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
@@ -15,9 +14,9 @@ from typing import Any
 
 import measure
 from matplotlib.figure import Figure
-from matrix import AMD, BOARDS, CAMPAIGNS, CORES, STOCK, Row
+from matrix import AMD, BOARDS, CAMPAIGNS, CORES, STOCK, VARIANTS, Row
 
-from rshw.checks.faults.results import OUTCOMES
+from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES, TITLES, Rate
 from rshw.flow.package.markdown import table
 from rshw.flow.state import STAGES
 from rshw.simulators.verilator import find_verilator
@@ -104,22 +103,26 @@ def peer_table(peers: list[Figures]) -> str:
     return table(("core", "flow", "LUT4", "RAMs", "MHz", "by seed", "Mbit/s per 1000 LUT4"), rows)
 
 
-def campaign_tables() -> dict[str, str]:
-    summary, by_stage = [], Counter[tuple[str, str]]()
-    for options, upsets, double in CAMPAIGNS:
-        result, totals = measure.campaign(options, upsets, double), Counter[str]()
-        for stage, _, outcome, count in result["counts"]:
-            totals[outcome] += count
-            by_stage[stage, outcome] += count * (not options)
-        numbers = (result["flip_flops"], result["ram_bits"], totals.total(), *(totals[outcome] for outcome in OUTCOMES))
-        name = ("`--flight`" if options else "default") + ", `--double`" * double
-        summary.append((name, *(f"{number:,}" for number in numbers)))
-    stages = sorted({stage for (stage, _), count in by_stage.items() if count}, key=str.lower)
-    outcomes = ("masked", "flagged", "silently wrong", "hung")
-    return {
-        "campaigns": table(("core", "flip-flops", "RAM bits", "upsets", *outcomes), summary),
-        "plain": table(("stage", *outcomes), [(s, *(f"{by_stage[s, o]:,}" for o in OUTCOMES)) for s in stages]),
-    }
+def variant_table() -> str:
+    rows = []
+    for fpga, row in VARIANTS.items():
+        figures, campaigns = over_seeds(row), (measure.netlist_faults(row, kind) for kind in KINDS)
+        rates = (Rate(**campaign["rates"]["reached_a_port"]) for campaign in campaigns)
+        rows.append((fpga, label(row), f"{figures['luts']:,}", f"{figures['fmax_mhz']:.0f}", *rates))
+    return table(("FPGA", "core", "LUT4", "MHz", "upsets, %", "transients, %", "stuck LUTs, %"), rows)
+
+
+def campaign_table() -> str:
+    results = [
+        (label(row), "double upset" if double else "upset", "Verilog", measure.upsets(row, count, double))
+        for row, count, double in CAMPAIGNS
+    ]
+    results += [
+        (label(row), kind, "netlist", measure.netlist_faults(row, kind)) for kind in KINDS for row in VARIANTS.values()
+    ]
+    columns = ("upsets", *OUTCOMES, *EFFECTS)
+    rows = [(*names, *(f"{facts[key]:,}" if key in facts else "" for key in columns)) for *names, facts in results]
+    return table(("core", "fault", "in the", "faults", *(TITLES.get(key, key) for key in columns[1:])), rows)
 
 
 def damage_table() -> str:
@@ -224,7 +227,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "cores": cores,
     "amd": amd,
     "boards": boards,
-    "campaigns": lambda: rewrite(DOCS / "flight.md", **campaign_tables()),
+    "campaigns": lambda: rewrite(DOCS / "flight.md", variants=variant_table(), campaigns=campaign_table()),
     "damage": lambda: rewrite(PERFORMANCE, damage=damage_table()),
     "software": lambda: rewrite(PERFORMANCE, software=software_table()),
 }

@@ -36,11 +36,13 @@ CORES = (
     _row("ecp5-25k", flight=True),
     _row("ecp5-25k", (), flight=True, watch_datapath=True),  # only its area by stage
     _row("ecp5-25k", ONE, flight=True, tmr=False),
+    _row("ecp5-25k", flight=True, triple_logic=True),
     _row("hx8k", compact=True),
     _row("up5k", ONE, compact=True),
     _row("ecp5-25k", ONE, compact=True),
     _row("ecp5-25k", ONE, compact=True, flight=True),
     _row("ecp5-25k", encoder=True),
+    _row("ecp5-25k", ONE, encoder=True, flight=True, triple_logic=True),
 )
 #: Those that are also placed as Yosys leaves them.
 STOCK = tuple(
@@ -56,12 +58,20 @@ STOCK = tuple(
 AMD = tuple(
     _row("7 series", (), **options)
     for options in ({}, {"code": "ccsds"}, {"code": "ccsds", "interleave": 5}, {"erasures": True}, {"flight": True},
-                    {"lanes": 8}, {"compact": True}, {"encoder": True})
+                    {"flight": True, "triple_logic": True}, {"lanes": 8}, {"compact": True}, {"encoder": True})
 )  # fmt: skip
 BOARDS = ("icebreaker", "hx8k", "ulx3s-85f", "tang-nano-9k")
-#: Upset campaigns: the core's options, the upsets, and whether they are double.
-CAMPAIGNS: tuple[tuple[dict[str, Any], int, bool], ...] = (
-    ({"flight": True}, 100_000, False),
-    ({"flight": True}, 10_000, True),
-    ({}, 100_000, False),
+#: The core for each kind of FPGA.
+VARIANTS = {
+    "SRAM, with a scrubber": _row("ecp5-25k", flight=True, triple_logic=True),
+    "flash or antifuse": _row("ecp5-25k", flight=True),
+    "flip-flops tripled in silicon": _row("ecp5-25k", ONE, flight=True, tmr=False),
+    "any, on the ground": _row("ecp5-25k"),
+}
+#: Campaigns on the Verilog: the core, the upsets, and whether they are double.
+CAMPAIGNS = (
+    (_row("", flight=True, triple_logic=True), 30_000, False),
+    (_row("", flight=True), 100_000, False),
+    (_row("", flight=True), 10_000, True),
+    (_row(""), 100_000, False),
 )

@@ -20,8 +20,11 @@ from typing import Any
 import numpy as np
 from matrix import Row
 
+from rshw.checks.faults.mapped import run_mapped_campaign
+from rshw.checks.faults.results import Campaign
 from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.verify import verify
+from rshw.core.description import Core
 from rshw.core.options import core_from, link_from
 from rshw.engines.model import ModelEngine
 from rshw.engines.rtl import RtlEngine
@@ -30,9 +33,9 @@ from rshw.files.streams import Source
 from rshw.flow.bitstream import build_bitstream
 from rshw.flow.boards import find_platform
 from rshw.flow.devices import DEVICES
+from rshw.flow.estimates import TARGETS, mapped_cells
 from rshw.flow.export import export
 from rshw.flow.package import package
-from rshw.flow.room import scratch_folder
 from rshw.flow.stages import luts_by_stage
 from rshw.flow.synth import TOP, for_placing, measure, registered, synthesize
 from rshw.flow.tools import Tools
@@ -88,11 +91,8 @@ def amd_cells(row: Row) -> dict[str, int]:
 
     def work() -> dict[str, int]:
         core = core_from(row.options)
-        mapping = [f"synth_xilinx -flatten -abc9 -noiopad -noclkbuf -top {core.name}", "tee -o counts stat -json"]
-        with scratch_folder() as folder:
-            (folder / "core.v").write_text(export(core).text)
-            Tools().yosys(["read_verilog core.v", *mapping], folder)
-            return json.loads((folder / "counts").read_text())["design"]["num_cells_by_type"]
+        cells = mapped_cells(export(core).text, core.name, TARGETS["AMD 7 series"].synth)
+        return Counter(cell["type"] for cell in cells.values())
 
     return _kept("7 series", row.options, work)
 
@@ -114,12 +114,17 @@ def board(name: str) -> dict[str, Any]:
     return _kept(name, {}, work, _sources("hdl/board/*.py"), _sources("flow/outreg.py"))
 
 
-def campaign(options: dict[str, Any], upsets: int, double: bool) -> dict[str, Any]:
-    def work() -> dict[str, Any]:
-        result = run_campaign(core_from(options), upsets, 1, double=double)
-        return vars(result) | {"counts": [[*key, count] for key, count in result.counts.items()]}
+def _campaign(what: str, row: Row, run: Callable[[Core], Campaign]) -> dict[str, Any]:
+    sources = _sources("checks/faults/*.*"), _sources("flow/stages.py")
+    return _kept(what, row.options, lambda: run(core_from(row.options)).as_json(), sources)
 
-    return _kept(f"{upsets} upsets, double: {double}", options, work, _sources("checks/faults.*"))
+
+def upsets(row: Row, count: int, double: bool) -> dict[str, Any]:
+    return _campaign(f"{count} upsets, double: {double}", row, lambda core: run_campaign(core, count, 1, double=double))
+
+
+def netlist_faults(row: Row, kind: str) -> dict[str, Any]:
+    return _campaign(f"{kind} in the netlist", row, lambda core: run_mapped_campaign(core, kind, None, 1))
 
 
 def speeds() -> dict[str, float]:

@@ -11,17 +11,15 @@ import numpy as np
 import pytest
 
 from rshw import Code, RshwError
+from rshw.checks.steady import steady_timing
 from rshw.checks.verify import verify
-from rshw.core.beats import to_beats
 from rshw.core.options import core_from
-from rshw.core.timing import cycles_per_block, latency, output_length
-from rshw.core.traffic import random_traffic
+from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.export import export
 from rshw.flow.package import package
 from rshw.model.bulk import words_of
 from rshw.output import write_files
 from rshw.simulators.compiled import CompiledSimulator
-from rshw.simulators.run import Run
 from rshw.simulators.verilator import find_verilator
 
 
@@ -30,6 +28,18 @@ def planted(verilog, pattern, replacement):
     broken = re.sub(pattern, replacement, verilog, count=1)
     assert broken != verilog, f"the fault has nowhere to go: no {pattern!r}"
     return broken
+
+
+def with_faults(made, *faults):
+    """An export with some faults in its one file. Each is a pattern and its replacement."""
+    ((name, text),) = made.files.items()
+    for fault in faults:
+        text = planted(text, *fault)
+    return replace(made, files={name: text})
+
+
+def slow(cases):
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def missing(what):
@@ -152,9 +162,4 @@ def check_core(options, tmp_path, words=300):
     lint(core, tmp_path)
 
     # The figures that the manifest promises, on the hardware itself.
-    full = core.link.data_length if core.encoder else core.link.block_length
-    noise = random_traffic(np.random.default_rng(1), core, 20).blocks
-    beats, each = to_beats(core, [np.resize(block, full) for block in noise]), core.beats(output_length(core, full))
-    trace = simulator(Run(beats, 20 * each, 22 * cycles_per_block(core) + latency(core)))
-    assert trace.cycles[0] - trace.taken[0] == latency(core)
-    assert np.diff(trace.cycles[::each]).tolist() == [cycles_per_block(core)] * 19
+    assert steady_timing(core, simulator, 1) == (latency(core), [cycles_per_block(core)] * 19)

@@ -81,7 +81,8 @@ class Framer(Part):
 
         if lanes > 1:
             m.d.comb += o.keep.eq(Mux(o.last, lanes_through(end[: lanes.bit_length() - 1], lanes), ones(lanes, lanes)))
-        m.d.comb += o.data.eq(masked(self.coded ^ noise(m, core, self.step, o.last), o.keep if lanes > 1 else Const(1)))
+        kept = Cat(1, o.keep[1:]) if lanes > 1 else Const(1)
+        m.d.comb += o.data.eq(masked(self.coded ^ noise(m, core, self.step, o.last), kept))
         return m
 
 

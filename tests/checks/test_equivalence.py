@@ -7,7 +7,7 @@ from rshw.core.options import core_from
 from rshw.core.style import LANGUAGES, Style
 from rshw.flow.export import elaborated, export, generate
 from rshw.writer import verilog, vhdl
-from tests.support import flags, need, planted, small
+from tests.support import flags, need, planted, slow, small
 
 CORES = [{}, {"flight": True}, {"erasures": True}, {"code": "ccsds", "interleave": 5}, {"lanes": 8}, {"compact": True}]
 
@@ -15,7 +15,7 @@ CORES = [{}, {"flight": True}, {"erasures": True}, {"code": "ccsds", "interleave
 @pytest.mark.parametrize("language", LANGUAGES)
 @pytest.mark.parametrize(
     "options",
-    [small(encoder=True, flight=True), *(pytest.param(each, marks=pytest.mark.slow) for each in CORES)],
+    [small(encoder=True, flight=True), *slow([*CORES, small(flight=True, triple_logic=True)])],
     ids=str,
 )
 def test_the_text_equals_the_design(options, language):

@@ -1,17 +1,12 @@
 import json
 
-import numpy as np
 import pytest
 
 from rshw.checks.faults.upsets import run_campaign, writable
-from rshw.core.beats import from_beats, to_beats
+from rshw.checks.steady import recoveries
 from rshw.core.options import core_from
-from rshw.core.predict import expected_output
-from rshw.core.timing import cycles_per_block, latency
-from rshw.core.traffic import random_traffic
 from rshw.flow.state import Variable
 from rshw.simulators.compiled import CompiledSimulator
-from rshw.simulators.run import Run
 from tests.support import flags, small
 
 SHAPES = [small(), small(interleave=2, lanes=2, erasures=True), small(cut_through=True)]
@@ -63,12 +58,6 @@ def test_the_plain_core_goes_wrong_and_says_where(rshw):
     [*SHAPES, small(variable_length=True, keep_parity=True), small(encoder=True, lanes=2), small(compact=True)],
     ids=str,
 )
-def test_a_flight_core_recovers_from_any_state_with_no_reset(options, rng):
+def test_a_flight_core_recovers_from_any_state_with_no_reset(options):
     core = core_from(options | {"flight": True, "tmr": False, "reset": "sync"})
-    simulator, traffic = CompiledSimulator(core), random_traffic(rng, core, 60)
-    expected = [block.tolist() for block in from_beats(expected_output(core, traffic))[-20:]]
-    beats = to_beats(core, traffic.blocks, traffic.erased)
-    for seed in range(300):
-        trace = simulator(Run(beats, 0, 70 * cycles_per_block(core) + 10 * latency(core), seed=seed, unreset=True))
-        assert [block.tolist() for block in from_beats(trace.beats)[-20:]] == expected, seed
-        assert np.size(trace.taken) == len(beats)
+    assert all(recoveries(core, CompiledSimulator(core), 300, 1))

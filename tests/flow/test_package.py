@@ -136,6 +136,17 @@ def test_the_datasheet_claims_just_the_protection_that_is_there(kind, tmr):
     )
 
 
+def test_the_datasheet_lists_all_that_is_single_with_triple_logic():
+    core = core_from(small(flight=True, triple_logic=True, lanes=2, name="c"))
+    files = package(core)
+    top, listed = files["c.v"].partition("endmodule")[0], files["c.md"].partition("Only these are single")[2]
+    instances = re.findall(r"^    c_\w+ (?:#\S+ )?(\w+) \(", top, re.M)
+    assert instances == ["copy_a", "copy_b", "copy_c", *re.findall(r"the last voter `(\w+)`", listed)]
+    assert re.findall(r"assign (\w+)", top) == re.findall(r"an OR of the copies \| `(\w+)`", listed) != []
+    assert all(f"`{pin.name}`" in listed for pin in pins(core))
+    assert json.loads(files["c.json"])["options"]["triple_logic"] is True
+
+
 @pytest.mark.parametrize(("options", "cycles"), [(small(), 15), (small(cells=1), 60)])
 def test_the_manifest_tells_of_back_pressure(options, cycles):
     manifest = json.loads(package(core_from(options))["rs_decoder.json"])

@@ -3,7 +3,9 @@ from collections import Counter
 
 import pytest
 
+from rshw.checks.rules.triples import copies_in
 from rshw.core.options import core_from
+from rshw.core.pins import pins
 from rshw.flow.devices import DEVICES, ECP5, ICE40
 from rshw.flow.export import export
 from rshw.flow.synth import cells_of, flip_flops, for_placing, synthesize
@@ -45,6 +47,19 @@ def test_the_three_copies_survive_synthesis(device):
             sum(f"{copy}." in name for name in names) == sum(v.bits for v in state if v.instance.endswith(copy)) > 400
         )
     assert flip_flops(netlist, chip.family) >= sum(v.bits for v in state if ".copy_" in v.instance)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [ICE40, ECP5], ids=["iCE40", "ECP5"])
+def test_triple_logic_survives_synthesis(family):
+    core = core_from(small(flight=True, triple_logic=True))
+    cells = cells_of(netlist_of(core, family))
+    written = sum(each.bits for each in export(core).state if each.instance.startswith("copy_a.") and not each.depth)
+    port_bits = sum(pin.width for pin in pins(core)[1:])
+    for kind, fewest, outside in (family.flip_flop, 0.9 * written, port_bits), ("(SB_)?LUT4", 1000, 17):
+        counts = copies_in(cells, kind)
+        assert counts["copy_a"] == counts["copy_b"] == counts["copy_c"] > fewest
+        assert counts[""] <= outside
 
 
 @pytest.mark.slow

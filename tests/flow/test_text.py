@@ -10,7 +10,7 @@ from rshw.core.style import LANGUAGES, Style
 from rshw.flow.export import export
 from rshw.flow.package import package
 from rshw.writer.text import UNEXPLAINED
-from tests.support import flags, small
+from tests.support import flags, slow, small
 
 ONE_LANE = [
     {},
@@ -20,6 +20,8 @@ ONE_LANE = [
     {"code": "ccsds", "interleave": 8, "randomizer": "long", "erasures": True, "flight": True, "watch_datapath": True},
     {"cut_through": True, "cells": 49, "flight": True},
     {"variable_length": True, "erasures": True, "flight": True},
+    {"flight": True, "triple_logic": True},
+    {"flight": True, "triple_logic": True, "encoder": True, "code": "ccsds", "interleave": 5, "randomizer": "short"},
 ]
 EXTREMES = [
     {"n": 4095, "k": 4031, "symbol_bits": 12, "erasures": True, "flight": True, "watch_datapath": True},
@@ -27,11 +29,9 @@ EXTREMES = [
     {"n": 2047, "k": 2015, "symbol_bits": 11, "flight": True},
     {"n": 255, "k": 191, "encoder": True, "interleave": 32, "flight": True},
     {"n": 7, "k": 1, "symbol_bits": 3, "interleave": 32, "flight": True, "erasures": True},
+    {"code": "ccsds", "interleave": 8, "erasures": True, "flight": True, "triple_logic": True, "watch_datapath": True},
+    {"compact": True, "variable_length": True, "flight": True, "triple_logic": True},
 ]
-
-
-def slow(cases):
-    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def modules(options, language):
@@ -74,6 +74,8 @@ def test_the_top_module_only_wires_the_stages_of_its_diagram(options):
 
 
 def test_a_repeated_part_is_one_module():
+    uses = {block.module: block.uses for block in export(core_from({"flight": True, "triple_logic": True})).blocks}
+    assert (uses["rs_decoder_copy"], uses["rs_decoder_euclid_cell"]) == (3, 21)
     uses = {block.module: block.uses for block in export(core_from({"flight": True})).blocks}
     assert [count for name, count in uses.items() if "euclid_cell" in name] == [7]
     assert uses["rs_decoder_register_copy"] == 3 * (uses["rs_decoder_triple"] + uses["rs_decoder_watched_triple"])

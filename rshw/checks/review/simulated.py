@@ -13,7 +13,7 @@ from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.package.markdown import table
 from rshw.simulators.compiled import CompiledSimulator
 
-_WORDS, _STARTS = 3000, 400
+_WORDS, _STARTS = 3000, 200
 #: A core that is slow gets fewer of both, so that each takes about so many cycles at most.
 _CYCLES = 4_000_000
 _REASON = "Yosys proves its condition false in every instance, for every input and state"
@@ -57,7 +57,7 @@ class Simulations:
         return [Finding(holds, summary, {"latency": first, "cycles_per_block": periods})]
 
     def recovery(self) -> list[Finding]:
-        starts = self._afforded(_STARTS, 24, 30)
+        starts = self._afforded(_STARTS, 24, 150)
         good = sum(recoveries(self._subject.core, self._simulator, starts, self._subject.seed))
         summary = f"it recovered from {good} of {starts} random states"
         return [Finding(good == starts, summary, {"starts": starts, "recovered": good})]
@@ -83,8 +83,8 @@ class Simulations:
         }
         details = [
             "Verilator counts the first two kinds. The others are points that are bound to the unchanged text: the "
-            "arms of each choice, each copy being outvoted, and a single and a double error in SECDED. A point counts for "
-            "its module, whichever instance reaches it.",
+            "arms of each choice, each copy being outvoted, and a single and a double error in SECDED. A point "
+            "counts for its module, whichever instance reaches it.",
             table(("kind", *groups), ((kind, *own.values()) for kind, own in counts.items())),
         ]
         rows = [

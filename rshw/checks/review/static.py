@@ -48,8 +48,8 @@ def lint(subject: Subject) -> list[Finding]:
 
 
 def equivalence(subject: Subject) -> list[Finding]:
-    design, texts = elaborated(subject.core)[1], {subject.style.title: subject.delivered, "Verilog": subject.verilog}
-    proofs = {name: prove(design, made.files, vhdl=name != "Verilog") for name, made in texts.items()}
+    core, texts = subject.core, {subject.style.title: subject.delivered, "Verilog": subject.verilog}
+    proofs = {name: prove(elaborated(core)[1], made.files, vhdl=name != "Verilog") for name, made in texts.items()}
     differences = [f"{name} in the {language}" for language, proof in proofs.items() for name in proof.differences]
     first = proofs[subject.style.title]
     summary = f"proven for the {' and the '.join(proofs)}: {first.flip_flops} flip-flops, {first.rams} RAMs"

@@ -91,7 +91,7 @@ class Triples:
             yield f"a loop through {name(error.args[1][0])} has no voter"
 
 
-def copies_in(cells: Mapping[str, Any], flip_flop: str) -> dict[str, int]:
-    """A mapped netlist's flip-flops in each copy, and under "" those in none. `flip_flop` is how their types begin."""
-    found = [copy_of(name) for name, cell in cells.items() if re.match(flip_flop, cell["type"])]
+def copies_in(cells: Mapping[str, Any], kind: str) -> dict[str, int]:
+    """A mapped netlist's cells of a `kind` in each copy, and under "" those in none. That is how their types begin."""
+    found = [copy_of(name) for name, cell in cells.items() if re.match(kind, cell["type"])]
     return {copy: found.count(copy) for copy in (*COPIES, "")}

@@ -1,0 +1,179 @@
+"""The review, and for each of its checks a planted fault that makes it fail."""
+
+import hashlib
+import json
+import re
+from dataclasses import replace
+
+import pytest
+
+from rshw.checks.coverage.branches import branches_of
+from rshw.checks.review import plan
+from rshw.checks.review.findings import Subject
+from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, PASS, run_step, steps_of
+from rshw.core.claims import claims
+from rshw.core.options import core_from
+from rshw.core.style import Style
+from tests.support import flags, need, slow, with_faults
+
+DECODER = {"n": 7, "k": 5, "symbol_bits": 3}
+PLAIN = DECODER | {"encoder": True}
+RESET = PLAIN | {"flight": True, "tmr": False, "reset": "sync"}
+FLIGHT = PLAIN | {"flight": True}
+TRIPLE = FLIGHT | {"triple_logic": True}
+SECDED = DECODER | {"flight": True, "tmr": False, "reset": "sync"}
+
+
+def results(options, *faults, keys, language="verilog"):
+    """Those of the checks for `keys`, which are run in order."""
+    subject = Subject.of(core_from(options), Style(language))
+    made = with_faults(subject.delivered, *faults)
+    subject = replace(subject, delivered=made, verilog=made if language == "verilog" else subject.verilog)
+    steps = (step for row in steps_of(subject) for step in row if set(keys) & set(step.keys))
+    return {result.key: result for step in steps for result in run_step(subject, step)}
+
+
+CODED, MAJORITY = r"assign coded = (total\S+);", r"assign q = \((\w+) & (\w+)\).*"
+LOOP = r"reg n; always @(posedge clk or posedge reset) if (reset) n <= 0; else n <= n ^ step;"
+#: For each claim: a core that makes it, a fault, and a word of what the review must say.
+FAULTS = {
+    "function": (PLAIN, (r"(assign total = .*) \^", r"\1 |"), "m_axis_tdata"),
+    "timing": (PLAIN, (r"(in_ready <= ~checking_soon)", r"\1 & ~checking"), "took 8"),
+    "stalls": (PLAIN, (r"if \(room\) begin", "if (1'b1) begin"), "mismatch"),
+    "reset": (PLAIN, (r"pending <= 6'd0", "pending[0] <= 1'b0"), "mismatch"),
+    "equivalence": (PLAIN, (r"(room +<= 1'b)1", r"\g<1>0"), "skid.room"),
+    "lint": (PLAIN, (CODED, r"wire spare = step; \g<0>"), "spare"),
+    "coverage": (PLAIN, (CODED, r"reg [31:0] n; always @(posedge clk) n <= n + 1; assign coded = &n ? 0 : \1;"), "31 of 32"),
+    "one_clock": (PLAIN, (r"posedge clk(\) begin\n +if \(step)", r"negedge clk\1"), "divider.pending"),
+    "no_latch": (PLAIN, (CODED, r"reg [2:0] held; always @* if (step) held = \1; assign coded = held;"), "data"),
+    "no_loop": (PLAIN, (CODED, r"assign coded = \1 ^ {coded[0], coded[2:1]};"), "data"),
+    "no_initial_value": (PLAIN, (r"(reg .* pending);", r"\1 = 0;"), "pending"),
+    "no_through_path": (PLAIN, (r"(assign out_last = shown_last)", r"\1 & out_ready"), "m_axis_tlast"),
+    "all_reset": (RESET, (r"spare_last +<= 1'b0;", ""), "skid.spare_last"),
+    "recovery": (RESET, (CODED, r"reg n; always @(posedge clk) if (reset) n <= 0; assign coded = \1 ^ n;"), "of 200"),
+    "upsets": (FLIGHT, (MAJORITY, r"assign q = \1;"), "silently wrong"),
+    "double_upsets": (SECDED, (r"assign two_flips = .*", "assign two_flips = 1'b0;"), "silently wrong"),
+    "triples": (FLIGHT, (MAJORITY, r"assign q = \1 & \2;"), "with no voter"),
+    "triples_survive": (FLIGHT, (r"\(\* keep_h.*\n(module \w+_register_copy)", r"\1"), "copies are lost for ECP5"),
+    "transients": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),
+    "stuck_luts": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),
+}  # fmt: skip
+QUICK = ("lint", "one_clock", "no_latch", "no_loop", "no_initial_value", "no_through_path", "all_reset", "triples")
+
+
+def test_every_claim_has_a_planted_fault():
+    assert list(FAULTS) == list(claims(core_from({"flight": True, "triple_logic": True})))
+
+
+@pytest.mark.parametrize("key", [*QUICK, *slow(key for key in FAULTS if key not in QUICK)])
+def test_a_planted_fault_fails_its_check(key):
+    options, fault, said = FAULTS[key]
+    result = results(options, fault, keys=[key, *["function"] * (key == "coverage")])[key]
+    assert result.verdict == FAIL
+    assert said in result.finding.summary
+
+
+@pytest.mark.parametrize(
+    ("options", "fault", "said"),
+    [
+        (FLIGHT, (CODED, LOOP + r" assign coded = \1 ^ n;"), "divider.n is not in three copies"),
+        (TRIPLE, (r"(pending_own <=) pending;", r"\1 pending_own;"), "a loop through copy_"),
+        (TRIPLE, (r"\.b\(left_reset\)", ".b(1'b0)"), "with no voter"),
+    ],
+)  # fmt: skip
+def test_what_else_breaks_a_triple(options, fault, said):
+    result = results(options, fault, keys=["triples"])["triples"]
+    assert result.verdict == FAIL
+    assert said in result.finding.summary
+
+
+def test_a_ram_with_contents_is_an_initial_value_but_a_plain_cores_rom_is_allowed():
+    key = "no_initial_value"
+    assert results(DECODER, keys=[key])[key].verdict == PASS
+    assert results(DECODER, (r"reg .* memory \[.*;", r"\g<0> initial memory[1] = 2;"), keys=[key])[key].verdict == FAIL
+
+
+@pytest.mark.parametrize("key", ["lint", "equivalence"])
+def test_a_fault_in_the_vhdl_is_found(key):
+    need("ghdl")
+    faults = (r"(signal moving .*)", r"\1\n    signal spare : std_logic;"), (r"(room +<= )'1'", r"\1'0'")
+    assert results(PLAIN, *faults, keys=[key], language="vhdl")[key].verdict == FAIL
+
+
+def test_what_is_not_claimed_is_only_measured():
+    found = results(PLAIN, keys=["all_reset", "stuck_luts"])
+    assert [(each.verdict, each.finding.holds) for each in found.values()] == [(MEASURED, False)] * 2
+
+
+@pytest.mark.slow
+def test_only_so_much_may_be_excluded_from_coverage():
+    fault = CODED, r"assign coded = step ? (step ? \1 : 3'd0) : \1;"
+    result = results(PLAIN, fault, keys=["function", "coverage"])["coverage"]
+    assert (result.verdict, result.finding.facts["missed"]) == (FAIL, [])
+    assert [each["condition"] for each in result.finding.facts["excluded"]] == ["(step) && !(step)"]
+
+
+def test_a_branch_has_every_condition_on_the_way_to_it():
+    text = """module m (input wire a);  // if (x) ? :
+        always @(posedge clk) begin
+            if (a) begin
+                x <= {b ? (c ? p : q) : d[1:0] == 2'd1 ? r : s, t};
+            end else if (e) begin
+                y <= 1'b0;
+            end
+        end
+    endmodule"""
+    found = [(each.line, each.name, each.condition.replace(" ", "")) for each in branches_of(text)]
+    assert found == [
+        (3, "if", "(a)"), (3, "else", "!(a)"),
+        (4, "?", "(a)&&(b)"), (4, "?", "(a)&&(b)&&(c)"), (4, ":", "(a)&&(b)&&!(c)"), (4, ":", "(a)&&!(b)"),
+        (4, "?", "(a)&&!(b)&&(d[1:0]==2'd1)"), (4, ":", "(a)&&!(b)&&!(d[1:0]==2'd1)"),
+        (5, "if", "!(a)&&(e)"), (5, "else", "!(a)&&!(e)"),
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "options",
+    [TRIPLE | {"lanes": 2, "language": "vhdl"}, *slow([DECODER | {"flight": True, "split": True}])],
+    ids=str,
+)
+def test_a_whole_review(options, rshw, tmp_path):
+    need("ghdl")
+    ran = rshw("review", "-o", tmp_path, *flags(options))
+    assert ran.status == 0, ran.out
+    facts, page = json.loads((tmp_path / "review.json").read_text()), (tmp_path / "review.md").read_text()
+    assert facts["passed"]
+    assert re.search(r"\[(\d+)/\1, ", ran.err)
+
+    (datasheet,) = (tmp_path / "core").glob("*.md")
+    required = re.findall(r"^\| (R\d+) \| (.*) \|$", datasheet.read_text(), re.M)
+    assert [(each["number"], each["requirement"]) for each in facts["requirements"]] == required
+    assert all(re.search(rf"^\| {number} \| .* \| pass \| ", page, re.M) for number, _ in required)
+    for name, digest in facts["rtl_sha256"].items():
+        assert hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() == digest
+        assert digest in page
+
+    found = {each["key"]: each for each in facts["requirements"] + facts["measurements"]}
+    assert found["stuck_luts"]["result"] == (PASS if "triple_logic" in options else MEASURED)
+    assert found["stuck_luts"]["facts"]["netlist"]["wrong"] > 0
+    assert found["coverage"]["facts"]["counts"]["voters and SECDED"]["only with upsets or from a random state"] >= 3
+    assert [own["LUTs"] > 0 for own in found["estimates"]["facts"]["families"].values()] == [True] * 3
+
+
+def test_a_check_that_cannot_run_says_why(rshw, tmp_path, monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    ran = rshw("review", "-o", tmp_path, *flags(PLAIN))
+    facts = json.loads((tmp_path / "review.json").read_text())
+    found = {each["key"]: each for each in facts["requirements"] + facts["measurements"]}
+    assert (ran.status, facts["passed"], facts["tools"]["C++ compiler"]) == (1, False, "not found")
+    assert [found[key]["result"] for key in ("function", "coverage", "stuck_luts", "lint")] == [NOT_RUN] * 3 + [PASS]
+    for text in ran.out, (tmp_path / "review.md").read_text(), found["function"]["summary"]:
+        assert "no C++ compiler was found" in text
+
+
+def test_a_place_that_cannot_be_written_is_refused_before_the_work(refused, tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "steps_of", None)
+    (tmp_path / "core").write_text("mine")
+    assert "is not a folder" in refused("review", "-o", tmp_path)
+    (tmp_path / "other/review.md").mkdir(parents=True)
+    assert "it is a folder" in refused("review", "-o", tmp_path / "other")
