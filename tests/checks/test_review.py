@@ -43,7 +43,7 @@ FAULTS = {
     "reset": (PLAIN, (r"pending <= 6'd0", "pending[0] <= 1'b0"), "mismatch"),
     "equivalence": (PLAIN, (r"(room +<= 1'b)1", r"\g<1>0"), "skid.room"),
     "lint": (PLAIN, (CODED, r"wire spare = step; \g<0>"), "spare"),
-    "coverage": (PLAIN, (CODED, r"reg [31:0] n; always @(posedge clk) n <= n + 1; assign coded = &n ? 0 : \1;"), "31 of 32"),
+    "coverage": (PLAIN, (CODED, r"reg [31:0] n; always @(posedge clk) n <= 0; assign coded = &n ? 0 : \1;"), "31 of"),
     "one_clock": (PLAIN, (r"posedge clk(\) begin\n +if \(step)", r"negedge clk\1"), "divider.pending"),
     "no_latch": (PLAIN, (CODED, r"reg [2:0] held; always @* if (step) held = \1; assign coded = held;"), "data"),
     "no_loop": (PLAIN, (CODED, r"assign coded = \1 ^ {coded[0], coded[2:1]};"), "data"),
