@@ -10,15 +10,23 @@ from rshw.model.code import Code
 if TYPE_CHECKING:
     from rshw.hdl.decoder.top import Decoder
     from rshw.hdl.encoder import Encoder
+    from rshw.hdl.link.receiver import Receiver
+    from rshw.hdl.link.transmitter import Transmitter
 
     __version__: str
 
-__all__ = ["Code", "Decoder", "Encoder", "RshwError", "catalog"]
+__all__ = ["Code", "Decoder", "Encoder", "Receiver", "RshwError", "Transmitter", "catalog"]
 
 
 def __getattr__(name: str) -> Any:
     # Amaranth is loaded only by those who ask for hardware.
-    if module := {"Decoder": "decoder.top", "Encoder": "encoder"}.get(name):
+    cores = {
+        "Decoder": "decoder.top",
+        "Encoder": "encoder",
+        "Receiver": "link.receiver",
+        "Transmitter": "link.transmitter",
+    }
+    if module := cores.get(name):
         return getattr(import_module(f"rshw.hdl.{module}"), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("rshw")

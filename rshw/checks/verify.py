@@ -10,10 +10,13 @@ import numpy as np
 from rshw.core.beats import Beats, input_length, kept_lanes, to_beats, with_empties
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
-from rshw.core.predict import expected_output, word_models
-from rshw.core.timing import Stalls, cycles_per_block, latency, schedule
+from rshw.core.predict import expected_output, front_end, timed, word_models
+from rshw.core.timing import Stalls, cycles_per_block, latency
 from rshw.core.traffic import Traffic, random_empties, random_stalls, random_traffic
 from rshw.hdl.decoder.ports import stage_outputs
+from rshw.hdl.probes import probe_records
+from rshw.model.coding.receiver import Stages
+from rshw.model.coding.sightings import SIGHTING
 from rshw.model.numbers import ceil_div
 from rshw.model.vector import Flags, Integers
 from rshw.simulators.run import Run, Simulator, Trace
@@ -42,7 +45,7 @@ def _timing(side: str, seen: Integers, due: list[int], words: Integers) -> Itera
     elif len(seen) < len(due):
         yield Mismatch(due[shared], int(words[shared]), f"{side} beat {shared} never moved")
     elif len(seen) > len(due):
-        yield Mismatch(int(seen[shared]), int(words[-1]), f"an {side} beat came after the last one")
+        yield Mismatch(int(seen[shared]), int(words[-1:].sum()), f"an {side} beat came after the last one")
 
 
 def _word_of_each(core: Core, beats: Beats) -> Integers:
@@ -60,10 +63,28 @@ def _values(core: Core, trace: Trace, expected: Beats) -> Iterator[Mismatch]:
         yield Mismatch(int(trace.cycles[at]), int(_word_of_each(core, expected)[at]), what)
 
 
+def _front_end(core: Core, trace: Trace, found: Stages) -> Iterator[Mismatch]:
+    records, markers = probe_records(core), found.sightings.astype([(name, int) for name in SIGHTING.names or ()])
+    place = (markers["offset"] | markers["inverted"] << 3) << records["correlator"]["place"].offset
+    pairs = found.soft.astype(int) @ [1, 1 << records["pairing"].size // 2]
+    wanted = {"pairing": pairs, "viterbi": found.bits, "correlator": markers["score"] | place, "locked": found.locked}
+    for stage in wanted.keys() & trace.probes.keys():
+        probed, size = trace.probes[stage], records[stage].size
+        shared = min(len(probed.cycles), len(wanted[stage]))
+        seen = probed.bits[:shared, :size] @ (1 << np.arange(size)) if shared else wanted[stage][:0]
+        if (at := _first(seen != wanted[stage][:shared])) is not None:
+            what = f"the {stage} output is {seen[at]:#x}, but its model has {wanted[stage][at]:#x}"
+            yield Mismatch(int(probed.cycles[at]), 0, what)
+
+
 def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
+    if core.receiver:
+        found = front_end(core, traffic)
+        yield from _front_end(core, trace, found)
+        core, traffic = core.inner, Traffic([frame.block for frame in found.frames])
     models, plan = word_models(core, traffic), plan_of(core)
-    for stage, probed in trace.probes.items():
-        at, fields = 0, dict(stage_outputs(plan)[stage])
+    for stage, record in stage_outputs(plan).items():
+        at, fields, probed = 0, dict(record), trace.probes[stage]
         for word, model in enumerate(models):
             length = len(traffic.blocks[word // core.link.interleave])
             searched = core.beats(length) if core.link.variable_length else plan.word_beats
@@ -87,6 +108,9 @@ def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
 
 def _vary(rng: np.random.Generator, core: Core, beats: Beats, ends: Integers, full: Flags) -> None:
     """Make random whatever the contract leaves open. `ends` is each block's last beat, and `full` if it is whole."""
+    if core.receiver:
+        beats["last"] = rng.random(len(beats)) < 0.1
+        return
     junk = rng.integers(0, 1 << core.lane_bits, beats["data"].shape, np.uint16)
     beats["data"] |= np.where(kept_lanes(beats), junk >> core.code.symbol_bits << core.code.symbol_bits, junk)
     beats["user"] |= ~kept_lanes(beats) & (junk & 1)
@@ -106,7 +130,7 @@ def check(
     """Run some traffic. Returns the run, and its earliest mismatch."""
     lengths = [len(block) for block in traffic.blocks]
     empties = [random_empties(rng, core, length) for length in lengths]
-    ins, outs = schedule(core, lengths, stalls, empties)
+    ins, outs = timed(core, traffic, stalls, empties)
     beats = with_empties(to_beats(core, traffic.blocks, traffic.erased), empties)
     expected = expected_output(core, traffic)
     counts = [each.strays + core.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)]
@@ -114,7 +138,8 @@ def check(
     _vary(rng, core, beats, np.cumsum(counts) - 1, np.array(lengths) == input_length(core))
 
     linger = latency(core) + 8
-    run = Run(beats, len(outs), outs[-1] + linger, linger, stalls, int(rng.integers(1 << 30)))
+    end = max(ins[-1:] + outs[-1:])  # a receiver's stream goes on after its last frame
+    run = Run(beats, len(outs) * (not core.receiver), end + linger, linger, stalls, int(rng.integers(1 << 30)))
     if rng.random() < 0.5:
         run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
     trace = simulator(run)

@@ -4,6 +4,7 @@ from pathlib import Path
 from rshw.cli.options import add_core_options, add_seed, add_tools, options_from, positive
 from rshw.cli.terminal import say
 from rshw.core.options import core_from
+from rshw.errors import RshwError
 from rshw.flow.bitstream import build_bitstream, program
 from rshw.flow.boards import find_platform
 from rshw.flow.delivery import deliver
@@ -24,7 +25,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    core, platform = core_from(options_from(args) | {"encoder": False}), find_platform(args.board)
+    options = options_from(args)
+    if options.get("transmitter"):
+        raise RshwError("--transmitter cannot be built alone: build with --receiver, whose board holds both")
+    core, platform = core_from(options | {"encoder": False}), find_platform(args.board)
     check_folder(args.output)
     built = build_bitstream(core, platform, args.board, args.baud, args.seed, Tools(args.tools), outreg=args.outreg)
     for note in deliver(args.output, {**built.files, f"{core.name}.json": manifest(core)}, keep=args.config):

@@ -20,6 +20,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     options = options_from(args) | {"encoder": False} | ({"erasures": True} if args.erasure_mask else {})
+    if args.transmitter:
+        raise RshwError("--transmitter cannot decode: use --receiver, or `rshw encode`")
+    options["transmitter"] = None  # a transmitter's manifest describes the link too
+    if args.skip and options.get("receiver"):
+        raise RshwError("--skip cannot be combined with --receiver: it finds the frames by their markers")
     layout = layout_from(args, options, args.skip)
     check_distinct(
         {"input": args.input, "erasure mask": args.erasure_mask, "config": args.config},
@@ -30,7 +35,7 @@ def run(args: Namespace) -> int:
         if not layout.hex and looks_like_hex(source.head):
             raise RshwError(f"{source.name} is hex text, not binary: add --format hex")
         mask = Mask(stack.enter_context(open_input(args.erasure_mask))) if args.erasure_mask else None
-        job = run_job(args, options, layout, source, lambda job: job.decode(mask))
+        job = run_job(args, options, layout, source, lambda job, engine: job.decode(engine, mask))
 
     say_totals(job.report, encoding=False)
     bad = bool(job.report.totals["failed"] or job.report.totals["lost"])

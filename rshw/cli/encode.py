@@ -15,6 +15,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    if args.receiver:
+        raise RshwError("--receiver cannot encode: use --transmitter, or `rshw decode`")
     options = encoder_options(options_from(args))
     layout = layout_from(args, options)
     check_distinct({"input": args.input, "config": args.config}, {"output": args.output})
@@ -24,7 +26,7 @@ def run(args: Namespace) -> int:
             raise RshwError(f"{source.name} looks like hex text: add --format hex, or --format bin to encode the text")
         if not layout.hex and looks_like_hex(source.head):
             say(f"warning: {source.name} looks like hex text, but is read as binary; --format hex reads it as hex")
-        report = run_job(args, options, layout, source, lambda job: job.encode(pad=args.pad)).report
+        report = run_job(args, options, layout, source, lambda job, engine: job.encode(engine, pad=args.pad)).report
     say_totals(report, encoding=True)
     if report.totals["lost"]:
         say("--pad fills a short message with zeros, and --variable-length sends it in a shorter block")

@@ -1,32 +1,26 @@
 """What `encode` and `decode` share."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
 
 from rshw.cli.options import add_core_options, add_engine
 from rshw.cli.signals import deferred
 from rshw.cli.terminal import progress_bar, say
-from rshw.core.options import Options, link_from
-from rshw.engines.select import open_engine
+from rshw.core.options import Options, channel_from, core_from, link_from
+from rshw.engines.base import Engine
+from rshw.engines.link import LinkEngine
+from rshw.engines.select import open_engine, open_link
 from rshw.errors import RshwError, Stopped
-from rshw.files.blocks import FORMATS, MAX_MARKER_BYTES, Layout
-from rshw.files.hextext import parse_line
+from rshw.files.blocks import Layout
+from rshw.files.channel import FORMATS
 from rshw.files.mixups import cure
 from rshw.files.report import Report
 from rshw.files.sinks import keep_partial, open_output
 from rshw.files.streams import Pipe, Source
 from rshw.files.transcode import Job
 
-
-def _marker(text: str) -> bytes:
-    try:
-        marker = parse_line(text, 1)
-    except ValueError as error:
-        raise ArgumentTypeError(str(error)) from None
-    if not 1 <= len(marker) <= MAX_MARKER_BYTES:
-        raise ArgumentTypeError(f"a marker has 1 to {MAX_MARKER_BYTES} bytes, not {len(marker)}")
-    return marker
+_Work = Callable[[Job, Engine | LinkEngine], None]
 
 
 def add_file_options(parser: ArgumentParser) -> None:
@@ -34,30 +28,40 @@ def add_file_options(parser: ArgumentParser) -> None:
     add("input", metavar="IN", help="a file, or - for standard input")
     add("-o", "--output", metavar="OUT", required=True, help="a file, or - for standard output")
     add_engine(parser)
-    add("--format", choices=FORMATS, help="bin (default), hex text, or on the channel's side one bit a byte")
+    add(
+        "--format",
+        choices=FORMATS,
+        help="bin (default) or hex; on the channel's side also a bit a byte, or soft symbols",
+    )
     add("--bit-order", choices=("msb", "lsb"), help="which bit of a channel's byte is the earliest (default msb)")
     add("--byte-order", choices=("big", "little"), help="of symbols wider than a byte (default big)")
-    add("--asm", type=_marker, default=b"", metavar="HEX", help="the sync marker before each block")
     add_core_options(parser)
 
 
 def layout_from(args: Namespace, options: Options, skip: int = 0) -> Layout:
-    link = link_from(options)
-    return Layout(link, args.format or "bin", args.asm, args.bit_order == "lsb", args.byte_order == "little", skip)
+    link, channel = link_from(options), channel_from(options)
+    orders = args.bit_order == "lsb", args.byte_order == "little"
+    return Layout(link, args.format or "bin", channel.marker, *orders, skip, channel.nrzm, channel.convolutional)
 
 
-def run_job(args: Namespace, options: Options, layout: Layout, source: Source, work: Callable[[Job], None]) -> Job:
+def _engine(name: str, options: Options) -> Engine | LinkEngine:
+    if options.get("receiver") or options.get("transmitter"):
+        return open_link(name, core_from(options))
+    return open_engine(name, options)
+
+
+def run_job(args: Namespace, options: Options, layout: Layout, source: Source, work: _Work) -> Job:
     """Open the outputs and the engine, and do the work. After a signal, what is done is kept."""
     names = {"blocks": args.output, "report": getattr(args, "report", None)}
     with ExitStack() as stack:
         files = {what: stack.enter_context(open_output(name)) for what, name in names.items() if name}
-        engine = stack.enter_context(open_engine(args.engine, options))
+        engine = stack.enter_context(_engine(args.engine, options))
         bar = stack.enter_context(progress_bar(source.size, "B"))
         report = Report(files.get("report"))
-        job = Job(engine, layout, source, files["blocks"], report, lambda: bar.update(source.consumed - bar.n))
+        job = Job(layout, source, files["blocks"], report, lambda: bar.update(source.consumed - bar.n))
         caught = stack.enter_context(deferred(lambda: setattr(source, "stopping", True)))
         try:
-            work(job)
+            work(job, engine)
         except RshwError as error:
             if not caught:
                 raise RshwError(f"{error}{cure(layout, source.head, encoding=options['encoder'])}") from None
@@ -76,6 +80,12 @@ def run_job(args: Namespace, options: Options, layout: Layout, source: Source, w
 
 def say_totals(report: Report, *, encoding: bool) -> None:
     totals = report.totals
+    for lock in report.first_locks:
+        say(f"symbol {lock.symbol}: {lock}")
+    if more := report.locks - len(report.first_locks):
+        say(f"and {more} more changes of lock")
+    if report.channel and (rate := report.channel.error_rate) is not None:
+        say(f"in lock, the channel's bit error rate was {rate:.2g}")
     for part in report.shown:
         say(f"{part.where}: {part.what}")
     if more := totals["skipped"] - len(report.shown):

@@ -7,9 +7,11 @@ from typing import Any
 from rshw.core.description import RESETS, Core
 from rshw.core.options import OPTION_TYPES, core_from, style_from
 from rshw.core.style import LANGUAGES, STYLE_OPTIONS, Style
+from rshw.files.hextext import parse_line
 from rshw.flow.config import read_config
 from rshw.flow.tools import TOOLCHAINS
 from rshw.model.code import BASES
+from rshw.model.coding.channel import MAX_MARKER_BYTES, MAX_SOFT_BITS
 from rshw.model.link import MAX_INTERLEAVE, RANDOMIZER_NAMES
 
 
@@ -25,6 +27,16 @@ def positive(text: str) -> int:
     if (value := integer(text)) < 1:
         raise ArgumentTypeError(f"must be at least 1, not {value}")
     return value
+
+
+def _marker(text: str) -> str:
+    try:
+        marker = parse_line(text, 1)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
+    if not 1 <= len(marker) <= MAX_MARKER_BYTES:
+        raise ArgumentTypeError(f"a marker has 1 to {MAX_MARKER_BYTES} bytes, not {len(marker)}")
+    return marker.hex().upper()
 
 
 def add_seed(parser: ArgumentParser, what: str) -> None:
@@ -58,10 +70,15 @@ def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
     add("--randomizer", choices=RANDOMIZER_NAMES, help="the CCSDS pseudo-randomizer (default none)")
     add("--variable-length", **switch, help="each block has its own length")
     add("--keep-parity", **switch, help="put out the check symbols too")
+    add("--asm", type=_marker, metavar="HEX", help="the sync marker before each block")
+    add("--nrzm", **switch, help="NRZ-M on the whole stream: a 1 is a change of level")
+    add("--convolutional", **switch, help="the CCSDS rate-1/2 inner code")
     add = parser.add_argument_group("core").add_argument
+    add("--receiver", **switch, help="the whole way from the channel's symbols to frames; needs --asm")
+    add("--transmitter", **switch, help="the whole way from messages to the channel's symbols; needs --asm")
     if encoder:
         add("--encoder", **switch, help="the encoder in place of the decoder")
-    add("--name", help="the top module's name (default rs_decoder or rs_encoder)")
+    add("--name", help="the top module's name (default rs_decoder, rs_encoder and so on)")
     add("--cells", type=integer, metavar="N", help="cells in the Euclid array (default: enough to keep up)")
     add("--lanes", type=integer, metavar="P", help="symbols a clock: 1, 2, 4, 8 or 16")
     add("--erasures", **switch, help="take a flag with each symbol that is known to be doubtful")
@@ -72,6 +89,18 @@ def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
     add("--triple-logic", **switch, help="with --flight: three copies of the logic, the voters and the RAM too")
     add("--watch-datapath", **switch, help="report upsets in a flight core's arithmetic cells too")
     add("--reset", choices=RESETS, help="default sync, or async with --flight")
+    add = parser.add_argument_group("receiver").add_argument
+    number: dict[str, Any] = {"type": integer, "metavar": "N"}
+    add(
+        "--soft-bits",
+        type=integer,
+        metavar="B",
+        help=f"of the Viterbi decoder's input, 1 to {MAX_SOFT_BITS} (default 4)",
+    )
+    add("--marker-errors", **number, help="wrong bits in a marker that is found anywhere (default a tenth)")
+    add("--lock-errors", **number, help="wrong bits in a marker where one is due (default a quarter)")
+    add("--check-frames", **number, help="markers in step that lead from check to lock (default 1)")
+    add("--flywheel-frames", **number, help="missing markers that the lock outlasts (default 2)")
 
 
 def add_language(parser: ArgumentParser) -> None:

@@ -23,7 +23,9 @@ class Empties(NamedTuple):
 
 
 def input_length(core: Core) -> int:
-    """The symbols of a full block on the way in."""
+    """The symbols of a full block on the way in. For a receiver, the beats of a frame."""
+    if core.receiver:
+        return (len(core.channel.marker) + core.link.block_length) * 8 // core.channel.bits_a_beat
     return core.link.data_length if core.encoder else core.link.block_length
 
 

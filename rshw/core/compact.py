@@ -64,4 +64,5 @@ class CompactPlan(Plan):
 
 
 def plan_of(core: Core) -> Plan:
-    return CompactPlan(core) if core.compact else Plan(core)
+    """Of a decoder, or of the one in a receiver."""
+    return (CompactPlan if core.compact else Plan)(core.inner)

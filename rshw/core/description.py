@@ -1,21 +1,29 @@
 """The one description of a core, shared by the hardware, the model, the manifest and the datasheet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rshw.core.names import check_name
 from rshw.errors import RshwError, unknown
 from rshw.model.code import Code
+from rshw.model.coding.channel import Channel, Tuning
+from rshw.model.coding.synchronizer import rest_ticks
 from rshw.model.link import Link
 from rshw.model.numbers import ceil_div
 
 MAX_CHECKS = 64
 LANES = (1, 2, 4, 8, 16)
 RESETS = ("sync", "async")
+#: The bytes of a receiver's marker: the fewest, the fewest behind the inner code, and the most.
+_SHORTEST_MARKER, _SHORTEST_CODED_MARKER, LONGEST_MARKER = 2, 4, 8
+_SHORTEST_FRAME = 5
 
 
 @dataclass(frozen=True)
 class Core:
-    """A decoder or an encoder for a link. An empty `name` or `reset`, or no `cells`, picks the default."""
+    """A decoder or an encoder for a link, or with a `channel` a receiver or a transmitter.
+
+    An empty `name` or `reset`, or no `cells`, picks the default.
+    """
 
     link: Link
     encoder: bool = False
@@ -34,6 +42,11 @@ class Core:
     compact: bool = False
     #: Whether a flight core has its logic, voters and RAM in three copies too.
     triple_logic: bool = False
+    #: It has a marker in a receiver or a transmitter, and is empty in any other core. Only a receiver has a `tuning`.
+    channel: Channel = Channel()
+    tuning: Tuning | None = None
+    #: In the decoder within a receiver, which takes a doubt with each block: the cycles that a block may take.
+    frame_cycles: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or f"rs_{self.kind}")
@@ -55,6 +68,8 @@ class Core:
             raise RshwError("--triple-logic cannot be combined with --no-tmr: each copy has flip-flops of its own")
         if self.watch_datapath and not self.has_copies:
             raise RshwError("--watch-datapath needs --flight with tripled flip-flops: it compares the copies")
+        if self.channel.marker:
+            self._check_channel()
         if self.encoder:
             for option, given in (
                 ("--cells", self.cells is not None),
@@ -63,7 +78,7 @@ class Core:
                 ("--compact", self.compact),
             ):
                 if given:
-                    raise RshwError(f"{option} cannot be combined with --encoder: it shapes only a decoder")
+                    raise RshwError(f"{option} cannot be combined with --{self.kind}: it shapes only a decoder")
         for option, given, reason in (
             ("--lanes", self.lanes > 1, "it takes many cycles for each symbol, so a wider port would gain nothing"),
             ("--cells", self.cells is not None, "it has no array of cells"),
@@ -86,20 +101,55 @@ class Core:
                 "its search starts at the first symbol, whose position must be fixed"
             )
 
+    def _check_channel(self) -> None:
+        size, coded = len(self.channel.marker), self.channel.convolutional
+        for option, given, reason in (
+            ("--symbol-bits", self.code.symbol_bits != 8, "a frame is made of bytes, so its symbols have 8 bits"),
+            ("--variable-length", self.link.variable_length, "a marker does not give a length"),
+            ("--lanes", self.lanes > 1, "the channel's side carries at most a byte a clock"),
+            ("--erasures", self.erasures and self.receiver, "nothing in a receiver flags a symbol as erased"),
+            ("--cut-through", self.cut_through and self.receiver, "a frame is judged by all of its corrections"),
+        ):
+            if given:
+                raise RshwError(f"{option} cannot be combined with --{self.kind}: {reason}")
+        fewest = _SHORTEST_CODED_MARKER if coded else _SHORTEST_MARKER
+        if self.receiver and not fewest <= size <= LONGEST_MARKER:
+            why = "noise makes a shorter one too often" if size < fewest else "it has no wider correlator"
+            inner = " with --convolutional" * coded
+            raise RshwError(f"--receiver{inner} takes a marker of {fewest} to {LONGEST_MARKER} bytes: {why}")
+        if self.receiver and size + self.link.block_length < _SHORTEST_FRAME:
+            raise RshwError(f"--receiver needs frames of at least {_SHORTEST_FRAME} bytes, the marker included")
+
+    @property
+    def receiver(self) -> bool:
+        return bool(self.channel.marker) and not self.encoder
+
+    @property
+    def transmitter(self) -> bool:
+        return bool(self.channel.marker) and self.encoder
+
+    @property
+    def inner(self) -> "Core":
+        """The decoder in a receiver or the encoder in a transmitter. Any other core is its own."""
+        if not self.channel.marker:
+            return self
+        cycles = rest_ticks(self.link, self.channel) * 8 // self.channel.bits_a_beat * self.receiver
+        return replace(self, name="", channel=Channel(), tuning=None, frame_cycles=cycles)
+
     @property
     def code(self) -> Code:
         return self.link.code
 
     @property
     def kind(self) -> str:
-        return "encoder" if self.encoder else "decoder"
+        return (("decoder", "encoder"), ("receiver", "transmitter"))[bool(self.channel.marker)][self.encoder]
 
     @property
     def port_names(self) -> set[str]:
         """Those of the top module. `pins` describes them."""
         signals = ["tdata", "tlast", "tvalid", "tready", *["tkeep"] * (self.lanes > 1)]
         names = ["aclk", "aresetn", *(f"{side}_axis_{signal}" for side in "sm" for signal in signals)]
-        names += ["s_axis_tuser"] * self.erasures + ["m_axis_tuser"] * (not self.encoder)
+        names += ["s_axis_tuser"] * self.erasures + ["m_axis_tuser"] * (not self.encoder) + ["locked"] * self.receiver
         return {*names, *["upset_corrected", "upset_uncorrectable"] * self.flight}
 
     @property
@@ -126,6 +176,15 @@ class Core:
     def lane_bits(self) -> int:
         """A lane of the AXI4-Stream ports: the symbol width rounded up to whole bytes."""
         return ceil_div(self.code.symbol_bits, 8) * 8
+
+    @property
+    def input_bits(self) -> int:
+        """A lane of `s_axis_tdata`."""
+        return self.channel.beat_bits if self.receiver else self.lane_bits
+
+    @property
+    def output_bits(self) -> int:
+        return self.channel.beat_bits if self.transmitter else self.lane_bits
 
     @property
     def count_bits(self) -> int:

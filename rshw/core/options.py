@@ -1,7 +1,7 @@
 """Flat options, as flags, config files and manifests give them, to a link or a core and back."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from rshw.core.description import Core
@@ -10,6 +10,7 @@ from rshw.core.style import ONE_VERILOG_FILE, STYLE_OPTIONS, Style
 from rshw.errors import RshwError, unknown
 from rshw.model.catalog import DEFAULT_CODE, catalog
 from rshw.model.code import Code
+from rshw.model.coding.channel import Channel, Tuning
 from rshw.model.link import Link
 from rshw.model.parameters import plain
 
@@ -21,8 +22,14 @@ _LINK = {"interleave": int, "randomizer": str, "variable_length": bool, "keep_pa
 CORE_OPTIONS = {"encoder": bool, "name": str, "cells": int, "lanes": int, "erasures": bool, "cut_through": bool,
          "flight": bool, "tmr": bool, "watch_datapath": bool, "reset": str, "compact": bool,
          "triple_logic": bool}  # fmt: skip
+#: Files have these too. A core has them only if it is a receiver or a transmitter.
+CHANNEL_OPTIONS = {"asm": str, "nrzm": bool, "convolutional": bool}
+_KINDS = {"receiver": bool, "transmitter": bool}
+TUNING_OPTIONS = dict.fromkeys((field.name for field in fields(Tuning)), int)
 #: Every option and its type.
-OPTION_TYPES: Mapping[str, type] = {"code": str, **_CODE, **_LINK, **CORE_OPTIONS}
+OPTION_TYPES: Mapping[str, type] = {
+    "code": str, **_CODE, **_LINK, **CORE_OPTIONS, **_KINDS, **CHANNEL_OPTIONS, **TUNING_OPTIONS,
+}  # fmt: skip
 
 _TYPE_NAMES = {int: "a whole number", str: "text", bool: "true or false"}
 
@@ -60,19 +67,54 @@ def link_from(options: Options) -> Link:
     return Link(code_from(options), **_given(options, _LINK))
 
 
+def _flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def channel_from(options: Options) -> Channel:
+    check_options(options)
+    try:
+        marker = bytes.fromhex((options.get("asm") or "").lower().removeprefix("0x"))
+    except ValueError:
+        raise RshwError(f"option asm must be whole bytes in hex, not {options['asm']!r}") from None
+    return Channel(marker, bool(options.get("nrzm")), bool(options.get("convolutional")))
+
+
+def _link_layer(options: Options) -> dict[str, Any]:
+    """What makes a core a receiver or a transmitter."""
+    channel, tuning = channel_from(options), _given(options, TUNING_OPTIONS)
+    receiver, transmitter = (bool(options.get(key)) for key in _KINDS)
+    if receiver and (transmitter or options.get("encoder")):
+        other = "--transmitter" if transmitter else "--encoder"
+        raise RshwError(f"--receiver cannot be combined with {other}: a core either takes frames apart or makes them")
+    if tuning and not receiver:
+        raise RshwError(f"{_flag(next(iter(tuning)))} needs --receiver: it is one of a receiver's settings")
+    if not receiver and not transmitter:
+        if given := [key for key in CHANNEL_OPTIONS if options.get(key)]:
+            raise RshwError(f"{_flag(given[0])} needs --receiver or --transmitter: other cores take bare blocks")
+        return {}
+    if not channel.marker:
+        raise RshwError(f"--{'receiver' if receiver else 'transmitter'} needs --asm: each frame begins with a marker")
+    return {"channel": channel, "encoder": transmitter, "tuning": Tuning.of(channel, **tuning) if receiver else None}
+
+
 def core_from(options: Options) -> Core:
     link = link_from(options)
     if options.get("name") is not None:
         check_name(options["name"])
-    return Core(link, **_given(options, CORE_OPTIONS))
+    return Core(link, **_given(options, CORE_OPTIONS) | _link_layer(options))
 
 
 def options_of(core: Core) -> dict[str, Any]:
-    """Options from which `core_from` makes the same core."""
+    """Options from which `core_from` makes the same core. Only a receiver or a transmitter has those of a channel."""
+    channel = core.channel
+    coding = {core.kind: True, "asm": channel.marker.hex().upper(), "nrzm": channel.nrzm}
     return {
         **asdict(core.code),
         **{key: getattr(core.link, key) for key in _LINK},
         **{key: getattr(core, key) for key in CORE_OPTIONS},
+        **(coding | {"convolutional": channel.convolutional} if channel.marker else {}),
+        **(asdict(core.tuning) if core.tuning else {}),
     }
 
 
@@ -91,6 +133,9 @@ def flags_of(core: Core, style: Style = ONE_VERILOG_FILE) -> list[str]:
     named = next((name for name, code in catalog.items() if code == core.code), DEFAULT_CODE)
     usual = Core(Link(catalog[named]), encoder=core.encoder, flight=core.flight)
     defaults = options_of(usual) | {"code": DEFAULT_CODE, "encoder": False, "flight": False, **asdict(ONE_VERILOG_FILE)}
+    if core.channel.marker:
+        defaults |= {"encoder": core.encoder, "name": f"rs_{core.kind}", "nrzm": False, "convolutional": False}
+        defaults |= asdict(Tuning.of(core.channel))
     options = {"code": named, **options_of(core), **asdict(style)}
 
     def flag(key: str, value: object) -> str:
@@ -99,9 +144,10 @@ def flags_of(core: Core, style: Style = ONE_VERILOG_FILE) -> list[str]:
             return f"--{name}" if value else f"--no-{name}"
         return f"--{name} {value:#x}" if key == "field_poly" else f"--{name} {value}"
 
-    return [flag(key, value) for key, value in options.items() if value != defaults[key]]
+    return [flag(key, value) for key, value in options.items() if value != defaults.get(key)]
 
 
 def encoder_options(options: Options) -> dict[str, Any]:
     """The options for the encoder of the same link as a decoder's."""
-    return {**options, "encoder": True, "cells": None, "erasures": None, "cut_through": None, "compact": None}
+    dropped = ("cells", "erasures", "cut_through", "compact", "receiver", *TUNING_OPTIONS)
+    return {**options, "encoder": True, **dict.fromkeys(dropped)}

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rshw.core.beats import has_empty_beats, input_length
 from rshw.core.description import Core
+from rshw.model.coding.channel import AMPLITUDE
 
 #: Clock edges from the release of an asynchronous reset to the core's release.
 RESET_STAGES = 2
@@ -29,8 +30,8 @@ class Pin(NamedTuple):
 
 
 def pins(core: Core) -> list[Pin]:
-    data, lanes = core.lanes * core.lane_bits, core.lanes
-    keep = data // 8 * (lanes > 1)
+    lanes = core.lanes
+    keep = lanes * core.lane_bits // 8 * (lanes > 1)
     given, made = ("message", "block") if core.encoder else ("received", "decoded")
     reset = "asserted at any time, released on the clock inside" if core.reset == "async" else "synchronous"
     status = f"for each lane: bit 0 is failed, the {core.count_bits} above it count the symbols changed"
@@ -40,19 +41,32 @@ def pins(core: Core) -> list[Pin]:
     candidates = [
         Pin("aclk", True, 1, "the clock"),
         Pin("aresetn", True, 1, f"reset, active low, {reset}"),
-        Pin("s_axis_tdata", True, data, f"{given} symbols, highest degree first, earliest in the lowest bits"),
+        Pin(
+            "s_axis_tdata",
+            True,
+            lanes * core.input_bits,
+            f"{given} symbols, highest degree first, earliest in the lowest bits",
+        ),
         Pin("s_axis_tkeep", True, keep, f"read only with `tlast`: the bytes that hold symbols; {none_kept}"),
         Pin("s_axis_tuser", True, lanes * core.erasures, "for each lane: the symbol is erased"),
         Pin("s_axis_tlast", True, 1, "ends a block before its full length; may be tied low"),
         Pin("s_axis_tvalid", True, 1, "a beat is offered"),
         Pin("s_axis_tready", False, 1, "the core takes it"),
-        Pin("m_axis_tdata", False, data, f"{made} symbols"),
+        Pin("m_axis_tdata", False, lanes * core.output_bits, f"{made} symbols"),
         Pin("m_axis_tkeep", False, keep, "the bytes that hold symbols; only a block's last beat is partial"),
         Pin("m_axis_tuser", False, 0 if core.encoder else lanes * (1 + core.count_bits), status),
         Pin("m_axis_tlast", False, 1, "the block's last beat"),
         Pin("m_axis_tvalid", False, 1, "a beat is offered"),
         Pin("m_axis_tready", True, 1, "the receiver takes it"),
+        Pin("locked", False, int(core.receiver), "the frame synchronizer is in lock, or in its flywheel"),
         Pin("upset_corrected", False, int(core.flight), "pulses when an upset was outvoted or corrected"),
         Pin("upset_uncorrectable", False, int(core.flight), "pulses when an upset cost data"),
     ]
-    return [pin for pin in candidates if pin.width]
+    beat = "eight hard bits, the earliest highest"
+    if core.channel.convolutional:
+        beat = f"two channel symbols as signed bytes, the earlier lowest; a 1 is {'about ' * core.receiver}+{AMPLITUDE}"
+    meanings = {
+        "receiver": {"s_axis_tdata": beat, "s_axis_tlast": "not read, since a channel has no blocks; may be tied low"},
+        "transmitter": {"m_axis_tdata": beat, "m_axis_tlast": "the frame's last beat"},
+    }.get(core.kind, {})
+    return [pin._replace(meaning=meanings.get(pin.name, pin.meaning)) for pin in candidates if pin.width]

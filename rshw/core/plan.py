@@ -70,7 +70,8 @@ class Plan:
         return self.core.code.checks + self.core.erasures
 
     def _arrays_for(self, cells: int) -> int:
-        return ceil_div(self.steps * ceil_div(self.core.full_row, cells), self._word_budget)
+        budget = max(self._word_budget, self.core.frame_cycles // self.core.link.interleave)
+        return ceil_div(self.steps * ceil_div(self.core.full_row, cells), budget)
 
     @cached_property
     def cells(self) -> int:

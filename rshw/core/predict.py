@@ -1,18 +1,23 @@
 """What a core must do with given traffic: every beat out, and every stage's results on the way."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rshw.core.basis import datapath
-from rshw.core.beats import Beats, statuses, to_beats
+from rshw.core.beats import Beats, Empties, statuses, to_beats
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
 from rshw.core.plan import Plan
+from rshw.core.receiver import ReceiverPlan
+from rshw.core.timing import Stalls, schedule
 from rshw.core.traffic import Traffic
 from rshw.model import stages
 from rshw.model.bulk import decode_blocks, encode_blocks, randomized
+from rshw.model.coding.receiver import Stages, decode_frames
+from rshw.model.coding.transmitter import Transmitter
 from rshw.model.link import DecodedBlock, Flags, Symbols
 from rshw.model.numbers import ceil_div
 
@@ -65,10 +70,25 @@ def word_models(core: Core, traffic: Traffic) -> list[WordModel | None]:
     return models
 
 
+def front_end(core: Core, traffic: Traffic) -> Stages:
+    """What a receiver makes of its traffic, up to its decoder."""
+    return ReceiverPlan(core).model().feed(np.concatenate(traffic.blocks))
+
+
+def timed(core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = ()) -> tuple[list[int], list[int]]:
+    """The cycle of each beat in and of each beat out."""
+    ticks = [frame.tick for frame in front_end(core, traffic).frames] if core.receiver else []
+    return schedule(core, [len(block) for block in traffic.blocks], stalls, empties, ticks)
+
+
 def expected_output(core: Core, traffic: Traffic) -> Beats:
     if core.encoder:
-        return to_beats(core, encode_blocks(core.link, traffic.blocks))
-    results = decode_blocks(core.link, traffic.blocks, traffic.erased)
+        blocks = encode_blocks(core.link, traffic.blocks)
+        return to_beats(core, Transmitter(core.channel).feed(blocks) if core.transmitter else blocks)
+    if core.receiver:
+        results = decode_frames(core.link, front_end(core, traffic).frames)
+    else:
+        results = decode_blocks(core.link, traffic.blocks, traffic.erased)
     if core.cut_through:
         # The search has applied its error values by the time that it knows better.
         for index, (result, model) in enumerate(zip(results, word_models(core, traffic), strict=True)):

@@ -1,6 +1,7 @@
 """The cycle in which each beat enters and leaves a core, under any pattern of stalls.
 
-Cycle 0 is the first after the core leaves reset. Timing depends on the blocks' lengths, never on their data.
+Cycle 0 is the first after the core leaves reset. Timing depends on the blocks' lengths, never on their data, but for
+where a receiver finds its frames.
 """
 
 from collections import deque
@@ -10,21 +11,32 @@ from dataclasses import dataclass
 from rshw.core.beats import Empties
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
+from rshw.core.receiver import READER_DELAY, ReceiverPlan
+from rshw.model.coding.receiver import step_of
 
 ENCODER_LATENCY = 1
 
 
 def cycles_per_block(core: Core) -> int:
     """Cycles from one full block to the next, sustained."""
-    return core.beats(core.link.block_length) if core.encoder else plan_of(core).cycles_per_block
+    if core.encoder:
+        return core.beats(output_length(core, core.link.data_length))
+    return (ReceiverPlan(core) if core.receiver else plan_of(core)).cycles_per_block
 
 
 def latency(core: Core) -> int:
     """Cycles from a full block's first beat in to its first beat out, with no stalls."""
-    return ENCODER_LATENCY if core.encoder else plan_of(core).latency
+    if core.encoder:
+        return ENCODER_LATENCY + core.transmitter  # which has a second output register
+    return (ReceiverPlan(core) if core.receiver else plan_of(core)).latency
 
 
 def output_length(core: Core, length: int) -> int:
+    """The symbols that come out for a block of `length` going in. On a channel's side they are beats."""
+    if core.transmitter:
+        return (len(core.channel.marker) + length + core.link.check_length) * 8 // core.channel.bits_a_beat
+    if core.receiver:
+        return core.link.output_length(core.link.block_length)
     return length + core.link.check_length if core.encoder else core.link.output_length(length)
 
 
@@ -47,6 +59,7 @@ class _Machine:
         self.closing = [int(each.closing) for each in empties]
         self.block = 0  # the one that is coming in
         self.beat = 0
+        self.total_in, self.total_out = sum(self.beats_in + self.strays + self.closing), sum(self.beats_out)
 
     def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:
         """Whether a beat is taken in, and whether one goes to the output register."""
@@ -80,6 +93,10 @@ class _Decoder(_Machine):
         super().__init__(core, lengths, empties)
         self.plan = plan_of(core)
         self.earliest = 0  # the next launch may be granted from this cycle
+
+    def is_ready(self, cycle: int) -> bool:
+        """For blocks with no empty beats."""
+        return cycle > 0 and (self.block == len(self.beats_in) or self.beat < self.beats_in[self.block])
 
     def admit(self, cycle: int, offered: bool, has_slot: bool) -> tuple[bool, bool]:
         """Whether a beat is taken in, and whether the block before `self.block` is launched next cycle."""
@@ -148,19 +165,74 @@ class _Holding(_Decoder):
         return taken, emitted
 
 
+class _Transmitter(_Machine):
+    """Each of the encoder's symbols stays in its output register for as many beats as it and any marker take."""
+
+    def __init__(self, core: Core, lengths: Sequence[int], empties: Sequence[Empties]) -> None:
+        super().__init__(core, lengths, empties)
+        self.encoder = _Encoder(core.inner, lengths, empties)
+        each, marker = 8 // core.channel.bits_a_beat, len(core.channel.marker)
+        self.left = deque(each * (1 + marker * (not at)) for beats in self.encoder.beats_out for at in range(beats))
+        self.waiting = 0
+
+    def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:
+        taken, coded = self.encoder.step(cycle, offered, self.waiting < 2)
+        if emitted := room and self.waiting > 0:
+            self.left[0] -= 1
+            if not self.left[0]:
+                self.left.popleft()
+                self.waiting -= 1
+        self.waiting += coded
+        return taken, emitted
+
+
+class _Receiver(_Machine):
+    """`ticks` are those of the model's frames."""
+
+    def __init__(self, core: Core, beats: int, ticks: Sequence[int]) -> None:
+        self.length, rest = core.link.block_length, ReceiverPlan(core).rest
+        self.decoder = _Holding(core.inner, [self.length] * len(ticks), [Empties()] * len(ticks))
+        self.total_in, self.total_out = beats, self.decoder.total_out
+        #: For each frame: the step in which it is handed on, and the last that may be made before it has been read.
+        self.handings = deque((step_of(core.channel, at), step_of(core.channel, at + rest - 1)) for at in ticks)
+        self.held = self.steps = self.deadline = self.fetches = 0
+        self.symbols = deque([False] * READER_DELAY)
+
+    def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:
+        taken = offered and cycle > 0 and self.held < 2
+        stepping = self.held > 0 and not (self.fetches and self.steps > self.deadline)
+        advance = self.decoder.is_ready(cycle)
+        _, emitted = self.decoder.step(cycle, self.symbols[0], room)
+        if advance:
+            self.symbols.popleft()
+            self.symbols.append(0 < self.fetches <= self.length)
+            self.fetches = max(0, self.fetches - 1)
+        if stepping and self.handings and self.handings[0][0] == self.steps:
+            self.deadline, self.fetches = self.handings.popleft()[1], self.length + 1
+        self.steps += stepping
+        self.held += taken - stepping
+        return taken, emitted
+
+
 def schedule(
-    core: Core, lengths: Sequence[int], stalls: Stalls, empties: Sequence[Empties] = ()
+    core: Core, lengths: Sequence[int], stalls: Stalls, empties: Sequence[Empties] = (), ticks: Sequence[int] = ()
 ) -> tuple[list[int], list[int]]:
-    """For blocks of so many symbols, the cycle of each beat in and of each beat out."""
-    kind = _Encoder if core.encoder else _CutThrough if core.cut_through else _Holding
-    machine = kind(core, lengths, empties or [Empties()] * len(lengths))
-    beats_in, beats_out = sum(machine.beats_in + machine.strays + machine.closing), sum(machine.beats_out)
+    """For blocks of so many symbols, the cycle of each beat in and of each beat out.
+
+    For a receiver they are pieces of the stream, and `ticks` are those of the frames in it.
+    """
+    if core.receiver:
+        machine: _Machine = _Receiver(core, sum(lengths), ticks)
+    else:
+        decoder = _CutThrough if core.cut_through else _Holding
+        kind = _Transmitter if core.transmitter else _Encoder if core.encoder else decoder
+        machine = kind(core, lengths, empties or [Empties()] * len(lengths))
     ins: list[int] = []
     outs: list[int] = []
     cycle = waiting = 0  # the output register holds up to two beats
     offered = False
-    while len(outs) < beats_out:
-        offered = offered or (len(ins) < beats_in and bool(stalls.offer[cycle % len(stalls.offer)]))
+    while len(outs) < machine.total_out or len(ins) < machine.total_in:
+        offered = offered or (len(ins) < machine.total_in and bool(stalls.offer[cycle % len(stalls.offer)]))
         taken, emitted = machine.step(cycle, offered, waiting < 2)
         if taken:
             ins.append(cycle)

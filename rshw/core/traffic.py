@@ -6,6 +6,7 @@ import numpy as np
 
 from rshw.core.beats import Empties, has_empty_beats, input_length
 from rshw.core.description import Core
+from rshw.core.passes import clean_pass, rough_pass
 from rshw.core.timing import Stalls
 from rshw.model.bulk import encode_blocks
 from rshw.model.channel import add_errors
@@ -17,7 +18,7 @@ _PRESSURES = ((0.9, 0.6), (1.0, 1.0), (0.5, 1.0), (1.0, 0.3), (0.8, 0.8))
 
 @dataclass(frozen=True)
 class Traffic:
-    """What goes into a core: messages for an encoder, received blocks for a decoder."""
+    """What goes into a core: messages for an encoder, received blocks for a decoder, pieces of a stream for a receiver."""
 
     blocks: list[Symbols]
     erased: list[Flags] | None = None
@@ -53,6 +54,9 @@ def random_traffic(
 ) -> Traffic:
     """`count` blocks. With `runts`, about one in twelve is cut short. `whole` ones all have the full length."""
     link = core.link
+    if core.receiver:
+        sent = random_traffic(rng, core.inner, count, whole=True).blocks
+        return Traffic(clean_pass(core, sent) if whole or not runts else rough_pass(rng, core, sent))
     lengths = np.full(count, link.data_length)
     if link.variable_length and not whole:
         lengths = np.where(rng.random(count) < 0.3, lengths, rng.integers(1, link.data_length + 1, count))
@@ -97,6 +101,9 @@ def random_stalls(rng: np.random.Generator, kind: int, pause: int) -> Stalls:
 def showcase(rng: np.random.Generator, core: Core) -> Traffic:
     """A few blocks, one of each kind: at the limit, clean, hopeless, cut short, and lightly damaged."""
     link, code = core.link, core.code
+    if core.receiver:  # the last is a single frame, at another offset
+        sent = showcase(rng, core.inner).blocks
+        return Traffic(clean_pass(core, [*sent[:3], sent[4]], [0, 0, 0, 43]))
     full = link.data_length
     lengths = [full, full, full, full, (full + 1) // 2 if link.variable_length else full]
     blocks = [rng.integers(0, code.field.size, length, np.uint16) for length in lengths]

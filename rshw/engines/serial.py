@@ -1,36 +1,15 @@
 """A board on a serial port as an engine."""
 
-import time
 from collections.abc import Sequence
-
-import numpy as np
-import serial
 
 from rshw.core.beats import counts_of
 from rshw.core.description import Core
-from rshw.core.timing import output_length
 from rshw.engines.base import Engine
-from rshw.errors import RshwError
+from rshw.engines.port import BoardPort, statuses
 from rshw.hdl.board import protocol
 from rshw.model.link import DecodedBlock, Flags, Symbols
 
-#: Seconds of silence, beyond the time on the wire, before a request is sent again.
-TIMEOUT = 1.0
-TRIES = 4
 _SYMBOL = protocol.MARKED - 1
-
-
-def _halves(numbers: Sequence[int]) -> list[int]:
-    return [half for number in numbers for half in divmod(number, 128)]
-
-
-def _crc(data: Sequence[int]) -> int:
-    return protocol.CRC.compute(byte & 0x7F for byte in data)
-
-
-def _shown(key: str, value: int) -> str:
-    choices = protocol.CHOICES.get(key, ())
-    return choices[value] if value < len(choices) else hex(value) if key == "field_poly" else str(value)
 
 
 class SerialEngine(Engine):
@@ -39,96 +18,19 @@ class SerialEngine(Engine):
     batch_symbols = 1 << 12
 
     def __init__(self, core: Core, port: str) -> None:
-        self._core, self._sequence = core, 0
-        self._name, _, baud = port.partition("@")
-        if not self._name or not (baud or "1").isdecimal() or int(baud or 1) == 0:
-            raise RshwError(f"the engine serial:{port} is not serial:PORT or serial:PORT@BAUD")
-        try:
-            self._port = serial.Serial(self._name, int(baud or protocol.BAUD), timeout=0.05)
-        except (serial.SerialException, ValueError) as error:
-            raise RshwError(f"cannot open the serial port {self._name}: {error}") from None
-        try:
-            self._identify()
-        except BaseException:
-            self.close()
-            raise
+        self._core, self._port = core, BoardPort(core, port)
 
     def close(self) -> None:
         self._port.close()
 
-    def _identify(self) -> None:
-        reply = self._ask(protocol.IDENTIFY, [])
-        version, passed, *facts = (np.reshape(reply, (-1, 2)) @ (128, 1)).tolist()
-        if version != protocol.VERSION:
-            raise RshwError(f"the board speaks protocol {version}, not {protocol.VERSION}: build it again")
-        if not passed:
-            raise RshwError(f"the board on {self._name} failed its self-test")
-        board = dict(zip(protocol.IDENTITY, facts, strict=True))
-        wanted = dict(zip(protocol.IDENTITY, protocol.identity(self._core), strict=True))
-        # What does not change the results may differ.
-        free = {"lanes", "flight", *["erasures"] * (not self._core.erasures)}
-        free |= {"keep_parity", "cut_through"} if self._core.encoder else set()
-        differences = [
-            f"{key.replace('_', '-')} {_shown(key, board[key])}, not {_shown(key, value)}"
-            for key, value in wanted.items()
-            if key not in free and board[key] != value
-        ]
-        if differences:
-            held = f"RS({board['n']},{board['k']})"
-            raise RshwError(f"the board on {self._name} holds another code or link, {held}: {'; '.join(differences)}")
-
-    def _ask(self, command: int, numbers: Sequence[int], size: int | None = None) -> list[int]:
-        """The bytes of the reply's payload, which must be `size` many if that is given."""
-        heard = False
-        for _ in range(TRIES):
-            self._sequence = (self._sequence + 1) % 128
-            frame = [command, self._sequence, *_halves(numbers)]
-            allowed = TIMEOUT + 10 * len(frame) / self._port.baudrate
-            try:
-                self._port.write_timeout = 10 * allowed
-                self._port.write(bytes([*frame, *_halves([_crc(frame)]), protocol.END]))
-                reply, noise = self._listen(allowed, size or 0)
-            except (serial.SerialException, OSError) as error:
-                raise RshwError(f"the serial port {self._name} failed: {error}") from None
-            heard |= noise
-            if reply and reply[0] == command and (size is None or len(reply) == size + 4):
-                return reply[2:-2]
-        if heard:
-            raise RshwError(f"no intact reply from {self._name} in {TRIES} tries: check the baud rate and the wiring")
-        raise RshwError(f"timed out: no reply from {self._name} in {TRIES} tries; is the board programmed?")
-
-    def _listen(self, allowed: float, size: int) -> tuple[list[int] | None, bool]:
-        """The reply to the latest request, if one comes whole, and whether anything came at all."""
-        frame: list[int] = []
-        count, deadline = 0, time.monotonic() + allowed
-        while time.monotonic() < deadline:
-            data = self._port.read(max(1, self._port.in_waiting))
-            count += len(data)
-            if data and count < 2 * size + 256:  # a port that never stops talking earns no more time
-                deadline = max(deadline, time.monotonic() + TIMEOUT)
-            for byte in data:
-                if byte != protocol.END:
-                    frame = [byte] if byte & 0x80 else frame
-                    frame += [byte] * (byte < 0x80)
-                elif len(frame) >= 4 and frame[1] == self._sequence:
-                    return (None if _crc(frame) else frame), True
-        return None, count > 0
-
-    def _send(self, command: int, block: Symbols, erased: Flags | None, width: int) -> tuple[np.ndarray, np.ndarray]:
-        """The reply's numbers, and the byte that follows each if they are `width` 3."""
-        numbers = block | (0 if erased is None else erased * protocol.MARKED)
-        numbers[-1] |= protocol.LAST
-        length = output_length(Core(self._core.link, encoder=command == protocol.ENCODE), len(block))
-        reply = np.array(self._ask(command, numbers.tolist(), width * length), np.uint16).reshape(length, width)
-        return reply[:, 0] << 7 | reply[:, 1], reply[:, -1]
-
     def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
         results = []
         for index, block in enumerate(blocks):
-            numbers, counts = self._send(protocol.DECODE, block, None if erased is None else erased[index], 3)
-            statuses = counts << 1 | (numbers & protocol.MARKED != 0)
-            results.append(DecodedBlock(numbers & _SYMBOL, counts_of(self._core, statuses)))
+            marked = block | (0 if erased is None else erased[index] * protocol.MARKED)
+            numbers, counts = self._port.send(protocol.DECODE, marked, self._core.link.output_length(len(block)))
+            results.append(DecodedBlock(numbers & _SYMBOL, counts_of(self._core, statuses(numbers, counts))))
         return results
 
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
-        return [self._send(protocol.ENCODE, message, None, 2)[0] & _SYMBOL for message in messages]
+        checks = self._core.link.check_length
+        return [self._port.send(protocol.ENCODE, each, len(each) + checks)[0] & _SYMBOL for each in messages]

@@ -1,23 +1,23 @@
 """An input, as whole blocks and as what had to be skipped between them."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rshw.errors import RshwError, Stopped
-from rshw.files.hextext import hex_pieces, hex_stream
+from rshw.errors import RshwError
+from rshw.files.channel import Medium, until_stopped
+from rshw.files.hextext import hex_pieces
+from rshw.files.inner import ChannelLog
 from rshw.files.markers import Synchronizer
 from rshw.files.streams import CHUNK_BYTES, Source
-from rshw.files.symbols import MIRRORED, packed, symbol_bytes, symbol_type, to_symbols
+from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols
+from rshw.model.coding.channel import Channel
 from rshw.model.link import Link, Symbols
 
 CCSDS_MARKER = bytes.fromhex("1ACFFC1D")
-MAX_MARKER_BYTES = 24
-FORMATS = ("bin", "hex", "bits")
 
 #: Where some bytes are, and the bytes.
 Pieces = Iterable[tuple[str, bytes]]
@@ -43,11 +43,6 @@ def _cut(chunks: Iterable[bytes], size: int, offset: int = 0) -> Pieces:
         yield f"byte {offset}", spare
 
 
-def _until_stopped(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    with suppress(Stopped):
-        yield from chunks
-
-
 @dataclass(frozen=True)
 class Layout:
     """How blocks lie on the channel's side, and messages on the data's."""
@@ -60,6 +55,8 @@ class Layout:
     little: bool = False
     #: The channel's bytes before the first block.
     skip: int = 0
+    nrzm: bool = False
+    convolutional: bool = False
 
     def __post_init__(self) -> None:
         if self.marker and self.link.variable_length:
@@ -68,8 +65,13 @@ class Layout:
             raise RshwError(f"--skip must be at least 0, not {self.skip}")
         if self.skip and self.link.variable_length and self.hex:
             raise RshwError("--skip cannot be combined with --variable-length in hex: there each line is a block")
-        if self.lsb and self.format == "bits":
-            raise RshwError("--bit-order lsb cannot be combined with --format bits: a bit a byte has no order")
+        if self.lsb and self.format not in ("bin", "hex"):
+            raise RshwError(
+                f"--bit-order lsb cannot be combined with --format {self.format}: it does not pack its bits"
+            )
+        if self.link.variable_length and self.hex and not self.medium.is_plain:
+            option = "--convolutional" if self.convolutional else "--nrzm"
+            raise RshwError(f"{option} cannot be combined with --variable-length in hex: it runs on from line to line")
 
     @property
     def hex(self) -> bool:
@@ -79,29 +81,27 @@ class Layout:
     def symbol(self) -> np.dtype:
         return symbol_type(self.link.code, self.little)
 
-    def _text(self, data: bytes) -> bytes:
-        return data.hex().encode() + b"\n" if self.hex else data
-
-    def _ordered(self, data: bytes) -> bytes:
-        return data.translate(MIRRORED) if self.lsb else data
+    @property
+    def medium(self) -> Medium:
+        return Medium(Channel(self.marker, self.nrzm, self.convolutional), self.format, self.lsb)
 
     def as_message(self, symbols: Symbols) -> bytes:
-        return self._text(symbols.astype(self.symbol).tobytes())
+        data = symbols.astype(self.symbol).tobytes()
+        return data.hex().encode() + b"\n" if self.hex else data
 
-    def as_block(self, symbols: Symbols) -> bytes:
-        data = self._ordered(self.marker + symbols.astype(self.symbol).tobytes())
-        return np.unpackbits(np.frombuffer(data, np.uint8)).tobytes() if self.format == "bits" else self._text(data)
+    def as_frame(self, symbols: Symbols) -> bytes:
+        """A block behind its marker, before any NRZ-M or inner code."""
+        return self.marker + symbols.astype(self.symbol).tobytes()
 
-    def stream(self, source: Source) -> Iterator[bytes]:
-        """The channel's bytes, with their earliest bit highest."""
-        chunks: Iterable[bytes] = iter(partial(source.read, CHUNK_BYTES), b"")
-        if self.hex:
-            chunks = hex_stream(source, 1 if self.marker else self.symbol.itemsize, little=self.little)
-        elif self.format == "bits":
-            chunks = packed(chunks, source.name)
+    def stream(self, source: Source, log: ChannelLog | None = None) -> Iterator[bytes]:
+        """The bytes that hold the frames, with their earliest bit highest."""
+        if self.medium.is_plain:
+            chunks = self.medium.packed(source, 1 if self.marker else self.symbol.itemsize, little=self.little)
+        else:
+            chunks = self.medium.decoded(source, log or ChannelLog())
         left = self.skip
         for chunk in chunks:
-            yield self._ordered(chunk[left:])
+            yield chunk[left:]
             left = max(0, left - len(chunk))
         if left:
             raise RshwError(f"--skip {self.skip} is past the end of {source.name}, which has {self.skip - left} bytes")
@@ -119,17 +119,19 @@ class Layout:
             pieces = ((where, data.ljust(full, b"\0")) for where, data in pieces)
         return self._whole(source, pieces, width if variable else full, full, "message")
 
-    def blocks(self, source: Source, *, erasures: bool = False) -> Iterator[Symbols | Skipped]:
+    def blocks(
+        self, source: Source, *, erasures: bool = False, log: ChannelLog | None = None
+    ) -> Iterator[Symbols | Skipped]:
         """`erasures` says that the blocks will be decoded with an erasure mask."""
         if self.marker:
-            return self._frames(source, erasures)
+            return self._frames(source, erasures, log)
         link, width = self.link, self.symbol.itemsize
         full = link.block_length * width
-        if self.hex and not self.skip:
+        if self.hex and not self.skip and self.medium.is_plain:
             lines = hex_pieces(source, width, full, by_line=link.variable_length, little=self.little)
-            pieces: Pieces = ((where, self._ordered(data)) for where, data in lines)
+            pieces: Pieces = ((where, self.medium.ordered(data)) for where, data in lines)
         else:
-            pieces = _cut(self.stream(source), full, self.skip)
+            pieces = _cut(self.stream(source, log), full, self.skip)
         shortest = (link.check_length + 1) * width if link.variable_length else full
         return self._whole(source, pieces, shortest, full, "block")
 
@@ -146,8 +148,8 @@ class Layout:
                 place = where if where.startswith("line") else f"the {kind} at {where}"
                 yield to_symbols(code, data, f"{source.name}, {place}", self.little)
 
-    def _frames(self, source: Source, erasures: bool) -> Iterator[Symbols | Skipped]:
-        chunks, symbols, first = _until_stopped(self.stream(source)), self.link.block_length, 8 * self.skip
+    def _frames(self, source: Source, erasures: bool, log: ChannelLog | None) -> Iterator[Symbols | Skipped]:
+        chunks, symbols, first = until_stopped(self.stream(source, log)), self.link.block_length, 8 * self.skip
         frames = Synchronizer(chunks, self.marker, self.link, self.symbol, paused=source.paused, erasures=erasures)
         end, inverted = 0, False
         for frame, block in frames:

@@ -60,11 +60,5 @@ def disguise(code: Code, head: bytes) -> str | None:
         return "one nibble a byte: pack two into each byte first"
     if code.symbol_bits == 8 and (kind := soft_kind(head)):
         width = "32-bit floats" if kind == "f32" else "a byte each"
-        return f"soft symbols, {width}: take out any inner code and slice them into bits first"
+        return f"soft symbols, {width}, as --format {kind} reads them"
     return None
-
-
-def without_nrzm(data: bytes) -> bytes:
-    """The bits that NRZ-M sends as changes."""
-    bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    return np.packbits(bits ^ np.append(np.uint8(0), bits[:-1])).tobytes()

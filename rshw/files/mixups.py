@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rshw.errors import RshwError
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
-from rshw.files.disguises import disguise, is_gzip, without_nrzm
+from rshw.files.disguises import disguise, is_gzip, soft_kind
 from rshw.files.shifts import Shift
 from rshw.files.transcode import SAMPLE_BLOCKS, Job
 from rshw.files.trials import alternatives, channel_bytes, markers_in, skips, source_of, trial, unevenness
@@ -91,11 +91,27 @@ def _views(layout: Layout, head: bytes) -> Iterator[tuple[Layout, str]]:
     """The other ways in which the same file may hold its bits and bytes, and the options for them."""
     formats = ["bin", "bits"] if layout.format == "bin" and max(head) <= 1 else [layout.format]
     for form, lsb, little in product(formats, (layout.lsb, not layout.lsb), (layout.little, not layout.little)):
-        if not (lsb and form == "bits") and (layout.symbol.itemsize > 1 or little == layout.little):
+        if not (lsb and form not in ("bin", "hex")) and (layout.symbol.itemsize > 1 or little == layout.little):
             options = f" --format {form}" * (form != layout.format)
             options += f" --bit-order {'lsb' if lsb else 'msb'}" * (lsb != layout.lsb)
             options += f" {_other_order(layout)[1]}" * (little != layout.little)
             yield replace(layout, format=form, lsb=lsb, little=little), options
+
+
+def _codings(layout: Layout, head: bytes) -> Iterator[tuple[Layout, str]]:
+    """The other formats that the file looks like, with and without the inner code and NRZ-M, and their options."""
+    formats = [layout.format]
+    if not layout.hex:
+        # Two levels may be signed or not. Of more, the smaller are the likelier.
+        seeming = ["bits"] if max(head) <= 1 else ["s8", "u8"] if len(set(head)) == 2 else [soft_kind(head) or "bin"]
+        formats = list(dict.fromkeys([*seeming, *formats]))
+    for form, convolutional, nrzm in product(formats, (False, True), (False, True)):
+        options = f" --format {form}" * (form != layout.format)
+        for flag, wanted, given in ("convolutional", convolutional, layout.convolutional), ("nrzm", nrzm, layout.nrzm):
+            options += f" --{'no-' * given}{flag}" * (wanted != given)
+        with suppress(RshwError):  # a combination that does not exist
+            view = replace(layout, format=form, convolutional=convolutional, nrzm=nrzm)
+            yield from [(view, options)] * bool(options)
 
 
 def better_options(layout: Layout, head: bytes, views: Iterable[tuple[Layout, str]]) -> list[str]:
@@ -114,23 +130,14 @@ def better_options(layout: Layout, head: bytes, views: Iterable[tuple[Layout, st
 
 def _failing(layout: Layout, head: bytes, name: str) -> Iterator[str]:
     suggestions = better_options(layout, head, _views(layout, head))
+    suggestions = suggestions or better_options(layout, head, _codings(layout, head))
     kind = disguise(layout.link.code, head) if layout.format == "bin" else None
-    unpacked = bool(kind) and max(head) <= 1
-    if unpacked:
+    if kind and (max(head) <= 1 or not suggestions or "--format" in suggestions[0]):
         yield f"{name} looks like {kind}"
     if suggestions:
         yield from (f"the first blocks do decode with: {options}" for options in suggestions)
-    elif _is_nrzm(replace(layout, format="bits", lsb=False) if unpacked else layout, head):
-        yield f"{name} is NRZ-M: its first blocks decode once each bit is XORed with the one before"
-    elif kind and not unpacked:
-        yield f"{name} looks like {kind}"
-    else:
-        yield "no other basis, randomizer, interleave depth, marker or bit order decodes the first blocks any better"
-
-
-def _is_nrzm(layout: Layout, head: bytes) -> bool:
-    plain, changes = replace(layout, format="bin", lsb=False, skip=0), without_nrzm(channel_bytes(layout, head))
-    return any(trial(other, changes).quality[0] for other, _ in alternatives(plain, changes))
+    elif not kind:
+        yield "no other basis, randomizer, depth, marker, bit order or inner code decodes the first blocks any better"
 
 
 def _other_randomizer(layout: Layout, head: bytes, decoded: Sequence[Symbols]) -> str | None:
@@ -164,6 +171,12 @@ def advice(job: Job) -> Iterator[Advice]:
     """What to tell the user about a finished decoding job."""
     layout, head, totals, shift = job.layout, job.source.head, job.report.totals, job.shifts.found
     failing = totals["failed"] >= _SUSPICIOUS * job.report.words
+    if not (layout.marker or layout.nrzm) and any(
+        lock.pairing and lock.pairing.negated for lock in job.report.first_locks
+    ):
+        yield Advice(
+            "warning: one symbol of each pair is negated, and only --asm can tell which: the data may be inverted"
+        )
     if layout.marker and is_gzip(head) and not failing:  # what it could not compress still holds frames
         yield Advice(f"warning: {job.source.name} looks like {disguise(layout.link.code, head)}", True)
     elif (totals["failed"] or totals["corrected"] or totals["lost"]) and (marked := _with_marker(layout, head)):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 from rshw.files.blocks import Skipped
+from rshw.files.inner import ChannelLog, Lock
 
 #: How many skipped parts are kept for the terminal. The report file has them all.
 _SHOWN = 10
@@ -20,6 +21,11 @@ class Report:
         self.shown: list[Skipped] = []
         self._file = file
         self._skipped = tempfile.SpooledTemporaryFile(1 << 16)
+        #: With an inner code: what it shows of the channel, the first changes of lock, and how many there were.
+        self.channel: ChannelLog | None = None
+        self.first_locks: list[Lock] = []
+        self.locks = 0
+        self._history = tempfile.SpooledTemporaryFile(1 << 16)
         self._write(b'{"codewords": [')
 
     def _write(self, text: bytes) -> None:
@@ -52,10 +58,30 @@ class Report:
         self.totals["skipped"] += 1
         self.totals["lost"] += part.lost
 
+    def watch_channel(self) -> ChannelLog:
+        self.channel = ChannelLog(self._add_lock)
+        return self.channel
+
+    def _add_lock(self, lock: Lock) -> None:
+        if self._file:
+            entry = {
+                "symbol": lock.symbol,
+                "locked": bool(lock.pairing),
+                **(lock.pairing._asdict() if lock.pairing else {}),
+            }
+            self._history.write(f"{',' * bool(self.locks)}\n  {json.dumps(entry)}".encode())
+        self.first_locks += [lock] * (self.locks < _SHOWN)
+        self.locks += 1
+
     def finish(self) -> None:
-        with self._skipped:
+        lists, totals = {"skipped": self._skipped}, dict[str, float | None](self.totals)
+        if log := self.channel:
+            lists["locks"] = self._history
+            totals |= {"channel_symbols": log.symbols, "channel_errors": log.wrong, "channel_ber": log.error_rate}
+        with self._skipped, self._history:
             if self._file:
-                self._write(b'],\n"skipped": [')
-                self._skipped.seek(0)
-                shutil.copyfileobj(self._skipped, self._file)
-                self._write(f'],\n"totals": {json.dumps(self.totals)}}}\n'.encode())
+                for name, entries in lists.items():
+                    self._write(f'],\n"{name}": ['.encode())
+                    entries.seek(0)
+                    shutil.copyfileobj(entries, self._file)
+                self._write(f'],\n"totals": {json.dumps(totals)}}}\n'.encode())

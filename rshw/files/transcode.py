@@ -1,23 +1,27 @@
 """A whole input through an engine: a batch at a time, or whatever there is when a live input pauses."""
 
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
 import numpy as np
 
 from rshw.engines.base import Engine
+from rshw.engines.link import LinkEngine
 from rshw.errors import RshwError, Stopped
 from rshw.files.blocks import Layout, Skipped
 from rshw.files.hextext import looks_like_hex
 from rshw.files.report import Report
 from rshw.files.shifts import ShiftWatch
 from rshw.files.streams import Source
-from rshw.model.link import Flags, Symbols
+from rshw.model.coding.convolutional import Sender
+from rshw.model.coding.lines import Bits
+from rshw.model.link import DecodedBlock, Flags, Symbols
 
 #: How many of the first blocks are kept to be looked at.
 SAMPLE_BLOCKS = 16
+_Work = Callable[[list[Symbols], list[Flags]], None]
 
 
 class Mask:
@@ -47,7 +51,6 @@ class Mask:
 class Job:
     """One input's way to `output`. If the source is stopped, all that was read whole is still written."""
 
-    engine: Engine
     layout: Layout
     source: Source
     output: BinaryIO
@@ -59,39 +62,66 @@ class Job:
     def __post_init__(self) -> None:
         self.shifts = ShiftWatch(self.layout.link)
 
-    def encode(self, *, pad: bool) -> None:
+    def encode(self, engine: Engine | LinkEngine, *, pad: bool) -> None:
+        layout, medium = self.layout, self.layout.medium
+        sender = Sender(medium.channel)
+
         def work(messages: list[Symbols], _: list[Flags]) -> None:
-            self.output.write(b"".join(map(self.layout.as_block, self.engine.encode(messages))))
+            if isinstance(engine, LinkEngine):
+                frames: Iterable[Bits] = engine.transmit(messages)
+            else:
+                frames = (sender.feed(layout.as_frame(block)) for block in engine.encode(messages))
+            self.output.writelines(map(medium.written, frames))
 
-        self._run(self.layout.messages(self.source, pad=pad), work, None)
+        self._run(layout.messages(self.source, pad=pad), work, engine.batch_symbols, None)
 
-    def decode(self, mask: Mask | None = None) -> None:
+    def decode(self, engine: Engine | LinkEngine, mask: Mask | None = None) -> None:
+        if isinstance(engine, LinkEngine):
+            self._receive(engine)
+            return
+
         def work(blocks: list[Symbols], flags: list[Flags]) -> None:
-            results = self.engine.decode(blocks, flags if mask else None)
-            if not self.layout.marker:
-                results = self.shifts.checked(blocks, results)
-            self.output.write(b"".join(self.layout.as_message(result.data) for result in results))
-            self.report.add_counts([count for result in results for count in result.counts])
-            if len(self.sample) < SAMPLE_BLOCKS:
-                self.sample += [result.data for result in results if -1 not in result.counts][:SAMPLE_BLOCKS]
+            results = engine.decode(blocks, flags if mask else None)
+            self._write(results if self.layout.marker else self.shifts.checked(blocks, results))
 
-        self._run(self.layout.blocks(self.source, erasures=bool(mask)), work, mask)
+        log = self.report.watch_channel() if self.layout.convolutional else None
+        self._run(self.layout.blocks(self.source, erasures=bool(mask), log=log), work, engine.batch_symbols, mask)
 
-    def _run(
-        self, pieces: Iterable[Symbols | Skipped], work: Callable[[list[Symbols], list[Flags]], None], mask: Mask | None
-    ) -> None:
-        size = self.engine.batch_symbols // self.layout.link.block_length
+    def _write(self, results: Sequence[DecodedBlock]) -> None:
+        self.output.write(b"".join(self.layout.as_message(result.data) for result in results))
+        self.report.add_counts([count for result in results for count in result.counts])
+        if len(self.sample) < SAMPLE_BLOCKS:
+            self.sample += [result.data for result in results if -1 not in result.counts][:SAMPLE_BLOCKS]
+
+    def _written(self, blocks: int) -> None:
+        self.report.totals["blocks"] += blocks
+        self.output.flush()
+        self.report.flush()
+        self.progress()
+
+    def _receive(self, receiver: LinkEngine) -> None:
+        def batches() -> Iterator[list[DecodedBlock]]:
+            yield from (receiver.receive(beats) for beats in self.layout.medium.beats(self.source) if len(beats))
+            yield receiver.flush()
+
+        for frames in batches():
+            self._write(frames)
+            self._written(len(frames))
+        if not self.report.words:
+            self.report.add_skipped(
+                Skipped("bit 0", f"the receiver found no frame behind {self.layout.marker.hex().upper()}")
+            )
+
+    def _run(self, pieces: Iterable[Symbols | Skipped], work: _Work, batch_symbols: int, mask: Mask | None) -> None:
+        size = batch_symbols // self.layout.link.block_length
         blocks: list[Symbols] = []
         flags: list[Flags] = []
 
         def flush() -> None:
             if blocks:
                 work(blocks, flags)
-                self.report.totals["blocks"] += len(blocks)
+                self._written(len(blocks))
                 del blocks[:], flags[:]
-                self.output.flush()
-                self.report.flush()
-                self.progress()
 
         self.source.on_pause = flush
         try:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rshw.errors import RshwError
-from rshw.files.blocks import CCSDS_MARKER, MAX_MARKER_BYTES, Layout, Skipped
+from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
 from rshw.files.markers.capture import Capture
 from rshw.files.markers.readings import convincing, weight
 from rshw.files.shifts import ShiftWatch
@@ -19,6 +19,7 @@ from rshw.files.transcode import SAMPLE_BLOCKS
 from rshw.model.bulk import decode_blocks
 from rshw.model.catalog import catalog
 from rshw.model.code import BASES, CCSDS_POLY, Code
+from rshw.model.coding.channel import MAX_MARKER_BYTES
 from rshw.model.link import MAX_INTERLEAVE, RANDOMIZER_NAMES, Symbols
 from rshw.model.randomizer import sequence
 from rshw.model.vector import Integers

@@ -17,7 +17,6 @@ from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.flow.cache import cached
 from rshw.flow.state import Block, Variable, blocks_of, state_of
 from rshw.hdl.axi import AxiCore
-from rshw.hdl.decoder.top import Decoder
 from rshw.hdl.parts.notes import fields_of
 from rshw.writer import verilog, vhdl
 from rshw.writer.design import Design, design_of
@@ -95,10 +94,9 @@ def generate(core: Core, style: Style = ONE_VERILOG_FILE) -> Export:
         check_vhdl_name(core.name, core.port_names)
     top, design = elaborated(core)
     files = (vhdl if style.is_vhdl else verilog).files(design, _header(core, style), split=style.split)
-    probes = top.inner.probes if isinstance(top.inner, Decoder) else {}
     return Export(
         {"rtl/" * style.split + name: text for name, text in files.items()},
-        {stage: _nets(design, signals) for stage, signals in probes.items()},
+        {stage: _nets(design, signals) for stage, signals in top.inner.probes.items()},
         state_of(design),
         blocks_of(design),
         top.diagram,

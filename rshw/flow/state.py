@@ -10,6 +10,14 @@ from rshw.writer.form import Process, dependencies
 
 #: The stage that each of the top module's instances is counted under.
 STAGES = {
+    "pairing": "pairing",
+    "viterbi": "Viterbi",
+    "entry": "framing",
+    "nrzm": "framing",
+    "correlator": "framing",
+    "synchronizer": "framing",
+    "marker": "framing",
+    "inner_code": "framing",
     "intake": "intake",
     "deinterleaver": "intake",
     "throttle": "intake",
@@ -29,7 +37,11 @@ STAGES = {
 def stage_of(path: str) -> str:
     """The stage of anything below the top module, from the names of the instances that lead to it."""
     first, _, rest = path.partition(".")
-    return stage_of(rest) if first in COPIES else STAGES.get(first.removesuffix(GAVE_WAY), "other")
+    return (
+        stage_of(rest)
+        if first in (*COPIES, "decoder", "encoder")
+        else STAGES.get(first.removesuffix(GAVE_WAY), "other")
+    )
 
 
 class Variable(NamedTuple):

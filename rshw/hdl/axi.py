@@ -11,8 +11,8 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.beats import has_empty_beats
 from rshw.core.description import Core
 from rshw.core.pins import pins
-from rshw.hdl.decoder.top import Decoder
-from rshw.hdl.encoder import Encoder
+from rshw.hdl.base import CoreComponent
+from rshw.hdl.kinds import component
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, noted, notes
 from rshw.hdl.parts.reset import Synchronizer, VotedSynchronizer
@@ -68,10 +68,10 @@ class AxiCore(Part):
     {overview}
     """
 
-    def __init__(self, core: Core, copy: Encoder | Decoder | None = None) -> None:
+    def __init__(self, core: Core, copy: CoreComponent | None = None) -> None:
         """With a `copy`, this is the module of one of the three in a core with triple logic."""
         self._core, self.title = core, "copy" if copy else core.name
-        self.inner = copy or (Encoder(core) if core.encoder else Decoder(core))
+        self.inner = copy or component(core)
         self.buses: list[Bus] = []
         ports = {pin.name: ((In if pin.is_input else Out)(pin.width), pin.meaning) for pin in pins(core)}
         beside = {
@@ -97,6 +97,8 @@ class AxiCore(Part):
         elif core.tripled:
             self.about += " Each is a triple, in an instance called NAME_tmr, and NAME_next is what it takes next."
         notes(self.s_axis_tdata).unread = f"a lane is whole bytes, and a symbol has {core.code.symbol_bits} bits"
+        if core.receiver:
+            notes(self.s_axis_tlast).unread = "a channel has no blocks"
         if core.lanes > 1:
             notes(self.s_axis_tkeep).unread = "a lane is kept or not as a whole, so one of its bytes speaks for it"
 
@@ -120,11 +122,8 @@ class AxiCore(Part):
         if has_empty_beats(core) and core.lane_bits > 8:
             # A beat is empty only if no byte at all is kept, not even half a lane.
             m.d.comb += self.inner.i.payload.keep[0].eq(self.s_axis_tkeep.any())
-        if core.flight:
-            m.d.comb += [
-                self.upset_corrected.eq(self.inner.upset_corrected),
-                self.upset_uncorrectable.eq(self.inner.upset_uncorrectable),
-            ]
+        others = [name for name in self.inner.signature.members if name not in ("i", "o")]
+        m.d.comb += [getattr(self, name).eq(getattr(self.inner, name)) for name in others]
         return m
 
     def _reset(self, m: Module) -> Value:

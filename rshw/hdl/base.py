@@ -1,4 +1,4 @@
-"""What the decoder and the encoder have in common."""
+"""What all the cores have in common."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from amaranth.hdl import Cat, Elaboratable, Module, Signal
-from amaranth.lib import stream
 from amaranth.lib.wiring import Component, In, Out
 
 from rshw.core.description import Core
 from rshw.core.options import check_options, core_from
 from rshw.errors import RshwError
+from rshw.hdl import streams
 from rshw.hdl.parts.harden import harden
 from rshw.hdl.parts.monitor import Monitor
 from rshw.hdl.parts.notes import notes
@@ -22,17 +22,23 @@ from rshw.hdl.parts.voting import Bus, add_voters
 from rshw.model.code import Code
 
 
-def describe(code: Code | Core | str | None, options: dict[str, Any], *, encoder: bool) -> Core:
-    if not isinstance(code, Core):
-        check_options(options)
-        if options.get("encoder") not in (None, encoder):
-            this, other = ("Encoder", "Decoder") if encoder else ("Decoder", "Encoder")
-            raise RshwError(f"{this} cannot take encoder={not encoder}: use rshw.{other}, or leave the option out")
-        named = asdict(code) if isinstance(code, Code) else {"code": code}
-        return core_from({**named, **options, "encoder": encoder})
-    if options or code.encoder != encoder:
-        raise RshwError("a core's description takes no further options, and must be of the same kind")
-    return code
+def describe(code: Code | Core | str | None, options: dict[str, Any], kind: str) -> Core:
+    """`kind` is that of the component which is asked for."""
+    if isinstance(code, Core):
+        if options or code.kind != kind:
+            raise RshwError("a core's description takes no further options, and must be of the same kind")
+        return code
+    if isinstance(options.get("asm"), bytes):
+        options = options | {"asm": options["asm"].hex()}
+    check_options(options)
+    own = {"encoder": kind in ("encoder", "transmitter"), **{key: key == kind for key in ("receiver", "transmitter")}}
+    for key, value in own.items():
+        if options.get(key) not in (None, value):
+            other = key if not value else "decoder" if kind != "transmitter" or key == "encoder" else "encoder"
+            advice = f"use rshw.{other.title()}, or leave the option out"
+            raise RshwError(f"{kind.title()} cannot take {key}={not value}: {advice}")
+    named = asdict(code) if isinstance(code, Code) else {"code": code}
+    return core_from({**named, **options, **own})
 
 
 class CoreComponent(Component):
@@ -44,21 +50,30 @@ class CoreComponent(Component):
     diagram: str
     overview: str
 
-    def __init__(self, core: Core, i: stream.Signature, o: stream.Signature) -> None:
+    def __init__(self, core: Core) -> None:
         self.core = core
         #: Whether it is one of the three in a core with triple logic. It then has `buses`, once it is elaborated.
         self.is_copy = False
         self.buses: list[Bus] = []
         telemetry = {"upset_corrected": Out(1), "upset_uncorrectable": Out(1)} if core.flight else {}
-        super().__init__({"i": In(i), "o": Out(o), **telemetry})
+        i, o = streams.of_core(core)
+        super().__init__({"i": In(i), "o": Out(o), **({"locked": Out(1)} if core.receiver else {}), **telemetry})
 
     @abstractmethod
     def _twin(self) -> "CoreComponent":
         """Another of the same."""
 
     @abstractmethod
-    def _wired(self) -> tuple[Module, Sequence[Any]]:
+    def wired(self) -> tuple[Module, Sequence[Any]]:
         """The stages, and those of them with RAM, which have the outputs `corrected` and `lost`."""
+
+    def _own_probes(self) -> dict[str, list[Any]]:
+        return {}
+
+    @property
+    def probes(self) -> dict[str, list[Any]]:
+        """For comparing each stage with its model: two flags that are high as its output moves on, and the output."""
+        return self.copies[0].probes if self.copies else self._own_probes()
 
     @cached_property
     def copies(self) -> list[Any]:
@@ -71,7 +86,7 @@ class CoreComponent(Component):
     def elaborate(self, platform: Any) -> Elaboratable:
         if self.copies:
             return threefold(self, self.copies, platform)
-        stages, with_ram = self._wired()
+        stages, with_ram = self.wired()
         return self._hardened(stages, with_ram, platform) if self.core.flight else stages
 
     def _hardened(self, stages: Module, with_ram: Sequence[Any], platform: Any) -> Module:
@@ -85,6 +100,7 @@ class CoreComponent(Component):
         hardened, outvoted = harden(stages, platform, tripled=core.tripled, watched=watched)
         if self.is_copy:
             outputs = [self.i.ready, self.o.valid, self.o.payload.as_value(), repaired, damaged]
+            outputs += [self.locked] if core.receiver else []
             bus, outvoted = add_voters(hardened, platform, outputs, watched)
             self.buses = [bus]
         m.submodules.stages = hardened

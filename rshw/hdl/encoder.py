@@ -169,8 +169,8 @@ class Encoder(CoreComponent):
     )
 
     def __init__(self, code: Code | Core | str | None = None, **options: Any) -> None:
-        core = describe(code, options, encoder=True)
-        super().__init__(core, streams.symbols(core), streams.symbols(core))
+        core = describe(code, options, "encoder")
+        super().__init__(core)
 
     @property
     def cycles_per_block(self) -> int:
@@ -179,7 +179,7 @@ class Encoder(CoreComponent):
     def _twin(self) -> "Encoder":
         return Encoder(self.core)
 
-    def _wired(self) -> tuple[Module, list[Any]]:
+    def wired(self) -> tuple[Module, list[Any]]:
         m = Module()
         m.submodules.framer = framer = Framer(self.core)
         m.submodules.divider = divider = Divider(self.core)

@@ -10,6 +10,13 @@ from rshw.core.beats import input_length
 from rshw.core.description import Core
 from rshw.hdl.parts.notes import Record
 
+#: What a receiver tells its decoder with a block's last beat.
+DOUBT = (2, "the frame's position: 0 sure, 1 unconfirmed, 2 unconfirmed with a marker just out of step, 3 rejected")
+
+
+def doubt(core: Core) -> tuple[int, str]:
+    return DOUBT[0] * bool(core.frame_cycles), DOUBT[1]
+
 
 def each_lane(lanes: int, text: str) -> str:
     return f"for each lane: {text}" if lanes > 1 else text
@@ -26,7 +33,9 @@ def symbols(core: Core, **more: tuple[int, str]) -> stream.Signature:
 
 
 def decoder_input(core: Core) -> stream.Signature:
-    return symbols(core, erased=(core.lanes * core.erasures, each_lane(core.lanes, "the symbol is erased")))
+    return symbols(
+        core, erased=(core.lanes * core.erasures, each_lane(core.lanes, "the symbol is erased")), doubt=doubt(core)
+    )
 
 
 def decoder_output(core: Core) -> stream.Signature:
@@ -35,6 +44,18 @@ def decoder_output(core: Core) -> stream.Signature:
         failed=(core.lanes, each_lane(core.lanes, "the symbol's codeword failed")),
         count=(core.lanes * core.count_bits, each_lane(core.lanes, "the symbols changed in that codeword")),
     )
+
+
+def channel(core: Core) -> stream.Signature:
+    """The channel's side of a receiver or a transmitter."""
+    what = "two channel symbols, the earlier lowest" if core.channel.convolutional else "bits, the earliest highest"
+    return stream.Signature(Record(data=(core.channel.beat_bits, what), last=(1, "a frame's last beat")))
+
+
+def of_core(core: Core) -> tuple[stream.Signature, stream.Signature]:
+    """The streams in and out."""
+    given, made = (symbols(core),) * 2 if core.encoder else (decoder_input(core), decoder_output(core))
+    return channel(core) if core.receiver else given, channel(core) if core.transmitter else made
 
 
 def keep_of(payload: View) -> Value:

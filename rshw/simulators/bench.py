@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from rshw.core.beats import beat_type
-from rshw.core.compact import plan_of
 from rshw.core.description import Core
 from rshw.core.pins import pins
-from rshw.hdl.decoder.ports import stage_outputs
+from rshw.hdl.probes import probe_records
 
 
 def probe_bits(core: Core, stage: str) -> int:
     """Room for a valid flag and the stage's payload, in a width that Verilator stores as 32-bit words."""
-    return max(96, (stage_outputs(plan_of(core))[stage].size // 32 + 1) * 32)
+    return max(96, (probe_records(core)[stage].size // 32 + 1) * 32)
 
 
 def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]]) -> str:
@@ -29,11 +28,11 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]]) -> str:
         return [f"16'({name}[{bits * lane} +: {bits}])" if bits else "16'd0" for lane in range(lanes)]
 
     kept = joined([f"m_axis_tkeep[{lane * lane_bytes}]" for lane in range(lanes)]) if lanes > 1 else "1"
-    out = [*spread("m_axis_tdata", core.lane_bits), *spread("m_axis_tuser", status), f"16'({kept})"]
+    out = [*spread("m_axis_tdata", core.output_bits), *spread("m_axis_tuser", status), f"16'({kept})"]
     inputs = {
         "aclk": "clk",
         "aresetn": "resetn",
-        "s_axis_tdata": field(0, core.lane_bits),
+        "s_axis_tdata": field(0, core.input_bits),
         "s_axis_tuser": field(16 * lanes, 1),
         "s_axis_tkeep": joined([f"beat_in[{32 * lanes + at // lane_bytes}]" for at in range(lanes * lane_bytes)]),
         "s_axis_tlast": f"beat_in[{32 * lanes + 16}]",
@@ -52,11 +51,12 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]]) -> str:
 module rshw_bench(
   input clk, input resetn, input in_valid, input out_ready, input [{width - 1}:0] beat_in,
   output in_ready, output out_valid, output [{width - 1}:0] beat_out,
-  output [1:0] upsets{probe_ports});
+  output [1:0] upsets, output is_locked{probe_ports});
 {wires}  {core.name} dut({ports});
   assign in_ready = s_axis_tready;
   assign out_valid = m_axis_tvalid;
   assign beat_out = {joined([*out, "16'(m_axis_tlast)"])};
   assign upsets = {"{upset_uncorrectable, upset_corrected}" if core.flight else "2'd0"};
+  assign is_locked = {"locked" if core.receiver else "1'b0"};
 {probe_wires}endmodule
 """

@@ -28,12 +28,16 @@ def stimulus(core: Core, beats: Beats, stalls: Stalls) -> list[bytes | int]:
     return [beats.tobytes(), stalls.offer, stalls.accept, release_cycles(core)]
 
 
-def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[bytes]:
-    """Give a compiled loop its numbers and arrays, and return the arrays that it writes."""
-    request = b"".join(
+def packed(items: Sequence[bytes | int]) -> bytes:
+    """Numbers and arrays, as traffic.h reads them."""
+    return b"".join(
         struct.pack("q", len(item)) + item if isinstance(item, bytes) else struct.pack("q", item) for item in items
     )
-    ran = subprocess.run(command, input=request, capture_output=True)
+
+
+def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[bytes]:
+    """Give a compiled loop its numbers and arrays, and return the arrays that it writes."""
+    ran = subprocess.run(command, input=packed(items), capture_output=True)
     if ran.returncode:
         raise RshwError(f"the simulator stopped: {cause((ran.stderr or ran.stdout).decode(errors='replace'))}")
     arrays, at = [], 0
@@ -50,15 +54,15 @@ class Loop:
     def __init__(self, sources: Mapping[str, str], tally: Tally | None = None) -> None:
         headers = {name: source(name) for name in ("traffic.h", "streams.h")}
         self._sources, self._tally = {**sources, **headers, **(tally.sources if tally else {})}, tally
-        self._program = build(self._sources, coverage=bool(tally))
+        self.program = build(self._sources, coverage=bool(tally))
 
     def __call__(self, items: Sequence[bytes | int], waves: Path | None = None) -> list[bytes]:
         if waves:
             return exchange([build(self._sources, waves=True), waves], items)
         if not self._tally:
-            return exchange([self._program], items)
+            return exchange([self.program], items)
         with self._tally.counting() as counts:
-            return exchange([self._program, counts], items)
+            return exchange([self.program, counts], items)
 
 
 class CompiledSimulator:

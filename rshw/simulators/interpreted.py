@@ -9,9 +9,9 @@ from amaranth.sim import Simulator, SimulatorContext
 
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
-from rshw.hdl.decoder.top import Decoder
-from rshw.hdl.encoder import Encoder
-from rshw.simulators.run import Probed, Run, Trace
+from rshw.core.receiver import patience
+from rshw.hdl.kinds import component
+from rshw.simulators.run import Probed, Run, Stream, Trace
 
 
 def _pack(values: Any, bits: int) -> int:
@@ -25,8 +25,8 @@ def _unpack(value: int, bits: int, count: int) -> np.ndarray:
 class InterpretedSimulator:
     def __init__(self, core: Core, *, probed: bool = False) -> None:
         self._core = core
-        self._dut = Encoder(core) if core.encoder else Decoder(core)
-        probes = self._dut.probes if probed and isinstance(self._dut, Decoder) else {}
+        self._dut = component(core)
+        probes = self._dut.probes if probed else {}
         self._probes = {stage: Cat(valid & moving, payload) for stage, (valid, moving, payload) in probes.items()}
         top = Module()
         top.domains.sync = self._domain = ClockDomain()
@@ -34,7 +34,7 @@ class InterpretedSimulator:
         self._simulator = Simulator(top)
         self._simulator.add_clock(1e-8)
         self._simulator.add_testbench(self._bench)
-        self._used = False
+        self._used = self._streaming = False
 
     def __call__(self, run: Run) -> Trace:
         self._run = run
@@ -45,7 +45,20 @@ class InterpretedSimulator:
             self._simulator.run()
         return self._trace
 
+    def stream(self) -> Stream:
+        """In place of any runs."""
+        never = np.zeros(0, np.int64)
+        self._streaming, self._trace = True, Trace(never, never, np.zeros(0, beat_type(self._core)), {})
+        while True:
+            done = self._trace
+            self._run = Run((yield done.beats), -1, 0, patience(self._core))
+            while self._trace is done:
+                self._simulator.advance()
+
     async def _bench(self, ctx: SimulatorContext) -> None:
+        while self._streaming:
+            self._trace = await self._drive(ctx, self._run.linger, -1)
+            await ctx.tick()
         if self._run.false_start:
             await self._drive(ctx, self._run.false_start, -1)
             ctx.set(self._domain.rst, 1)
@@ -77,6 +90,8 @@ class InterpretedSimulator:
             for stage, probe in self._probes.items():
                 if (value := ctx.get(probe)) & 1:
                     probed[stage].append((cycle, _unpack(value >> 1, 1, len(probe) - 1)))
+            if self._streaming and cycle in (*taken[-1:], *cycles[-1:]):
+                limit = cycle + 1 + run.linger
             await ctx.tick()
             cycle += 1
         probes = {
@@ -86,8 +101,9 @@ class InterpretedSimulator:
         return Trace(np.array(taken, np.int64), np.array(cycles, np.int64), np.array(beats, beat_type(core)), probes)
 
     def _payload(self, beat: Any) -> dict[str, int]:
+        bits = len(self._dut.i.payload.data) // self._core.lanes
         fields = {
-            "data": _pack(beat["data"] % self._core.code.field.size, self._core.code.symbol_bits),
+            "data": _pack(beat["data"] & (1 << bits) - 1, bits),
             "erased": _pack(beat["user"] & 1, 1),
             "keep": int(beat["keep"]),
             "last": int(beat["last"]),
@@ -99,4 +115,5 @@ class InterpretedSimulator:
         user = np.zeros(lanes, np.int64)
         if not core.encoder:
             user = _unpack(payload.failed, 1, lanes) | _unpack(payload.count, core.count_bits, lanes) << 1
-        return _unpack(payload.data, core.code.symbol_bits, lanes), user, payload.keep if lanes > 1 else 1, payload.last
+        bits = len(self._dut.o.payload.data) // lanes
+        return _unpack(payload.data, bits, lanes), user, payload.keep if lanes > 1 else 1, payload.last

@@ -1,6 +1,6 @@
 """A run of a core's streams, whichever simulator does it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,6 +50,8 @@ class Trace:
 
 
 Simulator = Callable[[Run], Trace]
+#: A core that keeps its state. Once started with `next`, it is sent beats, and answers with all that come out.
+Stream = Generator[Beats, Beats, None]
 
 
 def release_cycles(core: Core) -> int:

@@ -99,7 +99,7 @@ DISGUISES = {
     "soft symbols, a byte": lambda bits: soft(bits, 40).astype(np.int8).tobytes(),
     "soft symbols, a byte each": lambda bits: (128 + soft(bits, 70)).clip(0, 255).astype(np.uint8).tobytes(),
     "soft symbols, 32-bit floats": lambda bits: soft(bits, 0.01).astype("<f4").tobytes(),
-    "is NRZ-M": lambda bits: np.packbits(np.bitwise_xor.accumulate(bits)).tobytes(),
+    "do decode with: .* --nrzm\n": lambda bits: np.packbits(np.bitwise_xor.accumulate(bits)).tobytes(),
 }
 
 

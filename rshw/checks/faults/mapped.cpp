@@ -57,7 +57,8 @@ class Round {
     gates.settle();
 
     Bits differs{};
-    for (int32_t net : {gates.in_ready[0], gates.out_valid[0], gates.upsets[1]}) differs |= unlike_first(gates.net(net));
+    for (int32_t net : {gates.in_ready[0], gates.out_valid[0], gates.upsets[1], gates.is_locked[0]})
+      differs |= unlike_first(gates.net(net));
     for (int32_t net : gates.beat_out) differs |= unlike_first(gates.net(net));
     for_each_lane(differs & ~reached, [&](int lane) { lanes[lane] = lanes[0]; });
     reached |= differs, reported |= gates.net(gates.upsets[0]), alarmed |= gates.net(gates.upsets[1]);

@@ -25,7 +25,7 @@ class Requests(Component):
         self._core = core
         super().__init__({
             "i": In(stream.Signature(8, always_ready=True)),
-            "o": Out(streams.decoder_input(core)),
+            "o": Out(streams.decoder_input(core.inner)),
             "restart": Out(1),
             "answer": Out(8),
             "sequence": Out(7),
@@ -99,7 +99,11 @@ class Replies(Component):
         m.submodules.crc = crc = protocol.CRC.create()
         m.d.comb += crc.data.eq(self.o.payload)
 
-        facts = [Const(protocol.VERSION, 14), self.passed, *(Const(fact, 14) for fact in protocol.identity(core))]
+        facts = [
+            Const(protocol.version(core), 14),
+            self.passed,
+            *(Const(n, 14) for n in protocol.identity(core).values()),
+        ]
         fact = Signal(range(len(facts)))
         lane = Signal(range(core.lanes))
         identifying = self.answer == protocol.IDENTIFY

@@ -11,14 +11,16 @@ from rshw.hdl import streams
 from rshw.hdl.axi import axi_pairs
 from rshw.hdl.board import protocol
 from rshw.hdl.board.bridge import Replies, Requests
+from rshw.hdl.board.linktest import LinkTest
 from rshw.hdl.board.selftest import SelfTest
+from rshw.hdl.board.tape import Tape
 from rshw.hdl.board.uart import Receiver, Transmitter
 
 
 def encoder_for(core: Core) -> Core:
-    """The encoder that goes on the board with a decoder. It is test equipment, so it is never hardened."""
+    """The encoder or transmitter that goes on the board with a core. It is test equipment, so it is never hardened."""
     name = "board_encoder" if not core.name.startswith("board_encoder") else "test_encoder"
-    return Core(core.link, encoder=True, name=name, lanes=core.lanes)
+    return Core(core.link, encoder=True, name=name, lanes=core.lanes, channel=core.channel)
 
 
 class Exported(Component):
@@ -26,11 +28,7 @@ class Exported(Component):
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        i, o = (
-            (streams.symbols(core),) * 2
-            if core.encoder
-            else (streams.decoder_input(core), streams.decoder_output(core))
-        )
+        i, o = streams.of_core(core)
         super().__init__({"reset": In(1), "i": In(i), "o": Out(o)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -60,7 +58,7 @@ class BoardDesign(Component):
         # The cores have no initial values, so the test must not believe them until they have had a reset.
         booting = Signal(init=1)
         m.d.sync += booting.eq(0)
-        test = SelfTest(core)
+        test: Any = LinkTest(core) if core.receiver else SelfTest(core)
         m.submodules.test = ResetInserter(booting)(test)
         m.submodules.receiver = receiver = Receiver(self._divisor)
         m.submodules.transmitter = transmitter = Transmitter(self._divisor)
@@ -70,10 +68,10 @@ class BoardDesign(Component):
         connect(m, receiver.o, requests.i)
         connect(m, replies.o, transmitter.i)
 
-        # Each request starts from reset cores, so nothing of a broken one stays behind.
+        # Each request starts from reset cores, so nothing of a broken one stays behind. A receiver's stream runs on.
         tested = test.passed | test.failed
         reset = Signal(init=1)
-        m.d.sync += reset.eq(tested & requests.restart)
+        m.d.sync += reset.eq(tested & (requests.answer == protocol.IDENTIFY if core.receiver else requests.restart))
         m.d.comb += [
             decoder.reset.eq(reset),
             encoder.reset.eq(reset),
@@ -91,10 +89,27 @@ class BoardDesign(Component):
             streams.feed(m, encoder.o, test.from_encoder)
             streams.feed(m, test.to_decoder, decoder.i)
             streams.feed(m, decoder.o, test.from_decoder)
-        with m.Elif(requests.answer == protocol.ENCODE):
+        with m.Else():
+            (self._stream if core.receiver else self._serve)(m, requests, replies, encoder, decoder)
+        return m
+
+    def _serve(self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported) -> None:
+        with m.If(requests.answer == protocol.ENCODE):
             streams.feed(m, requests.o, encoder.i)
             streams.feed(m, encoder.o, replies.i)
         with m.Else():
             streams.feed(m, requests.o, decoder.i)
             streams.feed(m, decoder.o, replies.i)
-        return m
+
+    def _stream(self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported) -> None:
+        m.submodules.tape = tape = Tape(self._core)
+        m.d.comb += [tape.answer.eq(requests.answer), tape.sequence.eq(requests.sequence)]
+        for source, sink in (
+            (requests.o, tape.request),
+            (tape.to_transmitter, encoder.i),
+            (encoder.o, tape.from_transmitter),
+            (tape.to_receiver, decoder.i),
+            (decoder.o, tape.from_receiver),
+            (tape.reply, replies.i),
+        ):
+            streams.feed(m, source, sink)

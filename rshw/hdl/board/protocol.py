@@ -6,12 +6,13 @@ lost before it. Between them, a number is two bytes of seven bits, high part fir
 
 from amaranth.lib.crc import Algorithm
 
-from rshw.core.description import Core
-from rshw.core.options import options_of
+from rshw.core.description import LONGEST_MARKER, Core
+from rshw.core.options import TUNING_OPTIONS, options_of
 from rshw.model.code import BASES
 from rshw.model.link import RANDOMIZER_NAMES
 
-VERSION = 1
+#: That of a board with a decoder, and that of one with a receiver.
+VERSION, LINK_VERSION = 1, 2
 BAUD = 1_000_000
 
 END, IDENTIFY, DECODE, ENCODE, REFUSED = range(0x80, 0x85)
@@ -31,6 +32,16 @@ IDENTITY = (
 CHOICES = {"basis": BASES, "randomizer": RANDOMIZER_NAMES}
 
 
-def identity(core: Core) -> list[int]:
-    options = options_of(core)
-    return [CHOICES[key].index(options[key]) if key in CHOICES else int(options[key]) for key in IDENTITY]
+def version(core: Core) -> int:
+    return LINK_VERSION if core.channel.marker else VERSION
+
+
+def identity(core: Core) -> dict[str, int]:
+    """The numbers in the reply to `IDENTIFY`, by their names."""
+    options, marker = options_of(core), core.channel.marker
+    facts = {key: CHOICES[key].index(options[key]) if key in CHOICES else int(options[key]) for key in IDENTITY}
+    if not marker:
+        return facts
+    facts |= {key: int(options.get(key) or 0) for key in ("nrzm", "convolutional", *TUNING_OPTIONS)}
+    padded = marker.ljust(LONGEST_MARKER, b"\0")[:LONGEST_MARKER]
+    return facts | {"asm bytes": len(marker)} | {f"asm byte {at}": byte for at, byte in enumerate(padded)}

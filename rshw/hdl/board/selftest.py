@@ -25,6 +25,39 @@ class _Place(NamedTuple):
     symbols: Value
 
 
+def follow(m: Module, core: Core, stream: Any, name: str) -> _Place:
+    block = Signal(range(BLOCKS + 1), name=f"{name}_block")
+    beat = Signal(range(core.beats(core.link.block_length)), name=f"{name}_beat")
+    errors = Signal(range(core.code.t + 1), name=f"{name}_errors")
+    state = Signal(16, init=0xACE1, name=f"{name}_state")
+    with m.If(stream.valid & stream.ready):
+        m.d.sync += [beat.eq(beat + 1), state.eq(state[1:] ^ Mux(state[0], 0xB400, 0))]
+        with m.If(stream.payload.last):
+            m.d.sync += [block.eq(block + 1), beat.eq(0), state.eq(Cat(block, 1, block))]
+            m.d.sync += errors.eq(Mux(errors == core.code.t, 0, errors + 1))
+    symbols = Cat(state.rotate_left(lane)[: core.code.symbol_bits] for lane in range(core.lanes))
+    return _Place(block, beat, errors, symbols)
+
+
+def send_messages(m: Module, core: Core, stream: Any, blocks: int | None) -> None:
+    """So many, or with no end."""
+    source = follow(m, core, stream, "source")
+    m.d.comb += [
+        stream.valid.eq(1 if blocks is None else source.block != blocks),
+        stream.payload.data.eq(source.symbols),
+        stream.payload.last.eq(source.beat == core.beats(core.link.data_length) - 1),
+    ]
+    if core.lanes > 1:
+        m.d.comb += stream.payload.keep.eq(-1)
+
+
+def give_verdict(m: Module, test: Any, wrong: Value, finished: Value, deadline: int) -> None:
+    clock = Signal(range(deadline + 1))
+    with m.If(~test.passed & ~test.failed):
+        m.d.sync += [clock.eq(clock + 1), test.failed.eq(wrong | (clock == deadline))]
+        m.d.sync += test.passed.eq(finished & ~wrong & (clock != deadline))
+
+
 class SelfTest(Component):
     """Sends `BLOCKS` blocks through an encoder and a decoder, then raises `passed` or `failed` for good.
 
@@ -44,45 +77,17 @@ class SelfTest(Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, link = self._core, self._core.link
-
-        source = self._follow(m, self.to_encoder, "source")
-        m.d.comb += [
-            self.to_encoder.valid.eq(source.block != BLOCKS),
-            self.to_encoder.payload.data.eq(source.symbols),
-            self.to_encoder.payload.last.eq(source.beat == core.beats(link.data_length) - 1),
-        ]
-        if core.lanes > 1:
-            m.d.comb += self.to_encoder.payload.keep.eq(-1)
-        self._inject(m)
-        wrong, finished = self._compare(m)
-
-        deadline = BLOCKS * cycles_per_block(core) + latency(core) + 16
-        clock = Signal(range(deadline + 1))
-        with m.If(~self.passed & ~self.failed):
-            m.d.sync += [clock.eq(clock + 1), self.failed.eq(wrong | (clock == deadline))]
-            m.d.sync += self.passed.eq(finished & ~wrong & (clock != deadline))
-        return m
-
-    def _follow(self, m: Module, stream: Any, name: str) -> _Place:
         core = self._core
-        block = Signal(range(BLOCKS + 1), name=f"{name}_block")
-        beat = Signal(range(core.beats(core.link.block_length)), name=f"{name}_beat")
-        errors = Signal(range(core.code.t + 1), name=f"{name}_errors")
-        state = Signal(16, init=0xACE1, name=f"{name}_state")
-        with m.If(stream.valid & stream.ready):
-            m.d.sync += [beat.eq(beat + 1), state.eq(state[1:] ^ Mux(state[0], 0xB400, 0))]
-            with m.If(stream.payload.last):
-                m.d.sync += [block.eq(block + 1), beat.eq(0), state.eq(Cat(block, 1, block))]
-                m.d.sync += errors.eq(Mux(errors == core.code.t, 0, errors + 1))
-        symbols = Cat(state.rotate_left(lane)[: core.code.symbol_bits] for lane in range(core.lanes))
-        return _Place(block, beat, errors, symbols)
+        send_messages(m, core, self.to_encoder, BLOCKS)
+        self._inject(m)
+        give_verdict(m, self, *self._compare(m), BLOCKS * cycles_per_block(core) + latency(core) + 16)
+        return m
 
     def _inject(self, m: Module) -> None:
         """A burst of errors × interleave symbols, which starts somewhere else in each block."""
         core, given, made = self._core, self.from_encoder, self.to_decoder
         depth, bits = core.link.interleave, core.code.symbol_bits
-        place = self._follow(m, given, "channel")
+        place = follow(m, core, given, "channel")
         room = core.link.block_length - core.code.t * depth
         offset = named(
             m,
@@ -115,7 +120,7 @@ class SelfTest(Component):
     def _compare(self, m: Module) -> tuple[Value, Value]:
         """Whether the beat on `from_decoder` is wrong, and whether all the blocks have come."""
         core, link, result = self._core, self._core.link, self.from_decoder.payload
-        place = self._follow(m, self.from_decoder, "sink")
+        place = follow(m, core, self.from_decoder, "sink")
         last_beat, last_lane = divmod(link.data_length - 1, core.lanes)
         in_data = Mux(
             place.beat < last_beat,

@@ -5,10 +5,12 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux
 
 from rshw.hdl.decoder.buffer import Buffer
+from rshw.hdl.decoder.judge import Judge
 from rshw.hdl.decoder.slots import SlotTracker, StatusTable
 from rshw.hdl.decoder.store import Store
 from rshw.hdl.parts.logic import at_least, masked
 from rshw.hdl.parts.pipeline import delayed, registered
+from rshw.hdl.streams import feed
 
 
 class HoldingBuffer(Buffer):
@@ -66,6 +68,11 @@ class HoldingBuffer(Buffer):
             replay.start.eq(slots.start),
             self.busy.eq(slots.busy),
         ]
+
+        if core.frame_cycles:
+            m.submodules.judge = judge = Judge(plan)
+            feed(m, self.corrections, judge.i)
+            m.d.comb += [statuses.veto.eq(judge.veto), statuses.veto_slot.eq(judge.veto_slot)]
 
         lost = replay.lost | errors.lost
         untrusted = self._untrusted(m, lost, advance)

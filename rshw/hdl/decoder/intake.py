@@ -162,6 +162,8 @@ class Intake(Part):
             o.elements.eq(elements),
             o.keep.eq(Cat(1, held(m, keep[1:], load, "kept", "its lanes from 1 up that hold symbols"))),
         ]
+        if core.frame_cycles:
+            m.d.comb += o.tag.doubt.eq(held(m, self.i.payload.doubt, load, "doubt"))
         if core.erasures:
             m.d.comb += o.erased.eq(held(m, self.i.payload.erased & keep, load, "erased", "its erasure flags"))
 

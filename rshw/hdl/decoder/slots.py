@@ -92,6 +92,8 @@ class StatusTable(Part):
             "write_slot": (In(range(plan.slots)), "its block's slot"),
             "write_failed": (In(1), "it has failed"),
             "write_count": (In(core.count_bits), "the symbols changed in it"),
+            "veto": (In(int(core.frame_cycles > 0)), "all the codewords of a block fail after all"),
+            "veto_slot": (In(range(plan.slots * (core.frame_cycles > 0))), "its slot"),
             "read_slot": (In(range(plan.slots)), "the slot of the next beat"),
             "same_block": (In(1), "the next beat follows this one in its block"),
             "failed": (Out(core.lanes), each_lane(core.lanes, "the symbol's codeword failed")),
@@ -109,6 +111,9 @@ class StatusTable(Part):
             with m.If(self.write & (self.write_slot == slot)):
                 m.d.sync += statuses.failed.eq(Cat(statuses.failed[1:], self.write_failed))
                 m.d.sync += statuses.count.eq(Cat(statuses.count[bits:], self.write_count))
+            if core.frame_cycles:
+                with m.If(self.veto & (self.veto_slot == slot)):
+                    m.d.sync += [statuses.failed.eq(-1), statuses.count.eq(0)]
 
         shown = register(entry, "shown", "the block on its way out" + ", from lane 0's codeword on" * (depth > 1))
         with m.If(self.advance):

@@ -50,8 +50,8 @@ class Decoder(CoreComponent):
     """
 
     def __init__(self, code: Code | Core | str | None = None, **options: Any) -> None:
-        core = describe(code, options, encoder=False)
-        super().__init__(core, streams.decoder_input(core), streams.decoder_output(core))
+        core = describe(code, options, "decoder")
+        super().__init__(core)
         self._plan = plan = plan_of(core)
         self._moving = noted(Signal(init=1, name="moving"), "low while the output is full: every register then holds")
         #: The stages whose outputs have a model, in order. The last gives the corrections.
@@ -71,11 +71,7 @@ class Decoder(CoreComponent):
     def cycles_per_block(self) -> int:
         return self._plan.cycles_per_block
 
-    @property
-    def probes(self) -> dict[str, list[Any]]:
-        """For comparing each stage with its model: two flags that are high as its output moves on, and the output."""
-        if self.copies:
-            return self.copies[0].probes
+    def _own_probes(self) -> dict[str, list[Any]]:
         return {
             name: [stage.o.valid, self._moving, stage.o.payload.as_value()]
             for name, stage in zip(ports.stage_outputs(self._plan), self._stages, strict=True)
@@ -109,7 +105,7 @@ class Decoder(CoreComponent):
         m.d.comb += verdict.errors.eq(forney.errors)
         return with_ram
 
-    def _wired(self) -> tuple[Module, list[Reading]]:
+    def wired(self) -> tuple[Module, list[Reading]]:
         core, plan = self.core, self._plan
         m = Module()
         m.submodules.intake = intake = Intake(plan)

@@ -134,7 +134,7 @@ class Verdict(Part):
             m.d.sync += row.eq(Mux(restarted, top, row - depth))
             m.d.comb += o.row.eq(row)
 
-        passed_on = ["bad"] if core.cut_through else ["slot", "word"]
+        passed_on = ["bad"] if core.cut_through else ["slot", "word", *["doubt"] * bool(core.frame_cycles)]
         failed = expected.tag.bad | expected.hopeless | (roots != expected.roots)
         m.d.comb += [
             self.o.valid.eq(delayed(m, self.i.valid, plan.verdict_delay, "valid", reset=True)),

@@ -1,0 +1,89 @@
+"""A receiver's power-up test: generator, transmitter, a noisy channel, receiver, comparison, all at full rate."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib.wiring import Component, In, Out
+
+from rshw.core.description import Core
+from rshw.core.timing import cycles_per_block, latency
+from rshw.hdl import streams
+from rshw.hdl.board.selftest import follow, give_verdict, send_messages
+from rshw.hdl.parts.logic import split
+
+FRAMES = 12
+#: The bits by which hard bits are out of line with their beats.
+_OFFSET = 3
+#: With fewer correctable symbols, a burst's ragged ends behind the inner code might be too much.
+_FEWEST_FOR_BURST = 8
+
+
+class LinkTest(Component):
+    """Sends frames through a transmitter and a receiver, then raises `passed` or `failed` for good.
+
+    It passes only if `FRAMES` come out right and in time, with corrections where the channel has made errors.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core, t = core, core.code.t
+        #: The symbols of each codeword that the channel inverts.
+        self._burst = t // 2 * (t >= _FEWEST_FOR_BURST) if core.channel.convolutional else max(0, t - core.channel.nrzm)
+        super().__init__({
+            "to_encoder": Out(streams.symbols(core)),
+            "from_encoder": In(streams.channel(core)),
+            "to_decoder": Out(streams.channel(core)),
+            "from_decoder": In(streams.decoder_output(core)),
+            "passed": Out(1),
+            "failed": Out(1),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        core, result = self._core, self.from_decoder
+        send_messages(m, core, self.to_encoder, None)
+        self._channel(m)
+
+        place, length = follow(m, core, result, "sink"), core.link.data_length
+        corrected = Signal()
+        with m.If(result.valid & result.payload.count.any()):
+            m.d.sync += corrected.eq(1)
+        finished = place.block == FRAMES
+        wrong = (
+            (place.beat < length) & (result.payload.data != place.symbols)
+            | result.payload.failed
+            | (result.payload.last != (place.beat == core.link.output_length(core.link.block_length) - 1))
+        )
+        m.d.comb += result.ready.eq(1)
+        deadline = FRAMES * cycles_per_block(core) + latency(core) + 32
+        give_verdict(m, self, result.valid & wrong | finished & (corrected != bool(self._burst)), finished, deadline)
+        return m
+
+    def _channel(self, m: Module) -> None:
+        """A burst in the middle of each block, and symbols that the receiver must first bring into line."""
+        core, given, made = self._core, self.from_encoder, self.to_decoder
+        each, size = 8 // core.channel.bits_a_beat, self._burst * core.link.interleave
+        start = len(core.channel.marker) + (core.link.block_length - size) // 2
+        beat, dice = Signal(range(cycles_per_block(core))), Signal(16, init=0xACE1)
+        hit = (beat >= each * start) & (beat < each * (start + size)) if size else Value.cast(0)
+        streams.feed(m, given, made)
+        with m.If(given.valid & given.ready):
+            m.d.sync += [beat.eq(Mux(given.payload.last, 0, beat + 1)), dice.eq(dice[1:] ^ Mux(dice[0], 0xB400, 0))]
+        if not core.channel.convolutional:
+            # With NRZ-M an inverted run would change only the bits at its ends.
+            damaged, earlier = given.payload.data ^ Mux(hit, dice[:8] | 1, 0), Signal(_OFFSET)
+            with m.If(given.valid & given.ready):
+                m.d.sync += earlier.eq(damaged)
+            m.d.comb += made.payload.data.eq(Cat(damaged[_OFFSET:], earlier))
+            return
+
+        # Every symbol gets noise, and one in 32 the wrong sign. G2's is negated, and all come a symbol late.
+        g1, g2 = (Signal(signed(8), name=name) for name in ("g1", "g2"))
+        flips = hit ^ (beat[:4] == 9), ~hit
+        for noisy, symbol, flip, noise in zip(
+            (g1, g2), split(given.payload.data, 8), flips, split(dice, 8), strict=True
+        ):
+            m.d.comb += noisy.eq((symbol ^ Mux(flip, 0x80, 0)) + noise[:6].as_signed())
+        late = Signal(8)
+        with m.If(given.valid & given.ready):
+            m.d.sync += late.eq(g2)
+        m.d.comb += made.payload.data.eq(Cat(late, g1))

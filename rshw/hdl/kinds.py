@@ -1,0 +1,13 @@
+# amaranth: UnusedElaboratable=no
+"""The component for each kind of core."""
+
+from rshw.core.description import Core
+from rshw.hdl.base import CoreComponent
+from rshw.hdl.decoder.top import Decoder
+from rshw.hdl.encoder import Encoder
+from rshw.hdl.link.receiver import Receiver
+from rshw.hdl.link.transmitter import Transmitter
+
+
+def component(core: Core) -> CoreComponent:
+    return {"decoder": Decoder, "encoder": Encoder, "receiver": Receiver, "transmitter": Transmitter}[core.kind](core)

@@ -1,0 +1,171 @@
+"""The search for the pairing and the phase of the channel's symbols."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib.wiring import In, Out
+
+from rshw.core.receiver import ReceiverPlan
+from rshw.hdl.link.matching import MATCH_DELAY, Mismatches, best_of, shifted_in
+from rshw.hdl.link.stepped import NEWS, DelayLine, Stepped, gather_news
+from rshw.hdl.parts.logic import at_least, lookup, split
+from rshw.hdl.parts.notes import Part, Record, named, noted, notes, register
+from rshw.hdl.parts.pipeline import delayed, timer
+from rshw.model.coding.channel import AMPLITUDE
+from rshw.model.coding.convolutional import encoded_marker
+from rshw.model.coding.pairing import DECISION_DELAY, Limits, PairingSearch, sizes
+
+PAIRING = Record(
+    negated=(1, "G2's symbol has the other sign"),
+    swapped=(1, "G2's symbol comes before G1's"),
+    straddles=(1, "a pair begins with one beat's second symbol"),
+)
+
+
+def soft_symbol(plan: ReceiverPlan, whose: str) -> Record:
+    return Record(one=(1, f"{whose} speaks for a 1"), size=(range(plan.max_weight + 1), f"how strongly {whose} speaks"))
+
+
+def soft_pair(plan: ReceiverPlan) -> Record:
+    return Record(g1=soft_symbol(plan, "G1's symbol"), g2=soft_symbol(plan, "G2's symbol"))
+
+
+def _finding(plan: ReceiverPlan) -> Record:
+    return Record(errors=(range(encoded_marker(plan.channel).size // 2 + 1), "its wrong symbols"), pairing=PAIRING)
+
+
+class MarkerMatcher(Part):
+    """Compares the signs of the latest symbols with the {pairs} pairs that end every encoded marker, in each pairing
+    and either polarity. `best` is for the marker that ended {delay} steps ago."""
+
+    title = "marker_matcher"
+
+    def __init__(self, plan: ReceiverPlan) -> None:
+        self._templates = encoded_marker(plan.channel).T.tolist()
+        ports = {"signs": (In(2), "for each symbol of the beat: it speaks for a 1"), "best": (Out(_finding(plan)), "")}
+        super().__init__(ports, pairs=len(self._templates[0]), delay=DECISION_DELAY - 1)
+        assert DECISION_DELAY - 1 == 1 + MATCH_DELAY + 4
+
+    def _matches(self, m: Module, side: str, sign: Any) -> list[Any]:
+        """How well one side's symbols fit G1's of the marker, and G2's."""
+        size, found = len(self._templates[0]), []
+        window = shifted_in(m, sign, size, f"{side}_signs", f"the signs of the beats' {side} symbols")
+        fit = Record(errors=(range(size // 2 + 1), "the wrong ones"), inverted=(1, "most are inverted"))
+        for code, template in zip(("g1", "g2"), self._templates, strict=True):
+            unit = Mismatches(f"{code}_mismatches", template, f"{code.upper()}'s symbols of the encoded marker")
+            m.submodules[f"{side}_with_{code}"] = unit
+            found.append(own := register(fit, f"{side}_as_{code}", f"the {side} symbols as {code.upper()}'s"))
+            fewest = [min(wrong, size - wrong) for wrong in range(size + 1)]
+            folded = named(
+                m, lookup(fewest, unit.wrong, len(own.errors)), f"{side}_{code}_errors", "in either polarity"
+            )
+            m.d.comb += unit.window.eq(window)
+            m.d.sync += [own.errors.eq(folded), own.inverted.eq(at_least(unit.wrong, size // 2 + 1))]
+        return found
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        first, second = (
+            self._matches(m, side, sign) for side, sign in zip(("first", "second"), self.signs, strict=True)
+        )
+        before = [delayed(m, fit, 1, f"second_as_{code}") for code, fit in zip(("g1", "g2"), second, strict=True)]
+        places = (first[0], second[1]), (second[0], first[1]), (before[0], first[1]), (first[0], before[1])
+        findings = [register(self.best.shape(), f"pairing{at}", f"with pairing {at}") for at in range(len(places))]
+        for at, (finding, (g1, g2)) in enumerate(zip(findings, places, strict=True)):
+            m.d.sync += [
+                finding.errors.eq(g1.errors + g2.errors),
+                finding.pairing.eq(Cat(g1.inverted ^ g2.inverted, at & 1, at >> 1)),
+            ]
+        m.d.comb += self.best.eq(best_of(m, findings, lambda one, other: one.errors < other.errors, "best"))
+        return m
+
+
+class Chooser(Part):
+    """Takes the pairing of each marker that it accepts.
+
+    While no marker is due, one may have {limits.open} wrong symbols. For a frame after it, another must have fewer, or
+    at most {limits.clear}. Where the next is due, {limits.due} may be wrong if it has the same pairing.
+    """
+
+    title = "pairing_chooser"
+
+    def __init__(self, plan: ReceiverPlan) -> None:
+        self._limits, self._frame_bits = Limits.of(plan.channel), 8 * plan.frame_bytes
+        ports = {"found": (In(_finding(plan)), ""), "chosen": (Out(PAIRING), "")}
+        super().__init__(ports, limits=self._limits)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        limits, errors = self._limits, self.found.errors
+        limit = register(range(limits.open + 1), "limit", "the most wrong symbols that are accepted", reset=limits.open)
+        primed = delayed(m, Cat(1), DECISION_DELAY - 1, "primed", "the stream has begun", reset=True)
+        accepted = named(m, primed & (errors <= limit), "accepted", "a marker is found")
+        restart = noted(Signal(name="restart"), "a marker is taken")
+        due = timer(m, restart, self._frame_bits - 1, "frame").last
+        in_step = due & (self.found.pairing == self.chosen) & ~at_least(errors, limits.due + 1)
+        in_step = named(m, in_step, "in_step", "it is where one was due, in the same pairing")
+        m.d.comb += restart.eq(accepted | in_step)
+        with m.If(accepted):
+            m.d.sync += self.chosen.eq(self.found.pairing)
+        with m.If(restart):
+            m.d.sync += limit.eq(Mux(at_least(errors, limits.clear + 2) & ~in_step, errors - 1, limits.clear))
+        with m.Elif(due):
+            m.d.sync += limit.eq(limits.open)
+        return m
+
+
+class Pairing(Stepped):
+    """Finds which symbols pair up, which of a pair is G1's, and whether G2's is negated. Each encoded marker says so
+    for itself. The symbols are delayed by {delay} steps, so that the pairing changes just where that marker begins.
+
+    A symbol is a signed byte, of about ±{amplitude} with no noise. Its weight has {soft_bits} bits.
+    """
+
+    title = "pairing"
+
+    def __init__(self, plan: ReceiverPlan) -> None:
+        self._plan, self.delay = plan, PairingSearch.delay(plan.channel)
+        ports = {"symbols": (In(16), "two channel symbols, the earlier lowest"), "pair": (Out(soft_pair(plan)), "")}
+        super().__init__({**ports, **NEWS}, delay=self.delay, amplitude=AMPLITUDE, soft_bits=plan.tuning.soft_bits)
+        notes(self.symbols).unread = "they are finer than the weights"
+
+    def _quantized(self, m: Module, beat: Record) -> Any:
+        soft = register(beat, "weighed", "the beat", reset=0)
+        table = sizes(self._plan.soft_bits)
+        coarse = next(
+            bits for bits in range(7, -1, -1) if all(size == table[at >> bits << bits] for at, size in enumerate(table))
+        )
+        for side, symbol in zip(("first", "second"), split(self.symbols, 8), strict=True):
+            size = table[0]
+            if coarse < 7:
+                level = symbol[coarse:7] ^ symbol[7].replicate(7 - coarse)
+                level = named(m, level, f"{side}_level", f"the top bits of the {side} symbol's size")
+                size = named(
+                    m, lookup(table[:: 1 << coarse], level, len(soft[side].size)), f"{side}_size", "its weight"
+                )
+            m.d.sync += [soft[side].one.eq(~symbol[7]), soft[side].size.eq(size)]
+        return soft
+
+    def each_step(self, m: Module) -> None:
+        plan = self._plan
+        beat = Record(first=soft_symbol(plan, "the first symbol"), second=soft_symbol(plan, "the second symbol"))
+        m.submodules.matcher = matcher = MarkerMatcher(plan)
+        m.submodules.chooser = chooser = Chooser(plan)
+        m.submodules.symbol_delay = line = DelayLine("symbol_delay", beat, self.delay - 2, protected=plan.core.flight)
+        m.d.comb += [
+            matcher.signs.eq(~Cat(self.symbols[7], self.symbols[15])),
+            chooser.found.eq(matcher.best),
+            line.given.eq(self._quantized(m, beat)),
+        ]
+        chosen, (first, second) = chooser.chosen, (line.late[side].as_value() for side in ("first", "second"))
+        earlier = register(len(second), "earlier", "the second symbol of the beat before", reset=0)
+        leading = named(
+            m, Mux(chosen.straddles, earlier, first), "leading", "the pair's earlier symbol, its sign lowest"
+        )
+        trailing = named(m, Mux(chosen.straddles, first, second), "trailing", "its later one")
+        m.d.sync += [
+            earlier.eq(second),
+            self.pair.g1.eq(Mux(chosen.swapped, trailing, leading)),
+            self.pair.g2.eq(Mux(chosen.swapped, leading, trailing) ^ chosen.negated),
+        ]
+        gather_news(m, self, [line], self.step)

@@ -1,0 +1,127 @@
+# amaranth: UnusedElaboratable=no
+"""The receiver.
+
+i ─ entry ─ (pairing ─ viterbi) ─ (nrzm) ─ correlator ─ synchronizer ─ decoder ─ o
+"""
+
+from typing import Any
+
+from amaranth.hdl import Module, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import In, Out, connect, flipped
+
+from rshw.core.description import Core
+from rshw.core.receiver import ReceiverPlan
+from rshw.hdl import streams
+from rshw.hdl.base import CoreComponent, describe
+from rshw.hdl.decoder.top import Decoder
+from rshw.hdl.link.correlator import Correlator, NrzmDecoder
+from rshw.hdl.link.inner import Inner
+from rshw.hdl.link.pairing import Pairing
+from rshw.hdl.link.synchronizer import Synchronizer
+from rshw.hdl.link.viterbi import Viterbi
+from rshw.hdl.parts.notes import Part, Record
+from rshw.hdl.parts.skid import Skid
+from rshw.model.code import Code
+
+
+class Entry(Part):
+    """The input register. Each beat that leaves it is a step of all the stages up to the synchronizer."""
+
+    title = "entry"
+
+    def __init__(self, core: Core) -> None:
+        super().__init__({
+            "i": (In(streams.channel(core)), "a beat is offered"),
+            "blocked": (In(1), "no step may be made"),
+            "step": (Out(1), "a step is made"),
+            "beat": (Out(core.channel.beat_bits), "its beat"),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.skid = skid = Skid(
+            stream.Signature(Record(data=(len(self.beat), "as on the channel"))), is_input=True
+        )
+        streams.feed(m, self.i, skid.i)
+        m.d.comb += [
+            skid.o.ready.eq(~self.blocked),
+            self.step.eq(skid.o.valid & ~self.blocked),
+            self.beat.eq(skid.o.payload.data),
+        ]
+        return m
+
+
+class Receiver(CoreComponent):
+    """All of a link's channel coding on the receiving side, with the arguments of `Decoder`. It needs `asm`.
+
+    The payload of `i` has `data`: eight hard bits, the earliest highest, or with `convolutional` two signed bytes, the
+    earlier lowest. Its `last` is not read. `o` is a decoder's, and `locked` is the synchronizer's state.
+    """
+
+    def __init__(self, code: Code | Core | str | None = None, **options: Any) -> None:
+        core = describe(code, options, "receiver")
+        super().__init__(core)
+        self._plan = plan = ReceiverPlan(core)
+        self._entry, self._decoder = Entry(core), Decoder(core.inner)
+        self._inner_code = {"pairing": Pairing(plan), "viterbi": Viterbi(plan)} if core.channel.convolutional else {}
+        self._correlator, self._synchronizer = Correlator(plan), Synchronizer(plan)
+        names = ["entry", *self._inner_code, *["nrzm"] * core.channel.nrzm, "correlator", "synchronizer"]
+        self.diagram = f"s_axis -> {' -> '.join(names)} -> decoder -> m_axis"
+        self.overview = (
+            "Up to the synchronizer everything moves by one step with each beat that comes in, and stands still "
+            "otherwise. So the stream must go on for a while after a frame, with filler or noise, to bring it out."
+        )
+
+    @property
+    def latency(self) -> int:
+        """Cycles from a marker's first beat in to its frame's first beat out, with no stalls."""
+        return self._plan.latency
+
+    @property
+    def cycles_per_block(self) -> int:
+        return self._plan.cycles_per_block
+
+    def _own_probes(self) -> dict[str, list[Any]]:
+        step, correlator = self._entry.step, self._correlator
+        outputs = {}
+        if self._inner_code:
+            pairing, viterbi = self._inner_code.values()
+            outputs = {"pairing": [step, step, pairing.pair.as_value()], "viterbi": [step, step, viterbi.decoded]}
+        outputs["correlator"] = [correlator.whole, step, correlator.best.as_value()]
+        return outputs | {"locked": [correlator.whole, step, self._synchronizer.locked]} | self._decoder.probes
+
+    def _twin(self) -> "Receiver":
+        return Receiver(self.core)
+
+    def wired(self) -> tuple[Module, list[Any]]:
+        m = Module()
+        m.submodules.entry = entry = self._entry
+        connect(m, flipped(self.i), entry.i)
+        bits: Value = entry.beat
+        stages: dict[str, Any] = dict(self._inner_code)
+        if self._inner_code:
+            pairing, viterbi = self._inner_code.values()
+            m.d.comb += [pairing.symbols.eq(bits), viterbi.pair.eq(pairing.pair)]
+            bits = viterbi.decoded
+        if self.core.channel.nrzm:
+            stages["nrzm"] = nrzm = NrzmDecoder(len(bits))
+            m.d.comb += nrzm.levels.eq(bits)
+            bits = nrzm.changes
+        stages["correlator"] = correlator = self._correlator
+        stages["synchronizer"] = synchronizer = self._synchronizer
+        for name, stage in stages.items():
+            m.submodules[name] = stage
+            m.d.comb += stage.step.eq(entry.step)
+        m.submodules.decoder = decoder = Inner(self._decoder)
+        m.d.comb += [
+            correlator.bits.eq(bits),
+            synchronizer.whole.eq(correlator.whole),
+            synchronizer.octet.eq(correlator.octet),
+            synchronizer.best.eq(correlator.best),
+            entry.blocked.eq(synchronizer.blocked),
+            self.locked.eq(synchronizer.locked),
+        ]
+        connect(m, synchronizer.o, decoder.i)
+        connect(m, decoder.o, flipped(self.o))
+        return m, [*self._inner_code.values(), synchronizer, decoder]

@@ -1,0 +1,18 @@
+"""The stages' outputs that `verify` compares with their models."""
+
+from rshw.core.compact import plan_of
+from rshw.core.description import Core
+from rshw.core.receiver import ReceiverPlan
+from rshw.hdl.decoder.ports import stage_outputs
+from rshw.hdl.link.correlator import sighting
+from rshw.hdl.link.pairing import soft_pair
+from rshw.hdl.parts.notes import Record
+
+
+def probe_records(core: Core) -> dict[str, Record]:
+    """The payloads of a decoder's or a receiver's `probes`."""
+    records = stage_outputs(plan_of(core))
+    if core.receiver:
+        plan, flag = ReceiverPlan(core), Record(flag=(1, ""))
+        records |= {"pairing": soft_pair(plan), "viterbi": flag, "correlator": sighting(plan), "locked": flag}
+    return records

@@ -1,0 +1,40 @@
+"""A receiver or a transmitter that keeps its state from one piece of its input to the next."""
+
+import struct
+import subprocess
+from contextlib import suppress
+
+import numpy as np
+
+from rshw.core.beats import beat_type
+from rshw.core.description import Core
+from rshw.core.receiver import patience
+from rshw.core.timing import Stalls
+from rshw.errors import RshwError
+from rshw.flow.export import export
+from rshw.flow.tools import cause
+from rshw.simulators.bench import bench_verilog
+from rshw.simulators.compiled import Loop, packed, source, stimulus
+from rshw.simulators.run import Stream
+
+
+def compiled_stream(core: Core) -> Stream:
+    loop = Loop({"core.v": export(core).text, "bench.v": bench_verilog(core, {}), "main.cpp": source("stream.cpp")})
+    nothing, pipe = np.zeros(0, beat_type(core)), subprocess.PIPE
+    # In a session of its own it outlives a Ctrl-C, and can finish what has been read.
+    with subprocess.Popen([loop.program], stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True) as process:
+        assert process.stdin and process.stdout and process.stderr
+        try:
+            process.stdin.write(packed([*stimulus(core, np.zeros(1, nothing.dtype), Stalls()), patience(core)]))
+            beats = yield nothing
+            while True:
+                with suppress(BrokenPipeError):
+                    process.stdin.write(packed([beats.tobytes()]))
+                    process.stdin.flush()
+                if len(size := process.stdout.read(8)) < 8:
+                    raise RshwError(f"the simulator stopped: {cause(process.stderr.read().decode(errors='replace'))}")
+                beats = yield np.frombuffer(process.stdout.read(*struct.unpack("q", size)), nothing.dtype)
+        finally:
+            process.kill()
+            with suppress(BrokenPipeError):
+                process.stdin.close()
