@@ -26,6 +26,7 @@ from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.verify import verify
 from rshw.core.description import Core
 from rshw.core.options import core_from, link_from
+from rshw.core.pins import pins
 from rshw.engines.model import ModelEngine
 from rshw.engines.rtl import RtlEngine
 from rshw.files.blocks import Layout
@@ -76,7 +77,9 @@ def placed(row: Row, seed: int) -> dict[str, Any]:
         return asdict(measure(core, row.device, seed, outreg=row.outreg))
 
     step = _sources("flow/outreg.py") if row.outreg else None
-    return _kept(f"{row.device}, seed {seed}", row.options, work, registered(core), DEVICES[row.device], step)
+    return _kept(
+        f"{row.device}, seed {seed}", row.options, work, registered(core.name, pins(core)), DEVICES[row.device], step
+    )
 
 
 def stage_areas(row: Row) -> dict[str, int]:

@@ -11,7 +11,7 @@ from rshw.core.beats import from_beats
 from rshw.core.options import core_from
 from rshw.core.predict import expected_output
 from rshw.core.traffic import random_traffic
-from rshw.engines import serial
+from rshw.engines import port
 from rshw.engines.select import open_engine
 from rshw.flow.export import export
 from rshw.model.bulk import decode_blocks, encode_blocks
@@ -73,7 +73,7 @@ def test_the_command_line(program, rshw, tmp_path):
 
 @pytest.mark.parametrize("direction", ["lose_in", "lose_out"])
 def test_any_lost_byte_is_recovered_from(program, direction, monkeypatch):
-    monkeypatch.setattr(serial, "TIMEOUT", 0.3)
+    monkeypatch.setattr(port, "TIMEOUT", 0.3)
     # A frame is at most 39 bytes, so each loss is in another one, at ever different places.
     with Board(program, **{direction: {0, *range(71, 2000, 103)}}) as board:
         assert decodes_as_the_model(board, small(), blocks=60)
@@ -101,7 +101,7 @@ def test_a_broken_core_fails_its_self_test(fault):
 
 
 def test_a_silent_port_times_out(monkeypatch, tmp_path):
-    monkeypatch.setattr(serial, "TIMEOUT", 0.05)
+    monkeypatch.setattr(port, "TIMEOUT", 0.05)
     ends = pty.openpty()
     with pytest.raises(RshwError, match="timed out"):
         open_engine(f"serial:{os.ttyname(ends[1])}", {})

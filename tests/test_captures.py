@@ -1,26 +1,38 @@
 """Real spacecraft frames and published vectors."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
+
+from tests.link.streams import good_frames, in_order
+from tests.support import slow
 
 CASES = """astrocast ax100 aztec_6bit bbc_whp031 bluewalker3 ccsds_annex_g meteor_m2_2 qr queqiao_must_fail
 rs255_239 snpp swiatowid trisat""".split()
 #: These are in the folder `recordings`, beside the captures.
 RECORDINGS = "bluewalker3_unpacked dabplus_superframe ssdv_preamble uat_long".split()
+#: So are these, which have the inner code.
+SOFT = "by70_1_soft_nrzm ks1q_soft meteor_m2_soft_s8".split()
+CODED = sorted([*SOFT, "meteor_m2_2_hard_nrzm"])
+WAYS = {"file": [], "receiver": ["--receiver"], "RTL": ["--receiver", "--engine", "rtl"]}
+CHANGES = {
+    "negated": lambda values: (-values.astype(int)).clip(-127, 127),
+    "a symbol late": lambda values: values[1:],
+    "a third": lambda values: np.rint(values / 3),
+}
 
 
 def load(captures, name):
-    captures = captures.parent / "recordings" if name in RECORDINGS else captures
+    captures = captures.parent / "recordings" if name in RECORDINGS + CODED else captures
     case = json.loads((captures / name / "case.json").read_text())
     return case, captures / name / case["input"], (captures / name / case["expected"]).read_bytes()
 
 
 def test_no_case_is_left_out(captures):
     assert sorted(path.parent.name for path in captures.glob("*/case.json")) == CASES
-    recordings = sorted(captures.parent.glob("recordings/*/case.json"))
-    assert [path.parent.name for path in recordings if "--convolutional" not in path.read_text()] == RECORDINGS
+    assert {path.parent.name for path in captures.parent.glob("recordings/*/case.json")} == {*RECORDINGS, *CODED}
 
 
 @pytest.mark.parametrize("name", CASES + RECORDINGS)
@@ -33,6 +45,19 @@ def test_case(captures, name, engine, rshw, tmp_path):
     assert json.loads((tmp_path / "report").read_text())["codewords"] == case["codewords"]
     assert ran.status == (-1 in case["codewords"])
     assert "warning" not in ran.err
+
+
+@pytest.mark.parametrize("way", ["file", "receiver", *slow(["RTL"])])
+@pytest.mark.parametrize(
+    ("name", "change"), [*((name, "") for name in (*CODED, "bluewalker3_unpacked")), *product(SOFT, CHANGES)]
+)
+def test_recording_with_markers(captures, name, change, way, rshw, tmp_path):
+    case, source, expected = load(captures, name)
+    if change:
+        CHANGES[change](np.fromfile(source, np.int8)).astype(np.int8).tofile(source := tmp_path / "in")
+    rshw("decode", source, "-o", tmp_path / "out", "--report", tmp_path / "report", *case["options"], *WAYS[way])
+    good = good_frames((tmp_path / "out").read_bytes(), tmp_path / "report")
+    assert in_order([expected[at : at + len(good[0])] for at in range(0, len(expected), len(good[0]))], good)
 
 
 @pytest.mark.parametrize(("offset", "inverted"), [(3, False), (13, True)])

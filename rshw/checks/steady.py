@@ -29,12 +29,16 @@ def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | No
 def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iterator[bool]:
     """For each start from a random state with no reset: whether all input is taken and the last blocks are right."""
     rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS
-    traffic = random_traffic(rng, core, blocks)
+    traffic = random_traffic(rng, core, blocks, whole=core.receiver)
     beats, expected = to_beats(core, traffic.blocks, traffic.erased), expected_output(core, traffic)
     expected = expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] :]
     limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
+    rights = [expected[1:]]
+    if core.transmitter and core.channel.nrzm:  # either level will do
+        rights.append(expected[1:].copy())
+        rights[-1]["data"] ^= 0x8080 if core.channel.convolutional else 0xFF
     for _ in range(starts):
         trace = simulator(Run(beats, 0, limit, seed=int(rng.integers(1 << 30)), unreset=True))
         seen = trace.beats[-len(expected) :].copy()
         seen["user"] *= kept_lanes(seen)
-        yield len(trace.taken) == len(beats) and np.array_equal(seen[1:], expected[1:])
+        yield len(trace.taken) == len(beats) and any(np.array_equal(seen[1:], right) for right in rights)

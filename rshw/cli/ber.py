@@ -5,12 +5,16 @@ import numpy as np
 
 from rshw.cli.options import add_core_options, add_engine, add_seed, options_from, positive
 from rshw.cli.terminal import progress_bar
-from rshw.core.options import link_from
+from rshw.core.options import channel_from, link_from
+from rshw.engines.base import Engine
 from rshw.engines.select import open_engine
 from rshw.errors import RshwError
+from rshw.model.coding.channel import Channel
+from rshw.model.link import Link
 from rshw.output import check_folder, write_files
-from rshw.studies.error_plot import as_csv, as_png
-from rshw.studies.error_rates import measure, waterfall
+from rshw.studies import concatenated
+from rshw.studies.error_plot import as_csv, as_png, concatenated_png
+from rshw.studies.error_rates import measure, theory, waterfall
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,20 +26,41 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_core_options(parser)
 
 
-def run(args: Namespace) -> int:
-    options = options_from(args) | {"encoder": False}
-    link, rng = link_from(options), np.random.default_rng(args.seed)
-    qualities = args.ebn0 or waterfall(link.code, args.words)
-    for quality in qualities:
-        if not -20 <= quality <= 40:
-            raise RshwError(f"--ebn0 {quality} is outside -20..40 dB")
-    with open_engine(args.engine, options) as engine, progress_bar(args.words * len(qualities), "words") as bar:
-        check_folder(args.output)
+def _alone(args: Namespace, engine: Engine, link: Link) -> dict[str, str | bytes]:
+    qualities, rng = args.ebn0 or waterfall(link.code, args.words), np.random.default_rng(args.seed)
+    with progress_bar(args.words * len(qualities), "words") as bar:
         points = [measure(engine, link, quality, args.words, rng, bar.update) for quality in qualities]
-    plot = as_png(link.code, args.engine.partition(":")[0], points)
-    write_files(args.output, {"ber.csv": as_csv(points), "ber.png": plot})
     print("Eb/N0  frame errors    theory  symbol errors    theory")
     for p in points:
         print(f"{p.ebn0_db:5.2f}  {p.fer:12.2e}  {p.fer_theory:.2e}  {p.ser:13.2e}  {p.ser_theory:.2e}")
+    return {"ber.csv": as_csv(points), "ber.png": as_png(link.code, args.engine.partition(":")[0], points)}
+
+
+def _concatenated(args: Namespace, engine: Engine, link: Link, channel: Channel) -> dict[str, str | bytes]:
+    rng = np.random.default_rng(args.seed)
+    qualities = sorted(args.ebn0 or concatenated.waterfall(engine, link, channel, rng))
+    with progress_bar(args.words * len(qualities), "words") as bar:
+        points = [concatenated.measure(engine, link, channel, db, args.words, rng, bar.update) for db in qualities]
+    print("Eb/N0  bit errors after Viterbi  frame errors  bit errors  frame errors of RS alone")
+    for p in points:
+        alone = theory(link.code, p.ebn0_db)[1]
+        print(f"{p.ebn0_db:5.2f}  {p.inner_ber:24.2e}  {p.fer:12.2e}  {p.ber:10.2e}  {alone:24.2e}")
+    return {"ber.csv": as_csv(points), "ber.png": concatenated_png(link, args.engine.partition(":")[0], points)}
+
+
+def run(args: Namespace) -> int:
+    options = options_from(args) | {"encoder": False}
+    link, channel = link_from(options), channel_from(options)
+    if options.get("receiver") or options.get("transmitter"):
+        raise RshwError("`ber` takes neither --receiver nor --transmitter: it measures the codes, with known framing")
+    if channel.nrzm and not channel.convolutional:
+        raise RshwError("--nrzm needs --convolutional here: the curve of RS alone is for independent bit errors")
+    for quality in args.ebn0 or ():
+        if not -20 <= quality <= 40:
+            raise RshwError(f"--ebn0 {quality} is outside -20..40 dB")
+    with open_engine(args.engine, options) as engine:
+        check_folder(args.output)
+        files = _concatenated(args, engine, link, channel) if channel.convolutional else _alone(args, engine, link)
+    write_files(args.output, files)
     print(f"wrote {args.output / 'ber.png'} and {args.output / 'ber.csv'}")
     return 0

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any
 
 from rshw.cli.options import add_core_options, add_engine
 from rshw.cli.signals import deferred
@@ -55,7 +56,7 @@ def run_job(args: Namespace, options: Options, layout: Layout, source: Source, w
     names = {"blocks": args.output, "report": getattr(args, "report", None)}
     with ExitStack() as stack:
         files = {what: stack.enter_context(open_output(name)) for what, name in names.items() if name}
-        engine = stack.enter_context(_engine(args.engine, options))
+        engine: Any = stack.enter_context(_engine(args.engine, options))
         bar = stack.enter_context(progress_bar(source.size, "B"))
         report = Report(files.get("report"))
         job = Job(layout, source, files["blocks"], report, lambda: bar.update(source.consumed - bar.n))

@@ -19,16 +19,26 @@ def correctable(core: Core) -> str:
     return f"2·errors + erasures ≤ {core.code.checks}" if core.erasures else f"at most {core.code.t} wrong symbols"
 
 
+def _function(core: Core) -> str:
+    decoding = (
+        f"Every codeword with {correctable(core)} is corrected, and its status counts the symbols changed. A word that "
+        "is not so near any codeword is marked failed."
+    )
+    return {
+        "decoder": decoding,
+        "encoder": "Each message comes out with its check symbols.",
+        "receiver": f"Frames are found, or failed, and `locked` follows them, by the datasheet's rules. {decoding}",
+        "transmitter": "Each message comes out as a frame, with its check symbols and all of the channel's coding.",
+    }[core.kind]
+
+
 def _texts(core: Core) -> dict[str, str | bool]:
     """False for a claim that this core does not make."""
     has_ram, untouched = not core.encoder, "changes no output but `upset_corrected`"
     ram_registers = ", but for each RAM's read and output registers" * has_ram
     logic = f"{untouched}, and leaves no copy out of step, unless it is one of the last voters."
     return {
-        "function": "Each message comes out with its check symbols."
-        if core.encoder
-        else f"Every codeword with {correctable(core)} is corrected, and its status counts the symbols changed. A word "
-        "that is not so near any codeword is marked failed.",
+        "function": _function(core),
         "timing": f"With no stalls the latency is {latency(core)} cycles, and a block takes {cycles_per_block(core)}.",
         "stalls": "Either side may stall at any time, and no beat is lost or repeated.",
         "reset": "One cycle of reset is enough from any state, and drops everything in flight.",

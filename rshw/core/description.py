@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from rshw.core.names import check_name
 from rshw.errors import RshwError, unknown
 from rshw.model.code import Code
-from rshw.model.coding.channel import Channel, Tuning
+from rshw.model.coding.channel import BARE, Channel, Tuning
 from rshw.model.coding.synchronizer import rest_ticks
 from rshw.model.link import Link
 from rshw.model.numbers import ceil_div
@@ -43,7 +43,7 @@ class Core:
     #: Whether a flight core has its logic, voters and RAM in three copies too.
     triple_logic: bool = False
     #: It has a marker in a receiver or a transmitter, and is empty in any other core. Only a receiver has a `tuning`.
-    channel: Channel = Channel()
+    channel: Channel = BARE
     tuning: Tuning | None = None
     #: In the decoder within a receiver, which takes a doubt with each block: the cycles that a block may take.
     frame_cycles: int = 0
@@ -134,7 +134,7 @@ class Core:
         if not self.channel.marker:
             return self
         cycles = rest_ticks(self.link, self.channel) * 8 // self.channel.bits_a_beat * self.receiver
-        return replace(self, name="", channel=Channel(), tuning=None, frame_cycles=cycles)
+        return replace(self, name="", channel=BARE, tuning=None, frame_cycles=cycles)
 
     @property
     def code(self) -> Code:

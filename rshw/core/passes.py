@@ -27,7 +27,7 @@ def _befallen(rng: np.random.Generator, core: Core, frame: Bits, fate: str) -> B
     marker, tuning = _bits(core.channel.marker), ReceiverPlan(core).tuning
     size = len(marker)
 
-    def noise(count: int) -> Bits:
+    def noise(count: int | np.integer) -> Bits:
         return rng.integers(0, 2, count, np.uint8)
 
     anywhere = int(rng.integers(size, len(frame)))
@@ -35,7 +35,7 @@ def _befallen(rng: np.random.Generator, core: Core, frame: Bits, fate: str) -> B
         wrong = size // 2 if fate == "marker ruined" else rng.integers(tuning.lock_errors + 1)
         frame[rng.choice(size, wrong, replace=False)] ^= 1
     elif fate == "filler":
-        return np.append(noise(rng.choice([rng.integers(1, 25), 8 * rng.integers(1, 6), anywhere])), frame)
+        return np.append(noise(rng.choice([int(rng.integers(1, 25)), int(8 * rng.integers(1, 6)), anywhere])), frame)
     elif fate == "silence":
         return np.append(noise(rng.integers(len(frame), (tuning.flywheel_frames + 3) * len(frame))), frame)
     elif fate in ("bit slip", "byte slip"):
@@ -59,9 +59,9 @@ def _turned(levels: NDArray, turn: NDArray) -> NDArray:
 
 
 def _in_pieces(core: Core, levels: list[NDArray]) -> list[Symbols]:
-    """A piece for each frame, cut at the beats. The last has what it takes to bring the last frames out."""
+    """A piece for each frame, cut at the beats. The last has what it takes to bring the last frame out."""
     plan, each = ReceiverPlan(core), 2 if core.channel.convolutional else 8
-    stream = np.concatenate([*levels, np.zeros(each * (plan.flush_beats + 8 * plan.rest // plan.channel.bits_a_beat))])
+    stream = np.concatenate([*levels, np.zeros(each * (plan.flush_beats + 1))])
     beats = beats_of(core.channel, stream[: len(stream) // each * each])
     return np.split(beats, np.unique(np.cumsum([len(part) for part in levels[:-1]], dtype=int) // each))
 

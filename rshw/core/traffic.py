@@ -18,7 +18,7 @@ _PRESSURES = ((0.9, 0.6), (1.0, 1.0), (0.5, 1.0), (1.0, 0.3), (0.8, 0.8))
 
 @dataclass(frozen=True)
 class Traffic:
-    """What goes into a core: messages for an encoder, received blocks for a decoder, pieces of a stream for a receiver."""
+    """What goes into a core: messages, received blocks, or for a receiver the pieces of a stream."""
 
     blocks: list[Symbols]
     erased: list[Flags] | None = None

@@ -9,7 +9,7 @@ from rshw.model.coding.channel import AMPLITUDE
 from rshw.model.coding.lines import Bits
 
 #: Each format's type, the value between a 0 and a 1, and the two that `encode` writes.
-SOFT_FORMATS = {
+SOFT_FORMATS: dict[str, tuple[np.dtype, float, tuple[int, int]]] = {
     "s8": (np.dtype("i1"), 0, (-AMPLITUDE, AMPLITUDE)),
     "u8": (np.dtype("u1"), 127.5, (0, 255)),
     "f32": (np.dtype("<f4"), 0, (-1, 1)),

@@ -17,7 +17,7 @@ FORMAT_VERSION = 2
 MAX_BYTES = 1 << 20
 _MANIFEST_KEYS = (
     "format_version", "options", "tools", "verilog_sha256", "rtl_sha256", "cycles_per_block", "latency",
-    "input_beats_per_block", "back_pressure", "cells", "arrays", "buffer_blocks",
+    "input_beats_per_block", "back_pressure", "cells", "arrays", "buffer_blocks", "flush_beats", "nominal_amplitude",
 )  # fmt: skip
 
 

@@ -8,9 +8,11 @@ from rshw.core.beats import input_length
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
 from rshw.core.options import options_of
+from rshw.core.receiver import ReceiverPlan
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.export import export, tool_versions
+from rshw.model.coding.channel import AMPLITUDE
 
 _SINCE_FORMAT_2 = ("language", "split", "compact", "triple_logic")
 
@@ -18,7 +20,7 @@ _SINCE_FORMAT_2 = ("language", "split", "compact", "triple_logic")
 def manifest(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
     """In the lowest format that can describe the core, so that older readers keep working for as long as they can."""
     beats = core.beats(input_length(core))
-    plain = style == ONE_VERILOG_FILE and not (core.compact or core.triple_logic)
+    plain = style == ONE_VERILOG_FILE and not (core.compact or core.triple_logic or core.channel.marker)
     options = options_of(core) | asdict(style)
     digests = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in export(core, style).files.items()}
     facts = {
@@ -35,4 +37,8 @@ def manifest(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
         plan = plan_of(core)
         facts |= {} if core.compact else {"cells": plan.cells, "arrays": plan.arrays}
         facts |= {"buffer_blocks": plan.slots}
+    if core.receiver:
+        facts |= {"flush_beats": ReceiverPlan(core).flush_beats}
+    if core.channel.convolutional:
+        facts |= {"nominal_amplitude": AMPLITUDE}
     return json.dumps(facts, indent=2) + "\n"

@@ -2,19 +2,19 @@
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.pins import Pin, pins
 from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.cache import cached
 from rshw.flow.devices import DEVICES, ECP5, Family
 from rshw.flow.export import export
 from rshw.flow.outreg import absorb
-from rshw.flow.pnr import place_and_route
+from rshw.flow.pnr import Placed, place_and_route
 from rshw.flow.room import read_whole, scratch_folder
 from rshw.flow.tools import Tools
 
@@ -38,14 +38,14 @@ class Figures:
     mbit_per_s: float
 
 
-def registered(core: Core) -> str:
-    """A flip-flop on every port, so that paths to and from the ports count.
+def registered(name: str, ports: Sequence[Pin]) -> str:
+    """A flip-flop on every port but the first, which is the clock, so that paths to and from the ports count.
 
     As in a real design, they stay inside the chip: the inputs are shifted in from one pin. Wide cores have more
     ports than a package has pins.
     """
-    widths, connections = {True: 0, False: 0}, [".aclk(clk)"]
-    for pin in pins(core)[1:]:
+    widths, connections = {True: 0, False: 0}, [f".{ports[0].name}(clk)"]
+    for pin in ports[1:]:
         vector = "inputs" if pin.is_input else "results"
         connections.append(f".{pin.name}({vector}[{widths[pin.is_input]} +: {pin.width}])")
         widths[pin.is_input] += pin.width
@@ -58,7 +58,7 @@ module {TOP}(input clk, input i);
   always @(posedge clk) inputs <= {{inputs, i}};
   always @(posedge clk) outputs <= results;
 
-  {core.name} core({", ".join(connections)});
+  {name} core({", ".join(connections)});
 endmodule
 """
 
@@ -84,7 +84,7 @@ def mapped(sources: Mapping[str, str], synth: str, top: str, tools: Tools) -> Pa
 
 def synthesize(core: Core, family: Family, tools: Tools) -> Path:
     """The netlist of the registered core."""
-    return mapped({"core.v": export(core).text, "top.v": registered(core)}, family.synth, TOP, tools)
+    return mapped({"core.v": export(core).text, "top.v": registered(core.name, pins(core))}, family.synth, TOP, tools)
 
 
 def for_placing(netlist: Path, family: Family, *, outreg: bool = True) -> dict[str, Any]:
@@ -107,6 +107,17 @@ def flip_flops(netlist: dict[str, Any], family: Family) -> int:
     )
 
 
+def place(netlist: dict[str, Any], device: str, seed: int, tools: Tools, log: Path | None = None) -> Placed:
+    chip = DEVICES[device]
+    with scratch_folder() as folder:
+        (folder / "netlist.json").write_text(json.dumps(netlist))
+        args = [*chip.options, "--json", "netlist.json", "--seed", str(seed), "--freq", str(_TARGET_MHZ)]
+        placed = place_and_route(tools, chip.family, args, folder, device)
+        if log:
+            shutil.copy(folder / "nextpnr.log", log)
+    return placed
+
+
 def measure(
     core: Core, device: str, seed: int = 1, tools: Tools | None = None, log: Path | None = None, *, outreg: bool = True
 ) -> Figures:
@@ -114,12 +125,7 @@ def measure(
     tools, chip = tools or Tools(), DEVICES[device]
     tools.command(chip.family.nextpnr)  # a missing tool is reported before the wait, not after
     netlist = for_placing(synthesize(core, chip.family, tools), chip.family, outreg=outreg)
-    with scratch_folder() as folder:
-        (folder / "netlist.json").write_text(json.dumps(netlist))
-        args = [*chip.options, "--json", "netlist.json", "--seed", str(seed), "--freq", str(_TARGET_MHZ)]
-        placed = place_and_route(tools, chip.family, args, folder, device)
-        if log:
-            shutil.copy(folder / "nextpnr.log", log)
+    placed = place(netlist, device, seed, tools, log)
     cycles = cycles_per_block(core)
     rate = placed.fmax_mhz * core.link.block_length * core.code.symbol_bits / cycles
     ffs = flip_flops(netlist, chip.family)

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from rshw.core.beats import beat_type
+from rshw.core.beats import Beats, beat_type
 from rshw.core.description import Core
 from rshw.core.receiver import patience
 from rshw.core.timing import Stalls
@@ -20,12 +20,13 @@ from rshw.simulators.run import Stream
 
 def compiled_stream(core: Core) -> Stream:
     loop = Loop({"core.v": export(core).text, "bench.v": bench_verilog(core, {}), "main.cpp": source("stream.cpp")})
-    nothing, pipe = np.zeros(0, beat_type(core)), subprocess.PIPE
+    nothing: Beats = np.zeros(0, beat_type(core))
+    pipe = subprocess.PIPE
     # In a session of its own it outlives a Ctrl-C, and can finish what has been read.
     with subprocess.Popen([loop.program], stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True) as process:
         assert process.stdin and process.stdout and process.stderr
         try:
-            process.stdin.write(packed([*stimulus(core, np.zeros(1, nothing.dtype), Stalls()), patience(core)]))
+            process.stdin.write(packed([*stimulus(core, np.resize(nothing, 1), Stalls()), patience(core)]))
             beats = yield nothing
             while True:
                 with suppress(BrokenPipeError):

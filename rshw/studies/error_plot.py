@@ -3,17 +3,45 @@
 import csv
 import io
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from rshw.model.code import Code
-from rshw.studies.error_rates import CONFIDENCE, Point, theory
+from rshw.model.link import Link
+from rshw.studies import concatenated
+from rshw.studies.error_rates import CONFIDENCE, Point, bit_theory, theory
+
+#: The CCSDS Green Book's figure for RS(255,223) at depth 5 with the inner code: Eb/N0, and the bit error rate there.
+_GREEN_BOOK = 2.34, 1e-5
 
 
-def as_csv(points: Sequence[Point]) -> str:
+def as_csv(points: Sequence[Point | concatenated.Point]) -> str:
     file = io.StringIO()
-    csv.writer(file, lineterminator="\n").writerows([Point._fields, *points])
+    csv.writer(file, lineterminator="\n").writerows([points[0]._fields, *points])
+    return file.getvalue()
+
+
+def _measured(axes: Any, points: Sequence[Any], key: str, label: str, colour: str, style: str = "o") -> None:
+    x, rate, low, high = (
+        np.array([getattr(p, k) for p in points]) for k in ("ebn0_db", key, f"{key}_low", f"{key}_high")
+    )
+    seen = rate > 0
+    spread = np.maximum(0, [(rate - low)[seen], (high - rate)[seen]])
+    axes.errorbar(x[seen], rate[seen], spread, fmt=style, color=colour, capsize=3, label=f"{label}, measured")
+    if not seen.all():
+        axes.plot(x[~seen], high[~seen], "v", color=colour, label=f"no {label} seen: upper limit")
+
+
+def _finished(figure: Figure, title: str, decisions: str, lowest: float) -> bytes:
+    (axes,) = figure.axes
+    axes.set(yscale="log", xlabel=f"Eb/N0 (dB), BPSK with {decisions}", ylabel="error rate", ylim=(lowest, 1.5))
+    axes.set_title(f"{title}, with {CONFIDENCE:.0%} intervals")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small")
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=120)
     return file.getvalue()
 
 
@@ -25,18 +53,22 @@ def as_png(code: Code, engine: str, points: Sequence[Point]) -> bytes:
     channel, *curves = np.array([theory(code, db) for db in fine]).T
     axes.plot(fine, channel, ":", color="grey", label="channel symbol errors")
     for (key, label, colour), curve in zip((("fer", "frame", "C0"), ("ser", "symbol", "C1")), curves, strict=True):
-        rate, low, high = (np.array([getattr(p, key + end) for p in points]) for end in ("", "_low", "_high"))
-        seen = rate > 0
         axes.plot(fine, curve, color=colour, linewidth=1, label=f"{label} errors, bounded-distance theory")
-        spread = np.maximum(0, [(rate - low)[seen], (high - rate)[seen]])
-        axes.errorbar(x[seen], rate[seen], spread, fmt="o", color=colour, capsize=3, label=f"{label} errors, measured")
-        if not seen.all():
-            axes.plot(x[~seen], high[~seen], "v", color=colour, label=f"no {label} errors seen: upper limit")
-    axes.set(yscale="log", xlabel="Eb/N0 (dB), BPSK with hard decisions", ylabel="error rate")
-    axes.set_ylim(min(point.ser_high for point in points) / 30, 1.5)
-    axes.set_title(f"{code} on the {engine} engine, with {CONFIDENCE:.0%} intervals")
-    axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
-    file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=120)
-    return file.getvalue()
+        _measured(axes, points, key, f"{label} errors", colour)
+    return _finished(figure, f"{code} on the {engine} engine", "hard decisions", min(p.ser_high for p in points) / 30)
+
+
+def concatenated_png(link: Link, engine: str, points: Sequence[concatenated.Point]) -> bytes:
+    """Beside the Reed–Solomon code alone, in theory."""
+    figure, code = Figure((8, 4.8), layout="constrained"), link.code
+    axes, lowest = figure.subplots(), min(1e-6, *(point.ber_high / 10 for point in points))
+    fine = np.arange(min(point.ebn0_db for point in points) - 0.2, 45, 0.05)
+    fine = fine[[db <= points[-1].ebn0_db or theory(code, db)[1] > lowest for db in fine]]
+    alone = [theory(code, db)[1] for db in fine], [bit_theory(code, db) for db in fine]
+    for (key, label, colour), curve in zip((("fer", "frame", "C0"), ("ber", "bit", "C1")), alone, strict=True):
+        _measured(axes, points, key, f"{label} errors with the inner code", colour, "o-")
+        axes.plot(fine, curve, "--", color=colour, linewidth=1, label=f"{label} errors of RS alone, in theory")
+    if (code.n, code.k, link.interleave) == (255, 223, 5):
+        axes.plot(*_GREEN_BOOK, "k*", label="bit errors in the CCSDS Green Book")
+    title = f"{code} at depth {link.interleave} on the {engine} engine"
+    return _finished(figure, title, "soft decisions for the inner code and hard ones without", lowest)

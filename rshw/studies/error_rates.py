@@ -47,6 +47,12 @@ def theory(code: Code, ebn0_db: float) -> tuple[float, float, float]:
     return float(p), float(stats.binom.sf(code.t, code.n, p)), float(p * stats.binom.sf(code.t - 1, code.n - 1, p))
 
 
+def bit_theory(code: Code, ebn0_db: float) -> float:
+    """The same for bits: a symbol that stays wrong has the channel's wrong bits."""
+    channel, _, symbols = theory(code, ebn0_db)
+    return symbols and symbols / channel * _bit_error_rate(code, ebn0_db)
+
+
 def waterfall(code: Code, words: int) -> list[float]:
     """Eb/N0 values over the part of the curve that so many words can measure."""
     top = 0.9 * theory(code, -5)[1]

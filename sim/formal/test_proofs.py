@@ -11,15 +11,18 @@ from rshw.core.basis import datapath
 from rshw.core.options import core_from
 from rshw.core.pins import pins
 from rshw.core.plan import Plan
+from rshw.core.receiver import ReceiverPlan
+from rshw.core.style import Style
 from rshw.flow.export import export
 from rshw.hdl.parts.gf import Matrix, linear
 from rshw.hdl.parts.inverse import Inverse
 from rshw.hdl.parts.secded import Checker, Protector, Secded
 from rshw.hdl.parts.triple import Triple
+from rshw.model.coding.convolutional import distances, free_distance, sent_for
 from rshw.writer.design import design_of
 from rshw.writer.verilog import files
 from sim.formal.prover import properties, sby
-from tests.support import planted
+from tests.support import planted, slow
 
 TINY = {"n": 3, "k": 1, "symbol_bits": 3}
 #: The largest code with t = 2 whose proof fits CI. Each further data symbol multiplies the cases by eight.
@@ -206,3 +209,30 @@ def test_secded_and_voter(tmp_path, width):
 )
 def test_hardening_faults_are_found(tmp_path, fault):
     assert sby(tmp_path, planted(hardening_proof(8), *fault), "bmc", 2) == "FAIL"
+
+
+def metrics_proof(soft_bits):
+    options = {"receiver": True, "asm": "1ACFFC1D", "convolutional": True, "soft_bits": soft_bits, "n": 6, "k": 4}
+    plan, name = ReceiverPlan(core_from(options)), "rs_receiver_add_compare_select"
+    flips = [(a ^ sent_for(0)[0]) | (b ^ sent_for(0)[1]) << 1 for a, b in map(sent_for, range(128))]
+    return export(plan.core, Style(split=True)).files[f"rtl/{name}.v"] + properties(
+        "metrics.sv",
+        SELECT=name,
+        BITS=plan.metric_bits,
+        SIZE=plan.max_weight.bit_length(),
+        WEIGHT=plan.max_weight,
+        WIDEST=free_distance() * plan.max_weight,
+        SPREADS=f"768'd{sum(plan.max_weight * each << 12 * at for at, each in enumerate(distances()))}",
+        FLIPS=f"256'd{sum(each << 2 * at for at, each in enumerate(flips))}",
+    )
+
+
+@pytest.mark.parametrize("soft_bits", [4, *slow([1, 2, 3, 5, 6])])
+def test_path_metrics_never_overflow(soft_bits, tmp_path):
+    assert sby(tmp_path, metrics_proof(soft_bits), "prove", 2) == "PASS"
+
+
+def test_metrics_cover_and_fault_are_found(tmp_path):
+    """The fault is a comparison of one bit fewer."""
+    assert sby(tmp_path, metrics_proof(4), "cover", 2) == "PASS"
+    assert sby(tmp_path, planted(metrics_proof(4), r"(chose_upper +<= margin)\[7\]", r"\1[6]"), "bmc", 2) == "FAIL"

@@ -12,6 +12,7 @@ from rshw.flow.package import package
 from rshw.writer.text import UNEXPLAINED
 from tests.support import flags, slow, small
 
+LINK = {"code": "ccsds", "interleave": 5, "randomizer": "short", "asm": "1ACFFC1D", "nrzm": True}
 ONE_LANE = [
     {},
     {"flight": True},
@@ -21,6 +22,9 @@ ONE_LANE = [
     {"cut_through": True, "cells": 49, "flight": True},
     {"variable_length": True, "erasures": True, "flight": True},
     {"flight": True, "triple_logic": True},
+    LINK | {"receiver": True, "convolutional": True},
+    LINK | {"receiver": True},
+    LINK | {"transmitter": True, "convolutional": True},
     {"flight": True, "triple_logic": True, "encoder": True, "code": "ccsds", "interleave": 5, "randomizer": "short"},
 ]
 EXTREMES = [
@@ -31,6 +35,8 @@ EXTREMES = [
     {"n": 7, "k": 1, "symbol_bits": 3, "interleave": 32, "flight": True, "erasures": True},
     {"code": "ccsds", "interleave": 8, "erasures": True, "flight": True, "triple_logic": True, "watch_datapath": True},
     {"compact": True, "variable_length": True, "flight": True, "triple_logic": True},
+    LINK | {"receiver": True, "convolutional": True, "flight": True, "watch_datapath": True, "soft_bits": 6},
+    LINK | {"receiver": True, "convolutional": True, "flight": True, "triple_logic": True},
 ]
 
 
@@ -52,7 +58,7 @@ def test_modules_are_short_and_lines_narrow(options):
 @pytest.mark.parametrize("options", ONE_LANE, ids=str)
 def test_everything_has_a_name_and_a_comment(options):
     for name, text in modules(options, "verilog").items():
-        assert re.fullmatch(r"rs_(de|en)coder(_[a-z0-9]+)*", name)
+        assert re.fullmatch(r"rs_(decoder|encoder|receiver|transmitter)(_[a-z0-9]+)*", name)
         assert re.search(r"^// .*\n(\(\*.*\n)?module ", text, re.M), name
         assert not re.search(r"\\|\b_\w|_net\d*\b|\$(?!signed)", text), name
         for before, line in re.findall(r"(?=^(.*)\n( +(?:input|output|reg|wire|always) .*))", text, re.M):

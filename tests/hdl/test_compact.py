@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rshw import Code
-from rshw.checks.faults import run_campaign
+from rshw.checks.faults.upsets import run_campaign
 from rshw.core.options import core_from
 from rshw.core.style import Style
 from rshw.core.timing import Stalls, schedule

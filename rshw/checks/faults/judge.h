@@ -1,4 +1,4 @@
-// What became of a fault, from the beats that came out. LANES and STATUS_AT_END come from upsets.py.
+// What became of a fault, from the beats that came out. LANES, STATUS_AT_END and FINDS_FRAMES come from upsets.py.
 #pragma once
 #include <algorithm>
 #include <cstdint>
@@ -9,12 +9,38 @@ enum Outcome : uint8_t { MASKED, FLAGGED, WRONG, HUNG, OUT_OF_STEP = 0x20, REACH
 // A beat is 16-bit fields: LANES of data, LANES of status, keep, last.
 struct Fields { uint16_t data[LANES], user[LANES], keep, last; };
 
+inline size_t blocks_in(const std::vector<Fields>& beats) {
+  return std::count_if(beats.begin(), beats.end(), [](const Fields& beat) { return beat.last; });
+}
+
+// To a receiver a fault may act as noise does: counts may differ, and failed frames may come or go. But each frame's
+// good symbols must be those of one that was sent, in order.
+inline Outcome judge_frames(const std::vector<Fields>& seen, const std::vector<Fields>& clean, bool alarm) {
+  const size_t length = clean.empty() ? 1 : clean.size() / blocks_in(clean);
+  size_t next = 0;
+  bool same = seen.size() == clean.size();
+  for (size_t start = 0, stop; start < seen.size(); start = stop) {
+    for (stop = start + 1; stop < seen.size() && !seen[stop - 1].last;) stop++;
+    auto fits = [&](size_t at) {
+      for (size_t index = start; index < stop; index++)
+        if (!(seen[index].user[0] & 1) && seen[index].data[0] != clean[at + index - start].data[0]) return false;
+      return true;
+    };
+    if (std::all_of(&seen[start], &seen[stop - 1] + 1, [](const Fields& beat) { return beat.user[0] & 1; })) continue;
+    while (next < clean.size() && !(stop - start == length && fits(next))) next += length;
+    if (next >= clean.size()) return WRONG;
+    next += length;
+  }
+  for (size_t at = 0; same && at < seen.size(); at++)
+    same = seen[at].data[0] == clean[at].data[0] && (seen[at].user[0] & 1) == (clean[at].user[0] & 1);
+  if (alarm || same) return alarm ? FLAGGED : MASKED;
+  return blocks_in(seen) < blocks_in(clean) ? HUNG : FLAGGED;
+}
+
 // Symbols may differ only where a status says that they failed. Whole blocks may go missing only with an alarm.
 inline Outcome judge(const std::vector<Fields>& seen, const std::vector<Fields>& clean, bool alarm) {
-  auto blocks = [](const Fields* beats, size_t count) {
-    return std::count_if(beats, beats + count, [](const Fields& beat) { return beat.last; });
-  };
-  if (blocks(seen.data(), seen.size()) < blocks(clean.data(), clean.size())) return alarm ? FLAGGED : HUNG;
+  if (FINDS_FRAMES) return judge_frames(seen, clean, alarm);
+  if (blocks_in(seen) < blocks_in(clean)) return alarm ? FLAGGED : HUNG;
   Outcome outcome = alarm ? FLAGGED : MASKED;
   size_t s = 0, c = 0;
   while (s < seen.size()) {

@@ -12,7 +12,9 @@ class Round {
 
   Gates& gates;
   const Stimulus<Fields> stimulus;
-  const int64_t end = read_number();
+  // It lasts at least until `end`, and until the first core has had no beat in or out for `quiet` cycles.
+  int64_t end = read_number();
+  const int64_t quiet = read_number();
   const std::vector<Fault> faults = read_array<Fault>();
   std::vector<Lane> lanes = std::vector<Lane>(WIDTH);
   Bits reached{}, reported{}, alarmed{};
@@ -62,7 +64,9 @@ class Round {
     for (int32_t net : gates.beat_out) differs |= unlike_first(gates.net(net));
     for_each_lane(differs & ~reached, [&](int lane) { lanes[lane] = lanes[0]; });
     reached |= differs, reported |= gates.net(gates.upsets[0]), alarmed |= gates.net(gates.upsets[1]);
+    const size_t beats = lanes[0].at.sent + lanes[0].seen.size();
     collect(0);
+    if (lanes[0].at.sent + lanes[0].seen.size() > beats) end = std::max(end, now + quiet);
     for_each_lane(reached, [&](int lane) { collect(lane); });
     gates.clock();
   }

@@ -14,7 +14,9 @@ from rshw.checks.faults.upsets import judge_header
 from rshw.core.beats import beat_type, to_beats
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
-from rshw.core.timing import cycles_per_block, latency, schedule
+from rshw.core.predict import timed
+from rshw.core.receiver import patience
+from rshw.core.timing import cycles_per_block, latency
 from rshw.core.traffic import Traffic, random_stalls, random_traffic
 from rshw.errors import RshwError, unknown
 from rshw.flow.devices import ECP5
@@ -66,7 +68,7 @@ def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers)
     slots = 1 if core.encoder else plan_of(core).slots
     traffic = random_traffic(rng, core, slots + 1 + STUCK_BLOCKS) + random_traffic(rng, core, slots + 1, whole=True)
     lengths, stalls = [len(block) for block in traffic.blocks], random_stalls(rng, number, cycles_per_block(core))
-    ins, outs = schedule(core, lengths, stalls)
+    ins, outs = timed(core, traffic, stalls)
     # When each block begins to come in.
     begins = np.array(ins)[np.cumsum([0, *map(core.beats, lengths[:-1])])][slots : slots + STUCK_BLOCKS + 2]
     kinds, count = targets[:, 0], len(targets)
@@ -75,7 +77,9 @@ def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers)
     stop = np.select([kinds == _Kind.STUCK, kinds == _Kind.TRANSIENT], [lifted, start + 1], -1)
     faults = np.column_stack([targets, rng.integers(1 << 30, size=count), start, stop]).astype(np.int64)
     request = stimulus(core, to_beats(core, traffic.blocks, traffic.erased), stalls)
-    return traffic, [*request, outs[-1] + latency(core) + 8, faults.tobytes()]
+    # What a receiver makes of this traffic depends on the round before, so its round lasts until all is quiet.
+    quiet = (patience(core) + 2 * cycles_per_block(core)) * core.receiver
+    return traffic, [*request, max(ins[-1:] + outs[-1:]) + latency(core) + 8, quiet, faults.tobytes()]
 
 
 def run_mapped_campaign(

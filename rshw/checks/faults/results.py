@@ -136,7 +136,7 @@ def is_right(core: Core, traffic: Sequence[Traffic], seen: Beats) -> bool:
     """Whether a run with no fault put out what the model says."""
     seen = seen.copy()
     seen["user"] *= kept_lanes(seen)
-    return np.array_equal(seen, np.concatenate([expected_output(core, each) for each in traffic]))
+    return np.array_equal(seen, expected_output(core, sum(traffic[1:], traffic[0])))
 
 
 def in_batches(run: Callable[[int], bytes], faults: int, size: int, progress: Progress | None) -> Iterator[int]:

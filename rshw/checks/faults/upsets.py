@@ -8,7 +8,8 @@ from rshw.checks.faults.results import Campaign, Progress, check_count, in_batch
 from rshw.core.beats import beat_type, to_beats
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
-from rshw.core.timing import cycles_per_block, latency, schedule
+from rshw.core.predict import timed
+from rshw.core.timing import cycles_per_block, latency
 from rshw.core.traffic import random_stalls, random_traffic
 from rshw.errors import RshwError
 from rshw.flow.export import Export, export
@@ -56,7 +57,8 @@ def writable(variables: list[Variable]) -> str:
 
 
 def judge_header(core: Core) -> str:
-    return f"#define LANES {core.lanes}\n#define STATUS_AT_END {int(core.cut_through)}\n" + source("judge.h", __file__)
+    facts = {"LANES": core.lanes, "STATUS_AT_END": core.cut_through, "FINDS_FRAMES": core.receiver}
+    return "".join(f"#define {name} {int(value)}\n" for name, value in facts.items()) + source("judge.h", __file__)
 
 
 def run_campaign(
@@ -86,9 +88,9 @@ def run_campaign(
         rng, hits = np.random.default_rng([seed, start]), targets[start : start + _BATCH]
         traffic = random_traffic(rng, core, blocks)
         stalls = random_stalls(rng, start // _BATCH, cycles_per_block(core))
-        ins, outs = schedule(core, [len(block) for block in traffic.blocks], stalls)
+        ins, outs = timed(core, traffic, stalls)
         plan = np.column_stack([rng.integers(0, ins[-1] + 1, len(hits)), hits]).astype(np.int64)
-        end = outs[-1] + latency(core) + 8
+        end = max(ins[-1:] + outs[-1:]) + latency(core) + 8
         request = stimulus(core, to_beats(core, traffic.blocks, traffic.erased), stalls)
         request += [end, end, _CHECKPOINT_BYTES, names.encode(), plan.tobytes()]
         clean, telemetry, outcomes = loop(request)

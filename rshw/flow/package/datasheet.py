@@ -3,15 +3,20 @@
 from math import comb, log10
 from textwrap import fill
 
+import numpy as np
+
 from rshw.core.beats import has_empty_beats, input_length
 from rshw.core.claims import claims, correctable
 from rshw.core.compact import plan_of
 from rshw.core.description import Core
 from rshw.core.options import shown_options
 from rshw.core.pins import RESET_STAGES, pins
+from rshw.core.predict import timed
 from rshw.core.style import ONE_VERILOG_FILE, Style
-from rshw.core.timing import Stalls, cycles_per_block, latency, output_length, schedule
+from rshw.core.timing import Stalls, cycles_per_block, latency, output_length
+from rshw.core.traffic import Traffic, random_traffic
 from rshw.flow.export import export
+from rshw.flow.package import link as channel
 from rshw.flow.package import structure
 from rshw.flow.package.markdown import table
 from rshw.flow.package.vectors import bench_command
@@ -19,20 +24,27 @@ from rshw.flow.package.vectors import bench_command
 
 def _diagram(core: Core) -> str:
     """One block with no stalls, drawn from the timing model. Long quiet stretches are cut out."""
-    ins, outs = schedule(core, [input_length(core)], Stalls())
-    events = (ins[0], ins[-1], outs[0], outs[-1])
+    traffic = Traffic([np.zeros(input_length(core), np.uint16)])
+    if core.receiver:
+        traffic = random_traffic(np.random.default_rng(1), core, 1, whole=True)
+    ins, outs = timed(core, traffic, Stalls())
+    outs = outs[: core.beats(output_length(core, input_length(core)))]
+    events = (ins[0], ins[input_length(core) - 1 if core.receiver else -1], outs[0], outs[-1])
     shown = sorted({cycle for event in events for cycle in range(event - 1, event + 2)})
+    width = max(6, len(f"<i{max(len(ins), len(outs))}>"))
     rows = dict.fromkeys(("cycle", "s_axis_tvalid", "s_axis_tdata", "s_axis_tlast"), "")
     rows |= dict.fromkeys(("m_axis_tvalid", "m_axis_tdata", "m_axis_tlast"), "")
     for cycle, before in zip(shown, [shown[0] - 1, *shown], strict=False):
-        cells = [f"{cycle - ins[0]:<6}"]
+        cells = [f"{cycle - ins[0]:<{width}}"]
         for beats, letter in (ins, "i"), (outs, "o"):
             valid = cycle in beats
-            cells.append(("‾" if valid else "_") * 6)
-            cells.append(f"<{letter}{beats.index(cycle)}".ljust(5) + ">" if valid else "-" * 6)
-            cells.append(("‾" if cycle == beats[-1] else "_") * 6)
+            cells.append(("‾" if valid else "_") * width)
+            cells.append(f"<{letter}{beats.index(cycle)}".ljust(width - 1) + ">" if valid else "-" * width)
+            cells.append(("‾" if cycle == beats[-1] else "_") * width)
         for name, cell in zip(rows, cells, strict=True):
             rows[name] += " … " * (cycle > before + 1) + cell
+    if core.receiver:
+        del rows["s_axis_tlast"]
     return "```\n" + "".join(f"{name:15}{row.rstrip()}\n" for name, row in rows.items()) + "```"
 
 
@@ -61,12 +73,13 @@ def _timing(core: Core) -> list[str]:
         ("back-pressure", f"`s_axis_tready` is low for {cycles - beats} cycles a block" if cycles > beats else "none"),
     ]
     release = f" The core leaves reset {RESET_STAGES} clock edges after its release." * (core.reset == "async")
+    drains = "" if core.receiver else " The last block drains with no further input."
     return [
         table(("figure, with no stalls", "value"), rows),
         "One block, with both `tready` signals high:",
         _diagram(core),
-        "Either side may stall at any time. No output depends on an input within a cycle. The last block drains "
-        f"with no further input. One cycle of reset is enough, and drops everything in flight.{release}",
+        "Either side may stall at any time. No output depends on an input within a cycle."
+        f"{drains} One cycle of reset is enough, and drops everything in flight.{release}",
     ]
 
 
@@ -84,7 +97,8 @@ def _failure(core: Core) -> list[str]:
         f"Every codeword with {correctable(core)} is corrected. The status counts the symbols changed, check symbols "
         f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is "
         f"0. {fate}",
-        f"A block of {short} symbols comes out marked failed, and the next one decodes as usual.",
+        *[f"A block of {short} symbols comes out marked failed, and the next one decodes as usual."]
+        * (not core.receiver),
         "A word with more damage can land near another codeword. It is then *miscorrected*: wrong, with a good "
         f"status. For a random full-length word with no erasures the chance is {10**mantissa:.1f}e{exponent:.0f}. "
         "It rises steeply with each erasure. Where that matters, carry a CRC in the data.",
@@ -116,11 +130,15 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
         plan = plan_of(core)
         options["cells"] = f"{plan.cells}, in {plan.arrays} array{'s' * (plan.arrays > 1)}"
     last = code.first_root + code.checks - 1
+    sizes = {
+        "receiver": "frames of {} beats and puts out {} symbols of each",
+        "transmitter": "messages of {} symbols and puts out frames of {} beats",
+    }.get(core.kind, f"blocks of {{}} symbols and puts out {{}}, {core.lanes} a clock")
     parts = [
         f"# {name}",
-        f"An {code} {core.kind} over GF(2^{code.symbol_bits}). It takes blocks of {given} symbols and puts out "
-        f"{output_length(core, given)}, {core.lanes} a clock. `rshw verilog --config {name}.json -o DIR` "
-        "makes it again.",
+        f"An {code} {core.kind} over GF(2^{code.symbol_bits}). "
+        f"It takes {sizes.format(given, output_length(core, given))}. "
+        f"`rshw verilog --config {name}.json -o DIR` makes it again.",
         "## Parameters",
         table(("option", "value"), options.items()),
         "## Generator polynomial",
@@ -136,7 +154,9 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
     ]  # fmt: skip
     if core.encoder:
         parts += ["An early `s_axis_tlast` ends the message, and gives a block that is shorter by as much."]
+        parts += channel.transmitter(core) if core.transmitter else []
     else:
+        parts += channel.receiver(core) if core.receiver else []
         parts += ["## Failure and miscorrection", *_failure(core)]
     parts += ["## Block diagram", *structure.modules(core, made), "## RAM", *structure.memories(core, made)]
     if core.flight:

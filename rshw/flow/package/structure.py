@@ -11,6 +11,15 @@ from rshw.hdl.axi import THREE_COPIES
 from rshw.hdl.parts.threefold import ANY_COPY, LAST_VOTER
 from rshw.hdl.parts.triple import COPIES
 
+_RECEIVERS_RAMS = {
+    "symbol_delay": "soft symbols, while their marker is examined",
+    "recent": "two banks of decisions",
+    "older": "four banks of decisions",
+    "order": "two banks of decoded bits",
+    "frame_delay": "a frame's markers, while the next is awaited",
+    "reader": "the latest bytes of the stream",
+}
+
 
 def _first_sentence(note: str) -> str:
     return re.split(r"(?<=\.) (?=[A-Z`])", " ".join(note.split("\n\n")[0].split()))[0]
@@ -32,6 +41,9 @@ def modules(core: Core, made: Export) -> list[str]:
 def _holds(made: Export, memory: Variable) -> str:
     if memory.is_rom:
         return "a ROM of inverses"
+    for instance, what in _RECEIVERS_RAMS.items():
+        if f".{instance}." in memory.instance:
+            return what
     # A store's comment begins with what it holds.
     stores = (block for block in made.blocks if block.module.endswith("_store"))
     note = next((block.note for block in stores if memory.instance.startswith(f"{block.instance}.")), None)
@@ -73,7 +85,8 @@ def _single_points(core: Core) -> list[str]:
 
 def _copies(core: Core, made: Export, but: str) -> list[tuple[str, str]]:
     copied = sum(each.bits for each in made.state if not each.depth and COPIES[0] in each.instance.split("."))
-    everywhere = core.watch_datapath or core.encoder or core.compact
+    has_cells = (core.receiver and core.channel.convolutional) or not (core.encoder or core.compact)
+    everywhere = core.watch_datapath or not has_cells
     watched = " outside the arithmetic cells" * (not everywhere)
     if core.triple_logic:
         return [
@@ -105,6 +118,7 @@ def protection(core: Core, made: Export) -> list[str]:
              "too, and they are the only ones that synthesis may take into a RAM. `upset_corrected` pulses for a "
              "corrected symbol. A double upset pulses `upset_uncorrectable`, and marks the block failed from the "
              f"damaged beat to its last{earlier}, so judge a block by its last beat."
+             + " Before the decoder it acts as noise, or costs a marker, or fails its frame." * core.receiver
              + " In one copy alone it is outvoted." * core.triple_logic),
             ("illegal states", "Counters run out or wrap, and the datapath is loaded afresh for each word."
              + " If the buffer waits for longer than a block can take, a watchdog drops the blocks in flight and "

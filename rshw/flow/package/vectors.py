@@ -1,5 +1,6 @@
 """What a delivered test bench sends and expects, in either language."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from rshw.core.pins import Pin, pins
 from rshw.core.predict import expected_output
 from rshw.core.style import Style
 from rshw.core.timing import cycles_per_block, latency
-from rshw.core.traffic import showcase
+from rshw.core.traffic import Traffic, showcase
 
 _FIELDS = ("tlast", "tkeep", "tuser", "tdata")
 
@@ -49,9 +50,20 @@ def bench_command(core: Core, style: Style) -> str:
     return f"iverilog -o bench {f'-c {name}.f' if style.split else f'{name}.v'} {name}_tb.v && vvp bench"
 
 
+def _repeatable(core: Core) -> Traffic:
+    """Traffic that gives the same again when it is sent twice, though a transmitter's state runs on."""
+    for seed in count(1):
+        traffic = showcase(np.random.default_rng(seed), core)
+        if not core.transmitter or np.array_equal(
+            expected_output(core, traffic + traffic), np.tile(expected_output(core, traffic), 2)
+        ):
+            break
+    return traffic
+
+
 class Vectors:
     def __init__(self, core: Core, style: Style) -> None:
-        traffic = showcase(np.random.default_rng(1), core)
+        traffic = _repeatable(core)
         self.given = _side(core, "s_axis", to_beats(core, traffic.blocks, traffic.erased))
         self.wanted = _side(core, "m_axis", expected_output(core, traffic))
         #: The cycle in which the bench gives up.

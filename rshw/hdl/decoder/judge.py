@@ -14,8 +14,8 @@ from rshw.model.coding.doubt import Doubt, edge_length, slipped
 
 
 class Judge(Part):
-    """A block that has slipped by a few symbols decodes too, to the wrong data, with its corrections in a run at one end
-    or both. This looks at the {edge} symbols at each end of a block whose position is in doubt.
+    """A block that has slipped by a few symbols decodes too, to the wrong data, with its corrections in a run at one
+    end or both. This looks at the {edge} symbols at each end of a block whose position is in doubt.
 
     It vetoes the block if a codeword has failed, if three symbols at one end are corrected, or three in runs from both,
     or if the first or the last is and none between the ends. A doubt of 2 needs only the first or the last.

@@ -64,6 +64,7 @@ class Reader(Part):
 
     def __init__(self, plan: ReceiverPlan) -> None:
         self._plan, link = plan, plan.core.link
+        if_unmarked = " if it has no marker" * (link.randomizer == "none")
         super().__init__({
             "write": (In(1), "store a byte"),
             "position": (In(range(plan.stream_bytes)), "where"),
@@ -73,7 +74,7 @@ class Reader(Part):
             "busy": (Out(1), "a frame's bytes are being fetched"),
             "o": (Out(streams.decoder_input(plan.core.inner)), "a symbol is offered"),
             **NEWS,
-        }, plan=plan, flat=flat_repeats(link.block_length), if_unmarked=" if it has no marker" * (link.randomizer == "none"))  # fmt: skip
+        }, plan=plan, flat=flat_repeats(link.block_length), if_unmarked=if_unmarked)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

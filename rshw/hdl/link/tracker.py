@@ -71,8 +71,8 @@ class Lock(Part):
 
 
 class Tracker(Part):
-    """Judges each byte of the stream as the end of a marker, {length} bytes later, when the next marker can be seen too.
-    Its delays are counted in bytes.
+    """Judges each byte of the stream as the end of a marker, {length} bytes later, when the next marker can be seen
+    too. Its delays are counted in bytes.
 
     A frame begins behind a clear marker, with at most {tuning.marker_errors} wrong bits, unless that lies between two
     markers in step. One also begins where the last ended, if a marker in step is at either end of it, with at most

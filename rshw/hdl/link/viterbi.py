@@ -116,8 +116,8 @@ class Traceback(Part):
 
 
 class Viterbi(Stepped):
-    """The Viterbi decoder for the rate-1/2 code of CCSDS with 64 states: G1 = 171 octal, then G2 = 133 inverted. It takes
-    a pair of soft symbols in each step, and gives their bit {delay} steps later."""
+    """The Viterbi decoder for the rate-1/2 code of CCSDS, with 64 states: G1 = 171 octal, then G2 = 133 inverted. It
+    takes a pair of soft symbols in each step, and gives their bit {delay} steps later."""
 
     title = "viterbi"
 

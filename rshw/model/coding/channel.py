@@ -34,6 +34,10 @@ class Channel:
         return 16 if self.convolutional else 8
 
 
+#: Blocks as they are.
+BARE = Channel()
+
+
 @dataclass(frozen=True)
 class Tuning:
     """A receiver's settings."""
@@ -65,4 +69,5 @@ class Tuning:
         for key, (_, least, most) in ranges.items():
             if not least <= values[key] <= most:
                 raise RshwError(f"--{key.replace('_', '-')} {values[key]} is outside {least}..{most}")
-        return cls(**values | ({} if channel.convolutional else {"soft_bits": None}))
+        values["soft_bits"] = values["soft_bits"] if channel.convolutional else None
+        return cls(**values)

@@ -34,7 +34,7 @@ def edge_length(block_length: int) -> int:
 
 
 def slipped(head: Sequence[Any], tail: Sequence[Any], all_at_edges: Any, strict: Any) -> Any:
-    """On bits of the model or of the hardware. `head` and `tail` say which symbols are corrected, the outermost first."""
+    """On the model's bits or the hardware's. `head` and `tail` say which symbols are corrected, outermost first."""
 
     def run(flags: Sequence[Any]) -> Any:
         a, b, c, d = (*flags, 0, 0, 0)[:EDGE]
@@ -60,4 +60,4 @@ def flat_repeats(block_length: int) -> int:
 
 
 def is_flat(block: Symbols) -> bool:
-    return np.count_nonzero(block[1:] == block[:-1]) >= flat_repeats(len(block))
+    return int(np.count_nonzero(block[1:] == block[:-1])) >= flat_repeats(len(block))

@@ -77,7 +77,7 @@ class PairingSearch:
     def delay(channel: Channel) -> int:
         return 8 * len(channel.marker) + DECISION_DELAY
 
-    def _best(self, signs: Bits) -> tuple[Bits, Bits]:
+    def _best(self, signs: NDArray) -> tuple[Bits, Bits]:
         """For a marker that ends in each step: its fewest wrong symbols, and the pairing that has them."""
         size = self._templates.shape[1]
         wrong = np.array([[mismatches(side, each) for each in self._templates] for side in self._signs.joined(signs).T])

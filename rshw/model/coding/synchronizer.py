@@ -115,7 +115,7 @@ class Synchronizer:
 
     def _offer(self, tick: int, stream: Bits, doubt: Doubt, marked: bool, strong: bool) -> None:
         (offset, inverted), pairs = self._place, stream[: self._link.block_length + 1].astype(np.uint16)
-        block = ((pairs[:-1] << 8 | pairs[1:]) >> 7 - offset ^ 255 * inverted) & 255
+        block = (((pairs[:-1] << 8 | pairs[1:]) >> 7 - offset ^ 255 * inverted) & 255).astype(np.uint16)
         if (self._link.randomizer != "none" or not marked) and is_flat(block):
             doubt = Doubt.REJECTED
         if strong or not (self._pending and self._pending.strong):

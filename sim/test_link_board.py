@@ -1,0 +1,65 @@
+"""The host code against the simulated board design of a receiver."""
+
+import numpy as np
+import pytest
+
+from rshw import RshwError
+from rshw.core.options import core_from, encoder_options
+from rshw.core.traffic import random_traffic
+from rshw.engines import port
+from rshw.engines.select import open_engine, open_link
+from rshw.flow.export import export
+from sim.board import Board, board_program
+from tests.support import flags, planted, slow
+
+HARD = {"code": "ccsds", "n": 24, "k": 16, "asm": "1ACFFC1D", "receiver": True, "nrzm": True}
+CODED = HARD | {"n": 40, "k": 8, "convolutional": True, "interleave": 2, "randomizer": "short"}
+
+
+def does_as_the_model(board, options, rng):
+    receiver, transmitter = core_from(options), core_from(encoder_options(options) | {"transmitter": True})
+    stream, messages = (random_traffic(rng, core, 6).blocks for core in (receiver, transmitter))
+    results = []
+    for name in "model", f"serial:{board.port}":
+        with open_link(name, receiver) as engine:
+            frames = [frame for piece in stream for frame in engine.receive(piece)] + engine.flush()
+        with open_link(name, transmitter) as engine:
+            sent = engine.transmit(messages)
+        results.append(([(data.tolist(), counts) for data, counts in frames], np.concatenate(sent).tolist()))
+    return results[0] == results[1] and len(frames) > 3
+
+
+@pytest.mark.parametrize("options", [HARD, *slow([CODED])], ids=str)
+def test_self_test_receiving_and_transmitting(options, rng):
+    with Board(board_program(core_from(options))) as board:
+        assert board.leds == "passed"
+        assert does_as_the_model(board, options, rng)
+
+
+@pytest.mark.parametrize("direction", ["lose_in", "lose_out"])
+def test_a_repeated_request_reaches_the_cores_once(direction, monkeypatch, rng):
+    monkeypatch.setattr(port, "TIMEOUT", 0.3)
+    with Board(board_program(core_from(HARD)), **{direction: set(range(150, 3000, 211))}) as board:
+        assert does_as_the_model(board, HARD, rng)
+        assert board.lost >= 3
+
+
+def test_a_board_with_another_link_says_so():
+    with Board(board_program(core_from(HARD))) as board:
+        with pytest.raises(RshwError, match="nrzm 1, not 0; asm byte 3 0x1d, not 0x1e"):
+            open_link(f"serial:{board.port}", core_from(HARD | {"nrzm": False, "asm": "1ACFFC1E"}))
+        with pytest.raises(RshwError, match="holds a receiver"):
+            open_engine(f"serial:{board.port}", {})
+
+
+@pytest.mark.slow
+def test_a_receiver_that_cannot_find_the_pairing_fails_its_self_test():
+    core = core_from(CODED)
+    with Board(board_program(core, planted(export(core).text, r"(assign accepted =) .*", r"\1 1'b0;"))) as board:
+        assert board.leds == "failed"
+
+
+@pytest.mark.slow
+def test_the_bitstream_meets_timing(rshw, tmp_path):
+    ran = rshw("build", "--board", "ulx3s-25f", "-o", tmp_path, *flags(HARD))
+    assert (ran.status, "timing met" in ran.out, (tmp_path / "rs_receiver.bit").stat().st_size > 0) == (0, True, True)

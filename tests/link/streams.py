@@ -1,0 +1,53 @@
+"""Frames and channels for the tests of links."""
+
+import json
+
+import numpy as np
+
+from rshw.core.options import core_from
+from rshw.model.bulk import encode_blocks
+from rshw.model.coding.convolutional import Sender
+
+#: A full-length code is cyclic, so its blocks decode even when they have slipped.
+LINK = {"code": "ccsds", "randomizer": "short", "asm": "1ACFFC1D"}
+CODED = LINK | {"convolutional": True}
+#: For hardware that builds and runs quickly.
+SHORT = {"code": "ccsds", "n": 24, "k": 16, "asm": "1ACFFC1D"}
+
+
+class Frames:
+    """Random `messages`, and the `bits` of the frame of each."""
+
+    def __init__(self, rng, options, count):
+        self.core = core_from({**options, "receiver": True})
+        self.messages = [rng.bytes(self.core.link.data_length) for _ in range(count)]
+
+    @property
+    def bits(self):
+        blocks = encode_blocks(
+            self.core.link, [np.frombuffer(each, np.uint8).astype(np.uint16) for each in self.messages]
+        )
+        frames = (self.core.channel.marker + block.astype(np.uint8).tobytes() for block in blocks)
+        return [np.unpackbits(np.frombuffer(frame, np.uint8)) for frame in frames]
+
+    def levels(self, *parts):
+        """The channel's symbols for some bits, as ±1."""
+        return 2.0 * Sender(self.core.channel).feed_bits(np.concatenate(parts or self.bits)) - 1
+
+
+def noise(rng, count):
+    return rng.integers(0, 2, count, np.uint8)
+
+
+def good_frames(output, report):
+    """Those of `decode`'s output in which no codeword failed."""
+    facts = json.loads(report.read_text())
+    if not (count := facts["totals"]["blocks"]):
+        return []
+    data, counts = np.frombuffer(output, np.uint8).reshape(count, -1), np.reshape(facts["codewords"], (count, -1))
+    return [row.tobytes() for row in data[counts.min(axis=1) >= 0]]
+
+
+def in_order(wanted, found):
+    remaining = iter(found)
+    return all(each in remaining for each in wanted)
