@@ -44,6 +44,17 @@ CORES = (
     _row("ecp5-25k", encoder=True),
     _row("ecp5-25k", ONE, encoder=True, flight=True, triple_logic=True),
 )
+#: The link of all the receivers and transmitters. The tables call it L.
+LINK = _row("", (), code="ccsds", interleave=5, randomizer="short", asm="1ACFFC1D")
+RECEIVER = _row("ecp5-25k", **LINK.options, receiver=True, convolutional=True)
+LINKS = (
+    RECEIVER,
+    _row("ecp5-25k", ONE, **LINK.options, receiver=True),
+    _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True),
+    _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True, flight=True, triple_logic=True),
+)
+#: Eb/N0 in dB, for the frames that come out right behind the inner code.
+WATERFALL = (2.0, 2.1, 2.2, 2.3, 2.4)
 #: Those that are also placed as Yosys leaves them.
 STOCK = tuple(
     row._replace(outreg=False)
@@ -60,7 +71,10 @@ AMD = tuple(
     for options in ({}, {"code": "ccsds"}, {"code": "ccsds", "interleave": 5}, {"erasures": True}, {"flight": True},
                     {"flight": True, "triple_logic": True}, {"lanes": 8}, {"compact": True}, {"encoder": True})
 )  # fmt: skip
-BOARDS = ("icebreaker", "hx8k", "ulx3s-85f", "tang-nano-9k")
+BOARDS = (
+    *(_row(board) for board in ("icebreaker", "hx8k", "ulx3s-85f", "tang-nano-9k")),
+    RECEIVER._replace(device="ulx3s-85f"),
+)
 #: The core for each kind of FPGA.
 VARIANTS = {
     "SRAM, with a scrubber": _row("ecp5-25k", flight=True, triple_logic=True),

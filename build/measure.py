@@ -53,11 +53,11 @@ VERIFIED_WORDS = 500
 DAMAGED_STREAMS = 10_000
 
 
-def _sources(pattern: str) -> list[str]:
+def sources(pattern: str) -> list[str]:
     return [path.read_text() for path in sorted(_PACKAGE.glob(pattern))]
 
 
-def _kept(what: str, options: dict[str, Any] | None, work: Callable[[], Any], *inputs: object) -> Any:
+def kept(what: str, options: dict[str, Any] | None, work: Callable[[], Any], *inputs: object) -> Any:
     """`work()`, unless it has been done for this Verilog, these tools and these other `inputs`."""
     core = None if options is None else (export(core_from(options)).text, Tools().version("nextpnr-ecp5"))
     key = repr((what, core, inputs))
@@ -76,8 +76,8 @@ def placed(row: Row, seed: int) -> dict[str, Any]:
     def work() -> dict[str, Any]:
         return asdict(measure(core, row.device, seed, outreg=row.outreg))
 
-    step = _sources("flow/outreg.py") if row.outreg else None
-    return _kept(
+    step = sources("flow/outreg.py") if row.outreg else None
+    return kept(
         f"{row.device}, seed {seed}", row.options, work, registered(core.name, pins(core)), DEVICES[row.device], step
     )
 
@@ -97,7 +97,7 @@ def amd_cells(row: Row) -> dict[str, int]:
         cells = mapped_cells(export(core).text, core.name, TARGETS["AMD 7 series"].synth)
         return Counter(cell["type"] for cell in cells.values())
 
-    return _kept("7 series", row.options, work)
+    return kept("7 series", row.options, work)
 
 
 def verified(row: Row) -> None:
@@ -105,21 +105,21 @@ def verified(row: Row) -> None:
         core = core_from(row.options)
         return verify(core, CompiledSimulator(core, probed=True), VERIFIED_WORDS, 1).mismatch
 
-    if mismatch := _kept("verify", row.options, work):
+    if mismatch := kept("verify", row.options, work):
         raise SystemExit(f"{row.flags or 'the default core'} does not verify: {mismatch}")
 
 
-def board(name: str) -> dict[str, Any]:
+def board(row: Row) -> dict[str, Any]:
     def work() -> dict[str, Any]:
-        built = build_bitstream(core_from({}), find_platform(name), name, BAUD, 1, Tools())
+        built = build_bitstream(core_from(row.options), find_platform(row.device), row.device, BAUD, 1, Tools())
         return asdict(built.placed) | {"clock_mhz": built.clock_mhz}
 
-    return _kept(name, {}, work, _sources("hdl/board/*.py"), _sources("flow/outreg.py"))
+    return kept(row.device, row.options, work, sources("hdl/board/*.py"), sources("flow/outreg.py"))
 
 
 def _campaign(what: str, row: Row, run: Callable[[Core], Campaign]) -> dict[str, Any]:
-    sources = _sources("checks/faults/*.*"), _sources("flow/stages.py")
-    return _kept(what, row.options, lambda: run(core_from(row.options)).as_json(), sources)
+    method = sources("checks/faults/*.*"), sources("flow/stages.py")
+    return kept(what, row.options, lambda: run(core_from(row.options)).as_json(), method)
 
 
 def upsets(row: Row, count: int, double: bool) -> dict[str, Any]:
@@ -173,7 +173,7 @@ def damage() -> dict[str, dict[str, int]]:
                     totals[kind].update(counts, streams=1)
         return totals
 
-    return _kept("damaged streams", None, work, _sources("files/markers/*.py"), _sources("studies/damage.py"))
+    return kept("damaged streams", None, work, sources("files/markers/*.py"), sources("studies/damage.py"))
 
 
 def search_speed(marker: bytes) -> float:
@@ -184,15 +184,18 @@ def search_speed(marker: bytes) -> float:
     return len(noise) / 1e6 / min(seconds)
 
 
-def peak_memory(megabytes: int) -> dict[str, float]:
-    """The most resident memory, in MB, of `encode` and `decode` on a file of this size."""
-    peaks, rng = {}, np.random.default_rng(1)
+def peak_of(args: list[str], folder: str) -> float:
+    """The most resident memory of an rshw command, in MB."""
     # A child's peak starts from its parent's, so each command is started by a small process of its own.
     probe = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); "
     probe += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    line = [sys.executable, "-c", probe, sys.executable, "-m", "rshw", *args]
+    return int(subprocess.check_output(line, cwd=folder, stderr=subprocess.DEVNULL)) * 1024 / 1e6
+
+
+def peak_memory(megabytes: int) -> dict[str, float]:
+    """Of `encode` and `decode`, on a file of this size."""
+    commands = ["encode", "data", "-o", "coded"], ["decode", "coded", "-o", os.devnull, "--report", "r"]
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "data").write_bytes(rng.bytes(megabytes * 10**6 // 223 * 223))
-        for command, *args in ("encode", "data", "-o", "coded"), ("decode", "coded", "-o", os.devnull, "--report", "r"):
-            line = [sys.executable, "-c", probe, sys.executable, "-m", "rshw", command, *args]
-            peaks[command] = int(subprocess.check_output(line, cwd=folder, stderr=subprocess.DEVNULL)) * 1024 / 1e6
-    return peaks
+        Path(folder, "data").write_bytes(np.random.default_rng(1).bytes(megabytes * 10**6 // 223 * 223))
+        return {args[0]: peak_of(args, folder) for args in commands}

@@ -66,7 +66,11 @@ def pins(core: Core) -> list[Pin]:
     if core.channel.convolutional:
         beat = f"two channel symbols as signed bytes, the earlier lowest; a 1 is {'about ' * core.receiver}+{AMPLITUDE}"
     meanings = {
-        "receiver": {"s_axis_tdata": beat, "s_axis_tlast": "not read, since a channel has no blocks; may be tied low"},
+        "receiver": {
+            "s_axis_tdata": beat,
+            "s_axis_tlast": "not read, since a channel has no blocks; may be tied low",
+            "m_axis_tready": "the sink takes it",
+        },
         "transmitter": {"m_axis_tdata": beat, "m_axis_tlast": "the frame's last beat"},
     }.get(core.kind, {})
     return [pin._replace(meaning=meanings.get(pin.name, pin.meaning)) for pin in candidates if pin.width]

@@ -51,7 +51,8 @@ class InnerDecoder:
 
     def feed(self, levels: NDArray) -> Bits:
         """The bits that are now decided. `levels` have a mean size of 1."""
-        weights = np.clip(np.rint(SCALE * levels), -MAX_WEIGHT, MAX_WEIGHT).astype(np.int8)
+        # The faintest are the likeliest to be wrong, so none may lose its sign and drop out of the error rate.
+        weights = (np.sign(levels) * np.clip(np.rint(SCALE * np.abs(levels)), 1, MAX_WEIGHT)).astype(np.int8)
         return self._checked(self._decoded(self._locker.feed(weights)))
 
     def finish(self) -> Bits:

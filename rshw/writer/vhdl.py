@@ -119,7 +119,12 @@ def condition(expr: Expr) -> str:
     if isinstance(expr, Op) and expr.kind in COMPARISONS:
         sign, _, kind = expr.kind.rpartition(" ")
         sides = [f"({_operand(arg)})" if _kind(arg) == "~" else _operand(arg) for arg in expr.args]
-        a, b = sides if kind in _WORDS else (_number(arg, sign or "unsigned") for arg in expr.args)
+        # numeric_std warns of every comparison with a register that has not been loaded yet.
+        numbers = (
+            ("{}" if isinstance(arg, Const) else "to_01({})").format(_number(arg, sign or "unsigned"))
+            for arg in expr.args
+        )
+        a, b = sides if kind in _WORDS else numbers
         return f"{a} {_WORDS.get(kind, kind)} {b}"
     if isinstance(expr, Op) and expr.kind in ("&", "|"):
         a, b = (

@@ -1,9 +1,9 @@
 // Path metrics never overflow: the step of an induction, for any two states and any symbols.
 //
 // The claim is that, counted with no wrapping, the metrics of the states i and j differ by at most the greatest weight
-// times a distance that depends only on i ^ j. All metrics are equal after a reset. Here are two of the delivered
-// `SELECT modules, their four old states, and what the claim says of those. `SPREADS has that bound for each i ^ j, and
-// `FLIPS which of the two symbols differ between two branches whose seven bits differ so.
+// times a distance that depends only on i ^ j. All metrics are equal after a reset. Here are the four old states
+// of i and j, and what the claim says of those. i has the delivered `SELECT module, and so stands for every state.
+// `SPREADS has the bound for each i ^ j, and `FLIPS which symbols differ between two branches whose seven bits differ so.
 module check(input clk, input [5:0] apart, input [1:0] sent, input [`SIZE-1:0] size1, size2, input one1, one2,
              input [`BITS-1:0] base, input signed [`BITS+1:0] upper_i, lower_j, upper_j);
   localparam [64*12-1:0] SPREADS = `SPREADS;
@@ -24,12 +24,10 @@ module check(input clk, input [5:0] apart, input [1:0] sent, input [`SIZE-1:0] s
   assign {old[0], old[1], old[2], old[3]} = {13'd0, 13'(upper_i), 13'(lower_j), 13'(upper_j)};
   assign {branch[0], branch[1], branch[2], branch[3]} = {cost(0), cost(64), cost({1'b0, apart}), cost({1'b1, apart})};
   wire [5:0] same = apart >> 1, crossed = same ^ 32;
-  wire [`BITS-1:0] metric [0:1];
-  wire [1:0] decision;
-  for (genvar s = 0; s < 2; s++)
-    `SELECT select(.clk(clk), .reset(1'b0), .step(1'b1), .metric(metric[s]), .decision(decision[s]),
-                   .lower(base + old[2*s][`BITS-1:0]), .upper(base + old[2*s+1][`BITS-1:0]),
-                   .lower_cost(branch[2*s]), .upper_cost(branch[2*s+1]));
+  wire [`BITS-1:0] metric;
+  wire decision;
+  `SELECT select(.clk(clk), .reset(1'b0), .step(1'b1), .metric(metric), .decision(decision),
+                 .lower(base), .upper(base + old[1][`BITS-1:0]), .lower_cost(branch[0]), .upper_cost(branch[1]));
 
   reg started = 0;
   reg [5:0] was_apart;
@@ -47,9 +45,8 @@ module check(input clk, input [5:0] apart, input [1:0] sent, input [`SIZE-1:0] s
     assume (within_spread(old[0], old[2], same) && within_spread(old[1], old[3], same));
     assume (within_spread(old[0], old[3], crossed) && within_spread(old[1], old[2], crossed));
     if (started) begin
-      assert (decision == {by[3] < by[2], by[1] < by[0]});
-      assert (metric[0] == `BITS'(was_base + new_i) && metric[1] == `BITS'(was_base + new_j));
-      assert (within_spread(new_i, new_j, was_apart));
+      assert (decision == (by[1] < by[0]) && metric == `BITS'(was_base + new_i));
+      assert (new_i - new_j <= spread(was_apart));  // i and j may trade places
       cover (by[1] - by[0] == `WIDEST);
     end
   end

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from amaranth import Cat, Module, Signal
 from amaranth.lib import io
 from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
@@ -8,6 +9,7 @@ from rshw import Code, Encoder
 from rshw.core.options import core_from
 from rshw.flow.export import export
 from rshw.flow.tools import Tools
+from rshw.hdl.parts.harden import harden
 from tests.support import small
 
 
@@ -30,3 +32,11 @@ def test_the_copies_survive_in_a_users_own_amaranth_design(tmp_path):
     single = flip_flops(tmp_path / "single", tmr=False)
     own = sum(each.bits for each in export(core_from(small(encoder=True, reset="sync"))).state)
     assert flip_flops(tmp_path / "tripled") == flip_flops(tmp_path / "logic", triple_logic=True) == single + 2 * own
+
+
+def test_a_signal_that_is_only_partly_a_register_is_refused():
+    m, mixed = Module(), Signal(2)
+    m.d.sync += mixed[0].eq(1)
+    m.d.comb += mixed[1].eq(1)
+    with pytest.raises(ValueError, match="mixed is partly a register"):
+        harden(m, None, tripled=True)

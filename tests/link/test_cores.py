@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The receiver and the transmitter as cores like the others."""
 
 import json
@@ -31,6 +32,7 @@ CORES = [
     TRANSMITTER | CODED | {"nrzm": True, "interleave": 2, "randomizer": "short"},
     RECEIVER,
     *slow([
+        RECEIVER | {"flight": True},
         TRANSMITTER | {"asm": "55", "nrzm": True, "flight": True},
         RECEIVER | {"asm": "EB90", "nrzm": True, "keep_parity": True, "cells": 1, "flywheel_frames": 0},
         RECEIVER | {"asm": "034776C7272895B0", "n": 3, "k": 1, "interleave": 3, "check_frames": 3, "lock_errors": 6},
@@ -72,7 +74,7 @@ def test_the_transmitter_leaves_no_gap(rng):
 @pytest.mark.parametrize(
     ("fault", "said"),
     [
-        ((r"(assign in_step = due)", r"\1 & 1'b0"), "the pairing output"),
+        ((r"(assign in_step =)", r"\1 1'b0 &"), "the pairing output"),
         ((r"(assign margin = by_upper - by_lower)", r"\1 - 8'd1"), "the viterbi output"),
         ((r"(veto +<= ending_d2)", r"\1 & ~slip"), "m_axis_t"),
     ],

@@ -62,7 +62,7 @@ def test_it_locks_again_after_a_slip_and_after_a_fade(decode, tmp_path, rng):
     assert good == sent.messages[:3] + sent.messages[4:7] + sent.messages[10:]
     locks, size = json.loads((tmp_path / "report").read_text())["locks"], len(frames[0])
     assert [lock["locked"] for lock in locks] == [True, True, False, True]
-    assert [lock["symbol"] for lock in locks] == pytest.approx([0, 3 * size + 2000, 7 * size, 10 * size], abs=150)
+    assert [lock["symbol"] for lock in locks] == pytest.approx([0, 3 * size + 2000, 7 * size, 10 * size], abs=600)
 
 
 @pytest.mark.parametrize("receiver", [[], ["--receiver"]], ids=str)

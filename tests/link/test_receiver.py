@@ -134,11 +134,12 @@ def test_scattered_errors_are_no_slip(options, rng):
 
 @BOTH
 def test_markers_that_contradict_each_other_both_get_their_turn(options, rng):
-    sent = Frames(rng, options | {"randomizer": "none"}, 5)
+    sent = Frames(rng, options | {"randomizer": "none"}, 6)
     sent.messages[1] = sent.messages[1][:9] + sent.core.channel.marker + sent.messages[1][13:]
-    a, b, c, d, e = sent.bits
+    a, b, c, d, e, f = sent.bits
     filler = noise(rng, 5000)
-    assert good(sent, sent.levels(a[:900], b, filler, c[:32], c, filler, d[:2000], e)) == [1, 2, 4]
+    parts = b, filler, c[:32], c, filler, d[:2000], e, filler, a[:900], f
+    assert good(sent, sent.levels(*parts)) == [1, 2, 4, 5]
     assert received(sent, sent.levels(a, b, c)) == [0, 1, 2]
 
 

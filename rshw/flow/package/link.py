@@ -51,7 +51,7 @@ def receiver(core: Core) -> list[str]:
     by_chance = 2**size / (2 * sum(comb(size, wrong) for wrong in range(tuning.marker_errors + 1)))
     states = [
         ("search", "low", "No frame is due."),
-        ("check", "low", f"A clear marker was found. {tuning.check_frames} in step after it lead to lock."),
+        ("check", "low", f"A clear marker was found. With {tuning.check_frames} more in step, it locks."),
         ("lock", "high", "The last marker was in step."),
         ("flywheel", "high", f"It was missing. More than {tuning.flywheel_frames} missing in a row lead to search."),
     ]

@@ -34,6 +34,40 @@ def _finding(plan: ReceiverPlan) -> Record:
     return Record(errors=(range(encoded_marker(plan.channel).size // 2 + 1), "its wrong symbols"), pairing=PAIRING)
 
 
+def _fit(pairs: int) -> Record:
+    return Record(errors=(range(pairs // 2 + 1), "the wrong ones"), inverted=(1, "most are inverted"))
+
+
+class SideMatcher(Part):
+    """Compares the signs of one side of the latest {pairs} beats with G1's symbols of the encoded marker, and with
+    G2's, in the polarity that fits better. That takes {delay} steps."""
+
+    title = "side_matcher"
+
+    def __init__(self, templates: list[list[int]]) -> None:
+        self._templates, pairs = templates, len(templates[0])
+        ports = {
+            "sign": (In(1), "this side's symbol speaks for a 1"),
+            "as_g1": (Out(_fit(pairs)), ""),
+            "as_g2": (Out(_fit(pairs)), ""),
+        }
+        super().__init__(ports, pairs=pairs, delay=MATCH_DELAY + 2)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        size = len(self._templates[0])
+        window = shifted_in(m, self.sign, size, "signs", "the latest signs")
+        fewest = [min(wrong, size - wrong) for wrong in range(size + 1)]
+        for code, template, shown in zip(("g1", "g2"), self._templates, (self.as_g1, self.as_g2), strict=True):
+            unit = Mismatches(f"{code}_mismatches", template, f"{code.upper()}'s symbols of the encoded marker")
+            m.submodules[f"with_{code}"] = unit
+            fit = register(_fit(size), f"{code}_fit", f"the symbols as {code.upper()}'s")
+            folded = named(m, lookup(fewest, unit.wrong, len(fit.errors)), f"{code}_errors", "in either polarity")
+            m.d.comb += [unit.window.eq(window), shown.eq(fit)]
+            m.d.sync += [fit.errors.eq(folded), fit.inverted.eq(at_least(unit.wrong, size // 2 + 1))]
+        return m
+
+
 class MarkerMatcher(Part):
     """Compares the signs of the latest symbols with the {pairs} pairs that end every encoded marker, in each pairing
     and either polarity. `best` is for the marker that ended {delay} steps ago."""
@@ -46,28 +80,11 @@ class MarkerMatcher(Part):
         super().__init__(ports, pairs=len(self._templates[0]), delay=DECISION_DELAY - 1)
         assert DECISION_DELAY - 1 == 1 + MATCH_DELAY + 4
 
-    def _matches(self, m: Module, side: str, sign: Any) -> list[Any]:
-        """How well one side's symbols fit G1's of the marker, and G2's."""
-        size, found = len(self._templates[0]), []
-        window = shifted_in(m, sign, size, f"{side}_signs", f"the signs of the beats' {side} symbols")
-        fit = Record(errors=(range(size // 2 + 1), "the wrong ones"), inverted=(1, "most are inverted"))
-        for code, template in zip(("g1", "g2"), self._templates, strict=True):
-            unit = Mismatches(f"{code}_mismatches", template, f"{code.upper()}'s symbols of the encoded marker")
-            m.submodules[f"{side}_with_{code}"] = unit
-            found.append(own := register(fit, f"{side}_as_{code}", f"the {side} symbols as {code.upper()}'s"))
-            fewest = [min(wrong, size - wrong) for wrong in range(size + 1)]
-            folded = named(
-                m, lookup(fewest, unit.wrong, len(own.errors)), f"{side}_{code}_errors", "in either polarity"
-            )
-            m.d.comb += unit.window.eq(window)
-            m.d.sync += [own.errors.eq(folded), own.inverted.eq(at_least(unit.wrong, size // 2 + 1))]
-        return found
-
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        first, second = (
-            self._matches(m, side, sign) for side, sign in zip(("first", "second"), self.signs, strict=True)
-        )
+        m.submodules.first, m.submodules.second = sides = SideMatcher(self._templates), SideMatcher(self._templates)
+        m.d.comb += [side.sign.eq(sign) for side, sign in zip(sides, self.signs, strict=True)]
+        first, second = ((side.as_g1, side.as_g2) for side in sides)
         before = [delayed(m, fit, 1, f"second_as_{code}") for code, fit in zip(("g1", "g2"), second, strict=True)]
         places = (first[0], second[1]), (second[0], first[1]), (before[0], first[1]), (first[0], before[1])
         findings = [register(self.best.shape(), f"pairing{at}", f"with pairing {at}") for at in range(len(places))]

@@ -99,22 +99,22 @@ class Reader(Part):
             ram.read_address.eq(address),
         ]
 
+        repeats = register(range(link.block_length + 1), "repeats", "the block's symbols that equal the one before")
+        rejected = named(m, at_least(repeats, flat_repeats(link.block_length)), "flat", "the block is a dropout")
         with m.If(advance):
             place = delayed(m, frame.place, RAM_DELAY, "place")
-            earlier = registered(m, ram.read_data, "earlier", "the byte before")
-            both = Cat(ram.read_data, earlier[:7])
+            earlier = registered(m, ram.read_data[:7], "earlier", "the last seven bits of the byte before")
+            both = Cat(ram.read_data, earlier)
             aligned = choose([both[7 - offset :][:8] for offset in range(8)], place.offset)
             symbol = registered(m, aligned ^ place.inverted.replicate(8), "symbol", "aligned and upright")
             before = registered(m, symbol, "symbol_before", "the one before it")
             repeated = registered(m, symbol == before, "repeated", "symbol_before equals the one before it")
             starting = delayed(m, opening, READER_DELAY - 1, "opening")
-            repeats = register(range(link.block_length + 1), "repeats", "such symbols in the block so far")
             second = registered(m, starting, "beginning", "symbol_before is the block's first")
             m.d.sync += repeats.eq(Mux(second, 0, repeats + repeated))
             valid = delayed(m, self.busy & ~opening, READER_DELAY, "valid", "a symbol is fetched", reset=True)
             last = delayed(m, closing, READER_DELAY, "closing")
-            doubt = delayed(m, frame.doubt, READER_DELAY, "doubt")
-            rejected = named(m, at_least(repeats, flat_repeats(link.block_length)), "flat", "the block is a dropout")
+            doubt = delayed(m, frame.doubt, READER_DELAY, "doubt", "how sure the frame's position is")
             if link.randomizer == "none":
                 rejected &= ~delayed(m, frame.marked, READER_DELAY, "marked")
             if plan.core.flight:
@@ -123,9 +123,10 @@ class Reader(Part):
                     spoiled & ~starting | delayed(m, ram.lost, 2, "lost", "the byte had a double upset")
                 )
                 rejected |= spoiled
-            m.d.sync += self.o.payload.data.eq(before)
+            offered = registered(m, before, "offered", "the symbol on offer")
         m.d.comb += [
             self.o.valid.eq(valid),
+            self.o.payload.data.eq(offered),
             self.o.payload.last.eq(last),
             self.o.payload.doubt.eq(Mux(rejected, Doubt.REJECTED, doubt)),
         ]

@@ -11,7 +11,7 @@ from rshw.hdl.link.pairing import soft_pair
 from rshw.hdl.link.stepped import NEWS, Stepped, gather_news
 from rshw.hdl.link.trellis import TRELLIS_DELAY, Trellis
 from rshw.hdl.parts.logic import choose
-from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.parts.notes import Part, named, notes, register
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.ram import Ram
 from rshw.model.coding.convolutional import MEMORY, STATES
@@ -34,6 +34,8 @@ class Tracer(Part):
             "newest": (Out(1), "the present state's newest bit"),
             "previous": (Out(MEMORY), "the state before it"),
         })  # fmt: skip
+        notes(self.newest).unread = "the scout only finds where the reader starts"
+        notes(self.previous).unread = "the reader's path ends with its bank"
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

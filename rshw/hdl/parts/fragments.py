@@ -48,5 +48,10 @@ def part_of(fragment: Fragment) -> Any:
 
 def registers(fragment: Fragment) -> list[Signal]:
     """Those that are to be hardened. A RAM's output register is not, and is the only one in its fragment."""
-    found = fragment.statements["sync"]._lhs_signals() if "sync" in fragment.statements else ()
+    found, wires = (
+        fragment.statements[domain]._lhs_signals() if domain in fragment.statements else ()
+        for domain in ("sync", "comb")
+    )
+    if mixed := [signal.name for signal in found if signal in wires]:
+        raise ValueError(f"{mixed[0]} is partly a register and partly not, so it cannot be hardened")
     return sorted((signal for signal in found if not notes(signal).in_ram), key=lambda signal: signal.duid)
