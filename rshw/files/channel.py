@@ -21,7 +21,7 @@ from rshw.model.link import Symbols
 
 FORMATS = ("bin", "hex", "bits", *SOFT_FORMATS)
 #: The most symbols that are worked on at once.
-_PIECE = 1 << 17
+_PIECE = 1 << 18
 
 
 def until_stopped(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -77,7 +77,7 @@ class Medium:
         return (np.unpackbits(np.frombuffer(chunk, np.uint8)) for chunk in until_stopped(self.packed(source)))
 
     def _soft(self, source: Source) -> Iterator[bytes]:
-        return until_stopped(iter(partial(source.read, CHUNK_BYTES), b""))
+        return until_stopped(iter(partial(source.read, _PIECE * SOFT_FORMATS[self.format][0].itemsize), b""))
 
     def _levels(self, source: Source) -> Iterator[NDArray]:
         if self.format in SOFT_FORMATS:
@@ -87,7 +87,7 @@ class Medium:
     def _inner_decoded(self, source: Source, log: ChannelLog) -> Iterator[Bits]:
         decoder = InnerDecoder(self.channel, log)
         for levels in self._levels(source):
-            yield np.concatenate([decoder.feed(part) for part in np.array_split(levels, len(levels) // _PIECE + 1)])
+            yield np.concatenate([decoder.feed(part) for part in np.split(levels, range(_PIECE, len(levels), _PIECE))])
         yield decoder.finish()
 
     def decoded(self, source: Source, log: ChannelLog) -> Iterator[bytes]:

@@ -43,6 +43,15 @@ def paired(weights: NDArray, state: int, start: int, stop: int) -> NDArray[np.in
     return rows * np.array([1, -1 if negated else 1], np.int8)
 
 
+def _correlated(values: NDArray, patterns: NDArray, count: int) -> NDArray:
+    """For each pattern of ±1, its first so many correlations. That is several times as fast as `np.correlate`."""
+    sums = np.zeros((len(patterns), count), np.float32)
+    for total, pattern in zip(sums, patterns, strict=True):
+        for at, sign in enumerate(pattern):
+            (np.add if sign > 0 else np.subtract)(total, values[at : at + count], out=total)
+    return sums
+
+
 class Locker:
     """Step n is the weights 2n and 2n + 1, or where pairs straddle, 2n + 1 and 2n + 2."""
 
@@ -65,10 +74,7 @@ class Locker:
             [np.prod([side[MEMORY - back :][: count + 1] for back in taps], axis=0) for taps in TAPS[::-1]]
             for side in sides
         ]
-        fits = [
-            [np.correlate(side[MEMORY:], pattern)[: count + 1] for pattern in self._marker if len(pattern)]
-            for side in sides
-        ]
+        fits = [_correlated(side[MEMORY:], self._marker, count + 1) for side in sides]
         found = np.zeros((count // size, NOISE + 1))
         for state in range(0, NOISE, 2):
             straddles, swapped, _ = PAIRINGS[state]

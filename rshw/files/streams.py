@@ -37,10 +37,11 @@ class Source(io.RawIOBase):
     def _first(self) -> bytes:
         return self._file.read(HEAD_BYTES)
 
-    def _next(self) -> bytes:
+    def _next(self, size: int = CHUNK_BYTES) -> bytes:
+        """About `size` bytes, or what there is without waiting."""
         if self.stopping:
             raise Stopped
-        return self._file.read(CHUNK_BYTES)
+        return self._file.read(size)
 
     def paused(self) -> bool:
         """Whether more input would have to be waited for."""
@@ -51,7 +52,7 @@ class Source(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         if not self._unread:
-            self._unread = memoryview(self._next())
+            self._unread = memoryview(self._next(max(CHUNK_BYTES, len(buffer))))
             self.head += self._unread[: HEAD_BYTES - len(self.head)]
         count = min(len(buffer), len(self._unread))
         buffer[:count], self._unread = self._unread[:count], self._unread[count:]
@@ -103,7 +104,7 @@ class Pipe(Source):
     def paused(self) -> bool:
         return not self._unread and not self._arrives(_PATIENCE * (not self._quiet))
 
-    def _next(self) -> bytes:
+    def _next(self, size: int = CHUNK_BYTES) -> bytes:
         # The time counts from the last pause, so that a steady trickle has pauses too.
         if not self._arrives((self._deadline or 0) - time.monotonic()):
             self._deadline = None
@@ -116,6 +117,8 @@ class Pipe(Source):
         self._ahead = None if chunk else b""
         if self.stopping and not chunk:  # the same signal has ended the writer, perhaps in mid-line
             raise Stopped
+        while 0 < len(chunk) <= size - CHUNK_BYTES and not self._chunks.empty() and self._arrives(0) and self._ahead:
+            chunk, self._ahead = chunk + self._ahead, None
         return chunk
 
 

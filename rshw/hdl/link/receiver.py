@@ -33,7 +33,7 @@ class Entry(Part):
     def __init__(self, core: Core) -> None:
         super().__init__({
             "i": (In(streams.channel(core)), "a beat is offered"),
-            "blocked": (In(1), "no step may be made"),
+            "blocked_soon": (In(1), "no step may be made in the next cycle"),
             "step": (Out(1), "a step is made"),
             "beat": (Out(core.channel.beat_bits), "its beat"),
         })  # fmt: skip
@@ -44,11 +44,9 @@ class Entry(Part):
             stream.Signature(Record(data=(len(self.beat), "as on the channel"))), is_input=True
         )
         streams.feed(m, self.i, skid.i)
-        m.d.comb += [
-            skid.o.ready.eq(~self.blocked),
-            self.step.eq(skid.o.valid & ~self.blocked),
-            self.beat.eq(skid.o.payload.data),
-        ]
+        # It is the enable of most of the core, so it comes straight from a flip-flop.
+        m.d.sync += self.step.eq(skid.valid_soon & ~self.blocked_soon)
+        m.d.comb += [skid.o.ready.eq(self.step), self.beat.eq(skid.o.payload.data)]
         return m
 
 
@@ -119,7 +117,7 @@ class Receiver(CoreComponent):
             synchronizer.whole.eq(correlator.whole),
             synchronizer.octet.eq(correlator.octet),
             synchronizer.best.eq(correlator.best),
-            entry.blocked.eq(synchronizer.blocked),
+            entry.blocked_soon.eq(synchronizer.blocked_soon),
             self.locked.eq(synchronizer.locked),
         ]
         connect(m, synchronizer.o, decoder.i)

@@ -36,6 +36,7 @@ class Queue(Part):
             "frame": (In(FRAME), ""),
             "position": (Out(range(plan.stream_bytes)), "where the present byte is stored"),
             "rested": (Out(1), "the last frame has had its time"),
+            "resting_ends": (Out(1), "it will have had with this byte"),
             "waiting": (Out(1), "a frame waits, and is handed on with this byte if rested"),
             "request": (Out(_request(plan)), ""),
         }, rest=plan.rest)  # fmt: skip
@@ -49,7 +50,8 @@ class Queue(Part):
         m.d.sync += [judged.eq(judged + 1), self.waiting.eq(staying | self.found)]
         with m.If(self.found & (self.frame.sturdy | ~(staying & self.request.frame.sturdy))):
             m.d.sync += [self.request.start.eq(judged), self.request.frame.eq(self.frame)]
-        m.d.comb += [self.position.eq(judged + back), self.rested.eq(~timer(m, handed, plan.rest - 2, "rest").running)]
+        rest = timer(m, handed, plan.rest - 2, "rest")
+        m.d.comb += [self.position.eq(judged + back), self.rested.eq(~rest.running), self.resting_ends.eq(rest.last)]
         return m
 
 
@@ -69,9 +71,9 @@ class Reader(Part):
             "write": (In(1), "store a byte"),
             "position": (In(range(plan.stream_bytes)), "where"),
             "octet": (In(8), "that byte"),
-            "start": (In(1), "play a frame; allowed only while not busy"),
+            "start": (In(1), "play a frame; allowed only once the last one's bytes are fetched"),
             "request": (In(_request(plan)), ""),
-            "busy": (Out(1), "a frame's bytes are being fetched"),
+            "goes_on": (Out(1), "a frame's bytes are being fetched, and still will be in the next cycle"),
             "o": (Out(streams.decoder_input(plan.core.inner)), "a symbol is offered"),
             **NEWS,
         }, plan=plan, flat=flat_repeats(link.block_length), if_unmarked=if_unmarked)  # fmt: skip
@@ -82,20 +84,21 @@ class Reader(Part):
         m.submodules.ram = ram = Ram(8, 1, plan.stream_bytes, protected=plan.core.flight, stalls=True)
         address = register(len(self.position), "address", "the byte that is fetched")
         left = register(range(link.block_length + 1), "left", "the bytes to fetch after it")
+        busy = register(1, "busy", "a frame's bytes are being fetched", reset=0)
         opening, closing = register(1, "opening", "it is the frame's first"), register(1, "closing", "it is its last")
         frame = held(m, self.request.frame, self.start, "playing", "the frame that is played")
         with m.If(self.start):
-            m.d.sync += [address.eq(self.request.start), left.eq(link.block_length), self.busy.eq(1)]
+            m.d.sync += [address.eq(self.request.start), left.eq(link.block_length), busy.eq(1)]
             m.d.sync += [opening.eq(1), closing.eq(0)]
-        with m.Elif(advance & self.busy):
-            m.d.sync += [address.eq(address + 1), left.eq(left - 1), self.busy.eq(~closing)]
+        with m.Elif(advance & busy):
+            m.d.sync += [address.eq(address + 1), left.eq(left - 1), busy.eq(~closing)]
             m.d.sync += [opening.eq(0), closing.eq(left == 1)]
         m.d.comb += [
             ram.advance.eq(advance),
             ram.write.eq(self.write),
             ram.write_address.eq(self.position),
             ram.write_data.eq(self.octet),
-            ram.read.eq(self.busy),
+            ram.read.eq(busy),
             ram.read_address.eq(address),
         ]
 
@@ -112,7 +115,7 @@ class Reader(Part):
             starting = delayed(m, opening, READER_DELAY - 1, "opening")
             second = registered(m, starting, "beginning", "symbol_before is the block's first")
             m.d.sync += repeats.eq(Mux(second, 0, repeats + repeated))
-            valid = delayed(m, self.busy & ~opening, READER_DELAY, "valid", "a symbol is fetched", reset=True)
+            valid = delayed(m, busy & ~opening, READER_DELAY, "valid", "a symbol is fetched", reset=True)
             last = delayed(m, closing, READER_DELAY, "closing")
             doubt = delayed(m, frame.doubt, READER_DELAY, "doubt", "how sure the frame's position is")
             if link.randomizer == "none":
@@ -125,6 +128,7 @@ class Reader(Part):
                 rejected |= spoiled
             offered = registered(m, before, "offered", "the symbol on offer")
         m.d.comb += [
+            self.goes_on.eq(busy & ~(advance & closing)),
             self.o.valid.eq(valid),
             self.o.payload.data.eq(offered),
             self.o.payload.last.eq(last),
@@ -147,7 +151,7 @@ class Synchronizer(Part):
             "whole": (In(1), "with step: a byte is here"),
             "octet": (In(8), "that byte"),
             "best": (In(sighting(plan)), ""),
-            "blocked": (Out(1), "no beat may come in: the decoder has not taken the last frame in its time"),
+            "blocked_soon": (Out(1), "no step in the next cycle: the decoder has not taken the last frame in its time"),
             "locked": (Out(1), "the state is lock or flywheel"),
             "o": (Out(streams.decoder_input(plan.core.inner)), "a symbol of a block is offered"),
             **NEWS,
@@ -169,7 +173,7 @@ class Synchronizer(Part):
             reader.octet.eq(self.octet),
             reader.start.eq(tick & queue.waiting & queue.rested),
             reader.request.eq(queue.request),
-            self.blocked.eq(queue.rested & reader.busy),
+            self.blocked_soon.eq((queue.rested | tick & queue.resting_ends) & reader.goes_on),
             self.locked.eq(tracker.locked),
             self.corrected.eq(tracker.corrected & tick | reader.corrected),
             self.lost.eq(tracker.lost & tick | reader.lost),

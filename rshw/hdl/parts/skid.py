@@ -20,6 +20,7 @@ class Skid(Part):
             "i": (In(signature), "a beat is offered"),
             "o": (Out(signature), "a beat is offered, and stays until it is taken"),
             "ready_soon": (Out(1), "what in_ready will be in the next cycle"),
+            **({"valid_soon": (Out(1), "what out_valid will be in the next cycle")} if is_input else {}),
         })  # fmt: skip
         if is_input:
             self.title = "input_skid"
@@ -40,6 +41,7 @@ class Skid(Part):
 
         if self._is_input:
             m.d.sync += self.i.ready.eq(self.ready_soon)
+            m.d.comb += self.valid_soon.eq(offered | ~moving)
         else:
             m.d.comb += self.i.ready.eq(room)
         m.d.comb += [self.o.payload.eq(shown), self.ready_soon.eq(moving | ~offered)]

@@ -17,7 +17,7 @@ _HALF = STATES // 2
 #: For each pair of old states j and j + 32: the symbols from j to the new state 2j, as a number.
 _SYMBOLS = np.array([2 * first + second for first, second in map(sent_for, range(0, STATES, 2))])
 #: The most banks at a time, so that the work stays in the processor's cache.
-_AT_ONCE = 512
+_AT_ONCE = 1024
 
 
 def _advanced(metrics: NDArray, weights: NDArray, decisions: NDArray | None = None) -> NDArray:
@@ -40,11 +40,11 @@ def _advanced(metrics: NDArray, weights: NDArray, decisions: NDArray | None = No
 
 def _traced(decisions: NDArray, banks: NDArray, states: NDArray) -> tuple[NDArray, Bits]:
     """From the `states` at the ends of `banks` back to those at their starts, and the bits on the way."""
-    bits = np.empty((BANK, len(banks)), np.uint8)
+    path, rows = np.empty((BANK, len(banks)), np.uint8), np.arange(STATES) * decisions.shape[-1]
     for step in range(BANK)[::-1]:
-        bits[step] = states & 1
-        states = states >> 1 | decisions[step, states, banks].astype(np.intp) << MEMORY - 1
-    return states, bits
+        path[step] = states
+        states = states >> 1 | decisions[step].take(rows.take(states) + banks).view(np.uint8) << MEMORY - 1
+    return states, path & 1
 
 
 class Viterbi:
@@ -82,5 +82,5 @@ class Viterbi:
             decisions[:, :, wrong] = again
         self._metrics = ends[:, -2]
         banks = np.arange(count - 1)
-        states, _ = _traced(decisions, banks + 1, np.zeros(count - 1, np.intp))
+        states, _ = _traced(decisions, banks + 1, np.zeros(count - 1, np.uint8))
         return _traced(decisions, banks, states)[1].T.ravel()
