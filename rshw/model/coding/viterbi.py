@@ -44,7 +44,8 @@ def _traced(decisions: NDArray, banks: NDArray, states: NDArray) -> tuple[NDArra
     for step in range(BANK)[::-1]:
         path[step] = states
         states = states >> 1 | decisions[step].take(rows.take(states) + banks).view(np.uint8) << MEMORY - 1
-    return states, path & 1
+    path &= 1
+    return states, path
 
 
 class Viterbi:
