@@ -21,7 +21,7 @@ def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | No
     traffic = random_traffic(np.random.default_rng(seed), core, _TIMED_BLOCKS, whole=True)
     each = core.beats(output_length(core, input_length(core)))
     limit = (_TIMED_BLOCKS + 2) * cycles_per_block(core) + latency(core)
-    trace = simulator(Run(to_beats(core, traffic.blocks, traffic.erased), _TIMED_BLOCKS * each, limit, seed=seed))
+    trace = simulator(Run(traffic.beats(core), _TIMED_BLOCKS * each, limit, seed=seed))
     first = int(trace.cycles[0] - trace.taken[0]) if len(trace.cycles) and len(trace.taken) else None
     return first, np.diff(trace.cycles[::each]).tolist()
 
@@ -30,7 +30,7 @@ def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iter
     """For each start from a random state with no reset: whether all input is taken and the last blocks are right."""
     rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS
     traffic = random_traffic(rng, core, blocks, whole=core.receiver)
-    beats, expected = to_beats(core, traffic.blocks, traffic.erased), expected_output(core, traffic)
+    beats, expected = traffic.beats(core), expected_output(core, traffic)
     expected = expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] :]
     limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
     rights = [expected[1:]]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rshw.core.beats import Beats, input_length, kept_lanes, to_beats, with_empties
-from rshw.core.compact import plan_of
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.predict import expected_output, front_end, timed, word_models
 from rshw.core.timing import Stalls, cycles_per_block, latency
@@ -131,7 +131,7 @@ def check(
     lengths = [len(block) for block in traffic.blocks]
     empties = [random_empties(rng, core, length) for length in lengths]
     ins, outs = timed(core, traffic, stalls, empties)
-    beats = with_empties(to_beats(core, traffic.blocks, traffic.erased), empties)
+    beats = with_empties(traffic.beats(core), empties)
     expected = expected_output(core, traffic)
     counts = [each.strays + core.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)]
     words_in = np.repeat(np.arange(len(lengths)) * core.link.interleave, counts)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rshw.core.description import Core
+from rshw.core.sidebands import sidebands
 from rshw.model.link import DecodedBlock, Symbols
 
-#: Records with `data` and `user` for each lane, a `keep` bit for each lane, and `last`.
+#: Records with `data` and `user` for each lane, a `keep` bit for each lane, `last`, and each sideband by its port.
 Beats = NDArray[np.void]
 
 
@@ -36,7 +37,9 @@ def has_empty_beats(core: Core) -> bool:
 
 def beat_type(core: Core) -> np.dtype:
     lanes = (core.lanes,)
-    return np.dtype([("data", "<u2", lanes), ("user", "<u2", lanes), ("keep", "<u2"), ("last", "<u2")])
+    more = [(each.port, "<u2", (each.parts,)) for each in sidebands(core)]
+    more += [("spare", "<u2", (1,))] * (sum(parts for _, _, (parts,) in more) % 2)  # Verilator's words have 32 bits
+    return np.dtype([("data", "<u2", lanes), ("user", "<u2", lanes), ("keep", "<u2"), ("last", "<u2"), *more])
 
 
 def to_beats(core: Core, blocks: Sequence[Symbols], users: Sequence[NDArray] | None = None) -> Beats:
@@ -55,6 +58,11 @@ def to_beats(core: Core, blocks: Sequence[Symbols], users: Sequence[NDArray] | N
     if users is not None:
         beats["user"][used] = np.concatenate(users)
     return beats
+
+
+def set_by_block(beats: Beats, field: str, values: Sequence[int]) -> None:
+    """Give all the beats of each block its value."""
+    beats[field][:, 0] = np.repeat(values, np.diff(np.flatnonzero(beats["last"]), prepend=-1))
 
 
 def with_empties(beats: Beats, empties: Sequence[Empties]) -> Beats:
@@ -79,13 +87,16 @@ def from_beats(beats: Beats, field: str = "data") -> list[Symbols]:
     return np.split(beats[field][used], ends)[:-1]
 
 
-def statuses(core: Core, block: DecodedBlock) -> Symbols:
-    """The status that goes with each symbol of a decoded block."""
-    fields = np.array([1 if count < 0 else count << 1 for count in block.counts], np.uint16)
-    users = np.resize(fields, len(block.data))
+def by_symbol(core: Core, fields: Sequence[int], length: int) -> Symbols:
+    """For each symbol that goes out of a block, the field of its codeword."""
+    values = np.resize(np.array(fields, np.uint16), length)
     if core.cut_through:
-        users[: (core.beats(len(users)) - 1) * core.lanes] = 0
-    return users
+        values[: (core.beats(length) - 1) * core.lanes] = 0
+    return values
+
+
+def statuses(core: Core, block: DecodedBlock) -> Symbols:
+    return by_symbol(core, [1 if count < 0 else count << 1 for count in block.counts], len(block.data))
 
 
 def counts_of(core: Core, users: Symbols) -> tuple[int, ...]:

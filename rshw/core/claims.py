@@ -24,12 +24,18 @@ def _function(core: Core) -> str:
         f"Every codeword with {correctable(core)} is corrected, and its status counts the symbols changed. A word that "
         "is not so near any codeword is marked failed."
     )
+    extras = {
+        " Each block has the format of its own settings. One whose settings are out of range "
+        f"{'raises `cfg_error`' if core.encoder else 'is marked failed'}.": core.runtime,
+        " `error_value`, `bits_set` and `bits_cleared` tell what was changed.": core.statistics,
+        " Each block comes out with its own `tid`.": core.id_bits,
+    }
     return {
         "decoder": decoding,
         "encoder": "Each message comes out with its check symbols.",
         "receiver": f"Frames are found, or failed, and `locked` follows them, by the datasheet's rules. {decoding}",
         "transmitter": "Each message comes out as a frame, with its check symbols and all of the channel's coding.",
-    }[core.kind]
+    }[core.kind] + "".join(text for text, so in extras.items() if so)
 
 
 def _texts(core: Core) -> dict[str, str | bool]:

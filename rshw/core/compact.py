@@ -3,7 +3,6 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from rshw.core.description import Core
 from rshw.core.plan import MIN_SPACING, RAM_DELAY, Plan
 from rshw.model.numbers import ceil_div
 
@@ -46,7 +45,7 @@ class CompactPlan(Plan):
         passes = self.passes(beats if link.variable_length else link.code.n)
         word = sum((passes[name] + 1) * phase.cycles for name, phase in self.phases.items())
         status = OPERAND_DELAY + search.terms + self.division_cycles + 1  # from the start of the last pass
-        return 1 + link.interleave * word - 2 * search.cycles + status
+        return 1 + link.interleave * word - 2 * search.cycles + status + self.census_delay
 
     def spacing(self, beats: int) -> int:
         """Only the buffer holds blocks back. Its slot shows as busy a cycle after a launch."""
@@ -61,8 +60,3 @@ class CompactPlan(Plan):
     @cached_property
     def slots(self) -> int:
         return 2
-
-
-def plan_of(core: Core) -> Plan:
-    """Of a decoder, or of the one in a receiver."""
-    return (CompactPlan if core.compact else Plan)(core.inner)

@@ -6,11 +6,13 @@ from rshw.core.names import check_name
 from rshw.errors import RshwError, unknown
 from rshw.model.code import Code
 from rshw.model.coding.channel import BARE, Channel, Tuning
-from rshw.model.coding.synchronizer import rest_ticks
+from rshw.model.coding.framing import Framing
+from rshw.model.formats import Formats, Settings
 from rshw.model.link import Link
 from rshw.model.numbers import ceil_div
 
 MAX_CHECKS = 64
+MAX_ID_BITS = 16
 LANES = (1, 2, 4, 8, 16)
 RESETS = ("sync", "async")
 #: The bytes of a receiver's marker: the fewest, the fewest behind the inner code, and the most.
@@ -47,10 +49,19 @@ class Core:
     tuning: Tuning | None = None
     #: In the decoder within a receiver, which takes a doubt with each block: the cycles that a block may take.
     frame_cycles: int = 0
+    #: Whether each block's format is read from ports. `link` is then the largest, and these are the fewer checks.
+    runtime: bool = False
+    runtime_checks: tuple[int, ...] = ()
+    #: Whether a decoder puts out its error values, and counts the bits that it changes.
+    statistics: bool = False
+    #: The width of the label that goes through with each block.
+    id_bits: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or f"rs_{self.kind}")
         object.__setattr__(self, "reset", self.reset or ("async" if self.flight else "sync"))
+        fewer = sorted(set(self.runtime_checks) - {self.code.checks}, reverse=True)
+        object.__setattr__(self, "runtime_checks", tuple(fewer))
         check_name(self.name, self.port_names)
         if self.code.checks > MAX_CHECKS:
             raise RshwError(
@@ -68,14 +79,21 @@ class Core:
             raise RshwError("--triple-logic cannot be combined with --no-tmr: each copy has flip-flops of its own")
         if self.watch_datapath and not self.has_copies:
             raise RshwError("--watch-datapath needs --flight with tripled flip-flops: it compares the copies")
+        if not 0 <= self.id_bits <= MAX_ID_BITS:
+            raise RshwError(f"--id-bits {self.id_bits} is outside 0..{MAX_ID_BITS}")
+        if self.runtime_checks and not self.runtime:
+            raise RshwError("--runtime-checks needs --runtime: the number of check symbols is one of the settings")
         if self.channel.marker:
             self._check_channel()
+        if self.runtime:
+            self._check_runtime()
         if self.encoder:
             for option, given in (
                 ("--cells", self.cells is not None),
                 ("--erasures", self.erasures),
                 ("--cut-through", self.cut_through),
                 ("--compact", self.compact),
+                ("--statistics", self.statistics),
             ):
                 if given:
                     raise RshwError(f"{option} cannot be combined with --{self.kind}: it shapes only a decoder")
@@ -101,6 +119,16 @@ class Core:
                 "its search starts at the first symbol, whose position must be fixed"
             )
 
+    def _check_runtime(self) -> None:
+        for option, given, reason in (
+            ("--lanes", self.lanes > 1, "the banks of RAM and the wide networks are laid out for one depth and length"),
+            ("--variable-length", self.link.variable_length, "cfg_n gives each block its length already"),
+            ("--cut-through", self.cut_through, "its search starts at the first symbol, whose position must be fixed"),
+            ("--compact", self.compact, "its passes are counted out for one format"),
+        ):
+            if given:
+                raise RshwError(f"{option} cannot be combined with --runtime: {reason}")
+
     def _check_channel(self) -> None:
         size, coded = len(self.channel.marker), self.channel.convolutional
         for option, given, reason in (
@@ -108,6 +136,7 @@ class Core:
             ("--variable-length", self.link.variable_length, "a marker does not give a length"),
             ("--lanes", self.lanes > 1, "the channel's side carries at most a byte a clock"),
             ("--erasures", self.erasures and self.receiver, "nothing in a receiver flags a symbol as erased"),
+            ("--id-bits", self.id_bits and self.receiver, "its input is one stream, with no blocks to label"),
             ("--cut-through", self.cut_through and self.receiver, "a frame is judged by all of its corrections"),
         ):
             if given:
@@ -133,8 +162,21 @@ class Core:
         """The decoder in a receiver or the encoder in a transmitter. Any other core is its own."""
         if not self.channel.marker:
             return self
-        cycles = rest_ticks(self.link, self.channel) * 8 // self.channel.bits_a_beat * self.receiver
+        cycles = self.framing.rest(self.link) * 8 // self.channel.bits_a_beat * self.receiver
         return replace(self, name="", channel=BARE, tuning=None, frame_cycles=cycles)
+
+    @property
+    def formats(self) -> Formats:
+        """Those that it takes with `runtime`."""
+        return Formats(self.link, self.runtime_checks)
+
+    @property
+    def framing(self) -> Framing:
+        return Framing(self.link, self.channel, self.formats if self.runtime else None)
+
+    def fixed(self, link: Link) -> "Core":
+        """The same kind of core for one format."""
+        return replace(self, link=link, runtime=False, runtime_checks=(), cells=None)
 
     @property
     def code(self) -> Code:
@@ -150,6 +192,9 @@ class Core:
         signals = ["tdata", "tlast", "tvalid", "tready", *["tkeep"] * (self.lanes > 1)]
         names = ["aclk", "aresetn", *(f"{side}_axis_{signal}" for side in "sm" for signal in signals)]
         names += ["s_axis_tuser"] * self.erasures + ["m_axis_tuser"] * (not self.encoder) + ["locked"] * self.receiver
+        names += [f"cfg_{name}" for name, bits in zip(Settings._fields, self.formats.widths, strict=True) if bits] * self.runtime
+        names += ["s_axis_tid", "m_axis_tid"] * bool(self.id_bits) + ["cfg_error"] * (self.runtime and self.encoder)
+        names += ["error_value", "bits_set", "bits_cleared"] * self.statistics
         return {*names, *["upset_corrected", "upset_uncorrectable"] * self.flight}
 
     @property
@@ -190,6 +235,11 @@ class Core:
     def count_bits(self) -> int:
         """The width of the count of changed symbols. A lane's status is one bit wider."""
         return max(1, self.max_changes.bit_length())
+
+    @property
+    def bit_count_bits(self) -> int:
+        """The width of each count of changed bits, or 0 without `statistics`."""
+        return max(1, (self.max_changes * self.code.symbol_bits).bit_length()) * self.statistics
 
     def beats(self, symbols: int) -> int:
         """The beats that carry so many symbols."""

@@ -1,5 +1,6 @@
 """Flat options, as flags, config files and manifests give them, to a link or a core and back."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
@@ -19,9 +20,11 @@ Options = Mapping[str, Any]
 _CODE = {"n": int, "k": int, "symbol_bits": int, "field_poly": int, "first_root": int, "root_step": int,
          "basis": str}  # fmt: skip
 _LINK = {"interleave": int, "randomizer": str, "variable_length": bool, "keep_parity": bool}
+#: A core's options name these only where they are set.
+_EXTRAS = {"runtime": bool, "runtime_checks": list, "statistics": bool, "id_bits": int}
 CORE_OPTIONS = {"encoder": bool, "name": str, "cells": int, "lanes": int, "erasures": bool, "cut_through": bool,
          "flight": bool, "tmr": bool, "watch_datapath": bool, "reset": str, "compact": bool,
-         "triple_logic": bool}  # fmt: skip
+         "triple_logic": bool, **_EXTRAS}  # fmt: skip
 #: Files have these too. A core has them only if it is a receiver or a transmitter.
 CHANNEL_OPTIONS = {"asm": str, "nrzm": bool, "convolutional": bool}
 _KINDS = {"receiver": bool, "transmitter": bool}
@@ -31,7 +34,18 @@ OPTION_TYPES: Mapping[str, type] = {
     "code": str, **_CODE, **_LINK, **CORE_OPTIONS, **_KINDS, **CHANNEL_OPTIONS, **TUNING_OPTIONS,
 }  # fmt: skip
 
-_TYPE_NAMES = {int: "a whole number", str: "text", bool: "true or false"}
+_TYPE_NAMES = {int: "a whole number", str: "text", bool: "true or false", list: "a list of whole numbers"}
+
+
+def _typed(value: Any, wanted: type) -> Any:
+    """A list of numbers may also be a tuple, one number, or text with commas."""
+    value = plain(value)
+    if wanted is not list:
+        return value
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}(, ?[0-9]{1,9})*", value):
+        return [int(part) for part in value.split(",")]
+    numbers = [plain(each) for each in value] if isinstance(value, list | tuple) else [value]
+    return numbers if all(type(each) is int for each in numbers) else None
 
 
 def check_options(options: Options, types: Mapping[str, type] = OPTION_TYPES) -> None:
@@ -39,12 +53,12 @@ def check_options(options: Options, types: Mapping[str, type] = OPTION_TYPES) ->
     for key, value in options.items():
         if key not in types:
             raise unknown("option", key, types)
-        if value is not None and type(plain(value)) is not types[key]:
+        if value is not None and type(_typed(value, types[key])) is not types[key]:
             raise RshwError(f"option {key} must be {_TYPE_NAMES[types[key]]}, not {value!r}")
 
 
 def _given(options: Options, keys: Mapping[str, type]) -> dict[str, Any]:
-    return {key: plain(options[key]) for key in keys if options.get(key) is not None}
+    return {key: _typed(options[key], kind) for key, kind in keys.items() if options.get(key) is not None}
 
 
 def code_from(options: Options) -> Code:
@@ -102,7 +116,8 @@ def core_from(options: Options) -> Core:
     link = link_from(options)
     if options.get("name") is not None:
         check_name(options["name"])
-    return Core(link, **_given(options, CORE_OPTIONS) | _link_layer(options))
+    given = _given(options, CORE_OPTIONS)
+    return Core(link, **{"runtime": bool(given.get("runtime_checks"))} | given | _link_layer(options))
 
 
 def options_of(core: Core) -> dict[str, Any]:
@@ -112,7 +127,8 @@ def options_of(core: Core) -> dict[str, Any]:
     return {
         **asdict(core.code),
         **{key: getattr(core.link, key) for key in _LINK},
-        **{key: getattr(core, key) for key in CORE_OPTIONS},
+        **{key: getattr(core, key) for key in CORE_OPTIONS if key not in _EXTRAS},
+        **{key: _typed(getattr(core, key), kind) for key, kind in _EXTRAS.items() if getattr(core, key)},
         **(coding | {"convolutional": channel.convolutional} if channel.marker else {}),
         **(asdict(core.tuning) if core.tuning else {}),
     }
@@ -122,10 +138,14 @@ def style_from(options: Options) -> Style:
     return Style(**_given(options, STYLE_OPTIONS))
 
 
+def _text(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
 def shown_options(core: Core) -> dict[str, str]:
     """The options that have a value, as text. `triple_logic` is named only where it is set."""
     options = options_of(core) | {"field_poly": hex(core.code.field_poly), "triple_logic": core.triple_logic or None}
-    return {key: str(v).lower() if isinstance(v, bool) else str(v) for key, v in options.items() if v is not None}
+    return {key: str(v).lower() if isinstance(v, bool) else _text(v) for key, v in options.items() if v is not None}
 
 
 def flags_of(core: Core, style: Style = ONE_VERILOG_FILE) -> list[str]:
@@ -142,12 +162,12 @@ def flags_of(core: Core, style: Style = ONE_VERILOG_FILE) -> list[str]:
         name = key.replace("_", "-")
         if isinstance(value, bool):
             return f"--{name}" if value else f"--no-{name}"
-        return f"--{name} {value:#x}" if key == "field_poly" else f"--{name} {value}"
+        return f"--{name} {value:#x}" if key == "field_poly" else f"--{name} {_text(value)}"
 
     return [flag(key, value) for key, value in options.items() if value != defaults.get(key)]
 
 
 def encoder_options(options: Options) -> dict[str, Any]:
     """The options for the encoder of the same link as a decoder's."""
-    dropped = ("cells", "erasures", "cut_through", "compact", "receiver", *TUNING_OPTIONS)
+    dropped = ("cells", "erasures", "cut_through", "compact", "statistics", "receiver", *TUNING_OPTIONS)
     return {**options, "encoder": True, **dict.fromkeys(dropped)}

@@ -63,7 +63,7 @@ def _in_pieces(core: Core, levels: list[NDArray]) -> list[Symbols]:
     plan, each = ReceiverPlan(core), 2 if core.channel.convolutional else 8
     stream = np.concatenate([*levels, np.zeros(each * (plan.flush_beats + 1))])
     beats = beats_of(core.channel, stream[: len(stream) // each * each])
-    return np.split(beats, np.unique(np.cumsum([len(part) for part in levels[:-1]], dtype=int) // each))
+    return np.split(beats, np.cumsum([len(part) for part in levels[:-1]], dtype=int) // each)
 
 
 def clean_pass(core: Core, blocks: Sequence[Symbols], gaps: Sequence[int] = ()) -> list[Symbols]:

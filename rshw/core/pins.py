@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rshw.core.beats import has_empty_beats, input_length
 from rshw.core.description import Core
+from rshw.core.sidebands import sidebands
 from rshw.model.coding.channel import AMPLITUDE
 
 #: Clock edges from the release of an asynchronous reset to the core's release.
@@ -58,6 +59,8 @@ def pins(core: Core) -> list[Pin]:
         Pin("m_axis_tlast", False, 1, "the block's last beat"),
         Pin("m_axis_tvalid", False, 1, "a beat is offered"),
         Pin("m_axis_tready", True, 1, "the receiver takes it"),
+        *(Pin(each.port, each.is_input, each.parts * each.stride, each.meaning) for each in sidebands(core)),
+        Pin("cfg_error", False, int(core.runtime and core.encoder), "pulses for a block whose settings are out of range"),
         Pin("locked", False, int(core.receiver), "the frame synchronizer is in lock, or in its flywheel"),
         Pin("upset_corrected", False, int(core.flight), "pulses when an upset was outvoted or corrected"),
         Pin("upset_uncorrectable", False, int(core.flight), "pulses when an upset cost data"),

@@ -28,6 +28,11 @@ class Plan:
         return self.core.beats(self.core.link.block_length)
 
     @property
+    def varies(self) -> bool:
+        """Whether each word has its own length."""
+        return self.core.link.variable_length
+
+    @property
     def _word_budget(self) -> int:
         """The cycles that each codeword may take if blocks are to follow with no gap."""
         return max(1, max(self.block_beats, MIN_SPACING) // self.core.link.interleave)
@@ -69,9 +74,13 @@ class Plan:
         """Steps of the Euclid array. With erasures, the first one only waits for an erasure locator."""
         return self.core.code.checks + self.core.erasures
 
+    @property
+    def _array_budget(self) -> int:
+        """In a receiver a word may take longer than its symbols do."""
+        return max(self._word_budget, self.core.frame_cycles // self.core.link.interleave)
+
     def _arrays_for(self, cells: int) -> int:
-        budget = max(self._word_budget, self.core.frame_cycles // self.core.link.interleave)
-        return ceil_div(self.steps * ceil_div(self.core.full_row, cells), budget)
+        return ceil_div(self.steps * ceil_div(self.core.full_row, cells), self._array_budget)
 
     @cached_property
     def cells(self) -> int:
@@ -207,9 +216,14 @@ class Plan:
         return 1 + self.chien_delay + self.verdict_delay
 
     @property
+    def census_delay(self) -> int:
+        """Cycles in which the changed bits are counted: a fetch, a mask, a count, a sum of the lanes, and the total."""
+        return (self.store_delay + 3 + (self.width > 1)) * self.core.statistics
+
+    @property
     def correction_delay(self) -> int:
         """Cycles from a block's launch to the first error values of its last codeword."""
-        cycles = self.syndrome_delay + self.solver_delay + self.search_delay
+        cycles = self.syndrome_delay + self.solver_delay + self.search_delay + self.census_delay
         if (depth := self.core.link.interleave) > 1:
             cycles += (depth - 1) * self.word_spacing + self.word_beats + self.store_delay
         return cycles
@@ -236,5 +250,6 @@ class Plan:
     def slots(self) -> int:
         """Blocks that the buffer holds: the one being written, and those launched and not yet read out."""
         link = self.core.link
-        held = self._launch_to_output + self.core.beats(link.output_length(link.block_length))
+        read = link.block_length if self.core.cut_through and self.core.statistics else link.output_length(link.block_length)
+        held = self._launch_to_output + self.core.beats(read)
         return max(4, 1 << ceil_div(held, self.cycles_per_block).bit_length())

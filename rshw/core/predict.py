@@ -1,24 +1,27 @@
 """What a core must do with given traffic: every beat out, and every stage's results on the way."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from rshw.core.basis import datapath
-from rshw.core.beats import Beats, Empties, statuses, to_beats
-from rshw.core.compact import plan_of
+from rshw.core.beats import Beats, Empties, by_symbol, kept_lanes, set_by_block, statuses, to_beats
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.plan import Plan
 from rshw.core.receiver import ReceiverPlan
-from rshw.core.timing import Stalls, schedule
+from rshw.core.timing import Block, Stalls, schedule
 from rshw.core.traffic import Traffic
 from rshw.model import stages
-from rshw.model.bulk import decode_blocks, encode_blocks, randomized
+from rshw.model.bulk import changed_bits, decode_blocks, encode_blocks, failed, randomized
+from rshw.model.code import Code
+from rshw.model.coding.synchronizer import Frame
 from rshw.model.coding.receiver import Stages, decode_frames
 from rshw.model.coding.transmitter import Transmitter
-from rshw.model.link import DecodedBlock, Flags, Symbols
+from rshw.model.link import DecodedBlock, Flags, Link, Symbols
 from rshw.model.numbers import ceil_div
 
 
@@ -30,21 +33,22 @@ class WordModel(NamedTuple):
     errors: Symbols
 
 
-def word_model(plan: Plan, word: Symbols, erased: Flags) -> WordModel:
-    """One derandomized codeword's way through the stages."""
-    core, code = plan.core, plan.core.code
+def word_model(plan: Plan, own: Code, word: Symbols, erased: Flags) -> WordModel:
+    """One derandomized codeword's way through the stages. Its `own` code is the core's, unless that is set at run time."""
+    core, code, unused = plan.core, plan.core.code, plan.core.formats.unused_roots(own.checks)
     basis, centre = datapath(plan)
     coordinates = np.argsort(basis.element)
     padded = ceil_div(len(word), plan.width) * plan.width
     positions = plan.origin + np.arange(padded)[::-1]
     sent = positions[: len(word)]
 
-    syndromes = stages.syndrome_cells(code, sent)(np.take(code.from_wire, word[None]).astype(np.uint16))
+    syndromes = stages.syndrome_cells(code, sent)(np.take(own.from_wire, word[None]).astype(np.uint16))
+    syndromes[:, : unused[0]] = 0
     locators = stages.inverse_locators(code, sent, erased[None]) if core.erasures else None
-    (state,) = deque(stages.euclid_steps(code, syndromes, locators), maxlen=1)
+    (state,) = deque(stages.euclid_steps(code, syndromes, locators, unused), maxlen=1)
     roots, odd, omega = stages.Search(code, core.max_changes, positions, centre)(state)
     roots[:, len(word) :] = False
-    errors = np.take(code.to_wire, stages.forney(code, roots, odd, omega)).astype(np.uint16)
+    errors = np.take(own.to_wire, stages.forney(code, roots, odd, omega)).astype(np.uint16)
 
     def searched(values: np.ndarray) -> Symbols:
         return values.reshape(-1, plan.width)[:: 1 if core.cut_through else -1]
@@ -60,38 +64,81 @@ def word_model(plan: Plan, word: Symbols, erased: Flags) -> WordModel:
 
 def word_models(core: Core, traffic: Traffic) -> list[WordModel | None]:
     """A model for each codeword, or `None` where the block holds none and the stages' results are unused."""
-    link, plan, models = core.link, plan_of(core), []
-    for index, block in enumerate(traffic.blocks):
+    plan, models = plan_of(core), []
+    for index, (block, link) in enumerate(zip(traffic.blocks, traffic.links(core), strict=True)):
         clear = randomized(link, block)
         flags = traffic.erased[index] if traffic.erased else np.zeros(len(block), bool)
         for word in range(link.interleave):
             part = slice(word, None, link.interleave)
-            models.append(word_model(plan, clear[part], flags[part]) if link.decodable(len(block)) else None)
+            models.append(word_model(plan, link.code, clear[part], flags[part]) if link.decodable(len(block)) else None)
     return models
 
 
 def front_end(core: Core, traffic: Traffic) -> Stages:
     """What a receiver makes of its traffic, up to its decoder."""
-    return ReceiverPlan(core).model().feed(np.concatenate(traffic.blocks))
+    settings = np.repeat(traffic.settings_in(core), [len(piece) for piece in traffic.blocks], axis=0)
+    return ReceiverPlan(core).model().feed(np.concatenate(traffic.blocks), settings)
+
+
+def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
+    """What a receiver's decoder is given."""
+    return Traffic([frame.block for frame in frames], settings=[frame.settings for frame in frames])
 
 
 def timed(core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = ()) -> tuple[list[int], list[int]]:
     """The cycle of each beat in and of each beat out."""
-    ticks = [frame.tick for frame in front_end(core, traffic).frames] if core.receiver else []
-    return schedule(core, [len(block) for block in traffic.blocks], stalls, empties, ticks)
+    shapes = zip(traffic.blocks, traffic.links(core), empties or [Empties()] * len(traffic.blocks), strict=True)
+    blocks = [Block(len(block), link, empty) for block, link, empty in shapes]
+    return schedule(core, blocks, stalls, front_end(core, traffic).frames if core.receiver else ())
 
 
-def expected_output(core: Core, traffic: Traffic) -> Beats:
-    if core.encoder:
-        blocks = encode_blocks(core.link, traffic.blocks)
-        return to_beats(core, Transmitter(core.channel).feed(blocks) if core.transmitter else blocks)
-    if core.receiver:
-        results = decode_frames(core.link, front_end(core, traffic).frames)
-    else:
-        results = decode_blocks(core.link, traffic.blocks, traffic.erased)
+def _runs(core: Core, traffic: Traffic) -> Iterator[tuple[Link, slice]]:
+    """Neighbouring blocks of one format."""
+    stop = 0
+    for link, run in groupby(traffic.links(core)):
+        start, stop = stop, stop + len(list(run))
+        yield link, slice(start, stop)
+
+
+def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
+    results = []
+    for link, run in _runs(core, traffic):
+        blocks = traffic.blocks[run]
+        decoded = decode_blocks(link, blocks, traffic.erased and traffic.erased[run])
+        fates = zip(blocks, decoded, traffic.fitting(core)[run], strict=True)
+        results += [result if fits else failed(link, block) for block, result, fits in fates]
     if core.cut_through:
         # The search has applied its error values by the time that it knows better.
         for index, (result, model) in enumerate(zip(results, word_models(core, traffic), strict=True)):
             if model and result.counts == (-1,):
                 results[index] = DecodedBlock(result.data ^ model.errors[: len(result.data)], result.counts)
-    return to_beats(core, [result.data for result in results], [statuses(core, result) for result in results])
+    return results
+
+
+def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[DecodedBlock]) -> None:
+    rows = []
+    for link, run in _runs(core, traffic):
+        blocks, own = traffic.blocks[run], results[run]
+        for block, (data, _), counts in zip(blocks, own, changed_bits(link, blocks, own), strict=True):
+            removed = data ^ randomized(link, block)[: len(data)]
+            rows.append([removed, *(by_symbol(core, column, len(data)) for column in counts.T)])
+    for name, values in zip(("error_value", "bits_set", "bits_cleared"), zip(*rows, strict=True), strict=False):
+        beats[name][kept_lanes(beats)] = np.concatenate(values)
+
+
+def expected_output(core: Core, traffic: Traffic) -> Beats:
+    if core.encoder:
+        blocks = [block for link, run in _runs(core, traffic) for block in encode_blocks(link, traffic.blocks[run])]
+        beats = to_beats(core, Transmitter(core.channel).feed(blocks) if core.transmitter else blocks)
+    else:
+        if core.receiver:
+            frames = front_end(core, traffic).frames
+            traffic, results = frames_as_traffic(frames), decode_frames(core.framing, frames)
+        else:
+            results = _decoded(core, traffic)
+        beats = to_beats(core, [result.data for result in results], [statuses(core, result) for result in results])
+        if core.statistics:
+            _add_statistics(core, beats, traffic, results)
+    if core.id_bits and traffic.labels:
+        set_by_block(beats, "m_axis_tid", traffic.labels)
+    return beats

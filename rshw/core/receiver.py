@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-from rshw.core.compact import plan_of
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.plan import RAM_DELAY
 from rshw.model.coding.channel import Channel, Tuning
 from rshw.model.coding.convolutional import free_distance
 from rshw.model.coding.pairing import sizes
 from rshw.model.coding.receiver import FrontEnd, bit_delay, step_of
-from rshw.model.coding.synchronizer import NEAR, rest_ticks
 
 #: Cycles from fetching a byte of a frame to offering its symbol: RAM, alignment, and the count of repeats.
 READER_DELAY = RAM_DELAY + 3
@@ -29,7 +28,7 @@ class ReceiverPlan:
         return self.core.tuning
 
     def model(self) -> FrontEnd:
-        return FrontEnd(self.core.link, self.channel, self.tuning)
+        return FrontEnd(self.core.framing, self.tuning)
 
     @property
     def soft_bits(self) -> int:
@@ -46,30 +45,35 @@ class ReceiverPlan:
 
     @property
     def frame_bytes(self) -> int:
-        return len(self.channel.marker) + self.core.link.block_length
+        return self.core.framing.frame_bytes(self.core.link)
 
     @property
     def frame_beats(self) -> int:
         return 8 * self.frame_bytes // self.channel.bits_a_beat
 
     @property
+    def wait(self) -> int:
+        return self.core.framing.wait
+
+    @property
     def rest(self) -> int:
-        return rest_ticks(self.core.link, self.channel)
+        return self.core.framing.rest(self.core.link)
 
     @property
     def stream_bytes(self) -> int:
         """What the synchronizer keeps: a frame, the next marker, its wait in the queue and its time in the reader."""
-        return 1 << (self.frame_bytes + NEAR + 2 * self.rest + 2).bit_length()
+        return 1 << (self.wait + 2 * self.rest + 2).bit_length()
 
     def _handing_step(self, start: int) -> int:
         """The step in which a frame that begins with the beat `start` is handed on, if it need not wait."""
         marker_end = (start + bit_delay(self.channel)) * self.channel.bits_a_beat + 8 * len(self.channel.marker) - 1
-        return step_of(self.channel, marker_end // 8 + self.frame_bytes + NEAR + 1)
+        return step_of(self.channel, marker_end // 8 + self.wait + 1)
 
     @property
     def flush_beats(self) -> int:
-        """The beats after a frame that are enough to bring it out, in any alignment."""
-        return self._handing_step(8) + 1 - self.frame_beats
+        """The beats after a frame that are enough to bring it out, in any alignment and format."""
+        shortest = len(self.channel.marker) + min(self.core.formats.checks) + 1 if self.core.runtime else self.frame_bytes
+        return self._handing_step(8) + 1 - 8 * shortest // self.channel.bits_a_beat
 
     @property
     def latency(self) -> int:

@@ -1,18 +1,22 @@
 """The cycle in which each beat enters and leaves a core, under any pattern of stalls.
 
-Cycle 0 is the first after the core leaves reset. Timing depends on the blocks' lengths, never on their data, but for
+Cycle 0 is the first after the core leaves reset. Timing depends on the blocks' lengths and formats, never on their data, but for
 where a receiver finds its frames.
 """
 
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rshw.core.beats import Empties
-from rshw.core.compact import plan_of
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.receiver import READER_DELAY, ReceiverPlan
+from rshw.core.runtime import SHORTEST, RuntimePlan, front_delay
 from rshw.model.coding.receiver import step_of
+from rshw.model.coding.synchronizer import Frame
+from rshw.model.link import Link
 
 ENCODER_LATENCY = 1
 
@@ -27,17 +31,26 @@ def cycles_per_block(core: Core) -> int:
 def latency(core: Core) -> int:
     """Cycles from a full block's first beat in to its first beat out, with no stalls."""
     if core.encoder:
-        return ENCODER_LATENCY + core.transmitter  # which has a second output register
+        return front_delay(core) + ENCODER_LATENCY + core.transmitter  # which has a second output register
     return (ReceiverPlan(core) if core.receiver else plan_of(core)).latency
 
 
-def output_length(core: Core, length: int) -> int:
+def output_length(core: Core, length: int, link: Link | None = None) -> int:
     """The symbols that come out for a block of `length` going in. On a channel's side they are beats."""
+    link = link or core.link
     if core.transmitter:
-        return (len(core.channel.marker) + length + core.link.check_length) * 8 // core.channel.bits_a_beat
+        return (len(core.channel.marker) + length + link.check_length) * 8 // core.channel.bits_a_beat
     if core.receiver:
-        return core.link.output_length(core.link.block_length)
-    return length + core.link.check_length if core.encoder else core.link.output_length(length)
+        return link.output_length(link.block_length)
+    return length + link.check_length if core.encoder else link.output_length(length)
+
+
+class Block(NamedTuple):
+    """All of a block that its timing depends on."""
+
+    length: int
+    link: Link
+    empties: Empties = Empties()
 
 
 @dataclass(frozen=True)
@@ -52,11 +65,11 @@ class Stalls:
 class _Machine:
     """A core up to its output register. `room` is whether that register can take a beat in this cycle."""
 
-    def __init__(self, core: Core, lengths: Sequence[int], empties: Sequence[Empties]) -> None:
-        self.beats_in = [core.beats(length) for length in lengths]
-        self.beats_out = [core.beats(output_length(core, length)) for length in lengths]
-        self.strays = [each.strays for each in empties]
-        self.closing = [int(each.closing) for each in empties]
+    def __init__(self, core: Core, blocks: Sequence[Block]) -> None:
+        self.beats_in = [core.beats(each.length) for each in blocks]
+        self.beats_out = [core.beats(output_length(core, each.length, each.link)) for each in blocks]
+        self.strays = [each.empties.strays for each in blocks]
+        self.closing = [int(each.empties.closing) for each in blocks]
         self.block = 0  # the one that is coming in
         self.beat = 0
         self.total_in, self.total_out = sum(self.beats_in + self.strays + self.closing), sum(self.beats_out)
@@ -65,6 +78,10 @@ class _Machine:
         """Whether a beat is taken in, and whether one goes to the output register."""
         raise NotImplementedError
 
+    def is_ready(self, cycle: int, room: bool) -> bool:
+        """For blocks with no empty beats."""
+        return cycle > 0 and (self.block == len(self.beats_in) or self.beat < self.beats_in[self.block])
+
     def skip(self, empties: list[int], offered: bool) -> tuple[bool, bool]:
         """Take in one of this block's empty beats, and do nothing else."""
         empties[self.block] -= offered
@@ -72,6 +89,9 @@ class _Machine:
 
 
 class _Encoder(_Machine):
+    def is_ready(self, cycle: int, room: bool) -> bool:
+        return room and super().is_ready(cycle, room)
+
     def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:
         if not room or cycle == 0 or self.block == len(self.beats_in):
             return False, False
@@ -89,14 +109,14 @@ class _Encoder(_Machine):
 
 
 class _Decoder(_Machine):
-    def __init__(self, core: Core, lengths: Sequence[int], empties: Sequence[Empties]) -> None:
-        super().__init__(core, lengths, empties)
+    def __init__(self, core: Core, blocks: Sequence[Block]) -> None:
+        super().__init__(core, blocks)
         self.plan = plan_of(core)
         self.earliest = 0  # the next launch may be granted from this cycle
 
-    def is_ready(self, cycle: int) -> bool:
-        """For blocks with no empty beats."""
-        return cycle > 0 and (self.block == len(self.beats_in) or self.beat < self.beats_in[self.block])
+    def spacing(self, beats: int) -> int:
+        """From the launch of the present block to the next."""
+        return self.plan.spacing(beats)
 
     def admit(self, cycle: int, offered: bool, has_slot: bool) -> tuple[bool, bool]:
         """Whether a beat is taken in, and whether the block before `self.block` is launched next cycle."""
@@ -109,7 +129,7 @@ class _Decoder(_Machine):
         self.beat += taken
         granted = self.beat == beats and cycle >= self.earliest and has_slot
         if granted:
-            self.earliest = cycle + self.plan.spacing(beats)
+            self.earliest = cycle + self.spacing(beats)
             self.block, self.beat = self.block + 1, 0
         return taken, granted
 
@@ -117,8 +137,8 @@ class _Decoder(_Machine):
 class _CutThrough(_Decoder):
     """Nothing moves without room, so this machine keeps a clock of its own."""
 
-    def __init__(self, core: Core, lengths: Sequence[int], empties: Sequence[Empties]) -> None:
-        super().__init__(core, lengths, empties)
+    def __init__(self, core: Core, blocks: Sequence[Block]) -> None:
+        super().__init__(core, blocks)
         self.now = -1
         self.due: deque[int] = deque()
 
@@ -138,20 +158,23 @@ class _CutThrough(_Decoder):
 
 
 class _Holding(_Decoder):
-    def __init__(self, core: Core, lengths: Sequence[int], empties: Sequence[Empties]) -> None:
-        super().__init__(core, lengths, empties)
+    def __init__(self, core: Core, blocks: Sequence[Block]) -> None:
+        super().__init__(core, blocks)
         self.done: deque[tuple[int, int]] = deque()  # the cycle from which each block is marked, and its beats
         self.freed: list[int] = []  # the cycle from which the intake may count on each block's slot
         self.pending = False
         self.left = 0
         self.reading = deque([0] * self.plan.store_delay)  # for each beat on its way, the beats left with it
 
+    def decode_delay(self, block: int) -> int:
+        return self.plan.decode_delay(self.beats_in[block])
+
     def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:
         tenant = self.block + 1 - self.plan.slots  # the last block in the slot after this one
         has_slot = tenant < 0 or (tenant < len(self.freed) and self.freed[tenant] <= cycle)
         taken, granted = self.admit(cycle, offered, has_slot)
         if granted:
-            decoded = cycle + 1 + self.plan.decode_delay(self.beats_in[self.block - 1])
+            decoded = cycle + 1 + self.decode_delay(self.block - 1)
             self.done.append((decoded + 1, self.beats_out[self.block - 1]))
         if not room:
             return taken, False
@@ -165,12 +188,61 @@ class _Holding(_Decoder):
         return taken, emitted
 
 
+class _Paced(_Holding):
+    """Each block has its own format."""
+
+    plan: RuntimePlan
+
+    def __init__(self, core: Core, blocks: Sequence[Block]) -> None:
+        super().__init__(core, blocks)
+        self.links = [each.link for each in blocks]
+
+    def admit(self, cycle: int, offered: bool, has_slot: bool) -> tuple[bool, bool]:
+        if offered and cycle and not self.beat and self.plan.most_lag:
+            self.earliest = max(self.earliest, cycle + SHORTEST - 1)
+        return super().admit(cycle, offered, has_slot)
+
+    def spacing(self, beats: int) -> int:
+        link, *others = self.links[self.block : self.block + 2]
+        own, following = (self.plan.lag(each.code.checks, each.code.n) for each in (link, *(others or [link])))
+        return self.plan.block_time(link) + (own - following + 1) * (following < own)
+
+    def decode_delay(self, block: int) -> int:
+        return self.plan.status_delay(self.links[block])
+
+
+class _Behind(_Machine):
+    """A machine behind some registers, which all move when it is ready."""
+
+    def __init__(self, inner: _Machine, registers: int) -> None:
+        self.inner, self.held = inner, deque([False] * registers)
+        self.total_in, self.total_out, self.beats_out = inner.total_in, inner.total_out, inner.beats_out
+
+    def is_ready(self, cycle: int, room: bool) -> bool:
+        return self.inner.is_ready(cycle, room)
+
+    def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:
+        moving = self.is_ready(cycle, room)
+        _, emitted = self.inner.step(cycle, self.held[0], room)
+        if moving:
+            self.held.popleft()
+            self.held.append(offered)
+        return offered and moving, emitted
+
+
+def _coder(core: Core, blocks: Sequence[Block]) -> _Machine:
+    """Of a decoder or an encoder."""
+    decoder = _CutThrough if core.cut_through else _Paced if core.runtime else _Holding
+    machine = (_Encoder if core.encoder else decoder)(core, blocks)
+    return _Behind(machine, front_delay(core)) if core.runtime else machine
+
+
 class _Transmitter(_Machine):
     """Each of the encoder's symbols stays in its output register for as many beats as it and any marker take."""
 
-    def __init__(self, core: Core, lengths: Sequence[int], empties: Sequence[Empties]) -> None:
-        super().__init__(core, lengths, empties)
-        self.encoder = _Encoder(core.inner, lengths, empties)
+    def __init__(self, core: Core, blocks: Sequence[Block]) -> None:
+        super().__init__(core, blocks)
+        self.encoder = _coder(core.inner, blocks)
         each, marker = 8 // core.channel.bits_a_beat, len(core.channel.marker)
         self.left = deque(each * (1 + marker * (not at)) for beats in self.encoder.beats_out for at in range(beats))
         self.waiting = 0
@@ -187,46 +259,44 @@ class _Transmitter(_Machine):
 
 
 class _Receiver(_Machine):
-    """`ticks` are those of the model's frames."""
-
-    def __init__(self, core: Core, beats: int, ticks: Sequence[int]) -> None:
-        self.length, rest = core.link.block_length, ReceiverPlan(core).rest
-        self.decoder = _Holding(core.inner, [self.length] * len(ticks), [Empties()] * len(ticks))
+    def __init__(self, core: Core, beats: int, frames: Sequence[Frame]) -> None:
+        framing, channel = core.framing, core.channel
+        links = [framing.link_of(frame.settings) for frame in frames]
+        self.decoder = _Behind(_coder(core.inner, [Block(link.block_length, link) for link in links]), READER_DELAY)
         self.total_in, self.total_out = beats, self.decoder.total_out
-        #: For each frame: the step in which it is handed on, and the last that may be made before it has been read.
-        self.handings = deque((step_of(core.channel, at), step_of(core.channel, at + rest - 1)) for at in ticks)
-        self.held = self.steps = self.deadline = self.fetches = 0
-        self.symbols = deque([False] * READER_DELAY)
+        #: For each frame: the step in which it is handed on, the last that may be made before it has been read, and
+        #: its length.
+        self.handings = deque(
+            (step_of(channel, frame.tick), step_of(channel, frame.tick + framing.rest(link) - 1), link.block_length)
+            for frame, link in zip(frames, links, strict=True)
+        )
+        self.held = self.steps = self.deadline = self.fetches = self.length = 0
 
     def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:
         taken = offered and cycle > 0 and self.held < 2
         stepping = self.held > 0 and not (self.fetches and self.steps > self.deadline)
-        advance = self.decoder.is_ready(cycle)
-        _, emitted = self.decoder.step(cycle, self.symbols[0], room)
-        if advance:
-            self.symbols.popleft()
-            self.symbols.append(0 < self.fetches <= self.length)
-            self.fetches = max(0, self.fetches - 1)
+        advance = self.decoder.is_ready(cycle, room)
+        _, emitted = self.decoder.step(cycle, 0 < self.fetches <= self.length, room)
+        self.fetches = max(0, self.fetches - advance)
         if stepping and self.handings and self.handings[0][0] == self.steps:
-            self.deadline, self.fetches = self.handings.popleft()[1], self.length + 1
+            _, self.deadline, self.length = self.handings.popleft()
+            self.fetches = self.length + 1
         self.steps += stepping
         self.held += taken - stepping
         return taken, emitted
 
 
 def schedule(
-    core: Core, lengths: Sequence[int], stalls: Stalls, empties: Sequence[Empties] = (), ticks: Sequence[int] = ()
+    core: Core, blocks: Sequence[Block], stalls: Stalls, frames: Sequence[Frame] = ()
 ) -> tuple[list[int], list[int]]:
-    """For blocks of so many symbols, the cycle of each beat in and of each beat out.
+    """The cycle of each beat in and of each beat out.
 
-    For a receiver they are pieces of the stream, and `ticks` are those of the frames in it.
+    A receiver's `blocks` are pieces of the stream, in which its model has found `frames`.
     """
     if core.receiver:
-        machine: _Machine = _Receiver(core, sum(lengths), ticks)
+        machine: _Machine = _Receiver(core, sum(each.length for each in blocks), frames)
     else:
-        decoder = _CutThrough if core.cut_through else _Holding
-        kind = _Transmitter if core.transmitter else _Encoder if core.encoder else decoder
-        machine = kind(core, lengths, empties or [Empties()] * len(lengths))
+        machine = _Transmitter(core, blocks) if core.transmitter else _coder(core, blocks)
     ins: list[int] = []
     outs: list[int] = []
     cycle = waiting = 0  # the output register holds up to two beats

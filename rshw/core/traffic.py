@@ -1,16 +1,18 @@
 """Seeded traffic that exercises a core."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rshw.core.beats import Empties, has_empty_beats, input_length
+from rshw.core.beats import Beats, Empties, has_empty_beats, input_length, set_by_block, to_beats
 from rshw.core.description import Core
 from rshw.core.passes import clean_pass, rough_pass
+from rshw.core.sidebands import SETTING_PORTS
 from rshw.core.timing import Stalls
 from rshw.model.bulk import encode_blocks
 from rshw.model.channel import add_errors
-from rshw.model.link import Flags, Symbols
+from rshw.model.formats import Formats, Settings
+from rshw.model.link import Flags, Link, Symbols
 
 #: The chances that the source offers and that the sink accepts in a cycle.
 _PRESSURES = ((0.9, 0.6), (1.0, 1.0), (0.5, 1.0), (1.0, 0.3), (0.8, 0.8))
@@ -22,9 +24,30 @@ class Traffic:
 
     blocks: list[Symbols]
     erased: list[Flags] | None = None
+    #: Each block's, for a core that takes them. They are else those of the built format, and 0.
+    settings: list[Settings] | None = None
+    labels: list[int] | None = None
 
     def __add__(self, more: "Traffic") -> "Traffic":
-        return Traffic(self.blocks + more.blocks, self.erased and more.erased and self.erased + more.erased)
+        return Traffic(*(own and other and own + other for own, other in zip(vars(self).values(), vars(more).values(), strict=True)))  # type: ignore[arg-type]
+
+    def settings_in(self, core: Core) -> list[Settings]:
+        return self.settings or [Settings.of(core.link)] * len(self.blocks)
+
+    def links(self, core: Core) -> list[Link]:
+        return [core.framing.link_of(each) for each in self.settings_in(core)]
+
+    def fitting(self, core: Core) -> list[bool]:
+        """For each block, whether its settings are in range."""
+        return list(map(core.formats.fits, self.settings_in(core)))
+
+    def beats(self, core: Core) -> Beats:
+        beats = to_beats(core, self.blocks, self.erased)
+        given = dict(zip(SETTING_PORTS, zip(*self.settings_in(core), strict=True), strict=False))
+        for port, values in {**given, "s_axis_tid": self.labels}.items():
+            if values and port in (beats.dtype.names or ()):
+                set_by_block(beats, port, values)
+        return beats
 
 
 def _places(rng: np.random.Generator, length: int, count: int) -> np.ndarray:
@@ -49,14 +72,49 @@ def _damage(rng: np.random.Generator, core: Core, word: Symbols, erased: Flags) 
     erased[places[:erasures]] = True
 
 
+def random_settings(rng: np.random.Generator, formats: Formats) -> Settings:
+    """Often at the ends of their ranges. About one in six has a value past them."""
+    built, widths = Settings.of(formats.built), formats.widths
+    checks = int(rng.choice(formats.checks))
+    n = int(rng.choice([built.n, checks + 1, rng.integers(checks, built.n) + 1], p=[0.3, 0.1, 0.6]))
+    depth = int(rng.choice([built.interleave, 1, rng.integers(built.interleave) + 1], p=[0.2, 0.2, 0.6]))
+    values = [n, checks, depth, *(int(rng.integers(1 << bits)) for bits in widths[3:])]
+    if rng.random() < 0.25:
+        at = int(rng.integers(3))
+        edges = (checks, built.n + 1), (checks - 1, checks + 1), (0, built.interleave + 1)
+        values[at] = int(rng.choice([*edges[at], rng.integers(1 << widths[at])])) % (1 << widths[at])
+    return Settings(*values)
+
+
+def _in_formats(rng: np.random.Generator, core: Core, settings: list[Settings], runts: bool) -> Traffic:
+    """A block for each of the `settings`."""
+    parts = [_blocks(rng, core.fixed(core.formats.link_of(each)), 1, runts, False) for each in settings]
+    return replace(sum(parts[1:], parts[0]), settings=settings)
+
+
+def _labelled(rng: np.random.Generator, core: Core, traffic: Traffic) -> Traffic:
+    labels = rng.integers(1 << core.id_bits, size=len(traffic.blocks)).tolist() if core.id_bits else None
+    return replace(traffic, labels=labels, settings=traffic.settings_in(core))
+
+
 def random_traffic(
     rng: np.random.Generator, core: Core, count: int, *, runts: bool = True, whole: bool = False
 ) -> Traffic:
-    """`count` blocks. With `runts`, about one in twelve is cut short. `whole` ones all have the full length."""
-    link = core.link
+    """`count` blocks. With `runts`, about one in twelve is cut short. `whole` ones all have the built format's length."""
     if core.receiver:
-        sent = random_traffic(rng, core.inner, count, whole=True).blocks
-        return Traffic(clean_pass(core, sent) if whole or not runts else rough_pass(rng, core, sent))
+        sent = random_traffic(rng, core.inner, count, runts=False, whole=whole)
+        pieces = clean_pass(core, sent.blocks) if whole or not runts else rough_pass(rng, core, sent.blocks)
+        return replace(sent, blocks=pieces)
+    if whole or not core.runtime:
+        return _labelled(rng, core, _blocks(rng, core, count, runts, whole))
+    settings = [random_settings(rng, core.formats)]
+    while len(settings) < count:
+        settings.append(settings[-1] if rng.random() < 0.4 else random_settings(rng, core.formats))
+    return _labelled(rng, core, _in_formats(rng, core, settings, runts))
+
+
+def _blocks(rng: np.random.Generator, core: Core, count: int, runts: bool, whole: bool) -> Traffic:
+    link = core.link
     lengths = np.full(count, link.data_length)
     if link.variable_length and not whole:
         lengths = np.where(rng.random(count) < 0.3, lengths, rng.integers(1, link.data_length + 1, count))
@@ -99,11 +157,15 @@ def random_stalls(rng: np.random.Generator, kind: int, pause: int) -> Stalls:
 
 
 def showcase(rng: np.random.Generator, core: Core) -> Traffic:
-    """A few blocks, one of each kind: at the limit, clean, hopeless, cut short, and lightly damaged."""
+    """A few blocks, one of each kind: at the limit, clean, hopeless, cut short, and lightly damaged.
+
+    Where the format is set at run time, others follow: the smallest, one out of range, and one in between.
+    """
     link, code = core.link, core.code
     if core.receiver:  # the last is a single frame, at another offset
-        sent = showcase(rng, core.inner).blocks
-        return Traffic(clean_pass(core, [*sent[:3], sent[4]], [0, 0, 0, 43]))
+        sent = showcase(rng, core.inner)
+        blocks, settings = (each[:3] + each[4:] for each in (sent.blocks, sent.settings_in(core)))
+        return Traffic(clean_pass(core, blocks, [*[0] * (len(blocks) - 1), 43]), None, settings)  # type: ignore[arg-type]
     full = link.data_length
     lengths = [full, full, full, full, (full + 1) // 2 if link.variable_length else full]
     blocks = [rng.integers(0, code.field.size, length, np.uint16) for length in lengths]
@@ -117,4 +179,9 @@ def showcase(rng: np.random.Generator, core: Core) -> Traffic:
             erased[1][: link.check_length] = True
             blocks[1][: link.check_length // 2] ^= 1
     blocks[3], erased[3] = blocks[3][:2], erased[3][: len(blocks[3][:2])]
-    return Traffic(blocks, erased if core.erasures else None)
+    traffic = Traffic(blocks, erased if core.erasures else None, [Settings.of(link)] * len(blocks))
+    if core.runtime:
+        fewest, (*_, dual, randomizer) = min(core.formats.checks), core.formats.widths
+        between = Settings((code.n + fewest + 1) // 2, fewest, (link.interleave + 1) // 2, dual, randomizer)
+        traffic += _in_formats(rng, core, [Settings(fewest + 1, fewest, 1, 0, 0), between._replace(n=fewest), between], False)
+    return _labelled(rng, core, traffic)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.bulk import encode_blocks, randomized
+from rshw.model.bulk import encode_blocks, failed
 from rshw.model.link import DecodedBlock, Flags, Link, Symbols
 
 #: The evidence needed, in bits: for a shift of all the blocks so far, and for one that sets in later.
@@ -87,8 +87,7 @@ class ShiftWatch:
             if self._evidence >= (_THROUGHOUT if throughout else _LATER):
                 self.found = self.found or self._run
                 for at in range(max(unmarked, self._run.block) - first, index + 1 - first):
-                    data = randomized(link, blocks[at])[: len(results[at].data)]
-                    results[at] = DecodedBlock(data, (-1,) * link.interleave)
+                    results[at] = failed(link, blocks[at])
                 unmarked = index + 1
         self._count += len(blocks)
         return results

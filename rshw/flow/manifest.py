@@ -5,7 +5,7 @@ import json
 from dataclasses import asdict
 
 from rshw.core.beats import input_length
-from rshw.core.compact import plan_of
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.options import options_of
 from rshw.core.receiver import ReceiverPlan
@@ -20,7 +20,8 @@ _SINCE_FORMAT_2 = ("language", "split", "compact", "triple_logic")
 def manifest(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
     """In the lowest format that can describe the core, so that older readers keep working for as long as they can."""
     beats = core.beats(input_length(core))
-    plain = style == ONE_VERILOG_FILE and not (core.compact or core.triple_logic or core.channel.marker)
+    newer = core.compact, core.triple_logic, core.channel.marker, core.runtime, core.statistics, core.id_bits
+    plain = style == ONE_VERILOG_FILE and not any(newer)
     options = options_of(core) | asdict(style)
     digests = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in export(core, style).files.items()}
     facts = {

@@ -1,6 +1,6 @@
 """The stages' outputs that `verify` compares with their models."""
 
-from rshw.core.compact import plan_of
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.receiver import ReceiverPlan
 from rshw.hdl.decoder.ports import stage_outputs

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rshw.model.link import DecodedBlock, Flags, Link, Symbols
 from rshw.model.randomizer import sequence
+from rshw.model.vector import Integers
 from rshw.model.words import words_of
 
 
@@ -47,10 +48,28 @@ def decode_blocks(link: Link, blocks: Sequence[Symbols], erased: Sequence[Flags]
     rows, counts = words_of(link.code).decode(_to_rows(clear, n, depth), flags, lengths)
     results = []
     for block, corrected, changed in zip(
-        clear, _to_blocks(rows, depth), counts.reshape(-1, depth).tolist(), strict=True
+        blocks, _to_blocks(rows, depth), counts.reshape(-1, depth).tolist(), strict=True
     ):
         if link.decodable(len(block)):
             results.append(DecodedBlock(corrected[-len(block) :][: link.output_length(len(block))], tuple(changed)))
         else:
-            results.append(DecodedBlock(block[: link.output_length(len(block))], (-1,) * depth))
+            results.append(failed(link, block))
     return results
+
+
+def failed(link: Link, block: Symbols) -> DecodedBlock:
+    """A block that comes out as it was received, with all its codewords marked."""
+    return DecodedBlock(randomized(link, block)[: link.output_length(len(block))], (-1,) * link.interleave)
+
+
+def changed_bits(link: Link, blocks: Sequence[Symbols], results: Sequence[DecodedBlock]) -> Integers:
+    """By block and codeword: the bits of the channel that decoding changed from 0 to 1, and from 1 to 0."""
+    found = np.zeros((len(blocks), link.interleave, 2), np.int64)
+    busy = [at for at, result in enumerate(results) if max(result.counts) > 0]
+    if busy:
+        sent = encode_blocks(link, [results[at].data[: len(blocks[at]) - link.check_length] for at in busy])
+        right, received = (_to_rows(each, link.code.n, link.interleave) for each in (sent, [blocks[at] for at in busy]))
+        counts = np.bitwise_count([right & ~received, received & ~right]).sum(axis=2).T
+        decoded = np.array([results[at].counts for at in busy]) >= 0
+        found[busy] = counts.reshape(len(busy), -1, 2) * decoded[:, :, None]
+    return found

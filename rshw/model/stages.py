@@ -47,10 +47,11 @@ class ArrayState(NamedTuple):
         return self.b[:, self.degree : 2 * self.degree + 1]
 
 
-def euclid_steps(code: Parameters, syndromes: Symbols, locators: Symbols | None = None) -> Iterator[ArrayState]:
+def euclid_steps(code: Parameters, syndromes: Symbols, locators: Symbols | None = None, unused: tuple[int, int] = (0, 0)) -> Iterator[ArrayState]:
     """The registers after each of the n − k steps. `locators` are for an array with erasures.
 
-    During erasure steps `a` is not in use, and is not modelled.
+    During erasure steps `a` is not in use, and is not modelled. For a code with fewer check symbols, so many of the first
+    and of the last syndromes are `unused`. The first must be zero, and get no step. The last are shifted out.
     """
     mul, words, checks = vectors(code.field).mul, len(syndromes), code.checks
     degree = code.t if locators is None else checks
@@ -60,16 +61,16 @@ def euclid_steps(code: Parameters, syndromes: Symbols, locators: Symbols | None 
     b = np.zeros((words, checks + degree + 1), np.uint16)
     b[:, :checks], b[:, -1] = syndromes[:, ::-1], 1
     a, scalar, slack = np.zeros_like(b), np.ones(words, np.uint16), np.zeros(words, np.int64)
-    for step in range(checks):
-        erasing, first, d = step < erased, step == erased, b[:, 0]
+    for step in range(checks - unused[0]):
+        erasing, begun, first, d = step < erased, step >= erased + unused[1], step == erased + unused[1], b[:, 0]
         shifted = np.zeros_like(b)
         shifted[:, :-1] = b[:, 1:]
-        factor = np.where(erasing, locators[:, step], np.where(first, 0, d))
+        factor = np.where(erasing, locators[:, step], np.where(first | ~begun, 0, d))
         b = mul(scalar[:, None], shifted) ^ mul(factor[:, None], np.where(erasing[:, None], b, a))
-        swap = (d != 0) & (slack >= 0) & ~erasing
+        swap = (d != 0) & (slack >= 0) & begun
         a = np.where((swap | first)[:, None], shifted, a)
         scalar = np.where(swap, d, scalar)
-        slack = np.where(swap, ~slack, slack + ~erasing)
+        slack = np.where(swap, ~slack, slack + begun)
         yield ArrayState(b, a, scalar, slack, erased, degree)
 
 

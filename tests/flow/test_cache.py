@@ -127,7 +127,7 @@ def test_a_full_disk_stops_a_waveform_and_does_not_hang(rng, monkeypatch):
     monkeypatch.setattr(subprocess, "run", partial(subprocess.run, timeout=600))
     core = core_from(ENCODER)
     traffic = random_traffic(rng, core, 1)
-    run = Run(to_beats(core, traffic.blocks, traffic.erased), 7, 20, waves=Path("/dev/full"), window=range(20))
+    run = Run(traffic.beats(core), 7, 20, waves=Path("/dev/full"), window=range(20))
     with pytest.raises(RshwError, match="cannot write the waveform: No space left"):
         CompiledSimulator(core)(run)
 

@@ -12,7 +12,7 @@ from rshw.checks.faults.gates import Gates
 from rshw.checks.faults.results import KINDS, Campaign, Progress, check_count, in_batches, is_right
 from rshw.checks.faults.upsets import judge_header
 from rshw.core.beats import beat_type, to_beats
-from rshw.core.compact import plan_of
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.predict import timed
 from rshw.core.receiver import patience
@@ -76,7 +76,7 @@ def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers)
     lifted = rng.integers(begins[-2], begins[-1], count)
     stop = np.select([kinds == _Kind.STUCK, kinds == _Kind.TRANSIENT], [lifted, start + 1], -1)
     faults = np.column_stack([targets, rng.integers(1 << 30, size=count), start, stop]).astype(np.int64)
-    request = stimulus(core, to_beats(core, traffic.blocks, traffic.erased), stalls)
+    request = stimulus(core, traffic.beats(core), stalls)
     # What a receiver makes of this traffic depends on the round before, so its round lasts until all is quiet.
     quiet = (patience(core) + 2 * cycles_per_block(core)) * core.receiver
     return traffic, [*request, max(ins[-1:] + outs[-1:]) + latency(core) + 8, quiet, faults.tobytes()]

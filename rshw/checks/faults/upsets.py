@@ -6,7 +6,7 @@ import numpy as np
 
 from rshw.checks.faults.results import Campaign, Progress, check_count, in_batches, is_right
 from rshw.core.beats import beat_type, to_beats
-from rshw.core.compact import plan_of
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.predict import timed
 from rshw.core.timing import cycles_per_block, latency
@@ -91,7 +91,7 @@ def run_campaign(
         ins, outs = timed(core, traffic, stalls)
         plan = np.column_stack([rng.integers(0, ins[-1] + 1, len(hits)), hits]).astype(np.int64)
         end = max(ins[-1:] + outs[-1:]) + latency(core) + 8
-        request = stimulus(core, to_beats(core, traffic.blocks, traffic.erased), stalls)
+        request = stimulus(core, traffic.beats(core), stalls)
         request += [end, end, _CHECKPOINT_BYTES, names.encode(), plan.tobytes()]
         clean, telemetry, outcomes = loop(request)
         if telemetry != b"\0" or not is_right(core, [traffic], np.frombuffer(clean, beat_type(core))):

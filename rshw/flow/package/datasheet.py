@@ -7,7 +7,7 @@ import numpy as np
 
 from rshw.core.beats import has_empty_beats, input_length
 from rshw.core.claims import claims, correctable
-from rshw.core.compact import plan_of
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.options import shown_options
 from rshw.core.pins import RESET_STAGES, pins

@@ -64,7 +64,7 @@ def _repeatable(core: Core) -> Traffic:
 class Vectors:
     def __init__(self, core: Core, style: Style) -> None:
         traffic = _repeatable(core)
-        self.given = _side(core, "s_axis", to_beats(core, traffic.blocks, traffic.erased))
+        self.given = _side(core, "s_axis", traffic.beats(core))
         self.wanted = _side(core, "m_axis", expected_output(core, traffic))
         #: The cycle in which the bench gives up.
         self.limit = 8 * (len(traffic.blocks) * cycles_per_block(core) + latency(core)) + 100

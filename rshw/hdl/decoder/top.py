@@ -16,7 +16,8 @@ from typing import Any
 from amaranth.hdl import EnableInserter, Module, Signal
 from amaranth.lib.wiring import connect, flipped
 
-from rshw.core.compact import CompactPlan, plan_of
+from rshw.core.compact import CompactPlan
+from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.hdl import streams
 from rshw.hdl.base import CoreComponent, describe

@@ -44,14 +44,13 @@ def slipped(head: Sequence[Any], tail: Sequence[Any], all_at_edges: Any, strict:
     return run(head) | run(tail) | at_both | (head[0] | tail[0]) & (all_at_edges | strict)
 
 
-def vetoed(doubt: Doubt, corrected: Flags, counts: Sequence[int]) -> bool:
+def vetoed(doubt: Doubt, corrected: Flags, counts: Sequence[int], edge: int) -> bool:
     """Whether all of a frame's codewords are marked failed. `corrected` has a flag for each symbol of its block."""
     if doubt in (Doubt.NONE, Doubt.REJECTED):
         return doubt == Doubt.REJECTED
-    flags, edge = corrected.tolist(), edge_length(len(corrected))
-    return -1 in counts or bool(
-        slipped(flags[:edge], flags[::-1][:edge], not any(flags[edge:-edge]), doubt == Doubt.EDGES)
-    )
+    flags = corrected.tolist()
+    head, tail = ([*each, *[False] * edge][:edge] for each in (flags, flags[::-1]))
+    return -1 in counts or bool(slipped(head, tail, not any(flags[edge:-edge]), doubt == Doubt.EDGES))
 
 
 def flat_repeats(block_length: int) -> int:

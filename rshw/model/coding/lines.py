@@ -7,10 +7,12 @@ Bits = NDArray[np.uint8]
 
 
 class History:
-    """The last `length` rows of a stream, which are zero before it begins."""
+    """The last `length` rows of a stream, which are zero before it begins, or `first`."""
 
-    def __init__(self, length: int, shape: tuple[int, ...] = (), dtype: type = np.uint8) -> None:
+    def __init__(self, length: int, shape: tuple[int, ...] = (), dtype: type = np.uint8, first: ArrayLike = ()) -> None:
         self._rows: NDArray = np.zeros((length, *shape), dtype)
+        if np.size(first):
+            self._rows[:] = first
 
     def joined(self, rows: ArrayLike) -> NDArray:
         """Those, and then `rows`."""

@@ -4,6 +4,7 @@ Each encoded marker names its own pairing. The symbols wait in a delay line, so 
 that marker begins.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,8 +64,8 @@ class Limits(NamedTuple):
 
 
 class PairingSearch:
-    def __init__(self, channel: Channel, soft_bits: int, frame_bits: int) -> None:
-        self._templates, self._soft_bits, self._frame_bits = encoded_marker(channel).T, soft_bits, frame_bits
+    def __init__(self, channel: Channel, soft_bits: int) -> None:
+        self._templates, self._soft_bits = encoded_marker(channel).T, soft_bits
         self._limits = Limits.of(channel)
         self._signs = History(self._templates.shape[1], (2,))
         self._soft, self._before = History(self.delay(channel), (2,)), History(1)
@@ -90,7 +91,7 @@ class PairingSearch:
         best = totals.argmin(axis=0)
         return totals.min(axis=0), (2 * best + negated[best, np.arange(len(best))]).astype(np.uint8)
 
-    def _decided(self, errors: Bits, found: Bits) -> Bits:
+    def _decided(self, errors: Bits, found: Bits, frame_bits: Callable[[int], int]) -> Bits:
         """The pairing after each step."""
         limits, chosen, at = self._limits, np.empty(len(errors), np.uint8), 0
         hits = np.append(np.flatnonzero(errors <= limits.open), len(errors))
@@ -101,9 +102,9 @@ class PairingSearch:
             if step == len(errors):
                 break
             if step == self._due and found[step] == self._pairing and errors[step] <= limits.due:
-                self._limit, self._due = limits.clear, step + self._frame_bits
+                self._limit, self._due = limits.clear, step + frame_bits(step)
             elif errors[step] <= self._limit:
-                self._pairing, self._due = int(found[step]), step + self._frame_bits
+                self._pairing, self._due = int(found[step]), step + frame_bits(step)
                 self._limit = max(limits.clear, int(errors[step]) - 1)
             elif step == self._due:
                 self._limit, self._due = limits.open, None
@@ -111,10 +112,13 @@ class PairingSearch:
         self._due = None if self._due is None else self._due - len(errors)
         return chosen
 
-    def feed(self, symbols: NDArray[np.int8]) -> Bits:
-        """For each step's two signed bytes, the soft symbols of G1 and G2 that the stage puts out in that step."""
+    def feed(self, symbols: NDArray[np.int8], frame_bits: Callable[[int], int]) -> Bits:
+        """For each step's two signed bytes, the soft symbols of G1 and G2 that the stage puts out in that step.
+
+        `frame_bits` gives the length of the frame whose marker ends in one of these steps.
+        """
         soft = quantized(symbols, self._soft_bits)
-        choices = np.array(PAIRINGS)[self._chosen.delayed(self._decided(*self._best(soft & 1)))]
+        choices = np.array(PAIRINGS)[self._chosen.delayed(self._decided(*self._best(soft & 1), frame_bits))]
         straddles, swapped, negated = choices.reshape(-1, 3).T[:, :, None]
         soft = self._soft.delayed(soft)
         soft = np.where(straddles, np.column_stack([self._before.delayed(soft[:, 1]), soft[:, 0]]), soft)

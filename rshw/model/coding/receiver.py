@@ -2,24 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from rshw.model.bulk import decode_blocks, randomized
+from rshw.model.bulk import decode_blocks, failed, randomized
 from rshw.model.coding.channel import Channel, Tuning
-from rshw.model.coding.doubt import vetoed
-from rshw.model.coding.lines import Bits, NrzmDecoder
-from rshw.model.coding.pairing import PairingSearch, weights
+from rshw.model.coding.doubt import edge_length, vetoed
+from rshw.model.coding.framing import Framing
+from rshw.model.coding.lines import Bits, History, NrzmDecoder
+from rshw.model.coding.pairing import DECISION_DELAY, PairingSearch, weights
 from rshw.model.coding.sightings import Correlator, Sightings, correlator_delay
 from rshw.model.coding.synchronizer import Frame, Synchronizer
 from rshw.model.coding.viterbi import BANK, Viterbi
-from rshw.model.link import DecodedBlock, Link, Symbols
+from rshw.model.formats import Settings
+from rshw.model.link import DecodedBlock, Symbols
 
 #: Steps from a pair of soft symbols to its bit: four banks, and the registers on the way.
 VITERBI_DELAY = 4 * BANK + 9
 NRZM_DELAY = 1
+#: Steps from the settings at the input to their frame's length, for the search for the pairing.
+LENGTH_DELAY = DECISION_DELAY
 
 
 def bit_delay(channel: Channel) -> int:
@@ -31,6 +36,11 @@ def bit_delay(channel: Channel) -> int:
 def step_of(channel: Channel, tick: int) -> int:
     """The step in which the synchronizer gets the byte `tick` of what reaches the correlator."""
     return (tick + 1) * 8 // channel.bits_a_beat - 1 + correlator_delay(channel.bits_a_beat)
+
+
+def settings_delay(channel: Channel) -> int:
+    """Steps from a byte's first beat to the synchronizer. So a frame gets the settings that came with its marker."""
+    return bit_delay(channel) + step_of(channel, 0)
 
 
 class _Late:
@@ -58,40 +68,49 @@ class Stages(NamedTuple):
 class FrontEnd:
     """All that comes before the Reed–Solomon decoder."""
 
-    def __init__(self, link: Link, channel: Channel, tuning: Tuning) -> None:
-        self._channel, self._steps, self._ticks = channel, 0, 0
+    def __init__(self, framing: Framing, tuning: Tuning) -> None:
+        self._framing, self._steps, self._ticks = framing, 0, 0
+        channel, self._built = framing.channel, np.array(Settings.of(framing.link), np.uint16)
+        self._for_pairing, self._for_frames = (
+            History(steps, self._built.shape, np.uint16, self._built)
+            for steps in (LENGTH_DELAY - (DECISION_DELAY - 1), settings_delay(channel))
+        )
         if tuning.soft_bits:
-            self._search = PairingSearch(channel, tuning.soft_bits, 8 * (len(channel.marker) + link.block_length))
+            self._search = PairingSearch(channel, tuning.soft_bits)
             self._viterbi, self._decided = Viterbi(), _Late(np.zeros(VITERBI_DELAY, np.uint8))
         self._nrzm, self._changes = NrzmDecoder(), _Late(np.zeros(NRZM_DELAY * channel.bits_a_beat, np.uint8))
         self._correlator = Correlator(channel.marker, tuning)
         self._sighted = _Late(self._correlator.feed(np.zeros(0, np.uint8)))
-        self._synchronizer = Synchronizer(link, channel, tuning)
+        self._synchronizer = Synchronizer(framing, tuning)
 
-    def feed(self, beats: Symbols) -> Stages:
-        channel = self._channel
+    def feed(self, beats: Symbols, settings: ArrayLike | None = None) -> Stages:
+        """`settings` is a row for each beat, or one for all."""
+        framing, channel = self._framing, self._framing.channel
+        rows = np.broadcast_to(self._built if settings is None else settings, (len(beats), len(self._built)))
         soft, decided = np.zeros((0, 2), np.uint8), np.zeros(0, np.uint8)
         if channel.convolutional:
-            soft = self._search.feed(beats.astype("<u2").view(np.int8).reshape(-1, 2))
+            late, symbols = self._for_pairing.delayed(rows), beats.astype("<u2").view(np.int8).reshape(-1, 2)
+            soft = self._search.feed(symbols, lambda step: 8 * framing.frame_bytes(framing.link_of(late[step])))
             bits = decided = self._decided.take(self._viterbi.feed(weights(soft)), len(beats))
         else:
             bits = np.unpackbits(beats.astype(np.uint8))
         if channel.nrzm:
             bits = self._changes.take(self._nrzm.feed(bits), len(bits))
+        rows = self._for_frames.delayed(rows)[step_of(channel, self._ticks) - self._steps :: 8 // channel.bits_a_beat]
         self._steps += len(beats)
         ticks = max(0, self._steps - correlator_delay(channel.bits_a_beat)) * channel.bits_a_beat // 8
         sightings, self._ticks = self._sighted.take(self._correlator.feed(bits), ticks - self._ticks), ticks
-        frames, locked = self._synchronizer.feed(sightings)
+        frames, locked = self._synchronizer.feed(sightings, rows)
         return Stages(soft, decided, sightings, locked, frames)
 
 
-def decode_frames(link: Link, frames: Sequence[Frame]) -> list[DecodedBlock]:
+def decode_frames(framing: Framing, frames: Sequence[Frame]) -> list[DecodedBlock]:
     """A frame that is failed as a whole comes out as it was received."""
-    results, length = [], link.output_length(link.block_length)
-    decoded = decode_blocks(replace(link, keep_parity=True), [frame.block for frame in frames])
-    for frame, (data, counts) in zip(frames, decoded, strict=True):
-        received = randomized(link, frame.block)
-        if vetoed(frame.doubt, data != received, counts):
-            data, counts = received, (-1,) * link.interleave
-        results.append(DecodedBlock(data[:length], counts))
+    results, edge = [], edge_length(framing.link.block_length)
+    for settings, group in groupby(frames, lambda frame: frame.settings):
+        link, run, fits = framing.link_of(settings), list(group), not framing.formats or framing.formats.fits(settings)
+        decoded = decode_blocks(replace(link, keep_parity=True), [frame.block for frame in run])
+        for frame, (data, counts) in zip(run, decoded, strict=True):
+            good = fits and not vetoed(frame.doubt, data != randomized(link, frame.block), counts, edge)
+            results.append(DecodedBlock(data[: link.output_length(len(data))], counts) if good else failed(link, frame.block))
     return results

@@ -11,12 +11,11 @@ import numpy as np
 
 from rshw.model.coding.channel import Channel, Tuning
 from rshw.model.coding.doubt import Doubt, is_flat
+from rshw.model.coding.framing import NEAR, Framing
 from rshw.model.coding.lines import Bits, History
 from rshw.model.coding.sightings import SIGHTING, Sightings, score
-from rshw.model.link import Link, Symbols
-
-#: A marker so many bytes from where one is due, or fewer, is next to it.
-NEAR = 2
+from rshw.model.formats import Settings
+from rshw.model.link import Symbols
 
 
 class State(IntEnum):
@@ -30,13 +29,12 @@ class Frame(NamedTuple):
     tick: int
     block: Symbols
     doubt: Doubt
+    settings: Settings
 
 
 class _Candidate(NamedTuple):
-    #: The byte with which it was found.
-    tick: int
-    block: Symbols
-    doubt: Doubt
+    #: Its `tick` is the byte with which it was found.
+    frame: Frame
     #: Whether its marker is exact or the next one in step. It then gives way only to another such.
     strong: bool
 
@@ -46,19 +44,11 @@ def firm_errors(channel: Channel, tuning: Tuning) -> int:
     return min(tuning.lock_errors, 8 * len(channel.marker) // 5)
 
 
-def rest_ticks(link: Link, channel: Channel) -> int:
-    """The fewest bytes from one frame for the decoder to the next.
-
-    Behind the inner code a byte takes eight cycles, which leaves time for twice the frames and a slower decoder.
-    """
-    return max(2, (link.block_length + 1) // 2) if channel.convolutional else link.block_length + 2
-
-
 class Synchronizer:
-    def __init__(self, link: Link, channel: Channel, tuning: Tuning) -> None:
-        self._link, self._tuning, self._rest = link, tuning, rest_ticks(link, channel)
-        self._length = len(channel.marker) + link.block_length
-        self._history = History(self._length + NEAR, dtype=SIGHTING)  # type: ignore[arg-type]
+    def __init__(self, framing: Framing, tuning: Tuning) -> None:
+        self._framing, self._tuning, channel = framing, tuning, framing.channel
+        self._history = History(framing.wait, dtype=SIGHTING)  # type: ignore[arg-type]
+        self._settings = History(framing.wait, (len(Settings._fields),), np.uint16, Settings.of(framing.link))
         self._clear, self._exact = score(tuning, tuning.marker_errors), score(tuning, 0)
         self._firm = score(tuning, firm_errors(channel, tuning))
         self._ticks = 0
@@ -69,8 +59,9 @@ class Synchronizer:
         self._pending: _Candidate | None = None
         self._rested = 0
 
-    def feed(self, sightings: Sightings) -> tuple[list[Frame], Bits]:
-        """The frames that are handed on with these bytes, and `locked` during each."""
+    def feed(self, sightings: Sightings, settings: Symbols) -> tuple[list[Frame], Bits]:
+        """The frames that are handed on with these bytes, and `locked` during each. `settings` has a row for each."""
+        settings = self._settings.delayed(settings)
         seen, first, frames = self._history.joined(sightings), self._ticks, list[Frame]()
         end = self._ticks = first + len(sightings)
         clear = seen["score"] >= self._clear
@@ -81,20 +72,21 @@ class Synchronizer:
             locked[tick - first : event + 1 - first] = self._state >> 1
             frames += self._handed_on(min(event, end - 1))
             if event < end:
-                span = slice(event - first, event - first + self._length + NEAR + 1)
-                self._judge(event, seen[span], clear[span])
+                span = slice(event - first, event - first + self._framing.wait + 1)
+                self._judge(event, seen[span], clear[span], Settings(*settings[event - first].tolist()))
             tick = event + 1
         return frames, locked
 
     def _handed_on(self, latest: int) -> list[Frame]:
-        if not (pending := self._pending) or (tick := max(pending.tick + 1, self._rested)) > latest:
+        if not (pending := self._pending) or (tick := max(pending.frame.tick + 1, self._rested)) > latest:
             return []
-        self._pending, self._rested = None, tick + self._rest
-        return [Frame(tick, pending.block, pending.doubt)]
+        self._pending, self._rested = None, tick + self._framing.rest(self._framing.link_of(pending.frame.settings))
+        return [pending.frame._replace(tick=tick)]
 
-    def _judge(self, tick: int, seen: Sightings, clear: np.ndarray) -> None:
+    def _judge(self, tick: int, seen: Sightings, clear: np.ndarray, settings: Settings) -> None:
         """`seen` begins with the byte in which the place's own marker would end."""
-        (_, own_score, *own_place), (_, next_score, *next_place) = seen[0].item(), seen[self._length].item()
+        length = self._framing.frame_bytes(self._framing.link_of(settings))
+        (_, own_score, *own_place), (_, next_score, *next_place) = seen[0].item(), seen[length].item()
         due, exact = tick == self._due, own_score == self._exact
         # A frame between two markers in step hides others, unless they are exact and its own was not.
         better = exact and next_score == self._exact and next_place == own_place and not (self._was_exact or due)
@@ -103,23 +95,24 @@ class Synchronizer:
             return
         marked = fresh or self._covered
         self._place = tuple(own_place) if fresh else self._place
-        confirmed, inner = next_score > 0 and tuple(next_place) == self._place, clear[1 : self._length].any()
+        confirmed, inner = next_score > 0 and tuple(next_place) == self._place, clear[1 : length].any()
         if marked or confirmed or (self._state == State.FLYWHEEL and not inner):
-            near = clear[self._length - NEAR :].any()
+            near = clear[length - NEAR : length + NEAR + 1].any()
             firm = next_score >= self._firm and not inner
             doubt = Doubt(int(not firm)) if confirmed else Doubt(1 + int(near)) if marked else Doubt.REJECTED
-            self._offer(tick, seen["byte"], doubt, marked, confirmed or exact)
+            self._offer(Frame(tick, seen["byte"], doubt, settings), marked, confirmed or exact)
         self._move_on(fresh, confirmed)
         self._covered, self._was_exact = confirmed, exact
-        self._due = None if self._state == State.SEARCH else tick + self._length
+        self._due = None if self._state == State.SEARCH else tick + length
 
-    def _offer(self, tick: int, stream: Bits, doubt: Doubt, marked: bool, strong: bool) -> None:
-        (offset, inverted), pairs = self._place, stream[: self._link.block_length + 1].astype(np.uint16)
+    def _offer(self, frame: Frame, marked: bool, strong: bool) -> None:
+        """Its block is still the stream, from the byte in which its marker ends."""
+        link, (offset, inverted) = self._framing.link_of(frame.settings), self._place
+        pairs = frame.block[: link.block_length + 1].astype(np.uint16)
         block = (((pairs[:-1] << 8 | pairs[1:]) >> 7 - offset ^ 255 * inverted) & 255).astype(np.uint16)
-        if (self._link.randomizer != "none" or not marked) and is_flat(block):
-            doubt = Doubt.REJECTED
+        flat = (link.randomizer != "none" or not marked) and is_flat(block)
         if strong or not (self._pending and self._pending.strong):
-            self._pending = _Candidate(tick, block, doubt, strong)
+            self._pending = _Candidate(frame._replace(block=block, doubt=Doubt.REJECTED if flat else frame.doubt), strong)
 
     def _move_on(self, fresh: bool, confirmed: bool) -> None:
         """`count` has the markers in step while checking, and the missing ones in the flywheel."""

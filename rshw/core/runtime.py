@@ -1,0 +1,94 @@
+"""The sizes and delays of a core whose format is set at run time."""
+
+from functools import cached_property
+from itertools import product
+
+from rshw.core.description import Core
+from rshw.core.plan import Plan
+from rshw.model.formats import Settings
+from rshw.model.link import Link
+from rshw.model.numbers import ceil_div
+
+#: Cycles from the settings to the format that they give.
+SETTINGS_DELAY = 5
+#: The fewest cycles from a word to the next, and from a block's first beat to the cycle of its launch.
+SHORTEST = 4
+
+
+def front_delay(core: Core) -> int:
+    """Cycles in the formatter: the settings, the framing, a decoder's derandomizing, and the change of basis."""
+    return (SETTINGS_DELAY + 2 + (not core.encoder)) * core.runtime
+
+
+class RuntimePlan(Plan):
+    """What `Plan` says of one format it says here of the built one, which is the slowest."""
+
+    @property
+    def varies(self) -> bool:
+        return True
+
+    @property
+    def _array_budget(self) -> int:
+        """A receiver's frames may be short, so its array is as fast as a decoder's."""
+        return self._word_budget
+
+    @property
+    def word_spacing(self) -> int:
+        return max(SHORTEST, self.euclid_cycles)
+
+    @property
+    def verdict_delay(self) -> int:
+        """The change of basis has a cycle to itself."""
+        return max(super().verdict_delay, self.forney_delay + self.core.formats.widths.dual_basis)
+
+    def time_saved(self, checks: int) -> int:
+        """The cycles by which the array ends sooner for a word with so many check symbols."""
+        return self.core.formats.unused_roots(checks)[0] * self.fold
+
+    def period(self, link: Link) -> int:
+        """Cycles from each codeword of a block to the next."""
+        return max(self.word_spacing, link.code.n)
+
+    def block_time(self, link: Link) -> int:
+        """The fewest cycles from a block's launch to the next."""
+        return link.interleave * self.period(link)
+
+    def lag(self, checks: int, n: int) -> int:
+        """The part of the time from a block's launch to its first search that depends on its format.
+
+        A block with less lag than the one before waits for the difference, or it would catch up with that one.
+        """
+        slowest = max(map(self.time_saved, self.core.formats.checks))
+        return (n - 1) * (self.core.link.interleave > 1) + slowest - self.time_saved(checks)
+
+    @property
+    def most_lag(self) -> int:
+        return self.lag(self.core.code.checks, self.core.code.n)
+
+    def status_delay(self, link: Link) -> int:
+        """Cycles from a block's launch to its last codeword's status."""
+        code, cycles = link.code, self.syndrome_delay + self.solver_delay + self.search_delay + self.census_delay
+        if self.core.link.interleave > 1:
+            cycles += (link.interleave - 1) * self.period(link) + code.n + self.store_delay
+        return cycles - self.time_saved(code.checks) + code.n - 1
+
+    def decode_delay(self, beats: int) -> int:
+        return self.status_delay(self.core.link)
+
+    def spacing(self, beats: int) -> int:
+        return self.block_time(self.core.link)
+
+    @property
+    def latency(self) -> int:
+        return front_delay(self.core) + super().latency
+
+    @cached_property
+    def slots(self) -> int:
+        """Enough for the format that needs the most. That has a long codeword, or one that just fills the array."""
+        formats, most = self.core.formats, self.core.code.n
+        leaving, needs = self._launch_to_output - self.decode_delay(self.block_beats), []
+        for checks, depth, n in product(formats.checks, range(self.core.link.interleave), (most, self.word_spacing)):
+            link = formats.link_of(Settings(min(most, max(n, checks + 1)), checks, depth + 1, 0, 0))
+            held = self.status_delay(link) + leaving + link.output_length(link.block_length)
+            needs.append(ceil_div(held, self.block_time(link)))
+        return max(4, 1 << max(needs).bit_length())

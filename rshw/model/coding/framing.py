@@ -1,0 +1,42 @@
+"""The sizes that a receiver's synchronizer works with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rshw.model.coding.channel import Channel
+from rshw.model.formats import Formats, Settings
+from rshw.model.link import Link
+
+#: A marker so many bytes from where one is due, or fewer, is next to it.
+NEAR = 2
+#: Bytes that it takes to fetch the following marker from RAM, where a frame's length is set at run time.
+LOOKUP_DELAY = 5
+
+
+@dataclass(frozen=True)
+class Framing:
+    """`formats` is None unless the format is set at run time. `link` is then the built one."""
+
+    link: Link
+    channel: Channel
+    formats: Formats | None = None
+
+    def link_of(self, settings: Sequence[int]) -> Link:
+        return self.formats.link_of(Settings(*map(int, settings))) if self.formats else self.link
+
+    def frame_bytes(self, link: Link) -> int:
+        return len(self.channel.marker) + link.block_length
+
+    @property
+    def wait(self) -> int:
+        """Bytes from a place to its being judged. By then the next marker can be seen too, whatever the format."""
+        return self.frame_bytes(self.link) + NEAR + LOOKUP_DELAY * bool(self.formats)
+
+    def rest(self, link: Link) -> int:
+        """The fewest bytes from a frame for the decoder to the next.
+
+        Behind the inner code a byte takes eight cycles, which leaves time for twice the frames and a slower decoder.
+        """
+        if not self.channel.convolutional:
+            return link.block_length + 2
+        return link.block_length // 2 + 2 if self.formats else max(2, (link.block_length + 1) // 2)
