@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rshw.core.beats import input_length, kept_lanes, to_beats
+from rshw.core.beats import input_length, kept_lanes
 from rshw.core.description import Core
 from rshw.core.predict import expected_output
 from rshw.core.timing import cycles_per_block, latency, output_length

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.core.beats import Beats, input_length, kept_lanes, to_beats, with_empties
-from rshw.core.plans import plan_of
+from rshw.core.beats import Beats, kept_lanes, with_empties
 from rshw.core.description import Core
-from rshw.core.predict import expected_output, front_end, timed, word_models
+from rshw.core.plans import plan_of
+from rshw.core.predict import expected_output, frames_as_traffic, front_end, timed, word_models
+from rshw.core.sidebands import sidebands
 from rshw.core.timing import Stalls, cycles_per_block, latency
 from rshw.core.traffic import Traffic, random_empties, random_stalls, random_traffic
 from rshw.hdl.decoder.ports import stage_outputs
@@ -48,19 +49,26 @@ def _timing(side: str, seen: Integers, due: list[int], words: Integers) -> Itera
         yield Mismatch(int(seen[shared]), int(words[-1:].sum()), f"an {side} beat came after the last one")
 
 
-def _word_of_each(core: Core, beats: Beats) -> Integers:
+def _word_of_each(core: Core, traffic: Traffic, beats: Beats) -> Integers:
     """The first codeword of each beat's block."""
-    return (np.cumsum(beats["last"], dtype=int) - beats["last"]) * core.link.interleave
+    traffic = frames_as_traffic(front_end(core, traffic).frames) if core.receiver else traffic
+    return _first_words(core, traffic)[np.cumsum(beats["last"], dtype=int) - beats["last"]]
 
 
-def _values(core: Core, trace: Trace, expected: Beats) -> Iterator[Mismatch]:
+def _first_words(core: Core, traffic: Traffic) -> Integers:
+    return np.cumsum([0, *(link.interleave for link in traffic.links(core))])[:-1]
+
+
+def _values(trace: Trace, expected: Beats, words: Integers) -> Iterator[Mismatch]:
     shared = min(len(trace.beats), len(expected))
     seen = trace.beats[:shared].copy()
     seen["user"] *= kept_lanes(seen)
     if (at := _first(seen != expected[:shared])) is not None:
-        name = next(name for name in ("data", "user", "keep", "last") if np.any(seen[at][name] != expected[at][name]))
-        what = f"m_axis_t{name} is {seen[at][name]}, but the model says {expected[at][name]}"
-        yield Mismatch(int(trace.cycles[at]), int(_word_of_each(core, expected)[at]), what)
+        name = next(name for name in seen.dtype.names or () if np.any(seen[at][name] != expected[at][name]))
+        what = (
+            f"{name if '_' in name else f'm_axis_t{name}'} is {seen[at][name]}, but the model says {expected[at][name]}"
+        )
+        yield Mismatch(int(trace.cycles[at]), int(words[at]), what)
 
 
 def _front_end(core: Core, trace: Trace, found: Stages) -> Iterator[Mismatch]:
@@ -81,13 +89,16 @@ def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
     if core.receiver:
         found = front_end(core, traffic)
         yield from _front_end(core, trace, found)
-        core, traffic = core.inner, Traffic([frame.block for frame in found.frames])
+        core, traffic = core.inner, frames_as_traffic(found.frames)
     models, plan = word_models(core, traffic), plan_of(core)
+    beats = [
+        core.beats(len(block)) if link.variable_length else ceil_div(link.code.n, plan.width)
+        for block, link in zip(traffic.blocks, traffic.links(core), strict=True)
+        for _ in range(link.interleave)
+    ]
     for stage, record in stage_outputs(plan).items():
         at, fields, probed = 0, dict(record), trace.probes[stage]
-        for word, model in enumerate(models):
-            length = len(traffic.blocks[word // core.link.interleave])
-            searched = core.beats(length) if core.link.variable_length else plan.word_beats
+        for word, (model, searched) in enumerate(zip(models, beats, strict=True)):
             rows = searched if "last" in fields else 1
             if at + rows > len(probed.cycles):
                 break  # the beats that are missing at the output will be reported
@@ -106,11 +117,31 @@ def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
             at += rows
 
 
-def _vary(rng: np.random.Generator, core: Core, beats: Beats, ends: Integers, full: Flags) -> None:
-    """Make random whatever the contract leaves open. `ends` is each block's last beat, and `full` if it is whole."""
+def _refusals(core: Core, trace: Trace, traffic: Traffic, firsts: Integers, expected: Beats) -> Iterator[Mismatch]:
+    """`cfg_error` must pulse once for each block that is out of range, between its first beat in and its first out."""
+    pulses, starts = trace.probes["cfg_error"].cycles.tolist(), np.append(0, np.flatnonzero(expected["last"]) + 1)
+    for block in (block for block, fits in enumerate(traffic.fitting(core)) if not fits):
+        if starts[block] >= len(trace.cycles) or firsts[block] >= len(trace.taken):
+            return  # the beats that are missing will be reported
+        first_in, first_out = int(trace.taken[firsts[block]]), int(trace.cycles[starts[block]])
+        if not pulses or not first_in < pulses.pop(0) < first_out:
+            yield Mismatch(
+                first_out,
+                int(_first_words(core, traffic)[block]),
+                "cfg_error did not pulse in time for settings that are out of range",
+            )
+    yield from (Mismatch(cycle, 0, "cfg_error pulsed for settings that are in range") for cycle in pulses)
+
+
+def _vary(rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, ends: Integers, full: Flags) -> None:
+    """Make random whatever the contract leaves open. Each block has its first and last beat, and may be `full`."""
     if core.receiver:
         beats["last"] = rng.random(len(beats)) < 0.1
         return
+    for each in (each for each in sidebands(core) if each.is_input):
+        read = beats[each.port][firsts]
+        beats[each.port][:, 0] = rng.integers(1 << each.bits, size=len(beats))
+        beats[each.port][firsts] = read
     junk = rng.integers(0, 1 << core.lane_bits, beats["data"].shape, np.uint16)
     beats["data"] |= np.where(kept_lanes(beats), junk >> core.code.symbol_bits << core.code.symbol_bits, junk)
     beats["user"] |= ~kept_lanes(beats) & (junk & 1)
@@ -134,8 +165,14 @@ def check(
     beats = with_empties(traffic.beats(core), empties)
     expected = expected_output(core, traffic)
     counts = [each.strays + core.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)]
-    words_in = np.repeat(np.arange(len(lengths)) * core.link.interleave, counts)
-    _vary(rng, core, beats, np.cumsum(counts) - 1, np.array(lengths) == input_length(core))
+    words_in = np.repeat(_first_words(core, traffic), counts)
+    words_out = _word_of_each(core, traffic, expected)
+    ends, full = (
+        np.cumsum(counts) - 1,
+        [link.data_length if core.encoder else link.block_length for link in traffic.links(core)],
+    )
+    firsts = ends + 1 - counts + [each.strays for each in empties]
+    _vary(rng, core, beats, firsts, ends, np.equal(lengths, full))
 
     linger = latency(core) + 8
     end = max(ins[-1:] + outs[-1:])  # a receiver's stream goes on after its last frame
@@ -144,10 +181,11 @@ def check(
         run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
     trace = simulator(run)
     found = [
-        *(_stages(core, trace, traffic) if trace.probes else ()),
+        *(_stages(core, trace, traffic) if trace.probes and not core.encoder else ()),
+        *(_refusals(core, trace, traffic, firsts, expected) if "cfg_error" in trace.probes else ()),
         *_timing("input", trace.taken, ins, words_in),
-        *_timing("output", trace.cycles, outs, _word_of_each(core, expected)),
-        *_values(core, trace, expected),
+        *_timing("output", trace.cycles, outs, words_out),
+        *_values(trace, expected, words_out),
     ]
     return run, min(found, default=None)
 
@@ -183,15 +221,16 @@ def verify(
     while outcome.words < words and not outcome.mismatch:
         blocks = min(size, ceil_div(words - outcome.words, depth))
         traffic, stalls = random_traffic(rng, core, blocks), random_stalls(rng, outcome.runs, span // 2)
+        sent = sum(link.interleave for link in traffic.links(core))
         run, mismatch = check(core, simulator, traffic, stalls, rng)
         if mismatch:
             outcome.mismatch = mismatch._replace(word=outcome.words + mismatch.word)
-        outcome.words += blocks * depth
+        outcome.words += sent
         outcome.cycles += run.limit
         outcome.runs += 1
         outcome.stalled_runs += not all(stalls.offer + stalls.accept)
         outcome.resets += bool(run.false_start)
-        progress(blocks * depth)
+        progress(sent)
     if waves:
         end = outcome.mismatch.cycle + 16 if outcome.mismatch else 2 * span
         simulator(replace(run, waves=waves, limit=min(end, run.limit), window=range(end - 2 * span, end)))

@@ -192,7 +192,9 @@ class Core:
         signals = ["tdata", "tlast", "tvalid", "tready", *["tkeep"] * (self.lanes > 1)]
         names = ["aclk", "aresetn", *(f"{side}_axis_{signal}" for side in "sm" for signal in signals)]
         names += ["s_axis_tuser"] * self.erasures + ["m_axis_tuser"] * (not self.encoder) + ["locked"] * self.receiver
-        names += [f"cfg_{name}" for name, bits in zip(Settings._fields, self.formats.widths, strict=True) if bits] * self.runtime
+        names += [
+            f"cfg_{name}" for name, bits in zip(Settings._fields, self.formats.widths, strict=True) if bits
+        ] * self.runtime
         names += ["s_axis_tid", "m_axis_tid"] * bool(self.id_bits) + ["cfg_error"] * (self.runtime and self.encoder)
         names += ["error_value", "bits_set", "bits_cleared"] * self.statistics
         return {*names, *["upset_corrected", "upset_uncorrectable"] * self.flight}

@@ -60,7 +60,9 @@ def pins(core: Core) -> list[Pin]:
         Pin("m_axis_tvalid", False, 1, "a beat is offered"),
         Pin("m_axis_tready", True, 1, "the receiver takes it"),
         *(Pin(each.port, each.is_input, each.parts * each.stride, each.meaning) for each in sidebands(core)),
-        Pin("cfg_error", False, int(core.runtime and core.encoder), "pulses for a block whose settings are out of range"),
+        Pin(
+            "cfg_error", False, int(core.runtime and core.encoder), "pulses for a block whose settings are out of range"
+        ),
         Pin("locked", False, int(core.receiver), "the frame synchronizer is in lock, or in its flywheel"),
         Pin("upset_corrected", False, int(core.flight), "pulses when an upset was outvoted or corrected"),
         Pin("upset_uncorrectable", False, int(core.flight), "pulses when an upset cost data"),

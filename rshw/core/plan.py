@@ -140,6 +140,10 @@ class Plan:
         """What a word takes of an array's time."""
         return self.steps * self.fold
 
+    def time_saved(self, checks: int) -> int:
+        """The cycles by which the array ends sooner for a word with so many check symbols, set at run time."""
+        return self.core.formats.unused_roots(checks)[0] * self.fold
+
     @property
     def word_spacing(self) -> int:
         """The fewest cycles between two words' entries to the arrays."""
@@ -250,6 +254,10 @@ class Plan:
     def slots(self) -> int:
         """Blocks that the buffer holds: the one being written, and those launched and not yet read out."""
         link = self.core.link
-        read = link.block_length if self.core.cut_through and self.core.statistics else link.output_length(link.block_length)
+        read = (
+            link.block_length
+            if self.core.cut_through and self.core.statistics
+            else link.output_length(link.block_length)
+        )
         held = self._launch_to_output + self.core.beats(read)
         return max(4, 1 << ceil_div(held, self.cycles_per_block).bit_length())

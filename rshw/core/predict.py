@@ -9,17 +9,17 @@ import numpy as np
 
 from rshw.core.basis import datapath
 from rshw.core.beats import Beats, Empties, by_symbol, kept_lanes, set_by_block, statuses, to_beats
-from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.plan import Plan
+from rshw.core.plans import plan_of
 from rshw.core.receiver import ReceiverPlan
 from rshw.core.timing import Block, Stalls, schedule
 from rshw.core.traffic import Traffic
 from rshw.model import stages
 from rshw.model.bulk import changed_bits, decode_blocks, encode_blocks, failed, randomized
 from rshw.model.code import Code
-from rshw.model.coding.synchronizer import Frame
 from rshw.model.coding.receiver import Stages, decode_frames
+from rshw.model.coding.synchronizer import Frame
 from rshw.model.coding.transmitter import Transmitter
 from rshw.model.link import DecodedBlock, Flags, Link, Symbols
 from rshw.model.numbers import ceil_div
@@ -65,12 +65,16 @@ def word_model(plan: Plan, own: Code, word: Symbols, erased: Flags) -> WordModel
 def word_models(core: Core, traffic: Traffic) -> list[WordModel | None]:
     """A model for each codeword, or `None` where the block holds none and the stages' results are unused."""
     plan, models = plan_of(core), []
-    for index, (block, link) in enumerate(zip(traffic.blocks, traffic.links(core), strict=True)):
+    for index, (block, link, fits) in enumerate(
+        zip(traffic.blocks, traffic.links(core), traffic.fitting(core), strict=True)
+    ):
         clear = randomized(link, block)
         flags = traffic.erased[index] if traffic.erased else np.zeros(len(block), bool)
         for word in range(link.interleave):
             part = slice(word, None, link.interleave)
-            models.append(word_model(plan, link.code, clear[part], flags[part]) if link.decodable(len(block)) else None)
+            models.append(
+                word_model(plan, link.code, clear[part], flags[part]) if fits and link.decodable(len(block)) else None
+            )
     return models
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.plan import RAM_DELAY
+from rshw.core.plans import plan_of
 from rshw.model.coding.channel import Channel, Tuning
 from rshw.model.coding.convolutional import free_distance
 from rshw.model.coding.pairing import sizes
@@ -72,7 +72,9 @@ class ReceiverPlan:
     @property
     def flush_beats(self) -> int:
         """The beats after a frame that are enough to bring it out, in any alignment and format."""
-        shortest = len(self.channel.marker) + min(self.core.formats.checks) + 1 if self.core.runtime else self.frame_bytes
+        shortest = (
+            len(self.channel.marker) + min(self.core.formats.checks) + 1 if self.core.runtime else self.frame_bytes
+        )
         return self._handing_step(8) + 1 - 8 * shortest // self.channel.bits_a_beat
 
     @property

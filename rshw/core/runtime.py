@@ -41,10 +41,6 @@ class RuntimePlan(Plan):
         """The change of basis has a cycle to itself."""
         return max(super().verdict_delay, self.forney_delay + self.core.formats.widths.dual_basis)
 
-    def time_saved(self, checks: int) -> int:
-        """The cycles by which the array ends sooner for a word with so many check symbols."""
-        return self.core.formats.unused_roots(checks)[0] * self.fold
-
     def period(self, link: Link) -> int:
         """Cycles from each codeword of a block to the next."""
         return max(self.word_spacing, link.code.n)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rshw.core.beats import Empties
-from rshw.core.plans import plan_of
 from rshw.core.description import Core
+from rshw.core.plans import plan_of
 from rshw.core.receiver import READER_DELAY, ReceiverPlan
 from rshw.core.runtime import SHORTEST, RuntimePlan, front_delay
 from rshw.model.coding.receiver import step_of

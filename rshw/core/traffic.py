@@ -29,7 +29,12 @@ class Traffic:
     labels: list[int] | None = None
 
     def __add__(self, more: "Traffic") -> "Traffic":
-        return Traffic(*(own and other and own + other for own, other in zip(vars(self).values(), vars(more).values(), strict=True)))  # type: ignore[arg-type]
+        return Traffic(
+            *(
+                own and other and own + other
+                for own, other in zip(vars(self).values(), vars(more).values(), strict=True)
+            )
+        )  # type: ignore[arg-type]
 
     def settings_in(self, core: Core) -> list[Settings]:
         return self.settings or [Settings.of(core.link)] * len(self.blocks)
@@ -183,5 +188,7 @@ def showcase(rng: np.random.Generator, core: Core) -> Traffic:
     if core.runtime:
         fewest, (*_, dual, randomizer) = min(core.formats.checks), core.formats.widths
         between = Settings((code.n + fewest + 1) // 2, fewest, (link.interleave + 1) // 2, dual, randomizer)
-        traffic += _in_formats(rng, core, [Settings(fewest + 1, fewest, 1, 0, 0), between._replace(n=fewest), between], False)
+        traffic += _in_formats(
+            rng, core, [Settings(fewest + 1, fewest, 1, 0, 0), between._replace(n=fewest), between], False
+        )
     return _labelled(rng, core, traffic)

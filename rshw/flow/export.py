@@ -96,7 +96,7 @@ def generate(core: Core, style: Style = ONE_VERILOG_FILE) -> Export:
     files = (vhdl if style.is_vhdl else verilog).files(design, _header(core, style), split=style.split)
     return Export(
         {"rtl/" * style.split + name: text for name, text in files.items()},
-        {stage: _nets(design, signals) for stage, signals in top.inner.probes.items()},
+        {stage: _nets(design, signals) for stage, signals in top.probes.items()},
         state_of(design),
         blocks_of(design),
         top.diagram,

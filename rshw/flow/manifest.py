@@ -5,9 +5,9 @@ import json
 from dataclasses import asdict
 
 from rshw.core.beats import input_length
-from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.options import options_of
+from rshw.core.plans import plan_of
 from rshw.core.receiver import ReceiverPlan
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.timing import cycles_per_block, latency

@@ -2,6 +2,8 @@
 """A core behind AXI4-Stream ports, as it is exported."""
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import getitem
 from textwrap import indent
 from typing import Any
 
@@ -11,6 +13,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.beats import has_empty_beats
 from rshw.core.description import Core
 from rshw.core.pins import pins
+from rshw.core.sidebands import sidebands
 from rshw.hdl.base import CoreComponent
 from rshw.hdl.kinds import component
 from rshw.hdl.parts.logic import split
@@ -41,7 +44,7 @@ _UNRESET = ", except a RAM's read and output registers, which its check bits cov
 
 
 def axi_pairs(core: Core, wires: Mapping[str, Value], i: Any, o: Any) -> Iterator[tuple[str, Value, Value]]:
-    """Each AXI4-Stream port's name, some of its bits, and the part of the streams `i` and `o` that they are."""
+    """Each stream port's name, some of its bits, and the part of the streams `i` and `o` that they are."""
     for side, stream in ("s_axis", i), ("m_axis", o):
 
         def pair(name: str, field: Value, start: int = 0, side: str = side) -> tuple[str, Value, Value]:
@@ -58,6 +61,10 @@ def axi_pairs(core: Core, wires: Mapping[str, Value], i: Any, o: Any) -> Iterato
                 yield pair("tuser", status, lane * len(status))
         if side == "s_axis" and core.erasures:
             yield pair("tuser", payload.erased)
+    for each in sidebands(core):
+        field = reduce(getitem, each.path, (i if each.is_input else o).payload)
+        for at, part in enumerate(split(field, each.bits)):
+            yield each.port, wires[each.port][at * each.stride :][: each.bits], part
 
 
 class AxiCore(Part):
@@ -125,6 +132,11 @@ class AxiCore(Part):
         others = [name for name in self.inner.signature.members if name not in ("i", "o")]
         m.d.comb += [getattr(self, name).eq(getattr(self.inner, name)) for name in others]
         return m
+
+    @property
+    def probes(self) -> dict[str, list[Any]]:
+        """Those of the core. `cfg_error` is taken at its port."""
+        return {"cfg_error": [self.cfg_error] * 3} if "cfg_error" in self.inner.probes else self.inner.probes
 
     def _reset(self, m: Module) -> Value:
         core = self._core

@@ -57,7 +57,8 @@ class CoreComponent(Component):
         self.buses: list[Bus] = []
         telemetry = {"upset_corrected": Out(1), "upset_uncorrectable": Out(1)} if core.flight else {}
         i, o = streams.of_core(core)
-        super().__init__({"i": In(i), "o": Out(o), **({"locked": Out(1)} if core.receiver else {}), **telemetry})
+        self._flags = ["locked"] * core.receiver + ["cfg_error"] * (core.runtime and core.encoder)
+        super().__init__({"i": In(i), "o": Out(o), **dict.fromkeys(self._flags, Out(1)), **telemetry})
 
     @abstractmethod
     def _twin(self) -> "CoreComponent":
@@ -68,7 +69,7 @@ class CoreComponent(Component):
         """The stages, and those of them with RAM, which have the outputs `corrected` and `lost`."""
 
     def _own_probes(self) -> dict[str, list[Any]]:
-        return {}
+        return {"cfg_error": [self.cfg_error] * 3} if "cfg_error" in self._flags else {}
 
     @property
     def probes(self) -> dict[str, list[Any]]:
@@ -100,7 +101,7 @@ class CoreComponent(Component):
         hardened, outvoted = harden(stages, platform, tripled=core.tripled, watched=watched)
         if self.is_copy:
             outputs = [self.i.ready, self.o.valid, self.o.payload.as_value(), repaired, damaged]
-            outputs += [self.locked] if core.receiver else []
+            outputs += [getattr(self, name) for name in self._flags]
             bus, outvoted = add_voters(hardened, platform, outputs, watched)
             self.buses = [bus]
         m.submodules.stages = hardened

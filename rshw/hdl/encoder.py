@@ -1,9 +1,9 @@
 """The systematic encoder.
 
-i ─ framer ─ skid ─ o
-     │  ▴
-     ▾  │
-    divider
+i ─ (formatter) ─ framer ─ skid ─ o
+                   │  ▴
+                   ▾  │
+                  divider
 """
 
 from typing import Any
@@ -13,34 +13,42 @@ from amaranth.lib.wiring import In, Out, connect, flipped
 
 from rshw.core.beats import has_empty_beats
 from rshw.core.description import Core
-from rshw.core.timing import ENCODER_LATENCY, cycles_per_block
+from rshw.core.timing import cycles_per_block, latency
 from rshw.hdl import streams
 from rshw.hdl.base import CoreComponent, describe
-from rshw.hdl.parts.logic import at_least, lanes_through, last_lane, masked, ones, split
+from rshw.hdl.parts.logic import at_least, choose, lanes_through, last_lane, masked, ones, split
 from rshw.hdl.parts.networks import network, rows_of
 from rshw.hdl.parts.notes import Part, named, register
-from rshw.hdl.parts.randomizer import noise
+from rshw.hdl.parts.pipeline import held
+from rshw.hdl.parts.randomizer import chosen_noise, noise
 from rshw.hdl.parts.skid import Skid
+from rshw.hdl.runtime.formatter import formatted, with_format
+from rshw.hdl.runtime.lines import Lines
+from rshw.hdl.runtime.rebase import rebased
+from rshw.hdl.runtime.settings import format_of
 from rshw.model.code import Code
+from rshw.model.formats import Settings
 
 
 class Framer(Part):
-    """Decides what each beat of a block is. A message ends after {link.data_length} symbols or at `in_last`. Its
-    {link.check_length} check symbols follow with no gap, while `in_ready` is low."""
+    """Decides what each beat of a block is. A message ends {ends}at `in_last`. Its
+    {checks}check symbols follow with no gap, while `in_ready` is low."""
 
     title = "framer"
 
     def __init__(self, core: Core) -> None:
         self._core = core
         ports = {
-            "i": (In(streams.symbols(core)), "a beat of the message is offered"),
+            "i": (In(formatted(core) if core.runtime else streams.symbols(core)), "a beat of the message is offered"),
             "o": (Out(streams.symbols(core)), "a beat of the block is offered"),
             "room_soon": (In(1), "what out_ready will be in the next cycle"),
             "step": (Out(1), "a beat goes out"),
             "from_message": (Out(core.lanes), streams.each_lane(core.lanes, "this symbol comes from the message")),
             "coded": (In(core.lanes * core.code.symbol_bits), "the block's symbols in this beat"),
+            **({"format": (Out(format_of(core)), "")} if core.runtime else {}),
         }
-        super().__init__(ports, link=core.link)
+        sizes = {"ends": f"after {core.link.data_length} symbols or ", "checks": f"{core.link.check_length} "}
+        super().__init__(ports, **{key: text * (not core.runtime) for key, text in sizes.items()})
         if has_empty_beats(core):
             self.about += "\n\nAn empty beat takes a cycle of its own, and only ends a message that is open."
 
@@ -50,7 +58,9 @@ class Framer(Part):
         beats = core.beats(link.data_length)
 
         beat = register(range(beats), "beat", "the index of the message's next beat", reset=0)
-        final = register(1, "final_beat", "that beat is the last of a full message", reset=int(beats == 1))
+        final: Any = Const(0)  # the formatter counts for it
+        if not core.runtime:
+            final = register(1, "final_beat", "that beat is the last of a full message", reset=int(beats == 1))
         checking = register(1, "checking", "the message is over, and check symbols are going out", reset=0)
         left = register(range(link.check_length + lanes), "left", "last_symbol, while checking")
         final_keep = ones((link.data_length - 1) % lanes + 1, lanes) | (~final).replicate(lanes)
@@ -59,7 +69,9 @@ class Framer(Part):
             self.step.eq(self.o.valid & self.o.ready),
         ]
         ending = named(m, checking | final | i.last, "ending", "the message ends in this beat, or has ended")
-        end = Mux(checking, left, last_lane(self.from_message) + link.check_length)[: len(left)]
+        end = Mux(checking, left, last_lane(self.from_message) + (i.format if core.runtime else link).check_length)[
+            : len(left)
+        ]
         end = named(m, end, "last_symbol", "if ending: the block's last symbol, counted from this beat's first")
 
         taken, closed = self.i.ready & self.i.valid, checking
@@ -73,17 +85,31 @@ class Framer(Part):
         more = named(m, at_least(end, lanes), "goes_on", f"last_symbol ≥ {lanes}: it is in a later beat")
         m.d.comb += [self.o.valid.eq(checking | taken), o.last.eq(ending & ~more)]
         with m.If(self.step):
-            m.d.sync += [
-                beat.eq(Mux(ending, 0, beat + 1)),
-                final.eq(Mux(ending, beats == 1, beat == beats - 2 if beats > 1 else 0)),
-                left.eq(end - lanes),
-            ]
+            if not core.runtime:
+                m.d.sync += beat.eq(Mux(ending, 0, beat + 1))
+                m.d.sync += final.eq(Mux(ending, beats == 1, beat == beats - 2 if beats > 1 else 0))
+            m.d.sync += left.eq(end - lanes)
 
         if lanes > 1:
             m.d.comb += o.keep.eq(Mux(o.last, lanes_through(end[: lanes.bit_length() - 1], lanes), ones(lanes, lanes)))
         kept = Cat(1, o.keep[1:]) if lanes > 1 else Const(1)
-        m.d.comb += o.data.eq(masked(self.coded ^ noise(m, core, self.step, o.last), kept))
+        m.d.comb += o.data.eq(masked(self._as_sent(m, checking), kept))
+        if core.id_bits:
+            first = register(1, "first_beat", "the next beat begins a block", reset=1)
+            with m.If(self.step):
+                m.d.sync += first.eq(o.last)
+            m.d.comb += o.id.eq(Mux(first, i.id, held(m, i.id, self.step & first, "label")))
         return m
+
+    def _as_sent(self, m: Module, checking: Value) -> Value:
+        core, given, last = self._core, self.i.payload, self.o.payload.last
+        if not core.runtime:
+            return self.coded ^ noise(m, core, self.step, last)
+        m.d.comb += self.format.eq(
+            Mux(checking, held(m, given.format, ~checking, "own", "of the open block"), given.format)
+        )
+        coded = rebased(m, core.code, self.coded, self.format.other_basis, inwards=False)
+        return coded ^ chosen_noise(m, self.format.randomizer, self.step, last)
 
 
 class Divider(Part):
@@ -98,14 +124,20 @@ class Divider(Part):
 
     def __init__(self, core: Core) -> None:
         self._core, bits, depth = core, core.lanes * core.code.symbol_bits, core.link.interleave
-        self._generator = f"g(x^{depth})" if depth > 1 else "g(x)"
+        self._generator = f"g(x^{depth})" if depth > 1 and not core.runtime else "g(x)"
         ports = {
             "step": (In(1), "a beat goes out"),
             "message": (In(bits), "the message's symbols in this beat"),
             "from_message": (In(core.lanes), streams.each_lane(core.lanes, "that symbol counts")),
             "coded": (Out(bits), "the block's symbols in this beat"),
+            "last": (In(int(core.runtime)), "with step: it is the block's last"),
+            **({"format": (In(format_of(core)), "")} if core.runtime else {}),
         }
         super().__init__(ports, generator=self._generator)
+        if core.runtime:
+            self.about += (
+                "\n\nEach number of check symbols has its own g, and each codeword of a block its own remainder."
+            )
 
     def _times(self, m: Module, poly: list[int], symbols: Value, length: int, name: str, formula: str) -> Value:
         """The first `length` coefficients of the product of a constant polynomial and a beat."""
@@ -127,14 +159,25 @@ class Divider(Part):
         products = iter(split(network(m, [symbols], rows, name, formula), bits))
         return Cat(next(products) if any(row) else Const(0, bits) for row in factors)
 
+    def _multiple(self, m: Module, generator: list[int], quotient: Value, length: int) -> Value:
+        formats = self._core.formats
+        multiples = [self._times(m, generator, quotient, length, "multiple", f"quotient · {self._generator}")]
+        for checks in formats.fewer:
+            own = formats.link_of(Settings.of(formats.built)._replace(checks=checks)).code.generator
+            formula = f"quotient · g(x), for {checks} check symbols"
+            multiples.append(self._times(m, list(own), quotient, length, f"multiple{checks}", formula))
+        return choose(multiples, self.format.choice) if formats.fewer else multiples[0]
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        code, depth, lanes = self._core.code, self._core.link.interleave, self._core.lanes
-        bits, keep = code.symbol_bits, self.from_message
+        core, code, lanes = self._core, self._core.code, self._core.lanes
+        bits, keep, depth = code.symbol_bits, self.from_message, 1 if core.runtime else core.link.interleave
         generator = [0] * (code.checks * depth + 1)
         generator[::depth] = code.generator
 
-        pending = register(code.checks * depth * bits, "pending", "what q so far adds to the symbols to come", reset=0)
+        lines = Lines(code.checks * bits, core.link.interleave) if depth < core.link.interleave else None
+        note = "what q so far adds to the symbols to come"
+        pending = lines.present if lines else register(code.checks * depth * bits, "pending", note, reset=0)
         due = Cat(pending, Const(0, lanes * bits))
         quotient = masked(self.message ^ due[: lanes * bits], keep)
         if lanes > 1:
@@ -148,10 +191,15 @@ class Divider(Part):
                 self._times(m, reciprocal, difference, lanes, "divided", f"difference / {self._generator}"), keep
             )
         quotient = named(m, quotient, "quotient", "this beat's symbols of q")
-        multiple = self._times(m, generator, quotient, len(due) // bits, "multiple", f"quotient · {self._generator}")
+        multiple = self._multiple(m, generator, quotient, len(due) // bits)
         total = named(m, due ^ multiple, "total", "this beat of the block, below the next value of pending")
-        with m.If(self.step):
-            m.d.sync += pending.eq(total[lanes * bits :])
+        if lines:
+            m.submodules.remainders = lines
+            m.d.comb += [lines.step.eq(self.step), lines.restart.eq(self.last)]
+            m.d.comb += [lines.last_word.eq(self.format.last_word), lines.updated.eq(total[bits:])]
+        else:
+            with m.If(self.step):
+                m.d.sync += pending.eq(total[lanes * bits :])
         m.d.comb += self.coded.eq(total[: lanes * bits])
         return m
 
@@ -162,7 +210,6 @@ class Encoder(CoreComponent):
     A message ends at its full length or at `last`, and its check symbols follow it with no gap.
     """
 
-    latency = ENCODER_LATENCY
     diagram = "s_axis -+-> framer -> skid -> m_axis\n        |    |  ^\n        |    v  |\n        +-> divider"
     overview = (
         "The framer passes the message on, the divider supplies the check symbols, and skid is the output register."
@@ -171,6 +218,12 @@ class Encoder(CoreComponent):
     def __init__(self, code: Code | Core | str | None = None, **options: Any) -> None:
         core = describe(code, options, "encoder")
         super().__init__(core)
+        if core.runtime:
+            self.diagram = self.diagram.replace("\n", f"\n{' ' * 13}").replace("s_axis ", "s_axis -> formatter ")
+
+    @property
+    def latency(self) -> int:
+        return latency(self.core)
 
     @property
     def cycles_per_block(self) -> int:
@@ -181,17 +234,24 @@ class Encoder(CoreComponent):
 
     def wired(self) -> tuple[Module, list[Any]]:
         m = Module()
+        given = flipped(self.i)
+        if self.core.runtime:
+            formatter = with_format(m, self.core, given)
+            m.d.comb += self.cfg_error.eq(formatter.refused)
+            given = formatter.o
         m.submodules.framer = framer = Framer(self.core)
         m.submodules.divider = divider = Divider(self.core)
         m.submodules.skid = skid = Skid(streams.symbols(self.core))
-        connect(m, flipped(self.i), framer.i)
+        connect(m, given, framer.i)
         connect(m, framer.o, skid.i)
         connect(m, skid.o, flipped(self.o))
         m.d.comb += [
             framer.room_soon.eq(skid.ready_soon),
             framer.coded.eq(divider.coded),
             divider.step.eq(framer.step),
-            divider.message.eq(self.i.payload.data),
+            divider.message.eq(given.payload.data),
             divider.from_message.eq(framer.from_message),
         ]
+        if self.core.runtime:
+            m.d.comb += [divider.format.eq(framer.format), divider.last.eq(framer.o.payload.last)]
         return m, []

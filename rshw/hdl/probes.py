@@ -1,7 +1,7 @@
 """The stages' outputs that `verify` compares with their models."""
 
-from rshw.core.plans import plan_of
 from rshw.core.description import Core
+from rshw.core.plans import plan_of
 from rshw.core.receiver import ReceiverPlan
 from rshw.hdl.decoder.ports import stage_outputs
 from rshw.hdl.link.correlator import sighting
@@ -10,9 +10,10 @@ from rshw.hdl.parts.notes import Record
 
 
 def probe_records(core: Core) -> dict[str, Record]:
-    """The payloads of a decoder's or a receiver's `probes`."""
-    records = stage_outputs(plan_of(core))
+    """The payloads of a core's `probes`."""
+    flag = Record(flag=(1, ""))
+    records = {"cfg_error": flag} if core.encoder else stage_outputs(plan_of(core))
     if core.receiver:
-        plan, flag = ReceiverPlan(core), Record(flag=(1, ""))
+        plan = ReceiverPlan(core)
         records |= {"pairing": soft_pair(plan), "viterbi": flag, "correlator": sighting(plan), "locked": flag}
     return records

@@ -8,6 +8,7 @@ from amaranth.lib.data import View
 
 from rshw.core.beats import input_length
 from rshw.core.description import Core
+from rshw.core.sidebands import setting_meanings
 from rshw.hdl.parts.notes import Record
 
 #: What a receiver tells its decoder with a block's last beat.
@@ -22,40 +23,68 @@ def each_lane(lanes: int, text: str) -> str:
     return f"for each lane: {text}" if lanes > 1 else text
 
 
-def symbols(core: Core, **more: tuple[int, str]) -> stream.Signature:
-    """`data` and `last`, `keep` if there are several lanes, and `more`."""
-    fields = {
-        "data": (core.code.symbol_bits * core.lanes, each_lane(core.lanes, "a symbol, as on the wire")),
-        "last": (1, "the block's last beat"),
-        "keep": (core.lanes * (core.lanes > 1), "with last: the lanes that hold symbols"),
-    }
-    return stream.Signature(Record(**{name: field for name, field in (fields | more).items() if field[0]}))
+def _stream(**fields: Any) -> stream.Signature:
+    """Fields with no bits are left out."""
+    kept = {name: each for name, each in fields.items() if (each.size if isinstance(each, Record) else each[0])}
+    return stream.Signature(Record(**kept))
 
 
-def decoder_input(core: Core) -> stream.Signature:
-    return symbols(
-        core, erased=(core.lanes * core.erasures, each_lane(core.lanes, "the symbol is erased")), doubt=doubt(core)
+def label(core: Core) -> tuple[int, str]:
+    return core.id_bits, "the block's label"
+
+
+def settings(core: Core) -> Record:
+    """The `cfg_` ports."""
+    meanings = zip(setting_meanings(core).items(), core.formats.widths, strict=True)
+    return Record(**{name: (bits, meaning) for (name, meaning), bits in meanings if bits and core.runtime})
+
+
+def symbols(core: Core, **more: Any) -> stream.Signature:
+    """`data` and `last`, `keep` if there are several lanes, `id` if blocks have labels, and `more`."""
+    return _stream(
+        data=(core.code.symbol_bits * core.lanes, each_lane(core.lanes, "a symbol, as on the wire")),
+        last=(1, "the block's last beat"),
+        keep=(core.lanes * (core.lanes > 1), "with last: the lanes that hold symbols"),
+        id=label(core),
+        **more,
     )
+
+
+def decoder_input(core: Core, **more: Any) -> stream.Signature:
+    erased = (core.lanes * core.erasures, each_lane(core.lanes, "the symbol is erased"))
+    return symbols(core, erased=erased, doubt=doubt(core), **more)
+
+
+def bit_counts(core: Core) -> dict[str, tuple[int, str]]:
+    """The fields that `statistics` adds to a codeword's status."""
+    changes = {"bits_set": "0 to 1", "bits_cleared": "1 to 0"} if core.statistics else {}
+    return {
+        name: (core.bit_count_bits, f"the channel's bits changed from {change}") for name, change in changes.items()
+    }
 
 
 def decoder_output(core: Core) -> stream.Signature:
+    lanes = core.lanes
     return symbols(
         core,
-        failed=(core.lanes, each_lane(core.lanes, "the symbol's codeword failed")),
-        count=(core.lanes * core.count_bits, each_lane(core.lanes, "the symbols changed in that codeword")),
+        failed=(lanes, each_lane(lanes, "the symbol's codeword failed")),
+        count=(lanes * core.count_bits, each_lane(lanes, "the symbols changed in that codeword")),
+        error_value=(lanes * core.code.symbol_bits * core.statistics, each_lane(lanes, "what was removed from data")),
+        **{name: (lanes * bits, each_lane(lanes, f"{what} in it")) for name, (bits, what) in bit_counts(core).items()},
     )
 
 
-def channel(core: Core) -> stream.Signature:
+def channel(core: Core, **more: Any) -> stream.Signature:
     """The channel's side of a receiver or a transmitter."""
     what = "two channel symbols, the earlier lowest" if core.channel.convolutional else "bits, the earliest highest"
-    return stream.Signature(Record(data=(core.channel.beat_bits, what), last=(1, "a frame's last beat")))
+    return _stream(data=(core.channel.beat_bits, what), last=(1, "a frame's last beat"), id=label(core), **more)
 
 
 def of_core(core: Core) -> tuple[stream.Signature, stream.Signature]:
     """The streams in and out."""
-    given, made = (symbols(core),) * 2 if core.encoder else (decoder_input(core), decoder_output(core))
-    return channel(core) if core.receiver else given, channel(core) if core.transmitter else made
+    given = channel if core.receiver else symbols if core.encoder else decoder_input
+    made = channel if core.transmitter else symbols if core.encoder else decoder_output
+    return given(core, cfg=settings(core)), made(core)
 
 
 def keep_of(payload: View) -> Value:

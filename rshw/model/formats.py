@@ -22,7 +22,9 @@ class Settings(NamedTuple):
     @classmethod
     def of(cls, link: Link) -> "Settings":
         code = link.code
-        return cls(code.n, code.checks, link.interleave, BASES.index(code.basis), RANDOMIZER_NAMES.index(link.randomizer))
+        return cls(
+            code.n, code.checks, link.interleave, BASES.index(code.basis), RANDOMIZER_NAMES.index(link.randomizer)
+        )
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,9 @@ class ArrayState(NamedTuple):
         return self.b[:, self.degree : 2 * self.degree + 1]
 
 
-def euclid_steps(code: Parameters, syndromes: Symbols, locators: Symbols | None = None, unused: tuple[int, int] = (0, 0)) -> Iterator[ArrayState]:
+def euclid_steps(
+    code: Parameters, syndromes: Symbols, locators: Symbols | None = None, unused: tuple[int, int] = (0, 0)
+) -> Iterator[ArrayState]:
     """The registers after each of the n − k steps. `locators` are for an array with erasures.
 
     During erasure steps `a` is not in use, and is not modelled. For a code with fewer check symbols, so many of the first

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
 from rshw.core.pins import pins
+from rshw.core.sidebands import sidebands
 from rshw.hdl.probes import probe_records
 
 
@@ -14,7 +15,10 @@ def probe_bits(core: Core, stage: str) -> int:
 
 
 def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]]) -> str:
-    """`beat_in` and `beat_out` are records of `beat_type`. `probes` are those of the core's `Export`."""
+    """`beat_in` and `beat_out` are records of `beat_type`. `probes` are those of the core's `Export`.
+
+    `flag` is `locked` or `cfg_error`, if the core has one of them.
+    """
     lanes, width = core.lanes, 8 * beat_type(core).itemsize
     lane_bytes, status = core.lane_bits // 8, 0 if core.encoder else 1 + core.count_bits
 
@@ -39,6 +43,13 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]]) -> str:
         "s_axis_tvalid": "in_valid",
         "m_axis_tready": "out_ready",
     }
+    out.append("16'(m_axis_tlast)")
+    for each in sidebands(core):
+        if each.is_input:
+            inputs[each.port] = f"beat_in[{16 * len(out)} +: {each.bits}]"
+        out += ["16'd0"] if each.is_input else spread(each.port, each.stride)[: each.parts]
+    out += ["16'd0"] * (width // 16 - len(out))
+    flag = "locked" if core.receiver else "cfg_error" if "cfg_error" in core.port_names else "1'b0"
     wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in pins(core) if not pin.is_input)
     ports = ", ".join(f".{pin.name}({inputs.get(pin.name, pin.name)})" for pin in pins(core))
     probe_ports = probe_wires = ""
@@ -51,12 +62,12 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]]) -> str:
 module rshw_bench(
   input clk, input resetn, input in_valid, input out_ready, input [{width - 1}:0] beat_in,
   output in_ready, output out_valid, output [{width - 1}:0] beat_out,
-  output [1:0] upsets, output is_locked{probe_ports});
+  output [1:0] upsets, output flag{probe_ports});
 {wires}  {core.name} dut({ports});
   assign in_ready = s_axis_tready;
   assign out_valid = m_axis_tvalid;
-  assign beat_out = {joined([*out, "16'(m_axis_tlast)"])};
+  assign beat_out = {joined(out)};
   assign upsets = {"{upset_uncorrectable, upset_corrected}" if core.flight else "2'd0"};
-  assign is_locked = {"locked" if core.receiver else "1'b0"};
+  assign flag = {flag};
 {probe_wires}endmodule
 """

@@ -10,6 +10,7 @@ from amaranth.sim import Simulator, SimulatorContext
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
 from rshw.core.receiver import patience
+from rshw.core.sidebands import sidebands
 from rshw.hdl.kinds import component
 from rshw.simulators.run import Probed, Run, Stream, Trace
 
@@ -100,14 +101,17 @@ class InterpretedSimulator:
         }
         return Trace(np.array(taken, np.int64), np.array(cycles, np.int64), np.array(beats, beat_type(core)), probes)
 
-    def _payload(self, beat: Any) -> dict[str, int]:
+    def _payload(self, beat: Any) -> dict[str, Any]:
         bits = len(self._dut.i.payload.data) // self._core.lanes
-        fields = {
+        fields: dict[str, Any] = {
             "data": _pack(beat["data"] & (1 << bits) - 1, bits),
             "erased": _pack(beat["user"] & 1, 1),
             "keep": int(beat["keep"]),
             "last": int(beat["last"]),
         }
+        for each in (each for each in sidebands(self._core) if each.is_input):
+            *within, name = each.path
+            (fields.setdefault(within[0], {}) if within else fields)[name] = int(beat[each.port][0])
         return {name: fields[name] for name, _ in self._dut.i.payload.shape()}
 
     def _beat(self, payload: Any) -> tuple[Any, ...]:
@@ -116,4 +120,10 @@ class InterpretedSimulator:
         if not core.encoder:
             user = _unpack(payload.failed, 1, lanes) | _unpack(payload.count, core.count_bits, lanes) << 1
         bits = len(self._dut.o.payload.data) // lanes
-        return _unpack(payload.data, bits, lanes), user, payload.keep if lanes > 1 else 1, payload.last
+        more = {
+            each.port: _unpack(payload[each.path[0]], each.bits, each.parts)
+            for each in sidebands(core)
+            if not each.is_input
+        }
+        others = (more.get(name, 0) for name in (beat_type(core).names or ())[4:])
+        return _unpack(payload.data, bits, lanes), user, payload.keep if lanes > 1 else 1, payload.last, *others

@@ -12,7 +12,6 @@ from pathlib import Path
 import pytest
 
 from rshw import RshwError
-from rshw.core.beats import to_beats
 from rshw.core.options import core_from
 from rshw.core.traffic import random_traffic
 from rshw.flow.cache import cached

@@ -123,7 +123,7 @@ class Gates {
  public:
   const Nets resetn = read_array<int32_t>(), in_valid = read_array<int32_t>(), out_ready = read_array<int32_t>(),
              beat_in = read_array<int32_t>(), in_ready = read_array<int32_t>(), out_valid = read_array<int32_t>(),
-             beat_out = read_array<int32_t>(), upsets = read_array<int32_t>(), is_locked = read_array<int32_t>();
+             beat_out = read_array<int32_t>(), upsets = read_array<int32_t>(), flag = read_array<int32_t>();
 
   // The state at power-up is random, but for a ROM's, and is the same in every lane.
   Gates() {

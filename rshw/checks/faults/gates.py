@@ -11,7 +11,7 @@ from rshw.errors import RshwError
 #: Yosys numbers its nets from 2.
 _LOW, _HIGH = 0, 1
 _INPUTS = ("resetn", "in_valid", "out_ready", "beat_in")
-_OUTPUTS = ("in_ready", "out_valid", "beat_out", "upsets", "is_locked")
+_OUTPUTS = ("in_ready", "out_valid", "beat_out", "upsets", "flag")
 
 
 class Lut(NamedTuple):

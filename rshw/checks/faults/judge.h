@@ -1,4 +1,4 @@
-// What became of a fault, from the beats that came out. LANES, STATUS_AT_END and FINDS_FRAMES come from upsets.py.
+// What became of a fault, from the beats that came out. LANES, MORE, STATUS_AT_END and FINDS_FRAMES come from upsets.py.
 #pragma once
 #include <algorithm>
 #include <cstdint>
@@ -6,8 +6,16 @@
 
 enum Outcome : uint8_t { MASKED, FLAGGED, WRONG, HUNG, OUT_OF_STEP = 0x20, REACHED = 0x40, REPORTED = 0x80 };
 
-// A beat is 16-bit fields: LANES of data, LANES of status, keep, last.
-struct Fields { uint16_t data[LANES], user[LANES], keep, last; };
+// A beat is 16-bit fields: LANES of data, LANES of status, keep, last, and MORE of sidebands.
+struct Fields {
+  uint16_t data[LANES], user[LANES], keep, last;
+#if MORE
+  uint16_t more[MORE];
+  bool same_sidebands(const Fields& other) const { return std::equal(more, more + MORE, other.more); }
+#else
+  bool same_sidebands(const Fields&) const { return true; }
+#endif
+};
 
 inline size_t blocks_in(const std::vector<Fields>& beats) {
   return std::count_if(beats.begin(), beats.end(), [](const Fields& beat) { return beat.last; });
@@ -16,20 +24,23 @@ inline size_t blocks_in(const std::vector<Fields>& beats) {
 // To a receiver a fault may act as noise does: counts may differ, and failed frames may come or go. But each frame's
 // good symbols must be those of one that was sent, in order.
 inline Outcome judge_frames(const std::vector<Fields>& seen, const std::vector<Fields>& clean, bool alarm) {
-  const size_t length = clean.empty() ? 1 : clean.size() / blocks_in(clean);
+  auto end_of = [](const std::vector<Fields>& beats, size_t at) {
+    while (++at < beats.size() && !beats[at - 1].last) continue;
+    return at;
+  };
   size_t next = 0;
   bool same = seen.size() == clean.size();
   for (size_t start = 0, stop; start < seen.size(); start = stop) {
-    for (stop = start + 1; stop < seen.size() && !seen[stop - 1].last;) stop++;
+    stop = end_of(seen, start);
     auto fits = [&](size_t at) {
       for (size_t index = start; index < stop; index++)
         if (!(seen[index].user[0] & 1) && seen[index].data[0] != clean[at + index - start].data[0]) return false;
       return true;
     };
     if (std::all_of(&seen[start], &seen[stop - 1] + 1, [](const Fields& beat) { return beat.user[0] & 1; })) continue;
-    while (next < clean.size() && !(stop - start == length && fits(next))) next += length;
+    while (next < clean.size() && !(stop - start == end_of(clean, next) - next && fits(next))) next = end_of(clean, next);
     if (next >= clean.size()) return WRONG;
-    next += length;
+    next = end_of(clean, next);
   }
   for (size_t at = 0; same && at < seen.size(); at++)
     same = seen[at].data[0] == clean[at].data[0] && (seen[at].user[0] & 1) == (clean[at].user[0] & 1);
@@ -48,7 +59,12 @@ inline Outcome judge(const std::vector<Fields>& seen, const std::vector<Fields>&
     size_t s_end = s, c_end = c;
     while (s_end + 1 < seen.size() && !seen[s_end].last) s_end++;
     while (c_end + 1 < clean.size() && !clean[c_end].last) c_end++;
-    for (; s <= s_end; s++, c = std::min(c + 1, c_end))
+    for (; s <= s_end; s++, c = std::min(c + 1, c_end)) {
+      if (!seen[s].same_sidebands(clean[c])) {
+        const uint16_t* statuses = seen[STATUS_AT_END ? s_end : s].user;
+        if (std::none_of(statuses, statuses + LANES, [](uint16_t status) { return status & 1; })) return WRONG;
+        outcome = FLAGGED;
+      }
       for (int lane = 0; lane < LANES; lane++) {
         const Fields &a = seen[s], &b = clean[c];
         bool same_frame = a.keep == b.keep && a.last == b.last, kept = a.keep >> lane & 1;
@@ -56,6 +72,7 @@ inline Outcome judge(const std::vector<Fields>& seen, const std::vector<Fields>&
         if (!(seen[STATUS_AT_END ? s_end : s].user[lane] & 1)) return WRONG;
         outcome = FLAGGED;
       }
+    }
     c = c_end + 1;
   }
   return outcome;

@@ -59,7 +59,7 @@ class Round {
     gates.settle();
 
     Bits differs{};
-    for (int32_t net : {gates.in_ready[0], gates.out_valid[0], gates.upsets[1], gates.is_locked[0]})
+    for (int32_t net : {gates.in_ready[0], gates.out_valid[0], gates.upsets[1], gates.flag[0]})
       differs |= unlike_first(gates.net(net));
     for (int32_t net : gates.beat_out) differs |= unlike_first(gates.net(net));
     for_each_lane(differs & ~reached, [&](int lane) { lanes[lane] = lanes[0]; });

@@ -11,9 +11,9 @@ import numpy as np
 from rshw.checks.faults.gates import Gates
 from rshw.checks.faults.results import KINDS, Campaign, Progress, check_count, in_batches, is_right
 from rshw.checks.faults.upsets import judge_header
-from rshw.core.beats import beat_type, to_beats
-from rshw.core.plans import plan_of
+from rshw.core.beats import beat_type
 from rshw.core.description import Core
+from rshw.core.plans import plan_of
 from rshw.core.predict import timed
 from rshw.core.receiver import patience
 from rshw.core.timing import cycles_per_block, latency

@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 
 from rshw.checks.faults.results import Campaign, Progress, check_count, in_batches, is_right
-from rshw.core.beats import beat_type, to_beats
-from rshw.core.plans import plan_of
+from rshw.core.beats import beat_type
 from rshw.core.description import Core
+from rshw.core.plans import plan_of
 from rshw.core.predict import timed
 from rshw.core.timing import cycles_per_block, latency
 from rshw.core.traffic import random_stalls, random_traffic
@@ -57,7 +57,8 @@ def writable(variables: list[Variable]) -> str:
 
 
 def judge_header(core: Core) -> str:
-    facts = {"LANES": core.lanes, "STATUS_AT_END": core.cut_through, "FINDS_FRAMES": core.receiver}
+    more = beat_type(core).itemsize // 2 - 2 * core.lanes - 2
+    facts = {"LANES": core.lanes, "MORE": more, "STATUS_AT_END": core.cut_through, "FINDS_FRAMES": core.receiver}
     return "".join(f"#define {name} {int(value)}\n" for name, value in facts.items()) + source("judge.h", __file__)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from rshw.core.beats import has_empty_beats, input_length
 from rshw.core.claims import claims, correctable
-from rshw.core.plans import plan_of
 from rshw.core.description import Core
 from rshw.core.options import shown_options
 from rshw.core.pins import RESET_STAGES, pins
+from rshw.core.plans import plan_of
 from rshw.core.predict import timed
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.timing import Stalls, cycles_per_block, latency, output_length

@@ -8,8 +8,9 @@ from rshw.flow.package.markdown import table
 from rshw.model.coding.channel import AMPLITUDE
 from rshw.model.coding.convolutional import encoded_marker, free_distance
 from rshw.model.coding.doubt import edge_length, flat_repeats
+from rshw.model.coding.framing import NEAR
 from rshw.model.coding.pairing import Limits
-from rshw.model.coding.synchronizer import NEAR, firm_errors
+from rshw.model.coding.synchronizer import firm_errors
 from rshw.model.coding.viterbi import BANK
 
 

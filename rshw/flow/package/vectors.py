@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.core.beats import Beats, to_beats
+from rshw.core.beats import Beats
 from rshw.core.description import Core
 from rshw.core.pins import Pin, pins
 from rshw.core.predict import expected_output
+from rshw.core.sidebands import sidebands
 from rshw.core.style import Style
 from rshw.core.timing import cycles_per_block, latency
 from rshw.core.traffic import Traffic, showcase
@@ -29,13 +30,14 @@ class Side(NamedTuple):
 
 def _side(core: Core, side: str, beats: Beats) -> Side:
     ports = [pin for field in _FIELDS for pin in pins(core) if pin.name == f"{side}_{field}"]
-    values = []
+    more = {each.port for each in sidebands(core) if each.is_input == (side == "s_axis")}
+    ports, values = [pin for pin in pins(core) if pin.name in more] + ports, []
     for beat in beats:
         kept = [(1 << core.lane_bits // 8) - 1 if beat["keep"] >> lane & 1 else 0 for lane in range(core.lanes)]
         lanes = {"tlast": [beat["last"]], "tkeep": kept, "tuser": beat["user"], "tdata": beat["data"]}
         value = 0
         for pin in ports:
-            parts = lanes[pin.name.removeprefix(side + "_")]
+            parts = beat[pin.name] if pin.name in more else lanes[pin.name.removeprefix(side + "_")]
             for part in parts[::-1]:
                 value = value << pin.width // len(parts) | int(part)
         values.append(value)

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.plan import Plan
 from rshw.hdl import streams
 from rshw.hdl.decoder import ports
+from rshw.hdl.decoder.labels import Labels
 from rshw.hdl.decoder.replay import Replay
 from rshw.hdl.parts.notes import Part, named, register
 
@@ -31,6 +32,19 @@ class Buffer(Part):
         m.submodules.replay = replay = Replay(self._plan, delay, stalls=stalls)
         streams.feed(m, self.received, replay.i)
         return replay
+
+    def _label(self, m: Module, replay: Replay) -> Value:
+        """That of the symbols that `replay` has fetched."""
+        m.submodules.labels = labels = Labels(self._plan, replay.delay, stalls=replay.stalls)
+        labels.drive(m, replay.advance)
+        received = self.received.payload
+        m.d.comb += [
+            labels.write.eq(received.last),
+            labels.write_slot.eq(received.tag.slot),
+            labels.write_label.eq(received.id),
+            labels.read_slot.eq(replay.beat.slot),
+        ]
+        return labels.label
 
     def _untrusted(self, m: Module, lost: Value, advance: Value) -> Value:
         """High from a beat that a RAM has `lost` to the end of its block."""

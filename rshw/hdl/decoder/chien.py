@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import datapath, search_stride
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import ports
+from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.gf import alpha, combine, linear
 from rshw.hdl.parts.logic import groups, ones, split
 from rshw.hdl.parts.networks import xor_tree
@@ -107,8 +108,7 @@ class Chien(Part):
         odd = self._evaluate(m, "odd", "sigma", range(1, degree + 1, 2), sigma_exponents, "σ's odd part")
         omega = self._evaluate(m, "omega", "omega", range(degree), omega_exponents, "ω")
 
-        variable = core.link.variable_length
-        beats = timer(m, load, tag.last_beat if variable else plan.word_beats - 1, "search")
+        beats = timer(m, load, Shape(plan, tag).last_beat, "search")
         m.d.comb += [
             self.o.valid.eq(
                 delayed(m, beats.running, plan.chien_delay, "valid", "the cells are searching", reset=True)
@@ -121,7 +121,7 @@ class Chien(Part):
 
         roots = Cat(a == b for a, b in zip(split(even, bits), split(odd, bits), strict=True))
         keep: Value = ones((core.code.n - 1) % plan.width + 1, plan.width)
-        if variable and plan.width > 1:
+        if plan.varies and plan.width > 1:
             keep = delayed(m, tag.last_keep, 1 + plan.chien_delay, "keep")
         if plan.width > 1:
             roots = named(m, roots, "zero", "for each lane: σ is zero, which is no root in a last beat's padding")

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.decoder.buffer import Buffer
 from rshw.hdl.parts.logic import masked
 from rshw.hdl.parts.notes import Part, named
 from rshw.hdl.parts.pipeline import delayed, held
+from rshw.hdl.streams import bit_counts
 
 
 class CutThroughBuffer(Buffer):
@@ -22,7 +23,7 @@ class CutThroughBuffer(Buffer):
         m = Module()
         plan, core, o, found = self._plan, self._plan.core, self.o.payload, self.corrections.payload
         replay = self._replay(m, plan.store_delay, stalls=False)
-        lead = plan.search_delay - plan.store_delay - 1
+        lead = plan.search_delay + plan.census_delay - plan.store_delay - 1
         slot = self.solved.payload.summary.tag.slot
         slot = Mux(self.solved.valid, slot, held(m, slot, self.solved.valid, "solved_slot"))
         m.d.comb += [
@@ -46,8 +47,20 @@ class CutThroughBuffer(Buffer):
             self.corrected.eq(replay.corrected & self.o.ready),
             self.lost.eq(replay.lost & self.o.ready),
         ]
+
+        def waiting(value: Value, name: str) -> Value:
+            return Mux(valid, value, held(m, value, last, f"final_{name}", f"that beat's {name}"))
+
+        kept = Cat(1, waiting(keep, "keep")) if core.lanes > 1 else Const(1)
         if core.lanes > 1:
-            m.d.comb += o.keep.eq(Cat(1, Mux(valid, keep, held(m, keep, last, "final_keep", "that beat's keep"))))
+            m.d.comb += o.keep.eq(kept)
+        if core.id_bits:
+            m.d.comb += o.id.eq(waiting(self._label(m, replay), "label"))
+        if core.statistics:
+            m.d.comb += o.error_value.eq(waiting(masked(Mux(found.tag.bad, 0, found.errors), Cat(1, keep)), "errors"))
+        for name in bit_counts(core):
+            counts = Mux(found.last & ~untrusted, found[name], 0).replicate(core.lanes)
+            m.d.comb += o[name].eq(masked(counts, kept))
         return m
 
 

@@ -2,21 +2,22 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import ports
+from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.decoder.store import Store
-from rshw.hdl.parts.logic import at_least, ones, split
-from rshw.hdl.parts.notes import noted, register
-from rshw.hdl.parts.pipeline import delayed, timer
+from rshw.hdl.parts.logic import ones, split
+from rshw.hdl.parts.notes import named, noted, register
+from rshw.hdl.parts.pipeline import Timer, delayed, timer
 from rshw.hdl.parts.ram import Reading
 
 
 class Deinterleaver(Reading):
-    """Stores a block as it arrives. From its launch it reads out the {depth} codewords, one every {plan.word_spacing}
-    cycles. A block is read out before the one after the next begins, so two slots are enough."""
+    """Stores a block as it arrives. From its launch it reads out {codewords}, one every {plan.word_spacing}
+    cycles{at_least}. A block is read out before the one after the next begins, so two slots are enough."""
 
     title = "deinterleaver"
 
@@ -26,7 +27,23 @@ class Deinterleaver(Reading):
             "i": (In(ports.blocks(plan)), "a beat of a block is here"),
             "o": (Out(ports.words(plan, plan.width)), "a beat of a codeword is here"),
         }
-        super().__init__(members, stalls=False, plan=plan, depth=plan.core.link.interleave)
+        codewords = "its codewords" if plan.varies else f"the {plan.core.link.interleave} codewords"
+        at_least = ", or as soon as the last is read" * plan.varies
+        super().__init__(members, stalls=False, plan=plan, codewords=codewords, at_least=at_least)
+
+    def _pace(self, m: Module, start: Value, tag: Any) -> tuple[Timer, Value]:
+        """The timer of a word's beats, and the last cycle before the next word may begin."""
+        plan, i = self._plan, self.i.payload
+        beats = timer(
+            m, start, Mux(i.last, i.tag.last_beat, tag.last_beat) if plan.varies else plan.word_beats - 1, "word"
+        )
+        if not plan.varies and plan.word_spacing == plan.word_beats:
+            return beats, beats.last
+        period = timer(m, start, plan.word_spacing - 1, "period")
+        if not plan.varies:
+            return beats, period.last
+        ending = beats.last & (period.last | ~period.running) | period.last & ~beats.running
+        return beats, named(m, ending, "ending", "the later of the two timers ends")
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -47,18 +64,20 @@ class Deinterleaver(Reading):
 
         tag = register(i.tag.shape(), "tag", "of the word being read")
         # Without banks, the row counts from the word's index. That spares an adder in front of the RAM.
-        note = f"the beat being read, times {depth}" + ", plus the word's index" * (not plan.banked)
+        note = f"the beat being read, times {'the depth' if plan.varies else depth}" + ", plus the word's index" * (
+            not plan.banked
+        )
         row = register(len(store.read.row), "row", note)
         first_row, offset = (0, tag.word) if plan.banked else (Mux(i.last, 0, tag.word + 1), 0)
         start = noted(Signal(name="start"), "begin reading a word")
-        beats = period = timer(m, start, plan.word_beats - 1, "word")
-        if plan.word_spacing > plan.word_beats:
-            period = timer(m, start, plan.word_spacing - 1, "period")
-        m.d.comb += start.eq(i.last | period.last & ~at_least(tag.word, depth - 1))
-        m.d.sync += row.eq(Mux(start, first_row, row + depth))
+        (beats, ending), shape = self._pace(m, start, tag), Shape(plan, tag)
+        m.d.comb += start.eq(i.last | ending & ~shape.closing)
+        m.d.sync += row.eq(Mux(start, first_row, row + shape.depth))
+        if plan.varies:
+            m.d.sync += tag.closing.eq((tag.word + 1)[: len(tag.depth)] == tag.depth)
         with m.If(i.last):
             m.d.sync += tag.eq(i.tag)
-        with m.Elif(period.last):
+        with m.Elif(ending):
             m.d.sync += tag.word.eq(tag.word + 1)
 
         padding = ~ones((core.code.n - 1) % plan.width + 1, plan.width)

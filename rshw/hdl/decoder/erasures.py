@@ -40,7 +40,7 @@ class Collector(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, i, variable = self._plan, self.i.payload, self._plan.core.link.variable_length
+        plan, i, variable = self._plan, self.i.payload, self._plan.varies
 
         start = 0 if variable else 1 - plan.origin - plan.word_beats * plan.width
         locator = self._running(m, start, plan.width, "locator", "the inverse locator of this beat's first symbol")

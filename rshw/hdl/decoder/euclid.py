@@ -11,6 +11,7 @@ from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import ports
 from rshw.hdl.decoder.scalars import Scalars
+from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.gf import Matrix, times
 from rshw.hdl.parts.logic import groups, split
 from rshw.hdl.parts.notes import Part, named, notes, register
@@ -152,6 +153,14 @@ class Array(Part):
                 "\n\nB starts with one more zero in front, which the first step drops. Then each erasure turns a step "
                 "into B = B' + Z·B, for its inverse locator Z."
             )
+        if core.runtime_checks:
+            self.about += (
+                "\n\nA word with fewer check symbols spends a step of B = B' on each of the last syndromes that it lacks, "
+                "and its own number counts for the roots."
+            ) + core.formats.is_symmetric * (
+                " The first that it lacks are zero, and it ends as many steps sooner. That leaves σ times a power of X, "
+                "which makes up for its other first root in Forney's formula."
+            )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -195,6 +204,7 @@ class Array(Part):
             scalars.first_leading.eq(start[0]),
             scalars.leading.eq(leading),
             scalars.erasures.eq(self.erasures),
+            scalars.skips.eq(Shape(plan, self.i.payload.tag).by_checks(lambda own: core.formats.unused_roots(own)[1])),
             Cat(self.o.valid, o.summary.tag).eq(self._follow(m) if plan.threads == 1 else self._follow_two(m)),
             o.omega.eq(Cat(coefficients[:degree])),
             o.sigma.eq(Cat(coefficients[degree : 2 * degree + 1])),
@@ -205,7 +215,9 @@ class Array(Part):
 
     def _follow(self, m: Module) -> Value:
         """Whether the word is finished, and its tag."""
-        finished = timer(m, self.i.valid, self._plan.array_delay - 1, "step").last
+        plan, shape = self._plan, Shape(self._plan, self.i.payload.tag)
+        more = shape.by_checks(lambda checks: plan.array_delay - 1 - plan.time_saved(checks))
+        finished = timer(m, self.i.valid, more, "step").last
         return Cat(finished, held(m, self.i.payload.tag, self.i.valid, "tag"))
 
     def _follow_two(self, m: Module) -> Value:

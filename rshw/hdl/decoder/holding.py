@@ -6,11 +6,13 @@ from amaranth.hdl import Cat, Module, Mux
 
 from rshw.hdl.decoder.buffer import Buffer
 from rshw.hdl.decoder.judge import Judge
-from rshw.hdl.decoder.slots import SlotTracker, StatusTable
+from rshw.hdl.decoder.shape import Shape
+from rshw.hdl.decoder.slots import SlotTracker, StatusTable, status_fields
 from rshw.hdl.decoder.store import Store
-from rshw.hdl.parts.logic import at_least, masked
-from rshw.hdl.parts.pipeline import delayed, registered
-from rshw.hdl.streams import feed
+from rshw.hdl.parts.logic import masked
+from rshw.hdl.parts.pipeline import delayed, registered, taps
+from rshw.hdl.runtime.statuses import RuntimeStatusTable
+from rshw.hdl.streams import bit_counts, feed
 
 
 class HoldingBuffer(Buffer):
@@ -28,14 +30,14 @@ class HoldingBuffer(Buffer):
         errors = Store(plan, "error values", plan.slots, core.code.symbol_bits, stalls=True, by_word="write")
         replay = self._replay(m, errors.delay, stalls=True)
         m.submodules.errors = errors
-        m.submodules.statuses = statuses = StatusTable(plan)
+        m.submodules.statuses = statuses = (RuntimeStatusTable if len(found.tag.depth) else StatusTable)(plan)
         m.submodules.slots = slots = SlotTracker(plan)
 
         beat = replay.beat
         with m.If(advance):
             valid = delayed(m, beat.valid, errors.delay - 1, "valid", "a beat is fetched", reset=True)
             last = delayed(m, beat.last, errors.delay - 1, "last", "it is its block's last", reset=True)
-            slot = delayed(m, beat.slot, errors.delay - 1, "slot")
+            *_, slot = late_slots = taps(m, beat.slot, errors.delay - 1, "slot")
             keep = Cat(1, delayed(m, beat.keep[1:], errors.delay, "keep", "its lanes from 1 up that hold symbols"))
             m.d.sync += self.o.valid.eq(valid)
             out_last = registered(m, last, "ends", "the beat on offer is its block's last")
@@ -51,13 +53,13 @@ class HoldingBuffer(Buffer):
             errors.write_data.eq(found.errors),
             statuses.write.eq(found.last),
             statuses.write_slot.eq(found.tag.slot),
-            statuses.write_failed.eq(found.failed),
-            statuses.write_count.eq(found.count),
-            statuses.read_slot.eq(slot),
-            statuses.same_block.eq(self.o.valid & ~out_last),
+            statuses.write_word.eq(found.tag.word),
+            *(getattr(statuses, f"write_{name}").eq(found[name]) for name in status_fields(core)),
+            statuses.read_slot.eq(late_slots[-statuses.lead]),
+            statuses.same_block.eq(self.o.valid & ~out_last if statuses.lead == 1 else valid & ~last),
             slots.launched.eq(received.last),
             slots.launched_slot.eq(received.tag.slot),
-            slots.decoded.eq(found.last & at_least(found.tag.word, core.link.interleave - 1)),
+            slots.decoded.eq(found.last & Shape(plan, found.tag).closing),
             slots.decoded_slot.eq(found.tag.slot),
             slots.emptied.eq(last & advance),
             slots.emptied_slot.eq(slot),
@@ -86,4 +88,9 @@ class HoldingBuffer(Buffer):
         ]
         if core.lanes > 1:
             m.d.comb += o.keep.eq(keep)
+        if core.id_bits:
+            m.d.comb += o.id.eq(self._label(m, replay))
+        if core.statistics:
+            m.d.comb += o.error_value.eq(masked(errors.read_data, keep & ~statuses.failed))
+        m.d.comb += [o[name].eq(Mux(untrusted, 0, masked(getattr(statuses, name), keep))) for name in bit_counts(core)]
         return m

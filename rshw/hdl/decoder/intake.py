@@ -3,6 +3,7 @@
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Value
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
@@ -44,10 +45,10 @@ class Intake(Part):
 
     title = "intake"
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, given: stream.Signature | None = None) -> None:
         self._plan = plan
         members = {
-            "i": (In(streams.decoder_input(plan.core)), "a beat is offered"),
+            "i": (In(given or streams.decoder_input(plan.core)), "a beat is offered"),
             "o": (Out(ports.blocks(plan)), "a beat is passed on"),
             "busy": (In(plan.slots), "for each slot of the buffer: it holds a block"),
             "slot": (Out(range(plan.slots)), "the slot that is being filled"),
@@ -96,7 +97,9 @@ class Intake(Part):
 
         self._launch(m, taken, ends, closes)
         self._register_symbols(m, taken, ends, named(m, keep, "keep", "the lanes that hold symbols"))
-        self._measure(m, named(m, end, "last_symbol", "the index of the last symbol so far", dispensable=True))
+        self._measure(m, named(m, end, "last_symbol", "the index of the last symbol so far", dispensable=True), taken)
+        if core.id_bits:
+            m.d.comb += o.id.eq(held(m, i.id, taken & first, "label"))
         return m
 
     def _launch(self, m: Module, taken: Value, ends: Value, closes: Value) -> None:
@@ -106,7 +109,9 @@ class Intake(Part):
         wanted = named(m, waiting | taken & closes, "wanted", "a block is complete")
         granted = named(m, wanted & free, "granted", "it will be launched in the next cycle")
         crowded = named(m, self._crowded(m), "crowded", "the next slot is busy")
-        rested = named(m, self._rested(m, launch), "rested", "a launch in two cycles would not follow too closely")
+        rested = named(
+            m, self._rested(m, launch, taken), "rested", "a launch in two cycles would not follow too closely"
+        )
         m.d.sync += [
             waiting.eq(wanted & ~free),
             self.i.ready.eq(~wanted | free),
@@ -126,7 +131,7 @@ class Intake(Part):
         note = "a mask of the next slot. It lags in the cycle of a launch, when rested is low"
         return (self.busy & registered(m, one_hot(self.slot, plan.slots, 1), "next_slot", note)).any()
 
-    def _rested(self, m: Module, launch: Value) -> Value:
+    def _rested(self, m: Module, launch: Value, taken: Value) -> Value:
         rested: Value = Const(1)
         gap, beat = self._plan.spacing(1) - MIN_SPACING, self.o.payload.beat
         if gap > 0:
@@ -141,18 +146,25 @@ class Intake(Part):
             rested &= ~Mux(launch, named(m, at_least(beat, MIN_SPACING), "lengthy", f"beat ≥ {MIN_SPACING}"), searching)
         return rested
 
+    def _symbols(self, m: Module, taken: Value, ends: Value, keep: Value) -> tuple[Value, Value, Value]:
+        """The beat as on the channel, derandomized, and that in the built basis."""
+        clear = masked(self.i.payload.data ^ noise(m, self._plan.core, taken, ends), keep)
+        clear = named(m, clear, "plain", "the beat, derandomized, with zero in unused lanes", dispensable=True)
+        return masked(self.i.payload.data, keep), clear, clear
+
     def _register_symbols(self, m: Module, taken: Value, ends: Value, keep: Value) -> None:
         core, o = self._plan.core, self.o.payload
         basis, _ = datapath(self._plan)
 
-        clear = masked(self.i.payload.data ^ noise(m, core, taken, ends), keep)
-        clear = named(m, clear, "plain", "the beat, derandomized, with zero in unused lanes", dispensable=True)
+        channel, clear, usual = self._symbols(m, taken, ends, keep)
         # These load whenever a beat may come, which keeps a gate out of their enable. But no X may reach a voter.
         load = taken if core.flight else self.i.ready
         symbols = elements = held(m, clear, load, "symbols", "the beat that was taken last")
-        if not basis.is_wire:
+        if basis.is_wire and usual is not clear:
+            elements = held(m, usual, load, "elements", "the same, in the datapath's basis")
+        elif not basis.is_wire:
             converters = [ToDatapath(self._plan) for _ in range(core.lanes)]
-            for lane, (converter, symbol) in enumerate(zip(converters, split(clear, basis.bits), strict=True)):
+            for lane, (converter, symbol) in enumerate(zip(converters, split(usual, basis.bits), strict=True)):
                 m.submodules[f"convert{lane}"] = converter
                 m.d.comb += converter.symbol.eq(symbol)
             converted = Cat(converter.element for converter in converters)
@@ -162,12 +174,17 @@ class Intake(Part):
             o.elements.eq(elements),
             o.keep.eq(Cat(1, held(m, keep[1:], load, "kept", "its lanes from 1 up that hold symbols"))),
         ]
+        if core.statistics:
+            plain = core.link.randomizer == "none" and not core.runtime
+            m.d.comb += o.channel.eq(
+                symbols if plain else held(m, channel, load, "channel", "that beat, still randomized")
+            )
         if core.frame_cycles:
             m.d.comb += o.tag.doubt.eq(held(m, self.i.payload.doubt, load, "doubt"))
         if core.erasures:
             m.d.comb += o.erased.eq(held(m, self.i.payload.erased & keep, load, "erased", "its erasure flags"))
 
-    def _measure(self, m: Module, end: Value) -> None:
+    def _measure(self, m: Module, end: Value, taken: Value) -> None:
         """`Link.decodable` and `Link.output_length`, on the index of the block's last symbol."""
         link, o = self._plan.core.link, self.o.payload
 

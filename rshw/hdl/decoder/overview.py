@@ -5,26 +5,37 @@ from rshw.core.description import Core
 from rshw.core.plan import Plan
 
 
-def diagram(core: Core) -> str:
-    """The stages by their instances' names."""
+def _after_intake(core: Core) -> list[str]:
+    census = "-> census " * core.statistics
     if core.compact:
-        return """\
-s_axis -> intake -+-> engine -------+
-                  +-> word_buffer <-+
-                           +-> skid -> m_axis"""
+        return [f"-+-> engine {census}-------+", f" +-> word_buffer <{'-' * len(census)}-+"]
     between = "-> deinterleaver -" if core.link.interleave > 1 else "-" * core.erasures
     first = f"{between}+-> syndromes -+" if core.erasures else f"{between}-> syndromes "
-    second, rule = ("+-> collector -+" * core.erasures).rjust(len(first)), "-" * len(first)
-    return f"""\
-s_axis -> intake -+{first}-> euclid -> chien -+-> forney -+-> verdict -+
-                  |{second}                    +-----------+            |
-                  +-> word_buffer <{rule}-----------------------------+
-                           +-> skid -> m_axis"""
+    second, rule = ("+-> collector -+" * core.erasures).rjust(len(first)), "-" * len(first + census)
+    return [
+        f"-+{first}-> euclid -> chien -+-> forney -+-> verdict {census}-+",
+        f" |{second}                    +-----------+{' ' * len(census)}            |",
+        f" +-> word_buffer <{rule}-----------------------------+",
+    ]
+
+
+def diagram(core: Core) -> str:
+    """The stages by their instances' names."""
+    lead = "s_axis -> intake "
+    lines = [*_after_intake(core), "          +-> skid -> m_axis"]
+    drawing = lead + f"\n{' ' * len(lead)}".join(lines)
+    return (
+        f"s_axis -> formatter -+\n     +---------------+\n{drawing.replace('s_axis ', '     +-')}"
+        if core.runtime
+        else drawing
+    )
 
 
 def overview(plan: Plan) -> str:
     power = plan.core.code.field.log[datapath(plan)[0].powers[1]]
     work = "The syndrome cells, the Euclid array, the search and the output each work on a different word at once."
+    if plan.core.runtime:
+        work += "\nEach word carries its own format, so blocks of different formats may be in the pipeline together."
     if plan.core.compact:
         work = "The engine decodes one block while the next comes in."
     return f"""\

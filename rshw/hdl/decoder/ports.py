@@ -11,7 +11,8 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl.parts.notes import Ports, Record
-from rshw.hdl.streams import doubt, each_lane
+from rshw.hdl.runtime.settings import choice_note
+from rshw.hdl.streams import bit_counts, doubt, each_lane, label
 
 #: The most syndrome or Chien cells in one module, which keeps its text short.
 CELLS_A_MODULE = 10
@@ -25,7 +26,8 @@ def flow(**fields: Any) -> stream.Signature:
 
 def tag(plan: Plan) -> Record:
     """What a codeword carries through the pipeline."""
-    variable = plan.core.link.variable_length
+    core, variable = plan.core, plan.varies
+    deep = core.runtime and core.link.interleave > 1
     return Record(
         slot=(range(plan.slots), "where the word's block is in the buffer"),
         word=(range(plan.core.link.interleave), "the word's interleave index"),
@@ -33,7 +35,19 @@ def tag(plan: Plan) -> Record:
         doubt=doubt(plan.core),
         last_beat=(range(plan.word_beats * variable), "the index of the word's last beat"),
         last_keep=(plan.width * (variable and plan.width > 1), "the lanes of that beat that hold symbols"),
+        depth=(core.formats.widths.interleave * deep, "the codewords in the word's block"),
+        top=(range(core.link.block_length * deep), "last_beat times depth"),
+        closing=(int(deep), "with the word's last beat: it is its block's last word"),
+        choice=(range(len(core.formats.checks)), choice_note(core)),
+        other_basis=(core.formats.widths.dual_basis * core.runtime, f"the word is not in the {core.code.basis} basis"),
     )
+
+
+def passed_on(plan: Plan) -> list[str]:
+    """The fields of the tag that go on with the error values."""
+    core = plan.core
+    names = ["bad"] if core.cut_through else ["slot", "word", "closing", *["doubt", "depth"] * bool(core.frame_cycles)]
+    return list(dict.fromkeys(names + ["slot", "bad"] * core.statistics))
 
 
 def words(plan: Plan, lanes: int, **more: Any) -> stream.Signature:
@@ -55,10 +69,12 @@ def blocks(plan: Plan) -> stream.Signature:
         plan,
         core.lanes,
         symbols=(core.lanes * core.code.symbol_bits, each_lane(core.lanes, "a received symbol, in the wire's basis")),
+        channel=(core.lanes * core.code.symbol_bits * core.statistics, each_lane(core.lanes, "it, still randomized")),
+        id=label(core),
         beat=(range(plan.block_beats), "the beat's index in its block"),
         keep=(core.lanes, "the lanes that hold symbols"),
         end=(
-            range(core.link.output_length(core.link.block_length)),
+            range(core.link.block_length if core.runtime else core.link.output_length(core.link.block_length)),
             f"{'a cycle after' if plan.relief else 'with'} last: the index of the last symbol to put out",
         ),
     )
@@ -71,7 +87,7 @@ def erasure_queue(plan: Plan) -> Record:
     return Record(
         flags=(depth * plan.width, f"the erasure flags of the last {depth} beats that had any, the latest lowest"),
         locators=(depth * bits, "for each of those beats, the inverse locator of its first symbol"),
-        scale=(bits * (core.erasures and core.link.variable_length), "makes those count from the word's end"),
+        scale=(bits * (core.erasures and plan.varies), "makes those count from the word's end"),
     )
 
 
@@ -129,6 +145,7 @@ def corrections(plan: Plan) -> stream.Signature:
         tag=tag(plan),
         failed=(1, "with last: the word has failed"),
         count=(core.count_bits, "with last: the symbols changed, or 0 if it has failed"),
+        **{name: (bits, f"with last: {what}") for name, (bits, what) in bit_counts(core).items()},
     )
 
 

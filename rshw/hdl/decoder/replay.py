@@ -23,7 +23,7 @@ class Replay(Reading):
     title = "replay"
 
     def __init__(self, plan: Plan, delay: int, *, stalls: bool) -> None:
-        self._plan, self._delay = plan, delay
+        self._plan, self.delay = plan, delay
         self._store = Store(plan, "received symbols", plan.slots, plan.core.code.symbol_bits, stalls=stalls)
         members = {
             "i": (In(ports.blocks(plan)), "a received beat is here"),
@@ -60,7 +60,7 @@ class Replay(Reading):
             m.d.sync += row.eq(Mux(self.start, 0, row + 1))
             with m.If(self.start):
                 m.d.sync += [slot.eq(self.slot), last_lane.eq(end)]
-            wait = self._delay - store.delay
+            wait = self.delay - store.delay
             request = {name: delayed(m, self.beat[name], wait, name) for name in ("valid", "slot", "row")}
         m.d.comb += [store.read[name].eq(value) for name, value in request.items()]
         stalled = [EnableInserter(self.advance)] if self.stalls else []

@@ -34,6 +34,31 @@ class _Stepping(Part):
         return [scalar if self._plan.fold > 1 else following for scalar, _, following in changes]
 
 
+class Skips(_Stepping):
+    """Counts the steps that only shift out a syndrome, because the word's code does not have its root."""
+
+    title = "euclid_skips"
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan, {
+            "count": (In(range(most_skips(plan) + 1)), "with load: how many there are"),
+            "later": (In(int(plan.core.erasures)), "an erasure comes first"),
+            "pending": (Out(1), "one is left"),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        left, pending = register(len(self.count), "left", "how many are left"), register(1, "any_left", "left ≠ 0")
+        spent = pending & ~self.later.any()
+        self._step(m, (left, self.count, left - spent), (pending, self.count.any(), pending & ~(spent & (left == 1))))
+        m.d.comb += self.pending.eq(pending)
+        return m
+
+
+def most_skips(plan: Plan) -> int:
+    return plan.core.formats.unused_roots(min(plan.core.formats.checks))[1]
+
+
 class Prelude(_Stepping):
     """Spends the first step on waiting and the next on erasures, one each, before Euclid's algorithm begins."""
 
@@ -42,6 +67,7 @@ class Prelude(_Stepping):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan, {
             "erasures": (In(ports.erasure_queue(plan)), "the word's erasures"),
+            "skipping": (In(int(most_skips(plan) > 0)), "after the erasures, a step is spent on an unused syndrome"),
             "active": (Out(1), "Euclid's algorithm has not begun"),
             "erasing": (Out(1), "the next step is spent on an erasure"),
             "locator": (Out(plan.core.code.symbol_bits), "its inverse locator Z"),
@@ -53,7 +79,8 @@ class Prelude(_Stepping):
         m = Module()
         m.submodules.dispenser = dispenser = Dispenser(self._plan)
         active, erased = register(1, "in_prelude", "active"), register(len(self.count), "erased", "erasures taken")
-        erase, count = self._step(m, (active, 1, self.erasing), (erased, 0, erased + self.erasing))
+        goes_on = self.erasing | active & self.skipping if len(self.skipping) else self.erasing
+        erase, count = self._step(m, (active, 1, goes_on), (erased, 0, erased + self.erasing))
         m.d.comb += [
             dispenser.queue.eq(self.erasures),
             dispenser.load.eq(self.load),
@@ -107,6 +134,7 @@ class Scalars(_Stepping):
             "first_leading": (In(bits), "with load: B[0]"),
             "leading": (In(bits), "B[0] of the next step"),
             "erasures": (In(ports.erasure_queue(plan)), "the word's erasures"),
+            "skips": (In(range(most_skips(plan) + 1)), "with load: the syndromes whose roots the word's code lacks"),
             "times_a": (Out(copies * bits * bits), times + self._matrix.note("a")),
             "times_d": (Out(copies * bits * bits), times + self._matrix.note("factor")),
             "copy": (Out(1), "in this step A takes B'"),
@@ -123,7 +151,10 @@ class Scalars(_Stepping):
         slack = register(self.final_slack.shape(), "slack", "signed: the degree of A's remainder less that of B's")
         first = register(1, "first_step", "this is Euclid's first step")
 
-        prelude, erasing, factor = self._prelude(m) if plan.core.erasures else (Const(0), Const(0), None)
+        skips = self._skips(m) if len(self.skips) else None
+        prelude, erasing, factor = skips.pending if skips else Const(0), Const(0), None
+        if plan.core.erasures:
+            prelude, erasing, factor = self._prelude(m, skips)
         swap_now = named(m, d.any() & ~slack[-1] & ~prelude, "swap", "d ≠ 0 and slack ≥ 0: A and B trade places")
         swap = delayed(m, swap_now, int(plan.fold > 2), "swap")
 
@@ -148,7 +179,15 @@ class Scalars(_Stepping):
         ]
         return m
 
-    def _prelude(self, m: Module) -> tuple[Value, Value, Value]:
+    def _skips(self, m: Module) -> Skips:
+        m.submodules.unused = skips = Skips(self._plan)
+        m.d.comb += [skips.load.eq(self.load), skips.count.eq(self.skips)]
+        if self._plan.fold > 1:
+            m.d.comb += skips.turn.eq(self.turn)
+        return skips
+
+    def _prelude(self, m: Module, skips: Skips | None) -> tuple[Value, Value, Value]:
+        """Whether this step is in the prelude, whether the next is, and A's factor."""
         m.submodules.prelude = prelude = Prelude(self._plan)
         m.d.comb += [prelude.load.eq(self.load), prelude.erasures.eq(self.erasures)]
         m.d.comb += [self.erase.eq(prelude.erase), self.erased.eq(prelude.count)]
@@ -157,7 +196,9 @@ class Scalars(_Stepping):
         factor = Mux(prelude.active, Mux(prelude.erasing, prelude.locator, 0), self.leading)
         following = named(m, factor, "next_factor", "Z for an erasure, 0 for Euclid's first step, and then d")
         (coming,) = self._step(m, (register(len(following), "factor", "by which A is multiplied"), 0, following))
-        return prelude.active, prelude.erasing, coming
+        if skips:
+            m.d.comb += [skips.later.eq(prelude.erasing), prelude.skipping.eq(skips.pending)]
+        return prelude.active, prelude.erasing | skips.pending if skips else prelude.erasing, coming
 
     def _broadcast(self, m: Module, coming: Value, start: int, name: str) -> Value:
         coming = named(m, coming, f"coming_{name}", f"{name} in the cells' next cycle", dispensable=True)

@@ -5,12 +5,13 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
+from rshw.core.description import Core
 from rshw.core.plan import Plan
 from rshw.hdl.decoder.ports import MANY_SLOTS
 from rshw.hdl.parts.logic import choose, one_hot, split
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import registered, timer
-from rshw.hdl.streams import each_lane
+from rshw.hdl.streams import bit_counts, each_lane
 
 
 class SlotTracker(Part):
@@ -76,6 +77,11 @@ class SlotTracker(Part):
         return m
 
 
+def status_fields(core: Core) -> dict[str, tuple[int, str]]:
+    """What is kept of each codeword."""
+    return {"failed": (1, "whether it failed"), "count": (core.count_bits, "the symbols changed"), **bit_counts(core)}
+
+
 class StatusTable(Part):
     """Keeps the status of each slot's codewords, and shows those that go with the beat on its way out.
 
@@ -83,47 +89,50 @@ class StatusTable(Part):
     """
 
     title = "status_table"
+    #: The cycles by which `read_slot` and `same_block` come before their beat's symbols.
+    lead = 1
 
     def __init__(self, plan: Plan) -> None:
         self._plan, core = plan, plan.core
+        counts = {name: field for name, field in status_fields(core).items() if name != "failed"}
         super().__init__({
             "advance": (In(1), "low to stall"),
             "write": (In(1), "a codeword has its status; a block's come in the order of their interleave index"),
             "write_slot": (In(range(plan.slots)), "its block's slot"),
+            "write_word": (In(range(core.link.interleave)), "its interleave index"),
             "write_failed": (In(1), "it has failed"),
-            "write_count": (In(core.count_bits), "the symbols changed in it"),
+            **{f"write_{name}": (In(bits), f"{what} in it") for name, (bits, what) in counts.items()},
             "veto": (In(int(core.frame_cycles > 0)), "all the codewords of a block fail after all"),
             "veto_slot": (In(range(plan.slots * (core.frame_cycles > 0))), "its slot"),
             "read_slot": (In(range(plan.slots)), "the slot of the next beat"),
             "same_block": (In(1), "the next beat follows this one in its block"),
             "failed": (Out(core.lanes), each_lane(core.lanes, "the symbol's codeword failed")),
-            "count": (Out(core.lanes * core.count_bits), each_lane(core.lanes, "the symbols changed in it")),
+            **{name: (Out(core.lanes * bits), each_lane(core.lanes, f"{what} in it")) for name, (bits, what) in counts.items()},
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, depth, bits = self._plan.core, self._plan.core.link.interleave, self._plan.core.count_bits
-        each = "for each codeword, " * (depth > 1)
-        entry = Record(failed=(depth, f"{each}whether it failed"), count=(depth * bits, f"{each}the symbols changed"))
-
+        core, depth, fields = self._plan.core, self._plan.core.link.interleave, status_fields(self._plan.core)
+        each, widths = "for each codeword, " * (depth > 1), {name: bits for name, (bits, _) in fields.items()}
+        entry = Record(**{name: (depth * bits, each + what) for name, (bits, what) in fields.items()})
         table = [register(entry, f"slot{slot}", f"slot {slot}") for slot in range(self._plan.slots)]
         for slot, statuses in enumerate(table):
             with m.If(self.write & (self.write_slot == slot)):
-                m.d.sync += statuses.failed.eq(Cat(statuses.failed[1:], self.write_failed))
-                m.d.sync += statuses.count.eq(Cat(statuses.count[bits:], self.write_count))
+                for name, bits in widths.items():
+                    m.d.sync += statuses[name].eq(Cat(statuses[name][bits:], getattr(self, f"write_{name}")))
             if core.frame_cycles:
                 with m.If(self.veto & (self.veto_slot == slot)):
-                    m.d.sync += [statuses.failed.eq(-1), statuses.count.eq(0)]
-
+                    m.d.sync += [statuses[name].eq(-(name == "failed")) for name in fields]
         shown = register(entry, "shown", "the block on its way out" + ", from lane 0's codeword on" * (depth > 1))
         with m.If(self.advance):
             m.d.sync += shown.eq(choose([statuses.as_value() for statuses in table], self.read_slot))
             if core.lanes % depth:
                 with m.If(self.same_block):
-                    m.d.sync += shown.failed.eq(shown.failed.rotate_right(core.lanes))
-                    m.d.sync += shown.count.eq(shown.count.rotate_right(bits * core.lanes))
-        m.d.comb += [
-            self.failed.eq(Cat(shown.failed[lane % depth] for lane in range(core.lanes))),
-            self.count.eq(Cat(split(shown.count, bits)[lane % depth] for lane in range(core.lanes))),
-        ]
+                    m.d.sync += [
+                        shown[name].eq(shown[name].rotate_right(bits * core.lanes)) for name, bits in widths.items()
+                    ]
+        for name, bits in widths.items():
+            m.d.comb += getattr(self, name).eq(
+                Cat(split(shown[name], bits)[lane % depth] for lane in range(core.lanes))
+            )
         return m

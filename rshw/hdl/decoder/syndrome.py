@@ -1,14 +1,16 @@
 """The syndrome cells."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import ports
+from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.gf import alpha, combine
 from rshw.hdl.parts.logic import groups, split
 from rshw.hdl.parts.notes import Part, register
@@ -107,6 +109,13 @@ class Syndromes(Part):
         if plan.origin or plan.core.code.n % plan.width:
             self.about += " Each comes out times a fixed power of its root, which the Chien search allows for."
 
+    def _gated(self, m: Module, symbol: Value, first: int) -> Value:
+        plan, note = self._plan, f"the received symbol, if the word's code has the root of S{first}"
+        used = Shape(plan, self.i.payload.tag).by_checks(
+            lambda checks: Const(plan.core.formats.unused_roots(checks)[0] <= first)
+        )
+        return delayed(m, Mux(used, symbol, 0), plan.syndrome_delay, f"term{first}", note)
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, code, i, delay = self._plan, self._plan.core.code, self.i.payload, self._plan.syndrome_delay
@@ -127,13 +136,17 @@ class Syndromes(Part):
                 "what a beat adds to each cell",
                 delay=plan.network_delay,
             )
-        terms = delayed(m, terms, delay - plan.network_delay, "terms")
+        # A cell whose root a word's code lacks takes in nothing, and stays zero.
+        firsts = sorted({plan.core.formats.unused_roots(checks)[0] for checks in plan.core.formats.checks})
+        taken = {first: self._gated(m, terms, first) for first in firsts[:-1]}
+        taken[firsts[-1]] = delayed(m, terms, delay - plan.network_delay, "terms")
         early = max(0, delay - 1)  # the cells have the last register themselves
         step = delayed(m, self.i.valid, early, "valid", reset=True)
         lasts = taps(m, i.last, delay, "last", reset=True)
 
         totals = []
-        for indices in groups(range(code.checks), ports.CELLS_A_MODULE):
+        runs = [(range(start, stop), taken[start]) for start, stop in pairwise([*firsts, code.checks])]
+        for indices, terms in ((part, own) for run, own in runs for part in groups(run, ports.CELLS_A_MODULE)):
             first, end = indices[0], indices[-1]
             m.submodules[f"s{first}to{end}"] = cells = Cells(plan, indices, one_term=one_term)
             term = terms if one_term else terms[first * basis.bits : (end + 1) * basis.bits]

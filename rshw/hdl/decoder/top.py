@@ -1,11 +1,13 @@
 # amaranth: UnusedElaboratable=no
 """The decoder.
 
-                                        ┌ collector ┐ (erasures)
-    i ─ intake ─┬─ (deinterleaver) ─────┴ syndromes ┴─ euclid ─ chien ─┬─ forney ─┬─ verdict ─┐
-                │                                                      └──────────┘           │
-                └─ buffer ◂───────────────────────────────────────────────────────────────────┘
-                     └─ skid ─ o
+                                                 ┌ (collector) ┐
+    i ─ (formatter) ─ intake ─┬─ (deinterleaver) ┴─ syndromes ─┴─ euclid ─ chien ─┬─ forney ─┬─ verdict ─┐
+                              │                                                   └──────────┘           │
+                              └─ buffer ◂──────────────────────────────────────────────── (census) ◂─────┘
+                                   └─ skid ─ o
+
+In brackets are the stages that come with `runtime`, `interleave`, `erasures` and `statistics`.
 
 The syndrome cells, the Euclid array, the search and the output each work on a different word at once.
 A compact decoder has one small engine in place of everything between the intake and the buffer.
@@ -17,13 +19,15 @@ from amaranth.hdl import EnableInserter, Module, Signal
 from amaranth.lib.wiring import connect, flipped
 
 from rshw.core.compact import CompactPlan
-from rshw.core.plans import plan_of
 from rshw.core.description import Core
+from rshw.core.plans import plan_of
+from rshw.core.runtime import RuntimePlan
 from rshw.hdl import streams
 from rshw.hdl.base import CoreComponent, describe
 from rshw.hdl.compact.engine import Engine
 from rshw.hdl.decoder import ports
 from rshw.hdl.decoder.buffer import Buffer
+from rshw.hdl.decoder.census import Census
 from rshw.hdl.decoder.chien import Chien
 from rshw.hdl.decoder.cut_through import CutThroughBuffer, Throttle
 from rshw.hdl.decoder.deinterleaver import Deinterleaver
@@ -38,6 +42,8 @@ from rshw.hdl.decoder.verdict import Verdict
 from rshw.hdl.parts.notes import noted
 from rshw.hdl.parts.ram import Reading
 from rshw.hdl.parts.skid import Skid
+from rshw.hdl.runtime.formatter import with_format
+from rshw.hdl.runtime.intake import RuntimeIntake
 from rshw.hdl.streams import feed
 from rshw.model.code import Code
 
@@ -47,7 +53,7 @@ class Decoder(CoreComponent):
 
     `options` are those of the command line, with `_` for `-`. The payload of `i` has `data` and `last`, and
     `erased` with erasures. That of `o` has `data`, `last`, `failed` and `count`. With several lanes both have
-    `keep`, and every field but `last` has a part for each lane, lane 0 lowest.
+    `keep`, and every field but `last` has a part for each lane, lane 0 lowest. docs/python.md has the rest.
     """
 
     def __init__(self, code: Code | Core | str | None = None, **options: Any) -> None:
@@ -109,7 +115,7 @@ class Decoder(CoreComponent):
     def wired(self) -> tuple[Module, list[Reading]]:
         core, plan = self.core, self._plan
         m = Module()
-        m.submodules.intake = intake = Intake(plan)
+        m.submodules.intake = intake = RuntimeIntake(plan) if isinstance(plan, RuntimePlan) else Intake(plan)
         buffer = (CutThroughBuffer if core.cut_through else HoldingBuffer)(plan)
         if core.compact:
             m.submodules.engine = engine = self._stages[0]
@@ -117,15 +123,22 @@ class Decoder(CoreComponent):
             with_ram = [engine]
         else:
             with_ram = self._pipeline(m, intake.o, buffer)
+        corrections = self._stages[-1].o
+        if core.statistics:
+            m.submodules.census = census = Census(plan)
+            feed(m, intake.o, census.received)
+            feed(m, corrections, census.i)
+            corrections, with_ram = census.o, [*with_ram, census]
         m.submodules.word_buffer = buffer
-        feed(m, self._stages[-1].o, buffer.corrections)
+        feed(m, corrections, buffer.corrections)
         feed(m, intake.o, buffer.received)
         m.d.comb += [intake.busy.eq(buffer.busy), buffer.filling.eq(intake.slot)]
 
         top = Module()
+        given = with_format(top, core, flipped(self.i)).o if core.runtime else flipped(self.i)
         top.submodules.pipeline = EnableInserter(self._moving)(m) if core.cut_through else m
         top.submodules.skid = skid = Skid(streams.decoder_output(core))
-        connect(top, flipped(self.i), intake.i)
+        connect(top, given, intake.i)
         connect(top, buffer.o, skid.i)
         connect(top, skid.o, flipped(self.o))
         if core.cut_through:

@@ -7,9 +7,11 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import ports
+from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.logic import add_up, at_least, count_ones, split
 from rshw.hdl.parts.notes import Part, Record, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, held, relayed
+from rshw.hdl.runtime.rebase import rebased
 
 
 class Tally(Part):
@@ -63,17 +65,18 @@ class Expectation(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, checks = self._plan, self._plan.core.code.checks
+        plan = self._plan
         # The summary is first held as it is, since the array has no time left to work on it.
         summary = held(m, self.summary, self.solved, "held")
-        twice = (checks + summary.erased - summary.slack)[: 1 + plan.core.count_bits]
+        shape = Shape(plan, summary.tag)
+        twice = (shape.by_checks(int) + summary.erased - summary.slack)[: 1 + plan.core.count_bits]
         twice = named(m, twice, "twice_roots", "twice the roots that are due")
         notes(twice).unread = "the sum is halved"
         notes(summary).unread = "a count has fewer bits"
         due = Signal.like(self.expected, name="due")
         m.d.comb += [
             due.roots.eq(twice[1:]),
-            due.hopeless.eq(summary.slack[-1] | at_least(summary.erased, checks + 1)),
+            due.hopeless.eq(summary.slack[-1] | shape.by_checks(lambda checks: at_least(summary.erased, checks + 1))),
             due.tag.eq(summary.tag),
         ]
         notes(due).dispensable = True
@@ -112,10 +115,24 @@ class Verdict(Part):
         m.d.comb += [tally.flags.eq(flags), tally.restart.eq(restart)]
         return tally.total
 
+    def _row(self, m: Module, shape: Shape, firsts: Value) -> Value:
+        forwards = self._plan.core.cut_through
+        note = "out_row" + ", which counts down as the search runs backwards" * (not forwards)
+        row = register(len(self.o.payload.row), "row", note)
+        restarted = delayed(m, firsts, 1, "restart", "the counts restart")
+        m.d.sync += row.eq(Mux(restarted, 0, row + 1) if forwards else Mux(restarted, shape.top, row - shape.depth))
+        return row
+
+    def _errors(self, m: Module, tag: Any) -> Value:
+        wait, changes = self._plan.verdict_delay - self._plan.forney_delay, len(tag.other_basis)
+        errors = delayed(m, self.errors, wait - changes, "errors", "the error values")
+        errors = rebased(m, self._plan.core.code, errors, tag.other_basis, inwards=False)
+        return delayed(m, errors, changes, "in_own_basis", "the error value, in its word's basis")
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, core, i, o = self._plan, self._plan.core, self.i.payload, self.o.payload
-        depth, wait = core.link.interleave, plan.verdict_delay - plan.tally_delay - 1
+        wait = plan.verdict_delay - plan.tally_delay - 1
 
         firsts = delayed(m, i.first, wait + plan.tally_delay - 1, "first", reset=True)
         roots = changed = self._tally(m, "roots", delayed(m, i.root, wait, "root"), firsts)
@@ -127,20 +144,14 @@ class Verdict(Part):
         m.d.comb += [expectation.solved.eq(self.solved.valid), expectation.summary.eq(self.solved.payload.summary)]
         expected = expectation.expected
 
-        if not core.cut_through:
-            row = register(len(o.row), "row", "out_row, which counts down as the search runs backwards")
-            top = expected.tag.last_beat if core.link.variable_length else (plan.word_beats - 1) * depth
-            restarted = delayed(m, firsts, 1, "restart", "the counts restart")
-            m.d.sync += row.eq(Mux(restarted, top, row - depth))
-            m.d.comb += o.row.eq(row)
-
-        passed_on = ["bad"] if core.cut_through else ["slot", "word", *["doubt"] * bool(core.frame_cycles)]
+        if core.statistics or not core.cut_through:
+            m.d.comb += o.row.eq(self._row(m, Shape(plan, expected.tag), firsts))
         failed = expected.tag.bad | expected.hopeless | (roots != expected.roots)
         m.d.comb += [
             self.o.valid.eq(delayed(m, self.i.valid, plan.verdict_delay, "valid", reset=True)),
             o.last.eq(delayed(m, i.last, plan.verdict_delay, "last", reset=True)),
-            o.errors.eq(delayed(m, self.errors, plan.verdict_delay - plan.forney_delay, "errors", "the error values")),
-            *(o.tag[name].eq(delayed(m, expected.tag[name], 1, name)) for name in passed_on),
+            o.errors.eq(self._errors(m, expected.tag)),
+            *(o.tag[name].eq(delayed(m, expected.tag[name], 1, name)) for name in ports.passed_on(plan)),
             o.failed.eq(delayed(m, failed, 1, "failed", "the word fails if the search ends here")),
             o.count.eq(Mux(o.failed, 0, delayed(m, changed, 1, "count", "the symbols changed so far"))),
         ]

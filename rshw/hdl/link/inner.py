@@ -28,6 +28,7 @@ class Inner(Part):
             "o": (Out(members["o"].signature), "a symbol is offered"),
             "corrected": NEWS["corrected"],
             "lost": (Out(1), "an upset cost data"),
+            "cfg_error": (Out(int("cfg_error" in members)), "pulses for settings that are out of range"),
         }
         diagram = component.diagram.replace("s_axis", "    in").replace("m_axis", "out")
         super().__init__(ports, core=component.core, diagram=indent(diagram, "    "), overview=component.overview)
@@ -39,5 +40,6 @@ class Inner(Part):
         notes(component.i.payload).dispensable = notes(component.o.payload).dispensable = True
         connect(m, flipped(self.i), component.i)
         connect(m, component.o, flipped(self.o))
+        m.d.comb += self.cfg_error.eq(getattr(component, "cfg_error", 0))
         gather_news(m, self, list(with_ram))
         return m

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.receiver import ReceiverPlan
@@ -11,6 +11,7 @@ from rshw.hdl.link.stepped import NEWS, DelayLine, Stepped, gather_news
 from rshw.hdl.parts.logic import at_least, lookup, split
 from rshw.hdl.parts.notes import Part, Record, named, noted, notes, register
 from rshw.hdl.parts.pipeline import delayed, timer
+from rshw.hdl.runtime.frames import frame_format
 from rshw.model.coding.channel import AMPLITUDE
 from rshw.model.coding.convolutional import encoded_marker
 from rshw.model.coding.pairing import DECISION_DELAY, Limits, PairingSearch, sizes
@@ -32,6 +33,10 @@ def soft_pair(plan: ReceiverPlan) -> Record:
 
 def _finding(plan: ReceiverPlan) -> Record:
     return Record(errors=(range(encoded_marker(plan.channel).size // 2 + 1), "its wrong symbols"), pairing=PAIRING)
+
+
+def _length(plan: ReceiverPlan) -> tuple[Any, str]:
+    return In(frame_format(plan.core)["length"].shape), "the symbols in a block"
 
 
 def _fit(pairs: int) -> Record:
@@ -107,8 +112,8 @@ class Chooser(Part):
     title = "pairing_chooser"
 
     def __init__(self, plan: ReceiverPlan) -> None:
-        self._limits, self._frame_bits = Limits.of(plan.channel), 8 * plan.frame_bytes
-        ports = {"found": (In(_finding(plan)), ""), "chosen": (Out(PAIRING), "")}
+        self._limits, self._plan = Limits.of(plan.channel), plan
+        ports = {"found": (In(_finding(plan)), ""), "length": _length(plan), "chosen": (Out(PAIRING), "")}
         super().__init__(ports, limits=self._limits)
 
     def elaborate(self, platform: Any) -> Module:
@@ -118,7 +123,10 @@ class Chooser(Part):
         primed = delayed(m, Cat(1), DECISION_DELAY - 1, "primed", "the stream has begun", reset=True)
         accepted = named(m, primed & (errors <= limit), "accepted", "a marker is found")
         restart = noted(Signal(name="restart"), "a marker is taken")
-        due = timer(m, restart, self._frame_bits - 1, "frame").last
+        more: Any = 8 * self._plan.frame_bytes - 1
+        if len(self.length):
+            more = Cat(Const(7), self.length + len(self._plan.channel.marker) - 1)[: more.bit_length()]
+        due = timer(m, restart, more, "frame").last
         in_step = due & (self.found.pairing == self.chosen) & ~at_least(errors, limits.due + 1)
         in_step = named(m, in_step, "in_step", "it is where one was due, in the same pairing")
         m.d.comb += restart.eq(accepted | in_step)
@@ -143,7 +151,12 @@ class Pairing(Stepped):
     def __init__(self, plan: ReceiverPlan) -> None:
         self._plan, self.delay = plan, PairingSearch.delay(plan.channel)
         ports = {"symbols": (In(16), "two channel symbols, the earlier lowest"), "pair": (Out(soft_pair(plan)), "")}
-        super().__init__({**ports, **NEWS}, delay=self.delay, amplitude=AMPLITUDE, soft_bits=plan.tuning.soft_bits)
+        super().__init__(
+            {**ports, "length": _length(plan), **NEWS},
+            delay=self.delay,
+            amplitude=AMPLITUDE,
+            soft_bits=plan.tuning.soft_bits,
+        )
         notes(self.symbols).unread = "they are finer than the weights"
 
     def _quantized(self, m: Module, beat: Record) -> Any:
@@ -172,6 +185,7 @@ class Pairing(Stepped):
         m.d.comb += [
             matcher.signs.eq(~Cat(self.symbols[7], self.symbols[15])),
             chooser.found.eq(matcher.best),
+            chooser.length.eq(self.length),
             line.given.eq(self._quantized(m, beat)),
         ]
         chosen, (first, second) = chooser.chosen, (line.late[side].as_value() for side in ("first", "second"))

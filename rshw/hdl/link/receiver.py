@@ -2,6 +2,7 @@
 """The receiver.
 
 i ─ entry ─ (pairing ─ viterbi) ─ (nrzm) ─ correlator ─ synchronizer ─ decoder ─ o
+      └──────────────────── (settings) ──────────────────────┘
 """
 
 from typing import Any
@@ -22,6 +23,7 @@ from rshw.hdl.link.synchronizer import Synchronizer
 from rshw.hdl.link.viterbi import Viterbi
 from rshw.hdl.parts.notes import Part, Record
 from rshw.hdl.parts.skid import Skid
+from rshw.hdl.runtime.frames import SettingsDelay
 from rshw.model.code import Code
 
 
@@ -32,21 +34,22 @@ class Entry(Part):
 
     def __init__(self, core: Core) -> None:
         super().__init__({
-            "i": (In(streams.channel(core)), "a beat is offered"),
+            "i": (In(streams.of_core(core)[0]), "a beat is offered"),
             "blocked_soon": (In(1), "no step may be made in the next cycle"),
             "step": (Out(1), "a step is made"),
             "beat": (Out(core.channel.beat_bits), "its beat"),
+            "cfg": (Out(streams.settings(core)), ""),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.skid = skid = Skid(
-            stream.Signature(Record(data=(len(self.beat), "as on the channel"))), is_input=True
+            stream.Signature(Record(data=(len(self.beat), "as on the channel"), cfg=self.cfg.shape())), is_input=True
         )
         streams.feed(m, self.i, skid.i)
         # It is the enable of most of the core, so it comes straight from a flip-flop.
         m.d.sync += self.step.eq(skid.valid_soon & ~self.blocked_soon)
-        m.d.comb += [skid.o.ready.eq(self.step), self.beat.eq(skid.o.payload.data)]
+        m.d.comb += [skid.o.ready.eq(self.step), self.beat.eq(skid.o.payload.data), self.cfg.eq(skid.o.payload.cfg)]
         return m
 
 
@@ -66,6 +69,8 @@ class Receiver(CoreComponent):
         self._correlator, self._synchronizer = Correlator(plan), Synchronizer(plan)
         names = ["entry", *self._inner_code, *["nrzm"] * core.channel.nrzm, "correlator", "synchronizer"]
         self.diagram = f"s_axis -> {' -> '.join(names)} -> decoder -> m_axis"
+        if core.runtime:
+            self.diagram += "\n\nsettings: brings each beat's settings to the synchronizer"
         self.overview = (
             "Up to the synchronizer everything moves by one step with each beat that comes in, and stands still "
             "otherwise. So the stream must go on for a while after a frame, with filler or noise, to bring it out."
@@ -108,6 +113,13 @@ class Receiver(CoreComponent):
             bits = nrzm.changes
         stages["correlator"] = correlator = self._correlator
         stages["synchronizer"] = synchronizer = self._synchronizer
+        with_ram = [*self._inner_code.values(), synchronizer]
+        if self.core.runtime:
+            stages["settings"] = settings = SettingsDelay(self._plan)
+            m.d.comb += [settings.cfg.eq(entry.cfg), synchronizer.format.eq(settings.format)]
+            if self._inner_code:
+                m.d.comb += pairing.length.eq(settings.early_length)
+                with_ram.append(settings)
         for name, stage in stages.items():
             m.submodules[name] = stage
             m.d.comb += stage.step.eq(entry.step)
@@ -122,4 +134,4 @@ class Receiver(CoreComponent):
         ]
         connect(m, synchronizer.o, decoder.i)
         connect(m, decoder.o, flipped(self.o))
-        return m, [*self._inner_code.values(), synchronizer, decoder]
+        return m, [*with_ram, decoder]

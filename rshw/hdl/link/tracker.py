@@ -11,17 +11,56 @@ from rshw.hdl.link.stepped import NEWS, DelayLine, gather_news
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import Part, Record, named, noted, register
 from rshw.hdl.parts.pipeline import taps, timer
+from rshw.hdl.runtime.frames import Lookahead, frame_format, surroundings
 from rshw.hdl.streams import DOUBT
 from rshw.model.coding.doubt import Doubt
+from rshw.model.coding.framing import NEAR
 from rshw.model.coding.sightings import score
-from rshw.model.coding.synchronizer import NEAR, State, firm_errors
+from rshw.model.coding.synchronizer import State, firm_errors
 
-FRAME = Record(
-    place=PLACE,
-    doubt=DOUBT,
-    marked=(1, "it has a marker of its own"),
-    sturdy=(1, "its marker is exact, or the next is in step"),
-)
+
+def frame_of(plan: ReceiverPlan) -> Record:
+    return Record(
+        place=PLACE,
+        doubt=DOUBT,
+        marked=(1, "it has a marker of its own"),
+        sturdy=(1, "its marker is exact, or the next is in step"),
+        format=frame_format(plan.core),
+    )
+
+
+class FixedLookahead(Part):
+    """Holds the markers of the last {plan.wait} bytes. Its delays are counted in bytes.
+
+    `coming` is the marker of the place that is judged next, and `early` the one that follows it. The other outputs are
+    for the place that is judged now.
+    """
+
+    title = "lookahead"
+
+    def __init__(self, plan: ReceiverPlan) -> None:
+        self._plan = plan
+        ports = {"newest": (In(sighting(plan)), ""), "clear": (In(1), "the newest marker is clear")}
+        super().__init__({**ports, **surroundings(plan), **NEWS}, plan=plan)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        plan = self._plan
+        m.submodules.frame_delay = line = DelayLine(
+            "frame_delay", self.newest.shape(), plan.frame_bytes - 1, protected=plan.core.flight
+        )
+        early, following = taps(m, self.newest, NEAR, "newest", reset=True)[-2:]
+        clears = taps(m, self.clear, 2 * NEAR, "clear", reset=True)
+        m.d.comb += [
+            line.given.eq(following),
+            self.coming.eq(line.late),
+            self.early.eq(early),
+            self.following.eq(following),
+            self.near.eq(Cat(clears).any()),
+            self.inner.eq(timer(m, clears[NEAR], plan.frame_bytes - 2, "inner").running),
+        ]
+        gather_news(m, self, [line])
+        return m
 
 
 class Lock(Part):
@@ -85,11 +124,12 @@ class Tracker(Part):
         self._plan = plan
         super().__init__({
             "newest": (In(sighting(plan)), ""),
-            "found": (Out(1), f"a frame begins in the byte that came {plan.frame_bytes + NEAR} ago"),
-            "frame": (Out(FRAME), ""),
+            "format": (In(frame_format(plan.core)), ""),
+            "found": (Out(1), f"a frame begins in the byte that came {plan.wait} ago"),
+            "frame": (Out(frame_of(plan)), ""),
             "locked": (Out(1), "the state is lock or flywheel"),
             **NEWS,
-        }, length=plan.frame_bytes + NEAR, tuning=plan.tuning)  # fmt: skip
+        }, length=plan.wait, tuning=plan.tuning)  # fmt: skip
 
     def _has(self, found: Any, errors: int) -> Value:
         """Whether a marker has at most so many wrong bits."""
@@ -98,29 +138,26 @@ class Tracker(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, tuning, frame = self._plan, self._plan.tuning, self.frame
-        m.submodules.frame_delay = line = DelayLine(
-            "frame_delay", self.newest.shape(), plan.frame_bytes - 1, protected=plan.core.flight
-        )
+        m.submodules.lookahead = view = (Lookahead if plan.core.runtime else FixedLookahead)(plan)
         m.submodules.lock = lock = Lock(plan)
-        early, following = taps(m, self.newest, NEAR, "newest", reset=True)[-2:]
+        coming, early, following, near, inner = view.coming, view.early, view.following, view.near, view.inner
         own = register(self.newest.shape(), "own", "the place's own marker", reset=0)
-        m.d.sync += own.eq(line.late)
-        m.d.comb += line.given.eq(following)
-
-        clear = named(m, self._has(self.newest, tuning.marker_errors), "clear", "the newest marker is clear")
-        clears = taps(m, clear, 2 * NEAR, "clear", reset=True)
-        inner = timer(m, clears[NEAR], plan.frame_bytes - 2, "inner").running
-        near = named(m, Cat(clears).any(), "near", "a clear marker is next to where the following one is due")
+        m.d.sync += own.eq(coming)
+        m.d.comb += [view.newest.eq(self.newest), view.clear.eq(self._has(self.newest, tuning.marker_errors))]
+        more: Any = plan.frame_bytes - 1
+        if plan.core.runtime:
+            m.d.comb += [view.newest_format.eq(self.format), frame.format.eq(view.format)]
+            more = (view.format.length + len(plan.channel.marker) - 1)[: more.bit_length()]
 
         def ahead(value: Value, name: str, note: str) -> Value:
             flag = register(1, name, note, reset=0)
             m.d.sync += flag.eq(value)
             return flag
 
-        own_clear = ahead(self._has(line.late, tuning.marker_errors), "own_clear", "the place's own marker is clear")
-        exact = ahead(self._has(line.late, 0), "exact", "it is exact")
+        own_clear = ahead(self._has(coming, tuning.marker_errors), "own_clear", "the place's own marker is clear")
+        exact = ahead(self._has(coming, 0), "exact", "it is exact")
         paired = ahead(
-            self._has(early, tuning.lock_errors) & (early.place == line.late.place),
+            self._has(early, tuning.lock_errors) & (early.place == coming.place),
             "paired",
             "the following one is in step with it",
         )
@@ -128,9 +165,7 @@ class Tracker(Part):
         covered = register(1, "covered", "the marker after the last frame was in step", reset=0)
         was_exact = register(1, "was_exact", "the last frame's own marker was exact", reset=0)
         judged = noted(Signal(name="judged"), "a frame begins here, or is due")
-        due = named(
-            m, timer(m, judged, plan.frame_bytes - 1, "due").last & lock.state.any(), "due", "the last frame ends here"
-        )
+        due = named(m, timer(m, judged, more, "due").last & lock.state.any(), "due", "the last frame ends here")
 
         better = exact & paired & self._has(following, 0) & ~was_exact & ~due
         better = named(m, better, "better", "both markers are exact, and the last frame's was not")
@@ -160,5 +195,5 @@ class Tracker(Part):
             lock.confirmed.eq(confirmed),
             self.locked.eq(lock.state[1]),
         ]
-        gather_news(m, self, [line])
+        gather_news(m, self, [view])
         return m

@@ -31,6 +31,11 @@ def _ports(core: Core, made: stream.Signature | None = None) -> Ports:
     return {"i": (In(given), "a byte is offered"), "o": (Out(made or given), "a beat is offered")}
 
 
+def _pass_label(m: Module, stage: Any) -> None:
+    if "id" in stage.i.payload.shape().members:
+        m.d.comb += stage.o.payload.id.eq(stage.i.payload.id)
+
+
 class Marker(Part):
     """Puts the marker {marker} before each block. It begins only once the block's first symbol is there."""
 
@@ -51,6 +56,7 @@ class Marker(Part):
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += marking.eq(Mux(marking, index != count - 1, i.last))
             m.d.sync += index.eq(Mux(marking, index + 1, 0))
+        _pass_label(m, self)
         m.d.comb += [
             self.i.ready.eq(self.o.ready & ~marking),
             self.o.valid.eq(self.i.valid),
@@ -98,6 +104,7 @@ class InnerEncoder(Part):
         sent = named(m, g1, "g1", "the first symbol"), named(m, ~g2, "g2", "the second")
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += [index.eq(index + 1), state.eq(bits)]
+        _pass_label(m, self)
         m.d.comb += [
             self.i.ready.eq(self.o.ready & index.all()),
             self.o.valid.eq(self.i.valid),
@@ -147,4 +154,6 @@ class Transmitter(CoreComponent):
             connect(m, source, stage.i)
             source = stage.o
         connect(m, source, flipped(self.o))
+        if self.core.runtime:
+            m.d.comb += self.cfg_error.eq(self._stages["encoder"].cfg_error)
         return m, []

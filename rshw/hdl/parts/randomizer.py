@@ -6,8 +6,9 @@ from amaranth.hdl import Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.description import Core
+from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.networks import network
-from rshw.hdl.parts.notes import Part, register
+from rshw.hdl.parts.notes import Part, named, register
 from rshw.model.randomizer import RANDOMIZERS
 
 
@@ -19,16 +20,16 @@ class Randomizer(Part):
 
     title = "randomizer"
 
-    def __init__(self, core: Core) -> None:
-        self._sequence = sequence = RANDOMIZERS[core.link.randomizer]
+    def __init__(self, name: str, lanes: int) -> None:
+        self._sequence = sequence = RANDOMIZERS[name]
         ports = {
             "step": (In(1), "move on to the next beat"),
             "restart": (In(1), "with step: the next beat begins a block"),
-            "noise": (Out(8 * core.lanes), "what to add to the present beat"),
+            "noise": (Out(8 * lanes), "what to add to the present beat"),
         }
         recurrence = " + ".join(f"s[i + {tap}]" if tap else "s[i]" for tap in sequence.taps)
-        facts = {"name": core.link.randomizer, "start": sequence.start, "span": len(sequence.start)}
-        super().__init__(ports, used=8 * core.lanes, recurrence=recurrence, **facts)
+        facts = {"name": name, "start": sequence.start, "span": len(sequence.start)}
+        super().__init__(ports, used=8 * lanes, recurrence=recurrence, **facts)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -47,6 +48,16 @@ def noise(m: Module, core: Core, step: Value, last: Value) -> Value:
     """What to add to the present beat. It moves on with `step`, and restarts after a step with `last`."""
     if core.link.randomizer == "none":
         return Const(0, core.lanes * core.code.symbol_bits)
-    m.submodules.randomizer = unit = Randomizer(core)
+    m.submodules.randomizer = unit = Randomizer(core.link.randomizer, core.lanes)
     m.d.comb += [unit.step.eq(step), unit.restart.eq(last)]
     return unit.noise
+
+
+def chosen_noise(m: Module, choice: Value, step: Value, last: Value) -> Value:
+    """`noise` of a byte a beat, from the sequence whose number is `choice`. They all run, so none has to be started."""
+    units = {name: Randomizer(name, 1) for name in RANDOMIZERS} if len(choice) else {}
+    for name, unit in units.items():
+        m.submodules[f"{name}_sequence"], unit.title = unit, f"{name}_randomizer"
+        m.d.comb += [unit.step.eq(step), unit.restart.eq(last)]
+    sequences = [Const(0, 8 if units else 1), *(unit.noise for unit in units.values())]
+    return named(m, choose(sequences, choice), "noise", "what the block's randomizer adds to this symbol")

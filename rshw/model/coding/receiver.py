@@ -112,5 +112,7 @@ def decode_frames(framing: Framing, frames: Sequence[Frame]) -> list[DecodedBloc
         decoded = decode_blocks(replace(link, keep_parity=True), [frame.block for frame in run])
         for frame, (data, counts) in zip(run, decoded, strict=True):
             good = fits and not vetoed(frame.doubt, data != randomized(link, frame.block), counts, edge)
-            results.append(DecodedBlock(data[: link.output_length(len(data))], counts) if good else failed(link, frame.block))
+            results.append(
+                DecodedBlock(data[: link.output_length(len(data))], counts) if good else failed(link, frame.block)
+            )
     return results

@@ -95,7 +95,7 @@ class Synchronizer:
             return
         marked = fresh or self._covered
         self._place = tuple(own_place) if fresh else self._place
-        confirmed, inner = next_score > 0 and tuple(next_place) == self._place, clear[1 : length].any()
+        confirmed, inner = next_score > 0 and tuple(next_place) == self._place, clear[1:length].any()
         if marked or confirmed or (self._state == State.FLYWHEEL and not inner):
             near = clear[length - NEAR : length + NEAR + 1].any()
             firm = next_score >= self._firm and not inner
@@ -112,7 +112,9 @@ class Synchronizer:
         block = (((pairs[:-1] << 8 | pairs[1:]) >> 7 - offset ^ 255 * inverted) & 255).astype(np.uint16)
         flat = (link.randomizer != "none" or not marked) and is_flat(block)
         if strong or not (self._pending and self._pending.strong):
-            self._pending = _Candidate(frame._replace(block=block, doubt=Doubt.REJECTED if flat else frame.doubt), strong)
+            self._pending = _Candidate(
+                frame._replace(block=block, doubt=Doubt.REJECTED if flat else frame.doubt), strong
+            )
 
     def _move_on(self, fresh: bool, confirmed: bool) -> None:
         """`count` has the markers in step while checking, and the missing ones in the flywheel."""
