@@ -11,7 +11,7 @@ from rshw.cli.terminal import progress_bar, say
 from rshw.core.options import Options, channel_from, core_from, link_from
 from rshw.engines.base import Engine
 from rshw.engines.link import LinkEngine
-from rshw.engines.select import open_engine, open_link
+from rshw.engines.select import for_engine, open_engine, open_link
 from rshw.errors import RshwError, Stopped
 from rshw.files.blocks import Layout
 from rshw.files.channel import FORMATS
@@ -47,7 +47,7 @@ def layout_from(args: Namespace, options: Options, skip: int = 0) -> Layout:
 
 def _engine(name: str, options: Options) -> Engine | LinkEngine:
     if options.get("receiver") or options.get("transmitter"):
-        return open_link(name, core_from(options))
+        return open_link(name, core_from(for_engine(name, options)))
     return open_engine(name, options)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rshw.core.description import Core
 from rshw.core.sidebands import sidebands
-from rshw.model.link import DecodedBlock, Symbols
+from rshw.model.link import DecodedBlock, Link, Symbols
 
 #: Records with `data` and `user` for each lane, a `keep` bit for each lane, `last`, and each sideband by its port.
 Beats = NDArray[np.void]
@@ -99,8 +99,13 @@ def statuses(core: Core, block: DecodedBlock) -> Symbols:
     return by_symbol(core, [1 if count < 0 else count << 1 for count in block.counts], len(block.data))
 
 
-def counts_of(core: Core, users: Symbols) -> tuple[int, ...]:
+def counts_of(link: Link, users: Symbols) -> tuple[int, ...]:
     """A block's counts, from the status of the last symbol of each codeword. One that has none has failed."""
-    depth = core.link.interleave
+    depth = link.interleave
     fields = [int(users[word::depth][-1]) if word < len(users) else 1 for word in range(depth)]
     return tuple(-1 if field & 1 else field >> 1 for field in fields)
+
+
+def decoded_blocks(link: Link, beats: Beats) -> list[DecodedBlock]:
+    blocks = zip(from_beats(beats), from_beats(beats, "user"), strict=True)
+    return [DecodedBlock(data, counts_of(link, users)) for data, users in blocks]

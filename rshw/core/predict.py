@@ -34,7 +34,7 @@ class WordModel(NamedTuple):
 
 
 def word_model(plan: Plan, own: Code, word: Symbols, erased: Flags) -> WordModel:
-    """One derandomized codeword's way through the stages. Its `own` code is the core's, unless that is set at run time."""
+    """One derandomized codeword's way through the stages. Its `own` code may have been set at run time."""
     core, code, unused = plan.core, plan.core.code, plan.core.formats.unused_roots(own.checks)
     basis, centre = datapath(plan)
     coordinates = np.argsort(basis.element)

@@ -69,13 +69,15 @@ class ReceiverPlan:
         marker_end = (start + bit_delay(self.channel)) * self.channel.bits_a_beat + 8 * len(self.channel.marker) - 1
         return step_of(self.channel, marker_end // 8 + self.wait + 1)
 
+    def flush_for(self, length: int) -> int:
+        """The beats after a frame with a block of this length that are enough to bring it out, in any alignment."""
+        return self._handing_step(8) + 1 - 8 * (len(self.channel.marker) + length) // self.channel.bits_a_beat
+
     @property
     def flush_beats(self) -> int:
-        """The beats after a frame that are enough to bring it out, in any alignment and format."""
-        shortest = (
-            len(self.channel.marker) + min(self.core.formats.checks) + 1 if self.core.runtime else self.frame_bytes
-        )
-        return self._handing_step(8) + 1 - 8 * shortest // self.channel.bits_a_beat
+        """The same for any frame."""
+        core = self.core
+        return self.flush_for(min(core.formats.checks) + 1 if core.runtime else core.link.block_length)
 
     @property
     def latency(self) -> int:

@@ -1,7 +1,7 @@
 """The cycle in which each beat enters and leaves a core, under any pattern of stalls.
 
-Cycle 0 is the first after the core leaves reset. Timing depends on the blocks' lengths and formats, never on their data, but for
-where a receiver finds its frames.
+Cycle 0 is the first after the core leaves reset. Timing depends on the blocks' lengths and formats, never on their
+data, but for where a receiver finds its frames.
 """
 
 from collections import deque

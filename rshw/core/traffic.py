@@ -105,7 +105,7 @@ def _labelled(rng: np.random.Generator, core: Core, traffic: Traffic) -> Traffic
 def random_traffic(
     rng: np.random.Generator, core: Core, count: int, *, runts: bool = True, whole: bool = False
 ) -> Traffic:
-    """`count` blocks. With `runts`, about one in twelve is cut short. `whole` ones all have the built format's length."""
+    """`count` blocks. With `runts`, about one in twelve is cut short. `whole` ones have the built format, uncut."""
     if core.receiver:
         sent = random_traffic(rng, core.inner, count, runts=False, whole=whole)
         pieces = clean_pass(core, sent.blocks) if whole or not runts else rough_pass(rng, core, sent.blocks)

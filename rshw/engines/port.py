@@ -7,9 +7,10 @@ import numpy as np
 import serial
 
 from rshw.core.description import Core
-from rshw.core.options import TUNING_OPTIONS
+from rshw.engines.identity import held_core
 from rshw.errors import RshwError
 from rshw.hdl.board import protocol
+from rshw.model.formats import Settings
 
 #: Seconds of silence, beyond the time on the wire, before a request is sent again.
 TIMEOUT = 1.0
@@ -24,23 +25,17 @@ def _crc(data: Sequence[int]) -> int:
     return protocol.CRC.compute(byte & 0x7F for byte in data)
 
 
-def _shown(key: str, value: int) -> str:
-    choices = protocol.CHOICES.get(key, ())
-    return (
-        choices[value] if value < len(choices) else hex(value) if key.startswith(("field", "asm byte")) else str(value)
-    )
-
-
 def statuses(numbers: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Those of a decoder's reply, as on `m_axis_tuser`."""
     return counts << 1 | (numbers & protocol.MARKED != 0)
 
 
 class BoardPort:
-    """`port` may end in `@BAUD`. The board must hold a core that behaves as `core` does."""
+    """`port` may end in `@BAUD`. The board must hold a core that behaves as `core` does. That is `held`."""
 
     def __init__(self, core: Core, port: str) -> None:
-        self._core, self._sequence = core, 0
+        self._core = core = core.fixed(core.link)
+        self._sequence = 0
         #: About the most bytes in a reply whose size is not known.
         self._longest = 9 * (len(core.channel.marker) + core.link.block_length) * bool(core.channel.marker)
         self._name, _, baud = port.partition("@")
@@ -51,37 +46,14 @@ class BoardPort:
         except (serial.SerialException, ValueError) as error:
             raise RshwError(f"cannot open the serial port {self._name}: {error}") from None
         try:
-            self._identify()
+            reply = np.reshape(self._ask(protocol.IDENTIFY, []), (-1, 2)) @ (128, 1)
+            self.held = held_core(core, self._name, reply.tolist())
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
         self._port.close()
-
-    def _identify(self) -> None:
-        reply = self._ask(protocol.IDENTIFY, [])
-        version, passed, *facts = (np.reshape(reply, (-1, 2)) @ (128, 1)).tolist()
-        if version not in (protocol.VERSION, protocol.LINK_VERSION):
-            raise RshwError(f"the board speaks protocol {version}, not {protocol.version(self._core)}: build it again")
-        if version != protocol.version(self._core):
-            held = "a decoder: build it with" if version == protocol.VERSION else "a receiver: build it without"
-            raise RshwError(f"the board on {self._name} holds {held} --receiver")
-        if not passed:
-            raise RshwError(f"the board on {self._name} failed its self-test")
-        wanted = protocol.identity(self._core)
-        board = dict(zip(wanted, facts, strict=True))
-        # What does not change the results may differ.
-        free = {"lanes", "flight", *["erasures"] * (not self._core.erasures)}
-        free |= {"keep_parity", "cut_through", *TUNING_OPTIONS} if self._core.encoder else set()
-        differences = [
-            f"{key.replace('_', '-')} {_shown(key, board[key])}, not {_shown(key, value)}"
-            for key, value in wanted.items()
-            if key not in free and board[key] != value
-        ]
-        if differences:
-            held = f"RS({board['n']},{board['k']})"
-            raise RshwError(f"the board on {self._name} holds another code or link, {held}: {'; '.join(differences)}")
 
     def _ask(self, command: int, numbers: Sequence[int], size: int | None = None) -> list[int]:
         """The bytes of the reply's payload, which must be `size` many if that is given."""
@@ -125,7 +97,12 @@ class BoardPort:
         """The reply's numbers, which must be `length` many if that is given, and in a decoder's the count of each."""
         numbers, width = symbols.astype(int), 3 if command == protocol.DECODE else 2
         numbers[-1] |= protocol.LAST
-        reply = np.array(self._ask(command, numbers.tolist(), length and width * length), np.uint16)
+        settings, link = Settings.of(self._core.link), self._core.link
+        if command == protocol.DECODE and link.variable_length and link.decodable(len(symbols)):
+            settings = settings._replace(n=len(symbols))
+        reply = np.array(
+            self._ask(command, [*settings * self.held.runtime, *numbers.tolist()], length and width * length), np.uint16
+        )
         if len(reply) % width or not len(reply):
             raise RshwError(f"the reply from {self._name} has {len(reply)} bytes, which are not whole symbols")
         rows = reply.reshape(-1, width)

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from rshw.core.beats import Beats, counts_of, from_beats, to_beats
+from rshw.core.beats import Beats, decoded_blocks, from_beats
 from rshw.core.description import Core
 from rshw.core.timing import cycles_per_block, latency, output_length
+from rshw.core.traffic import Traffic
 from rshw.engines.base import Engine
 from rshw.errors import RshwError
 from rshw.model.link import DecodedBlock, Flags, Symbols
@@ -22,7 +23,7 @@ class RtlEngine(Engine):
 
     def _run(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None) -> Beats:
         core = self._core
-        beats = to_beats(core, blocks, erased)
+        beats = Traffic(list(blocks), None if erased is None else list(erased)).beats(core)
         if not len(beats):
             return beats
         wanted = sum(core.beats(output_length(core, len(block))) for block in blocks)
@@ -36,9 +37,7 @@ class RtlEngine(Engine):
     def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
         if self._core.encoder or (erased is not None and not self._core.erasures):
             raise RshwError("this core is no decoder" + " with --erasures" * (erased is not None))
-        beats = self._run(blocks, erased)
-        results = zip(from_beats(beats), from_beats(beats, "user"), strict=True)
-        return [DecodedBlock(data, counts_of(self._core, users)) for data, users in results]
+        return decoded_blocks(self._core.link, self._run(blocks, erased))
 
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
         if not self._core.encoder:

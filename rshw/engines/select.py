@@ -9,9 +9,14 @@ from rshw.errors import unknown
 _NAMES = ("model", "rtl", "serial:PORT")
 
 
+def for_engine(name: str, options: Options) -> Options:
+    """A board says itself which formats it takes, so its manifest may be given with the flags of any of them."""
+    return {**options, "runtime": None, "runtime_checks": None} if name.startswith("serial:") else options
+
+
 def open_engine(name: str, options: Options) -> Engine:
     """The engine `model`, `rtl` or `serial:PORT`, for bare blocks. Only the one that is asked for is imported."""
-    options = {key: value for key, value in options.items() if key not in CHANNEL_OPTIONS}
+    options = {key: value for key, value in for_engine(name, options).items() if key not in CHANNEL_OPTIONS}
     if name == "model":
         from rshw.engines.model import ModelEngine
 

@@ -28,7 +28,7 @@ class SerialEngine(Engine):
         for index, block in enumerate(blocks):
             marked = block | (0 if erased is None else erased[index] * protocol.MARKED)
             numbers, counts = self._port.send(protocol.DECODE, marked, self._core.link.output_length(len(block)))
-            results.append(DecodedBlock(numbers & _SYMBOL, counts_of(self._core, statuses(numbers, counts))))
+            results.append(DecodedBlock(numbers & _SYMBOL, counts_of(self._core.link, statuses(numbers, counts))))
         return results
 
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:

@@ -11,6 +11,7 @@ from rshw.engines.port import BoardPort, statuses
 from rshw.errors import RshwError
 from rshw.hdl.board import protocol
 from rshw.model.coding.lines import Bits
+from rshw.model.coding.synchronizer import Frame
 from rshw.model.link import DecodedBlock, Symbols
 
 
@@ -20,23 +21,23 @@ class SerialLink(LinkEngine):
     batch_symbols = 1 << 12
 
     def __init__(self, core: Core, port: str) -> None:
-        super().__init__(core)
         self._port = BoardPort(core, port)
+        super().__init__(self._port.held, core.link)
 
     def close(self) -> None:
         self._port.close()
 
-    def receive(self, beats: Symbols) -> list[DecodedBlock]:
-        link, width = self.core.link, self.core.channel.beat_bits // 8
+    def _decoded(self, beats: Symbols, frames: list[Frame]) -> list[DecodedBlock]:
+        link, width = self.link, self.core.channel.beat_bits // 8
         data, most = beats.astype(f"<u{width}").view(np.uint8).astype(np.uint16), link.block_length // width * width
-        length, frames = link.output_length(link.block_length), []
+        length, results = link.output_length(link.block_length), []
         for start in range(0, len(data), most):
             numbers, counts = (each[:-1] for each in self._port.send(protocol.DECODE, data[start : start + most]))
             if len(numbers) % length:
                 raise RshwError(f"the board gave {len(numbers)} symbols, which are not whole frames of {length}")
             rows = zip(numbers.reshape(-1, length), statuses(numbers, counts).reshape(-1, length), strict=True)
-            frames += [DecodedBlock(symbols & 255, counts_of(self.core, users)) for symbols, users in rows]
-        return frames
+            results += [DecodedBlock(symbols & 255, counts_of(link, users)) for symbols, users in rows]
+        return results
 
     def transmit(self, messages: Sequence[Symbols]) -> list[Bits]:
         return [np.unpackbits(self._port.send(protocol.ENCODE, each)[0][:-1].astype(np.uint8)) for each in messages]

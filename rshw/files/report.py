@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Sequence
 from typing import BinaryIO
 
+import numpy as np
+
 from rshw.files.blocks import Skipped
 from rshw.files.inner import ChannelLog, Lock
 
@@ -18,6 +20,8 @@ class Report:
 
     def __init__(self, file: BinaryIO | None = None) -> None:
         self.totals = dict.fromkeys(("blocks", "clean", "corrected", "failed", "symbols_changed", "skipped", "lost"), 0)
+        #: The channel's bits that were changed from 0 to 1 and from 1 to 0. They are counted only for a file.
+        self.changed_bits = np.zeros(2, np.int64) if file else None
         self.shown: list[Skipped] = []
         self._file = file
         self._skipped = tempfile.SpooledTemporaryFile(1 << 16)
@@ -75,6 +79,8 @@ class Report:
 
     def finish(self) -> None:
         lists, totals = {"skipped": self._skipped}, dict[str, float | None](self.totals)
+        if self.changed_bits is not None:
+            totals |= dict(zip(("bits_set", "bits_cleared"), self.changed_bits.tolist(), strict=True))
         if log := self.channel:
             lists["locks"] = self._history
             totals |= {"channel_symbols": log.symbols, "channel_errors": log.wrong, "channel_ber": log.error_rate}

@@ -15,6 +15,7 @@ from rshw.files.hextext import looks_like_hex
 from rshw.files.report import Report
 from rshw.files.shifts import ShiftWatch
 from rshw.files.streams import Source
+from rshw.model.bulk import changed_bits
 from rshw.model.coding.convolutional import Sender
 from rshw.model.coding.lines import Bits
 from rshw.model.link import DecodedBlock, Flags, Symbols
@@ -82,7 +83,10 @@ class Job:
 
         def work(blocks: list[Symbols], flags: list[Flags]) -> None:
             results = engine.decode(blocks, flags if mask else None)
-            self._write(results if self.layout.marker else self.shifts.checked(blocks, results))
+            results = results if self.layout.marker else self.shifts.checked(blocks, results)
+            if self.report.changed_bits is not None:
+                self.report.changed_bits += changed_bits(self.layout.link, blocks, results).sum(axis=(0, 1))
+            self._write(results)
 
         log = self.report.watch_channel() if self.layout.convolutional else None
         self._run(self.layout.blocks(self.source, erasures=bool(mask), log=log), work, engine.batch_symbols, mask)
@@ -105,6 +109,7 @@ class Job:
             yield receiver.flush()
 
         for frames in batches():
+            self.report.changed_bits = receiver.changed_bits
             self._write(frames)
             self._written(len(frames))
         if not self.report.words:

@@ -10,6 +10,7 @@ from rshw.core.beats import input_length
 from rshw.core.description import Core
 from rshw.core.sidebands import setting_meanings
 from rshw.hdl.parts.notes import Record
+from rshw.model.formats import Settings
 
 #: What a receiver tells its decoder with a block's last beat.
 DOUBT = (2, "the frame's position: 0 sure, 1 unconfirmed, 2 unconfirmed with a marker just out of step, 3 rejected")
@@ -37,6 +38,11 @@ def settings(core: Core) -> Record:
     """The `cfg_` ports."""
     meanings = zip(setting_meanings(core).items(), core.formats.widths, strict=True)
     return Record(**{name: (bits, meaning) for (name, meaning), bits in meanings if bits and core.runtime})
+
+
+def built_settings(core: Core) -> Const:
+    values, record = Settings.of(core.link)._asdict(), settings(core)
+    return Const.cast(record.const({name: values[name] for name, _ in record}))
 
 
 def symbols(core: Core, **more: Any) -> stream.Signature:

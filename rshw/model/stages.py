@@ -22,7 +22,7 @@ def syndrome_cells(code: Parameters, positions: Integers, *, reused: bool = Fals
 
 def inverse_locators(code: Parameters, positions: Integers, erased: Flags) -> Symbols:
     """For each word, those of its erasures from the last to the first, then zeros: n − k + 1 in all."""
-    backwards = np.where(erased, _powers(code, [-1], positions), 0)[:, ::-1]
+    backwards = np.pad(np.where(erased, _powers(code, [-1], positions), 0)[:, ::-1], ((0, 0), (0, code.checks)))
     order = np.argsort(backwards == 0, axis=1, kind="stable")[:, : code.checks + 1]
     return np.take_along_axis(backwards, order, axis=1).astype(np.uint16)
 
@@ -52,8 +52,9 @@ def euclid_steps(
 ) -> Iterator[ArrayState]:
     """The registers after each of the n − k steps. `locators` are for an array with erasures.
 
-    During erasure steps `a` is not in use, and is not modelled. For a code with fewer check symbols, so many of the first
-    and of the last syndromes are `unused`. The first must be zero, and get no step. The last are shifted out.
+    During erasure steps `a` is not in use, and is not modelled. For a code with fewer check symbols, so many of the
+    first and of the last syndromes are `unused`. The first must be zero, and get no step. The last are only
+    shifted out.
     """
     mul, words, checks = vectors(code.field).mul, len(syndromes), code.checks
     degree = code.t if locators is None else checks

@@ -24,6 +24,9 @@ ONE_LANE = [
     {"flight": True, "triple_logic": True},
     LINK | {"receiver": True, "convolutional": True},
     LINK | {"receiver": True},
+    {"code": "ccsds", "interleave": 8, "runtime_checks": 16, "statistics": True, "id_bits": 4},
+    {"code": "ccsds", "interleave": 8, "runtime_checks": 16, "encoder": True},
+    LINK | {"receiver": True, "convolutional": True, "runtime_checks": 16},
     LINK | {"transmitter": True, "convolutional": True},
     {"flight": True, "triple_logic": True, "encoder": True, "code": "ccsds", "interleave": 5, "randomizer": "short"},
 ]
@@ -37,6 +40,16 @@ EXTREMES = [
     {"compact": True, "variable_length": True, "flight": True, "triple_logic": True},
     LINK | {"receiver": True, "convolutional": True, "flight": True, "watch_datapath": True, "soft_bits": 6},
     LINK | {"receiver": True, "convolutional": True, "flight": True, "triple_logic": True},
+    LINK | {"receiver": True, "runtime_checks": 16, "statistics": True, "flight": True, "triple_logic": True},
+    {
+        "code": "ccsds",
+        "interleave": 8,
+        "runtime_checks": 16,
+        "statistics": True,
+        "id_bits": 4,
+        "erasures": True,
+        "flight": True,
+    },
 ]
 
 
@@ -70,7 +83,17 @@ def test_everything_has_a_name_and_a_comment(options):
         assert UNEXPLAINED not in " ".join(text.replace("//", "").split()), name
 
 
-@pytest.mark.parametrize("options", [{}, {"flight": True}, {"encoder": True}, {"compact": True}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"flight": True},
+        {"encoder": True},
+        {"compact": True},
+        *(each for each in ONE_LANE if "runtime_checks" in each),
+    ],
+    ids=str,
+)
 def test_the_top_module_only_wires_the_stages_of_its_diagram(options):
     core = core_from(options)
     top, made = modules(options, "verilog")[core.name], export(core)

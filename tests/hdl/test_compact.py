@@ -9,7 +9,7 @@ from rshw import Code
 from rshw.checks.faults.upsets import run_campaign
 from rshw.core.options import core_from
 from rshw.core.style import Style
-from rshw.core.timing import Stalls, schedule
+from rshw.core.timing import Block, Stalls, schedule
 from rshw.engines.rtl import RtlEngine
 from tests.support import as_arrays, bench, check_core, every_syndrome, flags, random_code, small
 
@@ -50,7 +50,7 @@ def test_failure_is_exact_on_every_syndrome():
 
 
 def test_the_next_block_comes_in_while_one_is_decoded():
-    ins, outs = schedule(core_from(small(compact=True)), [15] * 2, Stalls())
+    ins, outs = schedule(core := core_from(small(compact=True)), [Block(15, core.link)] * 2, Stalls())
     assert ins == list(range(1, 31))
     assert ins[-1] < outs[0]
 

@@ -1,7 +1,8 @@
-"""The concatenated code by libfec alone, as an oracle."""
+"""Reed–Solomon codes and the concatenated code by libfec alone, as an oracle."""
 
 import ctypes
 import ctypes.util
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -14,6 +15,27 @@ def _pointer(array):
     return array.ctypes.data_as(ctypes.c_void_p)
 
 
+class _Code:
+    """In the wire's basis, by libfec's own tables."""
+
+    def __init__(self, library, handle, checks, dual):
+        self._library, self._handle, self._checks = library, handle, checks
+        tables = (np.array((ctypes.c_ubyte * 256).in_dll(library, name)) for name in ("Taltab", "Tal1tab"))
+        self._to_wire, self._from_wire = tables if dual else [np.arange(256, dtype=np.uint8)] * 2
+
+    def encode(self, message):
+        checks = np.zeros(self._checks, np.uint8)
+        self._library.encode_rs_char(self._handle, _pointer(self._from_wire[message]), _pointer(checks))
+        return np.append(message, self._to_wire[checks]).astype(np.uint16)
+
+    def decode(self, word):
+        """The word and its count, or -1. libfec may also count roots among the symbols that were not sent."""
+        elements = self._from_wire[word]
+        count = self._library.decode_rs_char(self._handle, _pointer(elements), None, 0)
+        good = 0 <= 2 * count <= self._checks and count == np.count_nonzero(self._to_wire[elements] != word)
+        return (self._to_wire[elements], count) if good else (word, -1)
+
+
 class Libfec:
     def __init__(self):
         if not (path := ctypes.util.find_library("fec")):
@@ -21,6 +43,13 @@ class Libfec:
         self._library = ctypes.CDLL(path)
         self._library.create_viterbi27.restype = ctypes.c_void_p
         self._library.set_viterbi27_polynomial((ctypes.c_int * 2)(0x4F, -0x6D))
+
+    @contextmanager
+    def code(self, poly, first_root, step, checks, n, dual):
+        self._library.init_rs_char.restype = ctypes.c_void_p
+        handle = ctypes.c_void_p(self._library.init_rs_char(8, poly, first_root, step, checks, 255 - n))
+        yield _Code(self._library, handle, checks, dual)
+        self._library.free_rs_char(handle)
 
     def viterbi(self, levels):
         """The bytes in symbols of size 1, by way of eight bits each."""

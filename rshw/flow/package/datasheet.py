@@ -18,6 +18,7 @@ from rshw.core.traffic import Traffic, random_traffic
 from rshw.flow.export import export
 from rshw.flow.package import link as channel
 from rshw.flow.package import structure
+from rshw.flow.package.extras import extras
 from rshw.flow.package.markdown import table
 from rshw.flow.package.vectors import bench_command
 
@@ -158,6 +159,7 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
     else:
         parts += channel.receiver(core) if core.receiver else []
         parts += ["## Failure and miscorrection", *_failure(core)]
+    parts += extras(core)
     parts += ["## Block diagram", *structure.modules(core, made), "## RAM", *structure.memories(core, made)]
     if core.flight:
         parts += ["## Upsets", *structure.protection(core, made)]

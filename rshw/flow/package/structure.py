@@ -17,6 +17,8 @@ _RECEIVERS_RAMS = {
     "older": "four banks of decisions",
     "order": "two banks of decoded bits",
     "frame_delay": "a frame's markers, while the next is awaited",
+    "format_delay": "the settings, while their marker is decoded",
+    "markers": "the markers, to be looked up by a frame's length",
     "reader": "the latest bytes of the stream",
 }
 

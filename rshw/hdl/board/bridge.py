@@ -11,6 +11,7 @@ from rshw.core.description import Core
 from rshw.hdl import streams
 from rshw.hdl.board import protocol
 from rshw.hdl.parts.logic import choose, lanes_through, last_lane, split
+from rshw.model.formats import Settings
 
 _BYTES = stream.Signature(8)
 
@@ -19,6 +20,7 @@ class Requests(Component):
     """Takes a request apart, and keeps its block until the CRC is known to be right.
 
     `restart` pulses when a request begins. From its end `answer` is the reply's command and `o` has the block.
+    Where the format is set at run time, `cfg` has the settings that came before the block.
     """
 
     def __init__(self, core: Core) -> None:
@@ -29,6 +31,7 @@ class Requests(Component):
             "restart": Out(1),
             "answer": Out(8),
             "sequence": Out(7),
+            "cfg": Out(streams.settings(core)),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
@@ -54,13 +57,20 @@ class Requests(Component):
         command = Signal(8)
         high = Signal(7)
         lane = Signal(range(core.lanes))
+        due = Signal(range(len(Settings._fields) * core.runtime + 1))
         state = Signal(range(5))
         idle, numbering, first_half, second_half, trailer = range(5)
         number = Cat(byte[:7], high)
         last, marked = (number[flag.bit_length() - 1] for flag in (protocol.LAST, protocol.MARKED))
         m.d.sync += queue.w_en.eq(0)
         with m.If(self.restart):
-            m.d.sync += [command.eq(byte), self.answer.eq(0), lane.eq(0), state.eq(numbering)]
+            m.d.sync += [
+                command.eq(byte),
+                self.answer.eq(0),
+                lane.eq(0),
+                state.eq(numbering),
+                due.eq(len(Settings._fields)),
+            ]
         with m.Elif(is_end & (state != idle)):
             known = (command >= protocol.IDENTIFY) & (command <= protocol.ENCODE)
             good = (state == trailer) & known & (crc.crc == 0)
@@ -69,6 +79,11 @@ class Requests(Component):
             m.d.sync += [self.sequence.eq(byte), state.eq(Mux(command == protocol.IDENTIFY, trailer, first_half))]
         with m.Elif(is_data & (state == first_half)):
             m.d.sync += [high.eq(byte), state.eq(second_half)]
+        with m.Elif(is_data & (state == second_half) & due.any()):
+            m.d.sync += [state.eq(first_half), due.eq(due - 1)]
+            for name, _ in self.cfg.shape():
+                with m.If(due == len(Settings._fields) - Settings._fields.index(name)):
+                    m.d.sync += self.cfg[name].eq(number)
         with m.Elif(is_data & (state == second_half)):
             m.d.sync += [state.eq(Mux(last, trailer, first_half)), lane.eq(lane + 1), beat.last.eq(last)]
             m.d.sync += queue.w_en.eq(last | (lane == core.lanes - 1))
@@ -102,7 +117,7 @@ class Replies(Component):
         facts = [
             Const(protocol.version(core), 14),
             self.passed,
-            *(Const(n, 14) for n in protocol.identity(core).values()),
+            *(Const(n, 14) for n in (*protocol.identity(core).values(), *core.runtime_checks)),
         ]
         fact = Signal(range(len(facts)))
         lane = Signal(range(core.lanes))

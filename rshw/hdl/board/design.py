@@ -20,7 +20,8 @@ from rshw.hdl.board.uart import Receiver, Transmitter
 def encoder_for(core: Core) -> Core:
     """The encoder or transmitter that goes on the board with a core. It is test equipment, so it is never hardened."""
     name = "board_encoder" if not core.name.startswith("board_encoder") else "test_encoder"
-    return Core(core.link, encoder=True, name=name, lanes=core.lanes, channel=core.channel)
+    shared = {key: getattr(core, key) for key in ("lanes", "channel", "runtime", "runtime_checks")}
+    return Core(core.link, encoder=True, name=name, **shared)
 
 
 class Exported(Component):
@@ -91,6 +92,9 @@ class BoardDesign(Component):
             streams.feed(m, decoder.o, test.from_decoder)
         with m.Else():
             (self._stream if core.receiver else self._serve)(m, requests, replies, encoder, decoder)
+        if core.runtime:
+            cfg = Mux(tested, requests.cfg, streams.built_settings(core))
+            m.d.comb += [unit.i.payload.cfg.eq(cfg) for unit in (encoder, decoder)]
         return m
 
     def _serve(self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported) -> None:

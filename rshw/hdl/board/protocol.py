@@ -11,8 +11,9 @@ from rshw.core.options import TUNING_OPTIONS, options_of
 from rshw.model.code import BASES
 from rshw.model.link import RANDOMIZER_NAMES
 
-#: That of a board with a decoder, and that of one with a receiver.
-VERSION, LINK_VERSION = 1, 2
+#: The version is 1, and so much more for a receiver, and for a format that is set at run time.
+RECEIVER, RUNTIME = 1, 2
+VERSIONS = range(1, 2 + RECEIVER + RUNTIME)
 BAUD = 1_000_000
 
 END, IDENTIFY, DECODE, ENCODE, REFUSED = range(0x80, 0x85)
@@ -33,11 +34,11 @@ CHOICES = {"basis": BASES, "randomizer": RANDOMIZER_NAMES}
 
 
 def version(core: Core) -> int:
-    return LINK_VERSION if core.channel.marker else VERSION
+    return 1 + RECEIVER * bool(core.channel.marker) + RUNTIME * core.runtime
 
 
 def identity(core: Core) -> dict[str, int]:
-    """The numbers in the reply to `IDENTIFY`, by their names."""
+    """The numbers in the reply to `IDENTIFY`, by their names. The `runtime_checks` follow them."""
     options, marker = options_of(core), core.channel.marker
     facts = {key: CHOICES[key].index(options[key]) if key in CHOICES else int(options[key]) for key in IDENTITY}
     if not marker:

@@ -6,6 +6,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component, In, Out
 
 from rshw.core.description import Core
+from rshw.core.runtime import front_delay
 from rshw.core.timing import cycles_per_block, latency
 from rshw.hdl import streams
 from rshw.hdl.parts.logic import masked, ones, split
@@ -80,7 +81,9 @@ class SelfTest(Component):
         core = self._core
         send_messages(m, core, self.to_encoder, BLOCKS)
         self._inject(m)
-        give_verdict(m, self, *self._compare(m), BLOCKS * cycles_per_block(core) + latency(core) + 16)
+        give_verdict(
+            m, self, *self._compare(m), BLOCKS * cycles_per_block(core) + latency(core) + front_delay(core) + 16
+        )
         return m
 
     def _inject(self, m: Module) -> None:

@@ -46,7 +46,8 @@ class BitCounter(Part):
 
 class Census(Reading):
     """Counts the bits that a word's error values change from 0 to 1 and from 1 to 0, as they were on the channel. For
-    that it keeps the received symbols, check symbols too. It passes the error values on {plan.census_delay} cycles later.
+    that it keeps the received symbols, check symbols too. It passes the error values on {plan.census_delay} cycles
+    later.
     """
 
     title = "census"

@@ -155,11 +155,11 @@ class Array(Part):
             )
         if core.runtime_checks:
             self.about += (
-                "\n\nA word with fewer check symbols spends a step of B = B' on each of the last syndromes that it lacks, "
-                "and its own number counts for the roots."
+                "\n\nA word with fewer check symbols spends a step of B = B' on each of the last syndromes that it "
+                "lacks, and its own number counts for the roots."
             ) + core.formats.is_symmetric * (
-                " The first that it lacks are zero, and it ends as many steps sooner. That leaves σ times a power of X, "
-                "which makes up for its other first root in Forney's formula."
+                " The first that it lacks are zero, and it ends as many steps sooner. That leaves σ times a power of "
+                "X, which makes up for its other first root in Forney's formula."
             )
 
     def elaborate(self, platform: Any) -> Module:

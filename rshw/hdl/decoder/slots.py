@@ -107,7 +107,10 @@ class StatusTable(Part):
             "read_slot": (In(range(plan.slots)), "the slot of the next beat"),
             "same_block": (In(1), "the next beat follows this one in its block"),
             "failed": (Out(core.lanes), each_lane(core.lanes, "the symbol's codeword failed")),
-            **{name: (Out(core.lanes * bits), each_lane(core.lanes, f"{what} in it")) for name, (bits, what) in counts.items()},
+            **{
+                name: (Out(core.lanes * bits), each_lane(core.lanes, f"{what} in it"))
+                for name, (bits, what) in counts.items()
+            },
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:

@@ -153,7 +153,7 @@ class _Symbols(Part):
             "valid": (In(1), "a beat is here"),
             "beat": (In(_beat(core)), ""),
             "format": (In(format_of(core)), ""),
-            "remaining": (In(format_of(core)["last_symbol"].shape), "a cycle later: the symbols that the format has after it"),
+            "remaining": (In(format_of(core)["last_symbol"].shape), "a cycle later: the symbols after it"),
             "last": (In(1), "a cycle later: the block ends"),
             "full": (In(1), "a cycle later: it has the length of its format"),
             "o": (Out(stream.Signature(payload, always_ready=True)), "a beat is here"),

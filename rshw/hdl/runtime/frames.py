@@ -18,19 +18,12 @@ from rshw.hdl.parts.ram import Ram
 from rshw.hdl.runtime.settings import Checker
 from rshw.model.coding.framing import LOOKUP_DELAY, NEAR
 from rshw.model.coding.receiver import LENGTH_DELAY, settings_delay
-from rshw.model.formats import Settings
 
 
 def frame_format(core: Core) -> Record:
     """It has no bits unless the format is set at run time."""
     length = (range(core.link.block_length * core.runtime + 1), "the symbols in the block")
     return Record(cfg=streams.settings(core), length=length)
-
-
-def _built(core: Core) -> Const:
-    values = Settings.of(core.link)._asdict()
-    cfg = {name: values[name] for name, _ in streams.settings(core)}
-    return Const.cast(frame_format(core).const({"cfg": cfg, "length": core.link.block_length}))
 
 
 class SettingsDelay(Stepped):
@@ -43,13 +36,14 @@ class SettingsDelay(Stepped):
         self._core, self._delay, record = plan.core, settings_delay(plan.channel), frame_format(plan.core)
         super().__init__({
             "cfg": (In(streams.settings(plan.core)), ""),
-            "early_length": (Out(record["length"].shape), f"the symbols in a block, by the settings of {LENGTH_DELAY} steps ago"),
+            "early_length": (Out(record["length"].shape), f"the block's length, after {LENGTH_DELAY} steps"),
             "format": (Out(record), ""),
             **NEWS,
         }, delay=self._delay)  # fmt: skip
 
     def each_step(self, m: Module) -> None:
-        core, built, rest = self._core, _built(self._core), self._delay - LENGTH_DELAY
+        core, rest = self._core, self._delay - LENGTH_DELAY
+        built = Const.cast(Cat(streams.built_settings(core), Const(core.link.block_length)))
         m.submodules.checker = checker = Checker(core.inner)
         m.d.comb += checker.cfg.eq(self.cfg)
         cfg = delayed(m, self.cfg.as_value(), LENGTH_DELAY - 1, "cfg", "the settings, the first lowest")
@@ -81,8 +75,8 @@ def surroundings(plan: ReceiverPlan) -> Ports:
 
 
 class Lookahead(Part):
-    """Holds the markers of the last {plan.wait} bytes, and looks up the one that follows each place by the length of its
-    own format. Its delays are counted in bytes.
+    """Holds the markers of the last {plan.wait} bytes, and looks up the one that follows each place by the length of
+    its own format. Its delays are counted in bytes.
 
     `coming` is the marker of the place that is judged next, and `early` the one that follows it. The other outputs are
     for the place that is judged now.

@@ -15,8 +15,8 @@ from rshw.hdl.runtime.settings import format_of
 
 
 class Pacer(Part):
-    """Says when the next block may be launched. Each codeword of the last takes as many cycles as it has symbols, and at
-    least the array's {plan.word_spacing}.{lag}"""
+    """Says when the next block may be launched. Each codeword of the last takes as many cycles as it has symbols, and
+    at least the array's {plan.word_spacing}.{lag}"""
 
     title = "pacer"
 

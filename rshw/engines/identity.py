@@ -1,0 +1,68 @@
+"""Whether a board holds what the host's options ask for."""
+
+from dataclasses import replace
+
+from rshw.core.description import Core
+from rshw.core.options import TUNING_OPTIONS
+from rshw.errors import RshwError
+from rshw.hdl.board import protocol
+from rshw.model.code import Code
+from rshw.model.formats import Formats, Settings
+
+_CODE = ("n", "k", "symbol_bits", "field_poly", "first_root", "root_step")
+
+
+def _shown(key: str, value: int) -> str:
+    choices = protocol.CHOICES.get(key, ())
+    if value < len(choices):
+        return choices[value]
+    return hex(value) if key.startswith(("field", "asm byte")) else str(value)
+
+
+def _formats(core: Core, board: dict[str, int], fewer: list[int]) -> Formats:
+    chosen = {key: names[board[key]] for key, names in protocol.CHOICES.items()}
+    code = Code(*(board[key] for key in _CODE), chosen["basis"])  # type: ignore[call-arg, arg-type]
+    link = replace(
+        core.link, code=code, interleave=board["interleave"], randomizer=chosen["randomizer"], variable_length=False
+    )
+    return Formats(link, tuple(fewer))
+
+
+def held_core(core: Core, port: str, reply: list[int]) -> Core:
+    """`core`, which has a fixed format, or the one of which it is a format. `reply` has the numbers of the board's."""
+    version, passed, *facts = reply
+    if version not in protocol.VERSIONS:
+        raise RshwError(f"the board speaks protocol {version}, not {protocol.version(core)}: build it again")
+    if bool((version - 1) & protocol.RECEIVER) != bool(core.channel.marker):
+        kind = "a decoder: build it with" if core.channel.marker else "a receiver: build it without"
+        raise RshwError(f"the board on {port} holds {kind} --receiver")
+    if not passed:
+        raise RshwError(f"the board on {port} failed its self-test")
+    wanted, held = protocol.identity(core), core
+    board = dict(zip(wanted, facts, strict=False))
+    built = f"RS({board['n']},{board['k']})"
+    # What does not change the results may differ.
+    free = {"lanes", "flight", *["erasures"] * (not core.erasures)}
+    free |= {"keep_parity", "cut_through", *TUNING_OPTIONS} if core.encoder else set()
+    if (version - 1) & protocol.RUNTIME:
+        formats, settings = _formats(core, board, facts[len(board) :]), Settings.of(core.link)
+        if not formats.fits(settings):
+            checks = " or ".join(map(str, formats.checks))
+            raise RshwError(
+                f"the board on {port} takes n up to {board['n']} with {checks} check symbols, at depths up to "
+                f"{board['interleave']}: not {core.code} at depth {core.link.interleave}"
+            )
+        board["first_root"] += formats.unused_roots(settings.checks)[0]
+        free |= {"n", "k", "basis", "interleave", "randomizer", "variable_length"}
+    differences = [
+        f"{key.replace('_', '-')} {_shown(key, board[key])}, not {_shown(key, value)}"
+        for key, value in wanted.items()
+        if key not in free and board[key] != value
+    ]
+    if differences:
+        raise RshwError(f"the board on {port} holds another code or link, {built}: {'; '.join(differences)}")
+    if (version - 1) & protocol.RUNTIME:
+        held = replace(
+            core, link=formats.built, runtime=True, runtime_checks=formats.fewer, cells=None, lanes=1, compact=False
+        )
+    return held
