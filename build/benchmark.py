@@ -16,7 +16,21 @@ from typing import Any
 import links
 import measure
 from matplotlib.figure import Figure
-from matrix import AMD, BOARDS, CAMPAIGNS, CORES, LINK, LINKS, STOCK, VARIANTS, WATERFALL, Row
+from matrix import (
+    AMD,
+    BOARDS,
+    CAMPAIGNS,
+    CHOICES,
+    CORES,
+    DEPTH_8,
+    LINK,
+    LINKS,
+    RUNTIME,
+    STOCK,
+    VARIANTS,
+    WATERFALL,
+    Row,
+)
 
 from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES, TITLES, Rate
 from rshw.flow.package.markdown import table
@@ -47,7 +61,7 @@ def rewrite(path: Path, **tables: str) -> None:
 
 
 def label(row: Row) -> str:
-    return f"`{row.flags.replace(LINK.flags, 'L')}`" if row.flags else "default"
+    return f"`{row.flags.replace(LINK.flags, 'L').replace(DEPTH_8.flags, 'C')}`" if row.flags else "default"
 
 
 def over_seeds(row: Row) -> Figures:
@@ -253,6 +267,24 @@ def link_cores() -> None:
     )
 
 
+def runtime_cores() -> None:
+    place_all(RUNTIME)
+    rewrite(PERFORMANCE, runtime=core_table([(row, over_seeds(row)) for row in RUNTIME]))
+
+
+def choices() -> None:
+    place_all(list(CHOICES.values()))
+    rows = []
+    for use, row in CHOICES.items():
+        f, logic = over_seeds(row), "LUT4" if row.device.startswith("ecp5") else "cells"
+        cost = f"{f['luts']:,} {logic}", f["brams"], f"{f['fmax_mhz']:.0f}", f"{f['mbit_per_s']:,.0f}"
+        rows.append((use, f"`{row.flags}`" if row.flags else "none", row.device, *cost))
+    rewrite(
+        HERE.parent / "README.md",
+        choices=table(("for", "options", "device", "logic", "RAMs", "MHz", "coded Mbit/s"), rows),
+    )
+
+
 def boards() -> None:
     with ProcessPoolExecutor() as pool:
         built = list(pool.map(measure.board, BOARDS))
@@ -267,6 +299,8 @@ def boards() -> None:
 PARTS: dict[str, Callable[[], None]] = {
     "cores": cores,
     "links": link_cores,
+    "runtime": runtime_cores,
+    "choices": choices,
     "amd": amd,
     "boards": boards,
     "campaigns": lambda: rewrite(DOCS / "flight.md", variants=variant_table(), campaigns=campaign_table()),

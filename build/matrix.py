@@ -53,6 +53,32 @@ LINKS = (
     _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True),
     _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True, flight=True, triple_logic=True),
 )
+#: The tables call it C.
+DEPTH_8 = _row("ecp5-25k", code="ccsds", interleave=8)
+RUNTIME = (
+    DEPTH_8,
+    _row("ecp5-25k", **DEPTH_8.options, runtime=True, runtime_checks=16),
+    _row("ecp5-25k", ONE, **DEPTH_8.options, runtime_checks=16, statistics=True, id_bits=4),
+    _row("ecp5-25k", ONE, **DEPTH_8.options, runtime_checks=16, encoder=True),
+    _row(
+        "ecp5-25k",
+        ONE,
+        **DEPTH_8.options,
+        runtime_checks=16,
+        receiver=True,
+        asm="1ACFFC1D",
+        convolutional=True,
+        statistics=True,
+    ),
+)
+#: The README's answers to "which core do I want?".
+CHOICES = {
+    "plain RS(255,223)": CORES[0],
+    "a cubesat radio": _row("up5k", ONE, compact=True, code="ccsds", basis="conventional", variable_length=True),
+    "a flight transmitter": LINKS[-1],
+    "a ground station": RUNTIME[-1],
+    "a multi-gigabit link": _row("ecp5-85k", lanes=8),
+}
 #: Eb/N0 in dB, for the frames that come out right behind the inner code.
 WATERFALL = (2.0, 2.1, 2.2, 2.3, 2.4)
 #: Those that are also placed as Yosys leaves them.

@@ -36,7 +36,7 @@ def test_it_matches_its_model_cycle_by_cycle(options, tmp_path):
 
 
 def damaged(rng, count):
-    """Messages, blocks as they were sent, and as they were received. Each block's first codeword is beyond repair."""
+    """Blocks as they were sent, and as they were received. Each block's first codeword is beyond repair."""
     link = core_from(LINK).link
     messages = rng.integers(0, 256, (count, link.data_length), np.uint16)
     sent = np.array(encode_blocks(link, list(messages)))
@@ -44,7 +44,7 @@ def damaged(rng, count):
     for block in received:
         for word, errors in enumerate((12, 4, rng.integers(4))):
             block[word + 3 * rng.choice(24, errors, replace=False)] ^= rng.integers(1, 256, errors, np.uint16)
-    return messages, sent, received
+    return sent, received
 
 
 def flips(before, after):
@@ -54,7 +54,7 @@ def flips(before, after):
 
 
 def test_the_ports_tell_what_the_channel_did(rng):
-    core, (messages, sent, received), labels = core_from(WIDE), damaged(rng, 8), [5, 5, 0, 7, 1, 2, 6, 3]
+    core, (sent, received), labels = core_from(WIDE), damaged(rng, 8), [5, 5, 0, 7, 1, 2, 6, 3]
     beats = Traffic(list(received), labels=labels).beats(core)
     seen = CompiledSimulator(core, probed=True)(Run(beats, 8 * 24, 5000)).beats
     assert np.array_equal(from_beats(seen, "error_value"), (sent ^ received)[:, :48] * np.tile([0, 1, 1], 16))
@@ -67,7 +67,7 @@ def test_the_ports_tell_what_the_channel_did(rng):
     "way", [[], [*flags(WIDE), "--engine", "rtl"], ["--receiver"]], ids=["model", "rtl", "receiver"]
 )
 def test_the_report_has_the_counts(way, rshw, tmp_path, rng):
-    _, sent, received = damaged(rng, 8)
+    sent, received = damaged(rng, 8)
     marker = bytes.fromhex("1ACFFC1D")
     (tmp_path / "in").write_bytes(b"".join(marker + block.astype(np.uint8).tobytes() for block in received) + marker)
     rshw(
