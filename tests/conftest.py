@@ -1,5 +1,6 @@
 """Fixtures that all tests share."""
 
+import gc
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +9,10 @@ import numpy as np
 import pytest
 
 from rshw.cli.main import main
+
+
+# Elaborating makes millions of objects that all stay alive, and a fifth of its time would go into looking at them.
+gc.set_threshold(100_000, 20, 20)
 
 
 class Ran(NamedTuple):

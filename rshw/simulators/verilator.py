@@ -14,12 +14,14 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from rshw.errors import RshwError
-from rshw.flow.cache import cached
+from rshw.flow.cache import cache_folder, cached
 from rshw.flow.tools import run_program
 from rshw.simulators.compiler import need_compiler
 
 #: Debian 12's Verilator, 5.006, is too old to be trusted with these loops.
 _OLDEST = (5, 20)
+_LEVELS = ("-O0", "-O1")
+_BUILDS_WITHOUT_HEADERS = 3
 _FLAGS = ("-std=c++17", "-w", "-faligned-new", "-DVL_TIME_CONTEXT")
 
 
@@ -61,6 +63,26 @@ def has_verilator() -> bool:
     return False
 
 
+def _precompiled(compiler: Sequence[str], command: Sequence[str]) -> dict[str, list[str]]:
+    """For each level, the options that spare g++ Verilator's headers, which take longer than a small core does.
+
+    They fill 130 MB, so they are made only for someone who has built a few simulators already.
+    """
+    if len(list(cache_folder("simulators").glob("*.lock"))) <= _BUILDS_WITHOUT_HEADERS:
+        return {}
+    banner = subprocess.run([*compiler, "--version"], stdin=subprocess.DEVNULL, capture_output=True).stdout
+    if b"Free Software Foundation" not in banner:  # clang's cannot be moved into the cache
+        return {}
+
+    def make(folder: Path) -> None:
+        for level in _LEVELS:
+            (folder / f"for{level}.h").write_text('#include "verilated.h"\n')
+            run_program("the C++ compiler", [*command, level, "-x", "c++-header", f"for{level}.h"], folder)
+
+    folder = cached("headers", repr((find_verilator(), command, banner)), make)
+    return {level: ["-include", str(folder / f"for{level}.h")] for level in _LEVELS}
+
+
 def build(
     sources: Mapping[str, str], options: Sequence[str] = (), *, waves: bool = False, coverage: bool = False
 ) -> Path:
@@ -71,10 +93,10 @@ def build(
     compile_ += ["-DVM_COVERAGE=1"] * coverage
     options = [*options, *["--coverage-line", "--coverage-user"] * coverage]
 
-    def compile_all(folder: Path, name: str, files: Sequence[Path | str], level: str) -> None:
+    def compile_all(folder: Path, name: str, files: Sequence[Path | str], level: str, *more: str) -> None:
         """Headers take longer than the code, so all the files go in one unit."""
         (folder / f"{name}.cpp").write_text("".join(f'#include "{file}"\n' for file in files))
-        run_program("the C++ compiler", [*compile_, level, "-Iobj", "-c", f"{name}.cpp"], folder)
+        run_program("the C++ compiler", [*compile_, level, *more, "-Iobj", "-c", f"{name}.cpp"], folder)
 
     def make_runtime(folder: Path) -> None:
         files = ["verilated.cpp", "verilated_threads.cpp", "verilated_dpi.cpp", *["verilated_vcd_c.cpp"] * waves]
@@ -91,8 +113,9 @@ def build(
             verilator.run([*args, *(name for name in sources if name.endswith((".v", ".sv", ".vlt")))], folder)
             files = sorted(path.name for path in (folder / "obj").glob("*.cpp"))
             slow = [name for name in files if "Slow" in name]  # these run once, at the start
-            cold = pool.submit(compile_all, folder, "cold", slow, "-O0")
-            compile_all(folder, "hot", [*(name for name in files if name not in slow), "main.cpp"], "-O1")
+            headers = {} if waves or coverage else _precompiled(compiler, compile_)
+            cold = pool.submit(compile_all, folder, "cold", slow, "-O0", *headers.get("-O0", ()))
+            compile_all(folder, "hot", [*(name for name in files if name not in slow), "main.cpp"], "-O1", *headers.get("-O1", ()))
             cold.result()
             objects = ["hot.o", "cold.o", str(runtime.result() / "runtime.o")]
         run_program("the linker", [*compiler, *objects, "-pthread", "-o", "simulator"], folder)

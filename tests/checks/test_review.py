@@ -134,7 +134,7 @@ def test_a_branch_has_every_condition_on_the_way_to_it():
 
 @pytest.mark.parametrize(
     "options",
-    [TRIPLE | {"lanes": 2, "language": "vhdl"}, *slow([DECODER | {"flight": True, "split": True}])],
+    slow([TRIPLE | {"lanes": 2, "language": "vhdl"}, DECODER | {"flight": True, "split": True}]),
     ids=str,
 )
 def test_a_whole_review(options, rshw, tmp_path):
@@ -160,6 +160,7 @@ def test_a_whole_review(options, rshw, tmp_path):
     assert [own["LUTs"] > 0 for own in found["estimates"]["facts"]["families"].values()] == [True] * 3
 
 
+@pytest.mark.slow
 def test_a_check_that_cannot_run_says_why(rshw, tmp_path, monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
     ran = rshw("review", "-o", tmp_path, *flags(PLAIN))

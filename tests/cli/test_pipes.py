@@ -84,9 +84,9 @@ def test_a_signal_keeps_the_frames_so_far(number, earlier, tmp_path):
 def test_a_file_that_is_stopped_does_not_pass_for_whole(rshw, tmp_path, monkeypatch):
     decode = Job.decode
 
-    def interrupted(job, mask):
+    def interrupted(job, engine, mask):
         os.kill(os.getpid(), signal.SIGTERM)
-        decode(job, mask)
+        decode(job, engine, mask)
 
     monkeypatch.setattr(Job, "decode", interrupted)
     (tmp_path / "in").write_bytes(WORDS[0] * 2000)

@@ -17,6 +17,7 @@ PAGE_DELAY = 2
 _NO_CLASH = {"no_rw_check": 1, "ramstyle": "no_rw_check", "syn_ramstyle": "no_rw_check"}
 #: The most pages, or groups of them, that one module lists.
 _FAN = 8
+_DEEPEST = 16384
 
 
 class Stallable(Part):
@@ -106,7 +107,8 @@ class Pages(Stallable):
 def pages(bits: int, depth: int, *, stalls: bool) -> Stallable:
     """A RAM in pages that an 18-kbit block holds in its depth, so that no multiplexer comes before a register."""
     size = 2048 if bits <= 9 else 1024
-    if depth <= size:
+    # Where it would take all its pages, blocks of one bit a word, side by side, need no multiplexer at all.
+    if depth <= size or _DEEPEST - size < depth <= _DEEPEST:
         return Page(bits, depth, stalls=stalls)
     while depth > size * _FAN:
         size *= _FAN
