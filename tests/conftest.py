@@ -10,7 +10,6 @@ import pytest
 
 from rshw.cli.main import main
 
-
 # Elaborating makes millions of objects that all stay alive, and a fifth of its time would go into looking at them.
 gc.set_threshold(100_000, 20, 20)
 

@@ -115,7 +115,13 @@ def build(
             slow = [name for name in files if "Slow" in name]  # these run once, at the start
             headers = {} if waves or coverage else _precompiled(compiler, compile_)
             cold = pool.submit(compile_all, folder, "cold", slow, "-O0", *headers.get("-O0", ()))
-            compile_all(folder, "hot", [*(name for name in files if name not in slow), "main.cpp"], "-O1", *headers.get("-O1", ()))
+            compile_all(
+                folder,
+                "hot",
+                [*(name for name in files if name not in slow), "main.cpp"],
+                "-O1",
+                *headers.get("-O1", ()),
+            )
             cold.result()
             objects = ["hot.o", "cold.o", str(runtime.result() / "runtime.o")]
         run_program("the linker", [*compiler, *objects, "-pthread", "-o", "simulator"], folder)

@@ -21,7 +21,6 @@ from rshw.core.predict import timed
 from rshw.core.style import LANGUAGES, Style
 from rshw.core.timing import Stalls
 from rshw.core.traffic import Traffic
-from rshw.flow.config import read_config
 from rshw.flow.export import export
 from rshw.flow.package import package
 from rshw.model.bulk import encode_blocks
@@ -155,11 +154,12 @@ def test_the_ports_are_those_that_the_field_has_a_use_for():
         assert {pin.name for pin in pins(core_from(options))} == core_from(options).port_names
 
 
-def test_the_package_describes_it_and_makes_it_again(tmp_path):
+def test_the_package_describes_it_and_makes_it_again(rshw, tmp_path):
     core = core_from(DECODER)
     files = package(core)
     (tmp_path / "manifest").write_text(files["rs_decoder.json"])
-    assert core_from(read_config(tmp_path / "manifest", {})) == core
+    assert rshw("verilog", "--config", tmp_path / "manifest", "-o", tmp_path).status == 0
+    assert (tmp_path / "rs_decoder.v").read_text() == files["rs_decoder.v"]
     assert json.loads(files["rs_decoder.json"])["options"]["runtime_checks"] == [4, 2]
     assert {"--runtime", "--runtime-checks 4,2"} <= set(flags_of(core))
     assert "| 4 | 126 | 5 to 24 |" in files["rs_decoder.md"]
