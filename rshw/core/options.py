@@ -117,7 +117,8 @@ def core_from(options: Options) -> Core:
     if options.get("name") is not None:
         check_name(options["name"])
     given = _given(options, CORE_OPTIONS)
-    return Core(link, **{"runtime": bool(given.get("runtime_checks"))} | given | _link_layer(options))
+    given.setdefault("runtime", bool(given.get("runtime_checks")))
+    return Core(link, **given | _link_layer(options))
 
 
 def options_of(core: Core) -> dict[str, Any]:

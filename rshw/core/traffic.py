@@ -34,7 +34,7 @@ class Traffic:
                 own and other and own + other
                 for own, other in zip(vars(self).values(), vars(more).values(), strict=True)
             )
-        )  # type: ignore[arg-type]
+        )
 
     def settings_in(self, core: Core) -> list[Settings]:
         return self.settings or [Settings.of(core.link)] * len(self.blocks)
@@ -81,13 +81,13 @@ def random_settings(rng: np.random.Generator, formats: Formats) -> Settings:
     """Often at the ends of their ranges. About one in six has a value past them."""
     built, widths = Settings.of(formats.built), formats.widths
     checks = int(rng.choice(formats.checks))
-    n = int(rng.choice([built.n, checks + 1, rng.integers(checks, built.n) + 1], p=[0.3, 0.1, 0.6]))
-    depth = int(rng.choice([built.interleave, 1, rng.integers(built.interleave) + 1], p=[0.2, 0.2, 0.6]))
+    n = int(rng.choice([built.n, checks + 1, int(rng.integers(checks, built.n)) + 1], p=[0.3, 0.1, 0.6]))
+    depth = int(rng.choice([built.interleave, 1, int(rng.integers(built.interleave)) + 1], p=[0.2, 0.2, 0.6]))
     values = [n, checks, depth, *(int(rng.integers(1 << bits)) for bits in widths[3:])]
     if rng.random() < 0.25:
         at = int(rng.integers(3))
         edges = (checks, built.n + 1), (checks - 1, checks + 1), (0, built.interleave + 1)
-        values[at] = int(rng.choice([*edges[at], rng.integers(1 << widths[at])])) % (1 << widths[at])
+        values[at] = int(rng.choice([*edges[at], int(rng.integers(1 << widths[at]))])) % (1 << widths[at])
     return Settings(*values)
 
 

@@ -98,7 +98,7 @@ class Framer(Part):
             first = register(1, "first_beat", "the next beat begins a block", reset=1)
             with m.If(self.step):
                 m.d.sync += first.eq(o.last)
-            m.d.comb += o.id.eq(Mux(first, i.id, held(m, i.id, self.step & first, "label")))
+            m.d.comb += o.id.eq(Mux(first, i.id, held(m, i.id, self.step & first, "block_id")))
         return m
 
     def _as_sent(self, m: Module, checking: Value) -> Value:

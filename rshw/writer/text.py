@@ -4,13 +4,15 @@ import re
 import textwrap
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 
 from rshw.writer.form import Assign, Instance, Item, Module, Net, Op, Ref, dependencies, reads
 
 WIDTH = 120
 INDENT = "    "
+#: The lines that a module should not pass, less those that begin its file.
+_LENGTH = 445
 #: Comments that follow code are lined up, but no further right than this.
 _COLUMN = 68
 _PLAIN = str.maketrans({
@@ -86,6 +88,11 @@ def paragraphs(parts: Iterable[Iterable[str]]) -> list[str]:
 def is_compact(instance: Instance, module: Module) -> bool:
     """Whether an instance is written in a run of lines, not a port a line: it is small, or one of several."""
     return len(instance.connections) <= 5 or Counter(other.module for other in module.instances)[instance.module] > 2
+
+
+def fitted(write: Callable[[bool], str]) -> str:
+    """A module's text. `write` is told to make all its instances compact, if it would else be too long."""
+    return text if (text := write(False)).count("\n") <= _LENGTH else write(True)
 
 
 def sections(module: Module) -> list[list[Item]]:

@@ -24,6 +24,7 @@ from rshw.writer.text import (
     INDENT,
     WIDTH,
     comment,
+    fitted,
     heading,
     is_compact,
     needs_brackets,
@@ -156,7 +157,7 @@ def _wiring(parts: Sequence[Assign]) -> Iterator[str]:
     yield f"{INDENT}}};"
 
 
-def _section(items: Sequence[Item], module: Module) -> Iterator[str]:
+def _section(items: Sequence[Item], module: Module, crowded: bool) -> Iterator[str]:
     yield from comment(heading(items), MARK, INDENT)
     parts = [item for item in items if isinstance(item, Assign) and item.target.width < item.target.net.width]
     if parts and all(is_wiring(each.value) for each in parts) and any(each.value.width > 1 for each in parts):
@@ -166,7 +167,9 @@ def _section(items: Sequence[Item], module: Module) -> Iterator[str]:
         if isinstance(item, Assign):
             yield from wrapped(f"assign {expression(item.target)} = {expression(item.value)};", INDENT)
         else:
-            yield from _process(item) if isinstance(item, Process) else _instance(item, is_compact(item, module))
+            yield from (
+                _process(item) if isinstance(item, Process) else _instance(item, crowded or is_compact(item, module))
+            )
 
 
 def _table(net: Net, name: str) -> Iterator[str]:
@@ -236,6 +239,10 @@ def _opening(module: Module, kinds: dict[Net, str], unused: dict[Net, str]) -> I
 
 
 def module_text(module: Module) -> str:
+    return fitted(lambda crowded: _text(module, crowded))
+
+
+def _text(module: Module, crowded: bool) -> str:
     kinds = {net: "reg" for item in module.body if isinstance(item, Process) for net, _ in dependencies(item)}
     unused = unread(module)
     wires = [[(kinds.get(net, "wire"), net, ";") for net in nets if not net.depth] for nets in module.nets]
@@ -243,7 +250,7 @@ def module_text(module: Module) -> str:
     body = [
         *(_declarations(nets, unused) for nets in wires),
         *memories,
-        *(_section(items, module) for items in sections(module)),
+        *(_section(items, module, crowded) for items in sections(module)),
     ]
     return "\n".join([*_opening(module, kinds, unused), *paragraphs(body), "endmodule", ""])
 

@@ -28,6 +28,7 @@ from rshw.writer.text import (
     INDENT,
     WIDTH,
     comment,
+    fitted,
     heading,
     is_compact,
     needs_brackets,
@@ -250,13 +251,15 @@ def _instance(instance: Instance, compact: bool) -> Iterator[str]:
         yield f"{INDENT});"
 
 
-def _section(items: Sequence[Item], module: Module) -> Iterator[str]:
+def _section(items: Sequence[Item], module: Module, crowded: bool) -> Iterator[str]:
     yield from comment(heading(items), MARK, INDENT)
     for item in items:
         if isinstance(item, Assign):
             yield from _statements([item], INDENT)
         else:
-            yield from _process(item) if isinstance(item, Process) else _instance(item, is_compact(item, module))
+            yield from (
+                _process(item) if isinstance(item, Process) else _instance(item, crowded or is_compact(item, module))
+            )
 
 
 def _memory(net: Net) -> Iterator[str]:
@@ -309,13 +312,17 @@ def _entity(module: Module, unused: dict[Net, str]) -> Iterator[str]:
 
 
 def module_text(module: Module, package: str) -> str:
+    return fitted(lambda crowded: _text(module, package, crowded))
+
+
+def _text(module: Module, package: str, crowded: bool) -> str:
     unused = unread(module)
     signals = [
         _listed([(net, _type(net)) for net in nets if not net.depth], unused, INDENT, "signal ") for nets in module.nets
     ]
     memories = [_memory(net) for nets in module.nets for net in nets if net.depth]
     declarations = paragraphs([*signals, *memories, _attributes(module)])
-    body = paragraphs(_section(items, module) for items in sections(module))
+    body = paragraphs(_section(items, module, crowded) for items in sections(module))
     code = re.sub(f"{MARK}.*", "", "\n".join(body))
     uses = ["ieee.std_logic_1164", *["ieee.numeric_std"] * bool(re.search(r"signed'?\(", code))]
     uses += [f"work.{package}"] * bool(re.search(r"\b(choose|to_logic)\(", code))

@@ -120,7 +120,7 @@ def test_a_flight_core_masks_upsets_and_recovers_from_any_state():
     core = core_from(HARDENED | {"tmr": False})
     double = run_campaign(core, 1000, 1, double=True)
     assert double.total("wrong") == double.total("hung") == 0 < double.total("flagged")
-    assert all(recoveries(core, CompiledSimulator(core_from(HARDENED), probed=True), 40, 1))
+    assert all(recoveries(core, CompiledSimulator(core_from(HARDENED), probed=True), 100, 1))
 
 
 def test_the_components_take_the_options():

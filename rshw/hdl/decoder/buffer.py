@@ -44,7 +44,7 @@ class Buffer(Part):
             labels.write_label.eq(received.id),
             labels.read_slot.eq(replay.beat.slot),
         ]
-        return labels.label
+        return labels.block_id
 
     def _untrusted(self, m: Module, lost: Value, advance: Value) -> Value:
         """High from a beat that a RAM has `lost` to the end of its block."""

@@ -9,8 +9,8 @@ from rshw.core.plan import Plan
 from rshw.hdl.decoder import ports
 from rshw.hdl.decoder.store import Store
 from rshw.hdl.parts.logic import add_up, count_ones, masked, split
-from rshw.hdl.parts.notes import Part, Record, named, register
-from rshw.hdl.parts.pipeline import delayed, taps
+from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.parts.pipeline import carried, delayed, taps
 from rshw.hdl.parts.ram import Reading
 
 
@@ -89,12 +89,10 @@ class Census(Reading):
         counted = named(m, self.i.valid & ~i.tag.bad, "counted", "the beat is of a word that may decode")
         store = self._fetch(m, counted)
         errors = taps(m, masked(i.errors, counted), delay, "errors", "the error values", reset=True)
-        names = {"row": i.row, "failed": i.failed, "count": i.count} | {
-            name: i.tag[name] for name in ports.passed_on(plan)
-        }
-        m.submodules.beside = beside = Beside({name: len(value) for name, value in names.items()}, delay)
+        fields, names = ["failed", "count", *["row"] * (not plan.core.cut_through)], ports.for_buffer(plan)
+        late = carried(m, {name: i[name] for name in fields} | {name: i.tag[name] for name in names}, delay, "beside")
         lasts = taps(m, i.last, delay, "last", reset=True)
-        failed = beside.late.failed
+        failed = late.failed
         if plan.core.flight:
             spoiled = register(1, "spoiled", "a symbol of this word had a double upset", reset=0)
             lost = delayed(m, store.lost, delay - store.delay - 1, "lost", "a symbol had a double upset")
@@ -105,29 +103,12 @@ class Census(Reading):
             m.d.comb += [counter.bits.eq(errors[store.delay] & before), counter.restart.eq(lasts[-1])]
             m.d.comb += o[f"bits_{name}"].eq(Mux(failed, 0, counter.total))
         m.d.comb += [
-            *(beside.given[name].eq(value) for name, value in names.items()),
-            *(o.tag[name].eq(beside.late[name]) for name in ports.passed_on(plan)),
+            *(o.tag[name].eq(late[name]) for name in names),
             self.o.valid.eq(delayed(m, self.i.valid, delay, "valid", reset=True)),
             o.last.eq(lasts[-1]),
             o.errors.eq(errors[-1]),
-            o.row.eq(beside.late.row),
+            *([] if plan.core.cut_through else [o.row.eq(late.row)]),
             o.failed.eq(failed),
-            o.count.eq(Mux(failed, 0, beside.late.count) if plan.core.flight else beside.late.count),
+            o.count.eq(Mux(failed, 0, late.count) if plan.core.flight else late.count),
         ]
-        return m
-
-
-class Beside(Part):
-    """Delays what goes with the error values by {delay} cycles."""
-
-    title = "census_delay"
-
-    def __init__(self, widths: dict[str, int], delay: int) -> None:
-        self._delay, fields = delay, Record(**{name: (bits, f"the word's {name}") for name, bits in widths.items()})
-        super().__init__({"given": (In(fields), ""), "late": (Out(fields), "")}, delay=delay)
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        whole = named(m, self.given.as_value(), "fields", "all the fields, the first lowest")
-        m.d.comb += self.late.eq(delayed(m, whole, self._delay, "fields"))
         return m

@@ -99,7 +99,7 @@ class Intake(Part):
         self._register_symbols(m, taken, ends, named(m, keep, "keep", "the lanes that hold symbols"))
         self._measure(m, named(m, end, "last_symbol", "the index of the last symbol so far", dispensable=True), taken)
         if core.id_bits:
-            m.d.comb += o.id.eq(held(m, i.id, taken & first, "label"))
+            m.d.comb += o.id.eq(held(m, i.id, taken & first, "block_id"))
         return m
 
     def _launch(self, m: Module, taken: Value, ends: Value, closes: Value) -> None:
@@ -110,7 +110,7 @@ class Intake(Part):
         granted = named(m, wanted & free, "granted", "it will be launched in the next cycle")
         crowded = named(m, self._crowded(m), "crowded", "the next slot is busy")
         rested = named(
-            m, self._rested(m, launch, taken), "rested", "a launch in two cycles would not follow too closely"
+            m, self._rested(m, launch, taken | waiting), "rested", "a launch in two cycles would not follow too closely"
         )
         m.d.sync += [
             waiting.eq(wanted & ~free),
@@ -131,7 +131,7 @@ class Intake(Part):
         note = "a mask of the next slot. It lags in the cycle of a launch, when rested is low"
         return (self.busy & registered(m, one_hot(self.slot, plan.slots, 1), "next_slot", note)).any()
 
-    def _rested(self, m: Module, launch: Value, taken: Value) -> Value:
+    def _rested(self, m: Module, launch: Value, arriving: Value) -> Value:
         rested: Value = Const(1)
         gap, beat = self._plan.spacing(1) - MIN_SPACING, self.o.payload.beat
         if gap > 0:

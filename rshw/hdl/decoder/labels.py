@@ -12,7 +12,7 @@ from rshw.hdl.parts.pipeline import delayed, held
 
 
 class Labels(Stallable):
-    """Keeps the label of each slot's block. `label` follows `read_slot` by {delay} cycles, as the symbols do."""
+    """Keeps the label of each slot's block. `block_id` follows `read_slot` by {delay} cycles, as the symbols do."""
 
     title = "labels"
 
@@ -23,7 +23,7 @@ class Labels(Stallable):
             "write_slot": (In(self._slots), "its slot"),
             "write_label": (In(plan.core.id_bits), "its label"),
             "read_slot": (In(self._slots), "the slot of the beat that is being fetched"),
-            "label": (Out(plan.core.id_bits), "the label of that beat's block"),
+            "block_id": (Out(plan.core.id_bits), "the label of that beat's block"),
         }, stalls=stalls, delay=delay)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
@@ -36,5 +36,5 @@ class Labels(Stallable):
         ]
         with m.If(self.advance):
             label = delayed(m, choose(labels, self.read_slot), self._delay, "chosen", "the label that is read")
-        m.d.comb += self.label.eq(label)
+        m.d.comb += self.block_id.eq(label)
         return m

@@ -43,11 +43,10 @@ def tag(plan: Plan) -> Record:
     )
 
 
-def passed_on(plan: Plan) -> list[str]:
-    """The fields of the tag that go on with the error values."""
+def for_buffer(plan: Plan) -> list[str]:
+    """The fields of the tag that the buffer needs with the error values."""
     core = plan.core
-    names = ["bad"] if core.cut_through else ["slot", "word", "closing", *["doubt", "depth"] * bool(core.frame_cycles)]
-    return list(dict.fromkeys(names + ["slot", "bad"] * core.statistics))
+    return ["bad"] if core.cut_through else ["slot", "word", "closing", *["doubt", "depth"] * bool(core.frame_cycles)]
 
 
 def words(plan: Plan, lanes: int, **more: Any) -> stream.Signature:
@@ -69,7 +68,10 @@ def blocks(plan: Plan) -> stream.Signature:
         plan,
         core.lanes,
         symbols=(core.lanes * core.code.symbol_bits, each_lane(core.lanes, "a received symbol, in the wire's basis")),
-        channel=(core.lanes * core.code.symbol_bits * core.statistics, each_lane(core.lanes, "it, still randomized")),
+        channel=(
+            core.lanes * core.code.symbol_bits * core.statistics,
+            each_lane(core.lanes, "the same symbol, still randomized"),
+        ),
         id=label(core),
         beat=(range(plan.block_beats), "the beat's index in its block"),
         keep=(core.lanes, "the lanes that hold symbols"),
@@ -140,7 +142,10 @@ def corrections(plan: Plan) -> stream.Signature:
     core, depth = plan.core, plan.core.link.interleave
     return flow(
         errors=(plan.width * core.code.symbol_bits, each_lane(plan.width, "an error value, in the wire's basis")),
-        row=(range(plan.word_beats * depth), "the beat's index in its word" + f", times {depth}" * (depth > 1)),
+        row=(
+            range(plan.word_beats * depth),
+            "the beat's index in its word" + f", times {'the depth' if core.runtime else depth}" * (depth > 1),
+        ),
         last=(1, "the search's last beat"),
         tag=tag(plan),
         failed=(1, "with last: the word has failed"),

@@ -29,7 +29,11 @@ class Side(NamedTuple):
     @property
     def access(self) -> Record:
         depth = self.plan.core.link.interleave
-        row = "word" + f", times {depth}" * (depth > 1) if self.by_word else "block"
+        row = (
+            "word" + f", times {'the depth' if self.plan.core.runtime else depth}" * (depth > 1)
+            if self.by_word
+            else "block"
+        )
         return Record(
             valid=(1, "there is a beat"),
             keep=(self.lanes, "its lanes that hold symbols"),

@@ -146,12 +146,13 @@ class Verdict(Part):
 
         if core.statistics or not core.cut_through:
             m.d.comb += o.row.eq(self._row(m, Shape(plan, expected.tag), firsts))
+        passed_on = dict.fromkeys([*ports.for_buffer(plan), *["slot", "bad"] * core.statistics])
         failed = expected.tag.bad | expected.hopeless | (roots != expected.roots)
         m.d.comb += [
             self.o.valid.eq(delayed(m, self.i.valid, plan.verdict_delay, "valid", reset=True)),
             o.last.eq(delayed(m, i.last, plan.verdict_delay, "last", reset=True)),
             o.errors.eq(self._errors(m, expected.tag)),
-            *(o.tag[name].eq(delayed(m, expected.tag[name], 1, name)) for name in ports.passed_on(plan)),
+            *(o.tag[name].eq(delayed(m, expected.tag[name], 1, name)) for name in passed_on),
             o.failed.eq(delayed(m, failed, 1, "failed", "the word fails if the search ends here")),
             o.count.eq(Mux(o.failed, 0, delayed(m, changed, 1, "count", "the symbols changed so far"))),
         ]

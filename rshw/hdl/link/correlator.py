@@ -59,6 +59,23 @@ class Scorer(Part):
         return m
 
 
+class Ranking(Part):
+    """Finds the first of {count} markers that none scores better than, with a step for each halving."""
+
+    title = "marker_ranking"
+
+    def __init__(self, plan: ReceiverPlan, count: int) -> None:
+        self._names = [f"ending{lane}" for lane in range(count)]
+        ports = {name: (In(sighting(plan)), "") for name in self._names}
+        super().__init__({**ports, "winner": (Out(sighting(plan)), "")}, count=count)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        found = [getattr(self, name) for name in self._names]
+        m.d.comb += self.winner.eq(best_of(m, found, lambda one, other: one.score > other.score, "best"))
+        return m
+
+
 class Correlator(Stepped):
     """Cuts the stream into bytes, wherever its frames lie, and finds the best marker that ends in each byte. Both
     follow the byte's last bit by {delay} steps."""
@@ -92,7 +109,11 @@ class Correlator(Stepped):
                     m, sighting(self._plan)(place), f"ending{lane}", "the marker that would end here", dispensable=True
                 )
             )
-        winner = best_of(m, found, lambda one, other: one.score > other.score, "best")
+        winner = found[0]
+        if found[1:]:
+            m.submodules.ranking = ranking = Ranking(self._plan, width)
+            m.d.comb += [getattr(ranking, f"ending{lane}").eq(each) for lane, each in enumerate(found)]
+            winner = ranking.winner
         m.d.comb += self.octet.eq(window[waited * width :])
         if offset is None:
             m.d.sync += [self.best.eq(winner), self.whole.eq(primed)]

@@ -1,5 +1,6 @@
 """Registers that line things up in time. Each takes its note from what it holds, unless it is given one."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from amaranth.hdl import Const, Module, Mux, Value
@@ -64,6 +65,32 @@ def relayed(m: Module, value: Any, pulse: Value, cycles: int, spacing: int, name
     for stop in stops:
         value = held(m, value, pulses[stop - 1], f"{name}_d{stop}", f"{stop} cycle{'s' * (stop > 1)} later")
     return value
+
+
+class Carrier(Part):
+    """Delays some fields by {cycles} cycles."""
+
+    def __init__(self, title: str, fields: Record, cycles: int) -> None:
+        self.title, self._cycles = title, cycles
+        super().__init__({"given": (In(fields), ""), "late": (Out(fields), "")}, cycles=cycles)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        whole = delayed(m, self.given.as_value()[:], self._cycles, "fields", "all the fields, the first lowest")
+        m.d.comb += self.late.eq(whole)
+        return m
+
+
+def carried(m: Module, fields: Mapping[str, Any], cycles: int, name: str, through: Any = lambda unit: unit) -> Any:
+    """Some fields, so many cycles later, in a module of their own. `through` may be an `EnableInserter`."""
+    shapes = {
+        key: each.shape() if isinstance(each.shape(), Record) else (len(each), note_of(each))
+        for key, each in fields.items()
+    }
+    unit = Carrier(f"{name}_carrier", Record(**shapes), cycles)
+    m.submodules[name] = through(unit)
+    m.d.comb += [unit.given[key].eq(each) for key, each in fields.items()]
+    return unit.late
 
 
 class Timer(Part):

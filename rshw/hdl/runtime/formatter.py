@@ -14,7 +14,7 @@ from rshw.core.description import Core
 from rshw.core.runtime import SETTINGS_DELAY, front_delay
 from rshw.hdl import streams
 from rshw.hdl.parts.notes import Part, Record, named, register
-from rshw.hdl.parts.pipeline import delayed, held
+from rshw.hdl.parts.pipeline import delayed, held, taps
 from rshw.hdl.parts.randomizer import chosen_noise
 from rshw.hdl.runtime.rebase import rebased
 from rshw.hdl.runtime.settings import Checker, format_of
@@ -40,7 +40,7 @@ def _beat(core: Core) -> Record:
 
 
 class Delay(Part):
-    """Holds each beat for the {delay} cycles that its settings take."""
+    """Holds each beat for the {delay} cycles that its settings and the block counter take."""
 
     title = "beat_delay"
 
@@ -49,18 +49,20 @@ class Delay(Part):
         super().__init__({
             "valid": (In(1), "a beat is here"),
             "beat": (In(_beat(core)), ""),
+            "soon_valid": (Out(1), "late_valid, a cycle sooner"),
+            "soon_last": (Out(1), "late_last, a cycle sooner"),
             "late_valid": (Out(1), "a beat is here"),
             "late": (Out(_beat(core)), ""),
-        }, delay=SETTINGS_DELAY)  # fmt: skip
+        }, delay=SETTINGS_DELAY + 1)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         # No X may reach a voter.
         first = held(m, self.beat, self.valid, "taken") if self._flight else delayed(m, self.beat, 1, "taken")
-        m.d.comb += [
-            self.late_valid.eq(delayed(m, self.valid, SETTINGS_DELAY, "valid", reset=True)),
-            self.late.eq(delayed(m, first, SETTINGS_DELAY - 1, "beat")),
-        ]
+        *_, soon_valid, valid = taps(m, self.valid, SETTINGS_DELAY + 1, "valid", reset=True)
+        *_, soon, beat = taps(m, first, SETTINGS_DELAY, "beat")
+        m.d.comb += [self.soon_valid.eq(soon_valid), self.soon_last.eq(soon.last)]
+        m.d.comb += [self.late_valid.eq(valid), self.late.eq(beat)]
         return m
 
 
@@ -121,88 +123,92 @@ class Formatter(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         core, i, moving = self._core, self.i.payload, self.o.ready
-        checker, delay, counter = Checker(core), Delay(core), Counter(core)
-        symbols = (_Messages if core.encoder else _Blocks)(core)
-        for name, unit in {"settings": checker, "delay": delay, "counter": counter, "symbols": symbols}.items():
+        checker, delay, counter, rebaser = Checker(core), Delay(core), Counter(core), Rebaser(core)
+        stages: dict[str, Any] = {"settings": checker, "delay": delay, "counter": counter}
+        stages |= {"rebaser": rebaser} if core.encoder else {"derandomizer": Derandomizer(core), "rebaser": rebaser}
+        for name, unit in stages.items():
             m.submodules[name] = EnableInserter(moving)(unit)
+        counted = stages.get("derandomizer", rebaser).i
         m.d.comb += [
             self.i.ready.eq(moving),
             checker.cfg.eq(Mux(self.i.valid, i.cfg, 0) if core.flight else i.cfg),
             delay.valid.eq(self.i.valid),
             *(delay.beat[name].eq(i[name]) for name, _ in _beat(core)),
-            counter.valid.eq(delay.late_valid),
-            counter.early_last.eq(delay.late.last),
+            counter.valid.eq(delay.soon_valid),
+            counter.early_last.eq(delay.soon_last),
             counter.offered.eq(checker.format),
-            symbols.valid.eq(delay.late_valid),
-            symbols.beat.eq(delay.late),
-            *(getattr(symbols, name).eq(getattr(counter, name)) for name in ("format", "remaining", "last", "full")),
-            self.o.valid.eq(symbols.o.valid),
-            self.o.payload.eq(symbols.o.payload),
+            counted.valid.eq(delay.late_valid),
+            *(
+                counted.payload[name].eq(counter.last if name == "last" else delay.late[name])
+                for name, _ in _beat(core)
+            ),
+            counted.payload.format.eq(counter.format),
+            self.o.valid.eq(rebaser.o.valid),
+            self.o.payload.eq(rebaser.o.payload),
         ]
         if core.encoder:
             m.d.sync += self.refused.eq(counter.refusing & moving)
+        else:
+            derandomizer = stages["derandomizer"]
+            m.d.comb += [derandomizer.remaining.eq(counter.remaining), derandomizer.full.eq(counter.full)]
+            streams.feed(m, derandomizer.o, rebaser.i)
         return m
 
 
-class _Symbols(Part):
-    """The formatter's last part. The block counter's findings come a cycle after their beat."""
+def _flow(core: Core) -> dict[str, Any]:
+    flow = stream.Signature(formatted(core).members["payload"].shape, always_ready=True)
+    return {"i": (In(flow), "a beat is here"), "o": (Out(flow), "a beat is here")}
+
+
+class Derandomizer(Part):
+    """Takes each block's randomizer off, and tells its data from its check symbols, in a cycle."""
+
+    title = "derandomizer"
 
     def __init__(self, core: Core) -> None:
-        self._core, payload = core, formatted(core).members["payload"].shape
         super().__init__({
-            "valid": (In(1), "a beat is here"),
-            "beat": (In(_beat(core)), ""),
-            "format": (In(format_of(core)), ""),
-            "remaining": (In(format_of(core)["last_symbol"].shape), "a cycle later: the symbols after it"),
-            "last": (In(1), "a cycle later: the block ends"),
-            "full": (In(1), "a cycle later: it has the length of its format"),
-            "o": (Out(stream.Signature(payload, always_ready=True)), "a beat is here"),
+            **_flow(core),
+            "remaining": (In(format_of(core)["last_symbol"].shape), "the symbols that the format has after this one"),
+            "full": (In(1), "with in_last: the block has the length of its format"),
         })  # fmt: skip
-
-    def _counted(self, m: Module) -> tuple[Any, Any]:
-        """Whether there is a beat, and that beat, in step with the block counter."""
-        return delayed(m, self.valid, 1, "counted", reset=True), delayed(m, self.beat, 1, "beat")
-
-
-class _Messages(_Symbols):
-    """Changes a message's symbols to the built basis, in 2 cycles."""
-
-    title = "message_symbols"
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        (valid, beat), result = self._counted(m), register(self.o.payload.shape(), "result", "")
+        i, plain = self.i.payload, register(self.o.payload.shape(), "plain", "")
+        found = {
+            "data": i.data ^ chosen_noise(m, i.format.randomizer, self.i.valid, i.last),
+            "received": i.data,
+            "goes_out": self.remaining >= i.format.check_length,
+            "whole": self.full & i.format.fits,
+        }
         m.d.sync += [
-            self.o.valid.eq(valid),
-            *(result[name].eq(beat[name]) for name, _ in beat.shape() if name not in ("data", "last")),
-            result.data.eq(rebased(m, self._core.code, beat.data, self.format.other_basis, inwards=True)),
-            result.last.eq(self.last),
-            result.format.eq(self.format),
+            self.o.valid.eq(self.i.valid),
+            *(plain[name].eq(found.get(name, i[name])) for name, _ in i.shape()),
         ]
-        m.d.comb += self.o.payload.eq(result)
+        m.d.comb += self.o.payload.eq(plain)
         return m
 
 
-class _Blocks(_Symbols):
-    """Derandomizes a block's symbols, and gives each in the built basis too, in 3 cycles."""
+class Rebaser(Part):
+    """Changes each symbol to the built basis, in a cycle."""
 
-    title = "block_symbols"
+    title = "rebaser"
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__(_flow(core))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        valid, beat = self._counted(m)
-        plain, result = (register(self.o.payload.shape(), name, "") for name in ("plain", "result"))
+        i, result = self.i.payload, register(self.o.payload.shape(), "result", "")
+        found = {
+            "data" if self._core.encoder else "usual": rebased(
+                m, self._core.code, i.data, i.format.other_basis, inwards=True
+            )
+        }
         m.d.sync += [
-            *(plain[name].eq(beat[name]) for name, _ in beat.shape() if name not in ("data", "last")),
-            *([plain.received.eq(beat.data)] if self._core.statistics else []),
-            plain.data.eq(beat.data ^ chosen_noise(m, self.format.randomizer, valid, self.last)),
-            plain.last.eq(self.last),
-            plain.format.eq(self.format),
-            plain.goes_out.eq(self.remaining >= self.format.check_length),
-            plain.whole.eq(self.full & self.format.fits),
-            self.o.valid.eq(delayed(m, valid, 1, "derandomized", "a beat is here", reset=True)),
-            result.eq(plain),
-            result.usual.eq(rebased(m, self._core.code, plain.data, plain.format.other_basis, inwards=True)),
+            self.o.valid.eq(self.i.valid),
+            *(result[name].eq(found.get(name, i[name])) for name, _ in i.shape()),
         ]
         m.d.comb += self.o.payload.eq(result)
         return m

@@ -12,7 +12,7 @@ from rshw.core.runtime import SETTINGS_DELAY
 from rshw.hdl import streams
 from rshw.hdl.link.correlator import sighting
 from rshw.hdl.link.stepped import NEWS, DelayLine, Stepped, gather_news
-from rshw.hdl.parts.notes import Part, Ports, Record, named, register
+from rshw.hdl.parts.notes import Part, Ports, Record, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, taps
 from rshw.hdl.parts.ram import Ram
 from rshw.hdl.runtime.settings import Checker
@@ -44,7 +44,7 @@ class SettingsDelay(Stepped):
     def each_step(self, m: Module) -> None:
         core, rest = self._core, self._delay - LENGTH_DELAY
         built = Const.cast(Cat(streams.built_settings(core), Const(core.link.block_length)))
-        m.submodules.checker = checker = Checker(core.inner)
+        m.submodules.lengths = checker = Checker(core.inner)
         m.d.comb += checker.cfg.eq(self.cfg)
         cfg = delayed(m, self.cfg.as_value(), LENGTH_DELAY - 1, "cfg", "the settings, the first lowest")
         length = (checker.format.last_symbol + 1)[: len(self.early_length)]
@@ -126,6 +126,7 @@ class Lookahead(Part):
             register(range(depth), "wanted", "where the following marker is"),
         )
         late = taps(m, line.late, LOOKUP_DELAY, "place", "a place's marker, below its format and a 1", reset=True)
+        notes(late[-1]).unread = "the tracker has a register of its own for the marker"
         first, second, *_, coming, judged = (place(each[:]) for each in late)
         m.d.sync += [now.eq(now + 1), wanted.eq(now - core.link.block_length + first.format.length)]
         found = entry.shape()(Mux(ram.lost, 0, ram.read_data) if core.flight else ram.read_data[:])

@@ -24,7 +24,7 @@ class Pacer(Part):
         self._plan = plan
         lag = " A block with less lag than the last waits for the difference too, or it would catch up with that one."
         super().__init__({
-            "taken": (In(1), "a beat comes in"),
+            "arriving": (In(1), "a beat comes in, or a last one is held"),
             "format": (In(format_of(plan.core)), ""),
             "launch": (In(1), "a block is launched"),
             "rested": (Out(1), "a launch in two cycles would not follow too closely"),
@@ -58,7 +58,7 @@ class Pacer(Part):
             )
             begun = register(1, "begun", "format is that of a block that is not launched yet", reset=0)
             clear = register(1, "clear", "that block will not catch up", reset=0)
-            m.d.sync += [begun.eq(self.taken | begun & ~self.launch), clear.eq(begun & (ahead <= own.lag))]
+            m.d.sync += [begun.eq(self.arriving | begun & ~self.launch), clear.eq(begun & (ahead <= own.lag))]
             with m.If(self.launch | ~busy & ahead.any()):
                 m.d.sync += ahead.eq(Mux(self.launch, own.lag, ahead - 1))
             rested &= clear
@@ -78,9 +78,9 @@ class RuntimeIntake(Intake):
         super().__init__(plan, formatted(plan.core))
         self._pacer = Pacer(plan)
 
-    def _rested(self, m: Module, launch: Value, taken: Value) -> Value:
+    def _rested(self, m: Module, launch: Value, arriving: Value) -> Value:
         m.submodules.pacer = pacer = self._pacer
-        m.d.comb += [pacer.taken.eq(taken), pacer.launch.eq(launch)]
+        m.d.comb += [pacer.arriving.eq(arriving), pacer.launch.eq(launch)]
         return pacer.rested
 
     def _symbols(self, m: Module, taken: Value, ends: Value, keep: Value) -> tuple[Value, Value, Value]:

@@ -38,7 +38,7 @@ class Slot(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        table = register(len(self.block.statuses), "table", "for each codeword: its status, of which bit 0 is failed")
+        table = register(len(self.block.statuses), "entries", "for each codeword: its status, of which bit 0 is failed")
         for word, entry in enumerate(split(table, len(self.status))):
             with m.If(self.write & (self.word == word)):
                 m.d.sync += entry.eq(self.status)
