@@ -340,9 +340,5 @@ def files(design: Design, header: str, *, split: bool) -> dict[str, str]:
     lead = "\n".join([*comment(header, MARK), ""])
     if split:
         return {name + ENDING: f"{lead}\n{text}" for name, text in units.items()}
-    order = f"{MARK} Each entity comes before its first use, so the top one, {design.top.name}, is the last.\n"
-    return {
-        design.top.name + ENDING: "\n".join(
-            [lead + "".join(line + "\n" for line in comment(order[3:], MARK)), *units.values()]
-        )
-    }
+    order = comment(f"Each entity comes before its first use, so the top one, {design.top.name}, is the last.", MARK)
+    return {design.top.name + ENDING: "\n".join([lead + "".join(f"{line}\n" for line in order), *units.values()])}

@@ -12,7 +12,7 @@ from rshw.hdl.link.correlator import PLACE
 from rshw.hdl.link.stepped import NEWS, gather_news
 from rshw.hdl.link.tracker import frame_of
 from rshw.hdl.parts.logic import at_least, choose
-from rshw.hdl.parts.notes import Part, Record, named, register
+from rshw.hdl.parts.notes import Part, Record, named, notes, register
 from rshw.hdl.parts.pipeline import carried, delayed, held, registered
 from rshw.hdl.parts.ram import Ram
 from rshw.model.coding.doubt import Doubt, flat_repeats
@@ -39,6 +39,7 @@ class Aligner(Part):
             "repeats": (Out(range(plan.core.link.block_length + 1)), "symbols so far that equal the one before"),
             "spoiled": (Out(1), "a byte of the block so far had a double upset"),
         }, delay=READER_DELAY)  # fmt: skip
+        notes(self.repeats).unread = "the count is compared with an even number"
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

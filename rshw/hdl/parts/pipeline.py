@@ -6,7 +6,7 @@ from typing import Any
 from amaranth.hdl import Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.parts.notes import Part, Record, note_of, register
+from rshw.hdl.parts.notes import Part, Record, note_of, notes, register
 
 
 def _note(value: Any, note: str, when: str) -> str:
@@ -77,6 +77,7 @@ class Carrier(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         whole = delayed(m, self.given.as_value()[:], self._cycles, "fields", "all the fields, the first lowest")
+        notes(whole).unread = "this core has no use for those fields"
         m.d.comb += self.late.eq(whole)
         return m
 
