@@ -9,7 +9,7 @@ import pytest
 
 from rshw import catalog
 from rshw.core.options import core_from
-from rshw.engines import serial
+from rshw.engines import port
 from rshw.engines.select import open_engine
 from rshw.flow.package import package
 from rshw.flow.tools import Tools
@@ -45,7 +45,7 @@ def test_the_icebreaker_bitstream_at_its_pins(rshw, tmp_path, rng, monkeypatch):
 
     code = catalog["rs255-223"]
     sent = codewords(rng, code, 1)
-    monkeypatch.setattr(serial, "TIMEOUT", 120)  # the reply ends the wait, however busy the machine is
+    monkeypatch.setattr(port, "TIMEOUT", 120)  # the reply ends the wait, however busy the machine is
     with Board(program) as board, open_engine(f"serial:{board.port}", {}) as engine:
         assert board.leds == "passed"
         (result,) = engine.decode(list(add_errors(rng, sent, 16, 8)))
