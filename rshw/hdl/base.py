@@ -9,6 +9,7 @@ from typing import Any
 from amaranth.hdl import Cat, Elaboratable, Module, Signal
 from amaranth.lib.wiring import Component, In, Out
 
+from rshw.core import timing
 from rshw.core.description import Core
 from rshw.core.options import check_options, core_from
 from rshw.errors import RshwError
@@ -59,6 +60,15 @@ class CoreComponent(Component):
         i, o = streams.of_core(core)
         self._flags = ["locked"] * core.receiver + ["cfg_error"] * (core.runtime and core.encoder)
         super().__init__({"i": In(i), "o": Out(o), **dict.fromkeys(self._flags, Out(1)), **telemetry})
+
+    @property
+    def latency(self) -> int:
+        """Cycles from a block's first beat in to its first beat out, with no stalls. Its marker counts as its start."""
+        return timing.latency(self.core)
+
+    @property
+    def cycles_per_block(self) -> int:
+        return timing.cycles_per_block(self.core)
 
     @abstractmethod
     def _twin(self) -> "CoreComponent":

@@ -13,7 +13,6 @@ from amaranth.lib.wiring import In, Out, connect, flipped
 
 from rshw.core.beats import has_empty_beats
 from rshw.core.description import Core
-from rshw.core.timing import cycles_per_block, latency
 from rshw.hdl import streams
 from rshw.hdl.base import CoreComponent, describe
 from rshw.hdl.parts.logic import at_least, choose, lanes_through, last_lane, masked, ones, split
@@ -220,14 +219,6 @@ class Encoder(CoreComponent):
         super().__init__(core)
         if core.runtime:
             self.diagram = self.diagram.replace("\n", f"\n{' ' * 13}").replace("s_axis ", "s_axis -> formatter ")
-
-    @property
-    def latency(self) -> int:
-        return latency(self.core)
-
-    @property
-    def cycles_per_block(self) -> int:
-        return cycles_per_block(self.core)
 
     def _twin(self) -> "Encoder":
         return Encoder(self.core)

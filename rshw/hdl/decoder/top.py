@@ -69,15 +69,6 @@ class Decoder(CoreComponent):
         )
         self.diagram, self.overview = diagram(core), overview(plan)
 
-    @property
-    def latency(self) -> int:
-        """Cycles from a block's first beat in to its first beat out, with no stalls."""
-        return self._plan.latency
-
-    @property
-    def cycles_per_block(self) -> int:
-        return self._plan.cycles_per_block
-
     def _own_probes(self) -> dict[str, list[Any]]:
         return {
             name: [stage.o.valid, self._moving, stage.o.payload.as_value()]

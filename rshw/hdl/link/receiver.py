@@ -76,15 +76,6 @@ class Receiver(CoreComponent):
             "otherwise. So the stream must go on for a while after a frame, with filler or noise, to bring it out."
         )
 
-    @property
-    def latency(self) -> int:
-        """Cycles from a marker's first beat in to its frame's first beat out, with no stalls."""
-        return self._plan.latency
-
-    @property
-    def cycles_per_block(self) -> int:
-        return self._plan.cycles_per_block
-
     def _own_probes(self) -> dict[str, list[Any]]:
         step, correlator = self._entry.step, self._correlator
         outputs = {}

@@ -13,7 +13,6 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out, connect, flipped
 
 from rshw.core.description import Core
-from rshw.core.timing import cycles_per_block, latency
 from rshw.hdl import streams
 from rshw.hdl.base import CoreComponent, describe
 from rshw.hdl.encoder import Encoder
@@ -133,15 +132,6 @@ class Transmitter(CoreComponent):
             self._stages["inner_code"] = InnerEncoder(core)
         self._stages["skid"] = Skid(streams.channel(core))
         self.diagram = f"s_axis -> {' -> '.join(self._stages)} -> m_axis"
-
-    @property
-    def latency(self) -> int:
-        """Cycles from a message's first beat in to its marker's first beat out, with no stalls."""
-        return latency(self.core)
-
-    @property
-    def cycles_per_block(self) -> int:
-        return cycles_per_block(self.core)
 
     def _twin(self) -> "Transmitter":
         return Transmitter(self.core)
