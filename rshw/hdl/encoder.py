@@ -13,6 +13,7 @@ from amaranth.lib.wiring import In, Out, connect, flipped
 
 from rshw.core.beats import has_empty_beats
 from rshw.core.description import Core
+from rshw.core.timing import ENCODER_LATENCY, latency
 from rshw.hdl import streams
 from rshw.hdl.base import CoreComponent, describe
 from rshw.hdl.parts.logic import at_least, choose, lanes_through, last_lane, masked, ones, split
@@ -209,6 +210,8 @@ class Encoder(CoreComponent):
     A message ends at its full length or at `last`, and its check symbols follow it with no gap.
     """
 
+    #: An instance with `runtime` has its own.
+    latency = ENCODER_LATENCY
     diagram = "s_axis -+-> framer -> skid -> m_axis\n        |    |  ^\n        |    v  |\n        +-> divider"
     overview = (
         "The framer passes the message on, the divider supplies the check symbols, and skid is the output register."
@@ -218,6 +221,7 @@ class Encoder(CoreComponent):
         core = describe(code, options, "encoder")
         super().__init__(core)
         if core.runtime:
+            self.latency = latency(core)
             self.diagram = self.diagram.replace("\n", f"\n{' ' * 13}").replace("s_axis ", "s_axis -> formatter ")
 
     def _twin(self) -> "Encoder":

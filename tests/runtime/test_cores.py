@@ -127,6 +127,7 @@ def test_the_components_take_the_options():
     options = {"n": 7, "k": 3, "symbol_bits": 3, "interleave": 2, "runtime_checks": (2,), "id_bits": 2}
     decoder, encoder = rshw.Decoder(statistics=True, **options), rshw.Encoder(**options)
     assert (len(decoder.i.payload.cfg.n), len(decoder.o.payload.bits_set), len(encoder.cfg_error)) == (3, 3, 1)
+    assert (rshw.Encoder.latency, rshw.Encoder().latency, encoder.latency) == (1, 1, 8)
     for core in decoder.core, encoder.core:
         assert verify(core, InterpretedSimulator(core, probed=True), 30, 1).mismatch is None
 
