@@ -26,26 +26,28 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_core_options(parser)
 
 
-def _alone(args: Namespace, engine: Engine, link: Link) -> dict[str, str | bytes]:
+def _alone(args: Namespace, engine: Engine, link: Link) -> None:
     qualities, rng = args.ebn0 or waterfall(link.code, args.words), np.random.default_rng(args.seed)
     with progress_bar(args.words * len(qualities), "words") as bar:
         points = [measure(engine, link, quality, args.words, rng, bar.update) for quality in qualities]
+    plot = as_png(link.code, args.engine.partition(":")[0], points)
+    write_files(args.output, {"ber.csv": as_csv(points), "ber.png": plot})
     print("Eb/N0  frame errors    theory  symbol errors    theory")
     for p in points:
         print(f"{p.ebn0_db:5.2f}  {p.fer:12.2e}  {p.fer_theory:.2e}  {p.ser:13.2e}  {p.ser_theory:.2e}")
-    return {"ber.csv": as_csv(points), "ber.png": as_png(link.code, args.engine.partition(":")[0], points)}
 
 
-def _concatenated(args: Namespace, engine: Engine, link: Link, channel: Channel) -> dict[str, str | bytes]:
+def _concatenated(args: Namespace, engine: Engine, link: Link, channel: Channel) -> None:
     rng = np.random.default_rng(args.seed)
     qualities = sorted(args.ebn0 or concatenated.waterfall(engine, link, channel, rng))
     with progress_bar(args.words * len(qualities), "words") as bar:
         points = [concatenated.measure(engine, link, channel, db, args.words, rng, bar.update) for db in qualities]
+    plot = concatenated_png(link, args.engine.partition(":")[0], points)
+    write_files(args.output, {"ber.csv": as_csv(points), "ber.png": plot})
     print("Eb/N0  bit errors after Viterbi  frame errors  bit errors  frame errors of RS alone")
     for p in points:
         alone = theory(link.code, p.ebn0_db)[1]
         print(f"{p.ebn0_db:5.2f}  {p.inner_ber:24.2e}  {p.fer:12.2e}  {p.ber:10.2e}  {alone:24.2e}")
-    return {"ber.csv": as_csv(points), "ber.png": concatenated_png(link, args.engine.partition(":")[0], points)}
 
 
 def run(args: Namespace) -> int:
@@ -60,7 +62,9 @@ def run(args: Namespace) -> int:
             raise RshwError(f"--ebn0 {quality} is outside -20..40 dB")
     with open_engine(args.engine, options) as engine:
         check_folder(args.output)
-        files = _concatenated(args, engine, link, channel) if channel.convolutional else _alone(args, engine, link)
-    write_files(args.output, files)
+        if channel.convolutional:
+            _concatenated(args, engine, link, channel)
+        else:
+            _alone(args, engine, link)
     print(f"wrote {args.output / 'ber.png'} and {args.output / 'ber.csv'}")
     return 0
