@@ -105,11 +105,11 @@ def _runs(core: Core, traffic: Traffic) -> Iterator[tuple[Link, slice]]:
 
 
 def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
-    results = []
+    results, fitting = [], traffic.fitting(core)
     for link, run in _runs(core, traffic):
         blocks = traffic.blocks[run]
         decoded = decode_blocks(link, blocks, traffic.erased and traffic.erased[run])
-        fates = zip(blocks, decoded, traffic.fitting(core)[run], strict=True)
+        fates = zip(blocks, decoded, fitting[run], strict=True)
         results += [result if fits else failed(link, block) for block, result, fits in fates]
     if core.cut_through:
         # The search has applied its error values by the time that it knows better.
