@@ -20,6 +20,7 @@ from rshw.flow.devices import ECP5
 from rshw.flow.export import export
 from rshw.flow.synth import TOP, for_placing, mapped, place, registered
 from rshw.flow.tools import Tools
+from rshw.model.bulk import encode_blocks
 from rshw.model.link import Symbols
 from rshw.model.randomizer import sequence
 from rshw.studies.concatenated import noisy_frames
@@ -51,7 +52,7 @@ def viterbi(seed: int, *, outreg: bool) -> dict[str, Any]:
 def _recording(frames: int, ebn0_db: float) -> tuple[list[Symbols], np.ndarray]:
     rng = np.random.default_rng(1)
     messages = list(rng.integers(0, 256, (frames, _CORE.link.data_length), np.uint16))
-    return messages, noisy_frames(rng, _CORE.link, _CORE.channel, messages, ebn0_db)
+    return messages, noisy_frames(rng, _CORE.link, _CORE.channel, encode_blocks(_CORE.link, messages), ebn0_db)
 
 
 def _run(folder: str, *flags: str) -> bytes:

@@ -7,12 +7,9 @@ import numpy as np
 from scipy import optimize, stats
 
 from rshw.engines.base import Engine
-from rshw.model.bulk import encode_blocks
 from rshw.model.code import Code
-from rshw.model.link import Link
-from rshw.model.numbers import ceil_div
-
-CONFIDENCE = 0.95
+from rshw.model.link import Link, Symbols
+from rshw.studies.tally import tally
 
 
 class Point(NamedTuple):
@@ -66,25 +63,12 @@ def waterfall(code: Code, words: int) -> list[float]:
 def measure(
     engine: Engine, link: Link, ebn0_db: float, words: int, rng: np.random.Generator, progress: Callable[[int], object]
 ) -> Point:
-    code, depth = link.code, link.interleave
-    done = frame_errors = symbol_errors = 0
-    while done < words:
-        count = max(1, min(ceil_div(words - done, depth), engine.batch_symbols // link.block_length))
-        messages = rng.integers(0, code.field.size, (count, link.data_length), np.uint16)
-        flips = rng.random((count, link.block_length, code.symbol_bits)) < _bit_error_rate(code, ebn0_db)
-        noise = (flips @ (1 << np.arange(code.symbol_bits))).astype(np.uint16)
-        results = engine.decode(list(np.array(encode_blocks(link, list(messages))) ^ noise))
-        wrong = np.array([result.data[: link.data_length] for result in results]) != messages
-        wrong = wrong.reshape(count, code.k, depth).sum(axis=1)
-        frame_errors += int(((wrong > 0) | (np.array([result.counts for result in results]) < 0)).sum())
-        symbol_errors += int(wrong.sum())
-        done += count * depth
-        progress(count * depth)
+    code = link.code
 
-    channel, fer_theory, ser_theory = theory(code, ebn0_db)
-    low, high = map(float, stats.binomtest(frame_errors, done).proportion_ci(CONFIDENCE, "exact"))
-    # Symbol errors come a frame at a time, so their interval is the frames', scaled by the damage in each.
-    share = symbol_errors / (frame_errors * code.k) if symbol_errors else (code.t + 1) / code.n
-    frames = (frame_errors, frame_errors / done, low, high, fer_theory)
-    symbols = (symbol_errors, symbol_errors / (done * code.k), low * share, high * share, ser_theory)
-    return Point(ebn0_db, channel, done, *frames, *symbols)
+    def channel(blocks: Symbols) -> Symbols:
+        flips = rng.random((*blocks.shape, code.symbol_bits)) < _bit_error_rate(code, ebn0_db)
+        return blocks ^ (flips @ (1 << np.arange(code.symbol_bits))).astype(np.uint16)
+
+    found = tally(engine, link, channel, words, rng, progress)
+    channel_ser, fer_theory, ser_theory = theory(code, ebn0_db)
+    return Point(ebn0_db, channel_ser, found.words, *found.frames, fer_theory, *found.symbols, ser_theory)
