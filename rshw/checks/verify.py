@@ -51,7 +51,6 @@ def _timing(side: str, seen: Integers, due: list[int], words: Integers) -> Itera
 
 def _word_of_each(core: Core, traffic: Traffic, beats: Beats) -> Integers:
     """The first codeword of each beat's block."""
-    traffic = frames_as_traffic(front_end(core, traffic).frames) if core.receiver else traffic
     return _first_words(core, traffic)[np.cumsum(beats["last"], dtype=int) - beats["last"]]
 
 
@@ -86,10 +85,6 @@ def _front_end(core: Core, trace: Trace, found: Stages) -> Iterator[Mismatch]:
 
 
 def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
-    if core.receiver:
-        found = front_end(core, traffic)
-        yield from _front_end(core, trace, found)
-        core, traffic = core.inner, frames_as_traffic(found.frames)
     models, plan = word_models(core, traffic), plan_of(core)
     beats = [
         core.beats(len(block)) if link.variable_length else ceil_div(link.code.n, plan.width)
@@ -161,12 +156,14 @@ def check(
     """Run some traffic. Returns the run, and its earliest mismatch."""
     lengths = [len(block) for block in traffic.blocks]
     empties = [random_empties(rng, core, length) for length in lengths]
-    ins, outs = timed(core, traffic, stalls, empties)
+    front = front_end(core, traffic) if core.receiver else None
+    coder, blocks = (core.inner, frames_as_traffic(front.frames)) if front else (core, traffic)
+    ins, outs = timed(core, traffic, stalls, empties, front)
     beats = with_empties(traffic.beats(core), empties)
-    expected = expected_output(core, traffic)
+    expected = expected_output(core, traffic, front)
     counts = [each.strays + core.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)]
     words_in = np.repeat(_first_words(core, traffic), counts)
-    words_out = _word_of_each(core, traffic, expected)
+    words_out = _word_of_each(core, blocks, expected)
     ends, full = (
         np.cumsum(counts) - 1,
         [link.data_length if core.encoder else link.block_length for link in traffic.links(core)],
@@ -181,7 +178,8 @@ def check(
         run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
     trace = simulator(run)
     found = [
-        *(_stages(core, trace, traffic) if trace.probes and not core.encoder else ()),
+        *(_front_end(core, trace, front) if trace.probes and front else ()),
+        *(_stages(coder, trace, blocks) if trace.probes and not core.encoder else ()),
         *(_refusals(core, trace, traffic, firsts, expected) if "cfg_error" in trace.probes else ()),
         *_timing("input", trace.taken, ins, words_in),
         *_timing("output", trace.cycles, outs, words_out),

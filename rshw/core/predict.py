@@ -89,11 +89,13 @@ def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
     return Traffic([frame.block for frame in frames], settings=[frame.settings for frame in frames])
 
 
-def timed(core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = ()) -> tuple[list[int], list[int]]:
-    """The cycle of each beat in and of each beat out."""
+def timed(
+    core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = (), found: Stages | None = None
+) -> tuple[list[int], list[int]]:
+    """The cycle of each beat in and of each beat out. `found` is `front_end`'s result, if the caller has it."""
     shapes = zip(traffic.blocks, traffic.links(core), empties or [Empties()] * len(traffic.blocks), strict=True)
     blocks = [Block(len(block), link, empty) for block, link, empty in shapes]
-    return schedule(core, blocks, stalls, front_end(core, traffic).frames if core.receiver else ())
+    return schedule(core, blocks, stalls, (found or front_end(core, traffic)).frames if core.receiver else ())
 
 
 def _runs(core: Core, traffic: Traffic) -> Iterator[tuple[Link, slice]]:
@@ -130,13 +132,14 @@ def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[De
         beats[name][kept_lanes(beats)] = np.concatenate(values)
 
 
-def expected_output(core: Core, traffic: Traffic) -> Beats:
+def expected_output(core: Core, traffic: Traffic, found: Stages | None = None) -> Beats:
+    """Every beat out. `found` is as for `timed`."""
     if core.encoder:
         blocks = [block for link, run in _runs(core, traffic) for block in encode_blocks(link, traffic.blocks[run])]
         beats = to_beats(core, Transmitter(core.channel).feed(blocks) if core.transmitter else blocks)
     else:
         if core.receiver:
-            frames = front_end(core, traffic).frames
+            frames = (found or front_end(core, traffic)).frames
             traffic, results = frames_as_traffic(frames), decode_frames(core.framing, frames)
         else:
             results = _decoded(core, traffic)
