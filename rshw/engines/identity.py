@@ -38,7 +38,7 @@ def held_core(core: Core, port: str, reply: list[int]) -> Core:
         raise RshwError(f"the board on {port} holds {kind} --receiver")
     if not passed:
         raise RshwError(f"the board on {port} failed its self-test")
-    wanted, held = protocol.identity(core), core
+    wanted, formats = protocol.identity(core), None
     board = dict(zip(wanted, facts, strict=False))
     built = f"RS({board['n']},{board['k']})"
     # What does not change the results may differ.
@@ -61,8 +61,8 @@ def held_core(core: Core, port: str, reply: list[int]) -> Core:
     ]
     if differences:
         raise RshwError(f"the board on {port} holds another code or link, {built}: {'; '.join(differences)}")
-    if (version - 1) & protocol.RUNTIME:
-        held = replace(
-            core, link=formats.built, runtime=True, runtime_checks=formats.fewer, cells=None, lanes=1, compact=False
-        )
-    return held
+    if formats is None:
+        return core
+    return replace(
+        core, link=formats.built, runtime=True, runtime_checks=formats.fewer, cells=None, lanes=1, compact=False
+    )
