@@ -63,7 +63,7 @@ def kept(what: str, options: dict[str, Any] | None, work: Callable[[], Any], *in
     key = repr((what, core, inputs))
     path = OUT / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"
     if not path.exists():
-        print(f"measuring {what} {options}", file=sys.stderr, flush=True)
+        print("measuring", what, options or "", file=sys.stderr, flush=True)
         result = work()
         OUT.mkdir(exist_ok=True)
         path.write_text(json.dumps(result))
