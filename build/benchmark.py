@@ -32,7 +32,8 @@ from matrix import (
     Row,
 )
 
-from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES, TITLES, Rate
+from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES, TITLES
+from rshw.checks.rates import Rate
 from rshw.flow.package.markdown import table
 from rshw.flow.state import STAGES
 from rshw.simulators.verilator import find_verilator

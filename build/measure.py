@@ -118,7 +118,7 @@ def board(row: Row) -> dict[str, Any]:
 
 
 def _campaign(what: str, row: Row, run: Callable[[Core], Campaign]) -> dict[str, Any]:
-    method = sources("checks/faults/*.*"), sources("flow/stages.py")
+    method = sources("checks/faults/*.*"), sources("checks/rates.py"), sources("flow/stages.py")
     return kept(what, row.options, lambda: run(core_from(row.options)).as_json(), method)
 
 

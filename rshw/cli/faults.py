@@ -2,8 +2,9 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from rshw.checks.faults.mapped import run_mapped_campaign
-from rshw.checks.faults.results import CONFIDENCE, KINDS, Campaign
+from rshw.checks.faults.results import KINDS, Campaign
 from rshw.checks.faults.upsets import run_campaign
+from rshw.checks.rates import CONFIDENCE
 from rshw.cli.options import add_core_options, add_seed, core_of, positive
 from rshw.cli.terminal import progress_bar
 from rshw.core.description import Core

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from rshw.checks.rates import CONFIDENCE
 from rshw.model.code import Code
 from rshw.model.link import Link
 from rshw.studies import concatenated
 from rshw.studies.error_rates import Point, bit_theory, theory
-from rshw.studies.tally import CONFIDENCE
 
 #: The CCSDS Green Book's figure for RS(255,223) at depth 5 with the inner code: Eb/N0, and the bit error rate there.
 _GREEN_BOOK = 2.34, 1e-5

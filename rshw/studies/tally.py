@@ -4,14 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
+from rshw.checks.rates import Rate
 from rshw.engines.base import Engine
 from rshw.model.bulk import encode_blocks
 from rshw.model.link import Link, Symbols
 from rshw.model.numbers import ceil_div
-
-CONFIDENCE = 0.95
 
 
 class Errors(NamedTuple):
@@ -55,17 +53,17 @@ def tally(
         done += count * depth
         progress(count * depth)
 
-    low, high = map(float, stats.binomtest(frame_errors, done).proportion_ci(CONFIDENCE, "exact"))
+    frames = Rate.of(frame_errors, done)
 
     def in_frames(errors: int, size: int, least: float) -> Errors:
         # Errors come a frame at a time, so their interval is the frames', scaled by the damage in each.
         share = errors / (frame_errors * size) if errors else least
-        return Errors(errors, errors / (done * size), low * share, high * share)
+        return Errors(errors, errors / (done * size), frames.low * share, frames.high * share)
 
     least = (code.t + 1) / code.n  # of the symbols of a frame that is in error
     return Tally(
         done,
-        Errors(frame_errors, frame_errors / done, low, high),
+        Errors(frame_errors, *frames),
         in_frames(symbol_errors, code.k, least),
         in_frames(bit_errors, code.k * code.symbol_bits, least / 2),
     )

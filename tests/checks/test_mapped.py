@@ -7,7 +7,8 @@ import pytest
 
 from rshw import RshwError
 from rshw.checks.faults.mapped import gates_of, run_mapped_campaign
-from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES, Rate
+from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES
+from rshw.checks.rates import Rate
 from rshw.core.options import core_from
 from rshw.flow.export import export
 from tests.support import flags, slow, small, with_faults

@@ -1,15 +1,15 @@
-"""What a campaign finds, and how far its rates can be trusted."""
+"""What a campaign finds."""
 
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
+from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
 from rshw.core.predict import expected_output
@@ -25,31 +25,10 @@ OUTCOMES = ("masked", "flagged", "wrong", "hung")
 EFFECTS = ("reached_a_port", "out_of_step")
 TITLES = {"wrong": "silently wrong", "reached_a_port": "reached a port", "out_of_step": "out of step"}
 MAX_FAULTS = 10_000_000
-CONFIDENCE = 0.95
 #: The bits of an `Outcome` of judge.h.
 _OUTCOME, _REPORTED, _EFFECTS = 3, 0x80, dict(zip(EFFECTS, (0x40, 0x20), strict=True))
 
 Progress = Callable[[int, int], object]
-
-
-class Rate(NamedTuple):
-    """With Clopper and Pearson's interval, which holds the true rate with at least `CONFIDENCE`."""
-
-    rate: float
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, count: int, trials: int) -> "Rate":
-        tail = (1 - CONFIDENCE) / 2
-        low = betaincinv(count, trials - count + 1, tail) if count else 0
-        high = betaincinv(count + 1, trials - count, 1 - tail) if count < trials else 1
-        return cls(count / trials, float(low), float(high))
-
-    def __str__(self) -> str:
-        """In percent. The interval is rounded outwards."""
-        low, high = np.floor(1e4 * self.low) / 100, np.ceil(1e4 * self.high) / 100
-        return f"{100 * self.rate:.2f} ({low:.2f}-{high:.2f})"
 
 
 @dataclass

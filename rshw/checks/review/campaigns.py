@@ -5,8 +5,9 @@ from functools import cached_property
 
 from rshw.checks.faults.gates import Gates
 from rshw.checks.faults.mapped import STUCK_BLOCKS, gates_of, run_mapped_campaign
-from rshw.checks.faults.results import CONFIDENCE, Campaign, Rate
+from rshw.checks.faults.results import Campaign
 from rshw.checks.faults.upsets import run_campaign
+from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.checks.review.findings import Finding, Subject
 from rshw.flow.package.markdown import table
 from rshw.simulators.coverage import Tally
