@@ -1,6 +1,7 @@
 """A simulated core against the model: the cycle and value of every beat, and every stage's results."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from rshw.model.coding.receiver import Stages
 from rshw.model.coding.sightings import SIGHTING
 from rshw.model.numbers import ceil_div
 from rshw.model.vector import Flags, Integers
-from rshw.simulators.run import Run, Simulator, Trace
+from rshw.simulators.run import RtlStopped, Run, Simulator, Trace
 
 #: A verification is split into runs, each from its own random state and with its own kind of stalls.
 _FEWEST_RUNS = 5
@@ -176,8 +177,16 @@ def check(
     run = Run(beats, len(outs) * (not core.receiver), end + linger, linger, stalls, int(rng.integers(1 << 30)))
     if rng.random() < 0.5:
         run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
-    trace = simulator(run)
+    stop = None
+    try:
+        trace = simulator(run)
+    except RtlStopped as stopped:
+        trace, word = stopped.trace, words_in[max(0, min(len(stopped.trace.taken), len(words_in)) - 1)]
+        stop = Mismatch(stopped.cycle, int(word), str(stopped))
+        if stopped.in_false_start:  # the same traffic from the same state, so this run stops in the same way
+            run = replace(run, false_start=0)
     found = [
+        *([stop] if stop else ()),
         *(_front_end(core, trace, front) if trace.probes and front else ()),
         *(_stages(coder, trace, blocks) if trace.probes and not core.encoder else ()),
         *(_refusals(core, trace, traffic, firsts, expected) if "cfg_error" in trace.probes else ()),
@@ -231,5 +240,6 @@ def verify(
         progress(sent)
     if waves:
         end = outcome.mismatch.cycle + 16 if outcome.mismatch else 2 * span
-        simulator(replace(run, waves=waves, limit=min(end, run.limit), window=range(end - 2 * span, end)))
+        with suppress(RtlStopped):  # it is the mismatch, or it follows the mismatch
+            simulator(replace(run, waves=waves, limit=min(end, run.limit), window=range(end - 2 * span, end)))
     return outcome

@@ -30,9 +30,9 @@ struct Record {
 int main(int, char** argv) {
   const Traffic stimulus;
   const size_t wanted = read_number();
-  int64_t limit = read_number();
-  const int64_t linger = read_number(), seed = read_number(), false_start = read_number();
+  const int64_t limit = read_number(), linger = read_number(), seed = read_number(), false_start = read_number();
   const bool unreset = read_number();
+  const int64_t drain_cycles = read_number();
   const int64_t window_start = read_number(), window_end = read_number();
 
   VerilatedContext context;
@@ -53,30 +53,40 @@ int main(int, char** argv) {
   auto dump = [](int64_t) {};
 #endif
 
+  std::vector<int64_t> taken, stop;
+  std::vector<Record> records;
+  // Runs the traffic from its start. If the RTL stops it, `stop` gets the cycle, and whether this was the false start.
+  auto run = [&](int64_t end, bool is_false_start) {
+    StopMonitor monitor(bench, drain_cycles);
+    at = {}, taken = {}, records.assign(1 + PROBES, {});
+    while (at.cycle < end && stop.empty()) {
+      present(bench, stimulus, at);
+      if (!is_false_start) dump(1);
+      if (at.offered && bench.in_ready) taken.push_back(at.cycle);
+      if (bench.out_valid && bench.out_ready) {
+        records[0].add(at.cycle, bench.beat_out);
+        if (records[0].cycles.size() == wanted && !is_false_start) end = at.cycle + 1 + linger;
+      }
+#define RECORD(index) if (bench.probe##index[0] & 1) records[1 + index].add(at.cycle, bench.probe##index);
+      FOR_EACH_PROBE(RECORD)
+      clock_edge(bench, at);
+      if (!is_false_start) dump(0);
+      if (monitor.stopped() && !unreset) stop = {at.cycle - 1, is_false_start};
+    }
+  };
+
   if (false_start) {
     first_reset(bench, stimulus);
-    for (Progress early; early.cycle < false_start; clock_edge(bench, early)) present(bench, stimulus, early);
+    run(false_start, true);
   }
-  bench.resetn = 1;
-  if (!unreset) (false_start ? reset : first_reset)(bench, stimulus);
-
-  std::vector<int64_t> taken;
-  std::vector<Record> records(1 + PROBES);
-  while (at.cycle < limit) {
-    present(bench, stimulus, at);
-    dump(1);
-    if (at.offered && bench.in_ready) taken.push_back(at.cycle);
-    if (bench.out_valid && bench.out_ready) {
-      records[0].add(at.cycle, bench.beat_out);
-      if (records[0].cycles.size() == wanted) limit = at.cycle + 1 + linger;
-    }
-#define RECORD(index) if (bench.probe##index[0] & 1) records[1 + index].add(at.cycle, bench.probe##index);
-    FOR_EACH_PROBE(RECORD)
-    clock_edge(bench, at);
-    dump(0);
+  if (stop.empty()) {
+    bench.resetn = 1;
+    if (!unreset) (false_start ? reset : first_reset)(bench, stimulus);
+    run(limit, false);
   }
 
   write_coverage(bench, argv[1]);
+  write_array(stop);
   write_array(taken);
   for (const Record& record : records) write_array(record.cycles), write_array(record.bytes);
 }

@@ -4,6 +4,7 @@ import struct
 import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,15 @@ from rshw.flow.export import Export, export
 from rshw.flow.tools import cause
 from rshw.simulators.bench import bench_verilog, probe_bits
 from rshw.simulators.coverage import Tally
-from rshw.simulators.run import Probed, Run, Trace, release_cycles
+from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, Trace, release_cycles
 from rshw.simulators.verilator import build
+
+#: How much of what the RTL printed before it stopped goes into the message.
+_LAST_LINES, _LONGEST_LINE = 5, 300
 
 
 def source(name: str, beside: str = __file__) -> str:
-    return Path(beside).with_name(name).read_text()
+    return Path(beside).with_name(name).read_text(encoding="utf-8")
 
 
 def stimulus(core: Core, beats: Beats, stalls: Stalls) -> list[bytes | int]:
@@ -35,17 +39,40 @@ def packed(items: Sequence[bytes | int]) -> bytes:
     )
 
 
-def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[bytes]:
-    """Give a compiled loop its numbers and arrays, and return the arrays that it writes."""
+def last_printed(log: bytes) -> str:
+    """The last lines that the RTL printed once its reset had drained, which `StopMonitor` marks with a form feed."""
+    lines = [line.strip() for line in log.rpartition(b"\f")[2].decode(errors="replace").splitlines() if line.strip()]
+    shown = "; ".join(line[:_LONGEST_LINE].removeprefix("%Error: ").removeprefix("- ") for line in lines[-_LAST_LINES:])
+    return "".join(letter if letter.isprintable() else " " for letter in shown)
+
+
+def failure(log: bytes) -> RshwError:
+    """The error for a loop that failed. Its cause is near the end of its log, after anything that the RTL printed."""
+    tail = "\n".join(log.decode(errors="replace").strip().splitlines()[-2:])
+    return RshwError(f"the simulator stopped: {cause(tail)}")
+
+
+class Reply(NamedTuple):
+    arrays: list[bytes]
+    #: The loop's standard error, with all that the RTL printed.
+    log: bytes
+
+
+def _call(command: Sequence[Path], items: Sequence[bytes | int]) -> Reply:
     ran = subprocess.run(command, input=packed(items), capture_output=True)
     if ran.returncode:
-        raise RshwError(f"the simulator stopped: {cause((ran.stderr or ran.stdout).decode(errors='replace'))}")
+        raise failure(ran.stderr)
     arrays, at = [], 0
     while at < len(ran.stdout):
         (size,) = struct.unpack_from("q", ran.stdout, at)
         arrays.append(ran.stdout[at + 8 : at + 8 + size])
         at += 8 + size
-    return arrays
+    return Reply(arrays, ran.stderr)
+
+
+def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[bytes]:
+    """Give a compiled loop its numbers and arrays, and return the arrays that it writes."""
+    return _call(command, items).arrays
 
 
 class Loop:
@@ -56,13 +83,16 @@ class Loop:
         self._sources, self._tally = {**sources, **headers, **(tally.sources if tally else {})}, tally
         self.program = build(self._sources, coverage=bool(tally))
 
-    def __call__(self, items: Sequence[bytes | int], waves: Path | None = None) -> list[bytes]:
+    def __call__(self, items: Sequence[bytes | int]) -> list[bytes]:
+        return self.reply(items).arrays
+
+    def reply(self, items: Sequence[bytes | int], waves: Path | None = None) -> Reply:
         if waves:
-            return exchange([build(self._sources, waves=True), waves], items)
+            return _call([build(self._sources, waves=True), waves], items)
         if not self._tally:
-            return exchange([self.program], items)
+            return _call([self.program], items)
         with self._tally.counting() as counts:
-            return exchange([self.program, counts], items)
+            return _call([self.program, counts], items)
 
 
 class CompiledSimulator:
@@ -81,16 +111,21 @@ class CompiledSimulator:
 
     def __call__(self, run: Run) -> Trace:
         seed = run.seed % (2**31 - 1) + 1  # Verilator takes 0 for "any"
-        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, int(run.unreset)]
+        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, int(run.unreset), DRAIN_CYCLES]
         numbers += [run.window.start, run.window.stop]
-        taken, cycles, beats, *probed = self._loop([*stimulus(self._core, run.beats, run.stalls), *numbers], run.waves)
+        reply = self._loop.reply([*stimulus(self._core, run.beats, run.stalls), *numbers], run.waves)
+        stop, taken, cycles, beats, *probed = reply.arrays
         probes = {}
         for stage, when, raw in zip(self._probes, probed[::2], probed[1::2], strict=True):
             rows = np.frombuffer(raw, np.uint8).reshape(-1, probe_bits(self._core, stage) // 8)
             probes[stage] = Probed(np.frombuffer(when, np.int64), np.unpackbits(rows, 1, bitorder="little")[:, 1:])
-        return Trace(
+        trace = Trace(
             np.frombuffer(taken, np.int64),
             np.frombuffer(cycles, np.int64),
             np.frombuffer(beats, beat_type(self._core)),
             probes,
         )
+        if stop:
+            cycle, in_false_start = struct.unpack("qq", stop)
+            raise RtlStopped(last_printed(reply.log), cycle, trace, in_false_start=bool(in_false_start))
+        return trace

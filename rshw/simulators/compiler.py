@@ -43,7 +43,7 @@ def program(sources: Mapping[str, str]) -> Path:
 
     def make(folder: Path) -> None:
         for name, text in sources.items():
-            (folder / name).write_text(text)
+            (folder / name).write_text(text, encoding="utf-8")
         run_program("the C++ compiler", command, folder)
 
     return cached("simulators", repr((command, dict(sources))), make) / "simulator"

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
-from amaranth.hdl import Cat, ClockDomain, Module
+from amaranth.hdl import Cat, ClockDomain, Fragment, Module, Signal
 from amaranth.sim import Simulator, SimulatorContext
 
 from rshw.core.beats import beat_type
@@ -12,7 +12,8 @@ from rshw.core.description import Core
 from rshw.core.receiver import patience
 from rshw.core.sidebands import sidebands
 from rshw.hdl.kinds import component
-from rshw.simulators.run import Probed, Run, Stream, Trace
+from rshw.simulators.collisions import collisions
+from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, Stream, Trace
 
 
 def _pack(values: Any, bits: int) -> int:
@@ -31,7 +32,10 @@ class InterpretedSimulator:
         self._probes = {stage: Cat(valid & moving, payload) for stage, (valid, moving, payload) in probes.items()}
         top = Module()
         top.domains.sync = self._domain = ClockDomain()
-        top.submodules.core = self._dut
+        top.submodules.core = fragment = Fragment.get(self._dut, None)
+        self._rams = collisions(fragment, core.name)
+        self._colliding = Signal(len(self._rams), name="ram_collisions")
+        top.d.comb += self._colliding.eq(Cat(self._rams.values()))
         self._simulator = Simulator(top)
         self._simulator.add_clock(1e-8)
         self._simulator.add_testbench(self._bench)
@@ -57,23 +61,25 @@ class InterpretedSimulator:
                 self._simulator.advance()
 
     async def _bench(self, ctx: SimulatorContext) -> None:
+        self._draining = DRAIN_CYCLES
         while self._streaming:
             self._trace = await self._drive(ctx, self._run.linger, -1)
             await ctx.tick()
         if self._run.false_start:
-            await self._drive(ctx, self._run.false_start, -1)
+            await self._drive(ctx, self._run.false_start, -1, is_false_start=True)
             ctx.set(self._domain.rst, 1)
             await ctx.posedge(self._domain.clk)
             ctx.set(self._domain.rst, 0)
+            self._draining = DRAIN_CYCLES
         self._trace = await self._drive(ctx, self._run.limit, self._run.wanted)
 
-    async def _drive(self, ctx: SimulatorContext, limit: int, wanted: int) -> Trace:
+    async def _drive(self, ctx: SimulatorContext, limit: int, wanted: int, *, is_false_start: bool = False) -> Trace:
         core, run, i, o = self._core, self._run, self._dut.i, self._dut.o
         taken: list[int] = []
         cycles, beats = [], []
         probed: dict[str, list[tuple[int, Any]]] = {stage: [] for stage in self._probes}
-        cycle, offered = 0, False
-        while cycle < limit:
+        cycle, offered, colliding = 0, False, 0
+        while cycle < limit and not colliding:
             if not offered and len(taken) < len(run.beats) and run.stalls.offer[cycle % len(run.stalls.offer)]:
                 offered = True
                 ctx.set(i.payload, self._payload(run.beats[len(taken)]))
@@ -93,13 +99,21 @@ class InterpretedSimulator:
                     probed[stage].append((cycle, _unpack(value >> 1, 1, len(probe) - 1)))
             if self._streaming and cycle in (*taken[-1:], *cycles[-1:]):
                 limit = cycle + 1 + run.linger
+            if self._draining:
+                self._draining -= 1
+            elif not run.unreset:
+                colliding = ctx.get(self._colliding)
             await ctx.tick()
             cycle += 1
         probes = {
             stage: Probed(np.array([when for when, _ in rows]), np.array([bits for _, bits in rows]))
             for stage, rows in probed.items()
         }
-        return Trace(np.array(taken, np.int64), np.array(cycles, np.int64), np.array(beats, beat_type(core)), probes)
+        trace = Trace(np.array(taken, np.int64), np.array(cycles, np.int64), np.array(beats, beat_type(core)), probes)
+        if colliding:
+            printed = f"{list(self._rams)[colliding.bit_length() - 1]} is read at the address that is being written"
+            raise RtlStopped(printed, cycle - 1, trace, in_false_start=is_false_start)
+        return trace
 
     def _payload(self, beat: Any) -> dict[str, Any]:
         bits = len(self._dut.i.payload.data) // self._core.lanes

@@ -10,7 +10,12 @@ from rshw.core.beats import Beats
 from rshw.core.description import Core
 from rshw.core.pins import RESET_STAGES
 from rshw.core.timing import Stalls
+from rshw.errors import RshwError
 from rshw.model.vector import Integers
+
+#: The cycles after a reset in which registers with no reset may still hold old or random contents. The RTL's own
+#: assertions are ignored until they are over.
+DRAIN_CYCLES = 8
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,19 @@ class Trace:
     cycles: Integers
     beats: Beats
     probes: dict[str, Probed]
+
+
+class RtlStopped(RshwError):
+    """The RTL ended a run by `$stop`, `$finish` or `$fatal`, or an assertion failed in Amaranth's simulator."""
+
+    def __init__(self, printed: str, cycle: int, trace: Trace, *, in_false_start: bool) -> None:
+        super().__init__(stop_message(printed))
+        #: The cycle at whose end it stopped, and all that it did until then.
+        self.cycle, self.trace, self.in_false_start = cycle, trace, in_false_start
+
+
+def stop_message(printed: str) -> str:
+    return f"the RTL stopped the simulation: {printed}"
 
 
 Simulator = Callable[[Run], Trace]

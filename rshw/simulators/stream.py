@@ -12,10 +12,12 @@ from rshw.core.receiver import patience
 from rshw.core.timing import Stalls
 from rshw.errors import RshwError
 from rshw.flow.export import export
-from rshw.flow.tools import cause
 from rshw.simulators.bench import bench_verilog
-from rshw.simulators.compiled import Loop, packed, source, stimulus
-from rshw.simulators.run import Stream
+from rshw.simulators.compiled import Loop, failure, last_printed, packed, source, stimulus
+from rshw.simulators.run import DRAIN_CYCLES, Stream, stop_message
+
+#: The exit status of stream.cpp after a `$stop`, `$finish` or `$fatal`.
+_RTL_STOPPED = 4
 
 
 def compiled_stream(core: Core) -> Stream:
@@ -26,14 +28,17 @@ def compiled_stream(core: Core) -> Stream:
     with subprocess.Popen([loop.program], stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True) as process:
         assert process.stdin and process.stdout and process.stderr
         try:
-            process.stdin.write(packed([*stimulus(core, np.resize(nothing, 1), Stalls()), patience(core)]))
+            process.stdin.write(
+                packed([*stimulus(core, np.resize(nothing, 1), Stalls()), patience(core), DRAIN_CYCLES])
+            )
             beats = yield nothing
             while True:
                 with suppress(BrokenPipeError):
                     process.stdin.write(packed([beats.tobytes()]))
                     process.stdin.flush()
                 if len(size := process.stdout.read(8)) < 8:
-                    raise RshwError(f"the simulator stopped: {cause(process.stderr.read().decode(errors='replace'))}")
+                    log = process.stderr.read()
+                    raise RshwError(stop_message(last_printed(log))) if process.wait() == _RTL_STOPPED else failure(log)
                 beats = yield np.frombuffer(process.stdout.read(*struct.unpack("q", size)), nothing.dtype)
         finally:
             process.kill()

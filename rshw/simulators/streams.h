@@ -1,4 +1,7 @@
 // Drives the two streams of the wrapper in bench.py, under Verilator.
+//
+// A $stop, $finish or $fatal in the RTL ends no loop by itself. A loop that must notice one uses a `StopMonitor`. One
+// that must not, as in a fault campaign, has nothing to do.
 #include <cstring>
 #include <type_traits>
 
@@ -26,6 +29,7 @@ inline void clock_edge(Bench& bench, Progress& at) {
 }
 
 inline void reset(Bench& bench, const Traffic& stimulus) {
+  bench.contextp()->fatalOnError(false);
   bench.in_valid = bench.out_ready = 0;
   bench.beat_in = stimulus.beats[0];
   for (int64_t cycle = 0; cycle <= stimulus.release; cycle++) {
@@ -45,6 +49,27 @@ inline void first_reset(Bench& bench, const Traffic& stimulus) {
   bench.contextp()->coveragep()->zero();
 #endif
 }
+
+// Watches for a $stop, $finish or $fatal, from the end of a reset. Registers with no reset keep their old or random
+// contents for some cycles more, so one in the first `drain_cycles` is ignored.
+class StopMonitor {
+  VerilatedContext& context;
+  int64_t drain_cycles;
+
+ public:
+  StopMonitor(Bench& bench, int64_t drain_cycles) : context(*bench.contextp()), drain_cycles(drain_cycles) {
+    context.fatalOnError(false);
+  }
+
+  // Call this after each rising clock edge.
+  bool stopped() {
+    if (!drain_cycles) return context.gotFinish();
+    context.gotFinish(false);
+    // A form feed tells compiled.py that what has been printed so far does not count.
+    if (!--drain_cycles) fputc('\f', stderr);
+    return false;
+  }
+};
 
 inline void write_coverage(Bench& bench, const char* path) {
 #if VM_COVERAGE

@@ -4,8 +4,35 @@
 #include <cstdio>
 #include <cstdlib>
 #include <vector>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#else
+#include <unistd.h>
+#endif
 
-// Standard input and output carry 64-bit numbers, and arrays led by their size in bytes.
+// Reserves the pipe behind standard output for the results, and returns it. Whatever the RTL or Verilator prints from
+// here on goes to standard error, unbuffered so that it stays in order.
+inline FILE* open_results() {
+#ifdef _WIN32
+  // In text mode, Windows ends the input at the byte 1A and translates line ends in both directions.
+  const int descriptor = _dup(_fileno(stdout));
+  _setmode(_fileno(stdin), _O_BINARY);
+  _setmode(descriptor, _O_BINARY);
+  _dup2(_fileno(stderr), _fileno(stdout));
+  FILE* const file = _fdopen(descriptor, "wb");
+#else
+  FILE* const file = fdopen(dup(fileno(stdout)), "wb");
+  dup2(fileno(stderr), fileno(stdout));
+#endif
+  if (!file) perror("error: cannot open standard output"), exit(3);
+  setvbuf(stdout, nullptr, _IONBF, 0);
+  return file;
+}
+
+inline FILE* const results_pipe = open_results();
+
+// Standard input and the results carry 64-bit numbers, and arrays led by their size in bytes.
 inline int64_t read_number() {
   int64_t number;
   if (fread(&number, sizeof number, 1, stdin) != 1) exit(3);
@@ -20,8 +47,9 @@ template <class T> std::vector<T> read_array() {
 
 template <class T> void write_array(const std::vector<T>& items) {
   int64_t size = items.size() * sizeof(T);
-  fwrite(&size, sizeof size, 1, stdout);
-  fwrite(items.data(), 1, size, stdout);
+  fwrite(&size, sizeof size, 1, results_pipe);
+  fwrite(items.data(), 1, size, results_pipe);
+  fflush(results_pipe);
 }
 
 // How far a run has come.

@@ -26,7 +26,8 @@ _FLAGS = ("-std=c++17", "-w", "-faligned-new", "-DVL_TIME_CONTEXT")
 
 
 def _ask(*command: str) -> str:
-    return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=True).stdout.strip()
+    ran = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, encoding="utf-8", check=True)
+    return ran.stdout.strip()
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def _precompiled(compiler: Sequence[str], command: Sequence[str]) -> dict[str, l
 
     def make(folder: Path) -> None:
         for level in _LEVELS:
-            (folder / f"for{level}.h").write_text('#include "verilated.h"\n')
+            (folder / f"for{level}.h").write_text('#include "verilated.h"\n', encoding="utf-8")
             run_program("the C++ compiler", [*command, level, "-x", "c++-header", f"for{level}.h"], folder)
 
     folder = cached("headers", repr((find_verilator(), command, banner)), make)
@@ -95,7 +96,7 @@ def build(
 
     def compile_all(folder: Path, name: str, files: Sequence[Path | str], level: str, *more: str) -> None:
         """Headers take longer than the code, so all the files go in one unit."""
-        (folder / f"{name}.cpp").write_text("".join(f'#include "{file}"\n' for file in files))
+        (folder / f"{name}.cpp").write_text("".join(f'#include "{file}"\n' for file in files), encoding="utf-8")
         run_program("the C++ compiler", [*compile_, level, *more, "-Iobj", "-c", f"{name}.cpp"], folder)
 
     def make_runtime(folder: Path) -> None:
@@ -107,7 +108,7 @@ def build(
         with ThreadPoolExecutor() as pool:
             runtime = pool.submit(cached, "runtime", repr((verilator, compile_)), make_runtime)
             for name, text in sources.items():
-                (folder / name).write_text(text)
+                (folder / name).write_text(text, encoding="utf-8")
             args = ["--cc", "-O3", "--Mdir", "obj", "--top-module", "rshw_bench", "--prefix", "Bench", "-Wno-fatal"]
             args += ["--x-initial", "unique", "--x-assign", "fast", *["--trace"] * waves, *options]
             verilator.run([*args, *(name for name in sources if name.endswith((".v", ".sv", ".vlt")))], folder)
