@@ -59,12 +59,17 @@ def icarus(folder, *files, generation="2005"):
     return subprocess.run(["vvp", "-n", "bench.vvp"], cwd=folder, capture_output=True, text=True)
 
 
-def ghdl(folder, top, *files, strict=True):
-    """Analyse and run. If `strict`, GHDL must have no warning."""
+def analyse(folder, standard, *files, strict=True):
+    """Analyse VHDL as that of the year `standard`. If `strict`, GHDL must have no warning."""
     need("ghdl")
-    command = ["ghdl", "-a", "--std=08", *["-Wunused", "-Wothers", "-Wparenthesis"] * strict, *files]
-    analysed = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    command = ["ghdl", "-a", f"--std={standard}", *["-Wunused", "-Wothers", "-Wparenthesis"] * strict, *files]
+    analysed = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
     assert analysed.returncode == 0 and not (strict and analysed.stderr), analysed.stderr
+
+
+def ghdl(folder, top, *files, strict=True):
+    """Analyse as VHDL-2008, and run."""
+    analyse(folder, "08", *files, strict=strict)
     command = ["ghdl", "--elab-run", "--std=08", top, *["--ieee-asserts=disable"] * (not strict)]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 

@@ -29,7 +29,7 @@ class Style:
 
     @property
     def standard(self) -> str:
-        return "VHDL-2008" if self.is_vhdl else "Verilog-2005"
+        return "VHDL-93 (also valid VHDL-2008)" if self.is_vhdl else "Verilog-2005"
 
     @property
     def ending(self) -> str:

@@ -21,6 +21,7 @@ from rshw.hdl.parts.notes import fields_of
 from rshw.writer import verilog, vhdl
 from rshw.writer.design import Design, design_of
 from rshw.writer.text import WIDTH
+from rshw.writer.vhdl_package import FUNCTIONS
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -91,7 +92,7 @@ def elaborated(core: Core) -> tuple[AxiCore, Design]:
 def generate(core: Core, style: Style = ONE_VERILOG_FILE) -> Export:
     """Elaborate and write a core afresh."""
     if style.is_vhdl:
-        check_vhdl_name(core.name, core.port_names)
+        check_vhdl_name(core.name, {*core.port_names, *FUNCTIONS})
     top, design = elaborated(core)
     files = (vhdl if style.is_vhdl else verilog).files(design, _header(core, style), split=style.split)
     return Export(

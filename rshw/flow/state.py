@@ -78,7 +78,7 @@ def state_of(design: Design) -> list[Variable]:
     variables = []
     for path, module in design.walk():
         clocked = (item for item in module.body if isinstance(item, Process) and item.clock)
-        roms = [net for nets in module.nets for net in nets if net.contents and not net.is_logic]
+        roms = [net for nets in module.nets for net in nets if net.is_rom]
         for net in dict.fromkeys([*roms, *(net for item in clocked for net, _ in dependencies(item))]):
             width = widths.get((*path, net.name), net.width)
             variables.append(Variable(module.name, ".".join(path), net.name, width, net.depth, net in roms, net.note))

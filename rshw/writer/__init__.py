@@ -6,6 +6,7 @@
     assembly.py   one module's names, wires and statements
     design.py     equal modules merged, and what nothing reads dropped
     verilog.py, vhdl.py, text.py   the printers
+    vhdl_package.py, vhdl_ports.py  the functions and signals that VHDL-93 needs besides
 
 What it does not know is an error. It writes no initial values: a design must bring its own reset.
 """

@@ -26,8 +26,9 @@ from rshw.writer.form import (
 )  # fmt: skip
 from rshw.writer.lowering import Piece
 from rshw.writer.scopes import Scope
+from rshw.writer.vhdl_package import FUNCTIONS
 
-_RESERVED = {*KEYWORDS, *VHDL_TAKEN}
+_RESERVED = {*KEYWORDS, *VHDL_TAKEN, *FUNCTIONS}
 #: What is added to a name that is taken.
 GAVE_WAY = "_net"
 #: The width that stands for a parameter, so that all widths give one module.
@@ -139,7 +140,8 @@ class Assembly:
             return self._assign(item)
         body, resets = (restated(part, self._assign, self._expr) for part in (item.body, item.resets))
         clock, reset = (signal and self._expr(signal) for signal in (item.clock, item.reset))
-        return replace(item, body=body, resets=resets, clock=clock, reset=reset)
+        memory = item.memory and self._local(item.memory)
+        return replace(item, body=body, resets=resets, clock=clock, reset=reset, memory=memory)
 
     def _instance(self, child: Scope, name: str) -> Instance:
         made, generics = self._children[child], {}

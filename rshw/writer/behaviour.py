@@ -145,4 +145,4 @@ def memory(lowering: Lowering, name: str, fragment: Any) -> Iterator[Process]:
         access = Assign(word, data) if port in writers else Assign(data, word)  # type: ignore[arg-type]
         body.append(If(((lowering.whole(port._en), (access,)),)))
     clock = lowering.whole(_clock(lowering, ports[0]._domain).clk)
-    yield Process(tuple(body), clock, memory=name)
+    yield Process(tuple(body), clock, memory=net)

@@ -35,6 +35,10 @@ class Net:
     contents: tuple[int, ...] = ()
     is_logic: bool = False
 
+    @property
+    def is_rom(self) -> bool:
+        return bool(self.contents) and not self.is_logic
+
 
 @dataclass(frozen=True, slots=True)
 class Const:
@@ -105,13 +109,15 @@ class Process:
     #: What happens instead while `reset` is high.
     resets: tuple[Statement, ...] = ()
     asynchronous: bool = False
-    #: The name of the memory whose ports these are.
-    memory: str = ""
+    #: The memory whose ports these are.
+    memory: Net | None = None
 
     @property
     def note(self) -> str:
+        if self.memory and self.memory.is_rom:
+            return "A ROM with a registered read, in the form that synthesis takes for block RAM."
         if self.memory:
-            return f"The ports of {self.memory}, in the form that synthesis takes for block RAM."
+            return f"The ports of {self.memory.name}, in the form that synthesis takes for block RAM."
         if not self.clock:
             return "Combinational. Each net has a value before any condition, so none is a latch."
         if self.reset and not self.asynchronous:
@@ -190,3 +196,12 @@ def dependencies(item: Assign | Process) -> Iterator[tuple[Net, tuple[Expr | Non
     process = item if isinstance(item, Process) else Process((item,))
     for body, guards in (process.body, (process.clock,)), (process.resets, (process.clock, process.reset)):
         yield from ((assign.target.net, needs) for assign, needs in assignments(body, guards))
+
+
+def expressions_read(module: Module) -> Iterator[Expr | None]:
+    """Every expression whose value a module uses, in its own statements or as an instance's input."""
+    for item in module.body:
+        if isinstance(item, Instance):
+            yield from (item.connections[port.name] for port, is_input in item.module.ports.items() if is_input)
+        else:
+            yield from (expr for _, needs in dependencies(item) for expr in needs)

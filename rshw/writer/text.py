@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 
-from rshw.writer.form import Assign, Instance, Item, Module, Net, Op, Ref, dependencies, reads
+from rshw.writer.form import Assign, Instance, Item, Module, Net, Op, Ref, expressions_read, reads
 
 WIDTH = 120
 INDENT = "    "
@@ -134,16 +134,8 @@ def unread(module: Module) -> dict[Net, str]:
     """For each net with bits that nothing reads: which, and why."""
     masks = {net: 0 for nets in module.nets for net in nets if not net.depth}
     masks |= {port: 0 for port, is_input in module.ports.items() if is_input}
-    expressions = [
-        each
-        for item in module.body
-        if not isinstance(item, Instance)
-        for _, needs in dependencies(item)
-        for each in needs
-    ]
-    for instance in module.instances:
-        expressions += [instance.connections[port.name] for port, is_input in instance.module.ports.items() if is_input]
-    for ref in (ref for each in expressions for ref in reads(each) if isinstance(ref, Ref) and ref.net in masks):
+    refs = (ref for expr in expressions_read(module) for ref in reads(expr))
+    for ref in (ref for ref in refs if isinstance(ref, Ref) and ref.net in masks):
         masks[ref.net] |= (1 << ref.width) - 1 << ref.start
     found = {}
     for net, mask in masks.items():

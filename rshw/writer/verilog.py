@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from rshw.model.numbers import ceil_div
 from rshw.writer.algebra import is_op, is_wiring
 from rshw.writer.design import Design
 from rshw.writer.form import (
@@ -18,6 +19,7 @@ from rshw.writer.form import (
     Ref,
     Statement,
     Word,
+    assignments,
     dependencies,
 )  # fmt: skip
 from rshw.writer.text import (
@@ -97,9 +99,32 @@ def _attributes(attributes: Attributes) -> str:
     return f"(* {', '.join(words)} *)"
 
 
+def _rom_read(target: Expr, word: Word, indent: str) -> Iterator[str]:
+    """A ROM is a `case` of constants. Some synthesizers ignore an `initial` block, and would fill an array with 0."""
+
+    def hexadecimal(value: int, width: int) -> str:
+        return f"{width}'h{value:0{ceil_div(width, 4)}x}"
+
+    rom, name, inner = word.net, expression(target), indent + INDENT
+    arms = [
+        f"{hexadecimal(address, word.address.width)}: {name} <= {hexadecimal(entry, rom.width)};"
+        for address, entry in enumerate(rom.contents)
+    ]
+    across = max(1, min(4, (WIDTH - len(inner) + 1) // (len(arms[0]) + 1)))
+    if rom.attributes:  # Yosys looks for them here
+        yield indent + _attributes(rom.attributes)
+    yield from wrapped(f"case ({expression(word.address)})", indent)
+    yield from (inner + " ".join(arms[at : at + across]) for at in range(0, len(arms), across))
+    yield f"{inner}default: {name} <= {hexadecimal(0, rom.width)};"
+    yield f"{indent}endcase"
+
+
 def _statements(statements: Sequence[Statement], indent: str, sign: str) -> Iterator[str]:
     column = max((len(expression(each.target)) for each in statements if isinstance(each, Assign)), default=0)
     for statement in statements:
+        if isinstance(statement, Assign) and isinstance(statement.value, Word) and statement.value.net.is_rom:
+            yield from _rom_read(statement.target, statement.value, indent)
+            continue
         if isinstance(statement, Assign):
             yield from wrapped(
                 f"{expression(statement.target):{min(column, 32)}} {sign} {expression(statement.value)};", indent
@@ -172,13 +197,11 @@ def _section(items: Sequence[Item], module: Module, crowded: bool) -> Iterator[s
             )
 
 
-def _table(net: Net, name: str) -> Iterator[str]:
+def _table(net: Net) -> Iterator[str]:
     pitch = _pitch(net)
     across = min(net.depth, 16)
-    yield from comment(
-        f"{sentence(net.note if net.is_logic else f'the contents of {net.name}')} The last comes first.", MARK, INDENT
-    )
-    yield f"{INDENT}localparam [{net.depth * pitch - 1}:0] {name} = {{"
+    yield from comment(f"{sentence(net.note)} The last comes first.", MARK, INDENT)
+    yield f"{INDENT}localparam [{net.depth * pitch - 1}:0] {net.name} = {{"
     rows = []
     for top in range(net.depth, 0, -across):
         entries = net.contents[max(0, top - across) : top][::-1]
@@ -188,30 +211,33 @@ def _table(net: Net, name: str) -> Iterator[str]:
     yield f"{INDENT}}};"
 
 
-def _memory(net: Net) -> Iterator[str]:
-    if net.is_logic:
-        yield from _table(net, net.name)
-        return
-    contents, index = f"{net.name.upper()}_CONTENTS", f"{net.name}_index"
-    yield from _table(net, contents) if net.contents else ()
+def _ram(net: Net) -> Iterator[str]:
     rows = [(_attributes(net.attributes), "")] * bool(net.attributes)
     yield from noted_lines(
         [*rows, (" ".join(f"reg {_range(net)} {net.name} [0:{net.depth - 1}];".split()), net.note)], MARK, INDENT
     )
-    if net.contents:
-        yield from noted_lines([(f"integer {index};", "counts through the ROM as it is filled")], MARK, INDENT)
-        yield f"{INDENT}initial for ({index} = 0; {index} < {net.depth}; {index} = {index} + 1)"
-        yield f"{2 * INDENT}{net.name}[{index}] = {contents}[{_pitch(net)} * {index} +: {net.width}];"
 
 
-def _declarations(nets: Sequence[tuple[str, Net, str]], unused: dict[Net, str]) -> Iterator[str]:
+def _net_attributes(module: Module) -> dict[Net, Attributes]:
+    """Each net's attributes. A ROM has no declaration, so its read register takes them, as AMD's template shows."""
+    found = {net: net.attributes for nets in (module.ports, *module.nets) for net in nets}
+    for process in (item for item in module.body if isinstance(item, Process)):
+        for assign, _ in assignments(process.body):
+            if isinstance(assign.value, Word) and assign.value.net.is_rom:
+                found[assign.target.net] = {**found[assign.target.net], **assign.value.net.attributes}
+    return found
+
+
+def _declarations(
+    nets: Sequence[tuple[str, Net, str]], attributes: dict[Net, Attributes], unused: dict[Net, str]
+) -> Iterator[str]:
     """Each net's kind, itself, and what ends its line."""
     kinds, ranges = (
         max(map(len, column), default=0) for column in ([k for k, _, _ in nets], [_range(n) for _, n, _ in nets])
     )
     rows = []
     for kind, net, end in nets:
-        own = [(_attributes(net.attributes), "")] * bool(net.attributes)
+        own = [(_attributes(attributes[net]), "")] if attributes[net] else []
         own.append((f"{kind:{kinds}} {f'{_range(net):{ranges}} ' * bool(ranges)}{net.name}{end}", net.note))
         if net in unused:
             own = [(f"{MARK} {unused[net]}", ""), ("/* verilator lint_off UNUSEDSIGNAL */", ""), *own]
@@ -235,7 +261,7 @@ def _opening(module: Module, kinds: dict[Net, str], unused: dict[Net, str]) -> I
         (f"{'input ' if is_input else 'output'} {kinds.get(net, 'wire')}", net, "," * (index < len(module.ports)))
         for index, (net, is_input) in enumerate(module.ports.items(), 1)
     ]
-    yield from (*_declarations(ports, unused), ");")
+    yield from (*_declarations(ports, _net_attributes(module), unused), ");")
 
 
 def module_text(module: Module) -> str:
@@ -244,12 +270,12 @@ def module_text(module: Module) -> str:
 
 def _text(module: Module, crowded: bool) -> str:
     kinds = {net: "reg" for item in module.body if isinstance(item, Process) for net, _ in dependencies(item)}
-    unused = unread(module)
+    attributes, unused = _net_attributes(module), unread(module)
     wires = [[(kinds.get(net, "wire"), net, ";") for net in nets if not net.depth] for nets in module.nets]
-    memories = [_memory(net) for nets in module.nets for net in nets if net.depth]
+    arrays = [net for nets in module.nets for net in nets if net.depth and not net.is_rom]
     body = [
-        *(_declarations(nets, unused) for nets in wires),
-        *memories,
+        *(_declarations(nets, attributes, unused) for nets in wires),
+        *(_table(net) if net.is_logic else _ram(net) for net in arrays),
         *(_section(items, module, crowded) for items in sections(module)),
     ]
     return "\n".join([*_opening(module, kinds, unused), *paragraphs(body), "endmodule", ""])

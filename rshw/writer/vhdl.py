@@ -1,19 +1,24 @@
-"""The intermediate form as VHDL-2008. A net of one bit is a `std_logic`, and any other a `std_logic_vector`."""
+"""The intermediate form as VHDL-93 that is also valid VHDL-2008.
+
+A net of one bit is a `std_logic`, and any other a `std_logic_vector`. The functions of vhdl_package.py stand in for
+the operators that only VHDL-2008 has, and vhdl_ports.py adds the signals that VHDL-93 needs at ports.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 
-from rshw.model.numbers import ceil_div
 from rshw.writer.algebra import unit
 from rshw.writer.design import Design
 from rshw.writer.form import (
     ARITHMETIC,
     BITWISE,
     COMPARISONS,
+    REDUCTIONS,
     Assign,
     Attributes,
     Const,
     Expr,
+    If,
     Instance,
     Item,
     Module,
@@ -23,6 +28,8 @@ from rshw.writer.form import (
     Ref,
     Statement,
     Word,
+    dependencies,
+    reads,
 )  # fmt: skip
 from rshw.writer.text import (
     INDENT,
@@ -39,53 +46,38 @@ from rshw.writer.text import (
     unread,
     wrapped,
 )  # fmt: skip
+from rshw.writer.vhdl_package import FUNCTIONS, PACKAGE
+from rshw.writer.vhdl_ports import with_port_signals
 
 MARK, ENDING = "--", ".vhd"
-_WORDS = {"&": "and", "|": "or", "^": "xor", "all": "and", "any": "or", "parity": "xor", "==": "=", "!=": "/="}
-_PACKAGE = """\
-library ieee;
-use ieee.std_logic_1164.all;
+_WORDS = {"&": "and", "|": "or", "^": "xor", "==": "=", "!=": "/="}
+_REDUCTIONS = dict(zip(REDUCTIONS, ("or_reduce", "and_reduce", "xor_reduce"), strict=True))
+#: The operators that are written as a call, and so need no brackets.
+_CALLS = (*ARITHMETIC, *COMPARISONS, *REDUCTIONS, "?")
+#: Numbers of fewer bits than this are sure to fit an `integer`.
+_INTEGER_BITS = 31
+#: A table that would take more lines than this is packed more tightly.
+_MOST_TABLE_LINES = 256
 
--- What VHDL-2008 lacks within an expression.
-package {name} is
-    -- '1' if the condition holds, and else '0'.
-    function to_logic(condition : boolean) return std_logic;
-    -- A multiplexer.
-    function choose(condition : boolean; if_true, if_false : std_logic) return std_logic;
-    function choose(condition : boolean; if_true, if_false : std_logic_vector) return std_logic_vector;
-end package;
 
-package body {name} is
-    function to_logic(condition : boolean) return std_logic is
-    begin
-        return choose(condition, '1', '0');
-    end function;
+def _bit_string(value: int, width: int) -> str:
+    """A literal of just this width. VHDL-93 has no sized literal, so hex digits serve only for a multiple of 4 bits."""
+    return f'"{value:0{width}b}"' if width % 4 else f'x"{value:0{width // 4}X}"'
 
-    function choose(condition : boolean; if_true, if_false : std_logic) return std_logic is
-    begin
-        if condition then
-            return if_true;
-        else
-            return if_false;
-        end if;
-    end function;
 
-    function choose(condition : boolean; if_true, if_false : std_logic_vector) return std_logic_vector is
-    begin
-        if condition then
-            return if_true;
-        else
-            return if_false;
-        end if;
-    end function;
-end package body;
-"""
+def _literal(value: int, width: int) -> str:
+    """A vector in bit strings alone. A long one is mostly in hex, and in pieces that fit a line."""
+    if width <= 12 or (width <= 256 and width % 4 == 0):
+        return _bit_string(value, width)
+    low = min(256, width - width % 4)
+    return f"({_literal(value >> low, width - low)} & {_bit_string(value & (1 << low) - 1, low)})"
 
 
 def _vector(value: int, width: int) -> str:
-    if width > 256 and value:  # a line has no room for more
-        return f"({_vector(value >> 256, width - 256)} & {_vector(value & (1 << 256) - 1, 256)})"
-    return f'{width}d"{value}"' if value < 4096 else f'{width}x"{value:X}"'
+    """A constant in an expression. A small one is a count or an address, and so is in decimal."""
+    if width <= 3 or value >= 4096:
+        return _literal(value, width)
+    return f"to_vector({value}, {width})"
 
 
 def _kind(expr: Expr) -> str:
@@ -94,24 +86,38 @@ def _kind(expr: Expr) -> str:
 
 def _operand(expr: Expr, parent: str = "", first: bool = False) -> str:
     """An expression whose type needs no context."""
-    if _kind(expr) in ("cat", "repeat"):
-        return "std_logic_vector'" + (f"({expression(expr)})" if _kind(expr) == "cat" else expression(expr))
-    called = _kind(expr) in (*ARITHMETIC, *COMPARISONS, "?")
-    return f"({expression(expr)})" if needs_brackets(expr, parent, first) and not called else expression(expr)
+    if _kind(expr) == "cat":
+        return f"std_logic_vector'({expression(expr)})"
+    bracketed = needs_brackets(expr, parent, first) and _kind(expr) not in _CALLS
+    return f"({expression(expr)})" if bracketed else expression(expr)
 
 
 def _number(expr: Expr, kind: str = "unsigned") -> str:
     if isinstance(expr, Const):
-        return f"{kind}'({expression(expr)})"
+        return f"{kind}'({_literal(expr.value, expr.width)})"
     if kind == "unsigned" and isinstance(expr, Op) and expr.kind in ARITHMETIC:
         return f"({_arithmetic(expr)})"
     if expr.width == 1:
         return f"{kind}'(0 => {expression(expr)})"
-    return f"{kind}({_operand(expr) if _kind(expr) in ('cat', 'repeat') else expression(expr)})"
+    return f"{kind}({_operand(expr) if _kind(expr) == 'cat' else expression(expr)})"
+
+
+def _compared(expr: Expr, kind: str) -> str:
+    """One side of a comparison of `signed` or `unsigned` numbers."""
+    if not isinstance(expr, Const):
+        # numeric_std warns of every comparison with a register that has not been loaded yet.
+        return f"to_01({_number(expr, kind)})"
+    if expr.width >= _INTEGER_BITS:
+        return _number(expr, kind)
+    is_negative = kind == "signed" and expr.value >> expr.width - 1
+    return str(expr.value - (1 << expr.width) if is_negative else expr.value)
 
 
 def _arithmetic(expr: Op) -> str:
-    a, b = (str(arg.value) if isinstance(arg, Const) and arg.value < 1 << 30 else _number(arg) for arg in expr.args)
+    a, b = (
+        str(arg.value) if isinstance(arg, Const) and arg.value.bit_length() < _INTEGER_BITS else _number(arg)
+        for arg in expr.args
+    )
     return f"resize({a} * {b}, {expr.width})" if expr.kind == "*" else f"{a} {expr.kind} {b}"
 
 
@@ -120,12 +126,7 @@ def condition(expr: Expr) -> str:
     if isinstance(expr, Op) and expr.kind in COMPARISONS:
         sign, _, kind = expr.kind.rpartition(" ")
         sides = [f"({_operand(arg)})" if _kind(arg) == "~" else _operand(arg) for arg in expr.args]
-        # numeric_std warns of every comparison with a register that has not been loaded yet.
-        numbers = (
-            ("{}" if isinstance(arg, Const) else "to_01({})").format(_number(arg, sign or "unsigned"))
-            for arg in expr.args
-        )
-        a, b = sides if kind in _WORDS else numbers
+        a, b = sides if kind in _WORDS else (_compared(arg, sign or "unsigned") for arg in expr.args)
         return f"{a} {_WORDS.get(kind, kind)} {b}"
     if isinstance(expr, Op) and expr.kind in ("&", "|"):
         a, b = (
@@ -154,32 +155,44 @@ def expression(expr: Expr) -> str:
     if kind == "cat":
         return " & ".join(f"({expression(arg)})" if _kind(arg) == "~" else _operand(arg) for arg in expr.args[::-1])
     if kind == "repeat":
-        return f"({expr.width - 1} downto 0 => {expression(first)})"
+        return f"replicate({expression(first)}, {expr.width})"
     if kind in BITWISE:
-        # A vector and a bit may be joined as they are, if the vector has a type of its own.
-        a, b = (
-            unit(arg) if _kind(other) != "repeat" and not isinstance(other, Const) else arg
-            for arg, other in (expr.args, expr.args[::-1])
-        )
-        return f"{_operand(a, kind, a is first)} {_WORDS[kind]} {_operand(b)}"
+        return f"{_operand(first, kind, True)} {_WORDS[kind]} {_operand(others[0])}"
+    if kind in REDUCTIONS:
+        return f"{_REDUCTIONS[kind]}({expression(first)})"
     if kind in ARITHMETIC:
         return f"std_logic_vector({_arithmetic(expr)})"
     if kind in COMPARISONS:
         return f"to_logic({condition(expr)})"
     if kind == "?":
         return f"choose({condition(first)}, {expression(others[0])}, {expression(others[1])})"
-    inner = _operand(first)
-    return f"{_WORDS.get(kind, 'not')} " + (f"({inner})" if _kind(first) == "~" else inner)
+    return f"not ({expression(first)})" if _kind(first) == "~" else f"not {_operand(first)}"
 
 
 def _value(expr: Expr) -> str:
-    """The right side of an assignment, where a choice can be written out."""
-    if isinstance(expr, Op) and expr.kind == "?":
-        one = _value(expr.args[1]) if _kind(expr.args[1]) == "repeat" else expression(expr.args[1])
-        return f"{one} when {condition(expr.args[0])} else {_value(expr.args[2])}"
+    """The right side of an assignment, where the target gives a vector its width."""
     if _kind(expr) == "repeat":
         return f"(others => {expression(unit(expr))})"
-    return f"'1' when {condition(expr)} else '0'" if _kind(expr) in COMPARISONS else expression(expr)
+    return "(others => '0')" if expr.width > 3 and expr == Const(0, expr.width) else expression(expr)
+
+
+def _concurrent_value(expr: Expr) -> str:
+    """The right side of an assignment outside a process, the only place where VHDL-93 allows `when … else`."""
+    if isinstance(expr, Op) and expr.kind == "?":
+        return f"{_value(expr.args[1])} when {condition(expr.args[0])} else {_concurrent_value(expr.args[2])}"
+    return f"'1' when {condition(expr)} else '0'" if _kind(expr) in COMPARISONS else _value(expr)
+
+
+def _as_if(statement: Statement) -> Statement:
+    """An assignment of a choice as an `if`. A write to a RAM stays one statement, so that it stays one port."""
+    if not isinstance(statement, Assign) or isinstance(statement.target, Word) or _kind(statement.value) != "?":
+        return statement
+    arms: list[tuple[Expr | None, tuple[Statement, ...]]] = []
+    value = statement.value
+    while isinstance(value, Op) and value.kind == "?":
+        test, chosen, value = value.args
+        arms.append((test, (Assign(statement.target, chosen),)))
+    return If((*arms, (None, (Assign(statement.target, value),))))
 
 
 def _type(net: Net) -> str:
@@ -188,7 +201,9 @@ def _type(net: Net) -> str:
     return f"std_logic_vector({'WIDTH - 1' if net.generic else net.width - 1} downto 0)"
 
 
-def _statements(statements: Sequence[Statement], indent: str) -> Iterator[str]:
+def _statements(statements: Sequence[Statement], indent: str, crowded: bool) -> Iterator[str]:
+    """Those of a process. In a `crowded` module a choice is a call of `choose`, which is shorter than an `if`."""
+    statements = statements if crowded else [_as_if(statement) for statement in statements]
     column = max((len(expression(each.target)) for each in statements if isinstance(each, Assign)), default=0)
     for statement in statements:
         if isinstance(statement, Assign):
@@ -198,38 +213,48 @@ def _statements(statements: Sequence[Statement], indent: str) -> Iterator[str]:
             continue
         for index, (test, body) in enumerate(statement.arms):
             yield from wrapped(f"{'elsif' if index else 'if'} {condition(test)} then" if test else "else", indent)
-            yield from _statements(body, indent + INDENT) if body else [f"{indent}{INDENT}null;"]
+            yield from _statements(body, indent + INDENT, crowded) if body else [f"{indent}{INDENT}null;"]
         yield f"{indent}end if;"
 
 
-def _process(process: Process) -> Iterator[str]:
-    yield from comment(process.note, MARK, INDENT)
-    if not process.clock:
-        yield from (f"{INDENT}process (all)", f"{INDENT}begin", *_statements(process.body, 2 * INDENT))
-    else:
-        clock, body = expression(process.clock), process.body
+def _sensitivity(process: Process, module: Module) -> list[str]:
+    if process.clock:
         asynchronous = process.reset if process.asynchronous else None
-        yield from (
-            f"{INDENT}process ({clock}{f', {expression(asynchronous)}' if asynchronous else ''})",
-            f"{INDENT}begin",
-        )
-        if asynchronous:
-            yield from (f"{2 * INDENT}if {condition(asynchronous)} then", *_statements(process.resets, 3 * INDENT))
+        return [expression(signal) for signal in (process.clock, asynchronous) if signal]
+    nets = (ref.net for _, needs in dependencies(process) for need in needs for ref in reads(need))
+    return [net.name for net in dict.fromkeys(nets) if net not in module.generics]
+
+
+def _process(process: Process, module: Module, crowded: bool) -> Iterator[str]:
+    yield from comment(process.note, MARK, INDENT)
+    yield from wrapped(f"process ({', '.join(_sensitivity(process, module))})", INDENT)
+    yield f"{INDENT}begin"
+    if not process.clock:
+        yield from _statements(process.body, 2 * INDENT, crowded)
+    else:
+        body, keyword = process.body, "if"
+        if process.reset and process.asynchronous:
+            yield f"{2 * INDENT}if {condition(process.reset)} then"
+            yield from _statements(process.resets, 3 * INDENT, crowded)
+            keyword = "elsif"
         elif process.reset:
             body = process.with_reset
-        yield f"{2 * INDENT}{'elsif' if asynchronous else 'if'} rising_edge({clock}) then"
-        yield from (*_statements(body, 3 * INDENT), f"{2 * INDENT}end if;")
+        yield f"{2 * INDENT}{keyword} rising_edge({expression(process.clock)}) then"
+        yield from (*_statements(body, 3 * INDENT, crowded), f"{2 * INDENT}end if;")
     yield f"{INDENT}end process;"
 
 
 def _associations(port: Net, actual: Expr) -> list[tuple[str, str]]:
-    zeros = (actual.value & -actual.value).bit_length() - 1 if isinstance(actual, Const) else 0
-    if isinstance(actual, Const) and zeros >= 32:  # GHDL 2.0's synthesis may take all of such a constant for zero
+    formal = f"{port.name}(0)" if port.generic and actual.width == 1 else port.name
+    if not isinstance(actual, Const) or actual.width == 1:
+        return [(formal, expression(actual))]
+    zeros = (actual.value & -actual.value).bit_length() - 1
+    if zeros >= 32:  # GHDL 2.0's synthesis may take all of such a constant for zero
         return [
-            (f"{port.name}({actual.width - 1} downto {zeros})", _vector(actual.value >> zeros, actual.width - zeros)),
-            (f"{port.name}({zeros - 1} downto 0)", _vector(0, zeros)),
+            (f"{formal}({actual.width - 1} downto {zeros})", _literal(actual.value >> zeros, actual.width - zeros)),
+            (f"{formal}({zeros - 1} downto 0)", _literal(0, zeros)),
         ]
-    return [(port.name + "(0)" * (port.generic and actual.width == 1), expression(actual))]
+    return [(formal, _literal(actual.value, actual.width))]
 
 
 def _instance(instance: Instance, compact: bool) -> Iterator[str]:
@@ -255,11 +280,11 @@ def _section(items: Sequence[Item], module: Module, crowded: bool) -> Iterator[s
     yield from comment(heading(items), MARK, INDENT)
     for item in items:
         if isinstance(item, Assign):
-            yield from _statements([item], INDENT)
+            yield from wrapped(f"{expression(item.target)} <= {_concurrent_value(item.value)};", INDENT)
+        elif isinstance(item, Process):
+            yield from _process(item, module, crowded)
         else:
-            yield from (
-                _process(item) if isinstance(item, Process) else _instance(item, crowded or is_compact(item, module))
-            )
+            yield from _instance(item, crowded or is_compact(item, module))
 
 
 def _memory(net: Net) -> Iterator[str]:
@@ -269,12 +294,15 @@ def _memory(net: Net) -> Iterator[str]:
         yield f"{INDENT}signal {net.name} : {net.name}_type;"
         return
     yield f"{INDENT}constant {net.name} : {net.name}_type := ("
-    size, digits = str(net.width) * bool(net.width % 4), ceil_div(net.width, 4)
-    entries = [f'{size}x"{entry:0{digits}X}"' if net.width > 1 else f"'{entry}'" for entry in net.contents]
-    across = 8 if net.depth <= 1024 else (WIDTH - len(2 * INDENT)) // len(f"{entries[0]}, ")
+    entries = [_bit_string(entry, net.width) if net.width > 1 else f"'{entry}'" for entry in net.contents]
+    # A line has 8 or 4 entries and the first one's index. A very long table has as many as fit, and no index.
+    room, pitch = WIDTH - len(2 * INDENT), len(f"{entries[0]}, ")
+    fitting = [count for count in (8, 4, 2, 1) if count * pitch + len(f" {MARK} from {net.depth}") <= room]
+    is_indexed = bool(fitting) and net.depth <= _MOST_TABLE_LINES * fitting[0]
+    across = fitting[0] if is_indexed else max(1, (room + 1) // pitch)
     for at in range(0, net.depth, across):
-        line = 2 * INDENT + ", ".join(entries[at : at + across]) + "," * (at + across < net.depth)
-        yield line + f"  {MARK} from {at}" * (across == 8)
+        line = 2 * INDENT + ", ".join(entries[at : at + across]) + ("," if at + across < net.depth else " ")
+        yield f"{line}  {MARK} from {at}" if is_indexed else line.rstrip()
     yield f"{INDENT});"
 
 
@@ -304,7 +332,8 @@ def _listed(rows: Sequence[tuple[Net, str]], unused: dict[Net, str], indent: str
 
 def _entity(module: Module, unused: dict[Net, str]) -> Iterator[str]:
     yield from (*comment(module.note, MARK), f"entity {module.name} is")
-    generics = [(net, _type(net) if net.generic else "positive") for net in module.generics]
+    # A vector takes its width from its value: in VHDL-93 one generic cannot depend on another.
+    generics = [(net, "std_logic_vector" if net.generic else "positive") for net in module.generics]
     ports = [(net, f"{'in ' if is_input else 'out'} {_type(net)}") for net, is_input in module.ports.items()]
     for word, rows in ("generic", generics), ("port", ports):
         yield from (f"{INDENT}{word} (", *_listed(rows, unused, 2 * INDENT), f"{INDENT});") if rows else ()
@@ -312,6 +341,7 @@ def _entity(module: Module, unused: dict[Net, str]) -> Iterator[str]:
 
 
 def module_text(module: Module, package: str) -> str:
+    module = with_port_signals(module)
     return fitted(lambda crowded: _text(module, package, crowded))
 
 
@@ -325,7 +355,7 @@ def _text(module: Module, package: str, crowded: bool) -> str:
     body = paragraphs(_section(items, module, crowded) for items in sections(module))
     code = re.sub(f"{MARK}.*", "", "\n".join(body))
     uses = ["ieee.std_logic_1164", *["ieee.numeric_std"] * bool(re.search(r"signed'?\(", code))]
-    uses += [f"work.{package}"] * bool(re.search(r"\b(choose|to_logic)\(", code))
+    uses += [f"work.{package}"] * bool(re.search(rf"\b({'|'.join(FUNCTIONS)})\(", code))
     context = ["library ieee;", *(f"use {name}.all;" for name in uses)]
     architecture = [f"architecture rtl of {module.name} is", *declarations, "begin", *body, "end architecture;", ""]
     return "\n".join(paragraphs([context, _entity(module, unused), architecture]))
@@ -336,7 +366,7 @@ def files(design: Design, header: str, *, split: bool) -> dict[str, str]:
     package = f"{design.top.name}_pkg"
     units = {module.name: module_text(module, package) for module in design.compile_order}
     if any(f"use work.{package}.all;" in text for text in units.values()):
-        units = {package: _PACKAGE.format(name=package)} | units
+        units = {package: PACKAGE.format(name=package)} | units
     lead = "\n".join([*comment(header, MARK), ""])
     if split:
         return {name + ENDING: f"{lead}\n{text}" for name, text in units.items()}

@@ -71,7 +71,7 @@ DEPTHS = {"multiplier": 256, "constants": 1, "inverse": 3}
     [
         ("multiplier", (r"(?s)(module arithmetic_product8by8 .*?assign product = .*?) \^", r"\1 |")),
         ("constants", (r"(assign by77\[\d+\] = \S+) \^", r"\1 |")),
-        ("inverse", (r"(rom\[rom_index\] = .*);", r"\1 ^ (rom_index == 77);")),
+        ("inverse", (r"(8'h4d: rom_data <= \S+);", r"\1 ^ 8'h01;")),
     ],
     ids=DEPTHS,
 )

@@ -57,7 +57,7 @@ def test_an_inner_name_gives_way_in_vhdl_too(name, tmp_path):
     assert bench(core, Style("vhdl"), tmp_path).stdout.startswith("PASS")
 
 
-@pytest.mark.parametrize("name", ["a__b", "_a", "a_", "Entity", "std_logic", "ACLK"])
+@pytest.mark.parametrize("name", ["a__b", "_a", "a_", "Entity", "std_logic", "ACLK", "Or_reduce"])
 def test_a_name_that_vhdl_does_not_allow_is_refused_only_there(name, rshw, refused, tmp_path):
     command = ["verilog", "-o", tmp_path / "out", "--encoder", "--name", name, *flags(TINY)]
     assert "VHDL" in refused(*command, "--language", "vhdl")

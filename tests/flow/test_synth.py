@@ -4,12 +4,17 @@ from collections import Counter
 import pytest
 
 from rshw.checks.rules.triples import copies_in
+from rshw.core.basis import datapath
 from rshw.core.options import core_from
 from rshw.core.pins import pins
+from rshw.core.plan import Plan
 from rshw.flow.devices import DEVICES, ECP5, ICE40
 from rshw.flow.export import export
-from rshw.flow.synth import cells_of, flip_flops, for_placing, synthesize
+from rshw.flow.synth import cells_of, flip_flops, for_placing, mapped, synthesize
 from rshw.flow.tools import Tools
+from rshw.hdl.parts.inverse import Inverse
+from rshw.writer.design import design_of
+from rshw.writer.verilog import files
 from tests.support import flags, small
 
 #: A little above what the default core takes, so that it cannot creep.
@@ -26,6 +31,22 @@ def test_the_default_core_keeps_to_its_budget():
     assert set(kinds) <= {"LUT4", "CCU2C", "TRELLIS_FF", "DP16KD", "$scopeinfo"}
     assert 0 < kinds["LUT4"] + 2 * kinds["CCU2C"] <= LUT_BUDGET
     assert sum("OUTREG" in cell["parameters"].values() for cell in cells) == kinds["DP16KD"] <= RAM_BUDGET
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "cell", "blocks"),
+    [(ECP5, "DP16KD", {8: 1, 10: 1, 12: 3}), (ICE40, "SB_RAM40_4K", {8: 1, 10: 3, 12: 12})],
+    ids=["ECP5", "iCE40"],
+)
+@pytest.mark.parametrize("bits", [8, 10, 12])
+def test_the_inverse_rom_becomes_block_ram(bits, family, cell, blocks):
+    basis, _ = datapath(Plan(core_from({"n": 15, "k": 13, "symbol_bits": bits})))
+    sources = files(design_of(Inverse(basis, logic=False, delay=3), "inverse"), "", split=False)
+    netlist = json.loads(mapped(sources, family.synth, "inverse", Tools()).read_text(encoding="utf-8"))
+    kinds = Counter(each["type"] for each in netlist["modules"]["inverse"]["cells"].values())
+    assert kinds[cell] == blocks[bits]
+    assert kinds["LUT4"] + kinds["SB_LUT4"] <= 3 * bits  # at most a multiplexer behind it
 
 
 def test_the_compact_core_keeps_to_its_budget():

@@ -9,8 +9,9 @@ from rshw.core.options import core_from
 from rshw.core.style import LANGUAGES, Style
 from rshw.flow.export import export
 from rshw.flow.package import package
+from rshw.output import write_files
 from rshw.writer.text import UNEXPLAINED
-from tests.support import flags, slow, small
+from tests.support import analyse, flags, slow, small
 
 LINK = {"code": "ccsds", "interleave": 5, "randomizer": "short", "asm": "1ACFFC1D", "nrzm": True}
 ONE_LANE = [
@@ -66,6 +67,27 @@ def test_modules_are_short_and_lines_narrow(options):
             assert text.isascii()
             assert text.count("\n") <= 450, name
             assert max(map(len, text.splitlines())) <= 120, name
+
+
+@pytest.mark.parametrize("options", [*ONE_LANE, *slow([*EXTREMES, {"lanes": 8}])], ids=str)
+def test_the_vhdl_is_both_93_and_2008(options, tmp_path):
+    files = export(core_from(options), Style("vhdl", split=True)).files
+    write_files(tmp_path, files)
+    for standard in "93", "08":
+        analyse(tmp_path, standard, *files)
+
+
+def test_the_vhdl_in_one_file_is_93_too_and_says_so(tmp_path):
+    files = export(core_from(small(lanes=2, erasures=True, flight=True)), Style("vhdl")).files
+    assert "in VHDL-93 (also valid VHDL-2008)" in files["rs_decoder.vhd"].partition("\n")[0]
+    write_files(tmp_path, files)
+    analyse(tmp_path, "93", *files)
+
+
+@pytest.mark.parametrize("options", ONE_LANE, ids=str)
+def test_the_verilog_has_no_initial_block(options):
+    for name, text in modules(options, "verilog").items():
+        assert not re.search(r"\binitial\b|^ *reg .* = ", re.sub("//.*", "", text), re.M), name
 
 
 @pytest.mark.parametrize("options", ONE_LANE, ids=str)

@@ -9,10 +9,11 @@ from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
 from rshw.hdl.parts.notes import Part
+from rshw.output import write_files
 from rshw.writer import verilog, vhdl
 from rshw.writer.design import design_of
 from rshw.writer.form import Unsupported
-from tests.support import ghdl, icarus
+from tests.support import analyse, ghdl, icarus
 from tests.writer.designs import RandomPart
 
 INPUTS, OUTPUTS = ("rst", "in0", "in1", "in2"), ("out0", "out1", "out2")
@@ -61,8 +62,9 @@ def under_ghdl(design, rows, folder):
         entity bench is end;
         architecture only of bench is signal clk : std_logic_vector(0 downto 0) := "0"; {nets}
         begin dut : entity work.top port map ({ports}); process begin {steps} wait; end process; end;"""
-    (folder / "top.vhd").write_text(vhdl.files(design, "", split=False)["top.vhd"] + bench)
-    return ghdl(folder, "bench", "top.vhd", strict=False).stdout.split()
+    write_files(folder, vhdl.files(design, "", split=False) | {"bench.vhd": bench})
+    analyse(folder, "93", "top.vhd", strict=False)
+    return ghdl(folder, "bench", "top.vhd", "bench.vhd", strict=False).stdout.split()
 
 
 @pytest.mark.parametrize("seed", range(40))

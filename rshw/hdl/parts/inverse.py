@@ -9,14 +9,17 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import Basis
 from rshw.core.plan import INVERSE_DELAY
 from rshw.hdl.parts.gf import times
-from rshw.hdl.parts.logic import lookup
+from rshw.hdl.parts.logic import choose, lookup, split
 from rshw.hdl.parts.networks import network, rows_of
 from rshw.hdl.parts.notes import Part, named, noted
+from rshw.hdl.parts.pages import PAGE_DELAY
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.triple import KEEP_MODULE
 
 #: From this width up the table is worth a block RAM.
 _BLOCK_RAM_BITS = 7
+#: Verilog lists a ROM's words in a `case`. With a wider address that makes a very long module, which simulates slowly.
+_MOST_ADDRESS_BITS = 10
 
 
 class Inverse(Part):
@@ -38,19 +41,42 @@ class Inverse(Part):
         m = Module()
         bits = self._basis.bits
         table = [self._basis.pow(x, -1) for x in range(1 << bits)]
-        if not self._logic:
-            attrs = {"rom_style": "block"} if bits >= _BLOCK_RAM_BITS else {}
-            m.submodules.rom = rom = Memory(shape=bits, depth=len(table), init=table, attrs=attrs)
-            port = rom.read_port()
-            m.d.comb += port.addr.eq(self.x)
-            inverse = noted(port.data, "the ROM's own read register: 1/x")
-            inverse.name = "rom_data"
+        latency = 1
+        if not self._logic and bits > _MOST_ADDRESS_BITS and self._delay > PAGE_DELAY:
+            # Only with a cycle to spare, so that the multiplexer behind the ROM does not slow the clock.
+            inverse, latency = self._by_rows(m, table), PAGE_DELAY
+        elif not self._logic:
+            inverse = self._rom(m, table, bits, self.x, "rom_data", "1/x")
         elif bits % 2:
             inverse = delayed(m, named(m, lookup(table, self.x, bits), "entry", "1/x"), 1, "entry")
         else:
             inverse = self._by_subfield(m)
-        m.d.comb += self.reciprocal.eq(delayed(m, inverse, self._delay - 1, "result", "1/x"))
+        m.d.comb += self.reciprocal.eq(delayed(m, inverse, self._delay - latency, "result", "1/x"))
         return m
+
+    def _rom(self, m: Module, words: list[int], width: int, address: Value, name: str, note: str) -> Value:
+        """Add a ROM of `words`, and return its read register."""
+        attrs = {"rom_style": "block"} if self._basis.bits >= _BLOCK_RAM_BITS else {}
+        m.submodules.rom = rom = Memory(shape=width, depth=len(words), init=words, attrs=attrs)
+        port = rom.read_port()
+        m.d.comb += port.addr.eq(address)
+        noted(port.data, f"the ROM's own read register: {note}").name = name
+        return port.data
+
+    def _by_rows(self, m: Module, table: list[int]) -> Value:
+        """1/x, `PAGE_DELAY` cycles later, from a ROM whose words each hold several neighbouring inverses."""
+        bits = self._basis.bits
+        column_bits = bits - _MOST_ADDRESS_BITS
+        columns = 1 << column_bits
+        words = [
+            sum(entry << bits * column for column, entry in enumerate(table[start : start + columns]))
+            for start in range(0, len(table), columns)
+        ]
+        note = f"the inverses of the {columns} elements that share x's upper bits, the first lowest"
+        row = self._rom(m, words, bits * columns, self.x[column_bits:], "row", note)
+        row = delayed(m, row, PAGE_DELAY - 1, "row", "the ROM's word")
+        column = delayed(m, self.x[:column_bits], PAGE_DELAY, "column", "the place of 1/x in the ROM's word")
+        return choose(split(row, bits), column)
 
     def _by_subfield(self, m: Module) -> Value:
         basis, bits = self._basis, self._basis.bits
