@@ -17,13 +17,30 @@ from tests.support import flags, ghdl, icarus, small
 
 def test_the_same_bytes_on_every_run_and_no_local_path(tmp_path):
     texts = set()
-    for run in "12":
-        env = {**os.environ, "PYTHONHASHSEED": run, "RSHW_CACHE": str(tmp_path / f"cache{run}")}
+    for run, optimize in ("1", ""), ("2", "2"):  # PYTHONOPTIMIZE=2 drops docstrings and assertions
+        env = {**os.environ, "PYTHONHASHSEED": run, "PYTHONOPTIMIZE": optimize, "RSHW_CACHE": str(tmp_path / f"c{run}")}
         command = [sys.executable, "-m", "rshw", "verilog", "-o", run, *flags(small(flight=True, interleave=2))]
         subprocess.run(command, cwd=tmp_path, env=env, check=True)
         texts.add("".join(path.read_text() for path in sorted((tmp_path / run).iterdir())))
     (text,) = texts
     assert not re.search(rf"(?<!_outreg)\.py\b|site-packages|{re.escape(str(tmp_path))}", text)
+
+
+@pytest.mark.slow
+def test_every_part_has_the_same_comment_with_docstrings_dropped():
+    program = """
+import importlib, json, pkgutil, rshw.hdl
+from rshw.hdl.parts.notes import Part, docstring_of
+for module in pkgutil.walk_packages(rshw.hdl.__path__, "rshw.hdl."):
+    importlib.import_module(module.name)
+parts = [Part]
+for part in parts:
+    parts += part.__subclasses__()
+print(json.dumps({repr(part): docstring_of(part) for part in parts}))
+"""
+    plain, optimized = (json.loads(subprocess.check_output([sys.executable, *o, "-c", program])) for o in ([], ["-OO"]))
+    assert plain == optimized
+    assert sum(map(bool, plain.values())) > 80
 
 
 @pytest.mark.parametrize("language", LANGUAGES)

@@ -3,9 +3,13 @@
 That text is read by people who have never seen Python, so the words name ports and numbers, not code.
 """
 
+import ast
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from inspect import cleandoc
+from functools import cache
+from inspect import cleandoc, getsource
+from textwrap import dedent
 from typing import Any, NamedTuple
 
 from amaranth.hdl import Const, Module, Shape, Signal, Value, ValueLike
@@ -110,6 +114,18 @@ def named(m: Module, value: Any, name: str, note: str, **more: Any) -> Any:
     return signal
 
 
+@cache
+def _docstring_in_source(part: type) -> str:
+    (definition,) = ast.parse(dedent(getsource(part))).body
+    assert isinstance(definition, ast.ClassDef)
+    return ast.get_docstring(definition) or ""
+
+
+def docstring_of(part: type) -> str:
+    """A class's own docstring. `python -OO` drops docstrings, and it is then read from the source."""
+    return cleandoc(part.__doc__ or "") if sys.flags.optimize < 2 else _docstring_in_source(part)
+
+
 Ports = Mapping[str, tuple[Member, str]]
 
 
@@ -127,7 +143,7 @@ class Part(Component):
 
     def __init__(self, ports: Ports, **facts: object) -> None:
         super().__init__({name: member for name, (member, _) in ports.items()})
-        self.about = cleandoc(self.__doc__ or "").format(**facts)
+        self.about = docstring_of(type(self)).format(**facts)
         for name, (member, note) in ports.items():
             port, name = getattr(self, name), {"i": "in", "o": "out"}.get(name, name)
             if member.is_port:
