@@ -39,7 +39,7 @@ def _function(core: Core) -> str:
 
 
 def _texts(core: Core) -> dict[str, str | bool]:
-    """False for a claim that this core does not make."""
+    """False for a claim that this core does not make. A claim's place is its number, so a new one goes last."""
     has_ram, untouched = not core.encoder, "changes no output but `upset_corrected`"
     ram_registers = ", but for each RAM's read and output registers" * has_ram
     logic = f"{untouched}, and leaves no copy out of step, unless it is one of the last voters."
@@ -70,9 +70,10 @@ def _texts(core: Core) -> dict[str, str | bool]:
         "triples": core.has_copies
         and f"Each flip-flop is in three copies{ram_registers}. They reach the outputs and each other only through "
         "voters, which cut every feedback loop.",
-        "triples_survive": core.has_copies and "Yosys keeps all three copies.",
+        "triples_survive": core.has_copies and "Yosys keeps all three copies, and keeps their resets apart.",
         "transients": core.triple_logic and f"A LUT that is wrong for a cycle {logic}",
         "stuck_luts": core.triple_logic and f"A LUT that is stuck for several blocks, and then repaired, {logic}",
+        "separate_resets": core.has_copies and "No single gate or flip-flop in the core resets more than one copy.",
     }
 
 

@@ -18,7 +18,7 @@ from rshw.hdl.base import CoreComponent
 from rshw.hdl.kinds import component
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, noted, notes
-from rshw.hdl.parts.reset import Synchronizer, VotedSynchronizer
+from rshw.hdl.parts.reset import Synchronizer, TripleReset
 from rshw.hdl.parts.threefold import threefold
 from rshw.hdl.parts.triple import KEEP_MODULE, KEEP_REGISTER, Voter
 from rshw.hdl.parts.voting import Bus, new_bus
@@ -84,7 +84,8 @@ class AxiCore(Part):
         beside = {
             "throttle: makes s_axis_tready, and holds the input while the output is full": core.cut_through,
             "monitor: gathers the news of upsets": core.has_copies or (core.flight and not core.encoder),
-            "reset_release: releases the reset on the clock": core.reset == "async",
+            "reset_release: releases the reset on the clock": core.reset == "async" and not core.tripled,
+            "triple_reset: makes a reset net for each of the three copies": core.tripled,
             "reset_vote: makes the copies leave reset together": core.reset == "async" and core.triple_logic,
         }
         self.diagram = "\n\n".join(
@@ -115,11 +116,11 @@ class AxiCore(Part):
             return threefold(self, [AxiCore(core, copy) for copy in self.inner.copies], platform)
 
         m = Module()
-        m.domains.sync = sync = ClockDomain(async_reset=core.reset == "async", local=self.inner.is_copy)
-        noted(sync.clk, "the clock", dispensable=True)
-        noted(sync.rst, f"reset, active high, {'asynchronous' if sync.async_reset else 'synchronous'}").name = "reset"
-        m.d.comb += [sync.clk.eq(self.aclk), sync.rst.eq(self._reset(m))]
-        m.submodules.core = Fragment.get(self.inner, platform)
+        stages = Fragment.get(self.inner, platform)
+        sync = self._with_triple_reset(m, stages) if core.tripled else self._with_one_reset(m)
+        m.domains.sync = sync
+        m.d.comb += noted(sync.clk, "the clock", dispensable=True).eq(self.aclk)
+        m.submodules.core = stages
         self.buses += self.inner.buses
         notes(self.inner.i.payload).dispensable = notes(self.inner.o.payload).dispensable = True
 
@@ -138,12 +139,26 @@ class AxiCore(Part):
         """Those of the core. `cfg_error` is taken at its port."""
         return {"cfg_error": [self.cfg_error] * 3} if "cfg_error" in self.inner.probes else self.inner.probes
 
+    def _with_triple_reset(self, m: Module, stages: Fragment) -> ClockDomain:
+        """The clock domain of a core with tripled registers. It has no reset, since each copy has its own."""
+        sync = ClockDomain(reset_less=True)
+        m.submodules.triple_reset = resets = TripleReset(asynchronous=self._core.reset == "async")
+        m.d.comb += resets.resetn.eq(self.aresetn)
+        resets.connect_copies(m, stages, sync.clk)
+        return sync
+
+    def _with_one_reset(self, m: Module) -> ClockDomain:
+        """The clock domain of any other core, or of one copy in a core with triple logic."""
+        sync = ClockDomain(async_reset=self._core.reset == "async", local=self.inner.is_copy)
+        noted(sync.rst, f"reset, active high, {'asynchronous' if sync.async_reset else 'synchronous'}").name = "reset"
+        m.d.comb += sync.rst.eq(self._reset(m))
+        return sync
+
     def _reset(self, m: Module) -> Value:
         core = self._core
         if core.reset == "sync":
             return ~self.aresetn
-        release = VotedSynchronizer() if core.tripled else Synchronizer()
-        m.submodules.reset_release = release
+        m.submodules.reset_release = release = Synchronizer()
         m.d.comb += release.raw_resetn.eq(self.aresetn)
         if not core.triple_logic:
             return release.clean_reset

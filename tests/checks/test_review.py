@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from rshw.checks.coverage.branches import branches_of
-from rshw.checks.review import plan
+from rshw.checks.review import plan, static
 from rshw.checks.review.findings import Subject
 from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, PASS, run_step, steps_of
 from rshw.core.claims import claims
@@ -34,7 +34,10 @@ def results(options, *faults, keys, language="verilog"):
 
 
 CODED, MAJORITY = r"assign coded = (total\S+);", r"assign q = \((\w+) & (\w+)\).*"
-LOOP = r"reg n; always @(posedge clk or posedge reset) if (reset) n <= 0; else n <= n ^ step;"
+LOOP = r"reg n; always @(posedge clk) n <= n ^ step;"
+#: What drives the three reset nets. Release 0.2.0 had one voter, or one inverter, for all three copies.
+RESET_NETS = r"assign reset = \{.*"
+ONE_VOTER = RESET_NETS, "assign reset = {3{copy_a_voter_reset}};"
 #: For each claim: a core that makes it, a fault, and a word of what the review must say.
 FAULTS = {
     "function": (PLAIN, (r"(assign total = .*) \^", r"\1 |"), "m_axis_tdata"),
@@ -57,12 +60,16 @@ FAULTS = {
     "triples_survive": (FLIGHT, (r"\(\* keep_h.*\n(module \w+_register_copy)", r"\1"), "copies are lost for ECP5"),
     "transients": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),
     "stuck_luts": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),
+    "separate_resets": (FLIGHT, ONE_VOTER, "resets copy_a and copy_b and copy_c"),
 }  # fmt: skip
-QUICK = ("lint", "one_clock", "no_latch", "no_loop", "no_initial_value", "no_through_path", "all_reset", "triples")
+QUICK = ["lint", "one_clock", "no_latch", "no_loop", "no_initial_value", "no_through_path", "all_reset", "triples"]
+QUICK += ["separate_resets"]
 
 
-def test_every_claim_has_a_planted_fault():
-    assert list(FAULTS) == list(claims(core_from({"flight": True, "triple_logic": True})))
+def test_every_claim_has_a_planted_fault_and_keeps_its_number():
+    numbers = {key: claim.number for key, claim in claims(core_from({"flight": True, "triple_logic": True})).items()}
+    assert numbers == {key: f"R{number}" for number, key in enumerate(FAULTS, 1)}
+    assert (numbers["stuck_luts"], numbers["separate_resets"]) == ("R20", "R21")
 
 
 @pytest.mark.parametrize("key", [*QUICK, *slow(key for key in FAULTS if key not in QUICK)])
@@ -85,6 +92,47 @@ def test_what_else_breaks_a_triple(options, fault, said):
     result = results(options, fault, keys=["triples"])["triples"]
     assert result.verdict == FAIL
     assert said in result.finding.summary
+
+
+SYNC = {"reset": "sync"}
+
+
+@pytest.mark.parametrize("options", [FLIGHT, FLIGHT | SYNC, TRIPLE, TRIPLE | SYNC], ids=str)
+def test_each_copy_has_its_own_reset(options):
+    result = results(options, keys=["separate_resets"])["separate_resets"]
+    assert result.verdict == PASS
+    # Each copy has an inverter, and with an asynchronous reset two flip-flops and the four gates of a voter.
+    assert f"of the {3 if 'reset' in options else 21} gates" in result.finding.summary
+
+
+@pytest.mark.parametrize(
+    ("options", "faults", "said"),
+    [
+        (FLIGHT | SYNC, [(RESET_NETS, "assign reset = {3{~resetn}};")], "gate that drives reset resets copy_a and"),
+        (FLIGHT | SYNC, [(RESET_NETS, "reg r; always @(posedge clk) r <= resetn; assign reset = ~{3{r}};"),
+                         (r"(module \w+_triple_reset \()", r"\1input wire clk,"),
+                         (r"triple_reset \(\.", "triple_reset (.clk(aclk), .")], "flip-flop triple_reset.r resets"),
+        (FLIGHT, [(r"reset\[2\]", "reset[1]")], "resets copy_b and copy_c"),
+        (FLIGHT, [(r"assign kept = .*", "assign kept = a;")], "flip-flop triple_reset.copy_a.resetting2 resets"),
+        (FLIGHT, [(r"assign kept = .*", "assign kept = a | b | c;")], "flip-flop triple_reset.copy_c.resetting2"),
+        (FLIGHT, [(r"reset\[0\]", "reset[0] | &d")], "depends on more than aresetn"),
+        (TRIPLE, [(r"\.aresetn\(aresetn\)", ".aresetn(~low)")] * 2
+                 + [(r"\n\);\n", r"\g<0>wire low = ~aresetn;")], "drives low resets copy_a and copy_b"),
+    ],
+    ids=["one inverter", "one register", "crossed", "no voter", "an OR", "logic", "a gate before two copies"],
+)  # fmt: skip
+def test_what_else_resets_two_copies(options, faults, said):
+    result = results(options, *faults, keys=["separate_resets"])["separate_resets"]
+    assert result.verdict == FAIL
+    assert said in " ".join(result.finding.facts["breaches"])
+
+
+@pytest.mark.slow
+def test_resets_that_synthesis_merges_are_found(monkeypatch):
+    monkeypatch.setattr(static, "TARGETS", {})  # the other families take half a minute
+    fault = r"\(\* keep_h.*\n(module \w+_reset_voter)", r"\1"
+    result = results(FLIGHT, fault, keys=["triples_survive"])["triples_survive"]
+    assert (result.verdict, result.finding.summary) == (FAIL, "copies share a reset for ECP5")
 
 
 def test_a_ram_with_contents_is_an_initial_value_but_a_plain_cores_rom_is_allowed():

@@ -10,6 +10,7 @@ from rshw.checks.equivalence import prove
 from rshw.checks.review.findings import Finding, Subject, some, unless
 from rshw.checks.rules import style as rules
 from rshw.checks.rules.circuit import Circuit
+from rshw.checks.rules.resets import ResetNetwork, shared_mapped_resets
 from rshw.checks.rules.triples import Triples, copies_in
 from rshw.errors import RshwError
 from rshw.flow.devices import ECP5
@@ -104,6 +105,11 @@ class Structure:
         found = Triples(self._circuit)
         return [unless(found.faults, f"all {found.count} triples are intact")]
 
+    def separate_resets(self) -> list[Finding]:
+        found = ResetNetwork(self._circuit)
+        summary = f"none does, of the {len(found.elements)} gates and flip-flops between `aresetn` and the copies"
+        return [unless(found.faults, summary)]
+
 
 class Mappings:
     """The bare core, as Yosys maps it for other families."""
@@ -127,7 +133,10 @@ class Mappings:
     def triples_survive(self) -> list[Finding]:
         families = {"ECP5": (ECP5.synth, ECP5.flip_flop)}
         families |= {family: (target.synth, target.cells["flip-flops"]) for family, target in TARGETS.items()}
-        counts = {family: copies_in(self._cells(synth), flip_flop) for family, (synth, flip_flop) in families.items()}
+        counts, shared = {}, {}
+        for family, (synth, flip_flop) in families.items():
+            cells = self._cells(synth)
+            counts[family], shared[family] = copies_in(cells, flip_flop), shared_mapped_resets(cells, flip_flop)
         state = self._subject.verilog.state
         pages = {variable.instance for variable in state if variable.depth}
         single = (
@@ -138,10 +147,21 @@ class Mappings:
             for family, own in counts.items()
             if len({own[copy] for copy in COPIES}) > 1 or not own[COPIES[0]] or own[""] > single
         ]
-        summary = f"copies are lost for {some(lost)}" if lost else f"the copies are equal for {some(list(counts))}"
+        merged = [family for family, nets in shared.items() if nets]
+        if lost:
+            summary = f"copies are lost for {some(lost)}"
+        elif merged:
+            summary = f"copies share a reset for {some(merged)}"
+        else:
+            summary = f"the copies are equal, and share no reset, for {some(list(counts))}"
+        rows = ((family, *own.values(), shared[family]) for family, own in counts.items())
         details = [
-            f"The mapped flip-flops. At most {single} may be in no copy: the RAMs' read and output registers.",
-            table(("family", *COPIES, "in none"), ((family, *own.values()) for family, own in counts.items())),
+            f"The mapped flip-flops. At most {single} may be in no copy: the RAMs' read and output registers. The last "
+            "column counts the cells that drive the reset pins of more than one copy.",
+            table(("family", *COPIES, "in none", "shared resets"), rows),
         ]
-        facts = {family: {copy or "none": count for copy, count in own.items()} for family, own in counts.items()}
-        return [Finding(not lost, summary, facts, details)]
+        facts = {
+            family: {copy or "none": count for copy, count in own.items()} | {"shared_resets": shared[family]}
+            for family, own in counts.items()
+        }
+        return [Finding(not lost and not merged, summary, facts, details)]

@@ -17,6 +17,7 @@ from rshw.flow.tools import Tools
 GATES: Mapping[str, tuple[str, Callable[..., int]]] = {
     "$_BUF_": ("A", lambda a: a),
     "$_NOT_": ("A", lambda a: ~a),
+    "reset_inverter": ("A", lambda a: ~a),
     "$_AND_": ("AB", lambda a, b: a & b),
     "$_OR_": ("AB", lambda a, b: a | b),
     "$_XOR_": ("AB", lambda a, b: a ^ b),
@@ -24,11 +25,15 @@ GATES: Mapping[str, tuple[str, Callable[..., int]]] = {
     "$_MUX_": ("ABS", lambda a, b, s: a & ~s | b & s),
 }
 _TO_GATES = (
-    "proc -norom",
+    "proc -norom -noopt",
     "setattr -mod -unset keep_hierarchy",
     "flatten -noscopeinfo",
-    "memory_collect",
+    # opt_expr would fold an inverter on aresetn into the cells that it drives, and so hide a gate that they share.
+    "opt_clean",
+    "techmap w:aresetn %co1",
+    "chtype -map $_NOT_ reset_inverter w:aresetn %co1",
     "opt_expr -keepdc",
+    "memory_collect",
     "opt_clean",
     "techmap",
     "setattr -set keep 1 t:$_DFF*",  # even a bit that nothing reads must keep to the rules
@@ -65,7 +70,7 @@ class Circuit:
 
     def __init__(self, made: Export, top: str) -> None:
         with scratch_folder() as folder:
-            (folder / "core.v").write_text(made.text)
+            (folder / "core.v").write_text(made.text, encoding="utf-8")
             Tools().yosys(["read_verilog core.v", f"hierarchy -top {top}", *_TO_GATES, "write_json gates.json"], folder)
             module = json.loads(read_whole(folder / "gates.json", "\n}\n"))["modules"][top]
         self._nets: dict[str, Any] = module["netnames"]

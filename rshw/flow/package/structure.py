@@ -80,8 +80,8 @@ def _single_points(core: Core) -> list[str]:
         "Only these are single, and a fault in one can reach a port:",
         table(("unprotected", "port", "LUTs"), rows),
         "Faults in two copies at once are not outvoted, and nothing places the copies apart. A fault in configuration "
-        "memory stays until a scrubber repairs it. The clock and reset trees are not protected. The core is not "
-        "qualified for flight.",
+        "memory stays until a scrubber repairs it. The clock tree is not protected. The core is not qualified for "
+        "flight.",
     ]
 
 
@@ -111,7 +111,8 @@ def protection(core: Core, made: Export) -> list[str]:
     rams = [variable for variable in made.state if variable.depth]
     but = ", but for each RAM's read and output registers" * bool(rams)
     release = "It asserts at once and is released on the clock" if core.reset == "async" else "It is synchronous"
-    rows = [("reset", f"Every flip-flop has one{but}. {release}.")]
+    separate = " Each copy has a reset net of its own, so a glitch on one is outvoted." if core.has_copies else ""
+    rows = [("reset", f"Every flip-flop has one{but}. {release}.{separate}")]
     rows += _copies(core, made, but)
     if rams:
         earlier = " (or, before decoding, its whole codeword)" * (core.link.interleave > 1 or core.compact)
@@ -131,8 +132,10 @@ def protection(core: Core, made: Export) -> list[str]:
         rows.append(("RAM", f"There is none, so {silent} always low."))
     if core.triple_logic:
         return [table(("what", "protection"), rows), *_single_points(core)]
+    single = (
+        "logic and voters, the clock tree and `aresetn`" if core.tripled else "logic, and the clock and reset trees"
+    )
     return [
         table(("what", "protection"), rows),
-        f"Configuration memory, transients in logic{' and voters' * core.tripled}, and the clock and reset trees are "
-        "not protected. The core is not qualified for flight.",
+        f"Configuration memory, transients in {single} are not protected. The core is not qualified for flight.",
     ]

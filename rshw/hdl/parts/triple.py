@@ -13,6 +13,8 @@ COPIES = ("copy_a", "copy_b", "copy_c")
 #: keeping a module's boundary.
 KEEP_REGISTER: dict[str, str | int] = {"dont_touch": "true", "syn_preserve": 1, "preserve": 1, "dont_merge": 1}
 KEEP_MODULE: dict[str, str | int] = {"keep_hierarchy": "yes", "syn_hier": "hard"}
+#: What Vivado documents for keeping a gate's output as a net of its own, and what Synplify and Quartus do.
+KEEP_NET: dict[str, str | int] = {"dont_touch": "true", "syn_keep": 1}
 
 _BARRIER = """\
 (* keep_hierarchy = "yes" *)
