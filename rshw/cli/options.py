@@ -108,7 +108,7 @@ def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
 
 
 def add_language(parser: ArgumentParser) -> None:
-    parser.add_argument("--language", choices=LANGUAGES, help="of the RTL: Verilog-2005 (default) or VHDL-2008")
+    parser.add_argument("--language", choices=LANGUAGES, help="of the RTL: Verilog-2005 (default) or VHDL-93 and -2008")
 
 
 def add_package_options(parser: ArgumentParser) -> None:

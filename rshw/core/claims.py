@@ -55,7 +55,7 @@ def _texts(core: Core) -> dict[str, str | bool]:
         "one_clock": "Every flip-flop and RAM is on the rising edge of `aclk`.",
         "no_latch": "There is no latch.",
         "no_loop": "There is no combinational loop.",
-        "no_initial_value": "Nothing has an initial value" + ("." if core.flight or core.encoder else ", but a ROM."),
+        "no_initial_value": "Nothing has an initial value.",
         "no_through_path": "No output depends on an input within a cycle"
         + (", but by way of a flip-flop's asynchronous reset." if core.reset == "async" else "."),
         "all_reset": core.flight and f"Every flip-flop has a reset{ram_registers}.",

@@ -135,10 +135,23 @@ def test_resets_that_synthesis_merges_are_found(monkeypatch):
     assert (result.verdict, result.finding.summary) == (FAIL, "copies share a reset for ECP5")
 
 
-def test_a_ram_with_contents_is_an_initial_value_but_a_plain_cores_rom_is_allowed():
+def test_a_memory_with_contents_is_an_initial_value_but_a_rom_of_constants_is_not():
     key = "no_initial_value"
     assert results(DECODER, keys=[key])[key].verdict == PASS
     assert results(DECODER, (r"reg .* memory \[.*;", r"\g<0> initial memory[1] = 2;"), keys=[key])[key].verdict == FAIL
+    filled_rom = CODED, r"reg [2:0] rom [0:7]; initial rom[1] = 2; assign coded = rom[\1];"
+    assert results(PLAIN, filled_rom, keys=[key])[key].finding.summary == "broken by: divider.rom"
+
+
+@pytest.mark.parametrize(
+    "fault", [(r"process \(clk\)", "process (all)"), (r"(signal moving .*)", r"\1\n    alias force is moving;")],
+    ids=["only VHDL-2008", "only VHDL-93"],
+)  # fmt: skip
+def test_the_vhdl_is_linted_as_both_standards(fault):
+    need("ghdl")
+    clean = results(PLAIN, keys=["lint"], language="vhdl")["lint"]
+    assert (clean.verdict, re.findall(r"--std=(\d+)", clean.finding.summary)) == (PASS, ["93", "08"])
+    assert results(PLAIN, fault, keys=["lint"], language="vhdl")["lint"].verdict == FAIL
 
 
 @pytest.mark.parametrize("key", ["lint", "equivalence"])

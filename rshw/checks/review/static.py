@@ -24,28 +24,37 @@ from rshw.output import write_files
 from rshw.simulators.verilator import find_verilator
 
 _VERILATOR_LINT = ("--lint-only", "-Wall", "--default-language", "1364-2005")
-_GHDL_LINT = ("-a", "--std=08", "-Wunused", "-Wothers", "-Wparenthesis", "-Werror")
+_GHDL_LINT = ("-Wunused", "-Wothers", "-Wparenthesis", "-Werror")
+_VHDL_STANDARDS = ("93", "08")
+
+
+def _lint_commands(subject: Subject) -> list[list[str]]:
+    if subject.style.is_vhdl:
+        return [["ghdl", "-a", f"--std={standard}", *_GHDL_LINT] for standard in _VHDL_STANDARDS]
+    return [["verilator", *_VERILATOR_LINT]]
 
 
 def lint(subject: Subject) -> list[Finding]:
-    files, is_vhdl = subject.delivered.files, subject.style.is_vhdl
-    command = " ".join(["ghdl", *_GHDL_LINT] if is_vhdl else ["verilator", *_VERILATOR_LINT])
+    files, commands = subject.delivered.files, _lint_commands(subject)
     with scratch_folder() as folder:
         write_files(folder, files)
         try:
-            if not is_vhdl:
-                find_verilator().run([*_VERILATOR_LINT, "--top-module", subject.core.name, *files], folder)
-            elif ghdl := shutil.which("ghdl"):
-                run_program("ghdl", [ghdl, *_GHDL_LINT, *files], folder)
-            else:
-                raise RshwError("ghdl is not on PATH")
+            for program, *options in commands:
+                if program == "verilator":
+                    find_verilator().run([*options, "--top-module", subject.core.name, *files], folder)
+                elif ghdl := shutil.which(program):
+                    run_program(program, [ghdl, *options, *files], folder)
+                else:
+                    raise RshwError("ghdl is not on PATH")
         except ToolError as error:
             if not (warnings := re.findall(r"^(?:%\S+ )?\S+:\d+:\d+:.*", error.log, re.MULTILINE)):
                 raise
             return [unless(warnings, "")]
-    waivers = len(re.findall("lint_off UNUSED", subject.delivered.text))
-    waived = "" if is_vhdl else f"; {waivers} nets with unread bits are waived in place, each with its reason"
-    return [Finding(True, f"`{command}` has no warning{waived}", {"command": command, "waivers": waivers})]
+    lines, waivers = [" ".join(command) for command in commands], subject.delivered.text.count("lint_off UNUSED")
+    summary = "no warning from " + " or ".join(f"`{line}`" for line in lines)
+    if not subject.style.is_vhdl:
+        summary += f"; {waivers} nets with unread bits are waived in place, each with its reason"
+    return [Finding(True, summary, {"command": " && ".join(lines), "waivers": waivers})]
 
 
 def equivalence(subject: Subject) -> list[Finding]:
@@ -82,10 +91,7 @@ class Structure:
         return self._rule(lambda circuit: circuit.names(circuit.loop))
 
     def no_initial_value(self) -> list[Finding]:
-        roms = [memory.name for memory in self._circuit.memories if memory.has_contents]
-        but_roms = not (self._subject.core.flight or self._subject.core.encoder)
-        summary = f"only {some(roms)}" if roms else "none in any flip-flop or memory"
-        return self._rule(lambda circuit: rules.initial_values(circuit, but_roms=but_roms), summary)
+        return self._rule(rules.initial_values, "none in any flip-flop or memory")
 
     def no_through_path(self) -> list[Finding]:
         return self._rule(rules.through_paths, f"none to any of {len(self._circuit.outputs)} outputs")

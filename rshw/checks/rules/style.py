@@ -14,9 +14,8 @@ def other_clocks(circuit: Circuit) -> list[str]:
     return circuit.names(q for q, flop in circuit.flops.items() if (flop.clock, flop.rising) != right) + rams
 
 
-def initial_values(circuit: Circuit, *, but_roms: bool) -> list[str]:
-    filled = [each.name for each in circuit.memories if each.has_contents and (each.clocks or not but_roms)]
-    return circuit.names(circuit.initialized) + filled
+def initial_values(circuit: Circuit) -> list[str]:
+    return circuit.names(circuit.initialized) + [memory.name for memory in circuit.memories if memory.has_contents]
 
 
 def through_paths(circuit: Circuit) -> list[str]:

@@ -58,9 +58,20 @@ def clock_constraints(core: Core, template: str) -> str:
     return text.rstrip() + "\n"
 
 
+def _fileset(name: str, files: Sequence[str], file_type: str) -> str:
+    listed = "".join(f'      - "{file}"\n' for file in files)
+    return f"  {name}:\n    files:\n{listed}    file_type: {file_type}\n"
+
+
 def fusesoc_core(core: Core, style: Style, files: Sequence[str]) -> str:
-    kind = "vhdlSource-2008" if style.is_vhdl else "verilogSource-2005"
-    listed = "".join(f'      - "{name}"\n' for name in files)
+    bench = f"{core.name}_tb{style.ending}"
+    if style.is_vhdl:
+        # GHDL cannot mix standards, so the simulation takes the core as VHDL-2008, like its test bench.
+        filesets = _fileset("rtl", files, "vhdlSource-93") + _fileset("bench", [*files, bench], "vhdlSource-2008")
+        simulated = ["bench"]
+    else:
+        filesets = _fileset("rtl", files, "verilogSource-2005") + _fileset("bench", [bench], "verilogSource-2005")
+        simulated = ["rtl", "bench"]
     lint = f"""\
   lint:
     flow: lint
@@ -74,19 +85,13 @@ name: "rshw:fec:{core.name}:{tool_versions()["rshw"]}"
 description: "{core.code} {core.kind} with AXI4-Stream ports"
 
 filesets:
-  rtl:
-    files:
-{listed}    file_type: {kind}
-  bench:
-    files: ["{core.name}_tb{style.ending}"]
-    file_type: {kind}
-
+{filesets}
 targets:
   default:
     filesets: [rtl]
 {lint * (not style.is_vhdl)}  sim:
     flow: sim
     flow_options: {{tool: {"ghdl" if style.is_vhdl else "icarus"}}}
-    filesets: [rtl, bench]
+    filesets: [{", ".join(simulated)}]
     toplevel: "{core.name}_tb"
 """
