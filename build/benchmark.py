@@ -37,6 +37,7 @@ from rshw.checks.rates import Rate
 from rshw.flow.package.markdown import table
 from rshw.flow.state import STAGES
 from rshw.simulators.verilator import find_verilator
+from rshw.studies.damage import DECODERS
 
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
@@ -153,10 +154,15 @@ def campaign_table() -> str:
 
 
 def damage_table() -> str:
-    columns, results = ("streams", "right", "wrong", "in doubt", "missing"), measure.damage()
-    rows = {kind: [counts.get(column, 0) for column in columns] for kind, counts in results.items()}
-    rows["all"] = [sum(column) for column in zip(*rows.values(), strict=True)]
-    return table(("fault", *columns), [(kind, *(f"{number:,}" for number in row)) for kind, row in rows.items()])
+    """A row for each fault and each channel, with the wrong and the lost frames of each decoder."""
+    columns = {"streams": "streams", "undamaged frames": "undamaged"}
+    columns |= {f"{what}: {decoder}": f"{decoder} {what}" for what in ("wrong", "lost") for decoder in DECODERS}
+    rows = []
+    for inner_code, results in ("no", measure.damage(False)), ("yes", measure.damage(True)):
+        numbers = {kind: [counts.get(key, 0) for key in columns.values()] for kind, counts in results.items()}
+        numbers["**all**"] = [sum(column) for column in zip(*numbers.values(), strict=True)]
+        rows += [(kind, inner_code, *(f"{number:,}" for number in row)) for kind, row in numbers.items()]
+    return table(("fault", "inner code", *columns), rows)
 
 
 def software_table() -> str:

@@ -45,12 +45,13 @@ from rshw.model.bulk import encode_blocks
 from rshw.model.channel import add_errors
 from rshw.output import write_files
 from rshw.simulators.compiled import CompiledSimulator
-from rshw.studies.damage import FAULTS, damaged_stream, outcomes
+from rshw.studies.damage import DECODERS, FAULTS, damaged_stream, outcomes
 
 OUT = Path(__file__).with_name("out")
 _PACKAGE = Path(__file__).parents[1] / "rshw"
 VERIFIED_WORDS = 500
-DAMAGED_STREAMS = 10_000
+#: For each kind of fault, with the inner code and again without.
+DAMAGED_STREAMS = 1000
 
 
 def sources(pattern: str) -> list[str]:
@@ -158,22 +159,27 @@ def icarus_speed(options: dict[str, Any]) -> float:
         return int(run().split()[1]) / min(timeit.repeat(run, number=1, repeat=3))
 
 
-def _damage(seeds: range) -> list[tuple[str, Counter[str]]]:
-    return [(stream.kind, outcomes(stream)) for stream in map(damaged_stream, seeds)]
+def _damage(kind: str, convolutional: bool) -> Counter[str]:
+    totals = Counter(streams=DAMAGED_STREAMS)
+    for number in range(DAMAGED_STREAMS):
+        stream = damaged_stream(kind, number, convolutional=convolutional)
+        totals["undamaged"] += len(stream.undamaged)
+        for name, decode in DECODERS.items():
+            totals.update({f"{name} {what}": count for what, count in outcomes(stream, decode(stream)).items()})
+    return totals
 
 
-def damage() -> dict[str, dict[str, int]]:
-    """What becomes of the frames of `DAMAGED_STREAMS` streams, by fault."""
+def damage(convolutional: bool) -> dict[str, dict[str, int]]:
+    """What each decoder makes of the frames of the damaged streams, by fault."""
 
     def work() -> dict[str, Counter[str]]:
-        totals = {kind: Counter[str]() for kind in FAULTS}
         with ProcessPoolExecutor() as pool:
-            for part in pool.map(_damage, (range(at, at + 100) for at in range(0, DAMAGED_STREAMS, 100))):
-                for kind, counts in part:
-                    totals[kind].update(counts, streams=1)
-        return totals
+            return dict(zip(FAULTS, pool.map(partial(_damage, convolutional=convolutional), FAULTS), strict=True))
 
-    return kept("damaged streams", None, work, sources("files/markers/*.py"), sources("studies/damage.py"))
+    measured = [
+        sources(pattern) for pattern in ("files/**/*.py", "model/**/*.py", "engines/link.py", "studies/damage.py")
+    ]
+    return kept("damaged streams", None, work, convolutional, DAMAGED_STREAMS, measured)
 
 
 def search_speed(marker: bytes) -> float:

@@ -47,7 +47,7 @@ class Core:
     #: It has a marker in a receiver or a transmitter, and is empty in any other core. Only a receiver has a `tuning`.
     channel: Channel = BARE
     tuning: Tuning | None = None
-    #: In the decoder within a receiver, which takes a doubt with each block: the cycles that a block may take.
+    #: In the decoder within a receiver, which is told each block's alignment: the cycles that a block may take.
     frame_cycles: int = 0
     #: Whether each block's format is read from ports. `link` is then the largest, and these are the fewer checks.
     runtime: bool = False

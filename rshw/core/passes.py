@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rshw.core.description import Core
 from rshw.core.receiver import ReceiverPlan
 from rshw.model.coding.convolutional import Sender
+from rshw.model.coding.framing import NEAR
 from rshw.model.coding.lines import Bits
 from rshw.model.coding.transmitter import beats_of
 from rshw.model.link import Symbols
@@ -16,6 +17,7 @@ from rshw.model.link import Symbols
 _FATES = {
     "none": 8, "marker damaged": 3, "marker ruined": 3, "filler": 3, "silence": 1, "bit slip": 1, "byte slip": 2,
     "inverted": 1, "markers repeated": 1, "marker within": 1, "cut short": 1, "dropout": 1, "turned": 3,
+    "whole bytes of filler": 2, "rotated": 2, "phase slip": 2, "tone": 2, "ends with marker": 2,
 }  # fmt: skip
 
 
@@ -42,10 +44,23 @@ def _befallen(rng: np.random.Generator, core: Core, frame: Bits, fate: str) -> B
         count = int(rng.integers(1, 8) if fate == "bit slip" else 8 * rng.integers(1, 6))
         at = anywhere if fate == "bit slip" else min(size + 8 * int(rng.integers(3)), len(frame))
         return np.insert(frame, at, noise(count)) if rng.random() < 0.5 else np.append(frame[:at], frame[at + count :])
+    elif fate == "whole bytes of filler":
+        return np.append(frame, noise(8 * rng.integers(1, NEAR + 2)))
+    elif fate == "rotated":  # a slip in which the added bytes happen to equal those that they push out of the block
+        return np.insert(frame, size, frame[size:][-8 * int(rng.integers(1, NEAR + 2)) :])
+    elif fate == "phase slip":
+        frame[size - rng.integers(tuning.lock_errors + 1) :] ^= 1
+    elif fate == "tone":
+        start, beyond = rng.choice([0, size, size, size, size + 16]), rng.choice([0, 0, 8, 16, 64])
+        tone = np.resize(noise(rng.choice([1, 6, 8, 40, 8 * 15, 8 * 17])), len(frame) + beyond)
+        frame = np.append(frame[:start], tone[start:])
+        frame[rng.integers(size, len(frame), rng.choice([0, 0, 1, core.code.t]))] ^= 1
     elif fate == "markers repeated":
         return np.append(np.tile(marker, rng.integers(1, 5)), frame)
     elif fate == "marker within":
         frame[anywhere : anywhere + size] = marker[: len(frame) - anywhere]
+    elif fate == "ends with marker":
+        frame[-size:] = marker
     elif fate == "cut short":
         return frame[:anywhere]
     elif fate == "dropout":
@@ -86,6 +101,7 @@ def rough_pass(rng: np.random.Generator, core: Core, blocks: Sequence[Symbols]) 
         polarity ^= fate == "inverted"
         frame = _befallen(rng, core, _bits(core.channel.marker + block.astype(np.uint8).tobytes()), fate)
         sent = 2.0 * sender.feed_bits(frame ^ np.uint8(polarity)) - 1
+        polarity ^= fate == "phase slip"
         if coded:
             turn = rng.choice([-1, 1], 3) if fate == "turned" else turn
             sent = _turned(sent, turn)[int(fate == "turned" and rng.random() < 0.5) :]

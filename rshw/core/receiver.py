@@ -7,11 +7,14 @@ from rshw.core.plan import RAM_DELAY
 from rshw.core.plans import plan_of
 from rshw.model.coding.channel import Channel, Tuning
 from rshw.model.coding.convolutional import free_distance
+from rshw.model.coding.false_lock import TRAILING_BYTES, FalseLockCheck
 from rshw.model.coding.pairing import sizes
 from rshw.model.coding.receiver import FrontEnd, bit_delay, step_of
 
-#: Cycles from fetching a byte of a frame to offering its symbol: RAM, alignment, and the count of repeats.
-READER_DELAY = RAM_DELAY + 3
+#: Cycles from fetching a byte of a frame to having its symbol, aligned and upright.
+ALIGNER_DELAY = RAM_DELAY + 1
+#: Cycles from that fetch to offering the symbol. A block's last symbol waits for the bytes behind it to be examined.
+READER_DELAY = ALIGNER_DELAY + TRAILING_BYTES + 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,10 @@ class ReceiverPlan:
 
     def model(self) -> FrontEnd:
         return FrontEnd(self.core.framing, self.tuning)
+
+    @property
+    def false_lock(self) -> FalseLockCheck:
+        return FalseLockCheck(self.core.framing, self.tuning)
 
     @property
     def soft_bits(self) -> int:
@@ -60,9 +67,13 @@ class ReceiverPlan:
         return self.core.framing.rest(self.core.link)
 
     @property
+    def longest_rest(self) -> int:
+        return self.core.framing.rest(self.core.link, TRAILING_BYTES)
+
+    @property
     def stream_bytes(self) -> int:
         """What the synchronizer keeps: a frame, the next marker, its wait in the queue and its time in the reader."""
-        return 1 << (self.wait + 2 * self.rest + 2).bit_length()
+        return 1 << (self.wait + 2 * self.longest_rest + 2).bit_length()
 
     def _handing_step(self, start: int) -> int:
         """The step in which a frame that begins with the beat `start` is handed on, if it need not wait."""

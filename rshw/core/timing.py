@@ -264,23 +264,24 @@ class _Receiver(_Machine):
         links = [framing.link_of(frame.settings) for frame in frames]
         self.decoder = _Behind(_coder(core.inner, [Block(link.block_length, link) for link in links]), READER_DELAY)
         self.total_in, self.total_out = beats, self.decoder.total_out
-        #: For each frame: the step in which it is handed on, the last that may be made before it has been read, and
-        #: its length.
-        self.handings = deque(
-            (step_of(channel, frame.tick), step_of(channel, frame.tick + framing.rest(link) - 1), link.block_length)
-            for frame, link in zip(frames, links, strict=True)
-        )
-        self.held = self.steps = self.deadline = self.fetches = self.length = 0
+        #: For each frame: the step in which it is handed on, the last that may be made before it has been read, its
+        #: block's length, and the bytes behind the block that are read too.
+        self.handings: deque[tuple[int, int, int, int]] = deque()
+        for frame, link in zip(frames, links, strict=True):
+            trailing = frame.markers.trailing_bytes
+            deadline = step_of(channel, frame.tick + framing.rest(link, trailing) - 1)
+            self.handings.append((step_of(channel, frame.tick), deadline, link.block_length, trailing))
+        self.held = self.steps = self.deadline = self.fetches = self.length = self.trailing = 0
 
     def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:
         taken = offered and cycle > 0 and self.held < 2
         stepping = self.held > 0 and not (self.fetches and self.steps > self.deadline)
         advance = self.decoder.is_ready(cycle, room)
-        _, emitted = self.decoder.step(cycle, 0 < self.fetches <= self.length, room)
+        _, emitted = self.decoder.step(cycle, 0 < self.fetches - self.trailing <= self.length, room)
         self.fetches = max(0, self.fetches - advance)
         if stepping and self.handings and self.handings[0][0] == self.steps:
-            _, self.deadline, self.length = self.handings.popleft()
-            self.fetches = self.length + 1
+            _, self.deadline, self.length, self.trailing = self.handings.popleft()
+            self.fetches = 1 + self.length + self.trailing
         self.steps += stepping
         self.held += taken - stepping
         return taken, emitted

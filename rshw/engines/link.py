@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Self
+from copy import deepcopy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,19 +13,34 @@ from rshw.core.receiver import ReceiverPlan
 from rshw.core.traffic import Traffic
 from rshw.errors import RshwError
 from rshw.model.bulk import changed_bits, encode_blocks
+from rshw.model.coding.convolutional import MEMORY
 from rshw.model.coding.lines import Bits
-from rshw.model.coding.receiver import decode_frames
+from rshw.model.coding.receiver import bit_delay, decode_frames
+from rshw.model.coding.significance import FRAME_BITS, IN_STEP_BITS
+from rshw.model.coding.slips import SlipCheck
 from rshw.model.coding.synchronizer import Frame
 from rshw.model.coding.transmitter import Transmitter, symbols_of
 from rshw.model.formats import Settings
 from rshw.model.link import DecodedBlock, Link, Symbols
+from rshw.model.numbers import ceil_div
+
+#: How many kinds of pseudo-random filler are tried, if zeros would fail the last frame.
+_RANDOM_FILLERS = 3
+
+
+class CutOff(NamedTuple):
+    """A last frame within which the input ends. Its marker begins at the bit `start`."""
+
+    start: int
+    bits_received: int
+    bits: int
 
 
 class LinkEngine(ABC):
     """A receiver can only `receive`, and a transmitter only `transmit`.
 
     `link` is the format that the core is set to, if that is not the built one. `changed_bits` counts those of the
-    channel that a receiver has changed from 0 to 1, and from 1 to 0.
+    channel that a receiver has changed from 0 to 1, and from 1 to 0. `cut_off` is set by `flush`.
     """
 
     batch_symbols = 1 << 15
@@ -32,17 +48,52 @@ class LinkEngine(ABC):
     def __init__(self, core: Core, link: Link | None = None) -> None:
         self.core, self.link = core, link or core.link
         self.changed_bits = np.zeros(2, np.int64)
+        self.cut_off: CutOff | None = None
+        #: The bits that have been received, after any inner code, and where the last good frame ended among them.
+        self._bits = self._good_until = 0
         if core.receiver:
             self._front_end = ReceiverPlan(core).model()
 
     def receive(self, beats: Symbols) -> list[DecodedBlock]:
         """The frames that come out with some more beats of the channel's side, of which there is at least one."""
+        self._bits += len(beats) * self.core.channel.bits_a_beat
+        return self._whole_frames(beats)
+
+    def _end_of(self, frame: Frame) -> int:
+        """The bit of the input that follows a frame's block."""
+        channel = self.core.channel
+        return frame.start - bit_delay(channel) * channel.bits_a_beat + 8 * len(frame.block)
+
+    def _is_whole(self, frame: Frame) -> bool:
+        """As in a file of packed bits, the input counts up to the end of its last byte."""
+        return self._end_of(frame) <= 8 * ceil_div(self._bits, 8)
+
+    def _whole_frames(self, beats: Symbols) -> list[DecodedBlock]:
+        """Run the receiver, and leave out the frames that reach beyond its true input."""
         frames = self._front_end.feed(beats, Settings.of(self.link)).frames
         results = self._decoded(beats, frames)
         if len(results) != len(frames):
             raise RshwError(f"the receiver put out {len(results)} frames where its model finds {len(frames)}")
-        self.changed_bits += changed_bits(self.link, [frame.block for frame in frames], results).sum(axis=(0, 1))
-        return results
+        blocks, kept = [], []
+        for frame, result in zip(frames, results, strict=True):
+            if not self._is_whole(frame):
+                self.cut_off = self.cut_off or self._cut_off(frame)
+                continue
+            blocks.append(frame.block)
+            kept.append(result)
+            if min(result.counts) >= 0:
+                self._good_until = self._end_of(frame)
+        self.changed_bits += changed_bits(self.link, blocks, kept).sum(axis=(0, 1))
+        return kept
+
+    def _cut_off(self, frame: Frame) -> CutOff | None:
+        """None unless the frame's marker is in the input, stands out from noise, and is not a good frame's data."""
+        check, markers, end = ReceiverPlan(self.core).false_lock, frame.markers, self._end_of(frame)
+        marker_end, length = end - 8 * len(frame.block), check.marker_bits + 8 * len(frame.block)
+        significance = check.significance.own[markers.own_score] + (IN_STEP_BITS if markers.due else 0)
+        if significance < FRAME_BITS or not self._good_until < marker_end <= self._bits:
+            return None
+        return CutOff(end - length, self._bits - (end - length), length)
 
     @abstractmethod
     def _decoded(self, beats: Symbols, frames: list[Frame]) -> list[DecodedBlock]:
@@ -52,13 +103,33 @@ class LinkEngine(ABC):
     def transmit(self, messages: Sequence[Symbols]) -> list[Bits]:
         """The channel's symbols for each message's frame."""
 
+    def _filler(self, count: int) -> Symbols:
+        """Beats to follow the input. They should say nothing about its last frame.
+
+        Zeros do that, unless the frame is itself constant: it would then look like the start of a dropout.
+        """
+
+        def rejected(beats: Symbols) -> int:
+            frames = deepcopy(self._front_end).feed(beats, Settings.of(self.link)).frames
+            return sum(self._is_whole(frame) and frame.alignment.check == SlipCheck.REJECT for frame in frames)
+
+        zeros, channel = np.zeros(count, np.uint16), self.core.channel
+        if self.link.randomizer != "none" or not rejected(zeros):
+            return zeros
+        noise = np.random.default_rng(1).integers(0, 1 << channel.beat_bits, (_RANDOM_FILLERS, count), np.uint16)
+        if channel.convolutional:  # after so many erased pairs, nothing bears on the Viterbi decoder's earlier bits
+            noise[:, :MEMORY] = 0
+        return min([zeros, *noise], key=rejected)
+
     def flush(self) -> list[DecodedBlock]:
-        """The frames that are still within a receiver when its input ends. Silence brings them out."""
+        """The frames that are still within a receiver when its input ends. Filler brings them out.
+
+        The filler is no part of the input, so a frame that reaches into it is left out, even if it decodes.
+        """
         plan = ReceiverPlan(self.core)
-        frames = self.receive(np.zeros(plan.flush_for(self.link.block_length), np.uint16))
-        # One may still wait its turn. But a frame that fails now is only the silence, taken for one by the flywheel.
-        late = self.receive(np.zeros(plan.rest * 8 // plan.channel.bits_a_beat, np.uint16))
-        return frames + [frame for frame in late if max(frame.counts) >= 0]
+        # Enough for a frame whose marker ends the input, even if it must wait its turn.
+        waiting = plan.longest_rest * 8 // plan.channel.bits_a_beat
+        return self._whole_frames(self._filler(plan.flush_for(0) + waiting))
 
     def close(self) -> None:  # noqa: B027 (the model holds nothing)
         """Let go of the simulator or the port."""

@@ -19,6 +19,8 @@ HEAD_BYTES = 1 << 17
 CHUNK_BYTES = 1 << 16
 #: Seconds for which a pipe is waited on before what it has brought so far is dealt with.
 _PATIENCE = 0.05
+#: Seconds for which a search goes on through what has been read, once the input is stopped.
+_GRACE = 0.3
 
 
 class Source(io.RawIOBase):
@@ -29,6 +31,7 @@ class Source(io.RawIOBase):
         self.consumed = 0
         #: Set this to end the reading with `Stopped`.
         self.stopping = False
+        self._gives_up_at: float | None = None
         #: Called before a wait for more input.
         self.on_pause: Callable[[], object] = lambda: None
         self.head = self._first()
@@ -46,6 +49,13 @@ class Source(io.RawIOBase):
     def paused(self) -> bool:
         """Whether more input would have to be waited for."""
         return False
+
+    def poll(self) -> None:
+        """For a long search to call. It raises `Stopped` once the input has been stopped for a moment."""
+        if self.stopping:
+            self._gives_up_at = self._gives_up_at or time.monotonic() + _GRACE
+            if time.monotonic() > self._gives_up_at:
+                raise Stopped
 
     def readable(self) -> bool:
         return True

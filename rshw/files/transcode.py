@@ -112,7 +112,10 @@ class Job:
             self.report.changed_bits = receiver.changed_bits
             self._write(frames)
             self._written(len(frames))
-        if not self.report.words:
+        if cut := receiver.cut_off:
+            what = f"skipped the last frame, cut short at {cut.bits_received} of {cut.bits} bits"
+            self.report.add_skipped(Skipped(f"bit {cut.start}", what))
+        elif not self.report.words:
             self.report.add_skipped(
                 Skipped("bit 0", f"the receiver found no frame behind {self.layout.marker.hex().upper()}")
             )

@@ -1,5 +1,6 @@
 """A core's outer streams. A field of several lanes has lane 0, the earliest, in its lowest bits."""
 
+from dataclasses import replace
 from typing import Any
 
 from amaranth.hdl import Const, Module, Signal, Value
@@ -10,14 +11,24 @@ from rshw.core.beats import input_length
 from rshw.core.description import Core
 from rshw.core.sidebands import setting_meanings
 from rshw.hdl.parts.notes import Record
+from rshw.model.coding.significance import is_weak
+from rshw.model.coding.slips import SlipCheck
 from rshw.model.formats import Settings
 
-#: What a receiver tells its decoder with a block's last beat.
-DOUBT = (2, "the frame's position: 0 sure, 1 unconfirmed, 2 unconfirmed with a marker just out of step, 3 rejected")
+SLIP_CHECK = "how strictly the corrections are examined for a slip, from 0 (not at all) to 4 (the block fails)"
 
 
-def doubt(core: Core) -> tuple[int, str]:
-    return DOUBT[0] * bool(core.frame_cycles), DOUBT[1]
+def alignment(core: Core) -> Record:
+    """What a receiver tells its decoder with a block's last beat. In any other decoder it has no bits."""
+    if not core.frame_cycles:
+        return Record()
+    weakest = replace(core.code, k=core.code.n - min(core.formats.checks))
+    limit = range(core.code.t + 2) if is_weak(weakest) else 0
+    return Record(
+        check=(range(len(SlipCheck)), SLIP_CHECK),
+        wrap_error=(8, "the block's first symbol plus the byte behind the block, or 0"),
+        correction_limit=(limit, "a codeword with so many corrections fails the block"),
+    )
 
 
 def each_lane(lanes: int, text: str) -> str:
@@ -58,7 +69,7 @@ def symbols(core: Core, **more: Any) -> stream.Signature:
 
 def decoder_input(core: Core, **more: Any) -> stream.Signature:
     erased = (core.lanes * core.erasures, each_lane(core.lanes, "the symbol is erased"))
-    return symbols(core, erased=erased, doubt=doubt(core), **more)
+    return symbols(core, erased=erased, alignment=alignment(core), **more)
 
 
 def bit_counts(core: Core) -> dict[str, tuple[int, str]]:

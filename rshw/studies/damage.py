@@ -1,33 +1,51 @@
-"""Seeded streams of frames with one fault each, and what becomes of their frames."""
+"""Seeded streams of frames with one fault each, and what the file decoder and the receiver make of them."""
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.files.blocks import CCSDS_MARKER
-from rshw.files.markers import Synchronizer
+from rshw.core.description import Core
+from rshw.engines.link import LinkEngine, ModelLink
+from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
+from rshw.files.trials import source_of
 from rshw.model.bulk import decode_blocks, encode_blocks
 from rshw.model.catalog import catalog
 from rshw.model.channel import add_errors
-from rshw.model.link import Link, Symbols
+from rshw.model.coding.channel import AMPLITUDE, Channel, Tuning
+from rshw.model.coding.convolutional import Sender
+from rshw.model.coding.lines import Bits
+from rshw.model.link import DecodedBlock, Link, Symbols
 
 DEPTHS = (1, 2, 4, 5, 8)
 FRAMES = 5
+LONG_NOISE_BYTES = 20_000
+#: RS(255,247), which decodes one random word in 25. With the CCSDS code no length of noise would test anything.
+_WEAK_CODE = replace(catalog["ccsds"], k=247, first_root=124)
+#: In channel symbols. With most of them, a tone is a codeword at some depth.
+_TONE_PERIODS = (2, 3, 4, 5, 6, 7, 10, 12, 15, 16, 17, 20, 24, 30, 40, 64)
 _MARKER = np.unpackbits(np.frombuffer(CCSDS_MARKER, np.uint8))
-
-Bits = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
 class Fault:
-    """So many bits are taken out of a stream, `at` bits from a frame's start, and others are put there."""
+    """So many bits are taken out of a stream, `at` bits from a frame's start, and so many others are put there.
+
+    Behind the inner code the same befalls the channel symbols, of which each bit has two.
+    """
 
     at: int
     removed: int = 0
-    added: Bits | int = 0
+    added: int = 0
+    #: What is added: "noise", a "marker", or else these channel symbols, over and over.
+    content: str | Bits = "noise"
+    #: Whether all that follows has the other polarity.
+    inverts: bool = False
+    #: The fault hits one of the first so many frames.
+    among: int = FRAMES
 
 
 def _size(rng: np.random.Generator, link: Link) -> int:
@@ -53,9 +71,28 @@ def _cut_marker(rng: np.random.Generator, _: Link) -> Fault:
     return Fault(int(rng.choice([0, 32 - count, int(rng.integers(33 - count))])), count)
 
 
+def _phase_slip(rng: np.random.Generator, link: Link) -> Fault:
+    """The last frame is spared. With no marker after it, a slip at its marker's end leaves a valid stream."""
+    at = int(rng.choice([_anywhere(rng, link), int(rng.integers(33)), int(rng.integers(24, 41))]))
+    return Fault(at, inverts=True, among=FRAMES - 1)
+
+
+def _replaced(rng: np.random.Generator, link: Link, pattern: Bits) -> Fault:
+    """A pattern in place of the signal, for up to two frames. The signal returns before the stream ends."""
+    at = int(rng.choice([_anywhere(rng, link), _behind(rng, link), int(rng.integers(24, 33))]))
+    count = int(rng.integers(1, 2 * (32 + 8 * link.block_length)))
+    return Fault(at, count, count, pattern, among=FRAMES - 3)
+
+
+def _tone(rng: np.random.Generator, link: Link) -> Fault:
+    period = rng.choice(_TONE_PERIODS)
+    square_wave = (np.arange(period) < period // 2).astype(np.uint8)
+    return _replaced(rng, link, np.roll(square_wave, rng.integers(period)))
+
+
 FAULTS: dict[str, Callable[[np.random.Generator, Link], Fault]] = {
     "marker lost": lambda rng, link: Fault(0, 32),
-    "marker doubled": lambda rng, link: Fault(0, 0, _MARKER),
+    "marker doubled": lambda rng, link: Fault(0, 0, 32, "marker"),
     "marker cut": _cut_marker,
     "marker replaced": lambda rng, link: Fault(0, 32, 32),
     "noise between frames": lambda rng, link: Fault(0, 0, _size(rng, link) * int(rng.choice([1, 1, 1, 3]))),
@@ -63,61 +100,108 @@ FAULTS: dict[str, Callable[[np.random.Generator, Link], Fault]] = {
     "added anywhere": lambda rng, link: Fault(_anywhere(rng, link), 0, _size(rng, link)),
     "dropped behind a marker": lambda rng, link: Fault(_behind(rng, link), _size(rng, link)),
     "added behind a marker": lambda rng, link: Fault(_behind(rng, link), 0, _size(rng, link)),
-    "late start": lambda rng, link: Fault(0, int(rng.choice([32, _size(rng, link)])), int(rng.choice([0, 800]))),
+    "late start": lambda rng, link: Fault(
+        0, int(rng.choice([32, _size(rng, link)])), int(rng.choice([0, 800])), among=1
+    ),
+    "phase slip": _phase_slip,
+    "tone": _tone,
+    "dropout": lambda rng, link: _replaced(rng, link, rng.integers(0, 2, 1, np.uint8)),
+    "long noise": lambda rng, link: Fault(0, 0, 8 * LONG_NOISE_BYTES),
 }
 
 
 @dataclass(frozen=True)
 class Stream:
     link: Link
-    kind: str
-    data: bytes
+    channel: Channel
+    #: The channel's symbols, as ±1.
+    levels: NDArray[np.int8]
     messages: Symbols
-    #: For each frame that must come out, because it is untouched or has only lost its marker's bits in place,
-    #: the bit where it begins.
-    owed: dict[int, int]
+    #: The frames that should come out, because they are untouched or have only lost their marker's bits in place.
+    undamaged: set[int]
+
+    @property
+    def layout(self) -> Layout:
+        coded = self.channel.convolutional
+        return Layout(self.link, "s8" if coded else "bin", self.channel.marker, convolutional=coded)
+
+    @property
+    def data(self) -> bytes:
+        """The file that `layout` describes."""
+        return (AMPLITUDE * self.levels if self.channel.convolutional else np.packbits(self.levels > 0)).tobytes()
 
 
-def damaged_stream(seed: int) -> Stream:
-    """The seed goes round the faults, the depths, the randomizers, and a clean and a noisy channel."""
-    rng, kind = np.random.default_rng(seed), list(FAULTS)[seed % len(FAULTS)]
-    turn, depth = divmod(seed // len(FAULTS), len(DEPTHS))
+def _befallen(rng: np.random.Generator, channel: Channel, bits: Bits, fault: Fault, at: int) -> Bits:
+    """The channel's symbols for a stream's bits, with a fault at the bit `at`."""
+    symbols, each = Sender(channel).feed_bits(bits), 2 if channel.convolutional else 1
+    if not isinstance(fault.content, str):
+        added = np.resize(fault.content, each * fault.added)
+    elif fault.content == "marker":
+        added = symbols[each * at : each * (at + fault.added)]
+    else:
+        added = rng.integers(0, 2, each * fault.added, np.uint8)
+    return np.concatenate([symbols[: each * at], added, symbols[each * (at + fault.removed) :] ^ fault.inverts])
+
+
+def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> Stream:
+    """The number goes round the depths, the randomizers, and a clean and a noisy channel."""
+    rng, channel = (
+        np.random.default_rng([list(FAULTS).index(kind), number]),
+        Channel(CCSDS_MARKER, False, convolutional),
+    )
+    turn, depth = divmod(number, len(DEPTHS))
     link = Link(catalog["ccsds"], DEPTHS[depth], ("short", "none")[turn % 2])
+    if kind == "long noise":
+        link = replace(link, code=_WEAK_CODE, interleave=1)
     messages = rng.integers(0, 256, (FRAMES, link.data_length), np.uint16)
     blocks = np.array(encode_blocks(link, list(messages)))
     if turn // 2 % 3 == 2:
         blocks = add_errors(rng, blocks, int(rng.integers(1, 5 * link.interleave)) % (link.code.t + 1), 8)
     frames = np.hstack([np.tile(_MARKER, (FRAMES, 1)), np.unpackbits(blocks.astype(np.uint8), axis=1)])
-    bits, length = frames.ravel(), frames.shape[1]
 
-    fault = FAULTS[kind](rng, link)
-    at = fault.at + length * int(rng.integers(FRAMES)) * (kind != "late start")
-    added = rng.integers(0, 2, fault.added, np.uint8) if isinstance(fault.added, int) else fault.added
-    bits = np.concatenate([bits[:at], added, bits[at + fault.removed :]]) ^ (rng.random() < 0.25)
-    owed = {}
-    for index, start in enumerate(range(0, FRAMES * length, length)):
-        if start + length <= at or kind == "marker replaced":
-            owed[index] = start
-        elif start >= at + fault.removed:
-            owed[index] = start - fault.removed + len(added)
-    return Stream(link, kind, np.packbits(bits).tobytes(), messages, owed)
+    fault, length = FAULTS[kind](rng, link), frames.shape[1]
+    at, inverted = fault.at + length * int(rng.integers(fault.among)), rng.random() < 0.25
+    symbols = _befallen(rng, channel, frames.ravel(), fault, at) ^ inverted
+    undamaged = {
+        index
+        for index, start in enumerate(range(0, frames.size, length))
+        if start + length <= at or start >= at + fault.removed or kind == "marker replaced"
+    }
+    return Stream(link, channel, 2 * symbols.astype(np.int8) - 1, messages, undamaged)
 
 
-def outcomes(stream: Stream) -> Counter[str]:
-    """Counts of the frames that came out `right`, or `wrong` in a codeword with a good status, and of those that
-    were owed: `in doubt` with a rival that the markers support, or else `missing`."""
-    link, counts = stream.link, Counter[str]()
-    found = [entry for entry in Synchronizer(iter([stream.data]), CCSDS_MARKER, link) if entry[1]]
-    blocks = [np.frombuffer(block or b"", np.uint8).astype(np.uint16) for frame, block in found if not frame.doubt]
-    owed = dict(stream.owed)
-    for result in decode_blocks(link, blocks):
-        trusted = np.tile(np.array(result.counts) >= 0, link.code.k)
+class Decoded(NamedTuple):
+    frames: list[DecodedBlock]
+    #: Whether a frame that is not among those was reported as lost.
+    reports_loss: bool
+
+
+def by_file_decoder(stream: Stream) -> Decoded:
+    pieces = list(stream.layout.blocks(source_of(stream.data)))
+    blocks = [piece for piece in pieces if not isinstance(piece, Skipped)]
+    return Decoded(decode_blocks(stream.link, blocks), any(isinstance(each, Skipped) and each.lost for each in pieces))
+
+
+def by_receiver(stream: Stream, engine: Callable[[Core], LinkEngine] = ModelLink) -> Decoded:
+    with engine(Core(stream.link, channel=stream.channel, tuning=Tuning.of(stream.channel))) as receiver:
+        beats = np.concatenate(list(stream.layout.medium.beats(source_of(stream.data))))
+        return Decoded(receiver.receive(beats) + receiver.flush(), bool(receiver.cut_off))
+
+
+DECODERS: dict[str, Callable[[Stream], Decoded]] = {"file": by_file_decoder, "receiver": by_receiver}
+
+
+def outcomes(stream: Stream, decoded: Decoded) -> Counter[str]:
+    """Counts of the frames that came out `right`, or `wrong` in a codeword with a good status, and of the undamaged
+    ones that were `lost`. Those are also `unreported` if the decoder failed no frame and reported none as lost."""
+    counts, owed = Counter[str](), set(stream.undamaged)
+    for result in decoded.frames:
+        trusted = np.tile(np.array(result.counts) >= 0, stream.link.code.k)
         matches = np.flatnonzero(((stream.messages == result.data) | ~trusted).all(axis=1))
         counts["wrong"] += not len(matches)
         if len(matches) and trusted.all():
             counts["right"] += 1
-            owed.pop(int(matches[0]), None)
-    rivalled = [frame.start for frame, _ in found if frame.doubt.startswith("markers also")]
-    for start in owed.values():
-        counts["in doubt" if any(abs(start - other) <= 8 * link.check_length for other in rivalled) else "missing"] += 1
+            owed.discard(int(matches[0]))
+    reported = decoded.reports_loss or any(-1 in result.counts for result in decoded.frames)
+    counts.update(lost=len(owed), unreported=0 if reported else len(owed))
     return counts

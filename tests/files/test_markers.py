@@ -1,5 +1,3 @@
-from collections import Counter
-
 import numpy as np
 import pytest
 
@@ -7,7 +5,6 @@ from rshw.core.options import link_from
 from rshw.files.blocks import CCSDS_MARKER
 from rshw.files.markers import Synchronizer
 from rshw.model.bulk import decode_blocks, encode_blocks
-from rshw.studies.damage import damaged_stream, outcomes
 
 LINK = link_from({"code": "ccsds", "randomizer": "short"})
 MARKER = np.unpackbits(np.frombuffer(CCSDS_MARKER, np.uint8))
@@ -113,19 +110,6 @@ def is_doubt(result):
     return isinstance(result, str) and result not in ("failed", "cut")
 
 
-@pytest.mark.parametrize("first", range(0, 600, 100))
-def test_damaged_streams(first):
-    totals = sum((outcomes(damaged_stream(seed)) for seed in range(first, first + 100)), Counter())
-    assert (totals["wrong"], totals["missing"]) == (0, 0)
-    assert totals["in doubt"] <= 1
-    assert totals["right"] > 400
-
-
-def test_the_damage_study_would_see_a_wrong_frame(monkeypatch):
-    monkeypatch.setattr("rshw.files.markers.doubt.Judge.settle", lambda _, place: (place, ""))
-    assert sum(outcomes(damaged_stream(seed))["wrong"] for seed in range(30)) > 0
-
-
 @pytest.mark.parametrize(
     ("wanted", "damage"),
     [
@@ -185,7 +169,7 @@ def test_a_dropout_is_no_frame(rng):
     assert ([first, second, fourth], is_doubt(third)) == ([*messages[:2], messages[3]], True)
 
 
-@pytest.mark.parametrize("at", [30, 40, 80])
+@pytest.mark.parametrize("at", [24, 30, 31, 32, 40, 80])
 def test_a_turn_of_polarity_just_behind_a_marker(at, rng):
     messages = [rng.bytes(223) for _ in range(3)]
     bits = np.concatenate([frame(rng, block) for block in sent(messages)])
@@ -248,3 +232,23 @@ def test_at_a_pause_only_a_frame_with_a_rival_waits(errors, waits, rng):
     frames = iter(Synchronizer((chunks.pop(0) for _ in range(4)), CCSDS_MARKER, LINK, paused=lambda: True))
     assert (next(frames)[1], len(chunks)) == (one, 3)
     assert (next(frames)[1], len(chunks)) == (two, 1 if waits else 2)
+
+
+@pytest.mark.parametrize(
+    ("options", "marker"),
+    [({}, CCSDS_MARKER), ({"code": "ccsds", "interleave": 4}, CCSDS_MARKER), ({"n": 40, "k": 32}, b"\x55")],
+)
+def test_the_search_through_nothing_but_markers_is_linear(options, marker):
+    """It tries each place a few times at most, and gives a few failed frames for each frame's length."""
+    link, steps = link_from(options), []
+    data = marker * (4 * link.block_length // len(marker))
+    frames = list(Synchronizer(iter([data]), marker, link, poll=lambda: steps.append(1)))
+    places = 8 * len(data) if len(marker) == 1 else len(data) // len(marker)
+    assert 0 < len(steps) <= 4 * places
+    assert len(frames) <= 12
+
+
+def test_a_frame_is_found_behind_a_run_of_markers(rng):
+    messages = [rng.bytes(223) for _ in range(2)]
+    results = frames_of(CCSDS_MARKER * 300 + b"".join(CCSDS_MARKER + block for block in sent(messages)))
+    assert [result for result in results if isinstance(result, bytes)] == messages

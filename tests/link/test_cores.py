@@ -32,6 +32,8 @@ CORES = [
     TRANSMITTER | CODED | {"nrzm": True, "interleave": 2, "randomizer": "short"},
     RECEIVER,
     *slow([
+        RECEIVER | {"n": 255, "k": 247, "first_root": 124, "interleave": 2, "runtime_checks": 4},
+        RECEIVER | {"n": 255, "k": 223},
         RECEIVER | {"flight": True},
         TRANSMITTER | {"asm": "55", "nrzm": True, "flight": True},
         RECEIVER | {"asm": "EB90", "nrzm": True, "keep_parity": True, "cells": 1, "flywheel_frames": 0},
@@ -77,6 +79,7 @@ def test_the_transmitter_leaves_no_gap(rng):
         ((r"(assign in_step =)", r"\1 1'b0 &"), "the pairing output"),
         ((r"(assign margin = by_upper - by_lower)", r"\1 - 8'd1"), "the viterbi output"),
         ((r"(veto +<= ending_d2)", r"\1 & ~slip"), "m_axis_t"),
+        ((r"(assign rotated =)", r"\1 1'b0 &"), "m_axis_t"),
     ],
 )  # fmt: skip
 def test_verify_names_the_stage_that_errs(fault, said):

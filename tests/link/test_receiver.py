@@ -38,7 +38,7 @@ def ruined(frame):
 @BOTH
 def test_single_frames_come_out_at_any_bit_and_in_either_polarity(options, rng):
     sent = Frames(rng, options, 24)
-    gaps = [0, 1, 7, 8, 16, 24, 40, 333, 2071, 2072, 2073, 9000] * 2
+    gaps = [1, 0, 7, 8, 16, 24, 40, 333, 2071, 2072, 2073, 9000] * 2
     parts = [
         part
         for at, (gap, bits) in enumerate(zip(gaps, sent.bits, strict=True))

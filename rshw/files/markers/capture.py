@@ -2,12 +2,11 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from itertools import accumulate
-from math import comb, log2
 from typing import NamedTuple
 
 import numpy as np
 
+from rshw.model.coding.significance import marker_significance
 from rshw.model.numbers import ceil_div
 
 
@@ -44,12 +43,14 @@ class Capture:
         self._marker, self._tables = int.from_bytes(marker), _tables(marker)
         self._data, self._dropped = bytearray(), 0
         self._sightings: list[Place] = []
+        #: `wrong_bits` for the upright markers that have been asked for, by their first bit.
+        self._compared: dict[int, int] = {}
         #: The marker's bits, the bits read so far, and whether there are no more.
         self.size, self.end, self.ended = 8 * len(marker), 0, False
         #: The most wrong bits in a marker that is *clear*, and in one that is *damaged* but not yet ruined.
         self.clear, self.damaged = self.size // 10, self.size // 4
-        within = accumulate(comb(self.size, wrong) for wrong in range(self.damaged + 1))
-        self._weights = [self.size - log2(count) for count in within] + [0.0] * (self.size - self.damaged)
+        self._weights = [marker_significance(self.size, wrong) for wrong in range(self.damaged + 1)]
+        self._weights += [0.0] * (self.size - self.damaged)
 
     def reach(self, bit: int, *, wait: bool = True) -> bool:
         """Read on until `bit` bits have been seen, if there are so many. Without `wait`, stop at a pause."""
@@ -65,6 +66,7 @@ class Capture:
         if (count := min(bit // 8 - self._dropped, len(self._data))) > 0:
             del self._data[:count], self._sightings[: bisect_left(self._sightings, (bit,))]
             self._dropped += count
+            self._compared.clear()
 
     def _bytes(self, start: int, stop: int) -> bytes:
         first, last = start // 8 - self._dropped, ceil_div(stop, 8) - self._dropped
@@ -78,9 +80,12 @@ class Capture:
 
     def wrong_bits(self, place: Place) -> int:
         """A mask of the bits that differ from the marker's, the earliest highest. Outside the stream all do."""
-        if not 0 <= place.start <= self.end - self.size:
-            return (1 << self.size) - 1
-        return self.number(place, self.size) ^ self._marker
+        (start, inverted), ones = place, (1 << self.size) - 1
+        if not 0 <= start <= self.end - self.size:
+            return ones
+        if (wrong := self._compared.get(start)) is None:
+            wrong = self._compared[start] = self.number(Place(start, False), self.size) ^ self._marker
+        return wrong ^ ones if inverted else wrong
 
     def is_clear(self, place: Place) -> bool:
         return self.wrong_bits(place).bit_count() <= self.clear

@@ -7,15 +7,15 @@ import numpy as np
 
 from rshw.files.markers.capture import Capture, Place
 from rshw.files.markers.readings import Reader, convincing
+from rshw.model.coding.false_lock import MARKER_TAIL_BITS, TRAILING_BYTES
+from rshw.model.coding.significance import FRAME_BITS, IN_STEP_BITS, REQUIRED_BITS
 from rshw.model.link import Flags
 from rshw.model.numbers import ceil_div
 
 #: How many frames away a marker in step still vouches for one.
 NEIGHBOURS = 4
 #: The evidence, in bits, that there is a frame at all, and that it may have a good status.
-CREDIBLE, SURE = 26, 32
-#: What it is worth to begin just where the last frame ended.
-_DUE = 18
+CREDIBLE, SURE = FRAME_BITS, REQUIRED_BITS
 #: A marker of less weight turns up by chance too often to mean anything alone.
 _DISTINCT = 16
 #: A run of corrections at a block's ends is put down to a slip if scattered errors make one this rarely.
@@ -67,7 +67,7 @@ class Judge:
         total = capture.weight(place) + decoded
         if self.is_due(place):
             alone = capture.weight(place) or decoded >= convincing(self._reader.link.code)
-            total += _DUE * bool(alone or self.followed(place))
+            total += IN_STEP_BITS * bool(alone or self.followed(place))
         for frames in range(NEIGHBOURS):
             if total >= enough:
                 break
@@ -115,11 +115,29 @@ class Judge:
             rivals = []
         if (best := self._cheapest([place, *rivals])) != place:
             return self.settle(self.likeliest(best))
+        if (self._reader[place].decodes or self._erasures) and self._is_followed_inverted(place):
+            return place, "the marker that follows it has the other polarity, so the block may be inverted"
         if self._reader[place].decodes:
             return place, next(self._doubts(place, rivals), "")
         if self._erasures and rivals and not (capture.is_clear(self._following(place)) or self.ends_input(place)):
             return place, f"markers also place it {self._offset(place, rivals[0])}, and it decodes only with erasures"
         return place, ""
+
+    def _is_followed_inverted(self, place: Place) -> bool:
+        """Whether the marker in step with the frame's end has the other polarity.
+
+        Noise often looks like a short or a damaged marker, so that counts only if a frame stands behind it.
+        """
+        capture, length = self._capture, self._reader.length
+        later = place.moved(length).flipped
+        if capture.is_clear(later) and capture.weight(later) >= _DISTINCT:
+            return True
+        if not (capture.is_clear(later) or (capture.weight(later) and self.is_due(place))):
+            return False
+        if not capture.reach(later.start + length):
+            return capture.weight(later) >= 8
+        capture.reach(later.start + length + capture.size)
+        return self._reader[later].decodes or capture.is_clear(later.moved(length))
 
     def _runs(self, place: Place) -> tuple[int, int]:
         """The symbols in the runs of corrections at the block's start and at its end."""
@@ -215,23 +233,48 @@ class Judge:
             if capture.weight(other) >= _DISTINCT and reading.errors[self._under(place, other)].all():
                 yield "it decodes only if another marker within it is taken for errors"
         if reading.period:
-            yield from self._filler(place, bounded)
-        yield from self._polarity(place, later if capture.is_clear(later) else None)
+            yield from self._filler(place, capture.is_clear(later))
+        yield from self._polarity(place, later if capture.is_clear(later) else None, after)
         if not (before and after) and not (clear and self.ends_input(place)):
             yield from self._slips(place, clear, bounded)
-        if self.evidence(place, reading.weight, SURE) < SURE:
+        # The markers that follow show that frames begin there, but not that this is one of them.
+        stands_alone = before or capture.weight(place) + reading.weight >= convincing(reader.link.code)
+        if not stands_alone or self.evidence(place, reading.weight, SURE) < SURE:
             yield "noise could have made its markers and decoded as well"
 
-    def _filler(self, place: Place, after: bool) -> Iterator[str]:
-        capture, reader, reading = self._capture, self._reader, self._reader[place]
-        repeated = capture.number(place, capture.size) == capture.number(
-            place.moved(reading.period * reader.step), capture.size
-        )
-        if reader.link.randomizer != "none" or repeated or (reading.cost and not after):
-            yield "its block is a repeating pattern, as a dropout leaves, and that decodes whatever was sent"
+    def _filler(self, place: Place, followed: bool) -> Iterator[str]:
+        """With no randomizer a periodic block may be a true frame, if the pattern begins and ends with the block.
 
-    def _polarity(self, place: Place, later: Place | None) -> Iterator[str]:
-        """An inverted block decodes as well, so the markers must agree on the polarity."""
+        `followed` says that a clear marker follows in step. A tone can be as near to the marker as a damaged one is.
+        """
+        capture, reader, reading = self._capture, self._reader, self._reader[place]
+        marker = capture.number(place, capture.size)
+        holds_marker = marker == capture.number(place.moved(reading.period * reader.step), capture.size)
+        if followed or self.ends_input(place):
+            at_ends, corrections = sum(self._runs(place)), int(np.count_nonzero(reading.errors))
+            bounded = at_ends < min(3, corrections) or not corrections
+        else:
+            first, behind = place.moved(capture.size), place.moved(reader.length)
+            steps = range(0, min(TRAILING_BYTES * reader.step, capture.end - behind.start - 7), reader.step)
+            goes_on = any(
+                capture.number(first.moved(at), reader.step) == capture.number(behind.moved(at), reader.step)
+                for at in steps
+            )
+            bounded = not (reading.cost or capture.wrong_bits(place) or goes_on)
+        if reader.link.randomizer != "none" or holds_marker or not bounded:
+            yield "its block is a repeating pattern, as a dropout or a tone leaves, and that decodes whatever was sent"
+
+    def _has_phase_slip(self, place: Place) -> bool:
+        """Whether a marker would be clear, and have fewer wrong bits, if its end were inverted."""
+        capture, wrong = self._capture, self._capture.wrong_bits(place)
+        most = min(capture.clear, wrong.bit_count() - MARKER_TAIL_BITS)
+        return any((wrong ^ (1 << count) - 1).bit_count() <= most for count in range(capture.size))
+
+    def _polarity(self, place: Place, later: Place | None, after: bool) -> Iterator[str]:
+        """An inverted block decodes as well, so the markers must agree on the polarity.
+
+        `later` is the following marker if that is clear, and `after` says whether there is one in step at all.
+        """
         capture, reading = self._capture, self._reader[place]
         votes = [
             other.inverted == place.inverted for other in (self.due if self.is_due(place) else None, later) if other
@@ -241,10 +284,9 @@ class Judge:
             unsure = not all(votes) or (len(votes) < 2 and capture.weight(place.flipped) >= 8)
         elif capture.weight(place) < _DISTINCT and place.inverted != bool(self.due and self.due.inverted):
             unsure = not confirmed
-        elif later:  # it may have turned just behind the marker, or at the marker's end
-            unsure = not confirmed and bool(reading.errors[0] or capture.wrong_bits(place) & 1)
         else:
-            unsure = reading.errors[0] == self._reader.link.code.field.order
+            unsure = not confirmed and reading.errors[0] == self._reader.link.code.field.order
+        unsure |= not after and self._has_phase_slip(place)
         if unsure and self._does_as_well(place, place.flipped):
             yield "markers also place it with the other polarity, and decoding cannot tell which is right"
 

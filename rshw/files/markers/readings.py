@@ -10,18 +10,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rshw.files.markers.capture import Capture, Place
 from rshw.model.bulk import decode_blocks, randomized, words_of
 from rshw.model.code import Code
+from rshw.model.coding.repetition import delays
+from rshw.model.coding.significance import decoding_significance
 from rshw.model.link import Flags, Link, Symbols
 from rshw.model.randomizer import sequence
 
-#: Filler repeats within so many symbols.
+#: Filler repeats within so many symbols, or within the longest period of a tone that is a codeword.
 _LONGEST_PERIOD = 64
 #: How many of a block's codewords `Reader.promising` tries.
 _SAMPLED_WORDS = 2
 
 
-def weight(code: Code, count: int) -> float:
-    """How unlikely random symbols are to decode with so few changes, in bits."""
-    return 0 if count < 0 else max(0, (code.checks - count) * code.symbol_bits - log2(comb(code.n, count)))
+weight = decoding_significance
 
 
 def convincing(code: Code) -> float:
@@ -64,7 +64,7 @@ class Reader:
         count = self.length - self._capture.size
         return self._capture.number(place.moved(self._capture.size), count).to_bytes(count // 8)
 
-    def _received(self, places: Sequence[Place]) -> Symbols:
+    def received(self, places: Sequence[Place]) -> Symbols:
         symbols = np.frombuffer(b"".join(map(self.block, places)), self._symbol).astype(np.uint16)
         return symbols.reshape(len(places), -1) & np.uint16(self.link.code.field.order)
 
@@ -79,7 +79,7 @@ class Reader:
         places = list(places)
         found = {place: self._readings[place] for place in places if place in self._readings}
         if new := [place for place in dict.fromkeys(places) if place not in found]:
-            received = list(self._received(new))
+            received = list(self.received(new))
             for place, block, result in zip(new, received, decode_blocks(self.link, received), strict=True):
                 found[place] = self._reading(block, *result) if max(result.counts) >= 0 else self._failed
                 if place.start + self.length <= self._capture.end:  # else more of it may still come
@@ -89,10 +89,12 @@ class Reader:
     def _reading(self, received: Symbols, symbols: Symbols, counts: tuple[int, ...]) -> Reading:
         link, code = self.link, self.link.code
         cost = sum(code.t + 1 if count < 0 else count for count in counts)
-        total = sum(weight(code, count) for count in counts) - log2(comb(len(counts), counts.count(-1)))
+        total = sum(decoding_significance(code, count) for count in counts)
+        total -= log2(comb(len(counts), counts.count(-1)))
         decoded, sent = np.tile(np.array(counts) >= 0, code.n), randomized(link, symbols)
         # Data may repeat itself, but only filler goes on doing so in the check symbols.
-        earlier = sliding_window_view(sent[:-1], link.check_length)[::-1][:_LONGEST_PERIOD]
+        longest = max(_LONGEST_PERIOD, max(delays(code.n)) * link.interleave)
+        earlier = sliding_window_view(sent[:-1], link.check_length)[::-1][:longest]
         repeats = ((earlier == sent[link.data_length :]) | ~decoded[link.data_length :]).all(axis=1)
         period = int(repeats.argmax()) + 1
         period *= bool(repeats.any() and ((sent[period:] == sent[:-period]) | ~decoded[period:]).all())
@@ -107,7 +109,7 @@ class Reader:
         """A quick look, for places that are nearly all noise. Those `upcoming` are looked at in the same batch."""
         if place not in self._promising:
             link, places = self.link, [place, *(other for other in upcoming if other not in self._promising)]
-            clear = self._received(places) ^ np.frombuffer(sequence(link.randomizer, link.block_length), np.uint8)
+            clear = self.received(places) ^ np.frombuffer(sequence(link.randomizer, link.block_length), np.uint8)
             words = clear.reshape(len(places), -1, link.interleave)[:, :, :_SAMPLED_WORDS].transpose(0, 2, 1)
             _, counts = words_of(link.code).decode(words.reshape(-1, link.code.n))
             hopeful = [max(row) >= 0 for row in counts.reshape(len(places), -1).tolist()]

@@ -9,12 +9,15 @@ from rshw.files.markers.capture import Capture, Place
 from rshw.files.markers.doubt import CREDIBLE, NEIGHBOURS, SURE, Judge
 from rshw.files.markers.readings import Reader, convincing
 from rshw.files.symbols import symbol_type
+from rshw.model.coding.repetition import repetition
 from rshw.model.link import Link
 
 #: The most places that are decoded in one batch, or tried in one gap between frames.
 _BATCH = 256
 #: What has been passed is dropped in pieces of at least so many bits.
 _STRIDE = 1 << 19
+#: The most frames that do not decode and each begin within the one before. A run of markers would make any number.
+_MOST_OVERLAPPING = 2
 
 
 class Frame(NamedTuple):
@@ -26,7 +29,10 @@ class Frame(NamedTuple):
 
 
 class Synchronizer:
-    """`symbol` is the type of a symbol in the capture. `paused` and `erasures` are `Capture`'s and `Judge`'s."""
+    """`symbol` is the type of a symbol in the capture. `paused` and `erasures` are `Capture`'s and `Judge`'s.
+
+    `poll` is called at each step of a search, and may raise an exception to end it.
+    """
 
     def __init__(
         self,
@@ -37,6 +43,7 @@ class Synchronizer:
         *,
         paused: Callable[[], bool] = lambda: False,
         erasures: bool = False,
+        poll: Callable[[], object] = lambda: None,
     ) -> None:
         self._capture = Capture(chunks, marker, paused)
         self._reader = Reader(self._capture, link, symbol or symbol_type(link.code))
@@ -44,7 +51,9 @@ class Synchronizer:
         self._convincing = convincing(link.code)
         #: The bits in a frame.
         self.length = self._reader.length
-        self._kept = 0
+        self._kept, self._poll = 0, poll
+        #: How many frames in a row have not decoded, and have each begun within the one before.
+        self._overlapping = 0
 
     @property
     def bits_read(self) -> int:
@@ -75,6 +84,8 @@ class Synchronizer:
     def _passed(self, place: Place, *, decodes: bool, good: bool) -> None:
         """Move on behind a frame. The next may overlap it: the more, the less is known of this one."""
         size, reach = self._capture.size, self._judge.reach
+        overlaps = self._judge.due and place.start < self._judge.due.start - reach
+        self._overlapping = 0 if good else self._overlapping + 1 if overlaps else 1
         self._judge.due, self._judge.locked = place.moved(self.length), good
         self._judge.earliest = place.start + max(size, (reach + 1) * decodes, (self.length - reach - size) * good)
         self._forget(place.start)
@@ -90,10 +101,21 @@ class Synchronizer:
             if not (capture.is_clear(place) and capture.is_clear(later)) or judge.near(place) or judge.near(later):
                 return
             block = self._reader.block(place)
-            if self._reader.link.randomizer != "none" and _is_flat(block):
+            if self._may_be_filler(place, block):
                 return
             self._passed(place, decodes=True, good=True)
             yield Frame(*place), block
+
+    def _may_be_filler(self, place: Place, block: bytes) -> bool:
+        """A quick look at whether a block between two clear markers needs decoding to tell it from a dropout."""
+        link = self._reader.link
+        first_codeword = block[:: link.interleave * self._reader.step // 8]
+        if link.randomizer != "none":
+            return _is_flat(block[:128]) or _is_flat(first_codeword[:128])
+        # With no randomizer a pattern may be true data, unless it stops short of one of the block's ends.
+        if not _is_flat(first_codeword[:128]) or (block[:2] in block[2:-2] and block[-2:] in block[2:-2]):
+            return False
+        return repetition(link, self._reader.received([place])[0]).periodic
 
     def _settled(self, place: Place) -> tuple[Frame, bytes]:
         place, doubt = self._judge.settle(place)
@@ -132,7 +154,11 @@ class Synchronizer:
     def _is_data(self, place: Place) -> bool:
         """Whether a marker lies within the last frame, and nothing suggests that it cut that frame short."""
         judge = self._judge
-        if not judge.due or place.start >= judge.due.start or judge.followed(place):
+        if not judge.due or place.start >= judge.due.start:
+            return False
+        if self._overlapping >= _MOST_OVERLAPPING and place.start < judge.due.start - judge.reach:
+            return True
+        if judge.followed(place):
             return False
         last = judge.due.moved(-self.length)
         return judge.followed(last) or judge.ends_input(last) or not self._capture.reach(place.start + self.length)
@@ -142,6 +168,7 @@ class Synchronizer:
         capture, judge = self._capture, self._judge
         leader, start, stop = None, max(0, judge.earliest), float("inf")
         while place := self._candidate(start, stop):
+            self._poll()
             start, weight = place.start + 1, self._weight(place)
             self._forget(place.start - self.length)
             if weight >= self._convincing and judge.evidence(place, weight, SURE) >= SURE:
@@ -179,6 +206,6 @@ class Synchronizer:
         return sorted(frames)
 
 
-def _is_flat(block: bytes) -> bool:
-    """Whether a randomized block has so few different bytes that it may be filler."""
-    return len(set(block[:128])) < min(len(block), 128) // 3
+def _is_flat(data: bytes) -> bool:
+    """Whether there are far fewer different bytes than random ones would have."""
+    return len(set(data)) <= len(data) // 3

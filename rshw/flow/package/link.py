@@ -1,16 +1,16 @@
 """The datasheet's account of a receiver's or a transmitter's channel."""
 
-from math import comb
-
 from rshw.core.description import Core
 from rshw.core.receiver import ReceiverPlan
 from rshw.flow.package.markdown import table
 from rshw.model.coding.channel import AMPLITUDE
 from rshw.model.coding.convolutional import encoded_marker, free_distance
-from rshw.model.coding.doubt import edge_length, flat_repeats
+from rshw.model.coding.false_lock import MARKER_TAIL_BITS, TRAILING_BYTES, firm_errors
 from rshw.model.coding.framing import NEAR
 from rshw.model.coding.pairing import Limits
-from rshw.model.coding.synchronizer import firm_errors
+from rshw.model.coding.repetition import delays
+from rshw.model.coding.significance import REQUIRED_BITS, false_frame_rate, is_weak, marker_significance
+from rshw.model.coding.slips import RUNS, edge_length, few_corrections
 from rshw.model.coding.viterbi import BANK
 
 
@@ -46,55 +46,102 @@ def _inner_code(plan: ReceiverPlan) -> list[str]:
     ]
 
 
+def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
+    """The rules of the false-lock check and the slip detector: what is seen, and what it may be."""
+    core, tuning, check = plan.core, plan.tuning, plan.false_lock
+    edge, firm = edge_length(core.link.block_length), firm_errors(check.marker_bits, tuning)
+    runs = " or ".join(f"{least} of the outermost {min(span, edge)}" for least, span in RUNS if least <= edge)
+    periods = " or ".join(map(str, delays(core.code.n)))
+    rows = [
+        ("The marker that follows it has the other polarity. That marker must be clear, unless the frame was itself "
+         "due.", "A phase slip: an inverted block decodes too."),
+        (f"No marker follows it in step, and the last {MARKER_TAIL_BITS} bits of its own are wrong.",
+         "A phase slip within its marker."),
+        ("Neither its own marker nor the next is in step.", "A flywheel frame that nothing confirms."),
+        ("Its block ends with the marker, and so did the one before if the frame was due.",
+         "Lock on a marker with which every frame's data begins."),
+        ("It is unconfirmed, and one of its codewords fails.", "A slip, with which the others may decode wrongly."),
+        (f"It is unconfirmed, and its corrections look like a slip: {f'{runs} symbols at one end; ' if runs else ''}"
+         f"two of the outermost, where a codeword has at most {few_corrections(core.code)}; the first or the last, "
+         "and none between the ends; or the first, to the value of the byte behind the block. If a marker follows with "
+         f"at most {firm} wrong bits, and no clear one is within the frame or near its end, only a run at the start "
+         "counts.", "A slip near the start of the block."),
+        (f"No clear marker follows in step, but one ends within {NEAR} bytes of that place, and: it is early by whole "
+         f"bytes; or the first, the second or the last symbol is corrected; or up to {TRAILING_BYTES} bytes of the gap "
+         "repeat the block's first.", "A slip of a few bytes."),
+        (f"Its first codeword repeats itself after {periods} symbols. With no randomizer it still passes between two "
+         "clear markers in step, or if it and its marker are exact and the pattern ends with the block.",
+         "A dropout or a tone: a periodic block can be a codeword."),
+    ]  # fmt: skip
+    if is_weak(check.longest_code(min(core.formats.checks))):
+        seen = (
+            f"Noise would match its markers, and decode with as few corrections, more than once in 2^{REQUIRED_BITS}."
+        )
+        rows.append((seen, "Noise."))
+    return rows
+
+
+def _noise(plan: ReceiverPlan) -> str:
+    core, tuning, check = plan.core, plan.tuning, plan.false_lock
+    bits_per_marker = 2 ** (marker_significance(check.marker_bits, tuning.marker_errors) - 1)
+    depths = range(1, core.link.interleave + 1) if core.runtime else [core.link.interleave]
+    rate = max(
+        false_frame_rate(check.longest_code(parity_symbols), depth, check.marker_bits, tuning)
+        for parity_symbols in core.formats.checks
+        for depth in depths
+    )
+    worst = " That is for the worst of the formats that can be set." if core.runtime else ""
+    return (
+        f"In random bits a clear marker turns up about once in {bits_per_marker:,.0f}, and gives a failed frame. "
+        f"**The computed rate of false frames, in which a codeword has a good status, is at most {rate:.1e} a bit**, "
+        f"or one in {1 / (8e6 * rate):.1e} MB.{worst}"
+    )
+
+
+#: docs/link.md has the same list.
+INDISTINGUISHABLE = (
+    "Two slips, or two phase slips, that cancel within one frame, and a slip after which the data looks like a marker "
+    "in step.",
+    "With no marker in step behind the frame: a phase slip at the last bit of its own marker, or just behind that.",
+    "With no marker near the frame's end: one or two bytes lost near the start of the block, among other errors, and "
+    "added bytes that equal those which they push out of the block.",
+    "With no randomizer: a dropout or a tone that replaces just the block, or one that begins exactly behind the "
+    "marker and has nearly as many errors as the code corrects.",
+    "A slip of a few bits in a frame whose data is all one value, its header included.",
+    "The exact marker at the same place in every frame's data. If that is found first, frames fail while it lasts.",
+)
+
+
 def receiver(core: Core) -> list[str]:
-    plan, size, link = ReceiverPlan(core), 8 * len(core.channel.marker), core.link
-    tuning, edge = plan.tuning, edge_length(link.block_length)
-    by_chance = 2**size / (2 * sum(comb(size, wrong) for wrong in range(tuning.marker_errors + 1)))
+    plan = ReceiverPlan(core)
+    tuning = plan.tuning
     states = [
         ("search", "low", "No frame is due."),
         ("check", "low", f"A clear marker was found. With {tuning.check_frames} more in step, it locks."),
         ("lock", "high", "The last marker was in step."),
         ("flywheel", "high", f"It was missing. More than {tuning.flywheel_frames} missing in a row lead to search."),
     ]
-    failures = [
-        ("Neither its own marker nor the next is in step.", "A flywheel frame that nothing confirms."),
-        ("It is unconfirmed, and one of its codewords fails.", "A slip, with which the others may decode wrongly."),
-        (f"It is unconfirmed, and of the {edge} symbols at each end, three at one end or in runs from both are "
-         "corrected, or the outermost is and none between the ends.", "A slip just behind its marker."),
-        (f"It is unconfirmed, a clear marker ends within {NEAR} bytes of where the next was due, and its first or last "
-         "symbol is corrected.", "A short slip, or a turn of polarity."),
-        (f"{flat_repeats(link.block_length)} of its symbols equal the one before"
-         f"{', and it has no marker' * (link.randomizer == 'none')}.", "A dropout: constant bytes are a codeword."),
-    ]  # fmt: skip
     return [
         "## The channel",
         f"{_coding(core)} Frames may lie at any bit, and in either polarity. The core moves only with its input: a "
-        f"frame comes out once {plan.flush_beats} more beats have followed it, of any content.",
+        f"frame comes out once {plan.flush_beats} more beats have followed it. It cannot know where its input ends, so "
+        "it takes those beats for signal: discard any frame that reaches into them.",
         *(_inner_code(plan) if core.channel.convolutional else ()),
         "## Finding frames",
         f"A marker is *clear* with up to {tuning.marker_errors} wrong bits. Where one is due it is *in step* with up "
         f"to {tuning.lock_errors}, in the same polarity. A frame behind a clear marker comes out in any state, unless "
-        "that lies between two markers in step. So does a frame between two markers in step, or behind one.",
+        "that lies between two markers in step. So does a frame between two markers in step, or behind one. Frames "
+        "that overlap both come out. Of three or more that crowd each other, one in the middle may be left out.",
         table(("state", "`locked`", "meaning"), states),
         "Position comes from markers, never from the fact that a block decodes: a block that has slipped by up to "
-        f"{core.code.t * link.interleave} symbols may decode too, to the wrong data. A frame is *confirmed* if the "
-        f"next marker is in step with at most {firm_errors(core.channel, tuning)} wrong bits, and no clear one lies "
-        "between. "
-        "All of a frame is marked failed, and comes out as it was received, when:",
-        table(("what is seen", "what it may be"), failures),
-        f"Noise makes a clear marker about once in {by_chance:,.0f} bits, which gives a failed frame. Frames that "
-        "overlap both come out. Of three or more that crowd each other, one in the middle may be left out.",
+        f"{core.code.t * core.link.interleave} symbols may decode too, to the wrong data. A frame is *confirmed* if a "
+        "clear marker follows it in step, and no other lies between. All of a frame is marked failed, and comes out as "
+        "it was received, when:",
+        table(("what is seen", "what it may be"), _failures(plan)),
+        "### False frames in noise",
+        _noise(plan),
         "### What cannot be told apart",
-        "\n".join((
-            "- Two slips that cancel within one frame, or a slip after which data looks like a marker in step.",
-            "- In an unconfirmed frame: a slip whose junk equals the symbols that it displaced, or one of a byte or "
-            "two among other errors with filler after the frame.",
-            "- A turn of polarity exactly between a marker and its block.",
-            "- A block replaced by a repeating pattern of several bytes, or with no randomizer by constant bytes "
-            "behind its marker.",
-            "- The exact marker at the same place in every frame's data. If that is found first, frames fail while it "
-            "lasts.",
-        )),
+        "\n".join(f"- {case}" for case in INDISTINGUISHABLE),
         "Where these matter, carry a CRC in the data, or use the long randomizer, with which a slipped block does not "
         "decode.",
-    ]  # fmt: skip
+    ]

@@ -5,8 +5,8 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux
 
 from rshw.hdl.decoder.buffer import Buffer
-from rshw.hdl.decoder.judge import Judge
 from rshw.hdl.decoder.shape import Shape
+from rshw.hdl.decoder.slips import SlipDetector
 from rshw.hdl.decoder.slots import SlotTracker, StatusTable, status_fields
 from rshw.hdl.decoder.store import Store
 from rshw.hdl.parts.logic import masked
@@ -72,9 +72,9 @@ class HoldingBuffer(Buffer):
         ]
 
         if core.frame_cycles:
-            m.submodules.judge = judge = Judge(plan)
-            feed(m, self.corrections, judge.i)
-            m.d.comb += [statuses.veto.eq(judge.veto), statuses.veto_slot.eq(judge.veto_slot)]
+            m.submodules.slip_detector = slips = SlipDetector(plan)
+            feed(m, self.corrections, slips.i)
+            m.d.comb += [statuses.veto.eq(slips.veto), statuses.veto_slot.eq(slips.veto_slot)]
 
         lost = replay.lost | errors.lost
         untrusted = self._untrusted(m, lost, advance)

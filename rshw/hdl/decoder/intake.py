@@ -180,7 +180,7 @@ class Intake(Part):
                 symbols if plain else held(m, channel, load, "channel", "that beat, still randomized")
             )
         if core.frame_cycles:
-            m.d.comb += o.tag.doubt.eq(held(m, self.i.payload.doubt, load, "doubt"))
+            m.d.comb += o.tag.alignment.eq(held(m, self.i.payload.alignment, load, "alignment"))
         if core.erasures:
             m.d.comb += o.erased.eq(held(m, self.i.payload.erased & keep, load, "erased", "its erasure flags"))
 

@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.plan import Plan
 from rshw.hdl.parts.notes import Ports, Record
 from rshw.hdl.runtime.settings import choice_note
-from rshw.hdl.streams import bit_counts, doubt, each_lane, label
+from rshw.hdl.streams import alignment, bit_counts, each_lane, label
 
 #: The most syndrome or Chien cells in one module, which keeps its text short.
 CELLS_A_MODULE = 10
@@ -32,7 +32,7 @@ def tag(plan: Plan) -> Record:
         slot=(range(plan.slots), "where the word's block is in the buffer"),
         word=(range(plan.core.link.interleave), "the word's interleave index"),
         bad=(1, "the word fails, whatever its symbols say"),
-        doubt=doubt(plan.core),
+        alignment=alignment(core),
         last_beat=(range(plan.word_beats * variable), "the index of the word's last beat"),
         last_keep=(plan.width * (variable and plan.width > 1), "the lanes of that beat that hold symbols"),
         depth=(core.formats.widths.interleave * deep, "the codewords in the word's block"),
@@ -45,8 +45,9 @@ def tag(plan: Plan) -> Record:
 
 def for_buffer(plan: Plan) -> list[str]:
     """The fields of the tag that the buffer needs with the error values."""
-    core = plan.core
-    return ["bad"] if core.cut_through else ["slot", "word", "closing", *["doubt", "depth"] * bool(core.frame_cycles)]
+    if plan.core.cut_through:
+        return ["bad"]
+    return ["slot", "word", "closing", *(["alignment", "depth"] if plan.core.frame_cycles else [])]
 
 
 def words(plan: Plan, lanes: int, **more: Any) -> stream.Signature:

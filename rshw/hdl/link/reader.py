@@ -2,69 +2,197 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, EnableInserter, Module, Mux, Value
+from amaranth.hdl import Cat, EnableInserter, Module, Mux
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import RAM_DELAY
-from rshw.core.receiver import READER_DELAY, ReceiverPlan
+from rshw.core.receiver import ALIGNER_DELAY, READER_DELAY, ReceiverPlan
 from rshw.hdl import streams
 from rshw.hdl.link.correlator import PLACE
+from rshw.hdl.link.false_lock import (
+    CHECK_DELAY,
+    MARKERS_DELAY,
+    BlockEnds,
+    CorrectionLimit,
+    FalseLockCheck,
+    markers_record,
+)
+from rshw.hdl.link.repetition import RepetitionDetector
 from rshw.hdl.link.stepped import NEWS, gather_news
 from rshw.hdl.link.tracker import frame_of
-from rshw.hdl.parts.logic import at_least, choose
-from rshw.hdl.parts.notes import Part, Record, named, notes, register
-from rshw.hdl.parts.pipeline import carried, delayed, held, registered
+from rshw.hdl.parts.logic import choose
+from rshw.hdl.parts.notes import Part, Record, register
+from rshw.hdl.parts.pipeline import delayed, held, registered, relayed, taps
 from rshw.hdl.parts.ram import Ram
-from rshw.model.coding.doubt import Doubt, flat_repeats
 
 
 def request_of(plan: ReceiverPlan) -> Record:
     return Record(start=(range(plan.stream_bytes), "the byte in which its marker ends"), frame=frame_of(plan))
 
 
+class Sequencer(Part):
+    """Fetches a frame's bytes: the one in which its marker ends, those of its block, and any trailing bytes."""
+
+    title = "fetch_sequencer"
+
+    def __init__(self, plan: ReceiverPlan) -> None:
+        self._plan = plan
+        super().__init__({
+            "advance": (In(1), "low to stall"),
+            "start": (In(1), "begin a frame; allowed only once the last one's bytes are fetched"),
+            "request": (In(request_of(plan)), ""),
+            "frame": (Out(frame_of(plan)), ""),
+            "busy": (Out(1), "a byte is being fetched"),
+            "address": (Out(range(plan.stream_bytes)), "where that byte is stored"),
+            "opening": (Out(1), "the marker ends in that byte"),
+            "in_block": (Out(1), "that byte completes a symbol of the block"),
+            "in_first_word": (Out(1), "that symbol belongs to the block's first codeword"),
+            "closing": (Out(1), "that symbol is the block's last"),
+            "goes_on": (Out(1), "a byte will be fetched in the next cycle too"),
+        })  # fmt: skip
+
+    def _count_codewords(self, m: Module) -> None:
+        core = self._plan.core
+        if core.link.interleave == 1:
+            m.d.comb += self.in_first_word.eq(self.in_block)
+            return
+        depth = self.frame.format.cfg.interleave if core.runtime else core.link.interleave
+        word = register(range(core.link.interleave + 1), "word", "the symbol's codeword, counted from 1")
+        with m.If(self.advance):
+            m.d.sync += word.eq(Mux(self.opening | (word == depth), 1, word + 1))
+        m.d.comb += self.in_first_word.eq(self.in_block & (word == 1))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        core, trailing = self._plan.core, self.frame.markers.trailing
+        address = register(len(self.address), "position", "the byte that is fetched")
+        left = register(range(core.link.block_length + 1), "left", "the block's symbols to fetch after that byte")
+        last = register(1, "last", "that byte is the last to fetch")
+        length = self.request.frame.format.length if core.runtime else core.link.block_length
+        with m.If(self.start):
+            m.d.sync += [address.eq(self.request.start), left.eq(length), self.busy.eq(1), last.eq(0)]
+            m.d.sync += [self.opening.eq(1), self.in_block.eq(0), self.closing.eq(0)]
+        with m.Elif(self.advance):
+            nearly_closing, past_block = (self.opening | self.in_block) & (left == 1), ~(self.opening | self.in_block)
+            m.d.sync += [
+                address.eq(address + 1),
+                left.eq(left - 1),
+                self.busy.eq(self.busy & ~last),
+                last.eq(nearly_closing & (trailing == 0) | self.closing & (trailing == 1) | past_block),
+                self.opening.eq(0),
+                self.in_block.eq(self.opening | self.in_block & ~self.closing),
+                self.closing.eq(nearly_closing),
+            ]
+        m.d.comb += [
+            self.frame.eq(held(m, self.request.frame, self.start, "playing", "the frame that is fetched")),
+            self.address.eq(address),
+            self.goes_on.eq(self.busy & ~(self.advance & last)),
+        ]
+        self._count_codewords(m)
+        return m
+
+
 class Aligner(Part):
-    """Cuts a block's symbols from the stream's bytes, upright, and counts those that equal the one before. A symbol
-    follows its fetch by {delay} cycles."""
+    """Cuts a frame's symbols from the stream's bytes, and undoes an inversion. A symbol follows its fetch by {delay}
+    cycles."""
 
     title = "aligner"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._flight = plan.core.flight
+    def __init__(self) -> None:
         super().__init__({
             "place": (In(PLACE), ""),
-            "opening": (In(1), "the frame's first byte is fetched: that in which its marker ends"),
-            "octet": (In(8), f"the byte that was fetched {RAM_DELAY} cycles ago"),
-            "lost": (In(1), "it had a double upset"),
-            "symbol": (Out(8), "a symbol of the block"),
-            "repeats": (Out(range(plan.core.link.block_length + 1)), "symbols so far that equal the one before"),
-            "spoiled": (Out(1), "a byte of the block so far had a double upset"),
-        }, delay=READER_DELAY)  # fmt: skip
-        notes(self.repeats).unread = "the count is compared with an even number"
+            "fetched": (In(9), f"the byte that was fetched {RAM_DELAY} cycles ago, below the stream's bit before it"),
+            "symbol": (Out(8), "a symbol, aligned and upright; of the marker's last, only two bits are valid"),
+        }, delay=ALIGNER_DELAY)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         place = delayed(m, self.place, RAM_DELAY, "place")
-        both = Cat(self.octet, registered(m, self.octet[:7], "earlier", "the last seven bits of the byte before"))
-        aligned = choose([both[7 - offset :][:8] for offset in range(8)], place.offset)
+        bits = Cat(self.fetched, registered(m, self.fetched[1:7], "earlier", "the six bits before those"))
+        aligned = choose([bits[7 - offset :][:8] for offset in range(8)], place.offset)
         upright = registered(m, aligned ^ place.inverted.replicate(8), "upright", "a symbol, aligned and upright")
-        before = registered(m, upright, "symbol_before", "the one before it")
-        repeated = registered(m, upright == before, "repeated", "symbol_before equals the one before it")
-        starting = delayed(m, self.opening, READER_DELAY - 1, "opening", "the frame's first byte is fetched")
-        second = registered(m, starting, "beginning", "symbol_before is the block's first")
-        count = register(len(self.repeats), "counted", "such symbols in the block so far")
-        m.d.sync += count.eq(Mux(second, 0, count + repeated))
-        m.d.comb += [self.symbol.eq(registered(m, before, "offered", "the symbol on offer")), self.repeats.eq(count)]
-        if self._flight:
-            m.d.sync += self.spoiled.eq(self.spoiled & ~starting | delayed(m, self.lost, 2, "lost"))
+        m.d.comb += self.symbol.eq(upright)
+        return m
+
+
+class Examiner(Part):
+    """Passes a block on to the decoder, and with its last symbol the result of the false-lock check.
+
+    `symbol` and `lost` follow their fetch by {aligner} and {ram} cycles, and the outputs follow it by {delay}.
+    """
+
+    title = "frame_examiner"
+
+    def __init__(self, plan: ReceiverPlan) -> None:
+        self._plan, core = plan, plan.core
+        super().__init__({
+            "opening": (In(1), "the byte in which a frame's marker ends is fetched"),
+            "in_block": (In(1), "a symbol of its block is fetched"),
+            "in_first_word": (In(1), "that symbol belongs to the block's first codeword"),
+            "closing": (In(1), "that symbol is the block's last"),
+            "markers": (In(markers_record(plan)), ""),
+            "cfg": (In(streams.settings(core)), ""),
+            "symbol": (In(8), "a byte of the frame, aligned and upright"),
+            "lost": (In(int(core.flight)), "a byte had a double upset in RAM"),
+            "valid": (Out(1), "a symbol is offered"),
+            "beat": (Out(streams.of_core(core.inner)[0].members["payload"].shape), ""),
+        }, aligner=ALIGNER_DELAY, ram=RAM_DELAY, delay=READER_DELAY)  # fmt: skip
+
+    def _frame_facts(self, m: Module) -> Any:
+        """The markers and the settings of the frame whose symbols are `MARKERS_DELAY` cycles past the aligner."""
+        core, cycles = self._plan.core, ALIGNER_DELAY + MARKERS_DELAY
+        facts = Record(markers=self.markers.shape(), cfg=self.cfg.shape())(Cat(self.markers, self.cfg))
+        shortest_block = min(core.formats.checks) + 1 if core.runtime else core.link.block_length
+        return relayed(m, facts, self.opening, cycles, shortest_block + 1, "frame")
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        plan, core, beat, facts = self._plan, self._plan.core, self.beat, self._frame_facts(m)
+        opening = delayed(m, self.opening, ALIGNER_DELAY, "opening")
+        symbols = taps(m, self.symbol, CHECK_DELAY, "symbol")
+        m.submodules.repetition = repetition = RepetitionDetector(core)
+        m.submodules.ends = ends = BlockEnds(plan)
+        m.submodules.false_lock = false_lock = FalseLockCheck(plan)
+        m.d.comb += [
+            repetition.restart.eq(opening),
+            repetition.sample.eq(delayed(m, self.in_first_word, ALIGNER_DELAY, "in_first_word")),
+            repetition.symbol.eq(self.symbol),
+            repetition.cfg.eq(facts.cfg),
+            ends.opening.eq(opening),
+            ends.symbol.eq(self.symbol),
+            ends.symbol_before.eq(symbols[1]),
+            false_lock.markers.eq(facts.markers),
+            false_lock.periodic.eq(repetition.periodic),
+            false_lock.exact.eq(repetition.exact),
+            false_lock.first_wraps.eq(ends.first_wraps),
+            false_lock.second_wraps.eq(ends.second_wraps),
+            false_lock.phase_slip.eq(ends.phase_slip),
+            self.valid.eq(delayed(m, self.in_block, READER_DELAY, "in_block", reset=True)),
+            beat.last.eq(delayed(m, self.closing, READER_DELAY, "closing")),
+            beat.data.eq(symbols[-1]),
+            beat.alignment.check.eq(false_lock.check),
+        ]
+        wrap_error = Mux(false_lock.has_trailing, ends.wrap_error, 0)
+        m.d.comb += beat.alignment.wrap_error.eq(registered(m, wrap_error, "wrap_error", "that of the block on offer"))
+        if len(beat.alignment.correction_limit):
+            m.submodules.significance = significance = CorrectionLimit(plan)
+            m.d.comb += [
+                significance.markers.eq(facts.markers),
+                significance.cfg.eq(facts.cfg),
+                beat.alignment.correction_limit.eq(significance.limit),
+            ]
+        if core.runtime:
+            m.d.comb += false_lock.randomized.eq(facts.cfg.randomizer.any())
+            m.d.comb += beat.cfg.eq(delayed(m, facts.cfg, 1, "cfg"))
+        if core.flight:
+            damaged = register(1, "damaged", "a byte of the frame so far had a double upset")
+            m.d.sync += damaged.eq(damaged & ~opening | delayed(m, self.lost, ALIGNER_DELAY - RAM_DELAY, "lost"))
+            m.d.comb += false_lock.damaged.eq(delayed(m, damaged, CHECK_DELAY - 2, "damaged"))
         return m
 
 
 class Reader(Part):
-    """Keeps the last {plan.stream_bytes} bytes of the stream, and plays a frame's block from them.
-
-    A block in which half the symbols equal the one before is rejected, unless it has a marker and no randomizer: a
-    dropout leaves constant bytes, and those are a codeword.
-    """
+    """Keeps the last {plan.stream_bytes} bytes of the stream, and plays a frame's block from them."""
 
     title = "frame_reader"
 
@@ -81,56 +209,39 @@ class Reader(Part):
             **NEWS,
         }, plan=plan)  # fmt: skip
 
-    def _judged(self, m: Module, frame: Any, closing: Value, aligner: Aligner) -> None:
-        """Put out what goes with the symbols."""
-        core, o = self._plan.core, self.o.payload
-        fields = {"last": closing, "doubt": frame.doubt} | ({"format": frame.format} if core.runtime else {})
-        if core.runtime or core.link.randomizer == "none":
-            excused = frame.marked & ~frame.format.cfg.randomizer.any() if core.runtime else frame.marked
-            fields["excused"] = named(m, excused, "excused", "it has a marker, and no randomizer")
-        late = carried(m, fields, READER_DELAY, "beside", EnableInserter(self.o.ready))
-        flat = at_least(aligner.repeats, flat_repeats(core.link.block_length))
-        if core.runtime:
-            flat = Cat(0, aligner.repeats) >= late.format.length
-            m.d.comb += o.cfg.eq(late.format.cfg)
-        rejected = named(m, flat & ~late.excused if "excused" in fields else flat, "flat", "the block is a dropout")
-        if core.flight:
-            rejected |= aligner.spoiled
-        m.d.comb += [o.last.eq(late.last), o.doubt.eq(Mux(rejected, Doubt.REJECTED, late.doubt))]
-
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, advance, aligner = self._plan.core, self.o.ready, Aligner(self._plan)
-        m.submodules.ram = ram = Ram(8, 1, self._plan.stream_bytes, protected=core.flight, stalls=True)
+        plan, advance = self._plan, self.o.ready
+        m.submodules.sequencer = sequencer = Sequencer(plan)
+        m.submodules.ram = ram = Ram(9, 1, plan.stream_bytes, protected=plan.core.flight, stalls=True)
+        aligner, examiner = Aligner(), Examiner(plan)
         m.submodules.aligner = EnableInserter(advance)(aligner)
-        address = register(len(self.position), "address", "the byte that is fetched")
-        left = register(range(core.link.block_length + 1), "left", "the bytes to fetch after it")
-        busy = register(1, "busy", "a frame's bytes are being fetched", reset=0)
-        opening, closing = register(1, "opening", "it is the frame's first"), register(1, "closing", "it is its last")
-        frame = held(m, self.request.frame, self.start, "playing", "the frame that is played")
-        length = self.request.frame.format.length if core.runtime else core.link.block_length
-        with m.If(self.start):
-            m.d.sync += [address.eq(self.request.start), left.eq(length), busy.eq(1), opening.eq(1), closing.eq(0)]
-        with m.Elif(advance & busy):
-            m.d.sync += [address.eq(address + 1), left.eq(left - 1), busy.eq(~closing)]
-            m.d.sync += [opening.eq(0), closing.eq(left == 1)]
-        with m.If(advance):
-            valid = delayed(m, busy & ~opening, READER_DELAY, "valid", "a symbol is fetched", reset=True)
-        self._judged(m, frame, closing, aligner)
+        m.submodules.examiner = EnableInserter(advance)(examiner)
+        # A marker may end in a byte's first bit. Its last but one is then stored with that byte, and needs no fetch.
+        bit_before = register(1, "bit_before", "the last bit of the byte that was stored last", reset=0)
+        with m.If(self.write):
+            m.d.sync += bit_before.eq(self.octet[0])
+        flags = "opening", "in_block", "in_first_word", "closing"
+        m.d.comb += [getattr(examiner, name).eq(getattr(sequencer, name)) for name in flags]
         m.d.comb += [
+            sequencer.advance.eq(advance),
+            sequencer.start.eq(self.start),
+            sequencer.request.eq(self.request),
             ram.advance.eq(advance),
             ram.write.eq(self.write),
             ram.write_address.eq(self.position),
-            ram.write_data.eq(self.octet),
-            ram.read.eq(busy),
-            ram.read_address.eq(address),
-            aligner.place.eq(frame.place),
-            aligner.opening.eq(opening),
-            aligner.octet.eq(ram.read_data),
-            aligner.lost.eq(ram.lost),
-            self.goes_on.eq(busy & ~(advance & closing)),
-            self.o.valid.eq(valid),
-            self.o.payload.data.eq(aligner.symbol),
+            ram.write_data.eq(Cat(self.octet, bit_before)),
+            ram.read.eq(sequencer.busy),
+            ram.read_address.eq(sequencer.address),
+            aligner.place.eq(sequencer.frame.place),
+            aligner.fetched.eq(ram.read_data),
+            examiner.markers.eq(sequencer.frame.markers),
+            examiner.cfg.eq(sequencer.frame.format.cfg),
+            examiner.symbol.eq(aligner.symbol),
+            examiner.lost.eq(ram.lost),
+            self.goes_on.eq(sequencer.goes_on),
+            self.o.valid.eq(examiner.valid),
+            self.o.payload.eq(examiner.beat),
         ]
         gather_news(m, self, [ram], advance)
         return m

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import EnableInserter, Module
+from amaranth.hdl import EnableInserter, Module, Value
 from amaranth.lib.wiring import In, Out, connect, flipped
 
 from rshw.core.receiver import ReceiverPlan
@@ -11,6 +11,7 @@ from rshw.hdl.link.correlator import sighting
 from rshw.hdl.link.reader import Reader, request_of
 from rshw.hdl.link.stepped import NEWS
 from rshw.hdl.link.tracker import Tracker, frame_of
+from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Part, named, register
 from rshw.hdl.parts.pipeline import timer
 from rshw.hdl.runtime.frames import frame_format
@@ -34,24 +35,33 @@ class Queue(Part):
             "request": (Out(request_of(plan)), ""),
         }, rest="as often as its length allows" if plan.core.runtime else f"every {plan.rest} bytes")  # fmt: skip
 
+    def _rest_less_two(self) -> Value | int:
+        """`Framing.rest` for the waiting frame, less the byte of its handing on and the byte that starts the timer."""
+        plan, frame = self._plan, self.request.frame
+        if plan.channel.convolutional:
+            return frame.format.length[1:] if plan.core.runtime else plan.rest - 2
+        width = (plan.longest_rest - 2).bit_length()
+        if plan.core.runtime:
+            return (frame.format.length + frame.markers.trailing)[:width]
+        return lookup(range(plan.rest - 2, plan.longest_rest - 1), frame.markers.trailing, width)
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, back = self._plan, self._plan.wait
+        back = self._plan.wait
         judged = register(len(self.position), "judged", "where the byte that is judged is stored", reset=0)
         handed = named(m, self.waiting & self.rested, "handed", "the waiting frame is handed on")
         staying = named(m, self.waiting & ~self.rested, "staying", "it goes on waiting")
         m.d.sync += [judged.eq(judged + 1), self.waiting.eq(staying | self.found)]
         with m.If(self.found & (self.frame.sturdy | ~(staying & self.request.frame.sturdy))):
             m.d.sync += [self.request.start.eq(judged), self.request.frame.eq(self.frame)]
-        length = self.request.frame.format.length
-        rest = timer(m, handed, length[plan.channel.convolutional :] if plan.core.runtime else plan.rest - 2, "rest")
+        rest = timer(m, handed, self._rest_less_two(), "rest")
         m.d.comb += [self.position.eq(judged + back), self.rested.eq(~rest.running), self.resting_ends.eq(rest.last)]
         return m
 
 
 class Synchronizer(Part):
-    """The frame synchronizer. A frame's position comes from markers alone, and `doubt` tells the decoder how sure it
-    is. Frames may overlap: of two markers that contradict each other, both get their turn."""
+    """The frame synchronizer. A frame's position comes from markers alone, and `alignment` tells the decoder how
+    sure it is. Frames may overlap: of two markers that contradict each other, both get their turn."""
 
     title = "synchronizer"
 

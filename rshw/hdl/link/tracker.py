@@ -2,28 +2,27 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.receiver import ReceiverPlan
 from rshw.hdl.link.correlator import PLACE, sighting
+from rshw.hdl.link.false_lock import markers_record
+from rshw.hdl.link.nearby import NearbyMarkers
 from rshw.hdl.link.stepped import NEWS, DelayLine, gather_news
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import Part, Record, named, noted, register
-from rshw.hdl.parts.pipeline import taps, timer
+from rshw.hdl.parts.pipeline import timer
 from rshw.hdl.runtime.frames import Lookahead, frame_format, surroundings
-from rshw.hdl.streams import DOUBT
-from rshw.model.coding.doubt import Doubt
-from rshw.model.coding.framing import NEAR
+from rshw.model.coding.false_lock import TRAILING_BYTES
 from rshw.model.coding.sightings import score
-from rshw.model.coding.synchronizer import State, firm_errors
+from rshw.model.coding.synchronizer import State
 
 
 def frame_of(plan: ReceiverPlan) -> Record:
     return Record(
         place=PLACE,
-        doubt=DOUBT,
-        marked=(1, "it has a marker of its own"),
+        markers=markers_record(plan),
         sturdy=(1, "its marker is exact, or the next is in step"),
         format=frame_format(plan.core),
     )
@@ -46,18 +45,19 @@ class FixedLookahead(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan = self._plan
+        m.submodules.recent_markers = recent = NearbyMarkers(plan)
         m.submodules.frame_delay = line = DelayLine(
             "frame_delay", self.newest.shape(), plan.frame_bytes - 1, protected=plan.core.flight
         )
-        early, following = taps(m, self.newest, NEAR, "newest", reset=True)[-2:]
-        clears = taps(m, self.clear, 2 * NEAR, "clear", reset=True)
         m.d.comb += [
-            line.given.eq(following),
+            recent.newest.eq(self.newest),
+            recent.newest_clear.eq(self.clear),
+            line.given.eq(recent.marker),
             self.coming.eq(line.late),
-            self.early.eq(early),
-            self.following.eq(following),
-            self.near.eq(Cat(clears).any()),
-            self.inner.eq(timer(m, clears[NEAR], plan.frame_bytes - 2, "inner").running),
+            self.early.eq(recent.next_marker),
+            self.following.eq(recent.marker),
+            self.nearby.eq(recent.nearby),
+            self.inner.eq(timer(m, recent.clear, plan.frame_bytes - 2, "inner").running),
         ]
         gather_news(m, self, [line])
         return m
@@ -135,12 +135,34 @@ class Tracker(Part):
         """Whether a marker has at most so many wrong bits."""
         return at_least(found.score, score(self._plan.tuning, errors))
 
+    def _describe_neighbours(self, m: Module, view: Any, judged: Value) -> None:
+        """Tell the false-lock check of the markers at the frame's end."""
+        frame, following, nearby = self.frame, view.following, view.nearby
+        aligned = named(
+            m, nearby.place == frame.place, "aligned", "the nearby marker has the frame's offset and polarity"
+        )
+        filler = Mux(aligned & nearby.late, Mux(nearby.adjacent, 1, TRAILING_BYTES), 0)
+        filler = named(
+            m, filler, "filler", f"the whole bytes between the block and that marker, up to {TRAILING_BYTES}"
+        )
+        was_doubled = register(1, "was_doubled", "the last frame's block ended with a marker", reset=0)
+        with m.If(judged):
+            m.d.sync += was_doubled.eq(nearby.doubled)
+        m.d.comb += [
+            frame.markers.ends_with_marker.eq(nearby.doubled & (was_doubled | ~frame.markers.due)),
+            frame.markers.following_score.eq(Mux(following.place.offset == frame.place.offset, following.score, 0)),
+            frame.markers.inner.eq(view.inner),
+            frame.markers.near.eq(nearby.found),
+            frame.markers.early.eq(aligned & ~nearby.late),
+            frame.markers.trailing.eq(Mux(frame.markers.confirmed, 0, Mux(nearby.found, filler, TRAILING_BYTES))),
+        ]
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, tuning, frame = self._plan, self._plan.tuning, self.frame
         m.submodules.lookahead = view = (Lookahead if plan.core.runtime else FixedLookahead)(plan)
         m.submodules.lock = lock = Lock(plan)
-        coming, early, following, near, inner = view.coming, view.early, view.following, view.near, view.inner
+        coming, early, following, inner = view.coming, view.early, view.following, view.inner
         own = register(self.newest.shape(), "own", "the place's own marker", reset=0)
         m.d.sync += own.eq(coming)
         m.d.comb += [view.newest.eq(self.newest), view.clear.eq(self._has(self.newest, tuning.marker_errors))]
@@ -172,26 +194,21 @@ class Tracker(Part):
         fresh = named(m, own_clear & (~covered | better), "fresh", "a clear marker gives a new position")
         in_step = self._has(following, tuning.lock_errors) & (following.place == place)
         confirmed = named(m, Mux(fresh, paired, in_step), "confirmed", "the following marker is in step")
-        most = firm_errors(plan.channel, tuning)
-        firm = named(
-            m,
-            self._has(following, most) & ~inner,
-            "firm",
-            f"it has at most {most} wrong bits, and no clear one lies between",
-        )
         with m.If(judged):
             m.d.sync += [place.eq(frame.place), covered.eq(confirmed), was_exact.eq(exact)]
-        unconfirmed = Mux(frame.marked, Mux(near, Doubt.EDGES, Doubt.RUNS), Doubt.REJECTED)
+        marked = named(m, fresh | covered, "marked", "the frame has a marker of its own")
+        self._describe_neighbours(m, view, judged)
         m.d.comb += [
             judged.eq(fresh | due),
             self.found.eq(fresh | due & (covered | confirmed | (lock.state == State.FLYWHEEL) & ~inner)),
             frame.place.eq(Mux(fresh, own.place, place)),
-            frame.doubt.eq(Mux(confirmed, ~firm, unconfirmed)),
-            frame.marked.eq(fresh | covered),
+            frame.markers.own_score.eq(Mux(marked, own.score, 0)),
+            frame.markers.due.eq(due),
+            frame.markers.confirmed.eq(confirmed),
             frame.sturdy.eq(confirmed | exact),
             lock.judged.eq(judged),
             lock.fresh.eq(fresh),
-            lock.marked.eq(frame.marked),
+            lock.marked.eq(marked),
             lock.confirmed.eq(confirmed),
             self.locked.eq(lock.state[1]),
         ]

@@ -11,12 +11,13 @@ from rshw.core.receiver import ReceiverPlan
 from rshw.core.runtime import SETTINGS_DELAY
 from rshw.hdl import streams
 from rshw.hdl.link.correlator import sighting
+from rshw.hdl.link.nearby import NEARBY, NearbyMarkers
 from rshw.hdl.link.stepped import NEWS, DelayLine, Stepped, gather_news
 from rshw.hdl.parts.notes import Part, Ports, Record, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, taps
 from rshw.hdl.parts.ram import Ram
 from rshw.hdl.runtime.settings import Checker
-from rshw.model.coding.framing import LOOKUP_DELAY, NEAR
+from rshw.model.coding.framing import LOOKUP_DELAY, NEAR_DELAY
 from rshw.model.coding.receiver import LENGTH_DELAY, settings_delay
 
 
@@ -69,7 +70,7 @@ def surroundings(plan: ReceiverPlan) -> Ports:
         "coming": (Out(sighting(plan)), ""),
         "early": (Out(sighting(plan)), ""),
         "following": (Out(sighting(plan)), ""),
-        "near": (Out(1), "a clear marker is next to where the following one is due"),
+        "nearby": (Out(NEARBY), ""),
         "inner": (Out(1), "a clear marker lies between the place and the following one"),
     }
 
@@ -97,27 +98,24 @@ class Lookahead(Part):
         assert LOOKUP_DELAY == RAM_DELAY + 2
 
     def _noted(self, m: Module) -> Any:
-        """What is known of the place that is {NEAR} bytes old."""
-        bits, clears = self._plan.frame_bytes.bit_length() + 1, taps(m, self.clear, 2 * NEAR, "clear", reset=True)
+        """What is known of the place that is `NEAR_DELAY` bytes old."""
+        m.submodules.recent_markers = recent = NearbyMarkers(self._plan)
+        m.d.comb += [recent.newest.eq(self.newest), recent.newest_clear.eq(self.clear)]
+        bits = self._plan.frame_bytes.bit_length() + 1
         age = register(
             bits, "age", "bytes since the last clear marker before it, up to the top bit", reset=1 << bits - 1
         )
-        with m.If(clears[NEAR] | ~age[-1]):
-            m.d.sync += age.eq(Mux(clears[NEAR], 1, age + 1))
-        entry = Record(
-            marker=self.newest.shape(),
-            near=(1, "a clear marker is next to it"),
-            age=(bits, "bytes since the last clear one"),
-        )
-        marker = delayed(m, self.newest, NEAR, "newest", reset=True)
-        return named(m, entry(Cat(marker, Cat(clears).any(), age)), "entry", "", dispensable=True)
+        with m.If(recent.clear | ~age[-1]):
+            m.d.sync += age.eq(Mux(recent.clear, 1, age + 1))
+        entry = Record(marker=self.newest.shape(), nearby=NEARBY, age=(bits, "bytes since the last clear marker"))
+        return named(m, entry(Cat(recent.marker, recent.nearby, age)), "entry", "", dispensable=True)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, core, entry = self._plan, self._plan.core, self._noted(m)
         place = Record(marker=self.newest.shape(), format=self.format.shape(), filled=(1, "the stream has come so far"))
         m.submodules.frame_delay = line = DelayLine(
-            "frame_delay", place.size, plan.frame_bytes + NEAR, protected=core.flight
+            "frame_delay", place.size, plan.frame_bytes + NEAR_DELAY, protected=core.flight
         )
         depth = 1 << (plan.frame_bytes + 2).bit_length()
         m.submodules.markers = ram = Ram(len(entry.as_value()), 1, depth, protected=core.flight, stalls=False)
@@ -141,7 +139,7 @@ class Lookahead(Part):
             self.coming.eq(coming.marker),
             self.early.eq(found.marker),
             self.following.eq(delayed(m, self.early, 1, "early")),
-            self.near.eq(delayed(m, found.near, 1, "near", "a clear marker is next to the following one")),
+            self.nearby.eq(delayed(m, found.nearby, 1, "near_following")),
             self.inner.eq(delayed(m, inner, 1, "inner", "one lies between")),
             self.format.eq(judged.format),
         ]

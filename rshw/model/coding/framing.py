@@ -7,8 +7,10 @@ from rshw.model.coding.channel import Channel
 from rshw.model.formats import Formats, Settings
 from rshw.model.link import Link
 
-#: A marker so many bytes from where one is due, or fewer, is next to it.
-NEAR = 2
+#: A marker that ends so many bytes from where one is due, or fewer, is near that place.
+NEAR = 4
+#: Bytes from a place until all that is near it has been seen, and the result is in a register.
+NEAR_DELAY = NEAR + 1
 #: Bytes that it takes to fetch the following marker from RAM, where a frame's length is set at run time.
 LOOKUP_DELAY = 5
 
@@ -30,13 +32,13 @@ class Framing:
     @property
     def wait(self) -> int:
         """Bytes from a place to its being judged. By then the next marker can be seen too, whatever the format."""
-        return self.frame_bytes(self.link) + NEAR + LOOKUP_DELAY * bool(self.formats)
+        return self.frame_bytes(self.link) + NEAR_DELAY + LOOKUP_DELAY * bool(self.formats)
 
-    def rest(self, link: Link) -> int:
-        """The fewest bytes from a frame for the decoder to the next.
+    def rest(self, link: Link, trailing_bytes: int = 0) -> int:
+        """The fewest bytes from a frame for the decoder to the next, if so many bytes behind its block are read too.
 
         Behind the inner code a byte takes eight cycles, which leaves time for twice the frames and a slower decoder.
         """
         if not self.channel.convolutional:
-            return link.block_length + 2
+            return link.block_length + 2 + trailing_bytes
         return link.block_length // 2 + 2 if self.formats else max(2, (link.block_length + 1) // 2)

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from rshw.model.bulk import decode_blocks, failed, randomized
 from rshw.model.coding.channel import Channel, Tuning
-from rshw.model.coding.doubt import edge_length, vetoed
 from rshw.model.coding.framing import Framing
 from rshw.model.coding.lines import Bits, History, NrzmDecoder
 from rshw.model.coding.pairing import DECISION_DELAY, PairingSearch, weights
 from rshw.model.coding.sightings import Correlator, Sightings, correlator_delay
+from rshw.model.coding.slips import edge_length, fails, few_corrections
 from rshw.model.coding.synchronizer import Frame, Synchronizer
 from rshw.model.coding.viterbi import BANK, Viterbi
 from rshw.model.formats import Settings
@@ -106,12 +106,12 @@ class FrontEnd:
 
 def decode_frames(framing: Framing, frames: Sequence[Frame]) -> list[DecodedBlock]:
     """A frame that is failed as a whole comes out as it was received."""
-    results, edge = [], edge_length(framing.link.block_length)
+    results, edge, few = [], edge_length(framing.link.block_length), few_corrections(framing.link.code)
     for settings, group in groupby(frames, lambda frame: frame.settings):
         link, run, fits = framing.link_of(settings), list(group), not framing.formats or framing.formats.fits(settings)
         decoded = decode_blocks(replace(link, keep_parity=True), [frame.block for frame in run])
         for frame, (data, counts) in zip(run, decoded, strict=True):
-            good = fits and not vetoed(frame.doubt, data != randomized(link, frame.block), counts, edge)
+            good = fits and not fails(frame.alignment, data ^ randomized(link, frame.block), counts, edge, few)
             results.append(
                 DecodedBlock(data[: link.output_length(len(data))], counts) if good else failed(link, frame.block)
             )

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.coding.channel import Channel, Tuning
-from rshw.model.coding.doubt import Doubt, is_flat
+from rshw.model.coding.channel import Tuning
+from rshw.model.coding.false_lock import FalseLockCheck, Markers
 from rshw.model.coding.framing import NEAR, Framing
 from rshw.model.coding.lines import Bits, History
 from rshw.model.coding.sightings import SIGHTING, Sightings, score
+from rshw.model.coding.slips import Alignment
 from rshw.model.formats import Settings
 from rshw.model.link import Symbols
 
@@ -28,8 +29,11 @@ class Frame(NamedTuple):
     #: The byte of the stream with which it is handed to the decoder.
     tick: int
     block: Symbols
-    doubt: Doubt
+    alignment: Alignment
     settings: Settings
+    markers: Markers
+    #: The bit of the correlator's input at which its block begins.
+    start: int
 
 
 class _Candidate(NamedTuple):
@@ -39,22 +43,18 @@ class _Candidate(NamedTuple):
     strong: bool
 
 
-def firm_errors(channel: Channel, tuning: Tuning) -> int:
-    """The most wrong bits in a marker in step that clears the frame before it of doubt."""
-    return min(tuning.lock_errors, 8 * len(channel.marker) // 5)
-
-
 class Synchronizer:
     def __init__(self, framing: Framing, tuning: Tuning) -> None:
-        self._framing, self._tuning, channel = framing, tuning, framing.channel
-        self._history = History(framing.wait, dtype=SIGHTING)  # type: ignore[arg-type]
+        self._framing, self._tuning, self._false_lock = framing, tuning, FalseLockCheck(framing, tuning)
+        self._history = History(framing.wait + 1, dtype=SIGHTING)  # type: ignore[arg-type]
         self._settings = History(framing.wait, (len(Settings._fields),), np.uint16, Settings.of(framing.link))
         self._clear, self._exact = score(tuning, tuning.marker_errors), score(tuning, 0)
-        self._firm = score(tuning, firm_errors(channel, tuning))
         self._ticks = 0
         self._state, self._count = State.SEARCH, 0
         #: Of the last frame: its marker's offset and polarity, whether the next was in step, and whether it was exact.
         self._place, self._covered, self._was_exact = (0, 0), False, False
+        #: Whether the marker after the last frame came directly behind another.
+        self._was_doubled = False
         self._due: int | None = None
         self._pending: _Candidate | None = None
         self._rested = 0
@@ -62,7 +62,8 @@ class Synchronizer:
     def feed(self, sightings: Sightings, settings: Symbols) -> tuple[list[Frame], Bits]:
         """The frames that are handed on with these bytes, and `locked` during each. `settings` has a row for each."""
         settings = self._settings.delayed(settings)
-        seen, first, frames = self._history.joined(sightings), self._ticks, list[Frame]()
+        history, first, frames = self._history.joined(sightings), self._ticks, list[Frame]()
+        seen = history[1:]
         end = self._ticks = first + len(sightings)
         clear = seen["score"] >= self._clear
         hits, tick = np.append(np.flatnonzero(clear[: len(sightings)]) + first, end), first
@@ -73,18 +74,20 @@ class Synchronizer:
             frames += self._handed_on(min(event, end - 1))
             if event < end:
                 span = slice(event - first, event - first + self._framing.wait + 1)
-                self._judge(event, seen[span], clear[span], Settings(*settings[event - first].tolist()))
+                stream = history["byte"][span.start : span.stop]
+                self._judge(event, seen[span], clear[span], stream, Settings(*settings[event - first].tolist()))
             tick = event + 1
         return frames, locked
 
     def _handed_on(self, latest: int) -> list[Frame]:
         if not (pending := self._pending) or (tick := max(pending.frame.tick + 1, self._rested)) > latest:
             return []
-        self._pending, self._rested = None, tick + self._framing.rest(self._framing.link_of(pending.frame.settings))
+        link = self._framing.link_of(pending.frame.settings)
+        self._pending, self._rested = None, tick + self._framing.rest(link, pending.frame.markers.trailing_bytes)
         return [pending.frame._replace(tick=tick)]
 
-    def _judge(self, tick: int, seen: Sightings, clear: np.ndarray, settings: Settings) -> None:
-        """`seen` begins with the byte in which the place's own marker would end."""
+    def _judge(self, tick: int, seen: Sightings, clear: np.ndarray, stream: Bits, settings: Settings) -> None:
+        """`seen` begins with the byte in which the place's own marker would end, and `stream` with the one before."""
         length = self._framing.frame_bytes(self._framing.link_of(settings))
         (_, own_score, *own_place), (_, next_score, *next_place) = seen[0].item(), seen[length].item()
         due, exact = tick == self._due, own_score == self._exact
@@ -95,26 +98,44 @@ class Synchronizer:
             return
         marked = fresh or self._covered
         self._place = tuple(own_place) if fresh else self._place
-        confirmed, inner = next_score > 0 and tuple(next_place) == self._place, clear[1:length].any()
+        offset, inverted = self._place
+        confirmed, inner = next_score > 0 and next_place == [offset, inverted], bool(clear[1:length].any())
+        doubled = self._is_doubled(seen[: length + 1], clear[: length + 1])
         if marked or confirmed or (self._state == State.FLYWHEEL and not inner):
-            near = clear[length - NEAR : length + NEAR + 1].any()
-            firm = next_score >= self._firm and not inner
-            doubt = Doubt(int(not firm)) if confirmed else Doubt(1 + int(near)) if marked else Doubt.REJECTED
-            self._offer(Frame(tick, seen["byte"], doubt, settings), marked, confirmed or exact)
+            near = (np.flatnonzero(clear[length - NEAR : length + NEAR + 1]) - NEAR).tolist()
+            aligned = near and seen[length + near[-1]].item()[2:] == self._place
+            markers = Markers(
+                own_score=own_score if marked else 0,
+                due=due,
+                following_score=next_score if confirmed else 0,
+                inverted_score=next_score if next_place == [offset, 1 - inverted] else 0,
+                inner=inner,
+                ends_with_marker=doubled and (self._was_doubled or not due),
+                near=bool(near),
+                displacement=near[-1] if aligned else 0,
+            )
+            self._offer(tick, stream, settings, markers, strong=confirmed or exact)
         self._move_on(fresh, confirmed)
-        self._covered, self._was_exact = confirmed, exact
+        self._covered, self._was_exact, self._was_doubled = confirmed, exact, doubled
         self._due = None if self._state == State.SEARCH else tick + length
 
-    def _offer(self, frame: Frame, marked: bool, strong: bool) -> None:
-        """Its block is still the stream, from the byte in which its marker ends."""
-        link, (offset, inverted) = self._framing.link_of(frame.settings), self._place
-        pairs = frame.block[: link.block_length + 1].astype(np.uint16)
-        block = (((pairs[:-1] << 8 | pairs[1:]) >> 7 - offset ^ 255 * inverted) & 255).astype(np.uint16)
-        flat = (link.randomizer != "none" or not marked) and is_flat(block)
-        if strong or not (self._pending and self._pending.strong):
-            self._pending = _Candidate(
-                frame._replace(block=block, doubt=Doubt.REJECTED if flat else frame.doubt), strong
-            )
+    def _is_doubled(self, seen: Sightings, clear: np.ndarray) -> bool:
+        """Whether the last byte ends a clear marker that comes directly behind another, in the same polarity."""
+        if not (clear[-1] and clear[-1 - len(self._framing.channel.marker)]):
+            return False
+        return bool(seen[np.flatnonzero(clear)[-2]].item()[2:] == seen[-1].item()[2:])
+
+    def _offer(self, tick: int, stream: Bits, settings: Settings, markers: Markers, *, strong: bool) -> None:
+        """Queue a frame. `stream` begins a byte before the one in which its marker ends."""
+        if self._pending and self._pending.strong and not strong:
+            return
+        link, (offset, inverted) = self._framing.link_of(settings), self._place
+        octets = stream[: 2 + link.block_length + markers.trailing_bytes].astype(np.uint16)
+        received = (((octets[:-1] << 8 | octets[1:]) >> 7 - offset ^ 255 * inverted) & 255).astype(np.uint16)
+        alignment = self._false_lock.alignment(link, markers, received)
+        start = 8 * (tick - self._framing.wait) + offset + 1
+        frame = Frame(tick, received[1 : 1 + link.block_length], alignment, settings, markers, start)
+        self._pending = _Candidate(frame, strong)
 
     def _move_on(self, fresh: bool, confirmed: bool) -> None:
         """`count` has the markers in step while checking, and the missing ones in the flywheel."""
