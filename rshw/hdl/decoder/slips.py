@@ -2,16 +2,16 @@
 
 from functools import reduce
 from itertools import combinations
-from operator import and_
+from operator import and_, or_
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import ports
 from rshw.hdl.decoder.shape import Shape
-from rshw.hdl.parts.logic import at_least, either, lookup, masked
+from rshw.hdl.parts.logic import at_least, either, masked
 from rshw.hdl.parts.notes import Part, named, register
 from rshw.hdl.parts.pipeline import delayed, registered
 from rshw.model.coding.slips import RUNS, SlipCheck, edge_length, few_corrections
@@ -19,10 +19,8 @@ from rshw.model.coding.slips import RUNS, SlipCheck, edge_length, few_correction
 
 def _has_run(corrected: Value) -> Value:
     """Whether the flags of the corrected symbols at one end of a block, the outermost lowest, make a run."""
-    (least, span), (least_of_all, _) = RUNS
-    among_outermost = [reduce(and_, chosen) for chosen in combinations(corrected[:span], least)]
-    among_all = [sum(map(int, f"{flags:b}")) >= least_of_all for flags in range(1 << len(corrected))]
-    return either(among_outermost) | lookup(among_all, corrected, 1)
+    choices = (chosen for least, span in RUNS for chosen in combinations(corrected[:span], least))
+    return reduce(or_, (reduce(and_, chosen) for chosen in choices), Const(0))
 
 
 class SlipDetector(Part):
@@ -85,8 +83,10 @@ class SlipDetector(Part):
 
         note = "a flag for each of the block's first symbols, then for each of its last: this is that symbol"
         here = registered(m, self._places(m), "here", note)
-        changed = pulse(self.i.valid & i.errors.any(), "changed", "the symbol is corrected")
-        wrapping = registered(m, i.errors == alignment.wrap_error, "wrapping", "its error value is wrap_error")
+        changed = pulse(self.i.valid & i.errors.any(), "changed", "the symbol of `here` is corrected")
+        wrapping = registered(
+            m, i.errors == alignment.wrap_error, "wrapping", "the error value of that symbol is wrap_error"
+        )
         failing = pulse(i.last & i.failed, "failing", "a codeword fails")
         light = pulse(i.last & ~at_least(i.count, few + 1), "light", f"a codeword has at most {few} corrections")
 
@@ -101,6 +101,7 @@ class SlipDetector(Part):
         one_pair = head[0] & (second | tail[0]) | tail[0] & last_but_one
         two_pairs = head[0] & tail[0] & (second | last_but_one)
         short = one_pair & sparse | two_pairs | (head[0] | tail[0]) & ~middle | wrapped
+        short = named(m, short, "short_slip", "the corrections are those of a slip by one or two symbols")
         failures = {
             SlipCheck.START: named(
                 m, failed | _has_run(head), "start_slip", "a failed codeword, or a run at the start"

@@ -26,12 +26,12 @@ def markers_record(plan: ReceiverPlan) -> Record:
     return Record(
         own_score=(correlation, "the score of the frame's own marker, or 0 if it has none"),
         due=(1, "the frame begins where the one before it ended"),
-        following_score=(correlation, "the score of the marker in step behind it, in either polarity, or 0"),
-        confirmed=(1, "there is such a marker, and it has the frame's polarity"),
+        following_score=(correlation, "the score of the marker in step behind the frame, in either polarity, or 0"),
+        confirmed=(1, "a marker in step follows, in the frame's polarity"),
         inner=(1, "a clear marker ends between the frame's own and the place of the following one"),
         ends_with_marker=(1, "the block ends with a marker, and so did the one before if the frame is due"),
         near=(1, "a clear marker ends near the place of the following one"),
-        early=(1, "with near: that marker is early by whole bytes, in the frame's polarity"),
+        early=(1, "with near: the nearby marker is early by whole bytes, in the frame's polarity"),
         trailing=(range(TRAILING_BYTES + 1), "how many bytes behind the block are examined: they are in no marker"),
     )
 
@@ -150,7 +150,7 @@ class FalseLockCheck(Part):
         clear = self._within(markers.following_score, tuning.marker_errors)
         clear = named(m, clear, "clear", "the following marker is clear")
         inverted = ~markers.confirmed & (clear | markers.due & markers.following_score.any())
-        inverted = named(m, inverted, "inverted", "it has the other polarity, and an inverted block decodes too")
+        inverted = named(m, inverted, "inverted", "the following marker has the other polarity")
         unmarked = named(m, ~markers.confirmed & (markers.own_score == 0), "unmarked", "there is no marker at all")
         firm = markers.confirmed & self._within(markers.following_score, self._firm_errors)
         level = register(len(self.check), "marker_check", "the check that the markers call for")
@@ -169,7 +169,9 @@ class FalseLockCheck(Part):
         markers, clear_errors = self.markers, self._plan.tuning.marker_errors
         plain = self._within(markers.own_score, clear_errors) & ~markers.inner & ~self.randomized.any()
         plain = registered(m, plain, "plain", "the frame has no randomizer, a clear marker, and none within it")
-        exact_marker = registered(m, self._within(markers.own_score, 0), "exact_marker", "that marker has no wrong bit")
+        exact_marker = registered(
+            m, self._within(markers.own_score, 0), "exact_marker", "the frame's own marker is exact"
+        )
         clear = self._within(markers.following_score, clear_errors)
         followed = registered(m, clear, "followed", "a clear marker follows; a tone may look like a damaged one")
         stops = self.has_trailing & ~self.first_wraps & ~(both_trailing & self.second_wraps)

@@ -43,11 +43,11 @@ class Sequencer(Part):
             "request": (In(request_of(plan)), ""),
             "frame": (Out(frame_of(plan)), ""),
             "busy": (Out(1), "a byte is being fetched"),
-            "address": (Out(range(plan.stream_bytes)), "where that byte is stored"),
-            "opening": (Out(1), "the marker ends in that byte"),
-            "in_block": (Out(1), "that byte completes a symbol of the block"),
-            "in_first_word": (Out(1), "that symbol belongs to the block's first codeword"),
-            "closing": (Out(1), "that symbol is the block's last"),
+            "address": (Out(range(plan.stream_bytes)), "the address of the byte that is fetched"),
+            "opening": (Out(1), "the marker ends in the fetched byte"),
+            "in_block": (Out(1), "the fetched byte completes a symbol of the block"),
+            "in_first_word": (Out(1), "the fetched byte completes a symbol of the block's first codeword"),
+            "closing": (Out(1), "the fetched byte completes the block's last symbol"),
             "goes_on": (Out(1), "a byte will be fetched in the next cycle too"),
         })  # fmt: skip
 
@@ -66,8 +66,8 @@ class Sequencer(Part):
         m = Module()
         core, trailing = self._plan.core, self.frame.markers.trailing
         address = register(len(self.address), "position", "the byte that is fetched")
-        left = register(range(core.link.block_length + 1), "left", "the block's symbols to fetch after that byte")
-        last = register(1, "last", "that byte is the last to fetch")
+        left = register(range(core.link.block_length + 1), "left", "the block's symbols that remain to be fetched")
+        last = register(1, "last", "the fetched byte is the frame's last")
         length = self.request.frame.format.length if core.runtime else core.link.block_length
         with m.If(self.start):
             m.d.sync += [address.eq(self.request.start), left.eq(length), self.busy.eq(1), last.eq(0)]
@@ -127,9 +127,9 @@ class Examiner(Part):
         self._plan, core = plan, plan.core
         super().__init__({
             "opening": (In(1), "the byte in which a frame's marker ends is fetched"),
-            "in_block": (In(1), "a symbol of its block is fetched"),
-            "in_first_word": (In(1), "that symbol belongs to the block's first codeword"),
-            "closing": (In(1), "that symbol is the block's last"),
+            "in_block": (In(1), "a symbol of the block is fetched"),
+            "in_first_word": (In(1), "a symbol of the block's first codeword is fetched"),
+            "closing": (In(1), "the block's last symbol is fetched"),
             "markers": (In(markers_record(plan)), ""),
             "cfg": (In(streams.settings(core)), ""),
             "symbol": (In(8), "a byte of the frame, aligned and upright"),
@@ -173,7 +173,7 @@ class Examiner(Part):
             beat.alignment.check.eq(false_lock.check),
         ]
         wrap_error = Mux(false_lock.has_trailing, ends.wrap_error, 0)
-        m.d.comb += beat.alignment.wrap_error.eq(registered(m, wrap_error, "wrap_error", "that of the block on offer"))
+        m.d.comb += beat.alignment.wrap_error.eq(registered(m, wrap_error, "wrap_error", "for the block on offer"))
         if len(beat.alignment.correction_limit):
             m.submodules.significance = significance = CorrectionLimit(plan)
             m.d.comb += [
