@@ -3,7 +3,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rshw.cli.options import add_core_options, add_engine, add_seed, options_from, positive
+from rshw.cli.counts import add_words
+from rshw.cli.options import add_core_options, add_engine, add_seed, options_from
 from rshw.cli.terminal import progress_bar
 from rshw.core.options import channel_from, link_from
 from rshw.engines.base import Engine
@@ -16,12 +17,14 @@ from rshw.studies import concatenated
 from rshw.studies.error_plot import as_csv, as_png, concatenated_png
 from rshw.studies.error_rates import measure, theory, waterfall
 
+MAX_WORDS = 1_000_000_000
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR", help="for ber.png and ber.csv")
     add_engine(parser)
     parser.add_argument("--ebn0", type=float, nargs="+", metavar="DB", help="the points (default: the waterfall)")
-    parser.add_argument("--words", type=positive, default=2000, metavar="N", help="words a point (default 2000)")
+    add_words(parser, "words a point", 2000, MAX_WORDS)
     add_seed(parser, "the data and the noise")
     add_core_options(parser)
 

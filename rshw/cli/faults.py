@@ -2,7 +2,7 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from rshw.checks.faults.mapped import run_mapped_campaign
-from rshw.checks.faults.results import KINDS, Campaign
+from rshw.checks.faults.results import KINDS, MAX_FAULTS, Campaign
 from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.rates import CONFIDENCE
 from rshw.cli.options import add_core_options, add_seed, core_of, positive
@@ -26,7 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--upsets",
         type=positive,
         metavar="N",
-        help=f"how many faults, of any kind (default: at least {_UPSETS}; on a netlist, one in each LUT or flip-flop)",
+        help=f"how many faults, of any kind, up to {MAX_FAULTS} "
+        f"(default: at least {_UPSETS}; on a netlist, one in each LUT or flip-flop)",
     )
     add("--netlist", action="store_true", help="upset the ECP5 netlist in place of the Verilog")
     add("--double", action="store_true", help="flip two neighbouring bits of a RAM word each time")
