@@ -1,6 +1,7 @@
 """A flat module of Yosys's JSON, taken apart into logic, flip-flops and RAMs."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -28,6 +29,15 @@ class Ram(NamedTuple):
     register: Bit
 
 
+def port_shapes(module: dict[str, Any]) -> dict[str, tuple[str, int]]:
+    """Each port's direction and width."""
+    return {name: (port["direction"], len(port["bits"])) for name, port in module["ports"].items()}
+
+
+class UnknownCell(RshwError):
+    """A netlist has a cell that is no logic, plain flip-flop or RAM."""
+
+
 class Netlist:
     """`numbers` numbers its nets anew. An undefined bit becomes a net that nothing drives."""
 
@@ -38,21 +48,22 @@ class Netlist:
             {name: self._local(port["bits"]) for name, port in module["ports"].items() if port["direction"] == way}
             for way in ("input", "output")
         )
-        self.port_shapes = {name: (port["direction"], len(port["bits"])) for name, port in module["ports"].items()}
+        self.port_shapes = port_shapes(module)
         self.logic: list[dict[str, Any]] = []
         self.flip_flops: dict[Bit, FlipFlop] = {}
         rams = {}
         for name, cell in module["cells"].items():
             kind, parameters = cell["type"], cell["parameters"]
             pins = {port: self._local(bits) for port, bits in cell["connections"].items()}
+            outputs = [port for port, way in cell.get("port_directions", {}).items() if way != "input"]
             if kind in ("$dff", "$adff"):
                 self._add_register(parameters, pins)
             elif kind == "$mem_v2":
                 rams[name] = parameters, pins
-            elif [port for port, way in cell.get("port_directions", {}).items() if way != "input"] == ["Y"]:
+            elif kind.startswith("$") and outputs == ["Y"]:
                 self.logic.append({"type": kind, "parameters": parameters, "connections": pins})
             else:
-                raise RshwError(f"the netlist has a cell {name} of the kind {kind}: no logic, flip-flop or RAM")
+                raise UnknownCell(f"the netlist has a cell {name} of the kind {kind}: no logic, flip-flop or RAM")
         self.rams = [self._ram(name, *parts) for name, parts in rams.items()]
 
     @classmethod
@@ -75,8 +86,12 @@ class Netlist:
         """Those of a named net, if there is one. Case does not count, as in VHDL."""
         return self._local(self._nets.get(name.lower(), []))
 
+    @cached_property
+    def _shortest_names(self) -> dict[Bit, str]:
+        return {bit: name for name in sorted(self._nets, key=len)[::-1] for bit in self.bits(name)}
+
     def name_of(self, bit: Bit) -> str:
-        return min((name for name in self._nets if bit in self.bits(name)), key=len, default="a register with no name")
+        return self._shortest_names.get(bit, "a register with no name")
 
     def _add_register(self, parameters: dict[str, str], pins: dict[str, list[Bit]]) -> None:
         levels = [int(parameters[key], 2) for key in ("CLK_POLARITY", "ARST_POLARITY") if key in parameters]
@@ -99,7 +114,7 @@ class Netlist:
         enables, data = pins["WR_EN"], pins["RD_DATA"]
         inputs = [*pins["WR_CLK"], *enables, *self._gated(pins["WR_DATA"], enables), *pins["RD_ADDR"]]
         inputs += self._gated(pins["WR_ADDR"], enables[:1] * len(pins["WR_ADDR"]))
-        reached = {data[0]}
+        reached = set(data[:1])
         for _ in range(4):  # through the multiplexers of the register's enable
             for each in (cell["connections"] for cell in self.logic if cell["type"] == "$mux"):
                 reached.update(y for *ins, y in zip(each["A"], each["B"], each["Y"], strict=True) if reached & set(ins))

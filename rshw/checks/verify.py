@@ -1,38 +1,33 @@
 """A simulated core against the model: the cycle and value of every beat, and every stage's results."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from rshw.core.beats import Beats, kept_lanes, with_empties
+from rshw.checks.ports import port_mismatches
+from rshw.checks.trial import FULL_CONTRACT, Contract, Mismatch, Trial, first_words, make_trial, word_at
+from rshw.checks.waves import write_waves
+from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
 from rshw.core.plans import plan_of
-from rshw.core.predict import expected_output, frames_as_traffic, front_end, timed, word_models
-from rshw.core.sidebands import sidebands
+from rshw.core.predict import frames_as_traffic, word_models
 from rshw.core.timing import Stalls, cycles_per_block, latency
-from rshw.core.traffic import Traffic, random_empties, random_stalls, random_traffic
+from rshw.core.traffic import Traffic, random_stalls, random_traffic
 from rshw.hdl.decoder.ports import stage_outputs
 from rshw.hdl.probes import probe_records
 from rshw.model.coding.receiver import Stages
 from rshw.model.coding.sightings import SIGHTING
 from rshw.model.numbers import ceil_div
-from rshw.model.vector import Flags, Integers
+from rshw.model.vector import Integers
 from rshw.simulators.run import RtlStopped, Run, Simulator, Trace
 
 #: A verification is split into runs, each from its own random state and with its own kind of stalls.
 _FEWEST_RUNS = 5
 _MOST_BLOCKS_A_RUN = 100
-
-
-class Mismatch(NamedTuple):
-    cycle: int
-    #: Counted in codewords from the start of the run.
-    word: int
-    what: str
+#: The blocks of the run whose sink is ready only once it has seen `m_axis_tvalid`.
+_BLOCKS_FOR_A_WAITING_SINK = 3
 
 
 def _first(differs: np.ndarray) -> int | None:
@@ -43,20 +38,21 @@ def _timing(side: str, seen: Integers, due: list[int], words: Integers) -> Itera
     shared = min(len(seen), len(due))
     if (at := _first(seen[:shared] != due[:shared])) is not None:
         what = f"{side} beat {at} moved in cycle {seen[at]}, but the model says {due[at]}"
-        yield Mismatch(min(int(seen[at]), due[at]), int(words[at]), what)
+        yield Mismatch(min(int(seen[at]), due[at]), int(words[at]), what, of_timing=True)
     elif len(seen) < len(due):
         yield Mismatch(due[shared], int(words[shared]), f"{side} beat {shared} never moved")
-    elif len(seen) > len(due):
-        yield Mismatch(int(seen[shared]), int(words[-1:].sum()), f"an {side} beat came after the last one")
 
 
-def _word_of_each(core: Core, traffic: Traffic, beats: Beats) -> Integers:
-    """The first codeword of each beat's block."""
-    return _first_words(core, traffic)[np.cumsum(beats["last"], dtype=int) - beats["last"]]
-
-
-def _first_words(core: Core, traffic: Traffic) -> Integers:
-    return np.cumsum([0, *(link.interleave for link in traffic.links(core))])[:-1]
+def _missing(trial: Trial, trace: Trace) -> Iterator[Mismatch]:
+    """For a run whose timing is not checked: the first beat that had not moved when all had come to a standstill."""
+    standstill = 1 + max([*trace.taken[-1:].tolist(), *trace.cycles[-1:].tolist()], default=-1)
+    for side, moved, words in ("output", trace.cycles, trial.words_out), ("input", trace.taken, trial.words_in):
+        if len(moved) < len(words):
+            what = f"{side} beat {len(moved)} never moved"
+            if trial.run.sink_waits_for_valid:
+                what += " with a sink that waits for m_axis_tvalid: m_axis_tvalid must not wait for m_axis_tready"
+            yield Mismatch(standstill, int(words[len(moved)]), what)
+            return
 
 
 def _values(trace: Trace, expected: Beats, words: Integers) -> Iterator[Mismatch]:
@@ -69,6 +65,8 @@ def _values(trace: Trace, expected: Beats, words: Integers) -> Iterator[Mismatch
             f"{name if '_' in name else f'm_axis_t{name}'} is {seen[at][name]}, but the model says {expected[at][name]}"
         )
         yield Mismatch(int(trace.cycles[at]), int(words[at]), what)
+    if len(trace.beats) > shared:
+        yield Mismatch(int(trace.cycles[shared]), word_at(words, shared), "an output beat came after the last one")
 
 
 def _front_end(core: Core, trace: Trace, found: Stages) -> Iterator[Mismatch]:
@@ -113,9 +111,16 @@ def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
             at += rows
 
 
-def _refusals(core: Core, trace: Trace, traffic: Traffic, firsts: Integers, expected: Beats) -> Iterator[Mismatch]:
+def _refusals(trial: Trial, trace: Trace) -> Iterator[Mismatch]:
     """`cfg_error` must pulse once for each block that is out of range, between its first beat in and its first out."""
-    pulses, starts = trace.probes["cfg_error"].cycles.tolist(), np.append(0, np.flatnonzero(expected["last"]) + 1)
+    if trace.ports is not None and "cfg_error" in trial.core.port_names:
+        pulses = np.flatnonzero(trace.ports.flag("cfg_error")).tolist()
+    elif "cfg_error" in trace.probes:
+        pulses = trace.probes["cfg_error"].cycles.tolist()
+    else:
+        return
+    core, traffic, firsts = trial.core, trial.traffic, trial.firsts
+    starts = np.append(0, np.flatnonzero(trial.expected["last"]) + 1)
     for block in (block for block, fits in enumerate(traffic.fitting(core)) if not fits):
         if starts[block] >= len(trace.cycles) or firsts[block] >= len(trace.taken):
             return  # the beats that are missing will be reported
@@ -123,78 +128,53 @@ def _refusals(core: Core, trace: Trace, traffic: Traffic, firsts: Integers, expe
         if not pulses or not first_in < pulses.pop(0) < first_out:
             yield Mismatch(
                 first_out,
-                int(_first_words(core, traffic)[block]),
+                int(first_words(core, traffic)[block]),
                 "cfg_error did not pulse in time for settings that are out of range",
             )
     yield from (Mismatch(cycle, 0, "cfg_error pulsed for settings that are in range") for cycle in pulses)
 
 
-def _vary(rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, ends: Integers, full: Flags) -> None:
-    """Make random whatever the contract leaves open. Each block has its first and last beat, and may be `full`."""
-    if core.receiver:
-        beats["last"] = rng.random(len(beats)) < 0.1
-        return
-    for each in (each for each in sidebands(core) if each.is_input):
-        read = beats[each.port][firsts]
-        beats[each.port][:, 0] = rng.integers(1 << each.bits, size=len(beats))
-        beats[each.port][firsts] = read
-    junk = rng.integers(0, 1 << core.lane_bits, beats["data"].shape, np.uint16)
-    beats["data"] |= np.where(kept_lanes(beats), junk >> core.code.symbol_bits << core.code.symbol_bits, junk)
-    beats["user"] |= ~kept_lanes(beats) & (junk & 1)
-    beats["last"][ends[full & (rng.random(len(full)) < 0.5)]] = 0
-    if core.lanes > 1:
-        # `keep` is read only with `last`, and lane 0 needs no bit of its own unless the beat would be empty.
-        needless = (beats["keep"] > 1) | core.link.variable_length
-        needless[ends[full]] = True
-        chosen = rng.random(len(beats)) < 0.3
-        beats["keep"][chosen & needless] &= 0xFFFE
-        beats["keep"][chosen & (beats["last"] == 0)] = 0
+def _mismatches(trial: Trial, trace: Trace, stopped: bool) -> Iterator[Mismatch]:
+    core, front = trial.core, trial.front
+    if trace.probes and front:
+        yield from _front_end(core, trace, front)
+    if trace.probes and not core.encoder:
+        yield from _stages(core.inner, trace, frames_as_traffic(front.frames) if front else trial.traffic)
+    yield from _refusals(trial, trace)
+    yield from port_mismatches(trial, trace)
+    if trial.contract.timed:
+        yield from _timing("input", trace.taken, trial.due_in, trial.words_in)
+        yield from _timing("output", trace.cycles, trial.due_out, trial.words_out)
+    elif not stopped:
+        yield from _missing(trial, trace)
+    yield from _values(trace, trial.expected, trial.words_out)
+
+
+def _carry_out(trial: Trial, simulator: Simulator) -> tuple[Trial, Trace, Mismatch | None]:
+    """Returns a trial that shows the same, what the core did, and the earliest mismatch."""
+    try:
+        trace, stops = simulator(trial.run), []
+    except RtlStopped as stopped:
+        trace = stopped.trace
+        stops = [Mismatch(stopped.cycle, word_at(trial.words_in, max(0, len(trace.taken) - 1)), str(stopped))]
+        if stopped.in_false_start:  # the same traffic from the same state, so this run stops in the same way
+            trial = replace(trial, run=replace(trial.run, false_start=0))
+    return trial, trace, min([*stops, *_mismatches(trial, trace, bool(stops))], default=None)
 
 
 def check(
     core: Core, simulator: Simulator, traffic: Traffic, stalls: Stalls, rng: np.random.Generator
 ) -> tuple[Run, Mismatch | None]:
     """Run some traffic. Returns the run, and its earliest mismatch."""
-    lengths = [len(block) for block in traffic.blocks]
-    empties = [random_empties(rng, core, length) for length in lengths]
-    front = front_end(core, traffic) if core.receiver else None
-    coder, blocks = (core.inner, frames_as_traffic(front.frames)) if front else (core, traffic)
-    ins, outs = timed(core, traffic, stalls, empties, front)
-    beats = with_empties(traffic.beats(core), empties)
-    expected = expected_output(core, traffic, front)
-    counts = [each.strays + core.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)]
-    words_in = np.repeat(_first_words(core, traffic), counts)
-    words_out = _word_of_each(core, blocks, expected)
-    ends, full = (
-        np.cumsum(counts) - 1,
-        [link.data_length if core.encoder else link.block_length for link in traffic.links(core)],
-    )
-    firsts = ends + 1 - counts + [each.strays for each in empties]
-    _vary(rng, core, beats, firsts, ends, np.equal(lengths, full))
+    trial, _, mismatch = _carry_out(make_trial(core, traffic, stalls, rng, FULL_CONTRACT), simulator)
+    return trial.run, mismatch
 
-    linger = latency(core) + 8
-    end = max(ins[-1:] + outs[-1:])  # a receiver's stream goes on after its last frame
-    run = Run(beats, len(outs) * (not core.receiver), end + linger, linger, stalls, int(rng.integers(1 << 30)))
-    if rng.random() < 0.5:
-        run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
-    stop = None
-    try:
-        trace = simulator(run)
-    except RtlStopped as stopped:
-        trace, word = stopped.trace, words_in[max(0, min(len(stopped.trace.taken), len(words_in)) - 1)]
-        stop = Mismatch(stopped.cycle, int(word), str(stopped))
-        if stopped.in_false_start:  # the same traffic from the same state, so this run stops in the same way
-            run = replace(run, false_start=0)
-    found = [
-        *([stop] if stop else ()),
-        *(_front_end(core, trace, front) if trace.probes and front else ()),
-        *(_stages(coder, trace, blocks) if trace.probes and not core.encoder else ()),
-        *(_refusals(core, trace, traffic, firsts, expected) if "cfg_error" in trace.probes else ()),
-        *_timing("input", trace.taken, ins, words_in),
-        *_timing("output", trace.cycles, outs, words_out),
-        *_values(trace, expected, words_out),
-    ]
-    return run, min(found, default=None)
+
+def _with_waiting_sink(core: Core, rng: np.random.Generator, contract: Contract) -> Trial:
+    """A trial that a core fails if its `m_axis_tvalid` waits for `m_axis_tready`, which AXI4-Stream forbids."""
+    traffic = random_traffic(rng, core, _BLOCKS_FOR_A_WAITING_SINK, whole=True)
+    trial = make_trial(core, traffic, Stalls(), rng, replace(contract, timed=False))
+    return replace(trial, run=replace(trial.run, sink_waits_for_valid=True))
 
 
 @dataclass
@@ -217,29 +197,34 @@ def verify(
     fewest_runs: int = _FEWEST_RUNS,
     waves: Path | None = None,
     progress: Callable[[int], object] = lambda words: None,
+    contract: Contract = FULL_CONTRACT,
 ) -> Outcome:
     """At least `words` codewords of random traffic, up to the first mismatch.
 
-    `waves` gets the cycles that lead up to the mismatch, or else the first few blocks of the last run.
+    If the simulator samples the ports, the rules of AXI4-Stream and the flags are checked too. `waves` gets the cycles
+    that lead up to the mismatch, or else the first few blocks of the last run.
     """
     rng, depth, outcome = np.random.default_rng(seed), core.link.interleave, Outcome()
     size = min(_MOST_BLOCKS_A_RUN, ceil_div(words, depth * fewest_runs))
-    span = 2 * latency(core) + 2 * cycles_per_block(core)
-    while outcome.words < words and not outcome.mismatch:
-        blocks = min(size, ceil_div(words - outcome.words, depth))
-        traffic, stalls = random_traffic(rng, core, blocks), random_stalls(rng, outcome.runs, span // 2)
+    pause, mismatch = latency(core) + cycles_per_block(core), None
+    while outcome.words < words and not mismatch:
+        blocks, first_word = min(size, ceil_div(words - outcome.words, depth)), outcome.words
+        traffic, stalls = random_traffic(rng, core, blocks), random_stalls(rng, outcome.runs, pause)
         sent = sum(link.interleave for link in traffic.links(core))
-        run, mismatch = check(core, simulator, traffic, stalls, rng)
-        if mismatch:
-            outcome.mismatch = mismatch._replace(word=outcome.words + mismatch.word)
+        trial, trace, mismatch = _carry_out(make_trial(core, traffic, stalls, rng, contract), simulator)
         outcome.words += sent
-        outcome.cycles += run.limit
+        outcome.cycles += trial.run.limit if trace.ports is None else trace.ports.count
         outcome.runs += 1
         outcome.stalled_runs += not all(stalls.offer + stalls.accept)
-        outcome.resets += bool(run.false_start)
+        outcome.resets += bool(trial.run.false_start)
         progress(sent)
+    if trace.ports is not None and not mismatch:
+        last, _, mismatch = _carry_out(_with_waiting_sink(core, rng, contract), simulator)
+        outcome.runs += 1
+        if mismatch:
+            trial, first_word = last, outcome.words
+    if mismatch:
+        outcome.mismatch = mismatch._replace(word=first_word + mismatch.word)
     if waves:
-        end = outcome.mismatch.cycle + 16 if outcome.mismatch else 2 * span
-        with suppress(RtlStopped):  # it is the mismatch, or it follows the mismatch
-            simulator(replace(run, waves=waves, limit=min(end, run.limit), window=range(end - 2 * span, end)))
+        write_waves(waves, trial, simulator, first_word, mismatch)
     return outcome

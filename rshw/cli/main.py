@@ -21,7 +21,7 @@ COMMANDS = {
     "verilog": "write a core as Verilog or VHDL, with its manifest, datasheet and test bench",
     "encode": "encode a file",
     "decode": "decode a file or a capture",
-    "verify": "check the Verilog against the model, cycle by cycle, or prove it equal to its source",
+    "verify": "check generated RTL or your own against the model, or prove it equal to its source",
     "explain": "show one word's path through the algorithm",
     "synth": "measure a core's area and clock",
     "build": "build a bitstream for a board",

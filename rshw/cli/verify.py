@@ -1,70 +1,220 @@
-import tempfile
+import hashlib
+import shlex
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from shutil import copyfileobj
 
-from rshw.checks.equivalence import prove_core
+from rshw.checks.equivalence import Proof, prove_core
+from rshw.checks.layout import gtkwave_layout
+from rshw.checks.provenance import Manifest, contract_for, digests_of
+from rshw.checks.trial import FULL_CONTRACT, Contract, Mismatch
+from rshw.checks.user_proof import NoProof, prove_user_rtl
 from rshw.checks.verify import verify
-from rshw.cli.options import add_core_options, add_language, add_seed, options_and_style, positive
-from rshw.cli.terminal import progress_bar
+from rshw.cli.counts import add_words
+from rshw.cli.options import add_core_options, add_language, add_seed, options_and_style
+from rshw.cli.terminal import progress_bar, say
 from rshw.core.description import Core
 from rshw.core.options import core_from
-from rshw.core.style import Style
+from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.errors import RshwError
 from rshw.files.streams import check_distinct
+from rshw.flow.delivery import deliver
+from rshw.flow.export import export
+from rshw.flow.room import scratch_folder
+from rshw.flow.user_rtl import UserRtl
 from rshw.output import whole_file
+from rshw.simulators.compiled import CompiledSimulator
+from rshw.simulators.run import Simulator
 from rshw.simulators.select import simulator_for
+
+MAX_WORDS = 100_000_000
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--words", type=positive, default=500, metavar="N", help="codewords to run (default 500)")
+    add = parser.add_argument
+    add_words(parser, "codewords to run", 500, MAX_WORDS)
     add_seed(parser, "the traffic, the stalls and the state at power-up")
-    parser.add_argument("--waves", type=Path, metavar="FILE", help="write a VCD of the mismatch, or of a few words")
-    parser.add_argument(
-        "--equivalence", action="store_true", help="in place of simulating, prove the RTL equal to the Amaranth design"
+    add(
+        "--rtl",
+        type=Path,
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="check these Verilog or VHDL files, in place of freshly generated text",
     )
+    add(
+        "--waves",
+        type=Path,
+        metavar="FILE",
+        help="write a VCD of the mismatch, or of a few words, and a GTKWave layout",
+    )
+    add("--equivalence", action="store_true", help="in place of simulating, prove the RTL equal to the Amaranth design")
     add_language(parser)
     add_core_options(parser, encoder=True)
 
 
-def _prove(core: Core, style: Style) -> int:
-    proof = prove_core(core, style)
-    if proof.differences:
-        more = f", and {len(proof.differences) - 5} more" * (len(proof.differences) > 5)
-        print(f"the {style.title} differs from the Amaranth design at {', '.join(proof.differences[:5])}{more}")
+def _some(names: Sequence[object]) -> str:
+    return ", ".join(map(str, names[:5])) + (f", and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _advice(manifest: Manifest, args: Namespace) -> str:
+    """The command that checks the RTL beside a manifest."""
+    files = shlex.join(map(str, manifest.present()))
+    if manifest.style.split:
+        files = f"{shlex.quote(str(manifest.path.parent / 'rtl'))}/*{manifest.style.ending}"
+    command = ["rshw", "verify", *(["--equivalence"] if args.equivalence else []), "--config", str(manifest.path)]
+    return f"to check the RTL that is there: {shlex.join(command)} --rtl {files}"
+
+
+def _report_edits(manifest: Manifest, args: Namespace) -> bool:
+    """Returns whether the RTL beside the manifest is no longer what rshw wrote."""
+    edited, missing = manifest.edited(), manifest.missing()
+    if edited:
+        print(f"edited since {manifest.path} was written: {_some(edited)}")
+    if missing:
+        print(f"listed in {manifest.path}, but missing: {_some(missing)}")
+    if edited or missing:
+        print("nothing was checked: without --rtl, verify checks freshly generated text, which is not that RTL")
+        print(_advice(manifest, args))
+    return bool(edited or missing)
+
+
+def _report_generated(core: Core, style: Style | None, manifest: Manifest | None, args: Namespace) -> None:
+    """Say which text is checked, and whether it is the one beside the manifest. With no `style`, no text is."""
+    files: Mapping[str, str] = export(core, style).files if style else {}
+    if style:
+        names = f"{len(files)} files, joined in the order of {core.name}.f" if style.split else next(iter(files))
+        digest = hashlib.sha256("".join(files.values()).encode()).hexdigest()
+        print(f"checking freshly generated {style.title}: {names}, SHA-256 {digest}")
+    else:
+        print("checking the Amaranth design itself, and no Verilog or VHDL text")
+    if not manifest or not manifest.digests:
+        return
+    present = manifest.present()
+    if digests_of(files) == manifest.digests:
+        print(f"that is the text of {_some(present)}" if present else f"that is the text that {manifest.path} lists")
+        return
+    if not style:
+        reason = "Amaranth's simulator reads no text"
+    elif core != manifest.core or (args.equivalence and style != manifest.style):
+        reason = "flags override the manifest"
+    elif style != manifest.style:
+        reason = "the package is VHDL, and the Verilog is simulated"
+    else:
+        reason = "another release wrote it"
+    if present:
+        print(f"{_some(present)}: unedited, but not the text that is checked, since {reason}")
+        print(_advice(manifest, args))
+    else:
+        print(f"the RTL that {manifest.path} lists is not the text that is checked, since {reason}; --rtl checks it")
+
+
+def _prove(core: Core, language: str, attempt: Callable[[], Proof], *, is_users: bool) -> int:
+    simulate = "without --equivalence, --rtl simulates it"
+    try:
+        proof = attempt()
+    except NoProof as reason:
+        print(f"the {language} cannot be proven: {reason}\n{simulate}")
         return 1
-    print(f"{core.code}: the {style.title} equals the Amaranth design, register by register")
+    if is_users and not proof.is_paired:
+        print(f"the {language} cannot be proven: its registers and RAMs cannot be paired with the Amaranth design's,")
+        print(f"as in a netlist or in another release's RTL: {_some(proof.differences)}\n{simulate}")
+        return 1
+    if proof.differences:
+        print(f"the {language} differs from the Amaranth design at {_some(proof.differences)}")
+        return 1
+    print(f"{core.code}: the {language} equals the Amaranth design, register by register")
     print(f"proven for {proof.flip_flops} flip-flops, the ports of {proof.rams} RAMs and {proof.outputs} output bits")
     return 0
 
 
-def run(args: Namespace) -> int:
-    options, style = options_and_style(args)
-    core = core_from(options)
-    if args.equivalence and args.waves:
-        raise RshwError("--waves cannot be combined with --equivalence: a proof simulates nothing")
-    if args.equivalence:
-        return _prove(core, style)
-    if args.language == "vhdl":
-        raise RshwError("--language vhdl needs --equivalence: only the Verilog is simulated; the VHDL has a test bench")
-    check_distinct({"config": args.config}, {"waveform": args.waves})
-    if args.waves and args.waves.suffix == ".fst":
-        raise RshwError("--waves writes VCD, not FST: name the file .vcd")
+def _layout_path(waves: Path) -> Path | None:
+    """A waveform that goes to a device or a pipe has no layout beside it."""
+    return None if waves.exists() and (not waves.is_file() or waves.match("/dev/*")) else waves.with_suffix(".gtkw")
+
+
+def _check_waves(args: Namespace, inputs: Sequence[Path]) -> None:
+    if not args.waves:
+        return
+    if args.waves.suffix in (".fst", ".gtkw"):
+        raise RshwError(f"--waves writes VCD, not {args.waves.suffix[1:].upper()}: name the file .vcd")
+    outputs = {"waveform": args.waves, "waveform's layout": _layout_path(args.waves)}
+    check_distinct({"config": args.config}, outputs)
+    for path in inputs:
+        check_distinct({f"RTL file {path}": path}, outputs)
+
+
+def _simulate(core: Core, simulator: Simulator, contract: Contract, args: Namespace) -> Mismatch | None:
+    """Prints the mismatch, or how much was run."""
     with ExitStack() as stack:
         file = stack.enter_context(whole_file(args.waves)) if args.waves else None
-        draft = Path(stack.enter_context(tempfile.TemporaryDirectory()), "waves.vcd") if file else None
-        simulator = simulator_for(core, probed=True)
-        bar = stack.enter_context(progress_bar(args.words, "words"))
-        outcome = verify(core, simulator, args.words, args.seed, waves=draft, progress=bar.update)
+        draft = stack.enter_context(scratch_folder()) / "waves.vcd" if file else None
+        with progress_bar(args.words, "words") as bar:
+            outcome = verify(
+                core, simulator, args.words, args.seed, waves=draft, progress=bar.update, contract=contract
+            )
+        found = outcome.mismatch
         if file and draft:
             copyfileobj(stack.enter_context(draft.open("rb")), file)
-    if found := outcome.mismatch:
+            file.flush()
+            if path := _layout_path(args.waves):
+                layout = gtkwave_layout(core, draft, args.waves, found.cycle if found else None)
+                for note in deliver(path.parent, {path.name: layout}):
+                    say(f"warning: {note}")
+    if found:
         print(
             f"mismatch in word {found.word}, cycle {found.cycle} of run {outcome.runs}, seed {args.seed}: {found.what}"
         )
+    else:
+        print(f"{core.code}: {outcome.words} words in {outcome.cycles} cycles, seed {args.seed}")
+    return found
+
+
+def _check_generated(core: Core, style: Style, manifest: Manifest | None, args: Namespace) -> int:
+    if args.language == "vhdl" and not args.equivalence:
+        raise RshwError("--language vhdl needs --equivalence or --rtl: of generated text, only Verilog is simulated")
+    _check_waves(args, manifest.present() if manifest else [])
+    if manifest and _report_edits(manifest, args):
+        return 1
+    if args.equivalence:
+        _report_generated(core, style, manifest, args)
+        return _prove(core, style.title, lambda: prove_core(core, style), is_users=False)
+    style = ONE_VERILOG_FILE if style.is_vhdl else style
+    simulator = simulator_for(core, probed=True, style=style)
+    _report_generated(core, style if isinstance(simulator, CompiledSimulator) else None, manifest, args)
+    if _simulate(core, simulator, FULL_CONTRACT, args):
         return 1
     stages = "" if core.encoder else ", and every stage its stage model"
-    print(f"{core.code}: {outcome.words} words in {outcome.cycles} cycles, seed {args.seed}")
     print(f"every beat matches the model in cycle and value{stages}")
     return 0
+
+
+def _check_users(core: Core, manifest: Manifest | None, args: Namespace) -> int:
+    rtl = UserRtl(args.rtl, core.name)
+    _check_waves(args, list(rtl.digests))
+    for path, digest in rtl.digests.items():
+        print(f"checking {path}, SHA-256 {digest}")
+    if args.equivalence:
+        status = _prove(core, "VHDL" if rtl.is_vhdl else "Verilog", lambda: prove_user_rtl(core, rtl), is_users=True)
+    else:
+        contract, reason = contract_for(core, rtl, manifest)
+        found = _simulate(core, CompiledSimulator(core, rtl=rtl), contract, args)
+        status = 1 if found else 0
+        if not found:
+            print("every beat matches the model in value, and the ports keep the rules of AXI4-Stream")
+            print(f"timing was not checked: {reason}" if reason else "timing was checked: every beat's cycle matches")
+        elif found.of_timing and not manifest:
+            print("the files were held to this release's timing; for an earlier release's, give their manifest")
+    if status and manifest and manifest.is_of_another_release():
+        print(f"the RTL of {manifest.path} is not this release's, whose {core.kind} is the reference")
+    return status
+
+
+def run(args: Namespace) -> int:
+    options, style = options_and_style(args)
+    core, manifest = core_from(options), Manifest.at(args.config)
+    if args.equivalence and args.waves:
+        raise RshwError("--waves cannot be combined with --equivalence: a proof simulates nothing")
+    return _check_users(core, manifest, args) if args.rtl else _check_generated(core, style, manifest, args)

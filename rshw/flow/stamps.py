@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from rshw.flow.config import MAX_BYTES
 
@@ -21,6 +22,7 @@ _COMMENTS = {
     **dict.fromkeys((".v", ".veo", ".cst"), ("// ", "\n")),
     **dict.fromkeys((".vhd", ".vho"), ("-- ", "\n")),
     **dict.fromkeys((".sdc", ".xdc", ".core", ".pcf", ".lpf", ".log", ".py"), ("# ", "\n")),
+    ".gtkw": ("[*] ", "\n"),
     ".md": ("\n<!-- ", " -->\n"),
 }
 _LEAD = "rshw tells edits by this digest: "
@@ -31,7 +33,8 @@ _PNG_END_BYTES = 12
 
 
 def _entry(name: str, content: bytes) -> str:
-    return f"{name}={hashlib.sha256(content).hexdigest()[:_DIGITS]}"
+    shown = name if name.isprintable() else ascii(name)  # a line break would end the comment
+    return f"{shown}={hashlib.sha256(content).hexdigest()[:_DIGITS]}"
 
 
 def _stamped_png(name: str, content: bytes) -> bytes:
@@ -79,14 +82,23 @@ def _stamps(path: Path) -> list[str]:
     return []
 
 
-def listed_rtl(manifest: Path) -> dict[str, str]:
-    """The SHA-256 of each RTL file that a manifest lists, if it is one."""
-    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+def manifest_facts(manifest: Path) -> dict[str, Any]:
+    """All that a manifest holds. Any other file gives nothing."""
+    with suppress(OSError, ValueError, RecursionError):
         if manifest.is_file() and manifest.stat().st_size <= MAX_BYTES:
             facts = json.loads(manifest.read_bytes())
-            return dict(
-                facts["rtl_sha256"] if "rtl_sha256" in facts else {f"{manifest.stem}.v": facts["verilog_sha256"]}
-            )
+            return facts if isinstance(facts, dict) else {}
+    return {}
+
+
+def listed_rtl(manifest: Path) -> dict[str, str]:
+    """The SHA-256 of each RTL file that a manifest lists, if it is one."""
+    facts = manifest_facts(manifest)
+    with suppress(ValueError, KeyError, TypeError, AttributeError):
+        if "rtl_sha256" in facts:
+            return dict(facts["rtl_sha256"].items())
+        # Format 1 names no file. It is called after the top module, even if the manifest has been renamed.
+        return {f"{facts.get('options', {}).get('name') or manifest.stem}.v": facts["verilog_sha256"]}
     return {}
 
 

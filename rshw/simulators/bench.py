@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.pins import Pin, pins
 from rshw.core.sidebands import sidebands
 from rshw.hdl.probes import probe_records
+from rshw.model.numbers import ceil_div
 
 
 def probe_bits(core: Core, stage: str) -> int:
@@ -14,10 +15,20 @@ def probe_bits(core: Core, stage: str) -> int:
     return max(96, (probe_records(core)[stage].size // 32 + 1) * 32)
 
 
-def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]]) -> str:
+def sample_layout(core: Core) -> tuple[dict[Pin, slice], int]:
+    """The bytes of each pin in `port_sample`, and the size of that in bytes: three or more of Verilator's words."""
+    layout, size = {}, 0
+    for pin in pins(core):
+        if not pin.is_input or pin.name == "m_axis_tready":
+            layout[pin] = slice(size, size := size + ceil_div(pin.width, 8))
+    return layout, max(12, 4 * ceil_div(size, 4))
+
+
+def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_ports: bool = False) -> str:
     """`beat_in` and `beat_out` are records of `beat_type`. `probes` are those of the core's `Export`.
 
-    `flag` is `locked` or `cfg_error`, if the core has one of them.
+    `flag` is `locked` or `cfg_error`, if the core has one of them. With `samples_ports`, every pin has a wire of its
+    name here, and `port_sample` has all the bits of the outputs.
     """
     lanes, width = core.lanes, 8 * beat_type(core).itemsize
     lane_bytes, status = core.lane_bits // 8, 0 if core.encoder else 1 + core.count_bits
@@ -58,6 +69,14 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]]) -> str:
         probe_ports += f",\n  output [{bits - 1}:0] probe{index}"
         *payload, moving, valid = (net if net[0].isdigit() else f"dut.{net}" for net in nets)
         probe_wires += f"  assign probe{index} = {bits}'({{{', '.join(payload)}, {moving} & {valid}}});\n"
+    if samples_ports:
+        layout, size = sample_layout(core)
+        wires = "".join(f"  wire {pin.range} {pin.name};\n" for pin in pins(core))
+        wires += "".join(f"  assign {pin.name} = {inputs[pin.name]};\n" for pin in pins(core) if pin.is_input)
+        ports = ", ".join(f".{pin.name}({pin.name})" for pin in pins(core))
+        padded = [f"{8 * (place.stop - place.start)}'({pin.name})" for pin, place in layout.items()]
+        probe_ports += f",\n  output [{8 * size - 1}:0] port_sample"
+        probe_wires += f"  assign port_sample = {8 * size}'({joined(padded)});\n"
     return f"""\
 module rshw_bench(
   input clk, input resetn, input in_valid, input out_ready, input [{width - 1}:0] beat_in,

@@ -1,4 +1,4 @@
-// One run of a core: see compiled.py. PROBES and FOR_EACH_PROBE come from there.
+// One run of a core: see compiled.py. PROBES, FOR_EACH_PROBE and SAMPLES_PORTS come from there.
 #include "streams.h"
 #if VM_TRACE
 #include <cerrno>
@@ -16,14 +16,24 @@ struct WaveFile : VerilatedVcdFile {
 };
 #endif
 
+template <class T> void append(std::vector<uint8_t>& bytes, const T& value) {
+  auto start = reinterpret_cast<const uint8_t*>(&value);
+  bytes.insert(bytes.end(), start, start + sizeof value);
+}
+
+inline void sample_ports(const Bench& bench, std::vector<uint8_t>& samples) {
+#if SAMPLES_PORTS
+  append(samples, bench.port_sample);
+#endif
+}
+
 struct Record {
   std::vector<int64_t> cycles;
   std::vector<uint8_t> bytes;
 
   template <class T> void add(int64_t cycle, const T& value) {
     cycles.push_back(cycle);
-    auto start = reinterpret_cast<const uint8_t*>(&value);
-    bytes.insert(bytes.end(), start, start + sizeof value);
+    append(bytes, value);
   }
 };
 
@@ -31,7 +41,7 @@ int main(int, char** argv) {
   const Traffic stimulus;
   const size_t wanted = read_number();
   const int64_t limit = read_number(), linger = read_number(), seed = read_number(), false_start = read_number();
-  const bool unreset = read_number();
+  const bool unreset = read_number(), sink_waits_for_valid = read_number();
   const int64_t drain_cycles = read_number();
   const int64_t window_start = read_number(), window_end = read_number();
 
@@ -55,12 +65,18 @@ int main(int, char** argv) {
 
   std::vector<int64_t> taken, stop;
   std::vector<Record> records;
+  std::vector<uint8_t> ports, ports_in_reset;
+  auto sample_reset = [&] { sample_ports(bench, ports_in_reset); };
   // Runs the traffic from its start. If the RTL stops it, `stop` gets the cycle, and whether this was the false start.
   auto run = [&](int64_t end, bool is_false_start) {
     StopMonitor monitor(bench, drain_cycles);
-    at = {}, taken = {}, records.assign(1 + PROBES, {});
+    at = {}, taken = {}, ports = {}, records.assign(1 + PROBES, {});
+    bool beat_waiting = false;
+    if (!is_false_start) dump(0);
     while (at.cycle < end && stop.empty()) {
-      present(bench, stimulus, at);
+      present(bench, stimulus, at, beat_waiting || !sink_waits_for_valid);
+      beat_waiting = bench.out_valid && !bench.out_ready;
+      sample_ports(bench, ports);
       if (!is_false_start) dump(1);
       if (at.offered && bench.in_ready) taken.push_back(at.cycle);
       if (bench.out_valid && bench.out_ready) {
@@ -76,17 +92,20 @@ int main(int, char** argv) {
   };
 
   if (false_start) {
-    first_reset(bench, stimulus);
+    first_reset(bench, stimulus, sample_reset);
     run(false_start, true);
   }
   if (stop.empty()) {
     bench.resetn = 1;
-    if (!unreset) (false_start ? reset : first_reset)(bench, stimulus);
+    ports_in_reset = {};
+    if (!unreset) (false_start ? reset : first_reset)(bench, stimulus, sample_reset);
     run(limit, false);
   }
 
   write_coverage(bench, argv[1]);
   write_array(stop);
+  write_array(ports);
+  write_array(ports_in_reset);
   write_array(taken);
   for (const Record& record : records) write_array(record.cycles), write_array(record.bytes);
 }

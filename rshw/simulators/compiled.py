@@ -14,9 +14,11 @@ from rshw.core.timing import Stalls
 from rshw.errors import RshwError
 from rshw.flow.export import Export, export
 from rshw.flow.tools import cause
-from rshw.simulators.bench import bench_verilog, probe_bits
+from rshw.flow.user_rtl import UserRtl
+from rshw.simulators.bench import bench_verilog, probe_bits, sample_layout
 from rshw.simulators.coverage import Tally
-from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, Trace, release_cycles
+from rshw.simulators.run import DRAIN_CYCLES, PortSamples, Probed, RtlStopped, Run, Trace, release_cycles
+from rshw.simulators.user_verilog import user_verilog
 from rshw.simulators.verilator import build
 
 #: How much of what the RTL printed before it stopped goes into the message.
@@ -76,19 +78,23 @@ def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[byte
 
 
 class Loop:
-    """A `main.cpp` that drives Verilog through streams.h. With a `tally` it counts what it reaches of that."""
+    """A `main.cpp` that drives Verilog through streams.h. With a `tally` it counts what it reaches of that.
 
-    def __init__(self, sources: Mapping[str, str], tally: Tally | None = None) -> None:
+    `options` are Verilator's.
+    """
+
+    def __init__(self, sources: Mapping[str, str], tally: Tally | None = None, options: Sequence[str] = ()) -> None:
         headers = {name: source(name) for name in ("traffic.h", "streams.h")}
         self._sources, self._tally = {**sources, **headers, **(tally.sources if tally else {})}, tally
-        self.program = build(self._sources, coverage=bool(tally))
+        self._options = options
+        self.program = build(self._sources, options, coverage=bool(tally))
 
     def __call__(self, items: Sequence[bytes | int]) -> list[bytes]:
         return self.reply(items).arrays
 
     def reply(self, items: Sequence[bytes | int], waves: Path | None = None) -> Reply:
         if waves:
-            return _call([build(self._sources, waves=True), waves], items)
+            return _call([build(self._sources, self._options, waves=True), waves], items)
         if not self._tally:
             return _call([self.program], items)
         with self._tally.counting() as counts:
@@ -96,25 +102,49 @@ class Loop:
 
 
 class CompiledSimulator:
-    """`exported` is the Verilog to run, if not the core's own."""
+    """`exported` is the Verilog to run, if not the core's own.
+
+    `rtl` is the user's own files in place of either. Nothing inside those is probed, but their ports are sampled in
+    every cycle, and only their ports are in a waveform.
+    """
 
     def __init__(
-        self, core: Core, *, probed: bool = False, exported: Export | None = None, tally: Tally | None = None
+        self,
+        core: Core,
+        *,
+        probed: bool = False,
+        exported: Export | None = None,
+        tally: Tally | None = None,
+        rtl: UserRtl | None = None,
     ) -> None:
-        self._core = core
-        exported = exported or export(core)
-        self._probes = exported.probes if probed else {}
+        self._core, self._rtl, self._probes = core, rtl, dict[str, list[str]]()
+        if rtl:
+            verilog, options = user_verilog(core, rtl)
+            # The wrapper comes first, out of reach of the user's macros and directives.
+            sources = {"bench.sv": bench_verilog(core, {}, samples_ports=True), **verilog}
+            options += ["--trace-depth", "1"]
+        else:
+            exported, options = exported or export(core), []
+            self._probes = exported.probes if probed else {}
+            sources = {"core.v": exported.text, "bench.v": bench_verilog(core, self._probes)}
         each = " ".join(f"DO({index})" for index in range(len(self._probes)))
-        main = f"#define PROBES {len(self._probes)}\n#define FOR_EACH_PROBE(DO) {each}\n" + source("compiled.cpp")
-        sources = {"core.v": exported.text, "bench.v": bench_verilog(core, self._probes), "main.cpp": main}
-        self._loop = Loop(sources, tally)
+        defines = {"PROBES": len(self._probes), "FOR_EACH_PROBE(DO)": each, "SAMPLES_PORTS": int(bool(rtl))}
+        main = "".join(f"#define {name} {value}\n" for name, value in defines.items()) + source("compiled.cpp")
+        self._loop = Loop(sources | {"main.cpp": main}, tally, options)
+
+    def _samples(self, raw: bytes) -> PortSamples | None:
+        if not self._rtl:
+            return None
+        layout, size = sample_layout(self._core)
+        rows = np.frombuffer(raw, np.uint8).reshape(-1, size)
+        return PortSamples({pin.name: rows[:, place] for pin, place in layout.items()})
 
     def __call__(self, run: Run) -> Trace:
         seed = run.seed % (2**31 - 1) + 1  # Verilator takes 0 for "any"
-        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, int(run.unreset), DRAIN_CYCLES]
-        numbers += [run.window.start, run.window.stop]
+        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, run.unreset, run.sink_waits_for_valid]
+        numbers += [DRAIN_CYCLES, run.window.start, run.window.stop]
         reply = self._loop.reply([*stimulus(self._core, run.beats, run.stalls), *numbers], run.waves)
-        stop, taken, cycles, beats, *probed = reply.arrays
+        stop, ports, in_reset, taken, cycles, beats, *probed = reply.arrays
         probes = {}
         for stage, when, raw in zip(self._probes, probed[::2], probed[1::2], strict=True):
             rows = np.frombuffer(raw, np.uint8).reshape(-1, probe_bits(self._core, stage) // 8)
@@ -124,8 +154,11 @@ class CompiledSimulator:
             np.frombuffer(cycles, np.int64),
             np.frombuffer(beats, beat_type(self._core)),
             probes,
+            self._samples(ports),
+            self._samples(in_reset),
         )
         if stop:
             cycle, in_false_start = struct.unpack("qq", stop)
-            raise RtlStopped(last_printed(reply.log), cycle, trace, in_false_start=bool(in_false_start))
+            printed = self._rtl.with_users_names(last_printed(reply.log)) if self._rtl else last_printed(reply.log)
+            raise RtlStopped(printed, cycle, trace, in_false_start=bool(in_false_start))
         return trace

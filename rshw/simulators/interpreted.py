@@ -1,6 +1,5 @@
 """The core under Amaranth's own simulator, for machines with no C++ compiler. It starts from reset values."""
 
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,17 @@ from amaranth.sim import Simulator, SimulatorContext
 
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
+from rshw.core.pins import pins
 from rshw.core.receiver import patience
 from rshw.core.sidebands import sidebands
+from rshw.flow.room import scratch_folder
+from rshw.hdl.axi import axi_pairs
 from rshw.hdl.kinds import component
 from rshw.simulators.collisions import collisions
 from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, Stream, Trace
+from rshw.simulators.vcd import CLOCK_NS, cut
+
+_FEMTOSECONDS_PER_NS = 10**6
 
 
 def _pack(values: Any, bits: int) -> int:
@@ -36,18 +41,42 @@ class InterpretedSimulator:
         self._rams = collisions(fragment, core.name)
         self._colliding = Signal(len(self._rams), name="ram_collisions")
         top.d.comb += self._colliding.eq(Cat(self._rams.values()))
+        self._show_ports(top)
         self._simulator = Simulator(top)
-        self._simulator.add_clock(1e-8)
+        self._simulator.add_clock(CLOCK_NS * 1e-9, phase=CLOCK_NS * 1e-9)
         self._simulator.add_testbench(self._bench)
         self._used = self._streaming = False
+
+    def _show_ports(self, top: Module) -> None:
+        """For the waveform only: copies of the component's streams and flags under the names of the exported ports."""
+        ports = {pin.name: Signal(pin.width, name=pin.name) for pin in pins(self._core)}
+        top.d.comb += [ports["aclk"].eq(self._domain.clk), ports["aresetn"].eq(~self._domain.rst)]
+        top.d.comb += [bits.eq(field) for _, bits, field in axi_pairs(self._core, ports, self._dut.i, self._dut.o)]
+        top.d.comb += [
+            ports[name].eq(getattr(self._dut, name)) for name in self._dut.signature.members if name in ports
+        ]
 
     def __call__(self, run: Run) -> Trace:
         self._run = run
         if self._used:
             self._simulator.reset()
         self._used = True
-        with self._simulator.write_vcd(str(run.waves)) if run.waves else nullcontext():
+        if not run.waves:
             self._simulator.run()
+            return self._trace
+        origin = (run.false_start + 1) * CLOCK_NS if run.false_start else 0  # the reset takes one cycle
+        with scratch_folder() as folder:
+            try:
+                with self._simulator.write_vcd(str(folder / "all.vcd")):
+                    self._simulator.run()
+            finally:
+                cut(
+                    folder / "all.vcd",
+                    run.waves,
+                    units_per_ns=_FEMTOSECONDS_PER_NS,
+                    origin_ns=origin,
+                    cycles=run.window,
+                )
         return self._trace
 
     def stream(self) -> Stream:
@@ -78,12 +107,15 @@ class InterpretedSimulator:
         taken: list[int] = []
         cycles, beats = [], []
         probed: dict[str, list[tuple[int, Any]]] = {stage: [] for stage in self._probes}
-        cycle, offered, colliding = 0, False, 0
+        cycle, offered, beat_waiting, colliding = 0, False, False, 0
         while cycle < limit and not colliding:
             if not offered and len(taken) < len(run.beats) and run.stalls.offer[cycle % len(run.stalls.offer)]:
                 offered = True
                 ctx.set(i.payload, self._payload(run.beats[len(taken)]))
             accepting = run.stalls.accept[cycle % len(run.stalls.accept)]
+            if run.sink_waits_for_valid:
+                accepting &= beat_waiting
+                beat_waiting = ctx.get(o.valid) and not accepting
             ctx.set(i.valid, offered)
             ctx.set(o.ready, accepting)
             if offered and ctx.get(i.ready):

@@ -11,7 +11,7 @@ from rshw.core.description import Core
 from rshw.core.pins import RESET_STAGES
 from rshw.core.timing import Stalls
 from rshw.errors import RshwError
-from rshw.model.vector import Integers
+from rshw.model.vector import Flags, Integers
 
 #: The cycles after a reset in which registers with no reset may still hold old or random contents. The RTL's own
 #: assertions are ignored until they are over.
@@ -33,7 +33,9 @@ class Run:
     false_start: int = 0
     #: Whether to leave the reset out, and run on from the random state.
     unreset: bool = False
-    #: A VCD file to write, and the cycles that it covers.
+    #: Whether the sink is ready only for a beat that it saw on offer in the cycle before.
+    sink_waits_for_valid: bool = False
+    #: A VCD file to write, and the cycles that it covers. Its times are in nanoseconds, whatever its header says.
     waves: Path | None = None
     window: range = range(0)
 
@@ -46,12 +48,27 @@ class Probed:
     bits: np.ndarray
 
 
+class PortSamples(dict[str, np.ndarray]):
+    """For each output of the top module, and `m_axis_tready`: a row of bytes for each sample, the lowest first."""
+
+    @property
+    def count(self) -> int:
+        return len(self["m_axis_tvalid"])
+
+    def flag(self, port: str) -> Flags:
+        return self[port][:, 0] != 0
+
+
 @dataclass(frozen=True)
 class Trace:
     taken: Integers
     cycles: Integers
     beats: Beats
     probes: dict[str, Probed]
+    #: If the simulator samples the ports: a sample for each cycle, and some from the reset before cycle 0. Those are
+    #: from before and after the reset's clock edge, and then from each cycle of its release.
+    ports: PortSamples | None = None
+    in_reset: PortSamples | None = None
 
 
 class RtlStopped(RshwError):

@@ -3,6 +3,7 @@
 import sys
 
 from rshw.core.description import Core
+from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.simulators.compiler import find_compiler
 from rshw.simulators.run import Simulator, Stream
 from rshw.simulators.verilator import has_verilator
@@ -15,11 +16,13 @@ def _can_compile() -> bool:
     return able
 
 
-def simulator_for(core: Core, *, probed: bool = False) -> Simulator:
+def simulator_for(core: Core, *, probed: bool = False, style: Style = ONE_VERILOG_FILE) -> Simulator:
+    """Verilator runs the core's Verilog in that `style`. Amaranth's simulator runs no text, but the design itself."""
     if _can_compile():
+        from rshw.flow.export import export
         from rshw.simulators.compiled import CompiledSimulator
 
-        return CompiledSimulator(core, probed=probed)
+        return CompiledSimulator(core, probed=probed, exported=export(core, style))
     from rshw.simulators.interpreted import InterpretedSimulator
 
     return InterpretedSimulator(core, probed=probed)

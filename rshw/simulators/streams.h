@@ -3,6 +3,7 @@
 // A $stop, $finish or $fatal in the RTL ends no loop by itself. A loop that must notice one uses a `StopMonitor`. One
 // that must not, as in a fault campaign, has nothing to do.
 #include <cstring>
+#include <functional>
 #include <type_traits>
 
 #include "Bench.h"
@@ -14,10 +15,10 @@
 using Traffic = Stimulus<std::remove_reference_t<decltype(Bench::beat_in)>>;
 
 // Set the inputs for this cycle and let them settle, with the clock low.
-inline void present(Bench& bench, const Traffic& stimulus, Progress& at) {
+inline void present(Bench& bench, const Traffic& stimulus, Progress& at, bool may_accept = true) {
   bench.beat_in = stimulus.show(at);
   bench.in_valid = at.offered;
-  bench.out_ready = stimulus.accepts(at);
+  bench.out_ready = may_accept && stimulus.accepts(at);
   bench.clk = 0;
   bench.eval();
 }
@@ -28,7 +29,8 @@ inline void clock_edge(Bench& bench, Progress& at) {
   bench.eval();
 }
 
-inline void reset(Bench& bench, const Traffic& stimulus) {
+// `sample` is called before and after the clock edge with `resetn` low, and then in each cycle of the release.
+inline void reset(Bench& bench, const Traffic& stimulus, const std::function<void()>& sample = [] {}) {
   bench.contextp()->fatalOnError(false);
   bench.in_valid = bench.out_ready = 0;
   bench.beat_in = stimulus.beats[0];
@@ -36,15 +38,17 @@ inline void reset(Bench& bench, const Traffic& stimulus) {
     bench.resetn = cycle > 0;
     bench.clk = 0;
     bench.eval();
+    sample();
     bench.clk = 1;
     bench.eval();
+    if (cycle == 0) sample();
   }
   bench.resetn = 1;
 }
 
 // What the random state at power-up reaches before its reset does not count as covered.
-inline void first_reset(Bench& bench, const Traffic& stimulus) {
-  reset(bench, stimulus);
+inline void first_reset(Bench& bench, const Traffic& stimulus, const std::function<void()>& sample = [] {}) {
+  reset(bench, stimulus, sample);
 #if VM_COVERAGE
   bench.contextp()->coveragep()->zero();
 #endif

@@ -84,6 +84,11 @@ def _precompiled(compiler: Sequence[str], command: Sequence[str]) -> dict[str, l
     return {level: ["-include", str(folder / f"for{level}.h")] for level in _LEVELS}
 
 
+def verilog_files(sources: Mapping[str, str]) -> list[str]:
+    """Those of `sources` that are named to Verilator. The others are included, or are C++."""
+    return [name for name in sources if name.endswith((".v", ".sv", ".vlt"))]
+
+
 def build(
     sources: Mapping[str, str], options: Sequence[str] = (), *, waves: bool = False, coverage: bool = False
 ) -> Path:
@@ -111,7 +116,7 @@ def build(
                 (folder / name).write_text(text, encoding="utf-8")
             args = ["--cc", "-O3", "--Mdir", "obj", "--top-module", "rshw_bench", "--prefix", "Bench", "-Wno-fatal"]
             args += ["--x-initial", "unique", "--x-assign", "fast", *["--trace"] * waves, *options]
-            verilator.run([*args, *(name for name in sources if name.endswith((".v", ".sv", ".vlt")))], folder)
+            verilator.run([*args, *verilog_files(sources)], folder)
             files = sorted(path.name for path in (folder / "obj").glob("*.cpp"))
             slow = [name for name in files if "Slow" in name]  # these run once, at the start
             headers = {} if waves or coverage else _precompiled(compiler, compile_)

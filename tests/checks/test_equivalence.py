@@ -35,7 +35,7 @@ FAULTS = {
     "a rare case": (r"(output_data <= \w+);", r"\1 ^ {3'd0, &{output_data, read_address}};", "pages.output_data"),
     "a reset value": (r"(room +<= 1'b)1", r"\g<1>0", "skid.room"),
     "a clock edge": (r"posedge( clk\) begin\n +result_d1)", r"negedge\1", "invert.result_d1"),
-    "a ROM entry": (r"(rom\[rom_index\] = .*);", r"\1 ^ (rom_index == 11);", "invert.rom_data"),
+    "a ROM entry": (r"(4'hb: rom_data <= [^;]+);", r"\1 ^ 1'b1;", "invert.rom_data"),
     "a write address": (r"memory\[write_address\]", "memory[write_address ^ 1'b1]", "pages.memory"),
     "a RAM's size": (r"memory \[0:\d+\]", "memory [0:40]", "pages.memory"),
     "an output": (r"assign out_last = shown_last", "assign out_last = ~shown_last", "m_axis_tlast"),
@@ -72,6 +72,14 @@ def test_a_fault_in_the_writer_fails_the_command(language, printer, name, fault,
     monkeypatch.setattr("rshw.checks.equivalence.export", generate)  # past the cache
     bad = rshw(*command)
     assert (bad.status, "differs from the Amaranth design at " in bad.out) == (1, True)
+
+
+@pytest.mark.slow
+def test_a_receiver_with_a_wide_constant_is_proven_in_vhdl():
+    need("ghdl")
+    link = {"n": 6, "k": 2, "interleave": 3, "asm": "1fd0", "nrzm": True, "runtime_checks": "1"}
+    core = core_from({**link, "receiver": True, "statistics": True})
+    assert prove_core(core, Style("vhdl")).differences == []
 
 
 def test_what_cannot_be_proven_is_refused(refused, monkeypatch):

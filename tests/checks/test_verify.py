@@ -16,7 +16,7 @@ FAULTS = {
     "syndrome cell": (r"(cell3 <= .* total3);", r"\1 & 4'he;", "syndromes stage"),
     "Euclid's scalar": (r"( a +<= )(swap.*);", r"\1(\2) | 4'h1;", "euclid stage"),
     "Chien cell": (r"(omega1 <= stepped1);", r"\1 ^ 4'h2;", "chien stage"),
-    "one inverse": (r"(rom\[rom_index\] = .*);", r"\1 ^ (rom_index == 11);", "forney stage"),
+    "one inverse": (r"(4'hb: rom_data <= [^;]+);", r"\1 ^ 1'b1;", "forney stage"),
     "never fails": (r"(failed_d1 +<=) [^;]+;", r"\1 1'h0;", "m_axis_t"),
     "skid register": (r"(spare_data +<= in_data);", r"\1 ^ 1'h1;", "m_axis_tdata"),
     "late launch": (r"(free +<= .*granted);", r"\1 & waiting;", "moved in cycle"),

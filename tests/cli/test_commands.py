@@ -56,6 +56,20 @@ def test_bad_boards(board, cause, refused, tmp_path):
     assert cause in refused("build", "--board", board, "-o", tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("args", "limit"),
+    [
+        (["verify", "--words"], 10**8),
+        (["ber", "--words"], 10**9),
+        (["faults", "--upsets"], 10**7),
+        (["faults", "--kind", "stuck", "--upsets"], 10**7),
+    ],
+)
+def test_a_count_past_its_limit_is_refused(args, limit, refused):
+    for count in limit + 1, 10**12:
+        assert refused(*args, count).partition(" (see")[0].endswith(f"{count} is above the limit of {limit}")
+
+
 def test_the_catalogs(rshw, refused):
     head, *rows = rshw("codes").out.splitlines()
     assert [row.split()[0] for row in rows] == list(catalog)

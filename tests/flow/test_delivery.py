@@ -50,7 +50,7 @@ def test_an_edited_file_is_kept_and_no_other(name, generate, tmp_path):
     assert (tmp_path / f"{name}.orig").read_bytes() == edited != (tmp_path / name).read_bytes()
 
 
-@pytest.mark.parametrize("name", ["a.md", "a.png", "a.bit", "rtl/a.v", "rtl/a.unknown"])
+@pytest.mark.parametrize("name", ["a.md", "a.png", "a.bit", "a.gtkw", "rtl/a.v", "rtl/a.unknown"])
 @pytest.mark.parametrize(
     "edit",
     [lambda old: old, lambda old: old + b"\n", lambda old: b" " + old, lambda old: old[:-1], lambda old: b""],
@@ -72,6 +72,11 @@ def test_modules_that_a_split_core_no_longer_has_go_unless_they_were_edited(gene
     assert generate(split=True) == []
     listed = (tmp_path / "rs_decoder.f").read_text().split()
     assert {name for name in contents(tmp_path) if "/" in name} == {*listed, "rtl/rs_decoder_monitor.v", "rtl/mine.v"}
+
+
+def test_a_name_cannot_break_out_of_its_stamp(tmp_path):
+    assert deliver(tmp_path, {"a\nb.gtkw": "one\n"}) == deliver(tmp_path, {"a\nb.gtkw": "two\n"}) == []
+    assert [line[:3] for line in (tmp_path / "a\nb.gtkw").read_text(encoding="utf-8").splitlines()] == ["two", "[*]"]
 
 
 def test_a_stamped_picture_is_still_a_picture(tmp_path):

@@ -1,0 +1,120 @@
+"""One run of a verification: what goes into the core, and what the model predicts of it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rshw.core.beats import Beats, Empties, kept_lanes, with_empties
+from rshw.core.description import Core
+from rshw.core.predict import expected_output, frames_as_traffic, front_end, timed
+from rshw.core.sidebands import sidebands
+from rshw.core.timing import Stalls, latency
+from rshw.core.traffic import Traffic, random_empties
+from rshw.model.coding.receiver import Stages
+from rshw.model.vector import Flags, Integers
+from rshw.simulators.run import Run
+
+#: A core whose timing is not checked may take so many times as long as the model, and so many cycles more.
+_SLOWDOWN, _EXTRA_CYCLES = 4, 256
+
+
+class Mismatch(NamedTuple):
+    cycle: int
+    #: Counted in codewords from the start of the run.
+    word: int
+    what: str
+    #: Whether a beat moved in another cycle than the model's.
+    of_timing: bool = False
+
+
+@dataclass(frozen=True)
+class Contract:
+    """What the RTL is held to. RTL that an earlier release wrote may promise less than this release's."""
+
+    #: Whether every beat must move in the cycle that the model says.
+    timed: bool = True
+    #: Whether the core knows a last beat with no byte kept. Those of release 0.1.0 take its lane 0 for a symbol.
+    empty_beats: bool = True
+
+
+FULL_CONTRACT = Contract()
+
+
+@dataclass(frozen=True)
+class Trial:
+    core: Core
+    contract: Contract
+    traffic: Traffic
+    run: Run
+    #: What a receiver makes of the traffic, up to its decoder.
+    front: Stages | None
+    expected: Beats
+    #: The cycle in which each beat is due, in and out.
+    due_in: list[int]
+    due_out: list[int]
+    #: For each beat in and out, the first codeword of its block.
+    words_in: Integers
+    words_out: Integers
+    #: For each block, the index of its first beat in.
+    firsts: Integers
+
+
+def first_words(core: Core, traffic: Traffic) -> Integers:
+    """The index of each block's first codeword."""
+    return np.cumsum([0, *(link.interleave for link in traffic.links(core))])[:-1]
+
+
+def word_at(words: Integers, beat: int) -> int:
+    """The codeword of a beat, given that of each beat. A beat past the last counts for the last."""
+    return int(words[min(beat, len(words) - 1)]) if len(words) else 0
+
+
+def _vary(rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, ends: Integers, full: Flags) -> None:
+    """Make random whatever the contract leaves open. Each block has its first and last beat, and may be `full`."""
+    if core.receiver:
+        beats["last"] = rng.random(len(beats)) < 0.1
+        return
+    for each in (each for each in sidebands(core) if each.is_input):
+        read = beats[each.port][firsts]
+        beats[each.port][:, 0] = rng.integers(1 << each.bits, size=len(beats))
+        beats[each.port][firsts] = read
+    junk = rng.integers(0, 1 << core.lane_bits, beats["data"].shape, np.uint16)
+    beats["data"] |= np.where(kept_lanes(beats), junk >> core.code.symbol_bits << core.code.symbol_bits, junk)
+    beats["user"] |= ~kept_lanes(beats) & (junk & 1)
+    beats["last"][ends[full & (rng.random(len(full)) < 0.5)]] = 0
+    if core.lanes > 1:
+        # `keep` is read only with `last`, and lane 0 needs no bit of its own unless the beat would be empty.
+        needless = (beats["keep"] > 1) | core.link.variable_length
+        needless[ends[full]] = True
+        chosen = rng.random(len(beats)) < 0.3
+        beats["keep"][chosen & needless] &= 0xFFFE
+        beats["keep"][chosen & (beats["last"] == 0)] = 0
+
+
+def make_trial(core: Core, traffic: Traffic, stalls: Stalls, rng: np.random.Generator, contract: Contract) -> Trial:
+    lengths = [len(block) for block in traffic.blocks]
+    empties = [random_empties(rng, core, length) if contract.empty_beats else Empties() for length in lengths]
+    front = front_end(core, traffic) if core.receiver else None
+    ins, outs = timed(core, traffic, stalls, empties, front)
+    beats = with_empties(traffic.beats(core), empties)
+    expected = expected_output(core, traffic, front)
+    counts = [each.strays + core.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)]
+    words_in = np.repeat(first_words(core, traffic), counts)
+    block_of_each = np.cumsum(expected["last"], dtype=int) - expected["last"]
+    words_out = first_words(core, frames_as_traffic(front.frames) if front else traffic)[block_of_each]
+    ends = np.cumsum(counts) - 1
+    firsts = ends + 1 - counts + [each.strays for each in empties]
+    full = [link.data_length if core.encoder else link.block_length for link in traffic.links(core)]
+    _vary(rng, core, beats, firsts, ends, np.equal(lengths, full))
+
+    linger = latency(core) + 8
+    end = max(ins[-1:] + outs[-1:])  # a receiver's stream goes on after its last frame
+    run = Run(beats, len(outs) * (not core.receiver), end + linger, linger, stalls, int(rng.integers(1 << 30)))
+    if rng.random() < 0.5:
+        run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
+    if not contract.timed:
+        # The last beats in may wait for a whole round of the source's pattern of stalls.
+        linger += len(stalls.offer) + _EXTRA_CYCLES
+        run = replace(run, limit=_SLOWDOWN * run.limit + linger, linger=linger)
+    return Trial(core, contract, traffic, run, front, expected, ins, outs, words_in, words_out, firsts)

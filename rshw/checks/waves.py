@@ -1,0 +1,86 @@
+"""The waveform of a run, with what the model expects beside what the core did."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rshw.checks.ports import expected_locked
+from rshw.checks.trial import Mismatch, Trial, word_at
+from rshw.core.beats import Beats, kept_lanes
+from rshw.core.description import Core
+from rshw.core.pins import pins
+from rshw.core.sidebands import sidebands
+from rshw.core.timing import cycles_per_block, latency
+from rshw.flow.room import scratch_folder
+from rshw.simulators.run import RtlStopped, Simulator, Trace
+from rshw.simulators.vcd import CLOCK_NS, Waveform, add_scope
+
+#: The scope of the signals that are added, and what the name of each expected output begins with.
+MODEL_SCOPE, EXPECTED = "model", "expected_"
+_FEWEST_CYCLES, _CYCLES_AFTER_A_MISMATCH = 64, 16
+_COUNT_BITS = 32
+
+
+def _port_values(core: Core, beats: Beats) -> dict[str, list[int]]:
+    """The value of each output that is part of a beat, for each beat."""
+
+    def joined(parts: np.ndarray, stride: int) -> list[int]:
+        return [sum(part << stride * at for at, part in enumerate(row)) for row in parts.tolist()]
+
+    lane_bytes = core.lane_bits // 8
+    values = {
+        "m_axis_tdata": joined(beats["data"], core.output_bits),
+        "m_axis_tkeep": joined(kept_lanes(beats) * ((1 << lane_bytes) - 1), lane_bytes),
+        "m_axis_tuser": joined(beats["user"], 1 + core.count_bits),
+        "m_axis_tlast": beats["last"].tolist(),
+        **{each.port: joined(beats[each.port], each.stride) for each in sidebands(core) if not each.is_input},
+    }
+    return {port: column for port, column in values.items() if port in core.port_names}
+
+
+def _model_signals(
+    trial: Trial, trace: Trace, cycles: range, first_word: int, mismatch: Mismatch | None
+) -> dict[str, Waveform]:
+    """In each cycle, the expected outputs are those of the next beat that is to go out, or X after the last."""
+
+    def waveform(width: int, values: Iterable[int | None]) -> Waveform:
+        return Waveform(width, zip((cycle * CLOCK_NS for cycle in cycles), values, strict=True))
+
+    widths = {pin.name: pin.width for pin in pins(trial.core)}
+    next_in, next_out = (np.searchsorted(moved, cycles).tolist() for moved in (trace.taken, trace.cycles))
+    signals = {
+        "cycle": waveform(_COUNT_BITS, cycles),
+        "word_in": waveform(_COUNT_BITS, [first_word + word_at(trial.words_in, beat) for beat in next_in]),
+        "word_out": waveform(_COUNT_BITS, [first_word + word_at(trial.words_out, beat) for beat in next_out]),
+        "mismatch": waveform(1, [bool(mismatch and cycle == mismatch.cycle) for cycle in cycles]),
+    }
+    first = next_out[0]
+    for port, column in _port_values(trial.core, trial.expected[first : next_out[-1] + 1]).items():
+        values = [column[beat - first] if beat < len(trial.expected) else None for beat in next_out]
+        signals[EXPECTED + port] = waveform(widths[port], values)
+    if trial.contract.timed:
+        for side, due in ("s_axis", trial.due_in), ("m_axis", trial.due_out):
+            signals[f"{EXPECTED}{side}_transfer"] = waveform(1, np.isin(cycles, due).tolist())
+    if trial.core.receiver:
+        locked = expected_locked(trial, trace.taken, np.array(cycles)).tolist()
+        signals[f"{EXPECTED}locked"] = waveform(1, [None if value < 0 else value for value in locked])
+    return signals
+
+
+def write_waves(path: Path, trial: Trial, simulator: Simulator, first_word: int, mismatch: Mismatch | None) -> None:
+    """Run a trial again, and write a VCD of the cycles that lead up to its mismatch, or else of its first few blocks.
+
+    `first_word` is the index of the trial's first codeword in the whole verification.
+    """
+    length = max(_FEWEST_CYCLES, 4 * (latency(trial.core) + cycles_per_block(trial.core)))
+    end = mismatch.cycle + _CYCLES_AFTER_A_MISMATCH if mismatch else length
+    cycles = range(max(0, end - length), min(end, trial.run.limit))
+    with scratch_folder() as folder:
+        run = replace(trial.run, waves=folder / "core.vcd", wanted=0, limit=cycles.stop, window=cycles)
+        try:
+            trace = simulator(run)
+        except RtlStopped as stopped:  # it is the mismatch, or it follows the mismatch
+            trace = stopped.trace
+        add_scope(folder / "core.vcd", path, MODEL_SCOPE, _model_signals(trial, trace, cycles, first_word, mismatch))
