@@ -2,6 +2,8 @@
 //
 // It has what Yosys uses: both ports at every width, byte enables, initial contents, WRITEMODE, REGMODE with the output
 // clock enable, and both kinds of reset. Chip selects are taken as set, and clocks as rising.
+//
+// A port reads X from a word that the other port writes at the same edge. For that, both are taken to have one clock.
 `define BUS14(p) p``13, p``12, p``11, p``10, p``9, p``8, p``7, p``6, p``5, p``4, p``3, p``2, p``1, p``0
 `define BUS18(p) p``17, p``16, p``15, p``14, `BUS14(p)
 `define ROW(r) INITVAL_``r``F, INITVAL_``r``E, INITVAL_``r``D, INITVAL_``r``C, INITVAL_``r``B, INITVAL_``r``A, \
@@ -60,9 +62,16 @@ module DP16KD (
     always @(posedge CLKB) if (CEB && WEB) store(DATA_WIDTH_B, address_b, data_b);
 
     wire load_a = CEA && (!WEA || WRITEMODE_A != "NORMAL"), load_b = CEB && (!WEB || WRITEMODE_B != "NORMAL");
-    reg [35:0] fetched_a, fetched_b;
-    always_comb fetched_a = WEA && WRITEMODE_A == "WRITETHROUGH" ? data_a : word(DATA_WIDTH_A, address_a);
-    always_comb fetched_b = WEB && WRITEMODE_B == "WRITETHROUGH" ? data_b : word(DATA_WIDTH_B, address_b);
+    wire writes_a = CEA && WEA && (DATA_WIDTH_A < 18 || |(address_a & (1 << DATA_WIDTH_A / 9) - 1));
+    wire writes_b = CEB && WEB && (DATA_WIDTH_B < 18 || |(address_b & (1 << DATA_WIDTH_B / 9) - 1));
+    // The address bits that lie within a word of the wider port.
+    localparam WIDER = DATA_WIDTH_A > DATA_WIDTH_B ? DATA_WIDTH_A : DATA_WIDTH_B, WITHIN = $clog2(WIDER - WIDER / 9);
+    wire same_word = address_a >> WITHIN == address_b >> WITHIN;
+
+    reg [35:0] own_a, own_b;
+    always_comb own_a = WEA && WRITEMODE_A == "WRITETHROUGH" ? data_a : word(DATA_WIDTH_A, address_a);
+    always_comb own_b = WEB && WRITEMODE_B == "WRITETHROUGH" ? data_b : word(DATA_WIDTH_B, address_b);
+    wire [35:0] fetched_a = writes_b && same_word ? 36'bx : own_a, fetched_b = writes_a && same_word ? 36'bx : own_b;
 
     // At 36 bits port A only writes, and port B reads through the outputs of both.
     if (DATA_WIDTH_B == 36) begin

@@ -21,7 +21,7 @@ from rshw.hdl.parts.notes import fields_of
 from rshw.writer import verilog, vhdl
 from rshw.writer.design import Design, design_of
 from rshw.writer.text import WIDTH
-from rshw.writer.vhdl_package import FUNCTIONS
+from rshw.writer.vhdl_package import RESERVED
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -92,7 +92,7 @@ def elaborated(core: Core) -> tuple[AxiCore, Design]:
 def generate(core: Core, style: Style = ONE_VERILOG_FILE) -> Export:
     """Elaborate and write a core afresh."""
     if style.is_vhdl:
-        check_vhdl_name(core.name, {*core.port_names, *FUNCTIONS})
+        check_vhdl_name(core.name, {*core.port_names, *RESERVED})
     top, design = elaborated(core)
     files = (vhdl if style.is_vhdl else verilog).files(design, _header(core, style), split=style.split)
     return Export(
@@ -116,9 +116,9 @@ def export(core: Core, style: Style = ONE_VERILOG_FILE) -> Export:
     """A core's RTL, from the cache if it has been made before."""
 
     def make(folder: Path) -> None:
-        (folder / "export.json").write_text(json.dumps(asdict(generate(core, style))))
+        (folder / "export.json").write_text(json.dumps(asdict(generate(core, style))), encoding="utf-8")
 
     folder = cached("rtl", repr((source_digest(), options_of(core), style)), make)
-    kept = json.loads((folder / "export.json").read_text())
+    kept = json.loads((folder / "export.json").read_text(encoding="utf-8"))
     rows = {"state": [Variable(*row) for row in kept["state"]], "blocks": [Block(*row) for row in kept["blocks"]]}
     return Export(**kept | rows)

@@ -5,6 +5,7 @@
     scopes.py     the hierarchy, and the ports by which each signal crosses it
     assembly.py   one module's names, wires and statements
     design.py     equal modules merged, and what nothing reads dropped
+    collisions.py the condition under which a RAM breaks the promise of `no_rw_check`
     verilog.py, vhdl.py, text.py   the printers
     vhdl_package.py, vhdl_ports.py  the functions and signals that VHDL-93 needs besides
 

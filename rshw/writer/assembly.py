@@ -8,6 +8,7 @@ from itertools import chain, count, groupby
 from amaranth.hdl import Const as AmaranthConst
 
 from rshw.core.names import KEYWORDS, VHDL_TAKEN
+from rshw.writer import vhdl_package
 from rshw.writer.algebra import const, is_wiring, part, remade, restated
 from rshw.writer.form import (
     Assign,
@@ -26,9 +27,8 @@ from rshw.writer.form import (
 )  # fmt: skip
 from rshw.writer.lowering import Piece
 from rshw.writer.scopes import Scope
-from rshw.writer.vhdl_package import FUNCTIONS
 
-_RESERVED = {*KEYWORDS, *VHDL_TAKEN, *FUNCTIONS}
+_RESERVED = {*KEYWORDS, *VHDL_TAKEN, *vhdl_package.RESERVED}
 #: What is added to a name that is taken.
 GAVE_WAY = "_net"
 #: The width that stands for a parameter, so that all widths give one module.

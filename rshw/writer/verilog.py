@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rshw.model.numbers import ceil_div
 from rshw.writer.algebra import is_op, is_wiring
+from rshw.writer.collisions import MESSAGE, CollisionCheck, collision_checks
 from rshw.writer.design import Design
 from rshw.writer.form import (
     REDUCTIONS,
@@ -149,6 +150,18 @@ def _process(process: Process) -> Iterator[str]:
     yield f"{INDENT}end"
 
 
+def _collision_check(check: CollisionCheck) -> Iterator[str]:
+    """Some synthesizers define SYNTHESIS, and others obey the pragma. Under Icarus, `$stop` is no failure."""
+    yield from comment(check.note, MARK, INDENT)
+    yield from ("`ifndef SYNTHESIS", f"{INDENT}{MARK} synthesis translate_off", f"{INDENT}/* verilator coverage_off */")
+    yield f"{INDENT}always @(posedge {expression(check.clock)}) begin  {MARK} ends the simulation as a failure"
+    yield from wrapped(f"if ({expression(check.collision)}) begin", 2 * INDENT)
+    yield f'{3 * INDENT}$display("FAIL: %m.{check.ram.name} {MESSAGE}");'
+    yield from ("`ifdef __ICARUS__", f"{3 * INDENT}$finish_and_return(1);", "`else", f"{3 * INDENT}$stop;", "`endif")
+    yield from (f"{2 * INDENT}end", f"{INDENT}end")
+    yield from (f"{INDENT}/* verilator coverage_on */", f"{INDENT}{MARK} synthesis translate_on", "`endif")
+
+
 def _instance(instance: Instance, compact: bool) -> Iterator[str]:
     values = {name: expression(each) if isinstance(each, Const) else each for name, each in instance.generics.items()}
     generics = f" #({', '.join(f'.{name}({value})' for name, value in values.items())})" * bool(values)
@@ -277,6 +290,7 @@ def _text(module: Module, crowded: bool) -> str:
         *(_declarations(nets, attributes, unused) for nets in wires),
         *(_table(net) if net.is_logic else _ram(net) for net in arrays),
         *(_section(items, module, crowded) for items in sections(module)),
+        *map(_collision_check, collision_checks(module)),
     ]
     return "\n".join([*_opening(module, kinds, unused), *paragraphs(body), "endmodule", ""])
 

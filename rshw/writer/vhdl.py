@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from rshw.writer.algebra import unit
+from rshw.writer.collisions import MESSAGE, CollisionCheck, collision_checks
 from rshw.writer.design import Design
 from rshw.writer.form import (
     ARITHMETIC,
@@ -244,6 +245,16 @@ def _process(process: Process, module: Module, crowded: bool) -> Iterator[str]:
     yield f"{INDENT}end process;"
 
 
+def _collision_check(check: CollisionCheck) -> Iterator[str]:
+    clock = expression(check.clock)
+    yield from (*comment(check.note, MARK, INDENT), f"{INDENT}{MARK} synthesis translate_off")
+    yield from (f"{INDENT}process ({clock})", f"{INDENT}begin", f"{2 * INDENT}if rising_edge({clock}) then")
+    yield from wrapped(f"assert not ({condition(check.collision)})", 3 * INDENT)
+    yield f'{4 * INDENT}report {check.ram.name}\'path_name & " {MESSAGE}"'
+    yield from (f"{4 * INDENT}severity failure;", f"{2 * INDENT}end if;", f"{INDENT}end process;")
+    yield f"{INDENT}{MARK} synthesis translate_on"
+
+
 def _associations(port: Net, actual: Expr) -> list[tuple[str, str]]:
     formal = f"{port.name}(0)" if port.generic and actual.width == 1 else port.name
     if not isinstance(actual, Const) or actual.width == 1:
@@ -352,7 +363,8 @@ def _text(module: Module, package: str, crowded: bool) -> str:
     ]
     memories = [_memory(net) for nets in module.nets for net in nets if net.depth]
     declarations = paragraphs([*signals, *memories, _attributes(module)])
-    body = paragraphs(_section(items, module, crowded) for items in sections(module))
+    statements = [_section(items, module, crowded) for items in sections(module)]
+    body = paragraphs([*statements, *map(_collision_check, collision_checks(module))])
     code = re.sub(f"{MARK}.*", "", "\n".join(body))
     uses = ["ieee.std_logic_1164", *["ieee.numeric_std"] * bool(re.search(r"signed'?\(", code))]
     uses += [f"work.{package}"] * bool(re.search(rf"\b({'|'.join(FUNCTIONS)})\(", code))

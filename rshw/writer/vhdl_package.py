@@ -92,5 +92,7 @@ package body {name} is
     end function;
 end package body;
 """
-#: The functions' names, which no net and no entity may hide.
+#: The functions' names.
 FUNCTIONS = tuple(dict.fromkeys(re.findall(r"function (\w+)\(", PACKAGE)))
+#: What no net and no entity may hide, besides `VHDL_TAKEN`: the functions, and the severity of an assertion.
+RESERVED = (*FUNCTIONS, "failure")

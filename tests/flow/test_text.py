@@ -95,7 +95,8 @@ def test_everything_has_a_name_and_a_comment(options):
     for name, text in modules(options, "verilog").items():
         assert re.fullmatch(r"rs_(decoder|encoder|receiver|transmitter)(_[a-z0-9]+)*", name)
         assert re.search(r"^// .*\n(\(\*.*\n)?module ", text, re.M), name
-        assert not re.search(r"\\|\b_\w|_net\d*\b|\$(?!signed)", text), name
+        synthesized = re.sub(r"(?s)`ifndef SYNTHESIS.*?translate_on", "", text)
+        assert not re.search(r"\\|\b_\w|_net\d*\b|\$(?!signed)", synthesized), name
         for before, line in re.findall(r"(?=^(.*)\n( +(?:input|output|reg|wire|always) .*))", text, re.M):
             assert "//" in line or before.lstrip().startswith("//"), line
         for net in set(re.findall(r"assign (\w+)\[\d+\] = .* \^ ", text)):

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-_TOKEN = re.compile(r"//[^\n]*|/\*.*?\*/|\(\* .*? \*\)|([\w$']+|[<>=!]=|\+:|\S)", re.DOTALL)
+#: What is not logic: an assertion for simulation only, a comment of either kind, or an attribute.
+_SKIPPED = r"`ifndef SYNTHESIS\b.*?translate_on\s+`endif|//[^\n]*|/\*.*?\*/|\(\* .*? \*\)"
+_TOKEN = re.compile(rf"{_SKIPPED}|([\w$']+|[<>=!]=|\+:|\S)", re.DOTALL)
 _BRACKETS = {"(": ")", "[": "]", "{": "}", "begin": "end", "module": "endmodule"}
 _MAJORITY = re.compile(r"\( (\w+) & (\w+) \) \| \( (\w+) & \( \1 \| \2 \) \)")
 #: The outputs of a SECDED checker, and those that pass its findings on once a word has really been read.

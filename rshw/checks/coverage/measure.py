@@ -2,7 +2,7 @@
 
 Verilator counts blocks of lines and the arms of each `if`. Points that are bound to the unchanged text count the arms
 of each `?:`, each way in which a voter can outvote a copy, and both findings of SECDED. A point counts for its module,
-whichever instance reaches it.
+whichever instance reaches it. A ROM's entries and the RAMs' assertions are no points.
 """
 
 import re
@@ -85,9 +85,9 @@ class Coverage:
             text = f"{text[:end]}\n\\$assert rshw_never{number} (.A(!({branch.condition})), .EN(1'b1));{text[end:]}"
             commands.append(f"tee -o proof{number} sat -prove-asserts c:*rshw_never{number} %ci1 %cie*")
         with scratch_folder() as folder:
-            (folder / "core.v").write_text(text)
+            (folder / "core.v").write_text(text, encoding="utf-8")
             Tools().yosys(commands, folder)
-            verdicts = [(folder / f"proof{number}").read_text() for number in range(len(tried))]
+            verdicts = [(folder / f"proof{number}").read_text(encoding="utf-8") for number in range(len(tried))]
         return [
             place
             for place, verdict in zip(tried, verdicts, strict=True)

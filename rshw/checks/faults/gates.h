@@ -124,6 +124,8 @@ class Gates {
   const Nets resetn = read_array<int32_t>(), in_valid = read_array<int32_t>(), out_ready = read_array<int32_t>(),
              beat_in = read_array<int32_t>(), in_ready = read_array<int32_t>(), out_valid = read_array<int32_t>(),
              beat_out = read_array<int32_t>(), upsets = read_array<int32_t>(), flag = read_array<int32_t>();
+  // For each block RAM that is checked, a net that is high when it is read at the address that is being written.
+  const Nets collisions = read_array<int32_t>();
 
   // The state at power-up is random, but for a ROM's, and is the same in every lane.
   Gates() {

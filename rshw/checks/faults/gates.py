@@ -1,5 +1,7 @@
 """A core's ECP5 netlist as look-up tables, flip-flops and RAM ports, for gates.h to simulate."""
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
@@ -46,6 +48,15 @@ class Ram(NamedTuple):
     contents: bytes
 
 
+class _Accesses(NamedTuple):
+    """The nets that address a block RAM with one write port and one read port of the same width."""
+
+    write_enables: tuple[int, ...]
+    write_address: tuple[int, ...]
+    read_enable: int
+    read_address: tuple[int, ...]
+
+
 def _number(text: str) -> int:
     return int(text.replace("x", "0"), 2)
 
@@ -87,6 +98,7 @@ class Gates:
         }.union(ports.nets(*_OUTPUTS))
         self._luts: list[Lut] = []
         self._accesses: list[Port] = []
+        self._block_rams: dict[str, _Accesses] = {}
         self.flops: list[Flop] = []
         self.rams: list[Ram] = []
         #: The stage of each of the device's LUTs, and of each flip-flop, by its output.
@@ -104,6 +116,8 @@ class Gates:
             if cell["type"] not in lower:
                 raise RshwError(f"the campaign has no model of {name}, which is a {cell['type']}")
             lower[cell["type"]](_Cell(name, cell, stages[name]))
+        #: For each block RAM, by its name: a net that is high when it is read at the address that is being written.
+        self.collisions = {name: self._collision(accesses) for name, accesses in self._whole_block_rams().items()}
 
     def _new_net(self) -> int:
         self._nets += 1
@@ -159,6 +173,7 @@ class Gates:
         self.rams.append(Ram(cell.stage, bytes(16 * 4 * 9 // 8)))
 
     def _block_ram(self, cell: _Cell) -> None:
+        writer = reader = None
         for side, other in "AB", "BA":
             width = _number(cell.setting(f"DATA_WIDTH_{side}"))
             address = cell.nets(*(f"AD{side}{at}" for at in range(14)))
@@ -173,8 +188,12 @@ class Gates:
                 gates = {lane: self._gate(lambda a, b, c: a & b & c, enable, writes, lane) for lane in sorted({*lanes})}
                 data = cell.nets(*(f"DI{pin}" for pin in pins))
                 self._accesses.append(Port(len(self.rams), word, data, [gates[lane] for lane in lanes]))
+                writer = tuple(gates.values()), tuple(word)
             if (side == "B" or not shared) and self._read.intersection(cell.nets(*(f"DO{p}" for p in pins))) - {_LOW}:
                 self._read_port(cell, side, word, pins)
+                reader = enable, tuple(word)
+        if writer and reader and len(writer[1]) == len(reader[1]):
+            self._block_rams[cell.name] = _Accesses(*writer, *reader)
         rows = [_number(cell.setting(f"INITVAL_{row:02X}")) for row in range(64)]
         contents = bytes(row >> 20 * word + bit & 1 for row in rows for word in range(16) for bit in range(18))
         self.rams.append(Ram(cell.stage, contents))
@@ -193,6 +212,26 @@ class Gates:
                 net = self._add_flop(cell, Flop(self._new_net(), net, enable, in_ram=True))
                 enable = cell.net(f"OCE{side}")
             self._add_flop(cell, Flop(output, net, enable, in_ram=True))
+
+    def _whole_block_rams(self) -> dict[str, _Accesses]:
+        """The blocks that each hold all the words of their RAM, or a slice of each word.
+
+        Where Yosys deals a RAM's words to several blocks, it reads them all and drops what it does not want. A
+        collision in such a block need not be one in the RAM. Those blocks differ in when they are written.
+        """
+        luts = {lut.output: lut.inputs for lut in self._luts}
+        rams = {name: re.sub(r"(\.\d+)+$", "", name) for name in self._block_rams}  # Yosys numbers a RAM's blocks
+        enables = defaultdict(set)
+        for name, block in self._block_rams.items():
+            enables[rams[name]].add(frozenset(luts[net] for net in block.write_enables))
+        return {name: block for name, block in self._block_rams.items() if len(enables[rams[name]]) == 1}
+
+    def _collision(self, ram: _Accesses) -> int:
+        result = self._gate(lambda *enables: any(enables), *ram.write_enables)
+        result = self._gate(lambda writes, reads: writes & reads, result, ram.read_enable)
+        for write, read in zip(ram.write_address, ram.read_address, strict=True):
+            result = self._gate(lambda so_far, a, b: so_far & (a == b), result, write, read)
+        return result
 
     def stored_bits(self) -> list[int]:
         """For each RAM, the bits that its write ports can change."""
@@ -231,4 +270,5 @@ class Gates:
         items += [*(ram.contents for ram in self.rams), len(ports)]
         for port in ports:
             items += [port.ram, *map(array, port[1:])]
-        return items + [array(self._ports.nets(name)) for name in (*_INPUTS, *_OUTPUTS)]
+        items += [array(self._ports.nets(name)) for name in (*_INPUTS, *_OUTPUTS)]
+        return [*items, array(list(self.collisions.values()))]

@@ -1,4 +1,5 @@
-// What became of a fault, from the beats that came out. LANES, MORE, STATUS_AT_END and FINDS_FRAMES come from upsets.py.
+// What became of a fault, from the beats that came out.
+// upsets.py defines LANES, MORE, STATUS_AT_END and FINDS_FRAMES before this, and DRAIN_CYCLES for the loops.
 #pragma once
 #include <algorithm>
 #include <cstdint>

@@ -18,6 +18,8 @@ class Round {
   const std::vector<Fault> faults = read_array<Fault>();
   std::vector<Lane> lanes = std::vector<Lane>(WIDTH);
   Bits reached{}, reported{}, alarmed{};
+  // The cycles at its start in which flip-flops with no reset may still be random, and so RAM accesses may collide.
+  int64_t drain_cycles = 0;
 
   static bool bit_of(const Fields& beat, size_t bit) {
     return reinterpret_cast<const uint16_t*>(&beat)[bit / 16] >> bit % 16 & 1;
@@ -57,6 +59,9 @@ class Round {
     present(0);
     for_each_lane(reached, [&](int lane) { present(lane); });
     gates.settle();
+    // Only the first core must keep the promise of no_rw_check. A fault may break it.
+    for (size_t index = 0; index < gates.collisions.size() && now >= drain_cycles; index++)
+      if (at(gates.net(gates.collisions[index]), 0) && collided.empty()) collided.push_back(index);
 
     Bits differs{};
     for (int32_t net : {gates.in_ready[0], gates.out_valid[0], gates.upsets[1], gates.flag[0]})
@@ -72,6 +77,9 @@ class Round {
   }
 
  public:
+  // The first of `gates.collisions` that was high in the first core, if any was.
+  std::vector<int64_t> collided;
+
   explicit Round(Gates& gates) : gates(gates) {}
 
   void reset() {
@@ -81,6 +89,7 @@ class Round {
       gates.clock();
     }
     gates.net(gates.resetn[0]) = all(true);
+    drain_cycles = DRAIN_CYCLES;
   }
 
   void run(std::vector<Fields>& clean, std::vector<uint8_t>& telemetry, std::vector<uint8_t>& outcomes) {
@@ -110,11 +119,14 @@ int main() {
   Gates gates;
   std::vector<Fields> clean;
   std::vector<uint8_t> telemetry(1), outcomes;
+  std::vector<int64_t> collided;
   for (int64_t index = 0, rounds = read_number(); index < rounds; index++) {
     Round round(gates);
     if (!index) round.reset();
     round.run(clean, telemetry, outcomes);
+    if (collided.empty()) collided = round.collided;
   }
+  write_array(collided);
   write_array(clean);
   write_array(telemetry);
   write_array(outcomes);

@@ -28,6 +28,7 @@ from rshw.model.vector import Integers
 from rshw.simulators.bench import bench_verilog
 from rshw.simulators.compiled import exchange, source, stimulus
 from rshw.simulators.compiler import program
+from rshw.writer.collisions import MESSAGE
 
 #: The blocks for which a LUT stays stuck.
 STUCK_BLOCKS = 4
@@ -104,7 +105,10 @@ def run_mapped_campaign(
         rng, starts = np.random.default_rng([seed, first]), range(first, len(targets), _ROUND)[:_ROUNDS_A_BATCH]
         traffic, requests = zip(*(_round(rng, core, at // _ROUND, targets[at:][:_ROUND]) for at in starts), strict=True)
         request = [*netlist, len(starts), *(item for each in requests for item in each)]
-        clean, telemetry, outcomes = exchange([simulator], request)
+        collided, clean, telemetry, outcomes = exchange([simulator], request)
+        if collided:
+            ram = list(gates.collisions)[np.frombuffer(collided, np.int64)[0]]
+            raise RshwError(f"even with no fault, the netlist's block RAM {ram} {MESSAGE}")
         if telemetry != b"\0" or not is_right(core, traffic, np.frombuffer(clean, beat_type(core))):
             raise RshwError("the synthesized netlist errs even with no fault")
         return outcomes

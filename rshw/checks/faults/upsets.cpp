@@ -60,8 +60,13 @@ int main(int, char** argv) {
   first_reset(bench, stimulus);
   const int64_t stride = 1 + end * save().size() / budget;
   std::vector<Checkpoint> checkpoints;
-  for (; at.cycle < end; cycle())
+  // The RTL's assertions must hold in the clean run. After an upset they may fail, and nothing watches them.
+  StopMonitor monitor(bench, DRAIN_CYCLES);
+  while (at.cycle < end) {
     if (at.cycle % stride == 0) checkpoints.push_back({at, seen.size(), save()});
+    cycle();
+    if (monitor.stopped()) return 0;  // with no results
+  }
   const std::vector<Fields> clean = seen;
   const std::vector<uint8_t> clean_telemetry(1, telemetry);
 

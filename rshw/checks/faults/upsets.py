@@ -16,8 +16,9 @@ from rshw.flow.export import Export, export
 from rshw.flow.state import Variable
 from rshw.model.vector import Integers
 from rshw.simulators.bench import bench_verilog
-from rshw.simulators.compiled import Loop, source, stimulus
+from rshw.simulators.compiled import Loop, last_printed, source, stimulus
 from rshw.simulators.coverage import Tally
+from rshw.simulators.run import DRAIN_CYCLES, stop_message
 
 #: Each batch of upsets has traffic of its own.
 _BATCH = 1000
@@ -59,6 +60,7 @@ def writable(variables: list[Variable]) -> str:
 def judge_header(core: Core) -> str:
     more = beat_type(core).itemsize // 2 - 2 * core.lanes - 2
     facts = {"LANES": core.lanes, "MORE": more, "STATUS_AT_END": core.cut_through, "FINDS_FRAMES": core.receiver}
+    facts["DRAIN_CYCLES"] = DRAIN_CYCLES
     return "".join(f"#define {name} {int(value)}\n" for name, value in facts.items()) + source("judge.h", __file__)
 
 
@@ -94,7 +96,10 @@ def run_campaign(
         end = max(ins[-1:] + outs[-1:]) + latency(core) + 8
         request = stimulus(core, traffic.beats(core), stalls)
         request += [end, end, _CHECKPOINT_BYTES, names.encode(), plan.tobytes()]
-        clean, telemetry, outcomes = loop(request)
+        reply = loop.reply(request)
+        if not reply.arrays:
+            raise RshwError(f"even with no upset, {stop_message(last_printed(reply.log))}")
+        clean, telemetry, outcomes = reply.arrays
         if telemetry != b"\0" or not is_right(core, [traffic], np.frombuffer(clean, beat_type(core))):
             raise RshwError("the core errs even with no upset; `rshw verify` will say where")
         return outcomes

@@ -50,7 +50,7 @@ class Page(Stallable):
     """A block RAM of {depth} words of {bits} bits, with a plain register behind it that synthesis may take into the
     block. `read_data` follows a read by {delay} cycles.
 
-    The address that is being written is never read, so the RAM may do as it likes there.
+    The address that is being written is never read, so the RAM may do as it likes there. Simulation checks that.
     """
 
     title = "ram_page"

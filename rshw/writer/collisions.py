@@ -1,0 +1,49 @@
+"""The simulation-only check of a RAM that has the attribute `no_rw_check`.
+
+That attribute promises synthesis that no read meets a write to the same address. A simulator would give the old word
+there, and so hide what the real RAM may do.
+"""
+
+from typing import NamedTuple
+
+from rshw.writer.algebra import ONE, ZERO, chained, compare
+from rshw.writer.form import Expr, Module, Net, Process, Word, assignments
+
+#: What a simulator prints behind the RAM's name.
+MESSAGE = "is read at the address that is being written"
+
+
+class CollisionCheck(NamedTuple):
+    ram: Net
+    clock: Expr
+    #: High in a cycle in which the promise is broken.
+    collision: Expr
+
+    @property
+    def note(self) -> str:
+        return (
+            f"For simulation only. no_rw_check promises that no read of {self.ram.name} meets a write to its address."
+        )
+
+
+def _collision(ports: Process) -> Expr:
+    reads, writes = [], []
+    for access, (*enables, _, _) in assignments(ports.body):
+        if isinstance(access.target, Word):
+            writes.append((access.target.address, enables))
+        elif isinstance(access.value, Word):
+            reads.append((access.value.address, enables))
+    cases = (
+        chained("&", filter(None, [*writing, *reading, compare("==", write_address, read_address)]), ONE)
+        for write_address, writing in writes
+        for read_address, reading in reads
+    )
+    return chained("|", cases, ZERO)
+
+
+def collision_checks(module: Module) -> list[CollisionCheck]:
+    return [
+        CollisionCheck(item.memory, item.clock, _collision(item))
+        for item in module.body
+        if isinstance(item, Process) and item.clock and item.memory and "no_rw_check" in item.memory.attributes
+    ]
