@@ -75,10 +75,14 @@ def _with_plain_wires(module: re.Match[str]) -> str:
 def _declared_once(module: re.Match[str]) -> str:
     """The net on an instance's output is called INSTANCE_PORT, even if the signal that it drives has that name too."""
     text = module[0]
+    copied_from = dict(re.findall(r"^  assign (\w+) = (\w+);", text, re.MULTILINE))
     for name in (name for name, count in Counter(_DECLARATION.findall(text)).items() if count > 1):
-        text, joined = re.subn(rf"^  assign {name} = {name};.*\n", "", text, flags=re.MULTILINE)
-        if not joined:
+        origins = [name]
+        while (origin := copied_from.get(origins[-1])) and origin not in origins:
+            origins.append(origin)
+        if origin != name:  # the signal is no plain copy of the instance's output
             raise ToolError("ghdl", f"it gives the name {name} to two nets of {module[1]}; rename that signal")
+        text = re.sub(rf"^  assign {name} = .*\n", "", text, flags=re.MULTILINE)
         text = re.sub(rf"^  wire (\[\d+:\d+\] )?{name};\n", "", text, count=1, flags=re.MULTILINE)
     return text
 

@@ -57,6 +57,20 @@ def test_what_ghdl_misprints_is_repaired(tmp_path):
     ]
 
 
+def test_a_signal_may_have_the_name_of_an_instances_port_only_if_that_drives_it():
+    one_bit = CHILD.replace("7 downto 0", "0 downto 0")
+    parent = one_bit.replace("child", "parent").replace(
+        "begin y <= not a;",
+        "signal unit_y : std_logic; begin unit : entity work.child port map (a => a, y(0) => unit_y); y(0) <= unit_y;",
+    )
+    verilog = verilog_of({"child.vhd": one_bit, "parent.vhd": parent}, "parent")
+    assert (verilog.count("wire unit_y;"), verilog.count("assign unit_y")) == (1, 0)
+    unrelated = parent.replace("y(0) => unit_y); y(0) <= unit_y;", "y(0) => other); unit_y <= a(0); y(0) <= unit_y;")
+    unrelated = unrelated.replace("signal unit_y", "signal other, unit_y").replace("<= unit_y;", "<= unit_y or other;")
+    with pytest.raises(RshwError, match="gives the name unit_y to two nets"):
+        verilog_of({"child.vhd": one_bit, "parent.vhd": unrelated}, "parent")
+
+
 @pytest.mark.parametrize(
     "body",
     ["signal force : std_logic; begin force <= a(0); y <= (others => force);", "begin y <= (others => xor a);"],
