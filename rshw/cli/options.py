@@ -8,7 +8,7 @@ from rshw.core.description import RESETS, Core
 from rshw.core.options import OPTION_TYPES, core_from, style_from
 from rshw.core.style import LANGUAGES, STYLE_OPTIONS, Style
 from rshw.files.hextext import parse_line
-from rshw.flow.config import read_config
+from rshw.flow.config import MAX_BENCH_WORDS, PACKAGE_OPTIONS, read_config
 from rshw.flow.tools import TOOLCHAINS
 from rshw.model.code import BASES
 from rshw.model.coding.channel import MAX_MARKER_BYTES, MAX_SOFT_BITS
@@ -112,18 +112,30 @@ def add_language(parser: ArgumentParser) -> None:
 
 
 def add_package_options(parser: ArgumentParser) -> None:
-    """The folder, the style of the RTL and the core."""
+    """The folder, the style of the RTL, the test bench and the core."""
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     add_language(parser)
     parser.add_argument("--split", action=BooleanOptionalAction, help="a file for each module, in a folder `rtl`")
+    parser.add_argument(
+        "--bench-words",
+        type=integer,
+        metavar="N",
+        help=f"random codewords in the test bench, up to {MAX_BENCH_WORDS} (default: a few chosen blocks)",
+    )
     add_core_options(parser, encoder=True)
 
 
-def options_and_style(args: Namespace) -> tuple[dict[str, Any], Style]:
-    """The config file's options, overridden by the flags that were given."""
-    flags = {key: value for key in (*OPTION_TYPES, *STYLE_OPTIONS) if (value := getattr(args, key, None)) is not None}
+def package_options(args: Namespace) -> tuple[dict[str, Any], Style, int | None]:
+    """The core's options, the RTL's style and `--bench-words`: the config file's, overridden by the flags."""
+    keys = (*OPTION_TYPES, *STYLE_OPTIONS, *PACKAGE_OPTIONS)
+    flags = {key: value for key in keys if (value := getattr(args, key, None)) is not None}
     options = read_config(args.config, flags) if args.config else flags
-    return {key: value for key, value in options.items() if key in OPTION_TYPES}, style_from(options)
+    of_core = {key: value for key, value in options.items() if key in OPTION_TYPES}
+    return of_core, style_from(options), options.get("bench_words")
+
+
+def options_and_style(args: Namespace) -> tuple[dict[str, Any], Style]:
+    return package_options(args)[:2]
 
 
 def options_from(args: Namespace) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from rshw.checks.review.findings import Subject
 from rshw.checks.review.plan import FAIL, NOT_RUN, Result, review
 from rshw.checks.review.report import PACKAGE, passed, report
-from rshw.cli.options import add_package_options, add_seed, options_and_style
+from rshw.cli.options import add_package_options, add_seed, package_options
 from rshw.cli.terminal import say
 from rshw.core.options import core_from
 from rshw.errors import RshwError
@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    options, style = options_and_style(args)
+    options, style, bench_words = package_options(args)
     core, folder, start = core_from(options), args.output, time.monotonic()
     check_folder(folder)
     check_folder(folder / PACKAGE)
@@ -30,7 +30,7 @@ def run(args: Namespace) -> int:
         check_distinct({"config": args.config}, {"review": path})
         if path.is_dir():
             raise RshwError(f"cannot write {path}: it is a folder")
-    subject, files = Subject.of(core, style, args.seed), package(core, style)
+    files, subject = package(core, style, bench_words=bench_words), Subject.of(core, style, args.seed)
 
     def progress(done: int, total: int, results: Sequence[Result]) -> None:
         minutes, seconds = divmod(round(time.monotonic() - start), 60)

@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from rshw.cli.options import add_package_options, options_and_style
+from rshw.cli.options import add_package_options, package_options
 from rshw.cli.terminal import say
 from rshw.core.options import core_from
 from rshw.core.timing import cycles_per_block, latency
@@ -16,12 +16,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    options, style = options_and_style(args)
+    options, style, bench_words = package_options(args)
     core = core_from(options)
     check_folder(args.output)
     if args.config and (reason := stale_reason(args.config, tool_versions())):
         say(f"warning: {reason}")
-    for note in deliver(args.output, package(core, style), keep=args.config):
+    for note in deliver(args.output, package(core, style, bench_words=bench_words), keep=args.config):
         say(f"warning: {note}")
     print(f"{args.output / core.name}{'.f' if style.split else style.ending}: {core.code} {core.kind}", end=", ")
     print(f"{cycles_per_block(core)} cycles a block, latency {latency(core)}; {core.name}.md is its datasheet")

@@ -64,6 +64,7 @@ def test_other_tool_versions_are_pointed_out():
         ('lanes = "4"', "lanes must be a whole number"),
         ("flight = 1", "flight must be true or false"),
         ("split = 1", "split must be true or false"),
+        ('bench-words = "many"', "bench_words must be a whole number"),
         ("lanes = ", "Invalid value"),
         ("", "empty"),
         ("keep-parity = true\nkeep_parity = false", "twice"),

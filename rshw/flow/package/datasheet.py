@@ -20,7 +20,7 @@ from rshw.flow.package import link as channel
 from rshw.flow.package import structure
 from rshw.flow.package.extras import extras
 from rshw.flow.package.markdown import table
-from rshw.flow.package.vectors import bench_command
+from rshw.flow.package.vectors import Vectors, bench_command
 
 
 def _diagram(core: Core) -> str:
@@ -106,25 +106,29 @@ def _failure(core: Core) -> list[str]:
     ]
 
 
-def _files(core: Core, style: Style) -> str:
+def _files(core: Core, style: Style, vector_file: str) -> str:
     name, targets = core.name, "target `sim`" if style.is_vhdl else "targets `lint` and `sim`"
     rtl = {f"{name}{style.ending}": f"the core, in {style.standard}"}
     if style.split:
         rtl = {"rtl/": f"the core, in {style.standard}, a module a file", f"{name}.f": "those files, in compile order"}
+    standard = ", in VHDL-2008" if style.is_vhdl else ""
     others = {
         ".json": "the manifest",
         ".vho" if style.is_vhdl else ".veo": "an instantiation template",
         ".sdc": "clock constraints; `.xdc` is the same for Vivado",
         ".core": f"a FuseSoC core, with the {targets}",
-        f"_tb{style.ending}": f"a self-checking test bench: `{bench_command(core, style)}`",
+        f"_tb{style.ending}": f"a self-checking test bench{standard}: `{bench_command(core, style)}`",
     }
+    if vector_file:
+        others[vector_file.removeprefix(name)] = "the test bench's vectors, which it reads from the working folder"
     if not core.encoder:
         others["_outreg.py"] = "for a Yosys flow on an ECP5: moves each RAM's output register into the block"
     files = rtl | {name + ending: what for ending, what in others.items()}
     return table(("file", "what it is"), ((f"`{file}`", what) for file, what in files.items()))
 
 
-def datasheet(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
+def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | None = None) -> str:
+    """`vectors` are those of the package's test bench, if it is not the default one."""
     code, name, given, made = core.code, core.name, input_length(core), export(core, style)
     options = shown_options(core)
     if not (core.encoder or core.compact):
@@ -135,11 +139,12 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
         "receiver": "frames of {} beats and puts out {} symbols of each",
         "transmitter": "messages of {} symbols and puts out frames of {} beats",
     }.get(core.kind, f"blocks of {{}} symbols and puts out {{}}, {core.lanes} a clock")
+    bench_words = f" --bench-words {vectors.words}" if vectors and vectors.words else ""
     parts = [
         f"# {name}",
         f"An {code} {core.kind} over GF(2^{code.symbol_bits}). "
         f"It takes {sizes.format(given, output_length(core, given))}. "
-        f"`rshw verilog --config {name}.json -o DIR` makes it again.",
+        f"`rshw verilog --config {name}.json{bench_words} -o DIR` makes it again.",
         "## Parameters",
         table(("option", "value"), options.items()),
         "## Generator polynomial",
@@ -168,4 +173,4 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
         f"`rshw review --config {name}.json -o DIR` checks each of these on this core.",
         table(("number", "requirement"), claims(core).values()),
     ]
-    return "\n\n".join([*parts, "## Files", _files(core, style)]) + "\n"
+    return "\n\n".join([*parts, "## Files", _files(core, style, vectors.file if vectors else "")]) + "\n"

@@ -63,7 +63,7 @@ def _fileset(name: str, files: Sequence[str], file_type: str) -> str:
     return f"  {name}:\n    files:\n{listed}    file_type: {file_type}\n"
 
 
-def fusesoc_core(core: Core, style: Style, files: Sequence[str]) -> str:
+def fusesoc_core(core: Core, style: Style, files: Sequence[str], vector_file: str = "") -> str:
     bench = f"{core.name}_tb{style.ending}"
     if style.is_vhdl:
         # GHDL cannot mix standards, so the simulation takes the core as VHDL-2008, like its test bench.
@@ -72,6 +72,9 @@ def fusesoc_core(core: Core, style: Style, files: Sequence[str]) -> str:
     else:
         filesets = _fileset("rtl", files, "verilogSource-2005") + _fileset("bench", [bench], "verilogSource-2005")
         simulated = ["rtl", "bench"]
+    if vector_file:
+        filesets += f'  vectors:\n    files:\n      - "{vector_file}": {{file_type: user, copyto: "{vector_file}"}}\n'
+        simulated.append("vectors")
     lint = f"""\
   lint:
     flow: lint

@@ -1,19 +1,58 @@
-"""A self-checking test bench in Verilog-2005 that carries its own vectors."""
+"""A self-checking test bench in Verilog-2005 that carries its own vectors, or reads them from a file."""
+
+from typing import NamedTuple
 
 from rshw.core.description import Core
 from rshw.core.pins import pins
-from rshw.core.style import Style
 from rshw.core.timing import latency
 from rshw.flow.package.vectors import Side, Vectors, in_lines
 from rshw.writer.text import comment
 
 
+class _Storage(NamedTuple):
+    """The parts of the bench that depend on where its vectors are."""
+
+    declarations: str
+    #: The beat that is offered, and the one that is expected.
+    given: str
+    wanted: str
+    #: Statements that load the vectors, and then run the clock.
+    start: str
+
+
 def _fill(memory: str, side: Side) -> str:
-    return in_lines([f"{memory}[{at}] = {side.width}'h{value:x};" for at, value in enumerate(side.beats)], 8 * " ")
+    return in_lines([f"{memory}[{at}] = {side.width}'h{value:x};" for at, value in enumerate(side.numbers())], 8 * " ")
 
 
-def verilog_bench(core: Core, style: Style) -> str:
-    vectors = Vectors(core, style)
+def _inline(vectors: Vectors) -> _Storage:
+    declarations = f"""\
+    reg [{vectors.given.width - 1}:0] given [0:GIVEN-1];
+    reg [{vectors.wanted.width - 1}:0] wanted [0:WANTED-1];"""
+    start = f"""\
+{_fill("given", vectors.given)}
+{_fill("wanted", vectors.wanted)}
+        forever #5 clock = !clock;"""
+    return _Storage(declarations, "given[sent % GIVEN]", "wanted[received % WANTED]", start)
+
+
+def _from_file(vectors: Vectors) -> _Storage:
+    bits = 4 * vectors.digits
+    declarations = f"""\
+    parameter VECTOR_FILE = "{vectors.file}";
+    reg [{bits - 1}:0] vectors [0:GIVEN+WANTED];  // its lines"""
+    start = f"""\
+        vectors[GIVEN + WANTED] = 0;
+        $readmemh(VECTOR_FILE, vectors);
+        if (vectors[GIVEN + WANTED] !== {{{bits}{{1'b1}}}}) fail("the vector file is missing or cut short");
+        else forever #5 clock = !clock;"""
+    given = f"vectors[sent % GIVEN][{vectors.given.width - 1}:0]"
+    return _Storage(declarations, given, f"vectors[GIVEN + received % WANTED][{vectors.wanted.width - 1}:0]", start)
+
+
+def verilog_bench(core: Core, vectors: Vectors) -> str:
+    storage = _from_file(vectors) if vectors.file else _inline(vectors)
+    unstalled, total = vectors.beats_out("WANTED")
+    counted = "beats in and out, each time" if vectors.repeats else "beats in each time, and beats out in all"
     given, wanted = vectors.given, vectors.wanted
     about = "\n".join(comment(vectors.about, "//"))
     wires = "\n".join(f"    wire {pin.range}{' ' * (pin.width > 1)}{pin.name};" for pin in pins(core))
@@ -30,7 +69,7 @@ def verilog_bench(core: Core, style: Style) -> str:
     return f"""\
 {about}
 module {core.name}_tb;
-    localparam GIVEN = {len(given.beats)}, WANTED = {len(wanted.beats)};  // beats in and out, each time
+    localparam GIVEN = {len(given.beats)}, WANTED = {len(wanted.beats)};  // {counted}
     localparam LATENCY = {latency(core)}, LIMIT = {vectors.limit};  // cycles
 
 {wires}
@@ -41,8 +80,7 @@ module {core.name}_tb;
 
     reg clock, running, offered;
     reg [15:0] dice;  // pseudo-random bits, for the stalls
-    reg [{given.width - 1}:0] given [0:GIVEN-1];
-    reg [{wanted.width - 1}:0] wanted [0:WANTED-1];
+{storage.declarations}
     integer cycle, sent, received, first_in, quiet;
 
 {status}    wire [{wanted.width - 1}:0] seen = {{{", ".join(vectors.seen)}}};
@@ -52,8 +90,8 @@ module {core.name}_tb;
     assign aclk = clock;
     assign aresetn = running;
     assign s_axis_tvalid = offered;
-    assign {{{", ".join(pin.name for pin in given.ports)}}} = given[sent % GIVEN];
-    assign m_axis_tready = received < WANTED || dice[7] || dice[11];
+    assign {{{", ".join(pin.name for pin in given.ports)}}} = {storage.given};
+    assign m_axis_tready = received < {unstalled} || dice[7] || dice[11];
 
     task fail;
         input [8*40-1:0] why;
@@ -78,15 +116,15 @@ module {core.name}_tb;
             if (taken || !offered) offered <= next_beat < GIVEN || (next_beat < 2 * GIVEN && (dice[0] || dice[3]));
             if (^{{s_axis_tready, m_axis_tvalid}} === 1'bx) fail("a handshake signal is X");
 {upsets * core.flight}            if (m_axis_tvalid) begin
-                if (received == 2 * WANTED) fail("a beat came after the last one");
-                if (seen !== wanted[received % WANTED]) begin
-                    $display("got %h, wanted %h", seen, wanted[received % WANTED]);
+                if (received == {total}) fail("a beat came after the last one");
+                if (seen !== {storage.wanted}) begin
+                    $display("got %h, wanted %h", seen, {storage.wanted});
                     fail("wrong output");
                 end
                 if (received == 0 && cycle - first_in != LATENCY) fail("wrong latency");
                 if (m_axis_tready) received <= received + 1;
             end
-            if (received == 2 * WANTED) quiet <= quiet + 1;
+            if (received == {total}) quiet <= quiet + 1;
             if (quiet == 16 && !m_axis_tvalid) begin
                 $display("PASS: %0d beats", received);
                 $finish;
@@ -99,9 +137,7 @@ module {core.name}_tb;
         {{clock, running, offered}} = 0;
         {{cycle, sent, received, first_in, quiet}} = 0;
         dice = 16'hace1;
-{_fill("given", given)}
-{_fill("wanted", wanted)}
-        forever #5 clock = !clock;
+{storage.start}
     end
 endmodule
 """

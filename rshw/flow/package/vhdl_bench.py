@@ -1,15 +1,33 @@
-"""A self-checking test bench in VHDL-2008 that carries its own vectors."""
+"""A self-checking test bench in VHDL-2008 that carries its own vectors, or reads them from a file."""
+
+from typing import NamedTuple
 
 from rshw.core.description import Core
 from rshw.core.pins import pins
-from rshw.core.style import Style
 from rshw.core.timing import latency
 from rshw.flow.package.vectors import Side, Vectors, in_lines
 from rshw.writer.text import comment
 
 
+class _Storage(NamedTuple):
+    """The parts of the bench that depend on where its vectors are."""
+
+    #: The entity's generic clause, if it has one.
+    generics: str
+    declarations: str
+    #: The numbers of beats in the vectors.
+    given_length: str
+    wanted_length: str
+    #: The beat that is offered, and the one that is expected.
+    given: str
+    wanted: str
+    #: Concurrent statements that supply the vectors and run the clock.
+    statements: str
+
+
 def _table(name: str, side: Side) -> str:
-    entries = [f'{side.width}x"{value:X}"' + "," * (at < len(side.beats)) for at, value in enumerate(side.beats, 1)]
+    *entries, last = (f'{side.width}x"{value:X}"' for value in side.numbers())
+    entries = [*(f"{entry}," for entry in entries), last] if entries else [f"0 => {last}"]
     return f"""\
     type {name}_type is array (0 to {len(entries) - 1}) of std_logic_vector({side.width - 1} downto 0);
     constant {name} : {name}_type := (
@@ -17,17 +35,111 @@ def _table(name: str, side: Side) -> str:
     );"""
 
 
-def _driven(given: Side) -> str:
+def _inline(vectors: Vectors) -> _Storage:
+    return _Storage(
+        generics="",
+        declarations=f"{_table('GIVEN', vectors.given)}\n{_table('WANTED', vectors.wanted)}",
+        given_length="GIVEN'length",
+        wanted_length="WANTED'length",
+        given="GIVEN(sent mod GIVEN'length)",
+        wanted="WANTED(received mod WANTED'length)",
+        statements="    aclk <= not aclk after 5 ns;",
+    )
+
+
+def _from_file(vectors: Vectors) -> _Storage:
+    """The file is read as the simulation goes, since a simulator may refuse so large a constant."""
+    declarations = f"""\
+    constant GIVEN   : natural := {len(vectors.given.beats)};  -- beats in
+    constant WANTED  : natural := {len(vectors.wanted.beats)};  -- beats out
+
+    subtype vector_line is std_logic_vector({4 * vectors.digits - 1} downto 0);
+
+    -- Whether the file can be read, and has all its lines.
+    impure function is_whole return boolean is
+        file vectors    : std.textio.text;
+        variable status : file_open_status;
+        variable row    : std.textio.line;
+        variable value  : vector_line;
+        variable good   : boolean;
+    begin
+        std.textio.file_open(status, vectors, VECTOR_FILE, read_mode);
+        if status /= open_ok then
+            return false;
+        end if;
+        for number in 0 to GIVEN + WANTED loop
+            if std.textio.endfile(vectors) then
+                return false;
+            end if;
+            std.textio.readline(vectors, row);
+        end loop;
+        hread(row, value, good);
+        return good and (and value) = '1';
+    end function;
+
+    -- Put `count` lines of the file on `beat`, from the line `first` on. It moves to the next when `index` changes.
+    procedure play(first, count : natural; signal index : in natural; signal beat : out std_logic_vector) is
+        file vectors   : std.textio.text open read_mode is VECTOR_FILE;
+        variable row   : std.textio.line;
+        variable value : vector_line;
+    begin
+        for number in 0 to first + count - 1 loop
+            std.textio.readline(vectors, row);
+            if number >= first then
+                hread(row, value);
+                beat <= value(beat'range);
+                wait on index;
+            end if;
+        end loop;
+    end procedure;
+
+    signal file_checked : boolean := false;
+    signal given_beat   : std_logic_vector({vectors.given.width - 1} downto 0);
+    signal wanted_beat  : std_logic_vector({vectors.wanted.width - 1} downto 0);"""
+    statements = """\
+    check_file : process
+    begin
+        if is_whole then
+            file_checked <= true;
+        else
+            report "FAIL: the vector file is missing or cut short" severity failure;
+        end if;
+        wait;
+    end process;
+
+    play_given : process
+    begin
+        wait until file_checked;
+        loop
+            play(0, GIVEN, sent, given_beat);
+        end loop;
+    end process;
+
+    play_wanted : process
+    begin
+        wait until file_checked;
+        loop
+            play(GIVEN, WANTED, received, wanted_beat);
+        end loop;
+    end process;
+
+    aclk <= not aclk after 5 ns when file_checked else '0';"""
+    generics = f'    generic (VECTOR_FILE : string := "{vectors.file}");\n'
+    return _Storage(generics, declarations, "GIVEN", "WANTED", "given_beat", "wanted_beat", statements)
+
+
+def _driven(given: Side, beat: str) -> str:
     lines, top = [], given.width - 1
     for pin in given.ports:
         span = f"{top} downto {top - pin.width + 1}" if pin.width > 1 else top
-        lines.append(f"    {pin.name} <= GIVEN(sent mod GIVEN'length)({span});")
+        lines.append(f"    {pin.name} <= {beat}({span});")
         top -= pin.width
     return "\n".join(lines)
 
 
-def vhdl_bench(core: Core, style: Style) -> str:
-    vectors = Vectors(core, style)
+def vhdl_bench(core: Core, vectors: Vectors) -> str:
+    storage = _from_file(vectors) if vectors.file else _inline(vectors)
+    unstalled, total = vectors.beats_out(storage.wanted_length)
     about = "\n".join(comment(vectors.about, "--"))
     signals = "\n".join(
         f"    signal {pin.name} : {pin.vhdl_type}{' := ' + repr('0') if pin.is_input and pin.width == 1 else ''};"
@@ -48,14 +160,13 @@ library ieee;
 use ieee.std_logic_1164.all;
 
 entity {core.name}_tb is
-end entity;
+{storage.generics}end entity;
 
 architecture bench of {core.name}_tb is
     constant LATENCY : natural := {latency(core)};
     constant LIMIT   : natural := {vectors.limit};  -- cycles
 
-{_table("GIVEN", vectors.given)}
-{_table("WANTED", vectors.wanted)}
+{storage.declarations}
 
 {signals}
 
@@ -67,9 +178,9 @@ begin
 {connections}
     );
 
-    aclk <= not aclk after 5 ns;
-{_driven(vectors.given)}
-    m_axis_tready <= '1' when received < WANTED'length else dice(7) or dice(11);
+{storage.statements}
+{_driven(vectors.given, storage.given)}
+    m_axis_tready <= '1' when received < {unstalled} else dice(7) or dice(11);
 {status}    seen <= {" & ".join(vectors.seen)};
 
     process
@@ -92,18 +203,18 @@ begin
                 first_in := cycle;
             end if;
             if next_beat > sent or s_axis_tvalid = '0' then
-                s_axis_tvalid <= '1' when next_beat < GIVEN'length
-                    else dice(0) or dice(3) when next_beat < 2 * GIVEN'length else '0';
+                s_axis_tvalid <= '1' when next_beat < {storage.given_length}
+                    else dice(0) or dice(3) when next_beat < 2 * {storage.given_length} else '0';
             end if;
             check(not is_x(s_axis_tready) and not is_x(m_axis_tvalid), "a handshake signal is X");
 {upsets * core.flight}            if m_axis_tvalid = '1' then
-                check(received < 2 * WANTED'length, "a beat came after the last one");
-                check(seen = WANTED(received mod WANTED'length),
-                    "wrong output " & to_hstring(seen) & " for " & to_hstring(WANTED(received mod WANTED'length)));
+                check(received < {total}, "a beat came after the last one");
+                check(seen = {storage.wanted},
+                    "wrong output " & to_hstring(seen) & " for " & to_hstring({storage.wanted}));
                 check(received > 0 or cycle - first_in = LATENCY, "wrong latency");
                 received <= received + 1 when m_axis_tready = '1' else received;
             end if;
-            quiet := quiet + 1 when received = 2 * WANTED'length else 0;
+            quiet := quiet + 1 when received = {total} else 0;
             if quiet > 16 then
                 std.textio.write(std.textio.output, "PASS: " & to_string(received) & " beats" & LF);
                 std.env.finish;
