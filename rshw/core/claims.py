@@ -15,6 +15,10 @@ class Claim(NamedTuple):
     text: str
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
 def correctable(core: Core) -> str:
     return f"2·errors + erasures ≤ {core.code.checks}" if core.erasures else f"at most {core.code.t} wrong symbols"
 
@@ -38,6 +42,13 @@ def _function(core: Core) -> str:
     }[core.kind] + "".join(text for text, so in extras.items() if so)
 
 
+def _recovery(core: Core) -> str:
+    stores = "flip-flops" if core.encoder else "flip-flops and RAM"
+    condition = "as frames go on arriving" if core.receiver else "if blocks end with `s_axis_tlast`"
+    level = " Its NRZ-M level may then be the opposite one." if core.transmitter and core.channel.nrzm else ""
+    return f"From any state of its {stores} it recovers with no reset, {condition}.{level}"
+
+
 def _texts(core: Core) -> dict[str, str | bool]:
     """False for a claim that this core does not make. A claim's place is its number, so a new one goes last."""
     has_ram, untouched = not core.encoder, "changes no output but `upset_corrected`"
@@ -45,23 +56,23 @@ def _texts(core: Core) -> dict[str, str | bool]:
     logic = f"{untouched}, and leaves no copy out of step, unless it is one of the last voters."
     return {
         "function": _function(core),
-        "timing": f"With no stalls the latency is {latency(core)} cycles, and a block takes {cycles_per_block(core)}.",
+        "timing": f"With no stalls the latency is {counted(latency(core), 'cycle')}, and a block takes "
+        f"{cycles_per_block(core)}.",
         "stalls": "Either side may stall at any time, and no beat is lost or repeated.",
         "reset": "One cycle of reset is enough from any state, and drops everything in flight.",
         "equivalence": "The RTL equals the design that it was written from.",
         "lint": "The RTL has no lint warning, but for those that it waives in place.",
         "coverage": "Simulation reaches every line and branch of the RTL, but for at most "
         f"{MOST_EXCLUDED:.0%} that nothing can reach.",
-        "one_clock": "Every flip-flop and RAM is on the rising edge of `aclk`.",
+        "one_clock": f"Every flip-flop{' and RAM' if has_ram else ''} is on the rising edge of `aclk`.",
         "no_latch": "There is no latch.",
         "no_loop": "There is no combinational loop.",
         "no_initial_value": "Nothing has an initial value.",
         "no_through_path": "No output depends on an input within a cycle"
         + (", but by way of a flip-flop's asynchronous reset." if core.reset == "async" else "."),
         "all_reset": core.flight and f"Every flip-flop has a reset{ram_registers}.",
-        "recovery": core.flight
-        and "From any state of its flip-flops and RAM it recovers with no reset, if blocks end with `s_axis_tlast`.",
-        "upsets": f"A single upset in a flip-flop or in RAM {untouched}."
+        "recovery": core.flight and _recovery(core),
+        "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {untouched}."
         if core.has_copies
         else core.flight and has_ram and f"A single upset in RAM {untouched}.",
         "double_upsets": core.flight

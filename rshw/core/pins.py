@@ -30,6 +30,15 @@ class Pin(NamedTuple):
         return f"std_logic_vector({self.width - 1} downto 0)" if self.width > 1 else "std_logic"
 
 
+def _upset_meanings(core: Core) -> tuple[str, str]:
+    """Those of `upset_corrected` and `upset_uncorrectable`. An encoder or a transmitter has no RAM."""
+    if core.encoder:
+        corrected = "pulses when an upset was outvoted" if core.has_copies else "always low: nothing is tripled"
+        return corrected, "always low: there is no RAM"
+    repaired = "was outvoted or corrected" if core.has_copies else "in RAM was corrected"
+    return f"pulses when an upset {repaired}", "pulses when an upset cost data"
+
+
 def pins(core: Core) -> list[Pin]:
     lanes = core.lanes
     keep = lanes * core.lane_bits // 8 * (lanes > 1)
@@ -39,6 +48,7 @@ def pins(core: Core) -> list[Pin]:
     none_kept = "if none is kept, " + ("the beat only ends the block" if has_empty_beats(core) else "lane 0 counts")
     if has_empty_beats(core) and input_length(core) % lanes == 1:
         none_kept += ", unless lane 0 completes it"
+    corrected, uncorrectable = _upset_meanings(core)
     candidates = [
         Pin("aclk", True, 1, "the clock"),
         Pin("aresetn", True, 1, f"reset, active low, {reset}"),
@@ -58,14 +68,14 @@ def pins(core: Core) -> list[Pin]:
         Pin("m_axis_tuser", False, 0 if core.encoder else lanes * (1 + core.count_bits), status),
         Pin("m_axis_tlast", False, 1, "the block's last beat"),
         Pin("m_axis_tvalid", False, 1, "a beat is offered"),
-        Pin("m_axis_tready", True, 1, "the receiver takes it"),
+        Pin("m_axis_tready", True, 1, "the sink takes it"),
         *(Pin(each.port, each.is_input, each.parts * each.stride, each.meaning) for each in sidebands(core)),
         Pin(
             "cfg_error", False, int(core.runtime and core.encoder), "pulses for a block whose settings are out of range"
         ),
         Pin("locked", False, int(core.receiver), "the frame synchronizer is in lock, or in its flywheel"),
-        Pin("upset_corrected", False, int(core.flight), "pulses when an upset was outvoted or corrected"),
-        Pin("upset_uncorrectable", False, int(core.flight), "pulses when an upset cost data"),
+        Pin("upset_corrected", False, int(core.flight), corrected),
+        Pin("upset_uncorrectable", False, int(core.flight), uncorrectable),
     ]
     beat = "eight hard bits, the earliest highest"
     if core.channel.convolutional:
@@ -74,7 +84,6 @@ def pins(core: Core) -> list[Pin]:
         "receiver": {
             "s_axis_tdata": beat,
             "s_axis_tlast": "not read, since a channel has no blocks; may be tied low",
-            "m_axis_tready": "the sink takes it",
         },
         "transmitter": {"m_axis_tdata": beat, "m_axis_tlast": "the frame's last beat"},
     }.get(core.kind, {})

@@ -32,9 +32,9 @@ An {core.code} {core.kind} with AXI4-Stream ports, in three copies. This module 
 
 {diagram}
 
-Each copy has its own logic, voters and RAM, and shows the other two the flip-flops that it votes on. Each output is the
-copies' majority, but for upset_corrected, which is high if it is so in any. Only the fan-out of the inputs, these last
-voters and that one gate are single."""
+Each copy has its own {parts}, and shows the other two the flip-flops that it votes on. Each output is the copies'
+majority, but for upset_corrected, which is high if it is so in any. Only the fan-out of the inputs, these last voters
+and that one gate are single."""
 _COPY = "One of the three copies. Its attributes keep synthesis from merging it with the other two."
 _VOTED = (
     " Every feedback loop has a voter: NAME_own is this copy's flip-flops, and NAME, which the logic reads, is their "
@@ -101,7 +101,8 @@ class AxiCore(Part):
         if copy:
             self.about, self.attributes = f"{_COPY}\n\n{self.about}{_VOTED}", KEEP_MODULE | KEEP_REGISTER
         elif core.triple_logic:
-            self.about = _THREE.format(core=core, diagram=indent(THREE_COPIES, "    "))
+            parts = "logic and voters" if core.encoder else "logic, voters and RAM"
+            self.about = _THREE.format(core=core, parts=parts, diagram=indent(THREE_COPIES, "    "))
         elif core.tripled:
             self.about += " Each is a triple, in an instance called NAME_tmr, and NAME_next is what it takes next."
         notes(self.s_axis_tdata).unread = f"a lane is whole bytes, and a symbol has {core.code.symbol_bits} bits"

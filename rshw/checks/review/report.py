@@ -64,7 +64,7 @@ def _not_covered(subject: Subject) -> list[str]:
         "This is no qualification. Nothing here ran on a device or saw radiation.",
         "No vendor's tool was run, and nothing was placed or routed: timing, power and the distance between copies are "
         "open. Another synthesis may merge the copies, so count them in its netlist.",
-        f"Faults came one at a time. {unprotected} Faults in routing, in the clock and reset trees, in I/O cells and "
+        f"Faults came one at a time. {unprotected} Faults in routing, in the clock tree, in I/O cells and "
         "in the settings of a flip-flop or a RAM were not injected, nor were those that hit two copies at once.",
         "Fault rates are for this traffic and for Yosys's ECP5 netlist, under rshw's own models of its cells. They are "
         "shares of the faults that were injected, and say nothing of how often one occurs.",

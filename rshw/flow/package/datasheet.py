@@ -3,50 +3,35 @@
 from math import comb, log10
 from textwrap import fill
 
-import numpy as np
-
 from rshw.core.beats import has_empty_beats, input_length
-from rshw.core.claims import claims, correctable
+from rshw.core.claims import claims, correctable, counted
 from rshw.core.description import Core
 from rshw.core.options import shown_options
 from rshw.core.pins import RESET_STAGES, pins
 from rshw.core.plans import plan_of
-from rshw.core.predict import timed
 from rshw.core.style import ONE_VERILOG_FILE, Style
-from rshw.core.timing import Stalls, cycles_per_block, latency, output_length
-from rshw.core.traffic import Traffic, random_traffic
+from rshw.core.timing import cycles_per_block, latency, output_length
 from rshw.flow.export import export
 from rshw.flow.package import link as channel
 from rshw.flow.package import structure
 from rshw.flow.package.extras import extras
 from rshw.flow.package.markdown import table
+from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
 
+#: Options that mean nothing in a core that does not decode, and in one that is not hardened.
+_DECODING_OPTIONS = ("keep_parity", "erasures", "cut_through", "compact")
+_HARDENING_OPTIONS = ("tmr", "watch_datapath")
 
-def _diagram(core: Core) -> str:
-    """One block with no stalls, drawn from the timing model. Long quiet stretches are cut out."""
-    traffic = Traffic([np.zeros(input_length(core), np.uint16)])
-    if core.receiver:
-        traffic = random_traffic(np.random.default_rng(1), core, 1, whole=True)
-    ins, outs = timed(core, traffic, Stalls())
-    outs = outs[: core.beats(output_length(core, input_length(core)))]
-    events = (ins[0], ins[input_length(core) - 1 if core.receiver else -1], outs[0], outs[-1])
-    shown = sorted({cycle for event in events for cycle in range(event - 1, event + 2)})
-    width = max(6, len(f"<i{max(len(ins), len(outs))}>"))
-    rows = dict.fromkeys(("cycle", "s_axis_tvalid", "s_axis_tdata", "s_axis_tlast"), "")
-    rows |= dict.fromkeys(("m_axis_tvalid", "m_axis_tdata", "m_axis_tlast"), "")
-    for cycle, before in zip(shown, [shown[0] - 1, *shown], strict=False):
-        cells = [f"{cycle - ins[0]:<{width}}"]
-        for beats, letter in (ins, "i"), (outs, "o"):
-            valid = cycle in beats
-            cells.append(("‾" if valid else "_") * width)
-            cells.append(f"<{letter}{beats.index(cycle)}".ljust(width - 1) + ">" if valid else "-" * width)
-            cells.append(("‾" if cycle == beats[-1] else "_") * width)
-        for name, cell in zip(rows, cells, strict=True):
-            rows[name] += " … " * (cycle > before + 1) + cell
-    if core.receiver:
-        del rows["s_axis_tlast"]
-    return "```\n" + "".join(f"{name:15}{row.rstrip()}\n" for name, row in rows.items()) + "```"
+
+def _parameters(core: Core) -> str:
+    options = shown_options(core)
+    for key in (*(_DECODING_OPTIONS if core.encoder else ()), *(() if core.flight else _HARDENING_OPTIONS)):
+        del options[key]
+    if not (core.encoder or core.compact):
+        plan = plan_of(core)
+        options["cells"] = f"{plan.cells}, in {counted(plan.arrays, 'array')}"
+    return table(("option", "value"), options.items())
 
 
 def _empty_beats(core: Core) -> list[str]:
@@ -67,18 +52,22 @@ def _timing(core: Core) -> list[str]:
     link, cycles = core.link, cycles_per_block(core)
     beats = core.beats(input_length(core))
     rate = link.block_length * core.code.symbol_bits / cycles
+    start = "a marker's first beat in to its frame's" if core.receiver else "a full block's first beat in to its"
+    sustained = "with frames back to back" if core.receiver else "whatever the data"
+    held_off = f"`s_axis_tready` is low for {counted(cycles - beats, 'cycle')} a block" if cycles > beats else "none"
     rows = [
-        ("latency", f"{latency(core)} cycles from a full block's first beat in to its first beat out"),
-        ("cycles a block", f"{cycles}, sustained, whatever the data"),
-        ("throughput", f"{rate:.2f} coded bits a cycle: {100 * rate:.0f} Mbit/s at 100 MHz"),
-        ("back-pressure", f"`s_axis_tready` is low for {cycles - beats} cycles a block" if cycles > beats else "none"),
+        ("latency", f"{counted(latency(core), 'cycle')} from {start} first beat out"),
+        ("cycles a block", f"{cycles}, sustained, {sustained}"),
+        ("throughput", f"{rate:.2f} bits of Reed–Solomon codeword a cycle: {100 * rate:.0f} Mbit/s at 100 MHz"),
+        ("back-pressure", held_off),
     ]
     release = f" The core leaves reset {RESET_STAGES} clock edges after its release." * (core.reset == "async")
     drains = "" if core.receiver else " The last block drains with no further input."
     return [
         table(("figure, with no stalls", "value"), rows),
-        "One block, with both `tready` signals high:",
-        _diagram(core),
+        f"The first of many {'frames' if core.receiver else 'blocks'} that are offered back to back, with "
+        "`m_axis_tready` high. The beats of each are numbered from 0.",
+        timing_diagram(core),
         "Either side may stall at any time. No output depends on an input within a cycle."
         f"{drains} One cycle of reset is enough, and drops everything in flight.{release}",
     ]
@@ -94,6 +83,7 @@ def _failure(core: Core) -> list[str]:
         else "A failed word comes out as it was received. The status is valid on every beat."
     )
     short = f"fewer than {code.checks + 1}" if link.variable_length else f"fewer than {link.block_length}"
+    with_erasures = " That is with no erasures, and it rises steeply with each." if core.erasures else ""
     return [
         f"Every codeword with {correctable(core)} is corrected. The status counts the symbols changed, check symbols "
         f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is "
@@ -101,8 +91,8 @@ def _failure(core: Core) -> list[str]:
         *[f"A block of {short} symbols comes out marked failed, and the next one decodes as usual."]
         * (not core.receiver),
         "A word with more damage can land near another codeword. It is then *miscorrected*: wrong, with a good "
-        f"status. For a random full-length word with no erasures the chance is {10**mantissa:.1f}e{exponent:.0f}. "
-        "It rises steeply with each erasure. Where that matters, carry a CRC in the data.",
+        f"status. For a random full-length word the chance is {10**mantissa:.1f}e{exponent:.0f}.{with_erasures} "
+        "Where that matters, carry a CRC in the data.",
     ]
 
 
@@ -130,15 +120,11 @@ def _files(core: Core, style: Style, vector_file: str) -> str:
 def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | None = None) -> str:
     """`vectors` are those of the package's test bench, if it is not the default one."""
     code, name, given, made = core.code, core.name, input_length(core), export(core, style)
-    options = shown_options(core)
-    if not (core.encoder or core.compact):
-        plan = plan_of(core)
-        options["cells"] = f"{plan.cells}, in {plan.arrays} array{'s' * (plan.arrays > 1)}"
     last = code.first_root + code.checks - 1
     sizes = {
         "receiver": "frames of {} beats and puts out {} symbols of each",
         "transmitter": "messages of {} symbols and puts out frames of {} beats",
-    }.get(core.kind, f"blocks of {{}} symbols and puts out {{}}, {core.lanes} a clock")
+    }.get(core.kind, f"blocks of {{}} symbols and puts out {{}}, {core.lanes} a beat")
     bench_words = f" --bench-words {vectors.words}" if vectors and vectors.words else ""
     parts = [
         f"# {name}",
@@ -146,7 +132,7 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
         f"It takes {sizes.format(given, output_length(core, given))}. "
         f"`rshw verilog --config {name}.json{bench_words} -o DIR` makes it again.",
         "## Parameters",
-        table(("option", "value"), options.items()),
+        _parameters(core),
         "## Generator polynomial",
         f"g(x) = ∏ (x − α^({code.root_step}·j)) for j = {code.first_root}..{last}, where α is a root of "
         f"{code.field_poly:#x}. Its coefficients in the conventional basis, in decimal, from x^{code.checks} down:",

@@ -11,7 +11,9 @@ from rshw.hdl.axi import THREE_COPIES
 from rshw.hdl.parts.threefold import ANY_COPY, LAST_VOTER
 from rshw.hdl.parts.triple import COPIES
 
-_RECEIVERS_RAMS = {
+#: What a RAM holds, by an instance on the way to it. The decoder's stores say so in their own comments.
+_RAM_CONTENTS = {
+    "row": "the engine's row of coefficients",
     "symbol_delay": "soft symbols, while their marker is examined",
     "recent": "two banks of decisions",
     "older": "four banks of decisions",
@@ -43,14 +45,15 @@ def modules(core: Core, made: Export) -> list[str]:
 def _holds(made: Export, memory: Variable) -> str:
     if memory.is_rom:
         return "a ROM of inverses"
-    for instance, what in _RECEIVERS_RAMS.items():
+    for instance, what in _RAM_CONTENTS.items():
         if f".{instance}." in memory.instance:
             return what
     # A store's comment begins with what it holds.
     stores = (block for block in made.blocks if block.module.endswith("_store"))
-    note = next((block.note for block in stores if memory.instance.startswith(f"{block.instance}.")), None)
+    instance = re.sub(rf"^({'|'.join(COPIES)})\.", f"{COPIES[0]}.", memory.instance)  # a block names its first instance
+    note = next((block.note for block in stores if instance.startswith(f"{block.instance}.")), None)
     if not note:
-        return "the engine's row of coefficients"
+        return "see its module's comment"
     return re.split(", which", " ".join(note.split()))[0].removeprefix("Holds ")
 
 
@@ -59,13 +62,18 @@ def memories(core: Core, made: Export) -> list[str]:
     if not found:
         return ["There is none."]
     rows = [(f"`{each.path}`", each.depth, each.width, _holds(made, each)) for each in found]
-    return [
-        table(("memory", "words", "bits a word", "holds"), rows),
-        "Each RAM has one write port and one registered read port, on the one clock. It needs no initial contents, and "
-        "is never read at the address that is being written. A plain output register follows it, in the shape "
-        "that synthesis can take into the block. Yosys cannot, so on an ECP5 `rshw synth` and `rshw build` do that as "
-        "a step on the netlist." + " The widths include the check bits." * core.flight,
+    text = [
+        "Each RAM has one write port and one registered read port, on the one clock, and needs no initial contents. It "
+        "is never read at the address that is being written: an assertion beside it, which synthesis does not see, "
+        "stops any simulation in which that happens. A plain output register follows it, in the shape that synthesis "
+        "can take into the block. Yosys cannot, so on an ECP5 `rshw synth` and `rshw build` do that as a step on the "
+        "netlist."
     ]
+    if core.flight:
+        text.append("The widths include the check bits.")
+    if any(each.is_rom for each in found):
+        text.append("A ROM is written as constants, with no `initial` block.")
+    return [table(("memory", "words", "bits a word", "holds"), rows), " ".join(text)]
 
 
 def _single_points(core: Core) -> list[str]:
@@ -91,10 +99,12 @@ def _copies(core: Core, made: Export, but: str) -> list[tuple[str, str]]:
     everywhere = core.watch_datapath or not has_cells
     watched = " outside the arithmetic cells" * (not everywhere)
     if core.triple_logic:
+        parts = "logic, voters" if core.encoder else "logic, voters, RAM"
+        stored = "" if core.encoder else " What its RAM holds is outvoted until it is written again."
         return [
-            ("logic", f"The core is in three copies, each with its own logic, voters, RAM and {copied} flip-flops."),
+            ("logic", f"The core is in three copies, each with its own {parts} and {copied} flip-flops."),
             ("flip-flops", "Each copy has a voter in every feedback loop, so one that was wrong falls back into step "
-             "by itself once the fault is gone. What its RAM holds is outvoted until it is written again. "
+             f"by itself once the fault is gone.{stored} "
              f"`upset_corrected` pulses when the copies of any voted register{watched} disagree."),
         ]  # fmt: skip
     if not core.tripled:
@@ -105,6 +115,25 @@ def _copies(core: Core, made: Export, but: str) -> list[tuple[str, str]]:
         f"Each is in three copies behind one voter{but}: {copied} triples. `upset_corrected` pulses when the "
         f"copies of any register{watched} disagree, other than those that carry this news{synchronizer}.",
     )]  # fmt: skip
+
+
+def _illegal_states(core: Core) -> str:
+    text = ["Counters run out or wrap."]
+    if core.encoder:
+        text.append("Each flag that tells the parts of a block apart is a single bit, and `s_axis_tlast` restores the "
+                    "framing.")  # fmt: skip
+        return " ".join(text)
+    text.append("The datapath is loaded afresh for each word.")
+    if core.receiver:
+        text.append("The frame synchronizer's state machine uses all four codes of its two bits.")
+    if core.channel.convolutional:
+        text.append("The node synchronizer takes a new state from each marker.")
+    if core.compact:
+        text.append("The sequencer is a one-hot state machine, which runs out and stops from any code.")
+    if not core.cut_through:
+        text.append("If the buffer waits for longer than a block can take, a watchdog drops the blocks in flight and "
+                    "pulses `upset_uncorrectable`.")  # fmt: skip
+    return " ".join(text)
 
 
 def protection(core: Core, made: Export) -> list[str]:
@@ -123,13 +152,11 @@ def protection(core: Core, made: Export) -> list[str]:
              f"damaged beat to its last{earlier}, so judge a block by its last beat."
              + " Before the decoder it acts as noise, or costs a marker, or fails its frame." * core.receiver
              + " In one copy alone it is outvoted." * core.triple_logic),
-            ("illegal states", "Counters run out or wrap, and the datapath is loaded afresh for each word."
-             + " If the buffer waits for longer than a block can take, a watchdog drops the blocks in flight and "
-             "pulses `upset_uncorrectable`." * (not core.cut_through)),
         ]  # fmt: skip
     else:
         silent = "`upset_uncorrectable` is" if core.has_copies else "`upset_corrected` and `upset_uncorrectable` are"
         rows.append(("RAM", f"There is none, so {silent} always low."))
+    rows.append(("illegal states", _illegal_states(core)))
     if core.triple_logic:
         return [table(("what", "protection"), rows), *_single_points(core)]
     single = (

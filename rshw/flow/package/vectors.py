@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rshw.core.beats import Beats, kept_lanes
+from rshw.core.claims import counted
 from rshw.core.description import Core
 from rshw.core.pins import Pin, pins
 from rshw.core.predict import expected_output
@@ -101,7 +102,7 @@ class Vectors:
             cycles += len(self.given.beats)
         #: The cycle in which the bench gives up.
         self.limit = 8 * (cycles + latency(core)) + 100
-        blocks = "1 block" if len(traffic.blocks) == 1 else f"{len(traffic.blocks)} blocks"
+        blocks = counted(len(traffic.blocks), "block")
         self.about = (
             f"A self-checking test bench for {core.name}. It sends {blocks} at full rate, then "
             "again with stalls on both sides. It prints PASS, or prints FAIL and stops with an error:\n"
