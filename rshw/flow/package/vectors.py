@@ -10,11 +10,10 @@ from rshw.core.beats import Beats, kept_lanes
 from rshw.core.claims import counted
 from rshw.core.description import Core
 from rshw.core.pins import Pin, pins
-from rshw.core.predict import expected_output
 from rshw.core.sidebands import sidebands
 from rshw.core.style import Style
 from rshw.core.timing import cycles_per_block, latency
-from rshw.flow.package.bench_traffic import check_bench_words, short_traffic, traffic_of
+from rshw.flow.package.bench_traffic import check_bench_words, output_for, short_traffic, traffic_of
 from rshw.model.numbers import ceil_div
 
 _FIELDS = ("tlast", "tkeep", "tuser", "tdata")
@@ -90,7 +89,7 @@ class Vectors:
         #: Whether `wanted` comes out twice. If not it has both passes, since a link's state runs on between them.
         self.repeats = words is None or not core.channel.marker
         self.given = Side.of(core, "s_axis", traffic.beats(core))
-        self.wanted = Side.of(core, "m_axis", expected_output(core, traffic if self.repeats else traffic + traffic))
+        self.wanted = Side.of(core, "m_axis", output_for(core, traffic if self.repeats else traffic + traffic))
         is_long = words is not None and len(self.given.beats) + len(self.wanted.beats) > _MOST_INLINE_BEATS
         #: The name of the file that holds the vectors, or "" if they are in the bench.
         self.file = f"{core.name}_tb.hex" if is_long else ""
