@@ -43,6 +43,13 @@ def _cut(chunks: Iterable[bytes], size: int, offset: int = 0) -> Pieces:
         yield f"byte {offset}", spare
 
 
+def _at_least_one(pieces: Pieces, offset: int) -> Pieces:
+    """Symbols too few to make a byte give an empty piece, so that they are reported as a block that is cut short."""
+    pieces = iter(pieces)
+    yield next(pieces, (f"byte {offset}", b""))
+    yield from pieces
+
+
 @dataclass(frozen=True)
 class Layout:
     """How blocks lie on the channel's side, and messages on the data's."""
@@ -104,7 +111,10 @@ class Layout:
             yield chunk[left:]
             left = max(0, left - len(chunk))
         if left:
-            raise RshwError(f"--skip {self.skip} is past the end of {source.name}, which has {self.skip - left} bytes")
+            size = f"{source.consumed} bytes"
+            if source.consumed != self.skip - left:
+                size += f"; --skip counts the bytes of the blocks, and it holds {self.skip - left} of those"
+            raise RshwError(f"--skip {self.skip} is past the end of {source.name}, which has {size}")
 
     def messages(self, source: Source, *, pad: bool = False) -> Iterator[Symbols | Skipped]:
         width, variable = self.symbol.itemsize, self.link.variable_length
@@ -132,6 +142,8 @@ class Layout:
             pieces: Pieces = ((where, self.medium.ordered(data)) for where, data in lines)
         else:
             pieces = _cut(self.stream(source, log), full, self.skip)
+            if not self.medium.is_plain:
+                pieces = _at_least_one(pieces, self.skip)
         shortest = (link.check_length + 1) * width if link.variable_length else full
         return self._whole(source, pieces, shortest, full, "block")
 

@@ -9,10 +9,19 @@ from typing import NamedTuple
 
 from rshw.errors import RshwError
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
-from rshw.files.disguises import disguise, is_gzip, soft_kind
+from rshw.files.disguises import archive_kind, disguise, is_gzip, soft_kind
 from rshw.files.shifts import Shift
 from rshw.files.transcode import SAMPLE_BLOCKS, Job
-from rshw.files.trials import alternatives, channel_bytes, markers_in, skips, source_of, trial, unevenness
+from rshw.files.trials import (
+    alternatives,
+    begins_with_block,
+    channel_bytes,
+    markers_in,
+    skips,
+    source_of,
+    trial,
+    unevenness,
+)
 from rshw.model.bulk import randomized
 from rshw.model.code import CCSDS_POLY
 from rshw.model.link import RANDOMIZER_NAMES, Symbols
@@ -43,6 +52,12 @@ def _with_marker(layout: Layout, head: bytes) -> Layout | None:
     return _better(layout, head, (replace(layout, marker=marker) for marker in markers))
 
 
+def _archive(layout: Layout, head: bytes) -> str | None:
+    """The kind of archive that the input is. An encoded archive begins with the same signature, but does not count."""
+    kind = archive_kind(head)
+    return kind if kind and not begins_with_block(layout, head) else None
+
+
 def _other_order(layout: Layout) -> tuple[Layout, str]:
     return replace(layout, little=not layout.little), f"--byte-order {'big' if layout.little else 'little'}"
 
@@ -61,9 +76,11 @@ def cure(layout: Layout, head: bytes, *, encoding: bool = False) -> str:
         if encoding or trial(swapped, head).quality[0]:
             return f"; it does {'read' if encoding else 'decode'} with {option}"
         return "; with the two bytes of each symbol swapped all are in range, but the first blocks do not decode"
+    if not encoding and (archive := _archive(layout, head)):
+        return f"; it looks like {archive}"
     if not encoding and (marked := _with_marker(layout, head)):
         return f"; it has its sync markers left in, and decodes with --asm {marked.marker.hex().upper()}"
-    kind = None if encoding or layout.hex else disguise(layout.link.code, head)
+    kind = disguise(layout.link.code, head, layout.marker) if layout.format == "bin" and not encoding else None
     return f"; it looks like {kind}" if kind else ""
 
 
@@ -103,7 +120,8 @@ def _codings(layout: Layout, head: bytes) -> Iterator[tuple[Layout, str]]:
     formats = [layout.format]
     if not layout.hex:
         # Two levels may be signed or not. Of more, the smaller are the likelier.
-        seeming = ["bits"] if max(head) <= 1 else ["s8", "u8"] if len(set(head)) == 2 else [soft_kind(head) or "bin"]
+        likeliest = soft_kind(head, layout.marker) or "bin"
+        seeming = ["bits"] if max(head) <= 1 else ["s8", "u8"] if len(set(head)) == 2 else [likeliest]
         formats = list(dict.fromkeys([*seeming, *formats]))
     for form, convolutional, nrzm in product(formats, (False, True), (False, True)):
         options = f" --format {form}" * (form != layout.format)
@@ -131,8 +149,8 @@ def better_options(layout: Layout, head: bytes, views: Iterable[tuple[Layout, st
 def _failing(layout: Layout, head: bytes, name: str) -> Iterator[str]:
     suggestions = better_options(layout, head, _views(layout, head))
     suggestions = suggestions or better_options(layout, head, _codings(layout, head))
-    kind = disguise(layout.link.code, head) if layout.format == "bin" else None
-    if kind and (max(head) <= 1 or not suggestions or "--format" in suggestions[0]):
+    kind = disguise(layout.link.code, head, layout.marker) if layout.format == "bin" else archive_kind(head)
+    if kind and (is_gzip(head) or max(head) <= 1 or not suggestions or "--format" in suggestions[0]):
         yield f"{name} looks like {kind}"
     if suggestions:
         yield from (f"the first blocks do decode with: {options}" for options in suggestions)
@@ -167,22 +185,33 @@ def _other_randomizer(layout: Layout, head: bytes, decoded: Sequence[Symbols]) -
     return None
 
 
+def _misplaced(job: Job, failing: bool) -> Advice | None:
+    """The warning, if the blocks were cut from the input in the wrong places."""
+    layout, head, totals, shift = job.layout, job.source.head, job.report.totals, job.shifts.found
+    warning = None
+    if (totals["failed"] or totals["corrected"] or totals["lost"]) and (marked := _with_marker(layout, head)):
+        cause = "the capture has its sync markers left in, so the blocks are cut in the wrong places"
+        warning = Advice(f"warning: {cause}; it decodes with --asm {marked.marker.hex().upper()}", True)
+    elif shift or failing or totals["lost"]:
+        warning = _shifted(layout, head, shift)
+    # An archive holds what it could not compress as it is, behind a header. Some of those blocks may even decode.
+    found_blocks = not failing and (layout.marker or layout.skip or totals["lost"])
+    if (warning or found_blocks) and (archive := _archive(layout, head)):
+        return Advice(f"warning: {job.source.name} looks like {archive}", True)
+    return warning
+
+
 def advice(job: Job) -> Iterator[Advice]:
     """What to tell the user about a finished decoding job."""
-    layout, head, totals, shift = job.layout, job.source.head, job.report.totals, job.shifts.found
-    failing = totals["failed"] >= _SUSPICIOUS * job.report.words
+    layout, head = job.layout, job.source.head
+    failing = job.report.totals["failed"] >= _SUSPICIOUS * job.report.words
     if not (layout.marker or layout.nrzm) and any(
         lock.pairing and lock.pairing.negated for lock in job.report.first_locks
     ):
         yield Advice(
             "warning: one symbol of each pair is negated, and only --asm can tell which: the data may be inverted"
         )
-    if layout.marker and is_gzip(head) and not failing:  # what it could not compress still holds frames
-        yield Advice(f"warning: {job.source.name} looks like {disguise(layout.link.code, head)}", True)
-    elif (totals["failed"] or totals["corrected"] or totals["lost"]) and (marked := _with_marker(layout, head)):
-        cause = "the capture has its sync markers left in, so the blocks are cut in the wrong places"
-        yield Advice(f"warning: {cause}; it decodes with --asm {marked.marker.hex().upper()}", True)
-    elif (shift or failing or totals["lost"]) and (warning := _shifted(layout, head, shift)):
+    if warning := _misplaced(job, failing):
         yield warning
     elif failing:
         yield from map(Advice, _failing(layout, head, job.source.name))

@@ -16,8 +16,11 @@ SOFT_FORMATS: dict[str, tuple[np.dtype, float, tuple[int, int]]] = {
 }
 #: The gain is set afresh for each run of so many values.
 _GAIN_SPAN = 512
-#: A float counts for no more than so many times the upper quartile of its run.
+#: A float of more than so many times the upper quartile of its run is an impulse. It counts as that quartile.
 _OUTLIER = 8
+#: An infinity may be a certain symbol, or a demodulator's division by zero, whose sign means nothing. So it keeps its
+#: sign, but counts for only this share of the mean size of the numbers around it.
+_INFINITY = 0.25
 
 
 def as_soft(symbols: Bits, form: str) -> bytes:
@@ -37,15 +40,30 @@ def _runs(chunks: Iterable[bytes], size: int, span: int) -> Iterator[bytes]:
 
 
 def _centred(data: bytes, form: str) -> NDArray:
-    """What is not a number speaks for neither bit."""
+    """What is not a number speaks for neither bit. An infinity stays one."""
     kind, centre, _ = SOFT_FORMATS[form]
     values = np.frombuffer(data, kind)
-    return np.nan_to_num(values).astype(float) if kind.kind == "f" else values.astype(np.float32) - centre
+    if kind.kind == "f":
+        return np.where(np.isnan(values), np.float32(0), values).astype(float)
+    return values.astype(np.float32) - centre
 
 
 def sliced(chunks: Iterable[bytes], form: str) -> Iterator[Bits]:
     for data in _runs(chunks, SOFT_FORMATS[form][0].itemsize, 1):
         yield (_centred(data, form) > 0).astype(np.uint8)
+
+
+def _without_extremes(rows: NDArray) -> NDArray:
+    """Runs of floats, in which no impulse or infinity outweighs the ordinary values."""
+    sizes = np.abs(rows)
+    infinite = sizes >= np.finfo(np.float32).max  # the largest float often stands in for an infinity
+    sizes[infinite] = 0
+    quartile = np.quantile(sizes[:, ::4], 0.75, axis=1, keepdims=True)
+    sizes = np.where((quartile > 0) & (sizes > _OUTLIER * quartile), quartile, sizes)
+    if infinite.any():
+        mean = sizes.sum(axis=1, keepdims=True) / np.maximum(1, np.count_nonzero(sizes, axis=1, keepdims=True))
+        sizes = np.where(infinite, np.where(mean > 0, _INFINITY * mean, 1), sizes)
+    return np.copysign(sizes, rows)
 
 
 def levelled(chunks: Iterable[bytes], form: str) -> Iterator[NDArray]:
@@ -55,8 +73,7 @@ def levelled(chunks: Iterable[bytes], form: str) -> Iterator[NDArray]:
         if len(values):
             rows = values.reshape(-1, min(len(values), _GAIN_SPAN))
             if form == "f32":
-                limit = _OUTLIER * np.quantile(np.abs(rows[:, ::4]), 0.75, axis=1, keepdims=True)
-                rows = np.where(limit > 0, np.clip(rows, -limit, limit), rows)
+                rows = _without_extremes(rows)
             size = np.abs(rows).mean(axis=1, keepdims=True)
             values = (rows / np.where(size > 0, size, 1)).ravel()
         yield values

@@ -31,6 +31,8 @@ _WORKS = 0.4
 _FURTHEST = 128
 #: How many blocks a first, quick look takes one word from.
 _GLANCES = 8
+#: A block that is shifted by a header decodes too, but these first symbols of it are then changed.
+_SIGNATURE_SYMBOLS = 4
 
 
 def unevenness(blocks: Sequence[Symbols]) -> float:
@@ -69,6 +71,16 @@ def trial(layout: Layout, head: bytes) -> Trial:
         return Trial()
     changes = sum(count for count in counts if count > 0) / good
     return Trial((round(share, 1), -round(changes)), unevenness([result.data for result in results]))
+
+
+def begins_with_block(layout: Layout, head: bytes) -> bool:
+    """Whether the input's first bytes are the data of a block that decodes, and not a header in front of the blocks."""
+    with suppress(RshwError):
+        first = next(replace(layout, skip=0).blocks(source_of(head)), None)
+        if first is not None and not isinstance(first, Skipped):
+            ((data, counts),) = decode_blocks(layout.link, [first])
+            return -1 not in counts and head.startswith(layout.as_message(data[:_SIGNATURE_SYMBOLS]))
+    return False
 
 
 def channel_bytes(layout: Layout, head: bytes) -> bytes:

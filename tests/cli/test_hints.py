@@ -1,7 +1,11 @@
 """What `decode` says when the options do not fit the file."""
 
 import gzip
+import io
+import lzma
 import re
+import tarfile
+import zipfile
 
 import numpy as np
 import pytest
@@ -116,6 +120,62 @@ def test_nothing_is_named_in_noise_or_in_a_file_that_decodes(run, rng):
     assert "no other basis" in run("decode", b"plain text, with no code in it\n" * 300)[0].err
     ran, _ = run("decode", run("encode", gzip.compress(rng.bytes(900)), "--pad")[1])
     assert (ran.status, "gzip" in ran.err) == (0, False)
+
+
+def zipped(data):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo("pass.bin"), data)
+    return file.getvalue()
+
+
+def tarred(data):
+    with tarfile.open(fileobj=(file := io.BytesIO()), mode="w") as archive:
+        member = tarfile.TarInfo("pass.bin")
+        member.size = len(data)
+        archive.addfile(member, io.BytesIO(data))
+    return file.getvalue()
+
+
+ARCHIVES = {"gzip data": gzip.compress, "a zip archive": zipped, "a tar archive": tarred, "xz data": lzma.compress}
+
+
+@pytest.mark.parametrize(
+    ("kind", "blocks", "made_with", "read_with"),
+    [
+        *((kind, 4, [], []) for kind in ARCHIVES),
+        ("gzip data", 1, [], []),
+        ("gzip data", 4, [], ["--skip", 15]),
+        ("gzip data", 4, FRAMED, FRAMED[:4]),
+        ("a zip archive", 4, FRAMED, FRAMED),
+    ],
+)
+def test_an_archive_of_incompressible_blocks_is_no_shifted_capture(kind, blocks, made_with, read_with, run, rng):
+    coded = run("encode", rng.bytes(223 * blocks), *made_with)[1]
+    ran, _ = run("decode", ARCHIVES[kind](coded), *read_with)
+    assert (ran.status, f"looks like {kind}: unpack it first" in ran.err) == (1, True)
+    assert not re.search("shifted|decodes with", ran.err)
+
+
+def test_an_archive_that_was_encoded_is_not_taken_for_one(run, rng):
+    coded = run("encode", zipped(rng.bytes(2500)), "--pad")[1]
+    assert "looks like" not in run("decode", coded[:-9])[0].err
+    assert "from block 7 on" in run("decode", coded[:1400] + coded[1403:])[0].err
+
+
+@pytest.mark.parametrize("block", [lambda rng: rng.bytes(12), lambda rng: b"\x55\xaa" * 127], ids=["short", "idle"])
+@pytest.mark.parametrize(("late", "inverted"), [(0, 0), (0, 1), (8, 0)])
+def test_hard_bits_with_markers_are_not_taken_for_soft_symbols(block, late, inverted, run, rng):
+    frames = b"".join(bytes.fromhex("1ACFFC1D") + block(rng) for _ in range(200))
+    bits = np.unpackbits(np.frombuffer(frames[:3000], np.uint8))[late:] ^ inverted
+    ran, _ = run("decode", np.packbits(bits).tobytes(), "--code", "dvb")
+    assert (ran.status, "soft symbols" in ran.err) == (1, False)
+
+
+@pytest.mark.parametrize("extreme", [np.nan, np.inf])
+def test_floats_are_named_though_a_third_are_extreme(extreme, run, rng):
+    values = soft(rng.integers(0, 2, 900), 0.01)
+    values[::3] *= extreme
+    assert "32-bit floats" in run("decode", values.astype("<f4").tobytes())[0].err
 
 
 def test_the_other_byte_order_is_named(run):

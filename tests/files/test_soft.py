@@ -1,0 +1,88 @@
+"""Soft symbols: tiny files, the count of `--skip`, and floats that are extreme."""
+
+import numpy as np
+import pytest
+
+from rshw.files.disguises import soft_kind
+from rshw.files.soft import SOFT_FORMATS, as_soft
+
+CODE = ["--n", 40, "--k", 24]
+CODED = [*CODE, "--asm", "1ACFFC1D", "--randomizer", "short", "--convolutional"]
+LARGEST = np.finfo(np.float32).max
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+@pytest.fixture
+def run(rshw, tmp_path):
+    def run(command, data, *args):
+        (tmp_path / "in").write_bytes(data)
+        ran = rshw(command, tmp_path / "in", "-o", tmp_path / "out", *args)
+        return ran, (tmp_path / "out").read_bytes() if ran.status < 2 else b""
+
+    return run
+
+
+@pytest.mark.parametrize("options", [CODE, [*CODE, "--convolutional"], CODED], ids=["bare", "coded", "framed"])
+@pytest.mark.parametrize("form", ["bin", *SOFT_FORMATS])
+def test_a_tiny_file_is_reported_with_no_warning_from_numpy(form, options, run):
+    for size in 1, 3, 5:
+        ran, out = run("decode", b"\x41\xc0\x80\x7f\xff"[:size], "--format", form, *options)
+        assert (ran.status, out) == (1, b"")
+        assert "cut short" in ran.err or "no marker" in ran.err
+
+
+def test_no_length_or_content_upsets_the_guess_of_the_format(rng):
+    signalling_nan = bytes.fromhex("0100807f")
+    for size in range(1, 80):
+        for pattern in b"\0", b"\xff", signalling_nan, np.float32(np.inf).tobytes():
+            assert soft_kind((pattern * size)[:size]) != "f32"
+    for form in SOFT_FORMATS:
+        if form != "u8":  # its 0 and 255 are also the signed 0 and -1
+            assert soft_kind(as_soft(rng.integers(0, 2, 500), form)) == form
+
+
+@pytest.mark.parametrize(
+    ("options", "size"),
+    [
+        (["--format", "s8"], 320),
+        (["--format", "u8", "--convolutional"], 640),
+        (["--format", "f32"], 1280),
+        (["--format", "bits"], 320),
+        (["--convolutional"], 80),
+    ],
+)
+def test_a_skip_past_the_end_gives_both_sizes(options, size, run, rng):
+    coded = run("encode", rng.bytes(24), *CODE, *options)[1]
+    ran, _ = run("decode", coded, *CODE, *options, "--skip", 41)
+    assert (ran.status, len(coded)) == (2, size)
+    assert ran.err.endswith(f"has {size} bytes; --skip counts the bytes of the blocks, and it holds 40 of those\n")
+
+
+#: Values that replace some of the symbols, given those as ±1, and the shares of them that must do no harm.
+EXTREMES = {
+    "NaN": (lambda sent, rng: np.nan, [0.02, 0.2]),
+    "+inf": (lambda sent, rng: np.inf, [0.02, 0.2]),
+    "-inf": (lambda sent, rng: -np.inf, [0.02, 0.2]),
+    "a mixture": (lambda sent, rng: rng.choice([np.nan, np.inf, -np.inf, LARGEST], len(sent)), [0.02, 0.2]),
+    "inf of the right sign": (lambda sent, rng: sent * np.inf, [0.02, 0.3, 0.8, 1]),
+    "impulses": (lambda sent, rng: rng.normal(0, 1e6, len(sent)), [0.02]),
+}
+
+
+@pytest.mark.parametrize("kind", EXTREMES)
+@pytest.mark.parametrize("engine_options", [[], ["--receiver"]], ids=["file", "receiver"])
+def test_extreme_floats_do_not_outweigh_the_others(kind, engine_options, run, rng):
+    data, (extreme, shares) = rng.bytes(24 * 8), EXTREMES[kind]
+    sent = np.frombuffer(run("encode", data + bytes(24), *CODED, "--format", "f32")[1], "<f4")
+    for share in shares:
+        values, chosen = 1e-3 * rng.normal(sent, 0.3), rng.random(len(sent)) < share
+        values[chosen] = extreme(sent[chosen], rng)
+        _, out = run("decode", values.astype("<f4").tobytes(), *CODED, "--format", "f32", *engine_options)
+        assert out[: len(data)] == data, share
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_a_file_of_nothing_but_extreme_floats_has_no_frame(value, run):
+    ran, out = run("decode", np.full(3000, value, "<f4").tobytes(), *CODED, "--format", "f32")
+    assert (ran.status, out, "no marker" in ran.err) == (1, b"", True)
