@@ -31,6 +31,11 @@ def alignment(core: Core) -> Record:
     )
 
 
+def packed_alignment(core: Core) -> tuple[int, str]:
+    """`alignment` as one field, for the stages that only pass it on."""
+    return alignment(core).size, "with the block's last beat: the false-lock check's result, for the slip detector"
+
+
 def each_lane(lanes: int, text: str) -> str:
     return f"for each lane: {text}" if lanes > 1 else text
 
@@ -69,7 +74,7 @@ def symbols(core: Core, **more: Any) -> stream.Signature:
 
 def decoder_input(core: Core, **more: Any) -> stream.Signature:
     erased = (core.lanes * core.erasures, each_lane(core.lanes, "the symbol is erased"))
-    return symbols(core, erased=erased, alignment=alignment(core), **more)
+    return symbols(core, erased=erased, alignment=packed_alignment(core), **more)
 
 
 def bit_counts(core: Core) -> dict[str, tuple[int, str]]:

@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.plan import Plan
 from rshw.hdl.parts.notes import Ports, Record
 from rshw.hdl.runtime.settings import choice_note
-from rshw.hdl.streams import alignment, bit_counts, each_lane, label
+from rshw.hdl.streams import bit_counts, each_lane, label, packed_alignment
 
 #: The most syndrome or Chien cells in one module, which keeps its text short.
 CELLS_A_MODULE = 10
@@ -32,7 +32,7 @@ def tag(plan: Plan) -> Record:
         slot=(range(plan.slots), "where the word's block is in the buffer"),
         word=(range(plan.core.link.interleave), "the word's interleave index"),
         bad=(1, "the word fails, whatever its symbols say"),
-        alignment=alignment(core),
+        alignment=packed_alignment(core),
         last_beat=(range(plan.word_beats * variable), "the index of the word's last beat"),
         last_keep=(plan.width * (variable and plan.width > 1), "the lanes of that beat that hold symbols"),
         depth=(core.formats.widths.interleave * deep, "the codewords in the word's block"),

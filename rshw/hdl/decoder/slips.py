@@ -9,6 +9,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
+from rshw.hdl import streams
 from rshw.hdl.decoder import ports
 from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.logic import at_least, either, masked
@@ -43,8 +44,8 @@ class SlipDetector(Part):
             "veto": (Out(1), "three cycles after a block's last status: all its codewords fail"),
             "veto_slot": (Out(range(plan.slots)), "that block's slot"),
         }, edge=self._edge, runs=runs)  # fmt: skip
-        if len(self.i.payload.tag.alignment.correction_limit):
-            self.about += " So does a codeword whose corrections reach the block's correction_limit."
+        if streams.alignment(plan.core)["correction_limit"].width:
+            self.about += " So does a codeword whose corrections reach the block's alignment_correction_limit."
 
     def _places(self, m: Module) -> Value:
         """A flag for each of the block's first symbols, below one for each of its last: this is that symbol."""
@@ -65,7 +66,8 @@ class SlipDetector(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        i, edge, alignment = self.i.payload, self._edge, self.i.payload.tag.alignment
+        i, edge = self.i.payload, self._edge
+        alignment = named(m, streams.alignment(self._plan.core)(i.tag.alignment), "alignment", "")
         few = few_corrections(self._plan.core.code)
         ending = i.last & Shape(self._plan, i.tag).closing
         ended = delayed(m, ending, 2, "ending", "the block's last codeword has its status", reset=True)

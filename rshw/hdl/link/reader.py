@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, EnableInserter, Module, Mux
+from amaranth.hdl import Cat, EnableInserter, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import RAM_DELAY
@@ -21,8 +21,8 @@ from rshw.hdl.link.repetition import RepetitionDetector
 from rshw.hdl.link.stepped import NEWS, gather_news
 from rshw.hdl.link.tracker import frame_of
 from rshw.hdl.parts.logic import choose
-from rshw.hdl.parts.notes import Part, Record, register
-from rshw.hdl.parts.pipeline import delayed, held, registered, relayed, taps
+from rshw.hdl.parts.notes import Part, Record, named, register
+from rshw.hdl.parts.pipeline import carried, delayed, held, registered, relayed
 from rshw.hdl.parts.ram import Ram
 
 
@@ -115,6 +115,30 @@ class Aligner(Part):
         return m
 
 
+class FrameDelay(Part):
+    """Delays a frame's markers and settings by {delay} cycles. They change only with `opening`, so a register that is
+    loaded once for each frame does the work of many."""
+
+    title = "frame_facts_delay"
+
+    def __init__(self, plan: ReceiverPlan, delay: int) -> None:
+        self._core, self._delay = plan.core, delay
+        facts = Record(markers=markers_record(plan), cfg=streams.settings(plan.core))
+        super().__init__({
+            "opening": (In(1), "a frame begins"),
+            "given": (In(facts), ""),
+            "late": (Out(facts), ""),
+        }, delay=delay)  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        core = self._core
+        shortest_block = min(core.formats.checks) + 1 if core.runtime else core.link.block_length
+        fields = named(m, self.given.as_value()[:], "fields", "all the fields, the first lowest")
+        m.d.comb += self.late.eq(relayed(m, fields, self.opening, self._delay, shortest_block + 1, "frame"))
+        return m
+
+
 class Examiner(Part):
     """Passes a block on to the decoder, and with its last symbol the result of the false-lock check.
 
@@ -138,55 +162,58 @@ class Examiner(Part):
             "beat": (Out(streams.of_core(core.inner)[0].members["payload"].shape), ""),
         }, aligner=ALIGNER_DELAY, ram=RAM_DELAY, delay=READER_DELAY)  # fmt: skip
 
-    def _frame_facts(self, m: Module) -> Any:
-        """The markers and the settings of the frame whose symbols are `MARKERS_DELAY` cycles past the aligner."""
-        core, cycles = self._plan.core, ALIGNER_DELAY + MARKERS_DELAY
-        facts = Record(markers=self.markers.shape(), cfg=self.cfg.shape())(Cat(self.markers, self.cfg))
-        shortest_block = min(core.formats.checks) + 1 if core.runtime else core.link.block_length
-        return relayed(m, facts, self.opening, cycles, shortest_block + 1, "frame")
+    def _pass_on(self, m: Module, symbol_before: Value) -> None:
+        """Delay the symbols and their flags until the check has its result."""
+        pending = register(READER_DELAY, "pending", "in_block, for each of the last cycles, the newest lowest", reset=0)
+        m.d.sync += pending.eq(Cat(self.in_block, pending))
+        m.d.comb += [
+            self.valid.eq(pending[-1]),
+            self.beat.last.eq(carried(m, {"closing": self.closing}, READER_DELAY, "last_delay").closing),
+            self.beat.data.eq(carried(m, {"symbol": symbol_before}, CHECK_DELAY - 1, "symbol_pipeline").symbol),
+        ]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, beat, facts = self._plan, self._plan.core, self.beat, self._frame_facts(m)
-        opening = delayed(m, self.opening, ALIGNER_DELAY, "opening")
-        symbols = taps(m, self.symbol, CHECK_DELAY, "symbol")
+        plan, core = self._plan, self._plan.core
+        aligned = carried(m, {"opening": self.opening, "sample": self.in_first_word}, ALIGNER_DELAY, "flag_delay")
+        symbol_before = registered(m, self.symbol, "symbol_before", "the byte of the frame before `symbol`")
+        self._pass_on(m, symbol_before)
+        m.submodules.facts = facts_delay = FrameDelay(plan, ALIGNER_DELAY + MARKERS_DELAY)
         m.submodules.repetition = repetition = RepetitionDetector(core)
         m.submodules.ends = ends = BlockEnds(plan)
         m.submodules.false_lock = false_lock = FalseLockCheck(plan)
+        facts = facts_delay.late
+        wrap_error = Mux(false_lock.has_trailing, ends.wrap_error, 0)
+        alignment = [false_lock.check, registered(m, wrap_error, "wrap_error", "for the block on offer")]
         m.d.comb += [
-            repetition.restart.eq(opening),
-            repetition.sample.eq(delayed(m, self.in_first_word, ALIGNER_DELAY, "in_first_word")),
+            facts_delay.opening.eq(self.opening),
+            facts_delay.given.eq(Cat(self.markers, self.cfg)),
+            repetition.restart.eq(aligned.opening),
+            repetition.sample.eq(aligned.sample),
             repetition.symbol.eq(self.symbol),
             repetition.cfg.eq(facts.cfg),
-            ends.opening.eq(opening),
+            ends.opening.eq(aligned.opening),
             ends.symbol.eq(self.symbol),
-            ends.symbol_before.eq(symbols[1]),
+            ends.symbol_before.eq(symbol_before),
             false_lock.markers.eq(facts.markers),
             false_lock.periodic.eq(repetition.periodic),
             false_lock.exact.eq(repetition.exact),
             false_lock.first_wraps.eq(ends.first_wraps),
             false_lock.second_wraps.eq(ends.second_wraps),
             false_lock.phase_slip.eq(ends.phase_slip),
-            self.valid.eq(delayed(m, self.in_block, READER_DELAY, "in_block", reset=True)),
-            beat.last.eq(delayed(m, self.closing, READER_DELAY, "closing")),
-            beat.data.eq(symbols[-1]),
-            beat.alignment.check.eq(false_lock.check),
         ]
-        wrap_error = Mux(false_lock.has_trailing, ends.wrap_error, 0)
-        m.d.comb += beat.alignment.wrap_error.eq(registered(m, wrap_error, "wrap_error", "for the block on offer"))
-        if len(beat.alignment.correction_limit):
+        if streams.alignment(core.inner)["correction_limit"].width:
             m.submodules.significance = significance = CorrectionLimit(plan)
-            m.d.comb += [
-                significance.markers.eq(facts.markers),
-                significance.cfg.eq(facts.cfg),
-                beat.alignment.correction_limit.eq(significance.limit),
-            ]
+            m.d.comb += [significance.markers.eq(facts.markers), significance.cfg.eq(facts.cfg)]
+            alignment.append(significance.limit)
+        m.d.comb += self.beat.alignment.eq(Cat(alignment))
         if core.runtime:
             m.d.comb += false_lock.randomized.eq(facts.cfg.randomizer.any())
-            m.d.comb += beat.cfg.eq(delayed(m, facts.cfg, 1, "cfg"))
+            m.d.comb += self.beat.cfg.eq(registered(m, facts.cfg.as_value()[:], "settings", "of the block on offer"))
         if core.flight:
             damaged = register(1, "damaged", "a byte of the frame so far had a double upset")
-            m.d.sync += damaged.eq(damaged & ~opening | delayed(m, self.lost, ALIGNER_DELAY - RAM_DELAY, "lost"))
+            lost = delayed(m, self.lost, ALIGNER_DELAY - RAM_DELAY, "lost")
+            m.d.sync += damaged.eq(damaged & ~aligned.opening | lost)
             m.d.comb += false_lock.damaged.eq(delayed(m, damaged, CHECK_DELAY - 2, "damaged"))
         return m
 
