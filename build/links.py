@@ -56,7 +56,9 @@ def _recording(frames: int, ebn0_db: float) -> tuple[list[Symbols], np.ndarray]:
 
 
 def _run(folder: str, *flags: str) -> bytes:
-    ran = subprocess.run([sys.executable, "-m", "rshw", *_DECODE, *flags], cwd=folder, capture_output=True, text=True)
+    ran = subprocess.run(
+        [sys.executable, "-m", "rshw", *_DECODE, *flags], cwd=folder, capture_output=True, encoding="utf-8"
+    )
     if ran.returncode > 1:
         raise SystemExit(ran.stderr)
     return Path(folder, "out").read_bytes()

@@ -55,7 +55,7 @@ DAMAGED_STREAMS = 1000
 
 
 def sources(pattern: str) -> list[str]:
-    return [path.read_text() for path in sorted(_PACKAGE.glob(pattern))]
+    return [path.read_text(encoding="utf-8") for path in sorted(_PACKAGE.glob(pattern))]
 
 
 def kept(what: str, options: dict[str, Any] | None, work: Callable[[], Any], *inputs: object) -> Any:
@@ -67,8 +67,8 @@ def kept(what: str, options: dict[str, Any] | None, work: Callable[[], Any], *in
         print("measuring", what, options or "", file=sys.stderr, flush=True)
         result = work()
         OUT.mkdir(exist_ok=True)
-        path.write_text(json.dumps(result))
-    return json.loads(path.read_text())
+        path.write_text(json.dumps(result), encoding="utf-8")
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def placed(row: Row, seed: int) -> dict[str, Any]:
@@ -155,7 +155,7 @@ def icarus_speed(options: dict[str, Any]) -> float:
     with tempfile.TemporaryDirectory() as folder:
         write_files(Path(folder), package(core_from(options)))
         subprocess.run(["iverilog", "-o", "bench", "rs_decoder.v", "rs_decoder_tb.v"], cwd=folder, check=True)
-        run = partial(subprocess.check_output, ["vvp", "-n", "bench"], cwd=folder, text=True)
+        run = partial(subprocess.check_output, ["vvp", "-n", "bench"], cwd=folder, encoding="utf-8")
         return int(run().split()[1]) / min(timeit.repeat(run, number=1, repeat=3))
 
 

@@ -27,7 +27,7 @@ def imports():
     }
 
     def imported(path):
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.ImportFrom):
                 yield from (
                     full if (full := f"{node.module}.{name.name}") in paths else node.module for name in node.names
@@ -57,6 +57,26 @@ def test_the_writer_knows_nothing_of_reed_solomon():
     used = {used for module, others in imports().items() if module.startswith("rshw.writer") for used in others}
     outside = {name for name in used if not name.startswith("rshw.writer")}
     assert outside == {"rshw.errors", "rshw.model.numbers", "rshw.core.names", "rshw.hdl.parts.notes"}
+
+
+def test_text_is_read_and_written_in_a_stated_encoding():
+    """The default is the locale's, and on Windows that is not UTF-8."""
+
+    def lacks_encoding(call):
+        name, keywords = getattr(call.func, "attr", getattr(call.func, "id", "")), {each.arg for each in call.keywords}
+        modes = [each.value for each in call.args if isinstance(each, ast.Constant) and isinstance(each.value, str)]
+        opens_text = name == "open" and ast.unparse(call.func) not in ("os.open", "Image.open")
+        opens_text &= not any("b" in mode for mode in modes)
+        return (name in ("read_text", "write_text") or opens_text or "text" in keywords) and "encoding" not in keywords
+
+    calls = [
+        (f"{path.relative_to(ROOT)}:{node.lineno}", node)
+        for path in [*ROOT.glob("rshw/**/*.py"), *ROOT.glob("build/*.py")]
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Call)
+    ]
+    assert lacks_encoding(ast.parse("path.read_text()").body[0].value)
+    assert [place for place, call in calls if lacks_encoding(call)] == []
 
 
 def test_the_model_needs_no_amaranth():

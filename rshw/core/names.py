@@ -45,7 +45,7 @@ use variable vmode vprop vunit wait when while with xnor xor
 VHDL_TAKEN = [
     *VHDL_KEYWORDS,
     *"""ieee std work std_logic_1164 numeric_std std_logic std_logic_vector unsigned signed resize to_integer to_01
-    rising_edge boolean integer natural positive string true false choose to_logic""".split(),
+    rising_edge boolean integer natural positive string true false""".split(),
 ]
 
 

@@ -88,7 +88,7 @@ def build_bitstream(
         plan.extract(folder)
         tools.run("yosys", synthesize[1:], folder)
         netlist = folder / route[route.index("--json") + 1]
-        netlist.write_text(json.dumps(for_placing(netlist, family, outreg=outreg)))
+        netlist.write_text(json.dumps(for_placing(netlist, family, outreg=outreg)), encoding="utf-8")
         options = [option for option in route[1:] if option not in ("--quiet", "--log", f"{_TOP}.tim")]
         placed = place_and_route(tools, family, [*options, "--seed", str(seed)], folder, board)
         earlier = _names_in(folder)

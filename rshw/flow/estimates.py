@@ -31,7 +31,9 @@ TARGETS = {
 
 
 def mapped_cells(verilog: str, top: str, synth: str) -> dict[str, Any]:
-    return json.loads(mapped({"core.v": verilog}, synth, top, Tools()).read_text())["modules"][top]["cells"]
+    return json.loads(mapped({"core.v": verilog}, synth, top, Tools()).read_text(encoding="utf-8"))["modules"][top][
+        "cells"
+    ]
 
 
 def counted(cells: Mapping[str, Any], target: Target) -> dict[str, int]:

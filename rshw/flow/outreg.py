@@ -93,7 +93,7 @@ def _convert(source: str, target: str) -> None:
 
 def main(args: list[str]) -> int:
     if len(args) != 2:
-        print(__doc__, file=sys.stderr)
+        print(__doc__ or "usage: THIS_FILE plain.json absorbed.json", file=sys.stderr)
         return 2
     try:
         _convert(*args)

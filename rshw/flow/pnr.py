@@ -34,7 +34,7 @@ def place_and_route(tools: Tools, family: Family, args: Sequence[str], folder: P
         if re.search(r"Unable to (find legal placement|place cell)|Failed to expand region", error.log):
             raise RshwError(f"the design does not fit {target}: {error}") from None
         raise
-    report = json.loads((folder / "report.json").read_text())
+    report = json.loads((folder / "report.json").read_text(encoding="utf-8"))
     used = {kind: entry["used"] for kind, entry in report["utilization"].items()}
     clocks = report["fmax"].values()
     return Placed(

@@ -48,7 +48,7 @@ def check_room(folder: Path) -> None:
 
 def read_whole(path: Path, ending: str) -> str:
     """A tool's output, which must have its `ending`. Room that was freed since would hide from `check_room`."""
-    text = path.read_text()
+    text = path.read_text(encoding="utf-8")
     if not text.endswith(ending):
         raise RshwError(f"cannot write into {path.parents[1]}: {path.name} was cut short, as on a full disk")
     return text

@@ -75,7 +75,7 @@ def mapped(sources: Mapping[str, str], synth: str, top: str, tools: Tools) -> Pa
 
     def make(folder: Path) -> None:
         for name, text in sources.items():
-            (folder / name).write_text(text)
+            (folder / name).write_text(text, encoding="utf-8")
         tools.yosys(commands, folder)
         read_whole(folder / "netlist.json", "\n}\n")
 
@@ -89,7 +89,7 @@ def synthesize(core: Core, family: Family, tools: Tools) -> Path:
 
 def for_placing(netlist: Path, family: Family, *, outreg: bool = True) -> dict[str, Any]:
     """Yosys's netlist. On an ECP5, with `outreg`, the register behind each block RAM is moved into it."""
-    parsed = json.loads(netlist.read_text())
+    parsed = json.loads(netlist.read_text(encoding="utf-8"))
     if outreg and family is ECP5:
         absorb(parsed)
     return parsed
@@ -110,7 +110,7 @@ def flip_flops(netlist: dict[str, Any], family: Family) -> int:
 def place(netlist: dict[str, Any], device: str, seed: int, tools: Tools, log: Path | None = None) -> Placed:
     chip = DEVICES[device]
     with scratch_folder() as folder:
-        (folder / "netlist.json").write_text(json.dumps(netlist))
+        (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
         args = [*chip.options, "--json", "netlist.json", "--seed", str(seed), "--freq", str(_TARGET_MHZ)]
         placed = place_and_route(tools, chip.family, args, folder, device)
         if log:

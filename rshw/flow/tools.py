@@ -45,7 +45,7 @@ def run_program(name: str, command: Sequence[str], folder: Path, env: Mapping[st
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        text=True,
+        encoding="utf-8",
         errors="replace",
     )
     check_room(folder)
@@ -78,7 +78,9 @@ class Tools:
             timer.start()
         try:
             with FileLock(cache_folder("tools") / f"{name}.lock"):
-                return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+                return subprocess.run(
+                    command, stdin=subprocess.DEVNULL, capture_output=True, encoding="utf-8", errors="replace"
+                )
         finally:
             timer.cancel()
 
@@ -95,7 +97,7 @@ class Tools:
         return run_program(name, [*self.command(name), *args], folder)
 
     def yosys(self, commands: Sequence[str], folder: Path) -> str:
-        (folder / "commands.ys").write_text("\n".join(commands) + "\n")
+        (folder / "commands.ys").write_text("\n".join(commands) + "\n", encoding="utf-8")
         return self.run("yosys", ["-q", "-s", "commands.ys"], folder)
 
 
