@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from rshw.checks.coverage.branches import branches_of
-from rshw.checks.review import plan, static
+from rshw.checks.review import campaigns, plan, static
 from rshw.checks.review.findings import Subject
 from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, PASS, run_step, steps_of
 from rshw.core.claims import claims
@@ -164,6 +164,16 @@ def test_a_fault_in_the_vhdl_is_found(key):
 def test_what_is_not_claimed_is_only_measured():
     found = results(PLAIN, keys=["all_reset", "stuck_luts"])
     assert [(each.verdict, each.finding.holds) for each in found.values()] == [(MEASURED, False)] * 2
+
+
+@pytest.mark.slow
+def test_a_costly_campaign_takes_a_sample_unless_every_lut_is_claimed(monkeypatch):
+    monkeypatch.setattr(campaigns, "_MOST_WORK", 0)
+    monkeypatch.setattr(campaigns, "_SMALLEST_SAMPLE", 20)
+    sampled, whole = (results(options, keys=["transients"])["transients"].finding for options in (FLIGHT, TRIPLE))
+    assert "of 20 in the netlist" in sampled.summary
+    assert sampled.details[0].startswith("Each of 20 random LUTs")
+    assert f"of {whole.facts['netlist']['luts']} in the netlist" in whole.summary
 
 
 @pytest.mark.slow

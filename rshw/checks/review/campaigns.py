@@ -9,10 +9,14 @@ from rshw.checks.faults.results import Campaign
 from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.checks.review.findings import Finding, Subject
+from rshw.core.timing import cycles_per_block
 from rshw.flow.package.markdown import table
 from rshw.simulators.coverage import Tally
 
 _UPSETS, _DOUBLE_UPSETS = 10_000, 2_000
+#: A campaign on the netlist takes time in proportion to its faults, the LUTs and the cycles of a block. Where their
+#: product would be larger than this, a sample may do. A sample has at least `_SMALLEST_SAMPLE` faults.
+_MOST_WORK, _SMALLEST_SAMPLE = 10**11, 2_550
 
 
 def _finding(holds: bool, campaigns: Mapping[str, Campaign], method: str) -> Finding:
@@ -46,15 +50,25 @@ class Campaigns:
         core, seed, verilog = self._subject.core, self._subject.seed, self._subject.verilog
         return run_campaign(core, upsets, seed, double=double, exported=verilog, tally=self._tally)
 
-    def _on_netlist(self, kind: str) -> Campaign:
-        return run_mapped_campaign(self._subject.core, kind, None, self._subject.seed, gates=self._gates)
+    def _sample(self, places: int) -> int | None:
+        """The faults that a campaign on the netlist can afford, or None if it can afford one in each of `places`."""
+        each = len(self._gates.lut_stages) * cycles_per_block(self._subject.core)
+        afforded = max(_SMALLEST_SAMPLE, _MOST_WORK // each)
+        return afforded if afforded < places else None
+
+    def _on_netlist(self, kind: str, faults: int | None) -> Campaign:
+        return run_mapped_campaign(self._subject.core, kind, faults, self._subject.seed, gates=self._gates)
 
     def upsets(self) -> list[Finding]:
-        core, verilog, netlist = self._subject.core, self._on_verilog(_UPSETS), self._on_netlist("upset")
+        core, verilog = self._subject.core, self._on_verilog(_UPSETS)
+        sample = self._sample(len(self._gates.flop_stages))
+        netlist = self._on_netlist("upset", sample)
         harm = [*(key for key in verilog.counts if key[2] != "masked"), *netlist.effects]
         claimed = [key for key in harm if (core.has_copies or key[1] == "RAM")]
         holds = not any(core.triple_logic or effect != "out_of_step" for _, _, effect in claimed)
-        method = "Each upset flips one bit. Every flip-flop is hit at least once. The netlist is Yosys's for an ECP5."
+        where = " in the Verilog, and a random sample in the netlist" if sample else ""
+        method = f"Each upset flips one bit. Every flip-flop is hit at least once{where}. "
+        method += "The netlist is Yosys's for an ECP5."
         return [_finding(holds, {"Verilog": verilog, "netlist": netlist}, method)]
 
     def double_upsets(self) -> list[Finding]:
@@ -63,8 +77,11 @@ class Campaigns:
         return [_finding(not campaign.harmful(self._subject.core), {"Verilog": campaign}, method)]
 
     def _in_luts(self, kind: str, what: str) -> list[Finding]:
-        campaign = self._on_netlist(kind)
-        method = f"Each LUT of Yosys's netlist for an ECP5 is {what}, once. The stage `ports` is the LUTs that drive "
+        # With triple logic the datasheet makes a claim about every LUT. Otherwise the rates are only measured.
+        sample = None if self._subject.core.triple_logic else self._sample(len(self._gates.lut_stages))
+        campaign = self._on_netlist(kind, sample)
+        which = f"Each of {sample} random LUTs" if sample else "Each LUT"
+        method = f"{which} of Yosys's netlist for an ECP5 is {what}, once. The stage `ports` is the LUTs that drive "
         method += "the outputs, such as the last voters."
         finding = _finding(not campaign.escaped, {"netlist": campaign}, method)
         if not self._subject.core.triple_logic:

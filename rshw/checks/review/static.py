@@ -1,5 +1,6 @@
 """The checks that simulate nothing."""
 
+import json
 import re
 import shutil
 from collections.abc import Callable
@@ -18,11 +19,15 @@ from rshw.flow.estimates import TARGETS, counted, mapped_cells
 from rshw.flow.export import elaborated
 from rshw.flow.package.markdown import table
 from rshw.flow.room import scratch_folder
-from rshw.flow.tools import ToolError, run_program
+from rshw.flow.synth import mapped
+from rshw.flow.tools import ToolError, Tools, run_program
 from rshw.hdl.parts.triple import COPIES
 from rshw.output import write_files
+from rshw.simulators.bench import bench_verilog
 from rshw.simulators.verilator import find_verilator
 
+#: The top module of `bench_verilog`, which only wires the core's ports to its own.
+_BENCH = "rshw_bench"
 _VERILATOR_LINT = ("--lint-only", "-Wall", "--default-language", "1364-2005")
 _GHDL_LINT = ("-Wunused", "-Wothers", "-Wparenthesis", "-Werror")
 _VHDL_STANDARDS = ("93", "08")
@@ -118,13 +123,19 @@ class Structure:
 
 
 class Mappings:
-    """The bare core, as Yosys maps it for other families."""
+    """The core, as Yosys maps it for several families."""
 
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
 
     def _cells(self, synth: str) -> dict:
         return mapped_cells(self._subject.verilog.text, self._subject.core.name, synth)
+
+    def _ecp5_cells(self) -> dict:
+        """Those of the netlist that the fault campaigns use. It is cached, so the core is synthesized only once."""
+        sources = {"core.v": self._subject.verilog.text, "bench.sv": bench_verilog(self._subject.core, {})}
+        netlist = json.loads(mapped(sources, ECP5.synth, _BENCH, Tools()).read_text(encoding="utf-8"))
+        return netlist["modules"][_BENCH]["cells"]
 
     def estimates(self) -> list[Finding]:
         counts = {family: counted(self._cells(target.synth), target) for family, target in TARGETS.items()}
@@ -141,7 +152,7 @@ class Mappings:
         families |= {family: (target.synth, target.cells["flip-flops"]) for family, target in TARGETS.items()}
         counts, shared = {}, {}
         for family, (synth, flip_flop) in families.items():
-            cells = self._cells(synth)
+            cells = self._ecp5_cells() if family == "ECP5" else self._cells(synth)
             counts[family], shared[family] = copies_in(cells, flip_flop), shared_mapped_resets(cells, flip_flop)
         state = self._subject.verilog.state
         pages = {variable.instance for variable in state if variable.depth}
