@@ -69,7 +69,7 @@ def test_the_bench_is_verilog_2005_with_no_warning(tmp_path):
         ("verilog", (r"(assign error_value = \w+);", r"\1 & 4'h6;"), "wrong output"),
         ("verilog", (r"(out_valid +<=) offered;", r"\1 0;"), "timed out"),
         ("vhdl", (r"(error_value <= \w+);", r'\1 and "0110";'), "wrong output"),
-        ("vhdl", (r"(out_valid +<=) offered;", r"\1 '0';"), "timed out"),
+        ("vhdl", (r"(out_valid\w* +<=) offered;", r"\1 '0';"), "timed out"),
     ],
 )
 def test_the_bench_fails_on_a_broken_core(language, fault, said, tmp_path):
