@@ -162,7 +162,9 @@ class Layout:
 
     def _frames(self, source: Source, erasures: bool, log: ChannelLog | None) -> Iterator[Symbols | Skipped]:
         chunks, symbols, first = until_stopped(self.stream(source, log)), self.link.block_length, 8 * self.skip
-        frames = Synchronizer(chunks, self.marker, self.link, self.symbol, paused=source.paused, erasures=erasures)
+        frames = Synchronizer(
+            chunks, self.marker, self.link, self.symbol, paused=source.paused, erasures=erasures, poll=source.poll
+        )
         end, inverted = 0, False
         for frame, block in frames:
             where = f"bit {first + frame.start}"

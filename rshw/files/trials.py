@@ -12,7 +12,7 @@ import numpy as np
 from rshw.errors import RshwError
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
 from rshw.files.markers.capture import Capture
-from rshw.files.markers.readings import convincing, weight
+from rshw.files.markers.readings import convincing
 from rshw.files.shifts import ShiftWatch
 from rshw.files.streams import HEAD_BYTES, Source
 from rshw.files.transcode import SAMPLE_BLOCKS
@@ -20,6 +20,7 @@ from rshw.model.bulk import decode_blocks
 from rshw.model.catalog import catalog
 from rshw.model.code import BASES, CCSDS_POLY, Code
 from rshw.model.coding.channel import MAX_MARKER_BYTES
+from rshw.model.coding.significance import decoding_significance
 from rshw.model.link import MAX_INTERLEAVE, RANDOMIZER_NAMES, Symbols
 from rshw.model.randomizer import sequence
 from rshw.model.vector import Integers
@@ -65,7 +66,7 @@ def trial(layout: Layout, head: bytes) -> Trial:
     if not layout.marker:
         results = ShiftWatch(link).checked(blocks, results)
     counts = [count for result in results for count in result.counts]
-    good = sum(weight(link.code, count) >= convincing(link.code) for count in counts)
+    good = sum(decoding_significance(link.code, count) >= convincing(link.code) for count in counts)
     share = good / max(1, len(counts) + max(0, lost - 1) * link.interleave)  # the head's own end cuts one block
     if share < _WORKS:
         return Trial()
@@ -132,7 +133,8 @@ def _glance(layouts: Sequence[Layout], data: bytes) -> Integers:
     fewest = np.full(len(layouts), code.checks + 1)
     if words:
         _, counts = words_of(code).decode(np.array(words, np.uint16) & np.uint16(code.field.order))
-        good = np.isin(counts, [count for count in range(code.t + 1) if weight(code, count) >= convincing(code)])
+        significant = [count for count in range(code.t + 1) if decoding_significance(code, count) >= convincing(code)]
+        good = np.isin(counts, significant)
         np.minimum.at(fewest, np.array(owners)[good], counts[good])
     return np.where(fewest > code.checks, -1, fewest)
 

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import pytest
 
 from rshw import catalog
+from rshw.files.streams import Source
 from rshw.files.transcode import Job
 
 MARKER = bytes.fromhex("1ACFFC1D")
@@ -95,6 +96,23 @@ def test_a_file_that_is_stopped_does_not_pass_for_whole(rshw, tmp_path, monkeypa
     assert (ran.status, f"514 blocks so far are in {tmp_path}/out.partial2" in ran.err) == (143, True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out.partial", "out.partial2"]
     assert (tmp_path / "out.partial2").read_bytes() == DATA[0] * 514
+
+
+def test_a_signal_ends_the_search_of_what_has_been_read(rshw, tmp_path, monkeypatch):
+    """A file of nothing but markers has a candidate frame every four bytes, and all of this one is read at once."""
+    poll, polls = Source.poll, []
+
+    def interrupted(source):
+        polls.append(source.stopping)
+        if len(polls) == 10:
+            os.kill(os.getpid(), signal.SIGINT)
+        poll(source)
+
+    monkeypatch.setattr(Source, "poll", interrupted)
+    monkeypatch.setattr("rshw.files.streams._GRACE", -1)
+    (tmp_path / "in").write_bytes(MARKER * 5000)
+    ran = rshw("decode", tmp_path / "in", "-o", tmp_path / "out", "--asm", "1ACFFC1D")
+    assert (ran.status, polls) == (130, [False] * 10)
 
 
 @pytest.mark.parametrize(

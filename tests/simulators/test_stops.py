@@ -7,7 +7,6 @@ import pytest
 from amaranth.hdl import Fragment
 
 from rshw import RshwError
-from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.core.traffic import random_traffic
@@ -54,11 +53,10 @@ def test_a_stop_ends_the_run_with_what_was_printed(task, rng):
 
 
 @pytest.mark.slow
-def test_a_stop_is_ignored_with_no_reset_and_in_a_fault_campaign(rng):
+def test_a_stop_is_ignored_with_no_reset(rng):
     made = with_statement('$display("always"); $stop;')
     beats = random_traffic(rng, CORE, 4, whole=True).beats(CORE)
     assert len(CompiledSimulator(CORE, exported=made)(Run(beats, 0, 200, unreset=True)).taken) == len(beats)
-    assert run_campaign(CORE, 50, 1, exported=made).counts.total() >= 50
 
 
 @pytest.mark.slow

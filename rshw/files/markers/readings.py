@@ -21,9 +21,6 @@ _LONGEST_PERIOD = 64
 _SAMPLED_WORDS = 2
 
 
-weight = decoding_significance
-
-
 def convincing(code: Code) -> float:
     """The weight from which a block that decodes is taken to be made of codewords."""
     return min(24, code.checks * code.symbol_bits)
