@@ -54,7 +54,7 @@ class _Miter:
     """Both netlists' logic in one module, in which what must be equal meets in `$equiv` cells."""
 
     def __init__(self, gold: Netlist, gate: Netlist) -> None:
-        self._gold, self._gate = gold, gate
+        self._gate = gate
         self._cells: list[dict[str, Any]] = [*gold.logic, *gate.logic]
         self._same: dict[Bit, Bit] = {}
         self._claims: dict[str, dict[str, Any]] = {}

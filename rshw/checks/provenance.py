@@ -59,8 +59,15 @@ class Manifest:
         return [path for name in self.digests if (path := self.path.parent / name).is_file()]
 
     def edited(self) -> list[Path]:
+        """The RTL files that have changed, and a split package's list of files if that has."""
         paths = {self.path.parent / name: digest for name, digest in self.digests.items()}
-        return [path for path in self.present() if not _has_digest(path, paths[path])]
+        edited = [path for path in self.present() if not _has_digest(path, paths[path])]
+        file_list = self.path.with_suffix(".f")
+        if self.style.split and file_list.is_file():
+            listed = "".join(f"{name}\n" for name in self.digests)
+            if not _has_digest(file_list, hashlib.sha256(listed.encode()).hexdigest()):
+                edited.append(file_list)
+        return edited
 
     def missing(self) -> list[Path]:
         """The files that are gone while others are still there. A manifest with none of its RTL lacks nothing."""

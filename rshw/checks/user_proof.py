@@ -1,21 +1,18 @@
 """The equivalence proof for RTL files of the user's own, which may hold anything."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from rshw.checks.equivalence import Proof, prove_module, read_verilog
 from rshw.checks.netlist import UnknownCell, port_shapes
 from rshw.core.description import Core
+from rshw.flow.conditional_text import yosys_readings
 from rshw.flow.export import elaborated
 from rshw.flow.ghdl import verilog_of
 from rshw.flow.tools import ToolError
 from rshw.flow.user_rtl import UserRtl, check_ports
 
-#: The pragmas and macros by which synthesis reads another text than a simulator does.
-_FOR_SYNTHESIS = re.compile(
-    r"(?i:\b(?:translate|synthesis)[_ ](?:on|off)\b)|\b(?:full_case|parallel_case|YOSYS|SYNTHESIS)\b"
-)
 #: Ways to give Yosys the Verilog, in turn: the system tasks that become `$display`, and the options. Yosys takes no
 #: `$stop` in an `always` block, and `$error` and its like only in a `generate` block. None of them drives a net.
 _ATTEMPTS = (
@@ -27,18 +24,6 @@ _ATTEMPTS = (
 
 class NoProof(Exception):
     """The files are such that nothing can be proven of them, either way. The argument says why."""
-
-
-def _readings(sources: Mapping[str, str]) -> Iterator[Mapping[str, str]]:
-    """The text as synthesis reads it, and then, if that is another, as a simulator does."""
-    yield sources
-    # Yosys defines the macro YOSYS, which can therefore stand in for the one that Verilator defines.
-    simulated = {
-        name: re.sub(r"\bVERILATOR\b", "YOSYS", _FOR_SYNTHESIS.sub("rshw_ignored", text))
-        for name, text in sources.items()
-    }
-    if simulated != sources:
-        yield simulated
 
 
 def _top_module(sources: Mapping[str, str], rtl: UserRtl) -> dict[str, Any]:
@@ -57,14 +42,14 @@ def _top_module(sources: Mapping[str, str], rtl: UserRtl) -> dict[str, Any]:
 def prove_user_rtl(core: Core, rtl: UserRtl) -> Proof:
     """The files must equal the design both as synthesis reads them and as a simulator does."""
     proven = None
-    for sources in _readings(rtl.without_unused_files()):
+    for sources in yosys_readings(rtl.without_unused_files()):
         try:
             module = _top_module(sources, rtl)
             check_ports(core, port_shapes(module))
             module["ports"] = {name: port for name, port in module["ports"].items() if name in core.port_names}
             proof = prove_module(elaborated(core)[1], module)  # a design serves for one proof only
         except (ToolError, UnknownCell) as error:
-            where = "in the text that only a simulator reads, " if proven else ""
+            where = "in the text that only another tool reads, " if proven else ""
             after = ", so it cannot be paired with the Amaranth design" if isinstance(error, UnknownCell) else ""
             raise NoProof(where + rtl.with_users_names(str(error)) + after) from None
         if proof.differences:

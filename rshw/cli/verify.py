@@ -20,6 +20,7 @@ from rshw.core.options import core_from
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.errors import RshwError
 from rshw.files.streams import check_distinct
+from rshw.flow.conditional_text import undefined_macros
 from rshw.flow.delivery import deliver
 from rshw.flow.export import export
 from rshw.flow.room import scratch_folder
@@ -196,11 +197,18 @@ def _check_users(core: Core, manifest: Manifest | None, args: Namespace) -> int:
     _check_waves(args, list(rtl.digests))
     for path, digest in rtl.digests.items():
         print(f"checking {path}, SHA-256 {digest}")
+    if not rtl.is_vhdl and (macros := undefined_macros(rtl.sources)):
+        print(f"these macros are taken as undefined, so the text that needs them is not checked: {_some(macros)}")
     if args.equivalence:
         status = _prove(core, "VHDL" if rtl.is_vhdl else "Verilog", lambda: prove_user_rtl(core, rtl), is_users=True)
     else:
         contract, reason = contract_for(core, rtl, manifest)
+        if rtl.is_vhdl:
+            print("simulating the VHDL as synthesis reads it: with no assertions, and nothing under translate_off")
         found = _simulate(core, CompiledSimulator(core, rtl=rtl), contract, args)
+        if not found and (synthesized := rtl.as_synthesized()):
+            print("again, as synthesis reads the core's modules: with SYNTHESIS, and nothing under translate_off")
+            found = _simulate(core, CompiledSimulator(core, rtl=synthesized), contract, args)
         status = 1 if found else 0
         if not found:
             print("every beat matches the model in value, and the ports keep the rules of AXI4-Stream")

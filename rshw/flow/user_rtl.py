@@ -5,6 +5,7 @@ copy. So no name can pass for an option, and the copies are all that a result de
 """
 
 import codecs
+import copy
 import hashlib
 import re
 from collections import defaultdict
@@ -14,6 +15,7 @@ from pathlib import Path
 from rshw.core.description import Core
 from rshw.core.pins import pins
 from rshw.errors import RshwError
+from rshw.flow.conditional_text import synthesis_reading
 
 MAX_FILE_BYTES = 1 << 28
 _VHDL_ENDINGS = (".vhd", ".vhdl", ".vho")
@@ -21,6 +23,10 @@ _COMMENT_OR_STRING = r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"|\\\S+'
 _INCLUDE = re.compile(rf'{_COMMENT_OR_STRING}|`include\b[ \t]*(?:"(?P<quoted>[^"\n]*)"|(?P<other>\S*))', re.DOTALL)
 _MODULE = re.compile(rf"{_COMMENT_OR_STRING}|\b(?:macro)?module\s+\\?(?P<name>[\w$]+)", re.DOTALL)
 _ENTITY = re.compile(r"--[^\n]*|/\*.*?\*/|\bentity\s+(?P<name>\w+)\s+is\b", re.DOTALL | re.IGNORECASE)
+_VHDL_BODY = re.compile(
+    r"--[^\n]*|/\*.*?\*/|\barchitecture\s+\w+\s+of\s+(\w+)\s+is\b|\b(package\s+(?:body\s+)?\w+)\s+is\b",
+    re.DOTALL | re.IGNORECASE,
+)
 _REACHES_OTHER_FILES = re.compile(r"`(define|undef|include)|\b(bind|package|typedef)\b")
 _BLACK_BOX = re.compile(r"^\(\*[^*\n]*\bblackbox\b[^*\n]*\*\)\s*module\b.*?\bendmodule\b", re.DOTALL | re.MULTILINE)
 
@@ -53,6 +59,16 @@ class UserRtl:
             ending = ".vhd" if self.is_vhdl else ".sv" if path.suffix.lower() in (".sv", ".svh") else ".v"
             self._copy(path, self._new_name(str(path), ending))
         self._check_names()
+        if self.is_vhdl:
+            self._check_vhdl_bodies()
+
+    def as_synthesized(self) -> "UserRtl | None":
+        """The same Verilog as a synthesizer reads it, if a macro or a pragma makes that another text."""
+        if self.is_vhdl or not (sources := synthesis_reading(self.sources, self.top)):
+            return None
+        reading = copy.copy(self)
+        reading.sources = sources
+        return reading
 
     def with_users_names(self, message: str) -> str:
         """A tool's message about the copies, as one about the user's files."""
@@ -109,9 +125,9 @@ class UserRtl:
     def _check_names(self) -> None:
         """Refuse files with no top module, or in which a tool would have to choose between two of one name."""
         homes: dict[str, dict[str, None]] = defaultdict(dict)
-        for copy, text in self.sources.items():
+        for source, text in self.sources.items():
             for name in filter(None, (_ENTITY if self.is_vhdl else _MODULE).findall(text)):
-                homes[name.lower() if self.is_vhdl else name][self._origins[copy]] = None
+                homes[name.lower() if self.is_vhdl else name][self._origins[source]] = None
         kind, found = ("entity", homes[self.top.lower()]) if self.is_vhdl else ("module", homes[self.top])
         # Verilog's other modules may be alternatives under an `ifdef`, so the tools judge those.
         for name in homes if self.is_vhdl else [self.top]:
@@ -121,6 +137,17 @@ class UserRtl:
             others = sorted((name for name in homes if homes[name]), key=len)[:5]
             advice = f"they have {', '.join(others)}; --name says which is the top" if others else "they have none"
             raise RshwError(f"the files of --rtl have no {kind} {self.top}: {advice}")
+
+    def _check_vhdl_bodies(self) -> None:
+        """Refuse two architectures of one entity, or a package that is there twice. The last one read would count."""
+        homes: dict[str, str] = {}
+        for source, text in self.sources.items():
+            for entity, package in filter(any, _VHDL_BODY.findall(text)):
+                unit = f"an architecture of {entity.lower()}" if entity else f"the {' '.join(package.lower().split())}"
+                if unit in homes:
+                    where = " and ".join(dict.fromkeys([homes[unit], self._origins[source]]))
+                    raise RshwError(f"{unit} is defined twice, in {where}: keep only the one that is to be checked")
+                homes[unit] = self._origins[source]
 
 
 def check_ports(core: Core, ports: Mapping[str, tuple[str, int]]) -> None:

@@ -126,10 +126,6 @@ def heading(section: Sequence[Item]) -> str:
     return f"{net.name} = {net.formula}" if net.formula else f"{net.name}: {net.note}" * bool(net.note)
 
 
-def is_vector(expr: object) -> bool:
-    return getattr(expr, "width", 1) > 1
-
-
 def unread(module: Module) -> dict[Net, str]:
     """For each net with bits that nothing reads: which, and why."""
     masks = {net: 0 for nets in module.nets for net in nets if not net.depth}

@@ -96,7 +96,7 @@ BREACHES = {
         {"m_axis_tvalid": "own_m_axis_tvalid && allowed", "m_axis_tready": "m_axis_tready && allowed"},
         "must not wait for",
     ),
-    "a beat is lost": ({"m_axis_tvalid": "own_m_axis_tvalid && beats != 20"}, "m_axis_t"),
+    "a beat is lost": ({"m_axis_tvalid": "own_m_axis_tvalid && beats != 20"}, "m_axis_tdata is"),
     "the output stops": (
         {"m_axis_tvalid": "own_m_axis_tvalid && beats < 20", "m_axis_tready": "m_axis_tready && beats < 20"},
         "output beat 20 never moved",

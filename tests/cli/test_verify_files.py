@@ -9,7 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from rshw.flow.conditional_text import undefined_macros
 from rshw.flow.tools import Tools
+from rshw.flow.user_rtl import UserRtl
 from rshw.simulators import select
 from tests.support import flags, need, planted, slow, small
 
@@ -70,6 +72,44 @@ def test_missing_files_are_named(deliver, rshw):
     write(others[0], "edited")
     ran = rshw("verify", *CONFIG)
     assert (ran.status, f"but missing: {first}\n" in ran.out, f"written: {others[0]}\n" in ran.out) == (1, True, True)
+
+
+def test_an_edited_list_of_files_is_named(deliver, rshw):
+    deliver(split=True)
+    edit("rs_encoder.f", "rtl/rs_encoder_skid", "mine/skid")
+    ran = rshw("verify", *CONFIG)
+    assert (ran.status, "written: rs_encoder.f\n" in ran.out) == (1, True)
+
+
+def test_a_second_architecture_is_refused(deliver, refused):
+    (rtl,) = deliver(language="vhdl")
+    write("mine.vhd", "architecture mine of RS_Encoder is begin end;")
+    said = refused("verify", *CONFIG, "--rtl", "mine.vhd", rtl)
+    assert "an architecture of rs_encoder is defined twice, in mine.vhd and rs_encoder.vhd" in said
+
+
+def test_the_collision_checks_alone_need_no_second_reading(deliver):
+    rtl = UserRtl(deliver(small()), "rs_decoder")
+    assert any("`ifndef SYNTHESIS" in text for text in rtl.sources.values())
+    assert (rtl.as_synthesized(), undefined_macros(rtl.sources)) == (None, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "text",
+    [
+        "`ifdef SYNTHESIS\nassign out_last = ~shown_last;\n`elsif ASIC\n`else\nassign out_last = shown_last;\n`endif",
+        "reg last; always @* begin last = 0;\n`ifdef ASIC\n`endif\n// synthesis translate_off\nlast = shown_last;\n"
+        "// synthesis translate_on\nend assign out_last = last;",
+    ],
+    ids=["macro", "pragma"],
+)
+def test_the_text_that_only_synthesis_reads_is_simulated_too(text, deliver, rshw):
+    (rtl,) = deliver()
+    edit(rtl, re.escape("assign out_last = shown_last;"), text)
+    ran = rshw("verify", *CONFIG, "--words", 50, "--rtl", rtl)
+    assert ran.status == 1
+    assert re.search(r"is not checked: ASIC\n.* 50 words.*\nagain, as synthesis reads .*\nmismatch.*tlast", ran.out)
 
 
 def test_the_text_that_was_checked_is_named(deliver, rshw):
@@ -232,6 +272,10 @@ TRAPS = {
     "only in simulation": ("`ifdef SYNTHESIS\n{right}\n`else\n{wrong}\n`endif", "differs"),
     "only in synthesis": ("`ifdef SYNTHESIS\n{wrong}\n`else\n{right}\n`endif", "differs"),
     "only in Verilator": ("`ifdef VERILATOR\n{wrong}\n`else\n{right}\n`endif", "differs"),
+    "only in a vendor's synthesis": (
+        "`ifdef YOSYS\n{right}\n`elsif SYNTHESIS\n{wrong}\n`else\n{right}\n`endif",
+        "differs",
+    ),
     "behind a pragma": (
         "reg last; always @* begin last = shown_last;\n// synthesis translate_off\nlast = 0;\n"
         "// synthesis translate_on\nend assign out_last = last;",

@@ -37,7 +37,7 @@ def test_without_the_inner_code(kind, decoder):
 def test_behind_the_inner_code(kind, decoder):
     counts = totals(kind, DECODERS[decoder], range(15, 30), convolutional=True)
     assert counts["wrong"] == 0
-    assert counts["right"] >= 0.8 * counts["undamaged"]
+    assert counts["lost"] <= 0.2 * counts["undamaged"]
 
 
 @pytest.mark.parametrize("convolutional", [False, pytest.param(True, marks=pytest.mark.slow)])
