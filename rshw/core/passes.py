@@ -47,7 +47,9 @@ def _befallen(rng: np.random.Generator, core: Core, frame: Bits, fate: str) -> B
     elif fate == "whole bytes of filler":
         return np.append(frame, noise(8 * rng.integers(1, NEAR + 2)))
     elif fate == "rotated":  # a slip in which the added bytes happen to equal those that they push out of the block
-        return np.insert(frame, size, frame[size:][-8 * int(rng.integers(1, NEAR + 2)) :])
+        added = frame[size:][-8 * int(rng.integers(1, NEAR + 2)) :].copy()
+        added[8:] ^= np.uint8(rng.random() < 0.4)  # or only the first of them does
+        return np.append(np.insert(frame, size, added), noise(rng.choice([0, 8 * NEAR])))
     elif fate == "phase slip":
         frame[size - rng.integers(tuning.lock_errors + 1) :] ^= 1
     elif fate == "tone":

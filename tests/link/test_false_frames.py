@@ -153,6 +153,15 @@ def test_a_slip_in_a_single_frame_with_other_errors(slip, good, rng):
     assert good(sent, noise(rng, 77), with_errors(rng, slipped, [20, 70, 130, 180])) == []
 
 
+@pytest.mark.parametrize("options", [LINK, PLAIN | {"interleave": 2}], ids=str)
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_bytes_added_to_a_last_frame_of_which_the_first_is_right_by_chance(options, count, good, rng):
+    sent = Frames(rng, options, 2)
+    first, second = sent.bits
+    added = second[-8 * count :] ^ (np.arange(8 * count) >= 8)
+    assert good(sent, first, second[:32], added, second[32:]) == [0]
+
+
 @pytest.mark.parametrize("offset", [0, 1, 5])
 def test_lock_on_a_marker_in_every_frames_data_gives_no_wrong_frame(offset, good, rng):
     sent = Frames(rng, PLAIN, 5)

@@ -69,6 +69,8 @@ def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
         (f"No clear marker follows in step, but one ends within {NEAR} bytes of that place, and: it is early by whole "
          f"bytes; or the first, the second or the last symbol is corrected; or up to {TRAILING_BYTES} bytes of the gap "
          "repeat the block's first.", "A slip of a few bytes."),
+        ("No marker follows it in step, the byte behind the block equals its first symbol, and the first, the second "
+         "or the last symbol is corrected.", "Added bytes, of which the first is right by chance."),
         (f"Its first codeword repeats itself after {periods} symbols. With no randomizer it still passes between two "
          "clear markers in step, or if it and its marker are exact and the pattern ends with the block.",
          "A dropout or a tone: a periodic block can be a codeword."),

@@ -187,7 +187,10 @@ class FalseLockCheck(Part):
         both_trailing = registered(m, markers.trailing[1], "both_trailing", "two bytes behind the block were read")
         m.d.sync += self.has_trailing.eq(markers.trailing.any())
 
-        rotated = near & self.has_trailing & self.first_wraps & (self.second_wraps | ~both_trailing)
+        wraps = self.has_trailing & self.first_wraps
+        wraps = named(m, wraps, "wraps", "after a slip, the block's first symbol would need no correction")
+        level = Mux(wraps & ~at_least(level, SlipCheck.REJECT), SlipCheck.STRICT, level)
+        rotated = near & wraps & (self.second_wraps | ~both_trailing)
         rejected = named(m, rotated, "rotated", "the bytes before a late marker may be the block's true end")
         rejected |= self.phase_slip & ~confirmed | self.damaged.any()
         if self._may_be_plain:

@@ -108,6 +108,9 @@ class FalseLockCheck:
         wrapped = (trailing == block[: len(trailing)]).tolist()
         check = max(self._by_markers(markers), self._by_pattern(link, block, markers, wrapped))
 
+        # The first symbol needs no correction after a slip if it happens to equal the byte that was pushed out.
+        if wrapped and wrapped[0]:
+            check = max(check, SlipCheck.STRICT)
         # If the bytes before a late marker equal the block's first ones, they may be its true end.
         rotated = markers.near and bool(wrapped) and all(wrapped)
         tail = (1 << MARKER_TAIL_BITS) - 1
