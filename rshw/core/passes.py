@@ -18,6 +18,7 @@ _FATES = {
     "none": 8, "marker damaged": 3, "marker ruined": 3, "filler": 3, "silence": 1, "bit slip": 1, "byte slip": 2,
     "inverted": 1, "markers repeated": 1, "marker within": 1, "cut short": 1, "dropout": 1, "turned": 3,
     "whole bytes of filler": 2, "rotated": 2, "phase slip": 2, "tone": 2, "ends with marker": 2,
+    "filler repeats the block": 2,
 }  # fmt: skip
 
 
@@ -46,6 +47,8 @@ def _befallen(rng: np.random.Generator, core: Core, frame: Bits, fate: str) -> B
         return np.insert(frame, at, noise(count)) if rng.random() < 0.5 else np.append(frame[:at], frame[at + count :])
     elif fate == "whole bytes of filler":
         return np.append(frame, noise(8 * rng.integers(1, NEAR + 2)))
+    elif fate == "filler repeats the block":
+        return np.concatenate([frame, frame[size:][: 8 * rng.integers(1, 3)], noise(rng.choice([0, 0, 8 * NEAR]))])
     elif fate == "rotated":  # a slip in which the added bytes happen to equal those that they push out of the block
         added = frame[size:][-8 * int(rng.integers(1, NEAR + 2)) :].copy()
         added[8:] ^= np.uint8(rng.random() < 0.4)  # or only the first of them does
