@@ -193,16 +193,17 @@ def software_table() -> str:
 
 
 def tool_list() -> str:
-    pins = [f"{name}=={version(name)}" for name in TOOLS]
+    ports_of = [f"{name}=={version(name)}" for name in TOOLS]
     (HERE / "versions.txt").write_text(
-        "# The versions behind docs/performance.md, for `pip install -c`.\n" + "\n".join(pins) + "\n", encoding="utf-8"
+        "# The versions behind docs/performance.md, for `pip install -c`.\n" + "\n".join(ports_of) + "\n",
+        encoding="utf-8",
     )
     cpu = (
         re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text(encoding="utf-8"))
         if platform.system() == "Linux"
         else None
     )
-    names = [pin.replace("==", " ") for pin in pins] + [" ".join(find_verilator().version.split()[:2])]
+    names = [pin.replace("==", " ") for pin in ports_of] + [" ".join(find_verilator().version.split()[:2])]
     machine = f"{os.cpu_count()} cores of {cpu[1] if cpu else platform.machine()}"
     return f"{', '.join(names)}, Python {platform.python_version()}, on {machine}."
 

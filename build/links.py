@@ -15,14 +15,14 @@ from matrix import LINK, RECEIVER
 from measure import kept, peak_of, sources
 
 from rshw.core.options import core_from
-from rshw.core.pins import Pin
+from rshw.core.ports import Port
 from rshw.flow.devices import ECP5
 from rshw.flow.export import export
 from rshw.flow.synth import TOP, for_placing, mapped, place, registered
 from rshw.flow.tools import Tools
-from rshw.model.bulk import encode_blocks
-from rshw.model.link import Symbols
-from rshw.model.randomizer import sequence
+from rshw.model.rs.block_format import Symbols
+from rshw.model.rs.blocks import encode_blocks
+from rshw.model.rs.randomizer import sequence
 from rshw.studies.concatenated import noisy_frames
 
 FRAMES = 1000
@@ -42,8 +42,8 @@ def viterbi(seed: int, *, outreg: bool) -> dict[str, Any]:
         text, name = export(_CORE).text, f"{_CORE.name}_viterbi"
         header = text.partition(f"module {name} (")[2].partition("\n);")[0]
         ports = re.findall(r"^ +(input|output) +\w+ +(?:\[(\d+):0\] +)?(\w+)", header, re.MULTILINE)
-        pins = [Pin(port, way == "input", int(top or 0) + 1, "") for way, top, port in ports]
-        netlist = mapped({"core.v": text, "top.v": registered(name, pins)}, ECP5.synth, TOP, Tools())
+        ports_of = [Port(port, way == "input", int(top or 0) + 1, "") for way, top, port in ports]
+        netlist = mapped({"core.v": text, "top.v": registered(name, ports_of)}, ECP5.synth, TOP, Tools())
         return asdict(place(for_placing(netlist, ECP5, outreg=outreg), RECEIVER.device, seed, Tools()))
 
     return kept(f"Viterbi, seed {seed}", RECEIVER.options, work, outreg and sources("flow/outreg.py"))
@@ -51,8 +51,10 @@ def viterbi(seed: int, *, outreg: bool) -> dict[str, Any]:
 
 def _recording(frames: int, ebn0_db: float) -> tuple[list[Symbols], np.ndarray]:
     rng = np.random.default_rng(1)
-    messages = list(rng.integers(0, 256, (frames, _CORE.link.data_length), np.uint16))
-    return messages, noisy_frames(rng, _CORE.link, _CORE.channel, encode_blocks(_CORE.link, messages), ebn0_db)
+    messages = list(rng.integers(0, 256, (frames, _CORE.block_format.data_length), np.uint16))
+    return messages, noisy_frames(
+        rng, _CORE.block_format, _CORE.channel, encode_blocks(_CORE.block_format, messages), ebn0_db
+    )
 
 
 def _run(folder: str, *flags: str) -> bytes:
@@ -69,19 +71,21 @@ def frames_right(ebn0_db: float) -> dict[str, int]:
 
     def work() -> dict[str, int]:
         messages, levels = _recording(FRAMES, ebn0_db)
-        link, libfec = _CORE.link, import_module("tests.link.libfec").Libfec()
+        block_format, libfec = _CORE.block_format, import_module("tests.link.libfec").Libfec()
         sent = {message.astype(np.uint8).tobytes() for message in messages}
         blocks = libfec.viterbi(levels).reshape(FRAMES, -1)[:, len(_CORE.channel.marker) :]
-        blocks = blocks ^ np.frombuffer(sequence(link.randomizer, link.block_length), np.uint8)
-        counts = {"libfec": len(sent & {(libfec.decoded(block, link.interleave) or [b""])[0] for block in blocks})}
+        blocks = blocks ^ np.frombuffer(sequence(block_format.randomizer, block_format.block_length), np.uint8)
+        counts = {
+            "libfec": len(sent & {(libfec.decoded(block, block_format.interleave) or [b""])[0] for block in blocks})
+        }
         with tempfile.TemporaryDirectory() as folder:
             np.append(0, levels * np.resize([1, -1], len(levels))).astype("<f4").tofile(Path(folder, "in"))
             for name, flags in DECODERS.items():
-                rows = np.frombuffer(_run(folder, *flags), np.uint8).reshape(-1, link.data_length)
+                rows = np.frombuffer(_run(folder, *flags), np.uint8).reshape(-1, block_format.data_length)
                 counts[name] = len(sent & {row.tobytes() for row in rows})
         return counts
 
-    return kept(f"frames at {ebn0_db} dB", None, work, sources("model/coding/*.py"), sources("files/**/*.py"))
+    return kept(f"frames at {ebn0_db} dB", None, work, sources("model/link/**/*.py"), sources("files/**/*.py"))
 
 
 def file_decoding(frames: int) -> tuple[float, float]:
@@ -92,4 +96,4 @@ def file_decoding(frames: int) -> tuple[float, float]:
         seconds = min(timeit.repeat(lambda: _run(folder), number=1, repeat=3))
         if Path(folder, "out").read_bytes() != np.array(messages, np.uint8).tobytes():
             raise SystemExit("the recording decoded wrongly")
-        return 8 * frames * _CORE.link.data_length / 1e6 / seconds, peak_of(_DECODE, folder)
+        return 8 * frames * _CORE.block_format.data_length / 1e6 / seconds, peak_of(_DECODE, folder)

@@ -25,8 +25,8 @@ from rshw.checks.faults.results import Campaign
 from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.verify import verify
 from rshw.core.description import Core
-from rshw.core.options import core_from, link_from
-from rshw.core.pins import pins
+from rshw.core.options import block_format_from, core_from
+from rshw.core.ports import ports_of
 from rshw.engines.model import ModelEngine
 from rshw.engines.rtl import RtlEngine
 from rshw.files.blocks import Layout
@@ -41,8 +41,8 @@ from rshw.flow.stages import luts_by_stage
 from rshw.flow.synth import TOP, for_placing, measure, registered, synthesize
 from rshw.flow.tools import Tools
 from rshw.hdl.board.protocol import BAUD
-from rshw.model.bulk import encode_blocks
-from rshw.model.channel import add_errors
+from rshw.model.rs.blocks import encode_blocks
+from rshw.model.rs.noise import add_errors
 from rshw.output import write_files
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.studies.damage import DECODERS, FAULTS, damaged_stream, outcomes
@@ -79,7 +79,12 @@ def placed(row: Row, seed: int) -> dict[str, Any]:
 
     step = sources("flow/outreg.py") if row.outreg else None
     return kept(
-        f"{row.device}, seed {seed}", row.options, work, registered(core.name, pins(core)), DEVICES[row.device], step
+        f"{row.device}, seed {seed}",
+        row.options,
+        work,
+        registered(core.name, ports_of(core)),
+        DEVICES[row.device],
+        step,
     )
 
 
@@ -132,11 +137,11 @@ def netlist_faults(row: Row, kind: str) -> dict[str, Any]:
 
 
 def speeds() -> dict[str, float]:
-    """Words a second of the model and cycles a second of the Verilog, at 16 errors a word: the best of three."""
+    """BatchCodec a second of the model and cycles a second of the Verilog, at 16 errors a word: the best of three."""
     core, rng = core_from({}), np.random.default_rng(1)
     messages = list(rng.integers(0, 256, (1000, core.code.k), np.uint16))
-    blocks = list(add_errors(rng, np.array(encode_blocks(core.link, messages)), core.code.t, 8))
-    model, rtl = ModelEngine(core.link), RtlEngine(core)
+    blocks = list(add_errors(rng, np.array(encode_blocks(core.block_format, messages)), core.code.t, 8))
+    model, rtl = ModelEngine(core.block_format), RtlEngine(core)
 
     def seconds(engine: Any) -> float:
         start = time.perf_counter()
@@ -184,7 +189,7 @@ def damage(convolutional: bool) -> dict[str, dict[str, int]]:
 
 def search_speed(marker: bytes) -> float:
     """MB a second of noise that `decode --asm` searches for CCSDS frames at depth 5: the best of three."""
-    layout = Layout(link_from({"code": "ccsds", "interleave": 5, "randomizer": "short"}), marker=marker)
+    layout = Layout(block_format_from({"code": "ccsds", "interleave": 5, "randomizer": "short"}), marker=marker)
     noise = np.random.default_rng(1).bytes(len(marker) ** 2 * 10**6)
     seconds = timeit.repeat(lambda: list(layout.blocks(Source(io.BytesIO(noise), "noise"))), number=1, repeat=3)
     return len(noise) / 1e6 / min(seconds)

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rshw.errors import RshwError
-from rshw.model.catalog import catalog
-from rshw.model.code import Code
+from rshw.model.rs.catalog import catalog
+from rshw.model.rs.code import Code
 
 if TYPE_CHECKING:
     from rshw.hdl.decoder.top import Decoder
-    from rshw.hdl.encoder import Encoder
-    from rshw.hdl.link.receiver import Receiver
+    from rshw.hdl.encoder.top import Encoder
+    from rshw.hdl.link.chain import Receiver
     from rshw.hdl.link.transmitter import Transmitter
 
     __version__: str
@@ -22,8 +22,8 @@ def __getattr__(name: str) -> Any:
     # Amaranth is loaded only by those who ask for hardware.
     cores = {
         "Decoder": "decoder.top",
-        "Encoder": "encoder",
-        "Receiver": "link.receiver",
+        "Encoder": "encoder.top",
+        "Receiver": "link.chain",
         "Transmitter": "link.transmitter",
     }
     if module := cores.get(name):

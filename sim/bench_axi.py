@@ -12,8 +12,8 @@ from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStream
 
 from rshw.core.beats import from_beats, has_empty_beats, kept_lanes, to_beats
 from rshw.core.options import core_from
-from rshw.core.predict import expected_output
-from rshw.core.traffic import Traffic, random_traffic
+from rshw.prediction.expected import expected_output
+from rshw.prediction.traffic import Traffic, random_traffic
 
 CORE = core_from(json.loads(os.environ["RSHW_OPTIONS"]))
 
@@ -89,7 +89,7 @@ async def reset_in_the_middle_of_a_word(dut):
     sink.pause = True
     for block in random_traffic(rng, CORE, 4, runts=False).blocks:
         await source.send(block.tolist())
-    await ClockCycles(dut.aclk, 5 * CORE.beats(CORE.link.block_length) // 2)
+    await ClockCycles(dut.aclk, 5 * CORE.beats(CORE.block_format.block_length) // 2)
     source.clear()
     dut.aresetn.value = 0
     await ClockCycles(dut.aclk, 1)

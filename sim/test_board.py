@@ -9,12 +9,12 @@ import pytest
 from rshw import RshwError
 from rshw.core.beats import from_beats
 from rshw.core.options import core_from
-from rshw.core.predict import expected_output
-from rshw.core.traffic import random_traffic
 from rshw.engines import port
 from rshw.engines.select import open_engine
 from rshw.flow.export import export
-from rshw.model.bulk import decode_blocks, encode_blocks
+from rshw.model.rs.blocks import decode_blocks, encode_blocks
+from rshw.prediction.expected import expected_output
+from rshw.prediction.traffic import random_traffic
 from sim.board import Board, board_program
 from tests.support import flags, planted, small
 
@@ -32,7 +32,7 @@ def decodes_as_the_model(board, options, blocks=12):
     with open_engine(f"serial:{board.port}", options) as engine:
         results = engine.decode(traffic.blocks, traffic.erased)
     data = from_beats(expected_output(core, traffic))
-    counts = [result.counts for result in decode_blocks(core.link, traffic.blocks, traffic.erased)]
+    counts = [result.counts for result in decode_blocks(core.block_format, traffic.blocks, traffic.erased)]
     return [(r.data.tolist(), r.counts) for r in results] == [
         (d.tolist(), c) for d, c in zip(data, counts, strict=True)
     ]
@@ -54,9 +54,9 @@ def test_self_test_decoding_and_encoding(options, rng):
     with Board(board_program(core)) as board:
         assert board.leds == "passed"
         assert decodes_as_the_model(board, options)
-        messages = list(rng.integers(0, core.code.field.size, (2, core.link.data_length), np.uint16))
+        messages = list(rng.integers(0, core.code.field.size, (2, core.block_format.data_length), np.uint16))
         with open_engine(f"serial:{board.port}", options) as engine:
-            assert np.array_equal(engine.encode(messages), encode_blocks(core.link, messages))
+            assert np.array_equal(engine.encode(messages), encode_blocks(core.block_format, messages))
 
 
 def test_the_command_line(program, rshw, tmp_path):

@@ -5,10 +5,10 @@ import pytest
 
 from rshw import RshwError
 from rshw.core.options import core_from, encoder_options
-from rshw.core.traffic import random_traffic
 from rshw.engines import port
 from rshw.engines.select import open_engine, open_link
 from rshw.flow.export import export
+from rshw.prediction.traffic import random_traffic
 from sim.board import Board, board_program
 from tests.support import flags, planted, slow
 

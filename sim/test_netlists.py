@@ -13,7 +13,7 @@ from rshw.engines import port
 from rshw.engines.select import open_engine
 from rshw.flow.package import package
 from rshw.flow.tools import Tools
-from rshw.model.channel import add_errors
+from rshw.model.rs.noise import add_errors
 from sim.board import Board, compile_board
 from tests.support import codewords, icarus, need, small
 

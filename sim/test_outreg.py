@@ -14,10 +14,10 @@ import pytest
 
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
+from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import export
 from rshw.flow.outreg import absorb
 from rshw.flow.package import package
-from rshw.flow.room import scratch_folder
 from rshw.flow.tools import Tools
 from rshw.simulators.compiled import CompiledSimulator
 

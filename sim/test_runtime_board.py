@@ -13,7 +13,7 @@ import pytest
 from rshw import RshwError
 from rshw.core.options import core_from
 from rshw.engines.select import open_engine
-from rshw.model.bulk import encode_blocks
+from rshw.model.rs.blocks import encode_blocks
 from sim.board import Board, board_program
 from sim.test_board import decodes_as_the_model
 from tests.link.streams import Frames
@@ -27,13 +27,13 @@ def test_the_host_sets_the_format_from_its_own_options(rng):
     with Board(board_program(core_from(BUILT))) as board:
         assert board.leds == "passed"
         for options in BUILT, OTHER | {"interleave": 2}, OTHER | {"variable_length": True}:
-            link = core_from(options).link
+            block_format = core_from(options).block_format
             assert decodes_as_the_model(board, options | {"runtime_checks": None})
-            messages = list(rng.integers(0, 256, (2, link.data_length), np.uint16))
+            messages = list(rng.integers(0, 256, (2, block_format.data_length), np.uint16))
             with open_engine(f"serial:{board.port}", options | {"runtime_checks": 8, "encoder": True}) as engine:
-                assert np.array_equal(engine.encode(messages), encode_blocks(link, messages))
+                assert np.array_equal(engine.encode(messages), encode_blocks(block_format, messages))
         for change, cause in (
-            ({"k": 7}, r"takes n up to 24 with 8 or 4 check symbols, at depths up to 3: not RS\(13,7\)"),
+            ({"k": 7}, r"takes n up to 24 with 8 or 4 parity symbols, at depths up to 3: not RS\(13,7\)"),
             ({"interleave": 4}, "at depth 4"),
             ({"first_root": 124}, "first-root 126, not 124"),
         ):

@@ -17,7 +17,7 @@ from rshw.core.options import core_from
 from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.export import export
 from rshw.flow.package import package
-from rshw.model.bulk import words_of
+from rshw.model.rs.blocks import batch_codec
 from rshw.output import write_files
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.verilator import find_verilator
@@ -100,17 +100,17 @@ def random_code(rng, bits, most_checks=12, longest=60):
 
 
 def codewords(rng, code, count):
-    return words_of(code).encode(rng.integers(0, code.field.size, (count, code.k), np.uint16))
+    return batch_codec(code).encode(rng.integers(0, code.field.size, (count, code.k), np.uint16))
 
 
 def every_syndrome(code):
     """A word for each syndrome, and by brute force what a bounded-distance decoder makes of it.
 
-    A word whose data is zero has its own check symbols for a syndrome. Returns the words, the corrected words
+    A word whose data is zero has its own parity symbols for a syndrome. Returns the words, the corrected words
     and the counts.
     """
-    size, places = code.field.size, code.field.size ** np.arange(code.checks)[::-1]
-    words = np.zeros((size**code.checks, code.n), np.uint16)
+    size, places = code.field.size, code.field.size ** np.arange(code.parity_symbols)[::-1]
+    words = np.zeros((size**code.parity_symbols, code.n), np.uint16)
     words[:, code.k :] = np.arange(len(words))[:, None] // places % size
     corrected, counts = words.copy(), np.full(len(words), -1)
     for weight in range(code.t + 1):
@@ -130,7 +130,7 @@ def awkward_words(rng, code):
     words = []
     for zeros, from_top in product(range(1, code.t), (False, True)):
         # A codeword of the code that has only those roots is such a pattern, of weight zeros + 1.
-        first = code.first_root + (code.checks - zeros) * from_top
+        first = code.first_root + (code.parity_symbols - zeros) * from_top
         sparse = replace(code, k=code.n - zeros, first_root=first % code.field.order)
         message = np.zeros(sparse.k, int)
         message[rng.integers(sparse.k)] = rng.integers(1, code.field.size)

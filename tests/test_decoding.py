@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from rshw import Code, catalog
-from rshw.core.options import link_from
+from rshw.core.options import block_format_from
 from rshw.engines.select import open_engine
-from rshw.model.bulk import encode_blocks, words_of
-from rshw.model.channel import add_errors
+from rshw.model.rs.blocks import batch_codec, encode_blocks
+from rshw.model.rs.noise import add_errors
 from tests.support import as_arrays, awkward_words, codewords, every_syndrome
 
 DEFAULT = catalog["rs255-223"]
@@ -73,11 +73,11 @@ def test_success_always_means_a_codeword_within_t(engine, rng):
     # errors in the shortened part, and of this one.
     full = np.zeros((400, 255), np.uint16)
     full[:, 184:241] = rng.integers(1, 256, (400, 57))
-    near_full = words_of(Code(255, 241, 8, 0x187, 120)).encode(full[:, :241])[:, 185:]
+    near_full = batch_codec(Code(255, 241, 8, 0x187, 120)).encode(full[:, :241])[:, 185:]
     words = np.vstack([words, add_errors(rng, near_full, 6, 8), add_errors(rng, codewords(rng, code, 5), 7, 8)])
     data, counts = decode(engine, code, words, keep_parity=True)
     good = counts >= 0
-    assert np.array_equal(data[good], words_of(code).encode(data[good, :56]))
+    assert np.array_equal(data[good], batch_codec(code).encode(data[good, :56]))
     assert np.array_equal((data != words).sum(axis=1), np.maximum(counts, 0))
     assert counts.max() == 7
     assert counts[-405:].tolist() == [-1] * 400 + [7] * 5
@@ -105,7 +105,7 @@ def test_every_first_root(engine, first_root, rng):
 def test_depth_8_comes_out_in_order(engine):
     options = {"code": "ccsds", "interleave": 8, "randomizer": "long"}
     message = np.arange(223 * 8, dtype=np.uint16) % 256
-    blocks = encode_blocks(link_from(options), [message] * 3)
+    blocks = encode_blocks(block_format_from(options), [message] * 3)
     blocks[1][100:225] ^= 0xFF
     with open_engine(engine, options) as decoder:
         results = decoder.decode(blocks)
@@ -117,7 +117,7 @@ def test_runts_between_good_blocks(engine, rng):
     options = {"variable_length": True}
     messages = [rng.integers(0, 256, length, np.uint16) for length in rng.integers(1, 224, 32)]
     runts = [rng.integers(0, 256, length, np.uint16) for length in range(1, 33)]
-    good = [add_errors(rng, block[None], 16, 8)[0] for block in encode_blocks(link_from(options), messages)]
+    good = [add_errors(rng, block[None], 16, 8)[0] for block in encode_blocks(block_format_from(options), messages)]
     with open_engine(engine, options) as decoder:
         results = decoder.decode([block for pair in zip(runts, good, strict=True) for block in pair])
     assert [result.counts for result in results] == [(-1,), (16,)] * 32

@@ -11,7 +11,7 @@ import reedsolo
 
 from rshw import catalog
 from rshw.engines.select import open_engine
-from rshw.model.channel import add_errors
+from rshw.model.rs.noise import add_errors
 from tests.support import as_arrays, codewords, missing, random_code
 
 
@@ -42,7 +42,9 @@ IN_HARDWARE = ("rs255-223", "ccsds", "ccsds-e8", "dvb", "g709", "kr4")
 def test_the_catalog_against_libfec(libfec, name, engine, rng):
     code = catalog[name]
     bits, fill = code.symbol_bits, code.field.order - code.n
-    rs = ctypes.c_void_p(libfec.init_rs_int(bits, code.field_poly, code.first_root, code.root_step, code.checks, fill))
+    rs = ctypes.c_void_p(
+        libfec.init_rs_int(bits, code.field_poly, code.first_root, code.root_step, code.parity_symbols, fill)
+    )
     to_wire = from_wire = np.arange(code.field.size, dtype=np.uintc)
     if code.basis == "dual":  # libfec's own tables
         tables = ((ctypes.c_ubyte * 256).in_dll(libfec, table) for table in ("Taltab", "Tal1tab"))
@@ -52,7 +54,7 @@ def test_the_catalog_against_libfec(libfec, name, engine, rng):
     with open_engine(engine, {"code": name, "encoder": True}) as encoder:
         sent = np.array(encoder.encode(list(messages)))
     for message, word in zip(messages, sent, strict=True):
-        data, checks = from_wire[message], np.zeros(code.checks, np.uintc)
+        data, checks = from_wire[message], np.zeros(code.parity_symbols, np.uintc)
         libfec.encode_rs_int(rs, pointer(data), pointer(checks))
         assert word.tolist() == [*message, *to_wire[checks]]
 
@@ -68,13 +70,15 @@ def test_the_catalog_against_libfec(libfec, name, engine, rng):
 @pytest.mark.parametrize("bits", [4, 6, 8])
 def test_random_codes_with_erasures_against_reedsolo(bits, engine, rng):
     code = random_code(rng, bits)
-    oracle = reedsolo.RSCodec(code.checks, code.field.order, code.first_root, code.field_poly, code.beta(1), bits)
+    oracle = reedsolo.RSCodec(
+        code.parity_symbols, code.field.order, code.first_root, code.field_poly, code.beta(1), bits
+    )
     sent = codewords(rng, code, 60)
     words, erased = sent.copy(), np.zeros(sent.shape, bool)
     for at, word in enumerate(words):
         assert list(oracle.encode(word[: code.k].tolist())) == word.tolist()
-        erasures = at % (code.checks + 1)
-        places = rng.permutation(code.n)[: erasures + (code.checks - erasures) // 2]
+        erasures = at % (code.parity_symbols + 1)
+        places = rng.permutation(code.n)[: erasures + (code.parity_symbols - erasures) // 2]
         word[places] ^= rng.integers(1, code.field.size, len(places), np.uint16)
         erased[at, places[:erasures]] = True
     with open_engine(engine, {**asdict(code), "erasures": True}) as decoder:

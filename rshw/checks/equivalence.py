@@ -21,9 +21,9 @@ from rshw.checks.netlist import Bit, Netlist
 from rshw.core.description import Core
 from rshw.core.style import Style
 from rshw.errors import RshwError
+from rshw.flow.disk_space import read_whole, scratch_folder
 from rshw.flow.export import elaborated, export
 from rshw.flow.ghdl import verilog_of
-from rshw.flow.room import read_whole, scratch_folder
 from rshw.flow.state import state_of
 from rshw.flow.tools import ToolError, Tools
 from rshw.writer.design import Design

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from rshw.checks.waves import EXPECTED, MODEL_SCOPE
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.flow.state import STAGES
-from rshw.hdl.parts.triple import COPIES
+from rshw.hdl.tmr.triple import COPIES
 from rshw.simulators.vcd import CLOCK_NS, Scope, Variable, scopes
 
 #: Instances that only hold stages. Of three copies, the first is shown.
@@ -70,7 +70,7 @@ def gtkwave_layout(core: Core, vcd: Path, name: Path, mismatch_cycle: int | None
     def named(names: list[str]) -> list[_Shown]:
         return [by_name[each] for name in names for each in (name, EXPECTED + name) if each in by_name]
 
-    ports = [pin.name for pin in pins(core)]
+    ports = [pin.name for pin in ports_of(core)]
     inputs = [port for port in ports if port.startswith(("s_axis_", "cfg_")) and port != "cfg_error"]
     outputs = [port for port in ports if port not in (*inputs, *_CLOCKS_AND_RESETS)]
     groups = [

@@ -54,14 +54,14 @@ class Netlist:
         rams = {}
         for name, cell in module["cells"].items():
             kind, parameters = cell["type"], cell["parameters"]
-            pins = {port: self._local(bits) for port, bits in cell["connections"].items()}
+            ports_of = {port: self._local(bits) for port, bits in cell["connections"].items()}
             outputs = [port for port, way in cell.get("port_directions", {}).items() if way != "input"]
             if kind in ("$dff", "$adff"):
-                self._add_register(parameters, pins)
+                self._add_register(parameters, ports_of)
             elif kind == "$mem_v2":
-                rams[name] = parameters, pins
+                rams[name] = parameters, ports_of
             elif kind.startswith("$") and outputs == ["Y"]:
-                self.logic.append({"type": kind, "parameters": parameters, "connections": pins})
+                self.logic.append({"type": kind, "parameters": parameters, "connections": ports_of})
             else:
                 raise UnknownCell(f"the netlist has a cell {name} of the kind {kind}: no logic, flip-flop or RAM")
         self.rams = [self._ram(name, *parts) for name, parts in rams.items()]
@@ -93,11 +93,13 @@ class Netlist:
     def name_of(self, bit: Bit) -> str:
         return self._shortest_names.get(bit, "a register with no name")
 
-    def _add_register(self, parameters: dict[str, str], pins: dict[str, list[Bit]]) -> None:
+    def _add_register(self, parameters: dict[str, str], ports_of: dict[str, list[Bit]]) -> None:
         levels = [int(parameters[key], 2) for key in ("CLK_POLARITY", "ARST_POLARITY") if key in parameters]
         values = parameters.get("ARST_VALUE", "")[::-1]
-        for at, (q, d) in enumerate(zip(pins["Q"], pins["D"], strict=True)):
-            self.flip_flops[q] = FlipFlop((*levels, values[at : at + 1]), [d, *pins["CLK"], *pins.get("ARST", [])])
+        for at, (q, d) in enumerate(zip(ports_of["Q"], ports_of["D"], strict=True)):
+            self.flip_flops[q] = FlipFlop(
+                (*levels, values[at : at + 1]), [d, *ports_of["CLK"], *ports_of.get("ARST", [])]
+            )
 
     def _gated(self, bits: list[Bit], enables: list[Bit]) -> list[Bit]:
         """What counts of a write port: its inputs while it is enabled."""
@@ -108,12 +110,12 @@ class Netlist:
         ]
         return results
 
-    def _ram(self, name: str, parameters: dict[str, str], pins: dict[str, list[Bit]]) -> Ram:
+    def _ram(self, name: str, parameters: dict[str, str], ports_of: dict[str, list[Bit]]) -> Ram:
         keys = ("SIZE", "OFFSET", "WIDTH", "WR_PORTS", "RD_PORTS", "RD_CLK_ENABLE", *_WRITE_PORT)
-        kind = (*(int(parameters[key], 2) for key in keys), len(pins["WR_ADDR"]), len(pins["RD_ADDR"]))
-        enables, data = pins["WR_EN"], pins["RD_DATA"]
-        inputs = [*pins["WR_CLK"], *enables, *self._gated(pins["WR_DATA"], enables), *pins["RD_ADDR"]]
-        inputs += self._gated(pins["WR_ADDR"], enables[:1] * len(pins["WR_ADDR"]))
+        kind = (*(int(parameters[key], 2) for key in keys), len(ports_of["WR_ADDR"]), len(ports_of["RD_ADDR"]))
+        enables, data = ports_of["WR_EN"], ports_of["RD_DATA"]
+        inputs = [*ports_of["WR_CLK"], *enables, *self._gated(ports_of["WR_DATA"], enables), *ports_of["RD_ADDR"]]
+        inputs += self._gated(ports_of["WR_ADDR"], enables[:1] * len(ports_of["WR_ADDR"]))
         reached = set(data[:1])
         for _ in range(4):  # through the multiplexers of the register's enable
             for each in (cell["connections"] for cell in self.logic if cell["type"] == "$mux"):

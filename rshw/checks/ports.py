@@ -6,10 +6,10 @@ import numpy as np
 
 from rshw.checks.trial import Mismatch, Trial, word_at
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.core.sidebands import sidebands
-from rshw.model.coding.receiver import step_of
-from rshw.model.vector import Flags, Integers
+from rshw.model.link.chain import step_of
+from rshw.model.rs.vector import Flags, Integers
 from rshw.simulators.run import PortSamples, Trace
 
 #: The beats that a receiver may have taken and not yet acted on: those in its input register, or, where its timing is
@@ -33,7 +33,7 @@ def _stream_rules(trial: Trial, trace: Trace, samples: PortSamples) -> Iterator[
     core, valid = trial.core, samples.flag("m_axis_tvalid")
     was_stalled = np.append(False, (valid & ~samples.flag("m_axis_tready"))[:-1])
     yield was_stalled & ~valid, "m_axis_tvalid fell before its beat was taken"
-    payload = [pin.name for pin in pins(core) if pin.name.startswith("m_axis_") and not pin.is_input]
+    payload = [pin.name for pin in ports_of(core) if pin.name.startswith("m_axis_") and not pin.is_input]
     for name in dict.fromkeys([*payload, *(each.port for each in sidebands(core) if not each.is_input)]):
         changed = (samples[name] != np.roll(samples[name], 1, axis=0)).any(axis=1)
         yield was_stalled & valid & changed, f"{name} changed while its beat was waiting for m_axis_tready"

@@ -14,9 +14,9 @@ from rshw.core.plans import plan_of
 from rshw.core.receiver import ReceiverPlan
 from rshw.core.timing import cycles_per_block, latency
 from rshw.errors import RshwError
+from rshw.flow.checksums import listed_rtl, manifest_facts
 from rshw.flow.config import read_config
 from rshw.flow.export import export
-from rshw.flow.stamps import listed_rtl, manifest_facts
 from rshw.flow.user_rtl import MAX_FILE_BYTES, UserRtl
 
 #: Only release 0.1.0 wrote its Verilog with Yosys, which its manifests and the heads of its files say.

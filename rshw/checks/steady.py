@@ -6,9 +6,9 @@ import numpy as np
 
 from rshw.core.beats import input_length, kept_lanes
 from rshw.core.description import Core
-from rshw.core.predict import expected_output
 from rshw.core.timing import cycles_per_block, latency, output_length
-from rshw.core.traffic import random_traffic
+from rshw.prediction.expected import expected_output
+from rshw.prediction.traffic import random_traffic
 from rshw.simulators.run import Run, Simulator
 
 _TIMED_BLOCKS = 20

@@ -7,12 +7,12 @@ import numpy as np
 
 from rshw.core.beats import Beats, Empties, kept_lanes, with_empties
 from rshw.core.description import Core
-from rshw.core.predict import expected_output, frames_as_traffic, front_end, timed
 from rshw.core.sidebands import sidebands
 from rshw.core.timing import Stalls, latency
-from rshw.core.traffic import Traffic, random_empties
-from rshw.model.coding.receiver import Stages
-from rshw.model.vector import Flags, Integers
+from rshw.model.link.chain import Stages
+from rshw.model.rs.vector import Flags, Integers
+from rshw.prediction.expected import expected_output, frames_as_traffic, front_end, timed
+from rshw.prediction.traffic import Traffic, random_empties
 from rshw.simulators.run import Run
 
 #: A core whose timing is not checked may take so many times as long as the model, and so many cycles more.
@@ -62,7 +62,7 @@ class Trial:
 
 def first_words(core: Core, traffic: Traffic) -> Integers:
     """The index of each block's first codeword."""
-    return np.cumsum([0, *(link.interleave for link in traffic.links(core))])[:-1]
+    return np.cumsum([0, *(block_format.interleave for block_format in traffic.block_formats(core))])[:-1]
 
 
 def word_at(words: Integers, beat: int) -> int:
@@ -85,7 +85,7 @@ def _vary(rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, 
     beats["last"][ends[full & (rng.random(len(full)) < 0.5)]] = 0
     if core.lanes > 1:
         # `keep` is read only with `last`, and lane 0 needs no bit of its own unless the beat would be empty.
-        needless = (beats["keep"] > 1) | core.link.variable_length
+        needless = (beats["keep"] > 1) | core.block_format.variable_length
         needless[ends[full]] = True
         chosen = rng.random(len(beats)) < 0.3
         beats["keep"][chosen & needless] &= 0xFFFE
@@ -105,7 +105,10 @@ def make_trial(core: Core, traffic: Traffic, stalls: Stalls, rng: np.random.Gene
     words_out = first_words(core, frames_as_traffic(front.frames) if front else traffic)[block_of_each]
     ends = np.cumsum(counts) - 1
     firsts = ends + 1 - counts + [each.strays for each in empties]
-    full = [link.data_length if core.encoder else link.block_length for link in traffic.links(core)]
+    full = [
+        block_format.data_length if core.encoder else block_format.block_length
+        for block_format in traffic.block_formats(core)
+    ]
     _vary(rng, core, beats, firsts, ends, np.equal(lengths, full))
 
     linger = latency(core) + 8

@@ -12,15 +12,15 @@ from rshw.checks.waves import write_waves
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
 from rshw.core.plans import plan_of
-from rshw.core.predict import frames_as_traffic, word_models
 from rshw.core.timing import Stalls, cycles_per_block, latency
-from rshw.core.traffic import Traffic, random_stalls, random_traffic
-from rshw.hdl.decoder.ports import stage_outputs
+from rshw.hdl.decoder.interfaces import stage_outputs
 from rshw.hdl.probes import probe_records
-from rshw.model.coding.receiver import Stages
-from rshw.model.coding.sightings import SIGHTING
+from rshw.model.link.chain import Stages
+from rshw.model.link.frame_sync.correlator import SIGHTING
 from rshw.model.numbers import ceil_div
-from rshw.model.vector import Integers
+from rshw.model.rs.vector import Integers
+from rshw.prediction.expected import frames_as_traffic, word_models
+from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
 from rshw.simulators.run import RtlStopped, Run, Simulator, Trace
 
 #: A verification is split into runs, each from its own random state and with its own kind of stalls.
@@ -86,9 +86,9 @@ def _front_end(core: Core, trace: Trace, found: Stages) -> Iterator[Mismatch]:
 def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
     models, plan = word_models(core, traffic), plan_of(core)
     beats = [
-        core.beats(len(block)) if link.variable_length else ceil_div(link.code.n, plan.width)
-        for block, link in zip(traffic.blocks, traffic.links(core), strict=True)
-        for _ in range(link.interleave)
+        core.beats(len(block)) if block_format.variable_length else ceil_div(block_format.code.n, plan.width)
+        for block, block_format in zip(traffic.blocks, traffic.block_formats(core), strict=True)
+        for _ in range(block_format.interleave)
     ]
     for stage, record in stage_outputs(plan).items():
         at, fields, probed = 0, dict(record), trace.probes[stage]
@@ -204,13 +204,13 @@ def verify(
     If the simulator samples the ports, the rules of AXI4-Stream and the flags are checked too. `waves` gets the cycles
     that lead up to the mismatch, or else the first few blocks of the last run.
     """
-    rng, depth, outcome = np.random.default_rng(seed), core.link.interleave, Outcome()
+    rng, depth, outcome = np.random.default_rng(seed), core.block_format.interleave, Outcome()
     size = min(_MOST_BLOCKS_A_RUN, ceil_div(words, depth * fewest_runs))
     pause, mismatch = latency(core) + cycles_per_block(core), None
     while outcome.words < words and not mismatch:
         blocks, first_word = min(size, ceil_div(words - outcome.words, depth)), outcome.words
         traffic, stalls = random_traffic(rng, core, blocks), random_stalls(rng, outcome.runs, pause)
-        sent = sum(link.interleave for link in traffic.links(core))
+        sent = sum(block_format.interleave for block_format in traffic.block_formats(core))
         trial, trace, mismatch = _carry_out(make_trial(core, traffic, stalls, rng, contract), simulator)
         outcome.words += sent
         outcome.cycles += trial.run.limit if trace.ports is None else trace.ports.count

@@ -10,10 +10,10 @@ from rshw.checks.ports import expected_locked
 from rshw.checks.trial import Mismatch, Trial, word_at
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.core.sidebands import sidebands
 from rshw.core.timing import cycles_per_block, latency
-from rshw.flow.room import scratch_folder
+from rshw.flow.disk_space import scratch_folder
 from rshw.simulators.run import RtlStopped, Simulator, Trace
 from rshw.simulators.vcd import CLOCK_NS, Waveform, add_scope
 
@@ -48,7 +48,7 @@ def _model_signals(
     def waveform(width: int, values: Iterable[int | None]) -> Waveform:
         return Waveform(width, zip((cycle * CLOCK_NS for cycle in cycles), values, strict=True))
 
-    widths = {pin.name: pin.width for pin in pins(trial.core)}
+    widths = {pin.name: pin.width for pin in ports_of(trial.core)}
     next_in, next_out = (np.searchsorted(moved, cycles).tolist() for moved in (trace.taken, trace.cycles))
     signals = {
         "cycle": waveform(_COUNT_BITS, cycles),

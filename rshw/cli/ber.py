@@ -6,12 +6,12 @@ import numpy as np
 from rshw.cli.counts import add_words
 from rshw.cli.options import add_core_options, add_engine, add_seed, options_from
 from rshw.cli.terminal import progress_bar
-from rshw.core.options import channel_from, link_from
+from rshw.core.options import block_format_from, channel_from
 from rshw.engines.base import Engine
 from rshw.engines.select import open_engine
 from rshw.errors import RshwError
-from rshw.model.coding.channel import Channel
-from rshw.model.link import Link
+from rshw.model.link.ccsds import Channel
+from rshw.model.rs.block_format import BlockFormat
 from rshw.output import check_folder, write_files
 from rshw.studies import concatenated
 from rshw.studies.error_plot import as_csv, as_png, concatenated_png
@@ -29,33 +29,35 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_core_options(parser)
 
 
-def _alone(args: Namespace, engine: Engine, link: Link) -> None:
-    qualities, rng = args.ebn0 or waterfall(link.code, args.words), np.random.default_rng(args.seed)
+def _alone(args: Namespace, engine: Engine, block_format: BlockFormat) -> None:
+    qualities, rng = args.ebn0 or waterfall(block_format.code, args.words), np.random.default_rng(args.seed)
     with progress_bar(args.words * len(qualities), "words") as bar:
-        points = [measure(engine, link, quality, args.words, rng, bar.update) for quality in qualities]
-    plot = as_png(link.code, args.engine.partition(":")[0], points)
+        points = [measure(engine, block_format, quality, args.words, rng, bar.update) for quality in qualities]
+    plot = as_png(block_format.code, args.engine.partition(":")[0], points)
     write_files(args.output, {"ber.csv": as_csv(points), "ber.png": plot})
     print("Eb/N0  frame errors    theory  symbol errors    theory")
     for p in points:
         print(f"{p.ebn0_db:5.2f}  {p.fer:12.2e}  {p.fer_theory:.2e}  {p.ser:13.2e}  {p.ser_theory:.2e}")
 
 
-def _concatenated(args: Namespace, engine: Engine, link: Link, channel: Channel) -> None:
+def _concatenated(args: Namespace, engine: Engine, block_format: BlockFormat, channel: Channel) -> None:
     rng = np.random.default_rng(args.seed)
-    qualities = sorted(args.ebn0 or concatenated.waterfall(engine, link, channel, rng))
+    qualities = sorted(args.ebn0 or concatenated.waterfall(engine, block_format, channel, rng))
     with progress_bar(args.words * len(qualities), "words") as bar:
-        points = [concatenated.measure(engine, link, channel, db, args.words, rng, bar.update) for db in qualities]
-    plot = concatenated_png(link, args.engine.partition(":")[0], points)
+        points = [
+            concatenated.measure(engine, block_format, channel, db, args.words, rng, bar.update) for db in qualities
+        ]
+    plot = concatenated_png(block_format, args.engine.partition(":")[0], points)
     write_files(args.output, {"ber.csv": as_csv(points), "ber.png": plot})
     print("Eb/N0  bit errors after Viterbi  frame errors  bit errors  frame errors of RS alone")
     for p in points:
-        alone = theory(link.code, p.ebn0_db)[1]
+        alone = theory(block_format.code, p.ebn0_db)[1]
         print(f"{p.ebn0_db:5.2f}  {p.inner_ber:24.2e}  {p.fer:12.2e}  {p.ber:10.2e}  {alone:24.2e}")
 
 
 def run(args: Namespace) -> int:
     options = options_from(args) | {"encoder": False}
-    link, channel = link_from(options), channel_from(options)
+    block_format, channel = block_format_from(options), channel_from(options)
     if options.get("receiver") or options.get("transmitter"):
         raise RshwError("`ber` takes neither --receiver nor --transmitter: it measures the codes, with known framing")
     if channel.nrzm and not channel.convolutional:
@@ -66,8 +68,8 @@ def run(args: Namespace) -> int:
     with open_engine(args.engine, options) as engine:
         check_folder(args.output)
         if channel.convolutional:
-            _concatenated(args, engine, link, channel)
+            _concatenated(args, engine, block_format, channel)
         else:
-            _alone(args, engine, link)
+            _alone(args, engine, block_format)
     print(f"wrote {args.output / 'ber.png'} and {args.output / 'ber.csv'}")
     return 0

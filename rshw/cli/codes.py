@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from rshw.model.catalog import catalog, origins
+from rshw.model.rs.catalog import catalog, origins
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -5,8 +5,8 @@ from rshw.cli.file_options import add_file_options, layout_from, run_job, say_to
 from rshw.cli.options import integer, options_from
 from rshw.cli.terminal import say
 from rshw.errors import RshwError
+from rshw.files.diagnostics import advice
 from rshw.files.hextext import looks_like_hex
-from rshw.files.mixups import advice
 from rshw.files.streams import check_distinct, open_input
 from rshw.files.transcode import Mask
 

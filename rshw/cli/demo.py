@@ -9,8 +9,8 @@ from rshw.core.options import core_from
 from rshw.engines.rtl import RtlEngine
 from rshw.flow.delivery import deliver
 from rshw.flow.package import package
-from rshw.model.bulk import decode_blocks, encode_blocks, randomized
-from rshw.model.channel import add_errors
+from rshw.model.rs.blocks import decode_blocks, encode_blocks, randomized
+from rshw.model.rs.noise import add_errors
 from rshw.output import check_folder
 from rshw.studies import picture
 
@@ -23,16 +23,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     core = core_from(options_from(args) | {"encoder": False})
-    link, code, rng = core.link, core.code, np.random.default_rng(args.seed)
+    block_format, code, rng = core.block_format, core.code, np.random.default_rng(args.seed)
     check_folder(args.output)
 
     print(f"1. Generating an {code} decoder in Verilog", flush=True)
     files: dict[str, str | bytes] = dict(package(core))
 
     original = picture.draw()
-    blocks = encode_blocks(link, picture.to_messages(original, link))
+    blocks = encode_blocks(block_format, picture.to_messages(original, block_format))
     for block in blocks:
-        words = block.reshape(-1, link.interleave).T
+        words = block.reshape(-1, block_format.interleave).T
         words[:] = add_errors(rng, words, int(rng.integers(code.t // 2, code.t + 1)), code.symbol_bits)
     print(f"2. Sending a picture as {len(blocks)} blocks, with {code.t // 2} to {code.t} errors in every word")
 
@@ -44,10 +44,10 @@ def run(args: Namespace) -> int:
 
     agrees = all(
         np.array_equal(ours.data, model.data) and ours.counts == model.counts
-        for ours, model in zip(results, decode_blocks(link, blocks), strict=True)
+        for ours, model in zip(results, decode_blocks(block_format, blocks), strict=True)
     )
-    before = picture.from_blocks([randomized(link, block) for block in blocks], link)
-    after = picture.from_blocks([result.data for result in results], link)
+    before = picture.from_blocks([randomized(block_format, block) for block in blocks], block_format)
+    after = picture.from_blocks([result.data for result in results], block_format)
     whole = after.tobytes() == original.tobytes()
     print(f"4. The hardware {'matches' if agrees else 'DIFFERS FROM'} the model", end="")
     print(f", and the picture is {'whole' if whole else 'DAMAGED'}")

@@ -7,7 +7,7 @@ from rshw.core.options import code_from
 from rshw.errors import RshwError
 from rshw.files.hextext import parse_line
 from rshw.files.symbols import symbol_bytes, to_symbols
-from rshw.model.channel import add_errors
+from rshw.model.rs.noise import add_errors
 from rshw.studies.explain import explain, text_example
 
 
@@ -33,7 +33,7 @@ def run(args: Namespace) -> int:
     else:
         rng = np.random.default_rng(args.seed)
         sent = code.encode(rng.integers(0, code.field.size, code.k).tolist())
-        errors = max(0, code.checks - len(args.erased)) // 2
+        errors = max(0, code.parity_symbols - len(args.erased)) // 2
         word = add_errors(rng, np.array([sent], np.uint16), errors, code.symbol_bits)[0].tolist()
     print("\n".join(explain(code, word, args.erased, sent=sent)))
     return int(code.decode(word, args.erased).failed)

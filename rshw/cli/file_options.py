@@ -8,14 +8,14 @@ from typing import Any
 from rshw.cli.options import add_core_options, add_engine
 from rshw.cli.signals import deferred
 from rshw.cli.terminal import progress_bar, say
-from rshw.core.options import Options, channel_from, core_from, link_from
+from rshw.core.options import Options, block_format_from, channel_from, core_from
 from rshw.engines.base import Engine
 from rshw.engines.link import LinkEngine
 from rshw.engines.select import for_engine, open_engine, open_link
 from rshw.errors import RshwError, Stopped
 from rshw.files.blocks import Layout
 from rshw.files.channel import FORMATS
-from rshw.files.mixups import cure
+from rshw.files.diagnostics import cure
 from rshw.files.report import Report
 from rshw.files.sinks import keep_partial, open_output
 from rshw.files.streams import Pipe, Source
@@ -40,9 +40,11 @@ def add_file_options(parser: ArgumentParser) -> None:
 
 
 def layout_from(args: Namespace, options: Options, skip: int = 0) -> Layout:
-    link, channel = link_from(options), channel_from(options)
+    block_format, channel = block_format_from(options), channel_from(options)
     orders = args.bit_order == "lsb", args.byte_order == "little"
-    return Layout(link, args.format or "bin", channel.marker, *orders, skip, channel.nrzm, channel.convolutional)
+    return Layout(
+        block_format, args.format or "bin", channel.marker, *orders, skip, channel.nrzm, channel.convolutional
+    )
 
 
 def _engine(name: str, options: Options) -> Engine | LinkEngine:

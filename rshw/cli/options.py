@@ -10,9 +10,9 @@ from rshw.core.style import LANGUAGES, STYLE_OPTIONS, Style
 from rshw.files.hextext import parse_line
 from rshw.flow.config import MAX_BENCH_WORDS, PACKAGE_OPTIONS, read_config
 from rshw.flow.tools import TOOLCHAINS
-from rshw.model.code import BASES
-from rshw.model.coding.channel import MAX_MARKER_BYTES, MAX_SOFT_BITS
-from rshw.model.link import MAX_INTERLEAVE, RANDOMIZER_NAMES
+from rshw.model.link.ccsds import MAX_MARKER_BYTES, MAX_SOFT_BITS
+from rshw.model.rs.block_format import MAX_INTERLEAVE, RANDOMIZER_NAMES
+from rshw.model.rs.code import BASES
 
 
 def integer(text: str) -> int:
@@ -69,7 +69,7 @@ def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
     add("--interleave", type=integer, metavar="I", help=f"codewords in a block, 1 to {MAX_INTERLEAVE}")
     add("--randomizer", choices=RANDOMIZER_NAMES, help="the CCSDS pseudo-randomizer (default none)")
     add("--variable-length", **switch, help="each block has its own length")
-    add("--keep-parity", **switch, help="put out the check symbols too")
+    add("--keep-parity", **switch, help="put out the parity symbols too")
     add("--asm", type=_marker, metavar="HEX", help="the sync marker before each block")
     add("--nrzm", **switch, help="NRZ-M on the whole stream: a 1 is a change of level")
     add("--convolutional", **switch, help="the CCSDS rate-1/2 inner code")
@@ -85,7 +85,7 @@ def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
     add("--cut-through", **switch, help="less latency; a failed word may come out altered")
     add("--compact", **switch, help="the smallest decoder, at a fraction of the rate")
     add("--runtime", **switch, help="read each block's format from ports; --n and --interleave give the largest")
-    add("--runtime-checks", metavar="R[,R...]", help="fewer check symbols that a block may have; implies --runtime")
+    add("--runtime-checks", metavar="R[,R...]", help="fewer parity symbols that a block may have; implies --runtime")
     add("--statistics", **switch, help="put out each error value, and each codeword's counts of changed bits")
     add("--id-bits", type=integer, metavar="W", help="carry s_axis_tid with its block to m_axis_tid")
     add("--flight", **switch, help="harden against single-event upsets")

@@ -22,8 +22,8 @@ from rshw.errors import RshwError
 from rshw.files.streams import check_distinct
 from rshw.flow.conditional_text import undefined_macros
 from rshw.flow.delivery import deliver
+from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import export
-from rshw.flow.room import scratch_folder
 from rshw.flow.user_rtl import UserRtl
 from rshw.output import whole_file
 from rshw.simulators.compiled import CompiledSimulator

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from rshw.core.plan import Plan
-from rshw.model.code import Code
-from rshw.model.stages import search_exponents
+from rshw.model.rs.code import Code
+from rshw.model.rs.stages import search_exponents
 
 
 class Basis:
@@ -60,7 +60,7 @@ def _candidates(plan: Plan) -> Iterator[tuple[int, int, int]]:
     code = plan.core.code
     order, bits = code.field.order, code.symbol_bits
     shifts = np.arange(bits)
-    syndromes = np.arange(code.first_root, code.first_root + code.checks) * plan.width % order
+    syndromes = np.arange(code.first_root, code.first_root + code.parity_symbols) * plan.width % order
     centres = np.arange(min(order, 256))
     exponents = np.array([power for part in search_exponents(code, plan.core.max_changes, 0) for power in part])
     searched = (exponents - centres[:, None]) * search_stride(plan) % order

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rshw.core.description import Core
 from rshw.core.sidebands import sidebands
-from rshw.model.link import DecodedBlock, Link, Symbols
+from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
 
 #: Records with `data` and `user` for each lane, a `keep` bit for each lane, `last`, and each sideband by its port.
 Beats = NDArray[np.void]
@@ -26,13 +26,13 @@ class Empties(NamedTuple):
 def input_length(core: Core) -> int:
     """The symbols of a full block on the way in. For a receiver, the beats of a frame."""
     if core.receiver:
-        return (len(core.channel.marker) + core.link.block_length) * 8 // core.channel.bits_a_beat
-    return core.link.data_length if core.encoder else core.link.block_length
+        return (len(core.channel.marker) + core.block_format.block_length) * 8 // core.channel.bits_a_beat
+    return core.block_format.data_length if core.encoder else core.block_format.block_length
 
 
 def has_empty_beats(core: Core) -> bool:
     """Whether a last beat with no lane kept can be empty. In other cores its lane 0 is always a symbol."""
-    return core.lanes > 1 and not core.link.variable_length and input_length(core) > 1
+    return core.lanes > 1 and not core.block_format.variable_length and input_length(core) > 1
 
 
 def beat_type(core: Core) -> np.dtype:
@@ -99,13 +99,13 @@ def statuses(core: Core, block: DecodedBlock) -> Symbols:
     return by_symbol(core, [1 if count < 0 else count << 1 for count in block.counts], len(block.data))
 
 
-def counts_of(link: Link, users: Symbols) -> tuple[int, ...]:
+def counts_of(block_format: BlockFormat, users: Symbols) -> tuple[int, ...]:
     """A block's counts, from the status of the last symbol of each codeword. One that has none has failed."""
-    depth = link.interleave
+    depth = block_format.interleave
     fields = [int(users[word::depth][-1]) if word < len(users) else 1 for word in range(depth)]
     return tuple(-1 if field & 1 else field >> 1 for field in fields)
 
 
-def decoded_blocks(link: Link, beats: Beats) -> list[DecodedBlock]:
+def decoded_blocks(block_format: BlockFormat, beats: Beats) -> list[DecodedBlock]:
     blocks = zip(from_beats(beats), from_beats(beats, "user"), strict=True)
-    return [DecodedBlock(data, counts_of(link, users)) for data, users in blocks]
+    return [DecodedBlock(data, counts_of(block_format, users)) for data, users in blocks]

@@ -31,7 +31,7 @@ class CompactPlan(Plan):
     @property
     def phases(self) -> dict[str, Phase]:
         row, searched = self.core.full_row, 2 * self.core.code.t + 1
-        terms = {"clearing": row + 1, "summing": self.core.code.checks, "solving": row}
+        terms = {"clearing": row + 1, "summing": self.core.code.parity_symbols, "solving": row}
         phases = {name: Phase(count, max(count, _SHORTEST)) for name, count in terms.items()}
         # A division runs beside the next pass, and the last one must end within the idle pass.
         return phases | {"searching": Phase(searched, max(searched, self.division_cycles + WRITE_DELAY + 1))}
@@ -41,11 +41,11 @@ class CompactPlan(Plan):
         return {"clearing": 1, "summing": ceil_div(length, 2), "solving": self.steps, "searching": length}
 
     def decode_delay(self, beats: int) -> int:
-        link, search = self.core.link, self.phases["searching"]
-        passes = self.passes(beats if link.variable_length else link.code.n)
+        block_format, search = self.core.block_format, self.phases["searching"]
+        passes = self.passes(beats if block_format.variable_length else block_format.code.n)
         word = sum((passes[name] + 1) * phase.cycles for name, phase in self.phases.items())
         status = OPERAND_DELAY + search.terms + self.division_cycles + 1  # from the start of the last pass
-        return 1 + link.interleave * word - 2 * search.cycles + status + self.census_delay
+        return 1 + block_format.interleave * word - 2 * search.cycles + status + self.bit_count_delay
 
     def spacing(self, beats: int) -> int:
         """Only the buffer holds blocks back. Its slot shows as busy a cycle after a launch."""
@@ -54,8 +54,8 @@ class CompactPlan(Plan):
     @property
     def cycles_per_block(self) -> int:
         """A block is launched once the one before has left the buffer."""
-        link = self.core.link
-        return self._launch_to_output + link.output_length(link.block_length)
+        block_format = self.core.block_format
+        return self._launch_to_output + block_format.output_length(block_format.block_length)
 
     @cached_property
     def slots(self) -> int:

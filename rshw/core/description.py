@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 from rshw.core.names import check_name
 from rshw.errors import RshwError, unknown
-from rshw.model.code import Code
-from rshw.model.coding.channel import BARE, Channel, Tuning
-from rshw.model.coding.framing import Framing
-from rshw.model.formats import Formats, Settings
-from rshw.model.link import Link
+from rshw.model.link.ccsds import BARE, Channel, Tuning
+from rshw.model.link.frame_sync.framing import Framing
 from rshw.model.numbers import ceil_div
+from rshw.model.rs.block_format import BlockFormat
+from rshw.model.rs.code import Code
+from rshw.model.rs.formats import Formats, Settings
 
-MAX_CHECKS = 64
+MAX_PARITY_SYMBOLS = 64
 MAX_ID_BITS = 16
 LANES = (1, 2, 4, 8, 16)
 RESETS = ("sync", "async")
@@ -27,7 +27,7 @@ class Core:
     An empty `name` or `reset`, or no `cells`, picks the default.
     """
 
-    link: Link
+    block_format: BlockFormat
     encoder: bool = False
     name: str = ""
     cells: int | None = None
@@ -60,12 +60,12 @@ class Core:
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or f"rs_{self.kind}")
         object.__setattr__(self, "reset", self.reset or ("async" if self.flight else "sync"))
-        fewer = sorted(set(self.runtime_checks) - {self.code.checks}, reverse=True)
+        fewer = sorted(set(self.runtime_checks) - {self.code.parity_symbols}, reverse=True)
         object.__setattr__(self, "runtime_checks", tuple(fewer))
         check_name(self.name, self.port_names)
-        if self.code.checks > MAX_CHECKS:
+        if self.code.parity_symbols > MAX_PARITY_SYMBOLS:
             raise RshwError(
-                f"{self.code} has {self.code.checks} check symbols; the hardware takes at most {MAX_CHECKS}"
+                f"{self.code} has {self.code.parity_symbols} parity symbols; the hardware takes at most {MAX_PARITY_SYMBOLS}"
             )
         if self.lanes not in LANES:
             raise RshwError(f"--lanes takes 1, 2, 4, 8 or 16, not {self.lanes}")
@@ -82,7 +82,7 @@ class Core:
         if not 0 <= self.id_bits <= MAX_ID_BITS:
             raise RshwError(f"--id-bits {self.id_bits} is outside 0..{MAX_ID_BITS}")
         if self.runtime_checks and not self.runtime:
-            raise RshwError("--runtime-checks needs --runtime: the number of check symbols is one of the settings")
+            raise RshwError("--runtime-checks needs --runtime: the number of parity symbols is one of the settings")
         if self.channel.marker:
             self._check_channel()
         if self.runtime:
@@ -108,12 +108,12 @@ class Core:
                 raise RshwError(f"{option} cannot be combined with --compact: {reason}")
         if self.cells is not None and not 1 <= self.cells <= self.full_row:
             raise RshwError(f"--cells {self.cells} is outside 1..{self.full_row}, the full array")
-        if self.cut_through and self.link.interleave > 1:
+        if self.cut_through and self.block_format.interleave > 1:
             raise RshwError(
                 "--cut-through cannot be combined with --interleave: "
                 "the codewords are searched one by one, but come out mixed"
             )
-        if self.cut_through and self.link.variable_length:
+        if self.cut_through and self.block_format.variable_length:
             raise RshwError(
                 "--cut-through cannot be combined with --variable-length: "
                 "its search starts at the first symbol, whose position must be fixed"
@@ -122,7 +122,7 @@ class Core:
     def _check_runtime(self) -> None:
         for option, given, reason in (
             ("--lanes", self.lanes > 1, "the banks of RAM and the wide networks are laid out for one depth and length"),
-            ("--variable-length", self.link.variable_length, "cfg_n gives each block its length already"),
+            ("--variable-length", self.block_format.variable_length, "cfg_n gives each block its length already"),
             ("--cut-through", self.cut_through, "its search starts at the first symbol, whose position must be fixed"),
             ("--compact", self.compact, "its passes are counted out for one format"),
         ):
@@ -133,7 +133,7 @@ class Core:
         size, coded = len(self.channel.marker), self.channel.convolutional
         for option, given, reason in (
             ("--symbol-bits", self.code.symbol_bits != 8, "a frame is made of bytes, so its symbols have 8 bits"),
-            ("--variable-length", self.link.variable_length, "a marker does not give a length"),
+            ("--variable-length", self.block_format.variable_length, "a marker does not give a length"),
             ("--lanes", self.lanes > 1, "the channel's side carries at most a byte a clock"),
             ("--erasures", self.erasures and self.receiver, "nothing in a receiver flags a symbol as erased"),
             ("--id-bits", self.id_bits and self.receiver, "its input is one stream, with no blocks to label"),
@@ -146,7 +146,7 @@ class Core:
             why = "noise makes a shorter one too often" if size < fewest else "it has no wider correlator"
             inner = " with --convolutional" * coded
             raise RshwError(f"--receiver{inner} takes a marker of {fewest} to {LONGEST_MARKER} bytes: {why}")
-        if self.receiver and size + self.link.block_length < _SHORTEST_FRAME:
+        if self.receiver and size + self.block_format.block_length < _SHORTEST_FRAME:
             raise RshwError(f"--receiver needs frames of at least {_SHORTEST_FRAME} bytes, the marker included")
 
     @property
@@ -162,25 +162,25 @@ class Core:
         """The decoder in a receiver or the encoder in a transmitter. Any other core is its own."""
         if not self.channel.marker:
             return self
-        cycles = self.framing.rest(self.link) * 8 // self.channel.bits_a_beat * self.receiver
+        cycles = self.framing.rest(self.block_format) * 8 // self.channel.bits_a_beat * self.receiver
         return replace(self, name="", channel=BARE, tuning=None, frame_cycles=cycles)
 
     @property
     def formats(self) -> Formats:
         """Those that it takes with `runtime`."""
-        return Formats(self.link, self.runtime_checks)
+        return Formats(self.block_format, self.runtime_checks)
 
     @property
     def framing(self) -> Framing:
-        return Framing(self.link, self.channel, self.formats if self.runtime else None)
+        return Framing(self.block_format, self.channel, self.formats if self.runtime else None)
 
-    def fixed(self, link: Link) -> "Core":
+    def fixed(self, block_format: BlockFormat) -> "Core":
         """The same kind of core for one format."""
-        return replace(self, link=link, runtime=False, runtime_checks=(), cells=None)
+        return replace(self, block_format=block_format, runtime=False, runtime_checks=(), cells=None)
 
     @property
     def code(self) -> Code:
-        return self.link.code
+        return self.block_format.code
 
     @property
     def kind(self) -> str:
@@ -212,12 +212,12 @@ class Core:
     @property
     def max_changes(self) -> int:
         """The most symbols that the decoder changes in a codeword: the locator's highest degree."""
-        return self.code.checks if self.erasures else self.code.t
+        return self.code.parity_symbols if self.erasures else self.code.t
 
     @property
     def full_row(self) -> int:
-        """Coefficients in the Euclid array's row: 3t + 1, or 4t + 2 with erasures, for 2t check symbols."""
-        return self.code.checks + self.max_changes + 1 + self.erasures
+        """Coefficients in the Euclid array's row: 3t + 1, or 4t + 2 with erasures, for 2t parity symbols."""
+        return self.code.parity_symbols + self.max_changes + 1 + self.erasures
 
     @property
     def lane_bits(self) -> int:

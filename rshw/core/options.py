@@ -9,11 +9,11 @@ from rshw.core.description import Core
 from rshw.core.names import check_name
 from rshw.core.style import ONE_VERILOG_FILE, STYLE_OPTIONS, Style
 from rshw.errors import RshwError, unknown
-from rshw.model.catalog import DEFAULT_CODE, catalog
-from rshw.model.code import Code
-from rshw.model.coding.channel import Channel, Tuning
-from rshw.model.link import Link
-from rshw.model.parameters import plain
+from rshw.model.link.ccsds import Channel, Tuning
+from rshw.model.rs.block_format import BlockFormat
+from rshw.model.rs.catalog import DEFAULT_CODE, catalog
+from rshw.model.rs.code import Code
+from rshw.model.rs.parameters import plain
 
 Options = Mapping[str, Any]
 
@@ -77,8 +77,8 @@ def code_from(options: Options) -> Code:
     return replace(base, **changes)
 
 
-def link_from(options: Options) -> Link:
-    return Link(code_from(options), **_given(options, _LINK))
+def block_format_from(options: Options) -> BlockFormat:
+    return BlockFormat(code_from(options), **_given(options, _LINK))
 
 
 def _flag(key: str) -> str:
@@ -113,12 +113,12 @@ def _link_layer(options: Options) -> dict[str, Any]:
 
 
 def core_from(options: Options) -> Core:
-    link = link_from(options)
+    block_format = block_format_from(options)
     if options.get("name") is not None:
         check_name(options["name"])
     given = _given(options, CORE_OPTIONS)
     given.setdefault("runtime", bool(given.get("runtime_checks")))
-    return Core(link, **given | _link_layer(options))
+    return Core(block_format, **given | _link_layer(options))
 
 
 def options_of(core: Core) -> dict[str, Any]:
@@ -127,7 +127,7 @@ def options_of(core: Core) -> dict[str, Any]:
     coding = {core.kind: True, "asm": channel.marker.hex().upper(), "nrzm": channel.nrzm}
     return {
         **asdict(core.code),
-        **{key: getattr(core.link, key) for key in _LINK},
+        **{key: getattr(core.block_format, key) for key in _LINK},
         **{key: getattr(core, key) for key in CORE_OPTIONS if key not in _EXTRAS},
         **{key: _typed(getattr(core, key), kind) for key, kind in _EXTRAS.items() if getattr(core, key)},
         **(coding | {"convolutional": channel.convolutional} if channel.marker else {}),
@@ -152,7 +152,7 @@ def shown_options(core: Core) -> dict[str, str]:
 def flags_of(core: Core, style: Style = ONE_VERILOG_FILE) -> list[str]:
     """The flags that give a core, each with its value, and none that only repeats a default."""
     named = next((name for name, code in catalog.items() if code == core.code), DEFAULT_CODE)
-    usual = Core(Link(catalog[named]), encoder=core.encoder, flight=core.flight)
+    usual = Core(BlockFormat(catalog[named]), encoder=core.encoder, flight=core.flight)
     defaults = options_of(usual) | {"code": DEFAULT_CODE, "encoder": False, "flight": False, **asdict(ONE_VERILOG_FILE)}
     if core.channel.marker:
         defaults |= {"encoder": core.encoder, "name": f"rs_{core.kind}", "nrzm": False, "convolutional": False}

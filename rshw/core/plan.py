@@ -25,17 +25,17 @@ class Plan:
 
     @property
     def block_beats(self) -> int:
-        return self.core.beats(self.core.link.block_length)
+        return self.core.beats(self.core.block_format.block_length)
 
     @property
     def varies(self) -> bool:
         """Whether each word has its own length."""
-        return self.core.link.variable_length
+        return self.core.block_format.variable_length
 
     @property
     def _word_budget(self) -> int:
         """The cycles that each codeword may take if blocks are to follow with no gap."""
-        return max(1, max(self.block_beats, MIN_SPACING) // self.core.link.interleave)
+        return max(1, max(self.block_beats, MIN_SPACING) // self.core.block_format.interleave)
 
     @cached_property
     def width(self) -> int:
@@ -48,7 +48,8 @@ class Plan:
         return next(
             width
             for width in count(self.core.lanes)
-            if gcd(width, self.core.link.interleave) == 1 and ceil_div(self.core.code.n, width) <= self._word_budget
+            if gcd(width, self.core.block_format.interleave) == 1
+            and ceil_div(self.core.code.n, width) <= self._word_budget
         )
 
     @property
@@ -58,7 +59,7 @@ class Plan:
     @property
     def banked(self) -> bool:
         """Whether interleaved symbols are spread over RAM banks."""
-        return self.core.link.interleave > 1 and self.width > 1
+        return self.core.block_format.interleave > 1 and self.width > 1
 
     @property
     def origin(self) -> int:
@@ -72,12 +73,12 @@ class Plan:
     @property
     def steps(self) -> int:
         """Steps of the Euclid array. With erasures, the first one only waits for an erasure locator."""
-        return self.core.code.checks + self.core.erasures
+        return self.core.code.parity_symbols + self.core.erasures
 
     @property
     def _array_budget(self) -> int:
         """In a receiver a word may take longer than its symbols do."""
-        return max(self._word_budget, self.core.frame_cycles // self.core.link.interleave)
+        return max(self._word_budget, self.core.frame_cycles // self.core.block_format.interleave)
 
     def _arrays_for(self, cells: int) -> int:
         return ceil_div(self.steps * ceil_div(self.core.full_row, cells), self._array_budget)
@@ -102,7 +103,7 @@ class Plan:
         return ceil_div(self.core.full_row, self.cells)
 
     @property
-    def relief(self) -> int:
+    def pipeline_register(self) -> int:
         """The cycles of a register that only helps the clock. A cut-through core is for latency, and has none."""
         return int(not self.core.cut_through)
 
@@ -121,14 +122,19 @@ class Plan:
         return self.fold > 2 and (self.fold - 1) * self.cells >= self.steps and not self.core.flight
 
     @property
-    def rests(self) -> bool:
+    def has_output_register(self) -> bool:
         """Whether an array holds its result for a cycle. It does if it can, and σ would else leave a multiplier."""
         fresh = 2 * self.core.max_changes >= (self.fold - 1) * self.cells
-        return self.relief > 0 and self.fold > 2 and fresh and self.arrays * self.word_spacing > self.euclid_cycles
+        return (
+            self.pipeline_register > 0
+            and self.fold > 2
+            and fresh
+            and self.arrays * self.word_spacing > self.euclid_cycles
+        )
 
     @property
     def threads(self) -> int:
-        """Words that take turns in each array, a cycle each.
+        """BatchCodec that take turns in each array, a cycle each.
 
         An unfolded array has no spare cycle to find a step's scalars and send them to all its cells. With two words,
         each has two. That doubles the array's latency, so it is not done where that is most of the whole.
@@ -141,19 +147,21 @@ class Plan:
         return self.steps * self.fold
 
     def time_saved(self, checks: int) -> int:
-        """The cycles by which the array ends sooner for a word with so many check symbols, set at run time."""
+        """The cycles by which the array ends sooner for a word with so many parity symbols, set at run time."""
         return self.core.formats.unused_roots(checks)[0] * self.fold
 
     @property
     def word_spacing(self) -> int:
         """The fewest cycles between two words' entries to the arrays."""
-        shortest = 1 if self.core.link.variable_length else self.word_beats
+        shortest = 1 if self.core.block_format.variable_length else self.word_beats
         return max(shortest, ceil_div(self.euclid_cycles, self.arrays))
 
     def spacing(self, beats: int) -> int:
         """The fewest cycles from the launch of a block of so many beats to the next launch."""
-        link = self.core.link
-        return max(MIN_SPACING, link.interleave * self.word_spacing, beats if link.variable_length else 0)
+        block_format = self.core.block_format
+        return max(
+            MIN_SPACING, block_format.interleave * self.word_spacing, beats if block_format.variable_length else 0
+        )
 
     @property
     def cycles_per_block(self) -> int:
@@ -172,7 +180,7 @@ class Plan:
     @property
     def syndrome_delay(self) -> int:
         """Cycles from a word's last beat to its syndromes. Wide sums and erasures must have a register."""
-        return max(self.relief, self.width > 1, self.core.erasures, self.network_delay)
+        return max(self.pipeline_register, self.width > 1, self.core.erasures, self.network_delay)
 
     @property
     def solver_delay(self) -> int:
@@ -187,7 +195,7 @@ class Plan:
     @property
     def array_delay(self) -> int:
         """The same for one array. With threads, a word has registers on each side, and waits for its turn."""
-        return self.threads * self.euclid_cycles + 4 * (self.threads > 1) + self.rests
+        return self.threads * self.euclid_cycles + 4 * (self.threads > 1) + self.has_output_register
 
     @property
     def chien_delay(self) -> int:
@@ -197,7 +205,7 @@ class Plan:
     @property
     def inverse_delay(self) -> int:
         """At the clock of a one-lane core, the way from the ROM to the multiplier needs a cycle of its own."""
-        return INVERSE_DELAY + self.relief * (self.width == 1 and not self.core.flight)
+        return INVERSE_DELAY + self.pipeline_register * (self.width == 1 and not self.core.flight)
 
     @property
     def forney_delay(self) -> int:
@@ -205,42 +213,42 @@ class Plan:
         return self.inverse_delay + 1
 
     @property
-    def tally_delay(self) -> int:
+    def counter_delay(self) -> int:
         """Cycles from a beat's flags to the running count of them."""
         return 2 + (self.width > 1) + (self._is_deep and self.width > 4)
 
     @property
-    def verdict_delay(self) -> int:
+    def detector_delay(self) -> int:
         """Cycles from a beat's Chien sums to its error values and, on the last beat, the word's status."""
-        return max(self.forney_delay, self.tally_delay + 1 + self.forney_delay * self.core.erasures)
+        return max(self.forney_delay, self.counter_delay + 1 + self.forney_delay * self.core.erasures)
 
     @property
     def search_delay(self) -> int:
         """Cycles from the locator to the first beat of error values."""
-        return 1 + self.chien_delay + self.verdict_delay
+        return 1 + self.chien_delay + self.detector_delay
 
     @property
-    def census_delay(self) -> int:
+    def bit_count_delay(self) -> int:
         """Cycles in which the changed bits are counted: a fetch, a mask, a count, a sum of the lanes, and the total."""
         return (self.store_delay + 3 + (self.width > 1)) * self.core.statistics
 
     @property
     def correction_delay(self) -> int:
         """Cycles from a block's launch to the first error values of its last codeword."""
-        cycles = self.syndrome_delay + self.solver_delay + self.search_delay + self.census_delay
-        if (depth := self.core.link.interleave) > 1:
+        cycles = self.syndrome_delay + self.solver_delay + self.search_delay + self.bit_count_delay
+        if (depth := self.core.block_format.interleave) > 1:
             cycles += (depth - 1) * self.word_spacing + self.word_beats + self.store_delay
         return cycles
 
     def decode_delay(self, beats: int) -> int:
         """Cycles from the launch of a block of so many beats to its last codeword's status."""
-        return self.correction_delay + (beats if self.core.link.variable_length else self.word_beats) - 1
+        return self.correction_delay + (beats if self.core.block_format.variable_length else self.word_beats) - 1
 
     @property
     def _launch_to_output(self) -> int:
         if self.core.cut_through:
             # A block's last beat waits for the status, and a block of one beat has no other.
-            single = self.core.beats(self.core.link.output_length(self.core.link.block_length)) == 1
+            single = self.core.beats(self.core.block_format.output_length(self.core.block_format.block_length)) == 1
             return (self.decode_delay(self.block_beats) if single else self.correction_delay) + 1
         # The slot is marked, the mark is seen, the first address goes out; then RAM and the output register.
         return self.decode_delay(self.block_beats) + 3 + self.store_delay + 1
@@ -253,11 +261,11 @@ class Plan:
     @cached_property
     def slots(self) -> int:
         """Blocks that the buffer holds: the one being written, and those launched and not yet read out."""
-        link = self.core.link
+        block_format = self.core.block_format
         read = (
-            link.block_length
+            block_format.block_length
             if self.core.cut_through and self.core.statistics
-            else link.output_length(link.block_length)
+            else block_format.output_length(block_format.block_length)
         )
         held = self._launch_to_output + self.core.beats(read)
         return max(4, 1 << ceil_div(held, self.cycles_per_block).bit_length())

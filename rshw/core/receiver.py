@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from rshw.core.description import Core
 from rshw.core.plan import RAM_DELAY
 from rshw.core.plans import plan_of
-from rshw.model.coding.channel import Channel, Tuning
-from rshw.model.coding.convolutional import free_distance
-from rshw.model.coding.false_lock import TRAILING_BYTES, FalseLockCheck
-from rshw.model.coding.pairing import sizes
-from rshw.model.coding.receiver import FrontEnd, bit_delay, step_of
+from rshw.model.link.ccsds import Channel, Tuning
+from rshw.model.link.chain import FrontEnd, bit_delay, step_of
+from rshw.model.link.frame_sync.false_lock import TRAILING_BYTES, FalseLockCheck
+from rshw.model.link.node_sync import sizes
+from rshw.model.link.trellis import free_distance
 
 #: Cycles from fetching a byte of a frame to having its symbol, aligned and upright.
 ALIGNER_DELAY = RAM_DELAY + 1
@@ -52,7 +52,7 @@ class ReceiverPlan:
 
     @property
     def frame_bytes(self) -> int:
-        return self.core.framing.frame_bytes(self.core.link)
+        return self.core.framing.frame_bytes(self.core.block_format)
 
     @property
     def frame_beats(self) -> int:
@@ -64,11 +64,11 @@ class ReceiverPlan:
 
     @property
     def rest(self) -> int:
-        return self.core.framing.rest(self.core.link)
+        return self.core.framing.rest(self.core.block_format)
 
     @property
     def longest_rest(self) -> int:
-        return self.core.framing.rest(self.core.link, TRAILING_BYTES)
+        return self.core.framing.rest(self.core.block_format, TRAILING_BYTES)
 
     @property
     def stream_bytes(self) -> int:
@@ -88,7 +88,7 @@ class ReceiverPlan:
     def flush_beats(self) -> int:
         """The same for any frame."""
         core = self.core
-        return self.flush_for(min(core.formats.checks) + 1 if core.runtime else core.link.block_length)
+        return self.flush_for(min(core.formats.parity_choices) + 1 if core.runtime else core.block_format.block_length)
 
     @property
     def latency(self) -> int:

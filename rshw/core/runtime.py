@@ -5,9 +5,9 @@ from itertools import product
 
 from rshw.core.description import Core
 from rshw.core.plan import Plan
-from rshw.model.formats import Settings
-from rshw.model.link import Link
 from rshw.model.numbers import ceil_div
+from rshw.model.rs.block_format import BlockFormat
+from rshw.model.rs.formats import Settings
 
 #: Cycles from the settings to the format that they give.
 SETTINGS_DELAY = 5
@@ -37,42 +37,45 @@ class RuntimePlan(Plan):
         return max(SHORTEST, self.euclid_cycles)
 
     @property
-    def verdict_delay(self) -> int:
+    def detector_delay(self) -> int:
         """The change of basis has a cycle to itself."""
-        return max(super().verdict_delay, self.forney_delay + self.core.formats.widths.dual_basis)
+        return max(super().detector_delay, self.forney_delay + self.core.formats.widths.dual_basis)
 
-    def period(self, link: Link) -> int:
+    def period(self, block_format: BlockFormat) -> int:
         """Cycles from each codeword of a block to the next."""
-        return max(self.word_spacing, link.code.n)
+        return max(self.word_spacing, block_format.code.n)
 
-    def block_time(self, link: Link) -> int:
+    def block_time(self, block_format: BlockFormat) -> int:
         """The fewest cycles from a block's launch to the next."""
-        return link.interleave * self.period(link)
+        return block_format.interleave * self.period(block_format)
 
     def lag(self, checks: int, n: int) -> int:
         """The part of the time from a block's launch to its first search that depends on its format.
 
         A block with less lag than the one before waits for the difference, or it would catch up with that one.
         """
-        slowest = max(map(self.time_saved, self.core.formats.checks))
-        return (n - 1) * (self.core.link.interleave > 1) + slowest - self.time_saved(checks)
+        slowest = max(map(self.time_saved, self.core.formats.parity_choices))
+        return (n - 1) * (self.core.block_format.interleave > 1) + slowest - self.time_saved(checks)
 
     @property
     def most_lag(self) -> int:
-        return self.lag(self.core.code.checks, self.core.code.n)
+        return self.lag(self.core.code.parity_symbols, self.core.code.n)
 
-    def status_delay(self, link: Link) -> int:
+    def status_delay(self, block_format: BlockFormat) -> int:
         """Cycles from a block's launch to its last codeword's status."""
-        code, cycles = link.code, self.syndrome_delay + self.solver_delay + self.search_delay + self.census_delay
-        if self.core.link.interleave > 1:
-            cycles += (link.interleave - 1) * self.period(link) + code.n + self.store_delay
-        return cycles - self.time_saved(code.checks) + code.n - 1
+        code, cycles = (
+            block_format.code,
+            self.syndrome_delay + self.solver_delay + self.search_delay + self.bit_count_delay,
+        )
+        if self.core.block_format.interleave > 1:
+            cycles += (block_format.interleave - 1) * self.period(block_format) + code.n + self.store_delay
+        return cycles - self.time_saved(code.parity_symbols) + code.n - 1
 
     def decode_delay(self, beats: int) -> int:
-        return self.status_delay(self.core.link)
+        return self.status_delay(self.core.block_format)
 
     def spacing(self, beats: int) -> int:
-        return self.block_time(self.core.link)
+        return self.block_time(self.core.block_format)
 
     @property
     def latency(self) -> int:
@@ -83,8 +86,10 @@ class RuntimePlan(Plan):
         """Enough for the format that needs the most. That has a long codeword, or one that just fills the array."""
         formats, most = self.core.formats, self.core.code.n
         leaving, needs = self._launch_to_output - self.decode_delay(self.block_beats), []
-        for checks, depth, n in product(formats.checks, range(self.core.link.interleave), (most, self.word_spacing)):
-            link = formats.link_of(Settings(min(most, max(n, checks + 1)), checks, depth + 1, 0, 0))
-            held = self.status_delay(link) + leaving + link.output_length(link.block_length)
-            needs.append(ceil_div(held, self.block_time(link)))
+        for checks, depth, n in product(
+            formats.parity_choices, range(self.core.block_format.interleave), (most, self.word_spacing)
+        ):
+            block_format = formats.format_for(Settings(min(most, max(n, checks + 1)), checks, depth + 1, 0, 0))
+            held = self.status_delay(block_format) + leaving + block_format.output_length(block_format.block_length)
+            needs.append(ceil_div(held, self.block_time(block_format)))
         return max(4, 1 << max(needs).bit_length())

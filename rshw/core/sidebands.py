@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from rshw.core.description import Core
-from rshw.model.formats import Settings
-from rshw.model.link import RANDOMIZER_NAMES
+from rshw.model.rs.block_format import RANDOMIZER_NAMES
+from rshw.model.rs.formats import Settings
 
 
 class Sideband(NamedTuple):
@@ -24,9 +24,9 @@ SETTING_PORTS = tuple(f"cfg_{name}" for name in Settings._fields)
 
 def setting_meanings(core: Core) -> dict[str, str]:
     return {
-        "n": f"symbols in each codeword: more than its check symbols, and up to {core.code.n}",
-        "checks": f"check symbols in each codeword: {' or '.join(map(str, core.formats.checks))}",
-        "interleave": f"codewords in the block: {f'1 to {core.link.interleave}' if core.link.interleave > 1 else 1}",
+        "n": f"symbols in each codeword: more than its parity symbols, and up to {core.code.n}",
+        "checks": f"parity symbols in each codeword: {' or '.join(map(str, core.formats.parity_choices))}",
+        "interleave": f"codewords in the block: {f'1 to {core.block_format.interleave}' if core.block_format.interleave > 1 else 1}",
         "dual_basis": "the symbols are in the dual basis",
         "randomizer": ", ".join(f"{number} {name}" for number, name in enumerate(RANDOMIZER_NAMES)),
     }

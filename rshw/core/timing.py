@@ -14,9 +14,9 @@ from rshw.core.description import Core
 from rshw.core.plans import plan_of
 from rshw.core.receiver import READER_DELAY, ReceiverPlan
 from rshw.core.runtime import SHORTEST, RuntimePlan, front_delay
-from rshw.model.coding.receiver import step_of
-from rshw.model.coding.synchronizer import Frame
-from rshw.model.link import Link
+from rshw.model.link.chain import step_of
+from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.rs.block_format import BlockFormat
 
 ENCODER_LATENCY = 1
 
@@ -24,7 +24,7 @@ ENCODER_LATENCY = 1
 def cycles_per_block(core: Core) -> int:
     """Cycles from one full block to the next, sustained."""
     if core.encoder:
-        return core.beats(output_length(core, core.link.data_length))
+        return core.beats(output_length(core, core.block_format.data_length))
     return (ReceiverPlan(core) if core.receiver else plan_of(core)).cycles_per_block
 
 
@@ -35,21 +35,21 @@ def latency(core: Core) -> int:
     return (ReceiverPlan(core) if core.receiver else plan_of(core)).latency
 
 
-def output_length(core: Core, length: int, link: Link | None = None) -> int:
+def output_length(core: Core, length: int, block_format: BlockFormat | None = None) -> int:
     """The symbols that come out for a block of `length` going in. On a channel's side they are beats."""
-    link = link or core.link
+    block_format = block_format or core.block_format
     if core.transmitter:
-        return (len(core.channel.marker) + length + link.check_length) * 8 // core.channel.bits_a_beat
+        return (len(core.channel.marker) + length + block_format.parity_length) * 8 // core.channel.bits_a_beat
     if core.receiver:
-        return link.output_length(link.block_length)
-    return length + link.check_length if core.encoder else link.output_length(length)
+        return block_format.output_length(block_format.block_length)
+    return length + block_format.parity_length if core.encoder else block_format.output_length(length)
 
 
 class Block(NamedTuple):
     """All of a block that its timing depends on."""
 
     length: int
-    link: Link
+    block_format: BlockFormat
     empties: Empties = Empties()
 
 
@@ -67,7 +67,7 @@ class _Machine:
 
     def __init__(self, core: Core, blocks: Sequence[Block]) -> None:
         self.beats_in = [core.beats(each.length) for each in blocks]
-        self.beats_out = [core.beats(output_length(core, each.length, each.link)) for each in blocks]
+        self.beats_out = [core.beats(output_length(core, each.length, each.block_format)) for each in blocks]
         self.strays = [each.empties.strays for each in blocks]
         self.closing = [int(each.empties.closing) for each in blocks]
         self.block = 0  # the one that is coming in
@@ -195,7 +195,7 @@ class _Paced(_Holding):
 
     def __init__(self, core: Core, blocks: Sequence[Block]) -> None:
         super().__init__(core, blocks)
-        self.links = [each.link for each in blocks]
+        self.block_formats = [each.block_format for each in blocks]
 
     def admit(self, cycle: int, offered: bool, has_slot: bool) -> tuple[bool, bool]:
         if offered and cycle and not self.beat and self.plan.most_lag:
@@ -203,12 +203,14 @@ class _Paced(_Holding):
         return super().admit(cycle, offered, has_slot)
 
     def spacing(self, beats: int) -> int:
-        link, *others = self.links[self.block : self.block + 2]
-        own, following = (self.plan.lag(each.code.checks, each.code.n) for each in (link, *(others or [link])))
-        return self.plan.block_time(link) + (own - following + 1) * (following < own)
+        block_format, *others = self.block_formats[self.block : self.block + 2]
+        own, following = (
+            self.plan.lag(each.code.parity_symbols, each.code.n) for each in (block_format, *(others or [block_format]))
+        )
+        return self.plan.block_time(block_format) + (own - following + 1) * (following < own)
 
     def decode_delay(self, block: int) -> int:
-        return self.plan.status_delay(self.links[block])
+        return self.plan.status_delay(self.block_formats[block])
 
 
 class _Behind(_Machine):
@@ -261,16 +263,19 @@ class _Transmitter(_Machine):
 class _Receiver(_Machine):
     def __init__(self, core: Core, beats: int, frames: Sequence[Frame]) -> None:
         framing, channel = core.framing, core.channel
-        links = [framing.link_of(frame.settings) for frame in frames]
-        self.decoder = _Behind(_coder(core.inner, [Block(link.block_length, link) for link in links]), READER_DELAY)
+        block_formats = [framing.format_for(frame.settings) for frame in frames]
+        self.decoder = _Behind(
+            _coder(core.inner, [Block(block_format.block_length, block_format) for block_format in block_formats]),
+            READER_DELAY,
+        )
         self.total_in, self.total_out = beats, self.decoder.total_out
         #: For each frame: the step in which it is handed on, the last that may be made before it has been read, its
         #: block's length, and the bytes behind the block that are read too.
         self.handings: deque[tuple[int, int, int, int]] = deque()
-        for frame, link in zip(frames, links, strict=True):
+        for frame, block_format in zip(frames, block_formats, strict=True):
             trailing = frame.markers.trailing_bytes
-            deadline = step_of(channel, frame.tick + framing.rest(link, trailing) - 1)
-            self.handings.append((step_of(channel, frame.tick), deadline, link.block_length, trailing))
+            deadline = step_of(channel, frame.tick + framing.rest(block_format, trailing) - 1)
+            self.handings.append((step_of(channel, frame.tick), deadline, block_format.block_length, trailing))
         self.held = self.steps = self.deadline = self.fetches = self.length = self.trailing = 0
 
     def step(self, cycle: int, offered: bool, room: bool) -> tuple[bool, bool]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Self
 
-from rshw.model.link import DecodedBlock, Flags, Symbols
+from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 
 
 class Engine(ABC):

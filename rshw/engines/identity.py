@@ -6,8 +6,8 @@ from rshw.core.description import Core
 from rshw.core.options import TUNING_OPTIONS
 from rshw.errors import RshwError
 from rshw.hdl.board import protocol
-from rshw.model.code import Code
-from rshw.model.formats import Formats, Settings
+from rshw.model.rs.code import Code
+from rshw.model.rs.formats import Formats, Settings
 
 _CODE = ("n", "k", "symbol_bits", "field_poly", "first_root", "root_step")
 
@@ -22,10 +22,14 @@ def _shown(key: str, value: int) -> str:
 def _formats(core: Core, board: dict[str, int], fewer: list[int]) -> Formats:
     chosen = {key: names[board[key]] for key, names in protocol.CHOICES.items()}
     code = Code(*(board[key] for key in _CODE), chosen["basis"])  # type: ignore[call-arg, arg-type]
-    link = replace(
-        core.link, code=code, interleave=board["interleave"], randomizer=chosen["randomizer"], variable_length=False
+    block_format = replace(
+        core.block_format,
+        code=code,
+        interleave=board["interleave"],
+        randomizer=chosen["randomizer"],
+        variable_length=False,
     )
-    return Formats(link, tuple(fewer))
+    return Formats(block_format, tuple(fewer))
 
 
 def held_core(core: Core, port: str, reply: list[int]) -> Core:
@@ -45,12 +49,12 @@ def held_core(core: Core, port: str, reply: list[int]) -> Core:
     free = {"lanes", "flight", *["erasures"] * (not core.erasures)}
     free |= {"keep_parity", "cut_through", *TUNING_OPTIONS} if core.encoder else set()
     if (version - 1) & protocol.RUNTIME:
-        formats, settings = _formats(core, board, facts[len(board) :]), Settings.of(core.link)
+        formats, settings = _formats(core, board, facts[len(board) :]), Settings.of(core.block_format)
         if not formats.fits(settings):
-            checks = " or ".join(map(str, formats.checks))
+            checks = " or ".join(map(str, formats.parity_choices))
             raise RshwError(
-                f"the board on {port} takes n up to {board['n']} with {checks} check symbols, at depths up to "
-                f"{board['interleave']}: not {core.code} at depth {core.link.interleave}"
+                f"the board on {port} takes n up to {board['n']} with {checks} parity symbols, at depths up to "
+                f"{board['interleave']}: not {core.code} at depth {core.block_format.interleave}"
             )
         board["first_root"] += formats.unused_roots(settings.checks)[0]
         free |= {"n", "k", "basis", "interleave", "randomizer", "variable_length"}
@@ -64,5 +68,5 @@ def held_core(core: Core, port: str, reply: list[int]) -> Core:
     if formats is None:
         return core
     return replace(
-        core, link=formats.built, runtime=True, runtime_checks=formats.fewer, cells=None, lanes=1, compact=False
+        core, block_format=formats.built, runtime=True, runtime_checks=formats.fewer, cells=None, lanes=1, compact=False
     )

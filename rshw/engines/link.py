@@ -10,19 +10,19 @@ import numpy as np
 from rshw.core.beats import decoded_blocks, from_beats
 from rshw.core.description import Core
 from rshw.core.receiver import ReceiverPlan
-from rshw.core.traffic import Traffic
 from rshw.errors import RshwError
-from rshw.model.bulk import changed_bits, encode_blocks
-from rshw.model.coding.convolutional import MEMORY
-from rshw.model.coding.lines import Bits
-from rshw.model.coding.receiver import bit_delay, decode_frames
-from rshw.model.coding.significance import FRAME_BITS, IN_STEP_BITS
-from rshw.model.coding.slips import SlipCheck
-from rshw.model.coding.synchronizer import Frame
-from rshw.model.coding.transmitter import Transmitter, symbols_of
-from rshw.model.formats import Settings
-from rshw.model.link import DecodedBlock, Link, Symbols
+from rshw.model.link.chain import bit_delay, decode_frames
+from rshw.model.link.channel_symbols import Transmitter, symbols_of
+from rshw.model.link.frame_sync.significance import FRAME_BITS, IN_STEP_BITS
+from rshw.model.link.frame_sync.slips import SlipCheck
+from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.link.stage import Bits
+from rshw.model.link.trellis import MEMORY
 from rshw.model.numbers import ceil_div
+from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
+from rshw.model.rs.blocks import changed_bits, encode_blocks
+from rshw.model.rs.formats import Settings
+from rshw.prediction.traffic import Traffic
 
 #: How many kinds of pseudo-random filler are tried, if zeros would fail the last frame.
 _RANDOM_FILLERS = 3
@@ -45,8 +45,8 @@ class LinkEngine(ABC):
 
     batch_symbols = 1 << 15
 
-    def __init__(self, core: Core, link: Link | None = None) -> None:
-        self.core, self.link = core, link or core.link
+    def __init__(self, core: Core, block_format: BlockFormat | None = None) -> None:
+        self.core, self.block_format = core, block_format or core.block_format
         self.changed_bits = np.zeros(2, np.int64)
         self.cut_off: CutOff | None = None
         #: The bits that have been received, after any inner code, and where the last good frame ended among them.
@@ -70,7 +70,7 @@ class LinkEngine(ABC):
 
     def _whole_frames(self, beats: Symbols) -> list[DecodedBlock]:
         """Run the receiver, and leave out the frames that reach beyond its true input."""
-        frames = self._front_end.feed(beats, Settings.of(self.link)).frames
+        frames = self._front_end.feed(beats, Settings.of(self.block_format)).frames
         results = self._decoded(beats, frames)
         if len(results) != len(frames):
             raise RshwError(f"the receiver put out {len(results)} frames where its model finds {len(frames)}")
@@ -83,7 +83,7 @@ class LinkEngine(ABC):
             kept.append(result)
             if min(result.counts) >= 0:
                 self._good_until = self._end_of(frame)
-        self.changed_bits += changed_bits(self.link, blocks, kept).sum(axis=(0, 1))
+        self.changed_bits += changed_bits(self.block_format, blocks, kept).sum(axis=(0, 1))
         return kept
 
     def _cut_off(self, frame: Frame) -> CutOff | None:
@@ -110,11 +110,11 @@ class LinkEngine(ABC):
         """
 
         def rejected(beats: Symbols) -> int:
-            frames = deepcopy(self._front_end).feed(beats, Settings.of(self.link)).frames
+            frames = deepcopy(self._front_end).feed(beats, Settings.of(self.block_format)).frames
             return sum(self._is_whole(frame) and frame.alignment.check == SlipCheck.REJECT for frame in frames)
 
         zeros, channel = np.zeros(count, np.uint16), self.core.channel
-        if self.link.randomizer != "none" or not rejected(zeros):
+        if self.block_format.randomizer != "none" or not rejected(zeros):
             return zeros
         noise = np.random.default_rng(1).integers(0, 1 << channel.beat_bits, (_RANDOM_FILLERS, count), np.uint16)
         if channel.convolutional:  # after so many erased pairs, nothing bears on the Viterbi decoder's earlier bits
@@ -150,7 +150,7 @@ class ModelLink(LinkEngine):
         return decode_frames(self.core.framing, frames)
 
     def transmit(self, messages: Sequence[Symbols]) -> list[Bits]:
-        frames = self._transmitter.feed(encode_blocks(self.core.link, messages))
+        frames = self._transmitter.feed(encode_blocks(self.core.block_format, messages))
         return [symbols_of(self.core.channel, beats) for beats in frames]
 
 
@@ -166,7 +166,7 @@ class RtlLink(LinkEngine):
         self._stream.close()
 
     def _decoded(self, beats: Symbols, frames: list[Frame]) -> list[DecodedBlock]:
-        return decoded_blocks(self.link, self._stream.send(Traffic([beats]).beats(self.core)))
+        return decoded_blocks(self.block_format, self._stream.send(Traffic([beats]).beats(self.core)))
 
     def transmit(self, messages: Sequence[Symbols]) -> list[Bits]:
         frames = from_beats(self._stream.send(Traffic(list(messages)).beats(self.core)))

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from rshw.engines.base import Engine
-from rshw.model.bulk import decode_blocks, encode_blocks
-from rshw.model.link import DecodedBlock, Flags, Link, Symbols
+from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
+from rshw.model.rs.blocks import decode_blocks, encode_blocks
 
 
 class ModelEngine(Engine):
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, block_format: BlockFormat) -> None:
+        self._link = block_format
 
     def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
         return decode_blocks(self._link, blocks, erased)

@@ -10,7 +10,7 @@ from rshw.core.description import Core
 from rshw.engines.identity import held_core
 from rshw.errors import RshwError
 from rshw.hdl.board import protocol
-from rshw.model.formats import Settings
+from rshw.model.rs.formats import Settings
 
 #: Seconds of silence, beyond the time on the wire, before a request is sent again.
 TIMEOUT = 1.0
@@ -34,10 +34,10 @@ class BoardPort:
     """`port` may end in `@BAUD`. The board must hold a core that behaves as `core` does. That is `held`."""
 
     def __init__(self, core: Core, port: str) -> None:
-        self._core = core = core.fixed(core.link)
+        self._core = core = core.fixed(core.block_format)
         self._sequence = 0
         #: About the most bytes in a reply whose size is not known.
-        self._longest = 9 * (len(core.channel.marker) + core.link.block_length) * bool(core.channel.marker)
+        self._longest = 9 * (len(core.channel.marker) + core.block_format.block_length) * bool(core.channel.marker)
         self._name, _, baud = port.partition("@")
         if not self._name or not (baud or "1").isdecimal() or int(baud or 1) == 0:
             raise RshwError(f"the engine serial:{port} is not serial:PORT or serial:PORT@BAUD")
@@ -97,8 +97,8 @@ class BoardPort:
         """The reply's numbers, which must be `length` many if that is given, and in a decoder's the count of each."""
         numbers, width = symbols.astype(int), 3 if command == protocol.DECODE else 2
         numbers[-1] |= protocol.LAST
-        settings, link = Settings.of(self._core.link), self._core.link
-        if command == protocol.DECODE and link.variable_length and link.decodable(len(symbols)):
+        settings, block_format = Settings.of(self._core.block_format), self._core.block_format
+        if command == protocol.DECODE and block_format.variable_length and block_format.decodable(len(symbols)):
             settings = settings._replace(n=len(symbols))
         reply = np.array(
             self._ask(command, [*settings * self.held.runtime, *numbers.tolist()], length and width * length), np.uint16

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from rshw.core.beats import Beats, decoded_blocks, from_beats
 from rshw.core.description import Core
 from rshw.core.timing import cycles_per_block, latency, output_length
-from rshw.core.traffic import Traffic
 from rshw.engines.base import Engine
 from rshw.errors import RshwError
-from rshw.model.link import DecodedBlock, Flags, Symbols
+from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
+from rshw.prediction.traffic import Traffic
 from rshw.simulators.run import Run
 from rshw.simulators.select import simulator_for
 
@@ -37,7 +37,7 @@ class RtlEngine(Engine):
     def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
         if self._core.encoder or (erased is not None and not self._core.erasures):
             raise RshwError("this core is no decoder" + " with --erasures" * (erased is not None))
-        return decoded_blocks(self._core.link, self._run(blocks, erased))
+        return decoded_blocks(self._core.block_format, self._run(blocks, erased))
 
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
         if not self._core.encoder:

@@ -1,7 +1,7 @@
 """Engines by the names that `--engine` takes."""
 
 from rshw.core.description import Core
-from rshw.core.options import CHANNEL_OPTIONS, CORE_OPTIONS, TUNING_OPTIONS, Options, core_from, link_from
+from rshw.core.options import CHANNEL_OPTIONS, CORE_OPTIONS, TUNING_OPTIONS, Options, block_format_from, core_from
 from rshw.engines.base import Engine
 from rshw.engines.link import LinkEngine, ModelLink, RtlLink
 from rshw.errors import unknown
@@ -23,7 +23,7 @@ def open_engine(name: str, options: Options) -> Engine:
         # The model needs no core, and has none of its limits. But options that describe one must make sense.
         if any(options.get(key) is not None for key in {*CORE_OPTIONS, *TUNING_OPTIONS} - {"encoder", "erasures"}):
             core_from(options)
-        return ModelEngine(link_from(options))
+        return ModelEngine(block_format_from(options))
     if name == "rtl":
         from rshw.engines.rtl import RtlEngine
 

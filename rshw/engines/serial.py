@@ -7,7 +7,7 @@ from rshw.core.description import Core
 from rshw.engines.base import Engine
 from rshw.engines.port import BoardPort, statuses
 from rshw.hdl.board import protocol
-from rshw.model.link import DecodedBlock, Flags, Symbols
+from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 
 _SYMBOL = protocol.MARKED - 1
 
@@ -27,10 +27,14 @@ class SerialEngine(Engine):
         results = []
         for index, block in enumerate(blocks):
             marked = block | (0 if erased is None else erased[index] * protocol.MARKED)
-            numbers, counts = self._port.send(protocol.DECODE, marked, self._core.link.output_length(len(block)))
-            results.append(DecodedBlock(numbers & _SYMBOL, counts_of(self._core.link, statuses(numbers, counts))))
+            numbers, counts = self._port.send(
+                protocol.DECODE, marked, self._core.block_format.output_length(len(block))
+            )
+            results.append(
+                DecodedBlock(numbers & _SYMBOL, counts_of(self._core.block_format, statuses(numbers, counts)))
+            )
         return results
 
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
-        checks = self._core.link.check_length
+        checks = self._core.block_format.parity_length
         return [self._port.send(protocol.ENCODE, each, len(each) + checks)[0] & _SYMBOL for each in messages]

@@ -10,9 +10,9 @@ from rshw.engines.link import LinkEngine
 from rshw.engines.port import BoardPort, statuses
 from rshw.errors import RshwError
 from rshw.hdl.board import protocol
-from rshw.model.coding.lines import Bits
-from rshw.model.coding.synchronizer import Frame
-from rshw.model.link import DecodedBlock, Symbols
+from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.link.stage import Bits
+from rshw.model.rs.block_format import DecodedBlock, Symbols
 
 
 class SerialLink(LinkEngine):
@@ -22,21 +22,24 @@ class SerialLink(LinkEngine):
 
     def __init__(self, core: Core, port: str) -> None:
         self._port = BoardPort(core, port)
-        super().__init__(self._port.held, core.link)
+        super().__init__(self._port.held, core.block_format)
 
     def close(self) -> None:
         self._port.close()
 
     def _decoded(self, beats: Symbols, frames: list[Frame]) -> list[DecodedBlock]:
-        link, width = self.link, self.core.channel.beat_bits // 8
-        data, most = beats.astype(f"<u{width}").view(np.uint8).astype(np.uint16), link.block_length // width * width
-        length, results = link.output_length(link.block_length), []
+        block_format, width = self.block_format, self.core.channel.beat_bits // 8
+        data, most = (
+            beats.astype(f"<u{width}").view(np.uint8).astype(np.uint16),
+            block_format.block_length // width * width,
+        )
+        length, results = block_format.output_length(block_format.block_length), []
         for start in range(0, len(data), most):
             numbers, counts = (each[:-1] for each in self._port.send(protocol.DECODE, data[start : start + most]))
             if len(numbers) % length:
                 raise RshwError(f"the board gave {len(numbers)} symbols, which are not whole frames of {length}")
             rows = zip(numbers.reshape(-1, length), statuses(numbers, counts).reshape(-1, length), strict=True)
-            results += [DecodedBlock(symbols & 255, counts_of(link, users)) for symbols, users in rows]
+            results += [DecodedBlock(symbols & 255, counts_of(block_format, users)) for symbols, users in rows]
         return results
 
     def transmit(self, messages: Sequence[Symbols]) -> list[Bits]:

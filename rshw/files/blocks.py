@@ -14,8 +14,8 @@ from rshw.files.inner import ChannelLog
 from rshw.files.markers import Synchronizer
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols
-from rshw.model.coding.channel import Channel
-from rshw.model.link import Link, Symbols
+from rshw.model.link.ccsds import Channel
+from rshw.model.rs.block_format import BlockFormat, Symbols
 
 CCSDS_MARKER = bytes.fromhex("1ACFFC1D")
 
@@ -54,7 +54,7 @@ def _at_least_one(pieces: Pieces, offset: int) -> Pieces:
 class Layout:
     """How blocks lie on the channel's side, and messages on the data's."""
 
-    link: Link
+    block_format: BlockFormat
     format: str = "bin"
     marker: bytes = b""
     #: Whether the channel's bytes have their earliest bit lowest, and whether symbols have their low byte first.
@@ -66,17 +66,17 @@ class Layout:
     convolutional: bool = False
 
     def __post_init__(self) -> None:
-        if self.marker and self.link.variable_length:
+        if self.marker and self.block_format.variable_length:
             raise RshwError("--asm cannot be combined with --variable-length: a marker does not give a length")
         if self.skip < 0:
             raise RshwError(f"--skip must be at least 0, not {self.skip}")
-        if self.skip and self.link.variable_length and self.hex:
+        if self.skip and self.block_format.variable_length and self.hex:
             raise RshwError("--skip cannot be combined with --variable-length in hex: there each line is a block")
         if self.lsb and self.format not in ("bin", "hex"):
             raise RshwError(
                 f"--bit-order lsb cannot be combined with --format {self.format}: it does not pack its bits"
             )
-        if self.link.variable_length and self.hex and not self.medium.is_plain:
+        if self.block_format.variable_length and self.hex and not self.medium.is_plain:
             option = "--convolutional" if self.convolutional else "--nrzm"
             raise RshwError(f"{option} cannot be combined with --variable-length in hex: it runs on from line to line")
 
@@ -86,7 +86,7 @@ class Layout:
 
     @property
     def symbol(self) -> np.dtype:
-        return symbol_type(self.link.code, self.little)
+        return symbol_type(self.block_format.code, self.little)
 
     @property
     def medium(self) -> Medium:
@@ -117,8 +117,8 @@ class Layout:
             raise RshwError(f"--skip {self.skip} is past the end of {source.name}, which has {size}")
 
     def messages(self, source: Source, *, pad: bool = False) -> Iterator[Symbols | Skipped]:
-        width, variable = self.symbol.itemsize, self.link.variable_length
-        full = self.link.data_length * width
+        width, variable = self.symbol.itemsize, self.block_format.variable_length
+        full = self.block_format.data_length * width
         if self.hex:
             pieces: Pieces = hex_pieces(
                 source, width, full, by_line=pad or variable, little=self.little, kind="message"
@@ -135,22 +135,22 @@ class Layout:
         """`erasures` says that the blocks will be decoded with an erasure mask."""
         if self.marker:
             return self._frames(source, erasures, log)
-        link, width = self.link, self.symbol.itemsize
-        full = link.block_length * width
+        block_format, width = self.block_format, self.symbol.itemsize
+        full = block_format.block_length * width
         if self.hex and not self.skip and self.medium.is_plain:
-            lines = hex_pieces(source, width, full, by_line=link.variable_length, little=self.little)
+            lines = hex_pieces(source, width, full, by_line=block_format.variable_length, little=self.little)
             pieces: Pieces = ((where, self.medium.ordered(data)) for where, data in lines)
         else:
             pieces = _cut(self.stream(source, log), full, self.skip)
             if not self.medium.is_plain:
                 pieces = _at_least_one(pieces, self.skip)
-        shortest = (link.check_length + 1) * width if link.variable_length else full
+        shortest = (block_format.parity_length + 1) * width if block_format.variable_length else full
         return self._whole(source, pieces, shortest, full, "block")
 
     def _whole(
         self, source: Source, pieces: Pieces, shortest: int, full: int, kind: str
     ) -> Iterator[Symbols | Skipped]:
-        code, width = self.link.code, symbol_bytes(self.link.code)
+        code, width = self.block_format.code, symbol_bytes(self.block_format.code)
         for where, data in pieces:
             if len(data) < shortest or len(data) % width:
                 needed = f"{'at least ' * (shortest < full)}{shortest}{', two a symbol' * (width > 1)}"
@@ -161,9 +161,15 @@ class Layout:
                 yield to_symbols(code, data, f"{source.name}, {place}", self.little)
 
     def _frames(self, source: Source, erasures: bool, log: ChannelLog | None) -> Iterator[Symbols | Skipped]:
-        chunks, symbols, first = until_stopped(self.stream(source, log)), self.link.block_length, 8 * self.skip
+        chunks, symbols, first = until_stopped(self.stream(source, log)), self.block_format.block_length, 8 * self.skip
         frames = Synchronizer(
-            chunks, self.marker, self.link, self.symbol, paused=source.paused, erasures=erasures, poll=source.poll
+            chunks,
+            self.marker,
+            self.block_format,
+            self.symbol,
+            paused=source.paused,
+            erasures=erasures,
+            poll=source.poll,
         )
         end, inverted = 0, False
         for frame, block in frames:
@@ -182,7 +188,7 @@ class Layout:
                 yield Skipped(where, f"skipped a frame whose position is in doubt: {frame.doubt}", symbols=symbols)
             else:
                 try:
-                    yield to_symbols(self.link.code, block, "skipped a frame", self.little)
+                    yield to_symbols(self.block_format.code, block, "skipped a frame", self.little)
                 except RshwError as error:  # a slip in it must not cost the other frames
                     yield Skipped(where, str(error), symbols=symbols)
         if not end:

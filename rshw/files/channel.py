@@ -14,10 +14,10 @@ from rshw.files.inner import ChannelLog, InnerDecoder
 from rshw.files.soft import SOFT_FORMATS, as_soft, levelled, sliced
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import MIRRORED, packed
-from rshw.model.coding.channel import Channel
-from rshw.model.coding.lines import Bits, NrzmDecoder
-from rshw.model.coding.transmitter import beats_of
-from rshw.model.link import Symbols
+from rshw.model.link.ccsds import Channel
+from rshw.model.link.channel_symbols import beats_of
+from rshw.model.link.stage import Bits, NrzmDecoder
+from rshw.model.rs.block_format import Symbols
 
 FORMATS = ("bin", "hex", "bits", *SOFT_FORMATS)
 #: The most symbols that are worked on at once.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.files.locking import NOISE, SCALE, Locker, Span
-from rshw.model.coding.channel import Channel
-from rshw.model.coding.convolutional import MEMORY, PAIRINGS, ConvolutionalEncoder, Pairing
-from rshw.model.coding.lines import Bits
-from rshw.model.coding.viterbi import MAX_WEIGHT, Viterbi
+from rshw.model.link.ccsds import Channel
+from rshw.model.link.node_sync_lookahead import NOISE, SCALE, Locker, Span
+from rshw.model.link.stage import Bits
+from rshw.model.link.trellis import MEMORY, PAIRINGS, ConvolutionalEncoder, Pairing
+from rshw.model.link.viterbi import MAX_WEIGHT, Viterbi
 
 
 class Lock(NamedTuple):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.bulk import encode_blocks, failed
-from rshw.model.link import DecodedBlock, Flags, Link, Symbols
+from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
+from rshw.model.rs.blocks import encode_blocks, failed
 
 #: The evidence needed, in bits: for a shift of all the blocks so far, and for one that sets in later.
 _THROUGHOUT, _LATER = 20, 40
@@ -44,8 +44,8 @@ def _overhang(block: _Block, following: _Block, limit: int) -> int:
 class ShiftWatch:
     """`found` is the first shift seen."""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, block_format: BlockFormat) -> None:
+        self._link = block_format
         self.found: Shift | None = None
         self._count = 0
         self._previous: _Block | None = None
@@ -54,40 +54,44 @@ class ShiftWatch:
 
     def _corrected(self, blocks: Sequence[Symbols], results: Sequence[DecodedBlock]) -> dict[int, _Block]:
         """The full-length blocks that were corrected at either end, by index."""
-        link, found = self._link, {}
+        block_format, found = self._link, {}
         busy = [
-            at for at, result in enumerate(results) if max(result.counts) > 0 and len(blocks[at]) == link.block_length
+            at
+            for at, result in enumerate(results)
+            if max(result.counts) > 0 and len(blocks[at]) == block_format.block_length
         ]
         for at, codeword in zip(
-            busy, encode_blocks(link, [results[at].data[: link.data_length] for at in busy]), strict=True
+            busy,
+            encode_blocks(block_format, [results[at].data[: block_format.data_length] for at in busy]),
+            strict=True,
         ):
             if codeword[0] != blocks[at][0] or codeword[-1] != blocks[at][-1]:
-                decoded = np.tile(np.array(results[at].counts) >= 0, link.code.n)
+                decoded = np.tile(np.array(results[at].counts) >= 0, block_format.code.n)
                 found[at] = _Block(blocks[at], codeword, decoded & (codeword != blocks[at]))
         return found
 
     def checked(self, blocks: Sequence[Symbols], results: Sequence[DecodedBlock]) -> list[DecodedBlock]:
         """The next blocks' results, in which each block that is shifted has failed."""
-        link, results, first = self._link, list(results), self._count
+        block_format, results, first = self._link, list(results), self._count
         corrected, unmarked = self._corrected(blocks, results), first
         for index in range(first, first + len(blocks)):
             before, block = self._previous, corrected.get(index - first)
             self._previous, late = block, 0
             if before and block:
-                late = _overhang(block.backwards(), before.backwards(), link.check_length)
-                late = late or -_overhang(before, block, link.check_length)
+                late = _overhang(block.backwards(), before.backwards(), block_format.parity_length)
+                late = late or -_overhang(before, block, block_format.parity_length)
             if not (before and block and late):
                 self._evidence = 0
                 continue
             if not self._evidence:
                 self._run = Shift(index - 1, late)
-            self._evidence += abs(late) * link.code.symbol_bits
-            self._evidence += sum(log2(link.block_length / part.corrected.sum()) for part in (before, block))
+            self._evidence += abs(late) * block_format.code.symbol_bits
+            self._evidence += sum(log2(block_format.block_length / part.corrected.sum()) for part in (before, block))
             throughout = self._run.block == 0 and index == first + len(blocks) - 1
             if self._evidence >= (_THROUGHOUT if throughout else _LATER):
                 self.found = self.found or self._run
                 for at in range(max(unmarked, self._run.block) - first, index + 1 - first):
-                    results[at] = failed(link, blocks[at])
+                    results[at] = failed(block_format, blocks[at])
                 unmarked = index + 1
         self._count += len(blocks)
         return results

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.coding.channel import AMPLITUDE
-from rshw.model.coding.lines import Bits
+from rshw.model.link.ccsds import AMPLITUDE
+from rshw.model.link.stage import Bits
 
 #: Each format's type, the value between a 0 and a 1, and the two that `encode` writes.
 SOFT_FORMATS: dict[str, tuple[np.dtype, float, tuple[int, int]]] = {

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rshw.errors import RshwError
-from rshw.model.code import Code
-from rshw.model.link import Symbols
+from rshw.model.rs.block_format import Symbols
+from rshw.model.rs.code import Code
 
 #: For `bytes.translate`: each byte with its bits in the other order.
 MIRRORED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little").tobytes()

@@ -15,10 +15,10 @@ from rshw.files.hextext import looks_like_hex
 from rshw.files.report import Report
 from rshw.files.shifts import ShiftWatch
 from rshw.files.streams import Source
-from rshw.model.bulk import changed_bits
-from rshw.model.coding.convolutional import Sender
-from rshw.model.coding.lines import Bits
-from rshw.model.link import DecodedBlock, Flags, Symbols
+from rshw.model.link.stage import Bits
+from rshw.model.link.trellis import Sender
+from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
+from rshw.model.rs.blocks import changed_bits
 
 #: How many of the first blocks are kept to be looked at.
 SAMPLE_BLOCKS = 16
@@ -61,7 +61,7 @@ class Job:
     sample: list[Symbols] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.shifts = ShiftWatch(self.layout.link)
+        self.shifts = ShiftWatch(self.layout.block_format)
 
     def encode(self, engine: Engine | LinkEngine, *, pad: bool) -> None:
         layout, medium = self.layout, self.layout.medium
@@ -85,7 +85,7 @@ class Job:
             results = engine.decode(blocks, flags if mask else None)
             results = results if self.layout.marker else self.shifts.checked(blocks, results)
             if self.report.changed_bits is not None:
-                self.report.changed_bits += changed_bits(self.layout.link, blocks, results).sum(axis=(0, 1))
+                self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
             self._write(results)
 
         log = self.report.watch_channel() if self.layout.convolutional else None
@@ -121,7 +121,7 @@ class Job:
             )
 
     def _run(self, pieces: Iterable[Symbols | Skipped], work: _Work, batch_symbols: int, mask: Mask | None) -> None:
-        size = batch_symbols // self.layout.link.block_length
+        size = batch_symbols // self.layout.block_format.block_length
         blocks: list[Symbols] = []
         flags: list[Flags] = []
 

@@ -16,15 +16,15 @@ from rshw.files.markers.readings import convincing
 from rshw.files.shifts import ShiftWatch
 from rshw.files.streams import HEAD_BYTES, Source
 from rshw.files.transcode import SAMPLE_BLOCKS
-from rshw.model.bulk import decode_blocks
-from rshw.model.catalog import catalog
-from rshw.model.code import BASES, CCSDS_POLY, Code
-from rshw.model.coding.channel import MAX_MARKER_BYTES
-from rshw.model.coding.significance import decoding_significance
-from rshw.model.link import MAX_INTERLEAVE, RANDOMIZER_NAMES, Symbols
-from rshw.model.randomizer import sequence
-from rshw.model.vector import Integers
-from rshw.model.words import words_of
+from rshw.model.link.ccsds import MAX_MARKER_BYTES
+from rshw.model.link.frame_sync.significance import decoding_significance
+from rshw.model.rs.batch import batch_codec
+from rshw.model.rs.block_format import MAX_INTERLEAVE, RANDOMIZER_NAMES, Symbols
+from rshw.model.rs.blocks import decode_blocks
+from rshw.model.rs.catalog import catalog
+from rshw.model.rs.code import BASES, CCSDS_POLY, Code
+from rshw.model.rs.randomizer import sequence
+from rshw.model.rs.vector import Integers
 
 #: The share of the words that must decode for options to have worked.
 _WORKS = 0.4
@@ -54,7 +54,7 @@ def source_of(head: bytes) -> Source:
 
 def trial(layout: Layout, head: bytes) -> Trial:
     """Decode the first blocks, as `decode` would with this layout."""
-    link, blocks, lost = layout.link, [], 0
+    block_format, blocks, lost = layout.block_format, [], 0
     with suppress(RshwError):  # what was read before the trouble is still a sample
         for piece in layout.blocks(source_of(head)):
             if not isinstance(piece, Skipped):
@@ -62,12 +62,12 @@ def trial(layout: Layout, head: bytes) -> Trial:
             lost += isinstance(piece, Skipped) and piece.lost
             if len(blocks) + lost >= SAMPLE_BLOCKS:
                 break
-    results = decode_blocks(link, blocks)
+    results = decode_blocks(block_format, blocks)
     if not layout.marker:
-        results = ShiftWatch(link).checked(blocks, results)
+        results = ShiftWatch(block_format).checked(blocks, results)
     counts = [count for result in results for count in result.counts]
-    good = sum(decoding_significance(link.code, count) >= convincing(link.code) for count in counts)
-    share = good / max(1, len(counts) + max(0, lost - 1) * link.interleave)  # the head's own end cuts one block
+    good = sum(decoding_significance(block_format.code, count) >= convincing(block_format.code) for count in counts)
+    share = good / max(1, len(counts) + max(0, lost - 1) * block_format.interleave)  # the head's own end cuts one block
     if share < _WORKS:
         return Trial()
     changes = sum(count for count in counts if count > 0) / good
@@ -79,7 +79,7 @@ def begins_with_block(layout: Layout, head: bytes) -> bool:
     with suppress(RshwError):
         first = next(replace(layout, skip=0).blocks(source_of(head)), None)
         if first is not None and not isinstance(first, Skipped):
-            ((data, counts),) = decode_blocks(layout.link, [first])
+            ((data, counts),) = decode_blocks(layout.block_format, [first])
             return -1 not in counts and head.startswith(layout.as_message(data[:_SIGNATURE_SYMBOLS]))
     return False
 
@@ -102,7 +102,7 @@ def _capture(data: bytes, marker: bytes) -> Capture:
 
 def markers_in(layout: Layout, data: bytes) -> list[bytes]:
     """The CCSDS marker if it is there, and any bytes that stand before each of the first blocks."""
-    size = layout.link.block_length * layout.symbol.itemsize
+    size = layout.block_format.block_length * layout.symbol.itemsize
     found = [CCSDS_MARKER] if _capture(data, CCSDS_MARKER).sightings(0, 8 * len(data)) else []
     for length in range(1, MAX_MARKER_BYTES + 1):
         leads = [data[at : at + length] for at in range(0, len(data) - size, size + length)[:3]]
@@ -114,35 +114,35 @@ def markers_in(layout: Layout, data: bytes) -> list[bytes]:
 def _glance(layouts: Sequence[Layout], data: bytes) -> Integers:
     """For layouts of one code and one marker, the fewest changes in a few words of each, or −1 if none convinces."""
     first, words, owners = layouts[0], [], []
-    code, symbol = first.link.code, first.symbol
+    code, symbol = first.block_format.code, first.symbol
     if first.marker:
         capture = _capture(data, first.marker)
         places = capture.sightings(0, capture.end)[: 2 * _GLANCES : 2]
-        bits = 8 * symbol.itemsize * code.n * max(layout.link.interleave for layout in layouts)
+        bits = 8 * symbol.itemsize * code.n * max(layout.block_format.interleave for layout in layouts)
         starts = [capture.number(place.moved(capture.size), bits).to_bytes(bits // 8) for place in places]
     for index, layout in enumerate(layouts):
-        link, size = layout.link, layout.link.block_length * symbol.itemsize
+        block_format, size = layout.block_format, layout.block_format.block_length * symbol.itemsize
         if not first.marker:
             starts = [data[at : at + size] for at in range(layout.skip, len(data) - size + 1, 2 * size)[:_GLANCES]]
-        noise = np.frombuffer(sequence(link.randomizer, link.block_length), np.uint8)
+        noise = np.frombuffer(sequence(block_format.randomizer, block_format.block_length), np.uint8)
         for start in starts:
-            word = np.frombuffer(start, symbol, link.block_length)[:: link.interleave]
+            word = np.frombuffer(start, symbol, block_format.block_length)[:: block_format.interleave]
             if 2 * np.count_nonzero(word == word[code.n // 2]) <= code.n:  # a constant decodes with most options
-                words.append(word ^ noise[:: link.interleave])
+                words.append(word ^ noise[:: block_format.interleave])
                 owners.append(index)
-    fewest = np.full(len(layouts), code.checks + 1)
+    fewest = np.full(len(layouts), code.parity_symbols + 1)
     if words:
-        _, counts = words_of(code).decode(np.array(words, np.uint16) & np.uint16(code.field.order))
+        _, counts = batch_codec(code).decode(np.array(words, np.uint16) & np.uint16(code.field.order))
         significant = [count for count in range(code.t + 1) if decoding_significance(code, count) >= convincing(code)]
         good = np.isin(counts, significant)
         np.minimum.at(fewest, np.array(owners)[good], counts[good])
-    return np.where(fewest > code.checks, -1, fewest)
+    return np.where(fewest > code.parity_symbols, -1, fewest)
 
 
 def skips(layout: Layout, data: bytes) -> list[Layout]:
     """The starts, a little before or after a block's, from which words decode with the fewest changes."""
-    size = layout.link.block_length * layout.symbol.itemsize
-    if layout.marker or layout.link.variable_length:
+    size = layout.block_format.block_length * layout.symbol.itemsize
+    if layout.marker or layout.block_format.variable_length:
         return []
     shifted = [replace(layout, skip=skip) for skip in range(1, size) if min(skip, size - skip) <= _FURTHEST]
     fewest = _glance(shifted, data)
@@ -156,7 +156,7 @@ def _codes(code: Code) -> dict[Code, str]:
         return {replace(code, basis=basis): f"--basis {basis}" for basis in BASES}
     codes = {code: ""}
     for name, basis in product(("ccsds", "ccsds-e8"), BASES):
-        if code.symbol_bits == 8 and catalog[name].checks == code.checks:
+        if code.symbol_bits == 8 and catalog[name].parity_symbols == code.parity_symbols:
             lengths = f" --n {code.n} --k {code.k}" * (code.n != 255)
             codes[replace(catalog[name], n=code.n, k=code.k, basis=basis)] = f"--code {name}{lengths} --basis {basis}"
     return codes
@@ -165,16 +165,16 @@ def _codes(code: Code) -> dict[Code, str]:
 def alternatives(layout: Layout, data: bytes) -> Iterator[tuple[Layout, str]]:
     """Other codes, depths, randomizers and markers that are worth a trial on the channel's `data`, as options."""
     markers = dict.fromkeys((layout.marker, b"", *markers_in(layout, data)))
-    for (code, options), marker in product(_codes(layout.link.code).items(), markers):
+    for (code, options), marker in product(_codes(layout.block_format.code).items(), markers):
         layouts = []
         for depth, randomizer in product(range(1, MAX_INTERLEAVE + 1), RANDOMIZER_NAMES):
             with suppress(RshwError):  # a combination that does not exist
-                link = replace(layout.link, code=code, interleave=depth, randomizer=randomizer)
-                layouts.append(replace(layout, link=link, marker=marker, skip=0))
+                block_format = replace(layout.block_format, code=code, interleave=depth, randomizer=randomizer)
+                layouts.append(replace(layout, block_format=block_format, marker=marker, skip=0))
         asm = f"--asm {marker.hex().upper()}" if marker else "and no --asm" * bool(layout.marker)
         # Blocks of any length are not where a glance would look for them.
-        glances = np.zeros(len(layouts)) if layout.link.variable_length else _glance(layouts, data)
+        glances = np.zeros(len(layouts)) if layout.block_format.variable_length else _glance(layouts, data)
         for other in (other for other, fewest in zip(layouts, glances, strict=True) if fewest >= 0):
-            link = other.link
-            text = f"{options} --interleave {link.interleave} --randomizer {link.randomizer} {asm}"
+            block_format = other.block_format
+            text = f"{options} --interleave {block_format.interleave} --randomizer {block_format.randomizer} {asm}"
             yield replace(other, skip=layout.skip), text.strip()

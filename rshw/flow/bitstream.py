@@ -15,9 +15,9 @@ from rshw.core.description import Core
 from rshw.errors import RshwError
 from rshw.flow.boards import correct_pins, family_of, held_high
 from rshw.flow.devices import GOWIN
+from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import export
 from rshw.flow.pnr import Placed, place_and_route
-from rshw.flow.room import scratch_folder
 from rshw.flow.synth import for_placing
 from rshw.flow.tools import Tools, run_program
 from rshw.hdl.board.design import encoder_for

@@ -11,7 +11,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from rshw.errors import RshwError
-from rshw.flow.room import writing_into
+from rshw.flow.disk_space import writing_into
 
 #: The file that holds an entry's digest.
 _SEAL = "sha256"

@@ -10,7 +10,7 @@ from typing import Any
 from rshw.core.options import OPTION_TYPES, Options, check_options
 from rshw.core.style import STYLE_OPTIONS
 from rshw.errors import RshwError, unknown
-from rshw.model.code import Code
+from rshw.model.rs.code import Code
 
 #: The manifest's latest format. A change to it must keep every earlier one readable.
 FORMAT_VERSION = 2

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from itertools import count
 from pathlib import Path
 
-from rshw.flow.stamps import is_untouched, listed_rtl, stamped
+from rshw.flow.checksums import is_untouched, listed_rtl, stamped
 from rshw.output import as_bytes, write_files
 
 

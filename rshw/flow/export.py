@@ -16,8 +16,8 @@ from rshw.core.options import flags_of, options_of, shown_options
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.flow.cache import cached
 from rshw.flow.state import Block, Variable, blocks_of, state_of
-from rshw.hdl.axi import AxiCore
 from rshw.hdl.parts.notes import fields_of
+from rshw.hdl.shell.axi import AxiCore
 from rshw.writer import verilog, vhdl
 from rshw.writer.design import Design, design_of
 from rshw.writer.text import WIDTH
@@ -65,7 +65,7 @@ def _header(core: Core, style: Style) -> str:
 {core.name}: an {code} {core.kind} with AXI4-Stream ports, in {style.standard}. {core.name}.md is its datasheet.
 
 Symbols are in GF(2^{code.symbol_bits}), where α is a root of {code.field_poly:#x}. The code's roots are α^{power}
-for j = {code.first_root} to {code.first_root + code.checks - 1}.
+for j = {code.first_root} to {code.first_root + code.parity_symbols - 1}.
 
 Its options:
 {_filled(options, "")}

@@ -12,7 +12,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from rshw.errors import RshwError
-from rshw.flow.room import scratch_folder
+from rshw.flow.disk_space import scratch_folder
 from rshw.flow.tools import ToolError
 
 #: VHDL-2008, and then VHDL-93, in which words such as `force` and `default` are still free to be names.

@@ -12,7 +12,7 @@ from rshw.core.receiver import ReceiverPlan
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.export import export, tool_versions
-from rshw.model.coding.channel import AMPLITUDE
+from rshw.model.link.ccsds import AMPLITUDE
 
 _SINCE_FORMAT_2 = ("language", "split", "compact", "triple_logic")
 

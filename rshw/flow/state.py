@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from rshw.hdl.parts.triple import COPIES
+from rshw.hdl.tmr.triple import COPIES
 from rshw.writer.assembly import GAVE_WAY
 from rshw.writer.design import Design
 from rshw.writer.form import Process, dependencies
@@ -19,18 +19,18 @@ STAGES = {
     "marker": "framing",
     "inner_code": "framing",
     "settings": "framing",
-    "formatter": "intake",
-    "intake": "intake",
-    "deinterleaver": "intake",
-    "throttle": "intake",
+    "formatter": "input",
+    "input_stage": "input",
+    "deinterleaver": "input",
+    "throttle": "input",
     "syndromes": "syndromes",
     "collector": "syndromes",
     "euclid": "Euclid",
     "chien": "Chien",
     "forney": "Forney",
-    "verdict": "Forney",
-    "engine": "engine",
-    "census": "census",
+    "failure_detector": "Forney",
+    "processor": "processor",
+    "bit_counter": "statistics",
     "word_buffer": "buffer",
     "skid": "buffer",
     "monitor": "monitor",

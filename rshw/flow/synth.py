@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from rshw.core.description import Core
-from rshw.core.pins import Pin, pins
+from rshw.core.ports import Port, ports_of
 from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.cache import cached
 from rshw.flow.devices import DEVICES, ECP5, Family
+from rshw.flow.disk_space import read_whole, scratch_folder
 from rshw.flow.export import export
 from rshw.flow.outreg import absorb
 from rshw.flow.pnr import Placed, place_and_route
-from rshw.flow.room import read_whole, scratch_folder
 from rshw.flow.tools import Tools
 
 TOP = "rshw_registered"
@@ -38,7 +38,7 @@ class Figures:
     mbit_per_s: float
 
 
-def registered(name: str, ports: Sequence[Pin]) -> str:
+def registered(name: str, ports: Sequence[Port]) -> str:
     """A flip-flop on every port but the first, which is the clock, so that paths to and from the ports count.
 
     As in a real design, they stay inside the chip: the inputs are shifted in from one pin. Wide cores have more
@@ -84,7 +84,9 @@ def mapped(sources: Mapping[str, str], synth: str, top: str, tools: Tools) -> Pa
 
 def synthesize(core: Core, family: Family, tools: Tools) -> Path:
     """The netlist of the registered core."""
-    return mapped({"core.v": export(core).text, "top.v": registered(core.name, pins(core))}, family.synth, TOP, tools)
+    return mapped(
+        {"core.v": export(core).text, "top.v": registered(core.name, ports_of(core))}, family.synth, TOP, tools
+    )
 
 
 def for_placing(netlist: Path, family: Family, *, outreg: bool = True) -> dict[str, Any]:
@@ -127,6 +129,6 @@ def measure(
     netlist = for_placing(synthesize(core, chip.family, tools), chip.family, outreg=outreg)
     placed = place(netlist, device, seed, tools, log)
     cycles = cycles_per_block(core)
-    rate = placed.fmax_mhz * core.link.block_length * core.code.symbol_bits / cycles
+    rate = placed.fmax_mhz * core.block_format.block_length * core.code.symbol_bits / cycles
     ffs = flip_flops(netlist, chip.family)
     return Figures(device, seed, placed.luts, ffs, placed.brams, placed.fmax_mhz, cycles, latency(core), round(rate, 1))

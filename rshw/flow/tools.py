@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from rshw.errors import RshwError
 from rshw.flow.cache import cache_folder
-from rshw.flow.room import SAYS_FULL, check_room
+from rshw.flow.disk_space import SAYS_FULL, check_room
 
 TOOLCHAINS = ("yowasp", "native")
 #: A tool that is silent for longer than this on its first call is compiling itself.

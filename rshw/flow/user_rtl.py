@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.errors import RshwError
 from rshw.flow.conditional_text import synthesis_reading
 
@@ -152,7 +152,7 @@ class UserRtl:
 
 def check_ports(core: Core, ports: Mapping[str, tuple[str, int]]) -> None:
     """Refuse a top module whose `ports`, each a direction and a width, are not the core's. It may have more outputs."""
-    for pin in pins(core):
+    for pin in ports_of(core):
         if pin.name not in ports:
             raise RshwError(f"{core.name} has no port {pin.name}, which this {core.kind} needs")
         direction, width = ports[pin.name]

@@ -14,13 +14,13 @@ from rshw.core.description import Core
 from rshw.core.options import check_options, core_from
 from rshw.errors import RshwError
 from rshw.hdl import streams
-from rshw.hdl.parts.harden import harden
-from rshw.hdl.parts.monitor import Monitor
 from rshw.hdl.parts.notes import notes
-from rshw.hdl.parts.threefold import threefold
-from rshw.hdl.parts.triple import COPIES
-from rshw.hdl.parts.voting import Bus, add_voters
-from rshw.model.code import Code
+from rshw.hdl.tmr.harden import harden
+from rshw.hdl.tmr.monitor import Monitor
+from rshw.hdl.tmr.three_copies import three_copies
+from rshw.hdl.tmr.triple import COPIES
+from rshw.hdl.tmr.voting import Bus, add_voters
+from rshw.model.rs.code import Code
 
 
 def describe(code: Code | Core | str | None, options: dict[str, Any], kind: str) -> Core:
@@ -96,13 +96,13 @@ class CoreComponent(Component):
 
     def elaborate(self, platform: Any) -> Elaboratable:
         if self.copies:
-            return threefold(self, self.copies, platform)
+            return three_copies(self, self.copies, platform)
         stages, with_ram = self.wired()
         return self._hardened(stages, with_ram, platform) if self.core.flight else stages
 
     def _hardened(self, stages: Module, with_ram: Sequence[Any], platform: Any) -> Module:
         core = self.core
-        repaired, damaged = Cat(stage.corrected for stage in with_ram), Cat(stage.lost for stage in with_ram)
+        repaired, damaged = Cat(stage.corrected for stage in with_ram), Cat(stage.uncorrectable for stage in with_ram)
 
         def watched(register: Signal) -> bool:  # watching a bit costs more logic than voting on it
             return core.watch_datapath or not notes(register).bulk

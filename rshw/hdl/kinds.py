@@ -4,8 +4,8 @@
 from rshw.core.description import Core
 from rshw.hdl.base import CoreComponent
 from rshw.hdl.decoder.top import Decoder
-from rshw.hdl.encoder import Encoder
-from rshw.hdl.link.receiver import Receiver
+from rshw.hdl.encoder.top import Encoder
+from rshw.hdl.link.chain import Receiver
 from rshw.hdl.link.transmitter import Transmitter
 
 

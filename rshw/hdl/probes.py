@@ -3,9 +3,9 @@
 from rshw.core.description import Core
 from rshw.core.plans import plan_of
 from rshw.core.receiver import ReceiverPlan
-from rshw.hdl.decoder.ports import stage_outputs
-from rshw.hdl.link.correlator import sighting
-from rshw.hdl.link.pairing import soft_pair
+from rshw.hdl.decoder.interfaces import stage_outputs
+from rshw.hdl.link.frame_sync.correlator import sighting
+from rshw.hdl.link.node_sync import soft_pair
 from rshw.hdl.parts.notes import Record
 
 

@@ -11,9 +11,9 @@ from rshw.core.beats import input_length
 from rshw.core.description import Core
 from rshw.core.sidebands import setting_meanings
 from rshw.hdl.parts.notes import Record
-from rshw.model.coding.significance import is_weak
-from rshw.model.coding.slips import SlipCheck
-from rshw.model.formats import Settings
+from rshw.model.link.frame_sync.significance import is_weak
+from rshw.model.link.frame_sync.slips import SlipCheck
+from rshw.model.rs.formats import Settings
 
 SLIP_CHECK = "how strictly the corrections are examined for a slip, from 0 (not at all) to 4 (the block fails)"
 
@@ -22,7 +22,7 @@ def alignment(core: Core) -> Record:
     """What a receiver tells its decoder with a block's last beat. In any other decoder it has no bits."""
     if not core.frame_cycles:
         return Record()
-    weakest = replace(core.code, k=core.code.n - min(core.formats.checks))
+    weakest = replace(core.code, k=core.code.n - min(core.formats.parity_choices))
     limit = range(core.code.t + 2) if is_weak(weakest) else 0
     return Record(
         check=(range(len(SlipCheck)), SLIP_CHECK),
@@ -57,7 +57,7 @@ def settings(core: Core) -> Record:
 
 
 def built_settings(core: Core) -> Const:
-    values, record = Settings.of(core.link)._asdict(), settings(core)
+    values, record = Settings.of(core.block_format)._asdict(), settings(core)
     return Const.cast(record.const({name: values[name] for name, _ in record}))
 
 

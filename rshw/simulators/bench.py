@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
-from rshw.core.pins import Pin, pins
+from rshw.core.ports import Port, ports_of
 from rshw.core.sidebands import sidebands
 from rshw.hdl.probes import probe_records
 from rshw.model.numbers import ceil_div
@@ -15,10 +15,10 @@ def probe_bits(core: Core, stage: str) -> int:
     return max(96, (probe_records(core)[stage].size // 32 + 1) * 32)
 
 
-def sample_layout(core: Core) -> tuple[dict[Pin, slice], int]:
+def sample_layout(core: Core) -> tuple[dict[Port, slice], int]:
     """The bytes of each pin in `port_sample`, and the size of that in bytes: three or more of Verilator's words."""
     layout, size = {}, 0
-    for pin in pins(core):
+    for pin in ports_of(core):
         if not pin.is_input or pin.name == "m_axis_tready":
             layout[pin] = slice(size, size := size + ceil_div(pin.width, 8))
     return layout, max(12, 4 * ceil_div(size, 4))
@@ -61,8 +61,8 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_po
         out += ["16'd0"] if each.is_input else spread(each.port, each.stride)[: each.parts]
     out += ["16'd0"] * (width // 16 - len(out))
     flag = "locked" if core.receiver else "cfg_error" if "cfg_error" in core.port_names else "1'b0"
-    wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in pins(core) if not pin.is_input)
-    ports = ", ".join(f".{pin.name}({inputs.get(pin.name, pin.name)})" for pin in pins(core))
+    wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in ports_of(core) if not pin.is_input)
+    ports = ", ".join(f".{pin.name}({inputs.get(pin.name, pin.name)})" for pin in ports_of(core))
     probe_ports = probe_wires = ""
     for index, (stage, nets) in enumerate(probes.items()):
         bits = probe_bits(core, stage)
@@ -71,9 +71,9 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_po
         probe_wires += f"  assign probe{index} = {bits}'({{{', '.join(payload)}, {moving} & {valid}}});\n"
     if samples_ports:
         layout, size = sample_layout(core)
-        wires = "".join(f"  wire {pin.range} {pin.name};\n" for pin in pins(core))
-        wires += "".join(f"  assign {pin.name} = {inputs[pin.name]};\n" for pin in pins(core) if pin.is_input)
-        ports = ", ".join(f".{pin.name}({pin.name})" for pin in pins(core))
+        wires = "".join(f"  wire {pin.range} {pin.name};\n" for pin in ports_of(core))
+        wires += "".join(f"  assign {pin.name} = {inputs[pin.name]};\n" for pin in ports_of(core) if pin.is_input)
+        ports = ", ".join(f".{pin.name}({pin.name})" for pin in ports_of(core))
         padded = [f"{8 * (place.stop - place.start)}'({pin.name})" for pin, place in layout.items()]
         probe_ports += f",\n  output [{8 * size - 1}:0] port_sample"
         probe_wires += f"  assign port_sample = {8 * size}'({joined(padded)});\n"

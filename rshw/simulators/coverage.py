@@ -8,7 +8,7 @@ from pathlib import Path
 from threading import Lock
 from typing import NamedTuple
 
-from rshw.flow.room import read_whole, scratch_folder
+from rshw.flow.disk_space import read_whole, scratch_folder
 
 
 class Point(NamedTuple):

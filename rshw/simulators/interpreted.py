@@ -8,12 +8,12 @@ from amaranth.sim import Simulator, SimulatorContext
 
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.core.receiver import patience
 from rshw.core.sidebands import sidebands
-from rshw.flow.room import scratch_folder
-from rshw.hdl.axi import axi_pairs
+from rshw.flow.disk_space import scratch_folder
 from rshw.hdl.kinds import component
+from rshw.hdl.shell.axi import axi_pairs
 from rshw.simulators.collisions import collisions
 from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, Stream, Trace
 from rshw.simulators.vcd import CLOCK_NS, cut
@@ -49,7 +49,7 @@ class InterpretedSimulator:
 
     def _show_ports(self, top: Module) -> None:
         """For the waveform only: copies of the component's streams and flags under the names of the exported ports."""
-        ports = {pin.name: Signal(pin.width, name=pin.name) for pin in pins(self._core)}
+        ports = {pin.name: Signal(pin.width, name=pin.name) for pin in ports_of(self._core)}
         top.d.comb += [ports["aclk"].eq(self._domain.clk), ports["aresetn"].eq(~self._domain.rst)]
         top.d.comb += [bits.eq(field) for _, bits, field in axi_pairs(self._core, ports, self._dut.i, self._dut.o)]
         top.d.comb += [

@@ -8,10 +8,10 @@ import numpy as np
 
 from rshw.core.beats import Beats
 from rshw.core.description import Core
-from rshw.core.pins import RESET_STAGES
+from rshw.core.ports import RESET_STAGES
 from rshw.core.timing import Stalls
 from rshw.errors import RshwError
-from rshw.model.vector import Flags, Integers
+from rshw.model.rs.vector import Flags, Integers
 
 #: The cycles after a reset in which registers with no reset may still hold old or random contents. The RTL's own
 #: assertions are ignored until they are over.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from rshw.core.description import Core
 from rshw.errors import RshwError
 from rshw.flow.cache import cached
+from rshw.flow.disk_space import scratch_folder
 from rshw.flow.ghdl import verilog_of
-from rshw.flow.room import scratch_folder
 from rshw.flow.tools import ToolError
 from rshw.flow.user_rtl import UserRtl, check_ports
 from rshw.simulators.verilator import find_verilator, verilog_files

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rshw.engines.base import Engine
-from rshw.files.locking import SCALE
-from rshw.model.coding.channel import Channel
-from rshw.model.coding.convolutional import Sender
-from rshw.model.coding.lines import NrzmDecoder
-from rshw.model.coding.viterbi import MAX_WEIGHT, Viterbi
-from rshw.model.link import Link, Symbols
-from rshw.studies.tally import tally
+from rshw.model.link.ccsds import Channel
+from rshw.model.link.node_sync_lookahead import SCALE
+from rshw.model.link.stage import NrzmDecoder
+from rshw.model.link.trellis import Sender
+from rshw.model.link.viterbi import MAX_WEIGHT, Viterbi
+from rshw.model.rs.block_format import BlockFormat, Symbols
+from rshw.studies.error_counts import tally
 
 #: The words for a first look at where the curve falls.
 _PILOT_WORDS = 40
@@ -36,15 +36,19 @@ class Point(NamedTuple):
 
 
 def noisy_frames(
-    rng: np.random.Generator, link: Link, channel: Channel, blocks: Symbols | Sequence[Symbols], ebn0_db: float
+    rng: np.random.Generator,
+    block_format: BlockFormat,
+    channel: Channel,
+    blocks: Symbols | Sequence[Symbols],
+    ebn0_db: float,
 ) -> NDArray[np.float32]:
     """The channel's symbols for whole frames, of size 1, with noise. Eb is that of a data bit, without the marker."""
     marker = np.unpackbits(np.frombuffer(channel.marker, np.uint8))
-    places = np.arange(link.code.symbol_bits, dtype=np.uint16)[::-1]
+    places = np.arange(block_format.code.symbol_bits, dtype=np.uint16)[::-1]
     bits = (np.array(blocks)[:, :, None] >> places & 1).astype(np.uint8).reshape(len(blocks), -1)
     frames = np.column_stack([np.tile(marker, (len(blocks), 1)), bits])
     symbols = Sender(channel).feed_bits(frames.ravel())
-    sigma = np.float32((link.code.k / link.code.n * 10 ** (ebn0_db / 10)) ** -0.5)
+    sigma = np.float32((block_format.code.k / block_format.code.n * 10 ** (ebn0_db / 10)) ** -0.5)
     return 2 * symbols.astype(np.float32) - 1 + sigma * rng.standard_normal(len(symbols), np.float32)
 
 
@@ -57,30 +61,34 @@ def _received(channel: Channel, levels: NDArray, count: int) -> NDArray[np.uint8
 
 def measure(
     engine: Engine,
-    link: Link,
+    block_format: BlockFormat,
     channel: Channel,
     ebn0_db: float,
     words: int,
     rng: np.random.Generator,
     progress: Callable[[int], object],
 ) -> Point:
-    size, inner_errors = link.code.symbol_bits, 0
+    size, inner_errors = block_format.code.symbol_bits, 0
 
     def inner_code(blocks: Symbols) -> Symbols:
         nonlocal inner_errors
-        bits = _received(channel, noisy_frames(rng, link, channel, blocks, ebn0_db), len(blocks))
+        bits = _received(channel, noisy_frames(rng, block_format, channel, blocks, ebn0_db), len(blocks))
         received = bits.reshape(*blocks.shape, size) @ (1 << np.arange(size, dtype=np.uint16)[::-1])
         inner_errors += int(np.bitwise_count(received ^ blocks).sum())
         return received
 
-    found = tally(engine, link, inner_code, words, rng, progress)
-    return Point(ebn0_db, inner_errors / (found.words * link.code.n * size), found.words, *found.frames, *found.bits)
+    found = tally(engine, block_format, inner_code, words, rng, progress)
+    return Point(
+        ebn0_db, inner_errors / (found.words * block_format.code.n * size), found.words, *found.frames, *found.bits
+    )
 
 
-def waterfall(engine: Engine, link: Link, channel: Channel, rng: np.random.Generator) -> list[float]:
+def waterfall(engine: Engine, block_format: BlockFormat, channel: Channel, rng: np.random.Generator) -> list[float]:
     """Eb/N0 values from about where half the words fail. A deeper interleaver makes the curve steeper."""
     qualities = (
-        db for db in np.arange(0, 20, 0.2) if measure(engine, link, channel, db, _PILOT_WORDS, rng, id).fer < 0.5
+        db
+        for db in np.arange(0, 20, 0.2)
+        if measure(engine, block_format, channel, db, _PILOT_WORDS, rng, id).fer < 0.5
     )
-    step = 0.1 if link.interleave > 1 and link.code.t >= 8 else 0.2 if link.code.t >= 8 else 0.5
+    step = 0.1 if block_format.interleave > 1 and block_format.code.t >= 8 else 0.2 if block_format.code.t >= 8 else 0.5
     return (next(qualities, 20) + step * np.arange(-1, 6)).round(2).tolist()

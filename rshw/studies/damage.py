@@ -12,13 +12,13 @@ from rshw.core.description import Core
 from rshw.engines.link import LinkEngine, ModelLink
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
 from rshw.files.trials import source_of
-from rshw.model.bulk import decode_blocks, encode_blocks
-from rshw.model.catalog import catalog
-from rshw.model.channel import add_errors
-from rshw.model.coding.channel import AMPLITUDE, Channel, Tuning
-from rshw.model.coding.convolutional import Sender
-from rshw.model.coding.lines import Bits
-from rshw.model.link import DecodedBlock, Link, Symbols
+from rshw.model.link.ccsds import AMPLITUDE, Channel, Tuning
+from rshw.model.link.stage import Bits
+from rshw.model.link.trellis import Sender
+from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
+from rshw.model.rs.blocks import decode_blocks, encode_blocks
+from rshw.model.rs.catalog import catalog
+from rshw.model.rs.noise import add_errors
 
 DEPTHS = (1, 2, 4, 5, 8)
 FRAMES = 5
@@ -48,71 +48,73 @@ class Fault:
     among: int = FRAMES
 
 
-def _size(rng: np.random.Generator, link: Link) -> int:
+def _size(rng: np.random.Generator, block_format: BlockFormat) -> int:
     """Bits in a slip: mostly whole bytes, and few enough that the block still decodes."""
-    most = rng.choice([2, link.code.t * link.interleave + 2, link.block_length])
+    most = rng.choice([2, block_format.code.t * block_format.interleave + 2, block_format.block_length])
     return int(rng.integers(1, most + 1) * 8 if rng.random() < 0.75 else rng.integers(1, 8 * most))
 
 
-def _anywhere(rng: np.random.Generator, link: Link) -> int:
+def _anywhere(rng: np.random.Generator, block_format: BlockFormat) -> int:
     """A bit of a frame: often one near either end of its block."""
-    length, near = 32 + 8 * link.block_length, _behind(rng, link)
+    length, near = 32 + 8 * block_format.block_length, _behind(rng, block_format)
     return int(
         rng.choice([int(rng.integers(length)), 8 * int(rng.integers(length // 8)), near - 32, length + 24 - near])
     )
 
 
-def _behind(rng: np.random.Generator, link: Link) -> int:
-    return 32 + 8 * int(rng.integers(rng.choice([1, 3, link.code.t * link.interleave])))
+def _behind(rng: np.random.Generator, block_format: BlockFormat) -> int:
+    return 32 + 8 * int(rng.integers(rng.choice([1, 3, block_format.code.t * block_format.interleave])))
 
 
-def _cut_marker(rng: np.random.Generator, _: Link) -> Fault:
+def _cut_marker(rng: np.random.Generator, _: BlockFormat) -> Fault:
     count = int(rng.choice([8 * rng.integers(1, 4), rng.integers(1, 32)]))
     return Fault(int(rng.choice([0, 32 - count, int(rng.integers(33 - count))])), count)
 
 
-def _phase_slip(rng: np.random.Generator, link: Link) -> Fault:
+def _phase_slip(rng: np.random.Generator, block_format: BlockFormat) -> Fault:
     """The last frame is spared. With no marker after it, a slip at its marker's end leaves a valid stream."""
-    at = int(rng.choice([_anywhere(rng, link), int(rng.integers(33)), int(rng.integers(24, 41))]))
+    at = int(rng.choice([_anywhere(rng, block_format), int(rng.integers(33)), int(rng.integers(24, 41))]))
     return Fault(at, inverts=True, among=FRAMES - 1)
 
 
-def _replaced(rng: np.random.Generator, link: Link, pattern: Bits) -> Fault:
+def _replaced(rng: np.random.Generator, block_format: BlockFormat, pattern: Bits) -> Fault:
     """A pattern in place of the signal, for up to two frames. The signal returns before the stream ends."""
-    at = int(rng.choice([_anywhere(rng, link), _behind(rng, link), int(rng.integers(24, 33))]))
-    count = int(rng.integers(1, 2 * (32 + 8 * link.block_length)))
+    at = int(rng.choice([_anywhere(rng, block_format), _behind(rng, block_format), int(rng.integers(24, 33))]))
+    count = int(rng.integers(1, 2 * (32 + 8 * block_format.block_length)))
     return Fault(at, count, count, pattern, among=FRAMES - 3)
 
 
-def _tone(rng: np.random.Generator, link: Link) -> Fault:
+def _tone(rng: np.random.Generator, block_format: BlockFormat) -> Fault:
     period = rng.choice(_TONE_PERIODS)
     square_wave = (np.arange(period) < period // 2).astype(np.uint8)
-    return _replaced(rng, link, np.roll(square_wave, rng.integers(period)))
+    return _replaced(rng, block_format, np.roll(square_wave, rng.integers(period)))
 
 
-FAULTS: dict[str, Callable[[np.random.Generator, Link], Fault]] = {
-    "marker lost": lambda rng, link: Fault(0, 32),
-    "marker doubled": lambda rng, link: Fault(0, 0, 32, "marker"),
+FAULTS: dict[str, Callable[[np.random.Generator, BlockFormat], Fault]] = {
+    "marker lost": lambda rng, block_format: Fault(0, 32),
+    "marker doubled": lambda rng, block_format: Fault(0, 0, 32, "marker"),
     "marker cut": _cut_marker,
-    "marker replaced": lambda rng, link: Fault(0, 32, 32),
-    "noise between frames": lambda rng, link: Fault(0, 0, _size(rng, link) * int(rng.choice([1, 1, 1, 3]))),
-    "dropped anywhere": lambda rng, link: Fault(_anywhere(rng, link), _size(rng, link)),
-    "added anywhere": lambda rng, link: Fault(_anywhere(rng, link), 0, _size(rng, link)),
-    "dropped behind a marker": lambda rng, link: Fault(_behind(rng, link), _size(rng, link)),
-    "added behind a marker": lambda rng, link: Fault(_behind(rng, link), 0, _size(rng, link)),
-    "late start": lambda rng, link: Fault(
-        0, int(rng.choice([32, _size(rng, link)])), int(rng.choice([0, 800])), among=1
+    "marker replaced": lambda rng, block_format: Fault(0, 32, 32),
+    "noise between frames": lambda rng, block_format: Fault(
+        0, 0, _size(rng, block_format) * int(rng.choice([1, 1, 1, 3]))
+    ),
+    "dropped anywhere": lambda rng, block_format: Fault(_anywhere(rng, block_format), _size(rng, block_format)),
+    "added anywhere": lambda rng, block_format: Fault(_anywhere(rng, block_format), 0, _size(rng, block_format)),
+    "dropped behind a marker": lambda rng, block_format: Fault(_behind(rng, block_format), _size(rng, block_format)),
+    "added behind a marker": lambda rng, block_format: Fault(_behind(rng, block_format), 0, _size(rng, block_format)),
+    "late start": lambda rng, block_format: Fault(
+        0, int(rng.choice([32, _size(rng, block_format)])), int(rng.choice([0, 800])), among=1
     ),
     "phase slip": _phase_slip,
     "tone": _tone,
-    "dropout": lambda rng, link: _replaced(rng, link, rng.integers(0, 2, 1, np.uint8)),
-    "long noise": lambda rng, link: Fault(0, 0, 8 * LONG_NOISE_BYTES),
+    "dropout": lambda rng, block_format: _replaced(rng, block_format, rng.integers(0, 2, 1, np.uint8)),
+    "long noise": lambda rng, block_format: Fault(0, 0, 8 * LONG_NOISE_BYTES),
 }
 
 
 @dataclass(frozen=True)
 class Stream:
-    link: Link
+    block_format: BlockFormat
     channel: Channel
     #: The channel's symbols, as ±1.
     levels: NDArray[np.int8]
@@ -123,7 +125,7 @@ class Stream:
     @property
     def layout(self) -> Layout:
         coded = self.channel.convolutional
-        return Layout(self.link, "s8" if coded else "bin", self.channel.marker, convolutional=coded)
+        return Layout(self.block_format, "s8" if coded else "bin", self.channel.marker, convolutional=coded)
 
     @property
     def data(self) -> bytes:
@@ -150,16 +152,18 @@ def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> St
         Channel(CCSDS_MARKER, False, convolutional),
     )
     turn, depth = divmod(number, len(DEPTHS))
-    link = Link(catalog["ccsds"], DEPTHS[depth], ("short", "none")[turn % 2])
+    block_format = BlockFormat(catalog["ccsds"], DEPTHS[depth], ("short", "none")[turn % 2])
     if kind == "long noise":
-        link = replace(link, code=_WEAK_CODE, interleave=1)
-    messages = rng.integers(0, 256, (FRAMES, link.data_length), np.uint16)
-    blocks = np.array(encode_blocks(link, list(messages)))
+        block_format = replace(block_format, code=_WEAK_CODE, interleave=1)
+    messages = rng.integers(0, 256, (FRAMES, block_format.data_length), np.uint16)
+    blocks = np.array(encode_blocks(block_format, list(messages)))
     if turn // 2 % 3 == 2:
-        blocks = add_errors(rng, blocks, int(rng.integers(1, 5 * link.interleave)) % (link.code.t + 1), 8)
+        blocks = add_errors(
+            rng, blocks, int(rng.integers(1, 5 * block_format.interleave)) % (block_format.code.t + 1), 8
+        )
     frames = np.hstack([np.tile(_MARKER, (FRAMES, 1)), np.unpackbits(blocks.astype(np.uint8), axis=1)])
 
-    fault, length = FAULTS[kind](rng, link), frames.shape[1]
+    fault, length = FAULTS[kind](rng, block_format), frames.shape[1]
     at, inverted = fault.at + length * int(rng.integers(fault.among)), rng.random() < 0.25
     symbols = _befallen(rng, channel, frames.ravel(), fault, at) ^ inverted
     undamaged = {
@@ -167,7 +171,7 @@ def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> St
         for index, start in enumerate(range(0, frames.size, length))
         if start + length <= at or start >= at + fault.removed or kind == "marker replaced"
     }
-    return Stream(link, channel, 2 * symbols.astype(np.int8) - 1, messages, undamaged)
+    return Stream(block_format, channel, 2 * symbols.astype(np.int8) - 1, messages, undamaged)
 
 
 class Decoded(NamedTuple):
@@ -179,11 +183,13 @@ class Decoded(NamedTuple):
 def by_file_decoder(stream: Stream) -> Decoded:
     pieces = list(stream.layout.blocks(source_of(stream.data)))
     blocks = [piece for piece in pieces if not isinstance(piece, Skipped)]
-    return Decoded(decode_blocks(stream.link, blocks), any(isinstance(each, Skipped) and each.lost for each in pieces))
+    return Decoded(
+        decode_blocks(stream.block_format, blocks), any(isinstance(each, Skipped) and each.lost for each in pieces)
+    )
 
 
 def by_receiver(stream: Stream, engine: Callable[[Core], LinkEngine] = ModelLink) -> Decoded:
-    with engine(Core(stream.link, channel=stream.channel, tuning=Tuning.of(stream.channel))) as receiver:
+    with engine(Core(stream.block_format, channel=stream.channel, tuning=Tuning.of(stream.channel))) as receiver:
         beats = np.concatenate(list(stream.layout.medium.beats(source_of(stream.data))))
         return Decoded(receiver.receive(beats) + receiver.flush(), bool(receiver.cut_off))
 
@@ -196,7 +202,7 @@ def outcomes(stream: Stream, decoded: Decoded) -> Counter[str]:
     ones that were `lost`. Those are also `unreported` if the decoder failed no frame and reported none as lost."""
     counts, owed = Counter[str](), set(stream.undamaged)
     for result in decoded.frames:
-        trusted = np.tile(np.array(result.counts) >= 0, stream.link.code.k)
+        trusted = np.tile(np.array(result.counts) >= 0, stream.block_format.code.k)
         matches = np.flatnonzero(((stream.messages == result.data) | ~trusted).all(axis=1))
         counts["wrong"] += not len(matches)
         if len(matches) and trusted.all():

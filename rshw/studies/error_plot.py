@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rshw.checks.rates import CONFIDENCE
-from rshw.model.code import Code
-from rshw.model.link import Link
+from rshw.model.rs.block_format import BlockFormat
+from rshw.model.rs.code import Code
 from rshw.studies import concatenated
 from rshw.studies.error_rates import Point, bit_theory, theory
 
@@ -59,9 +59,9 @@ def as_png(code: Code, engine: str, points: Sequence[Point]) -> bytes:
     return _finished(figure, f"{code} on the {engine} engine", "hard decisions", min(p.ser_high for p in points) / 30)
 
 
-def concatenated_png(link: Link, engine: str, points: Sequence[concatenated.Point]) -> bytes:
+def concatenated_png(block_format: BlockFormat, engine: str, points: Sequence[concatenated.Point]) -> bytes:
     """Beside the Reed–Solomon code alone, in theory."""
-    figure, code = Figure((8, 4.8), layout="constrained"), link.code
+    figure, code = Figure((8, 4.8), layout="constrained"), block_format.code
     axes, lowest = figure.subplots(), min(1e-6, *(point.ber_high / 10 for point in points))
     fine = np.arange(min(point.ebn0_db for point in points) - 0.2, 45, 0.05)
     fine = fine[[db <= points[-1].ebn0_db or theory(code, db)[1] > lowest for db in fine]]
@@ -69,7 +69,7 @@ def concatenated_png(link: Link, engine: str, points: Sequence[concatenated.Poin
     for (key, label, colour), curve in zip((("fer", "frame", "C0"), ("ber", "bit", "C1")), alone, strict=True):
         _measured(axes, points, key, f"{label} errors with the inner code", colour, "o-")
         axes.plot(fine, curve, "--", color=colour, linewidth=1, label=f"{label} errors of RS alone, in theory")
-    if (code.n, code.k, link.interleave) == (255, 223, 5):
+    if (code.n, code.k, block_format.interleave) == (255, 223, 5):
         axes.plot(*_GREEN_BOOK, "k*", label="bit errors in the CCSDS Green Book")
-    title = f"{code} at depth {link.interleave} on the {engine} engine"
+    title = f"{code} at depth {block_format.interleave} on the {engine} engine"
     return _finished(figure, title, "soft decisions for the inner code and hard ones without", lowest)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import optimize, stats
 
 from rshw.engines.base import Engine
-from rshw.model.code import Code
-from rshw.model.link import Link, Symbols
-from rshw.studies.tally import tally
+from rshw.model.rs.block_format import BlockFormat, Symbols
+from rshw.model.rs.code import Code
+from rshw.studies.error_counts import tally
 
 
 class Point(NamedTuple):
@@ -61,14 +61,19 @@ def waterfall(code: Code, words: int) -> list[float]:
 
 
 def measure(
-    engine: Engine, link: Link, ebn0_db: float, words: int, rng: np.random.Generator, progress: Callable[[int], object]
+    engine: Engine,
+    block_format: BlockFormat,
+    ebn0_db: float,
+    words: int,
+    rng: np.random.Generator,
+    progress: Callable[[int], object],
 ) -> Point:
-    code = link.code
+    code = block_format.code
 
     def channel(blocks: Symbols) -> Symbols:
         flips = rng.random((*blocks.shape, code.symbol_bits)) < _bit_error_rate(code, ebn0_db)
         return blocks ^ (flips @ (1 << np.arange(code.symbol_bits))).astype(np.uint16)
 
-    found = tally(engine, link, channel, words, rng, progress)
+    found = tally(engine, block_format, channel, words, rng, progress)
     channel_ser, fer_theory, ser_theory = theory(code, ebn0_db)
     return Point(ebn0_db, channel_ser, found.words, *found.frames, fer_theory, *found.symbols, ser_theory)

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from rshw.model import poly
-from rshw.model.code import Code
+from rshw.model.rs import poly
+from rshw.model.rs.code import Code
 
 ALPHABET = " ABCDEFGHIJKLMNOPQRSTUVWXYZ.,!?'"
 TEXT_CODE = Code(31, 15, symbol_bits=5)
@@ -35,7 +35,7 @@ def explain(
     sent: Sequence[int] | None = None,
     show: Callable[[Sequence[int]], str] = as_hex,
 ) -> Iterator[str]:
-    gf, trace, checks = code.field, code.trace(word, erasures), code.checks
+    gf, trace, checks = code.field, code.trace(word, erasures), code.parity_symbols
 
     def power(value: int) -> str:
         return f"α^{gf.log[value]}" if value else "0"

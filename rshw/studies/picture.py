@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from rshw.model.link import Link, Symbols
+from rshw.model.rs.block_format import BlockFormat, Symbols
 
 SIZE = (240, 160)
 
@@ -34,16 +34,16 @@ def draw() -> Image.Image:
     return image.resize(SIZE, Image.Resampling.LANCZOS)
 
 
-def to_messages(image: Image.Image, link: Link) -> list[Symbols]:
-    width = link.code.symbol_bits
+def to_messages(image: Image.Image, block_format: BlockFormat) -> list[Symbols]:
+    width = block_format.code.symbol_bits
     bits = np.unpackbits(np.asarray(image))
-    bits = np.pad(bits, (0, -len(bits) % (width * link.data_length)))
-    return list((bits.reshape(-1, link.data_length, width) @ (1 << np.arange(width)[::-1])).astype(np.uint16))
+    bits = np.pad(bits, (0, -len(bits) % (width * block_format.data_length)))
+    return list((bits.reshape(-1, block_format.data_length, width) @ (1 << np.arange(width)[::-1])).astype(np.uint16))
 
 
-def from_blocks(blocks: list[Symbols], link: Link) -> Image.Image:
-    symbols = np.concatenate([block[: link.data_length] for block in blocks])
-    bits = symbols[:, None] >> np.arange(link.code.symbol_bits)[::-1] & 1
+def from_blocks(blocks: list[Symbols], block_format: BlockFormat) -> Image.Image:
+    symbols = np.concatenate([block[: block_format.data_length] for block in blocks])
+    bits = symbols[:, None] >> np.arange(block_format.code.symbol_bits)[::-1] & 1
     return Image.frombytes("RGB", SIZE, np.packbits(bits.astype(np.uint8)).tobytes())
 
 

@@ -10,22 +10,22 @@ wire [S:0] f_reading = word_buffer.last_d2 + word_buffer.last_d1 + word_buffer.r
 wire [S-1:0] f_upcoming = f_tail + f_reading;
 
 always @(posedge aclk) begin
-  f_launched <= aresetn ? f_launched + intake.launch : 0;
+  f_launched <= aresetn ? f_launched + input_stage.launch : 0;
   f_read <= aresetn ? f_read + (word_buffer.last_d2 && skid_in_ready) : 0;
 end
 
 always @* if (f_started) begin
   // The claims: writing goes to a slot beyond all the blocks that are held, and reading to a decoded one.
   assert (f_held < `SLOTS);
-  if (intake.out_valid) assert (intake.beat_slot == f_head);
+  if (input_stage.out_valid) assert (input_stage.beat_slot == f_head);
   if (word_buffer.replay.play_timer.running) assert (word_buffer.slots.done[word_buffer.replay.playing]);
-  cover (f_held == `SLOTS - 1 && intake.waiting);
+  cover (f_held == `SLOTS - 1 && input_stage.waiting);
 
   // What makes them inductive.
-  assert (intake.slot == S'(f_head + intake.launch));
-  if (intake.waiting) assert (intake.beat_slot == f_head && !intake.launch && !s_axis_tready);
-  if (intake.free) assert (!intake.launch);
-  if (intake.free || intake.launch) assert (f_held < `SLOTS - 1);
+  assert (input_stage.slot == S'(f_head + input_stage.launch));
+  if (input_stage.waiting) assert (input_stage.beat_slot == f_head && !input_stage.launch && !s_axis_tready);
+  if (input_stage.free) assert (!input_stage.launch);
+  if (input_stage.free || input_stage.launch) assert (f_held < `SLOTS - 1);
   assert (f_reading <= f_held);
   assert (word_buffer.slots.upcoming == f_upcoming);
   if (word_buffer.slots.pending) assert (word_buffer.slots.done[f_upcoming] && f_reading < f_held);

@@ -9,16 +9,16 @@ from amaranth.lib.wiring import Component, In, Out
 
 from rshw.core.basis import datapath
 from rshw.core.options import core_from
-from rshw.core.pins import pins
 from rshw.core.plan import Plan
+from rshw.core.ports import ports_of
 from rshw.core.receiver import ReceiverPlan
 from rshw.core.style import Style
 from rshw.flow.export import export
 from rshw.hdl.parts.gf import Matrix, linear
 from rshw.hdl.parts.inverse import Inverse
 from rshw.hdl.parts.secded import Checker, Protector, Secded
-from rshw.hdl.parts.triple import Triple
-from rshw.model.coding.convolutional import distances, free_distance, sent_for
+from rshw.hdl.tmr.triple import Triple
+from rshw.model.link.trellis import distances, free_distance, sent_for
 from rshw.writer.design import design_of
 from rshw.writer.verilog import files
 from sim.formal.prover import properties, sby
@@ -87,7 +87,7 @@ def test_field_arithmetic(tmp_path, part, fault):
 
 def stream_proof(options, *, overflow=False):
     core = core_from(options)
-    payload = [pin for pin in pins(core) if re.fullmatch("m_axis_t(data|keep|user|last)", pin.name)]
+    payload = [pin for pin in ports_of(core) if re.fullmatch("m_axis_t(data|keep|user|last)", pin.name)]
     text = properties(
         "streams.sv",
         PAYLOAD="{" + ", ".join(pin.name for pin in payload) + "}",
@@ -97,9 +97,9 @@ def stream_proof(options, *, overflow=False):
         claims = properties("overflow.sv", SLOTS=Plan(core).slots)
         # Yosys has no hierarchical names, but joins a wire of such a name to its namesake as it flattens.
         widths = {variable.path: variable.width for variable in export(core).state}
-        inner = set(re.findall(r"\b(?:intake|word_buffer)(?:\.\w+)+", claims))
+        inner = set(re.findall(r"\b(?:input_stage|word_buffer)(?:\.\w+)+", claims))
         text += "".join(f"(* hierconn *) wire [{widths[path] - 1}:0] \\{path} ;\n" for path in sorted(inner))
-        text += re.sub(r"\b(?:intake|word_buffer)(?:\.\w+)+", r"\\\g<0> ", claims)
+        text += re.sub(r"\b(?:input_stage|word_buffer)(?:\.\w+)+", r"\\\g<0> ", claims)
     return export(core).text.replace("endmodule", text + "endmodule", 1), core.name
 
 

@@ -77,8 +77,8 @@ def test_a_fault_in_the_writer_fails_the_command(language, printer, name, fault,
 @pytest.mark.slow
 def test_a_receiver_with_a_wide_constant_is_proven_in_vhdl():
     need("ghdl")
-    link = {"n": 6, "k": 2, "interleave": 3, "asm": "1fd0", "nrzm": True, "runtime_checks": "1"}
-    core = core_from({**link, "receiver": True, "statistics": True})
+    block_format = {"n": 6, "k": 2, "interleave": 3, "asm": "1fd0", "nrzm": True, "runtime_checks": "1"}
+    core = core_from({**block_format, "receiver": True, "statistics": True})
     assert prove_core(core, Style("vhdl")).differences == []
 
 

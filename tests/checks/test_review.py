@@ -11,9 +11,9 @@ from rshw.checks.coverage.branches import branches_of
 from rshw.checks.review import campaigns, plan, static
 from rshw.checks.review.findings import Subject
 from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, PASS, run_step, steps_of
-from rshw.core.claims import claims
 from rshw.core.options import core_from
 from rshw.core.style import Style
+from rshw.flow.requirements import claims
 from tests.support import flags, need, slow, with_faults
 
 DECODER = {"n": 7, "k": 5, "symbol_bits": 3}

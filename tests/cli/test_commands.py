@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from rshw import catalog
-from rshw.model.catalog import origins
+from rshw.model.rs.catalog import origins
 from rshw.studies import picture
 from tests.support import flags, small
 

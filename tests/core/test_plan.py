@@ -17,7 +17,7 @@ def test_the_default_is_the_fewest_cells_that_keep_up():
 @pytest.mark.parametrize("n", [255, 177])
 def test_no_idle_beat_at_any_width_or_depth(lanes, depth, n):
     core = core_from({"n": n, "k": n - 32, "lanes": lanes, "interleave": depth, "keep_parity": True})
-    ins, outs = schedule(core, [Block(core.link.block_length, core.link)] * 20, Stalls())
+    ins, outs = schedule(core, [Block(core.block_format.block_length, core.block_format)] * 20, Stalls())
     assert ins[-1] - ins[0] + 1 == len(ins) == 20 * cycles_per_block(core)
     assert outs[-1] - outs[0] + 1 == len(outs)
     assert outs[0] - ins[0] == latency(core)

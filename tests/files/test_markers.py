@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from rshw.core.options import link_from
+from rshw.core.options import block_format_from
 from rshw.files.blocks import CCSDS_MARKER
 from rshw.files.markers import Synchronizer
-from rshw.model.bulk import decode_blocks, encode_blocks
+from rshw.model.rs.blocks import decode_blocks, encode_blocks
 
-LINK = link_from({"code": "ccsds", "randomizer": "short"})
+LINK = block_format_from({"code": "ccsds", "randomizer": "short"})
 MARKER = np.unpackbits(np.frombuffer(CCSDS_MARKER, np.uint8))
 
 
@@ -14,11 +14,11 @@ def noise(rng, count):
     return rng.integers(0, 2, count, np.uint8)
 
 
-def blocks_of(rng, count, link=LINK, inside=False):
-    messages = rng.integers(0, 256, (count, link.data_length), np.uint16)
+def blocks_of(rng, count, block_format=LINK, inside=False):
+    messages = rng.integers(0, 256, (count, block_format.data_length), np.uint16)
     if inside:
         messages[:, 100:104] = list(CCSDS_MARKER)
-    return [block.astype(np.uint8).tobytes() for block in encode_blocks(link, list(messages))]
+    return [block.astype(np.uint8).tobytes() for block in encode_blocks(block_format, list(messages))]
 
 
 def frame(rng, block, wrong=0):
@@ -27,10 +27,10 @@ def frame(rng, block, wrong=0):
     return np.concatenate([marker, np.unpackbits(np.frombuffer(block, np.uint8))])
 
 
-def found(parts, link=LINK):
+def found(parts, block_format=LINK):
     data = np.packbits(np.concatenate(parts)).tobytes()
     chunks = (data[at : at + 97] for at in range(0, len(data), 97))
-    return [block for _, block in Synchronizer(chunks, CCSDS_MARKER, link)]
+    return [block for _, block in Synchronizer(chunks, CCSDS_MARKER, block_format)]
 
 
 @pytest.mark.parametrize("inverted", [0, 1])
@@ -74,10 +74,10 @@ def test_polarity_may_flip_between_frames(rng):
 
 @pytest.mark.parametrize("start", [0, 300])
 def test_the_marker_inside_every_frames_data(start, rng):
-    link = link_from({"code": "ccsds"})
-    blocks = blocks_of(rng, 6, link, inside=True)
+    block_format = block_format_from({"code": "ccsds"})
+    blocks = blocks_of(rng, 6, block_format, inside=True)
     bits = np.concatenate([frame(rng, block, 5 * (index == 3)) for index, block in enumerate(blocks)])
-    assert found([bits[start:]], link) == blocks[bool(start) :]
+    assert found([bits[start:]], block_format) == blocks[bool(start) :]
 
 
 def test_noise_has_no_frames_and_hides_none(rng):
@@ -85,25 +85,31 @@ def test_noise_has_no_frames_and_hides_none(rng):
     assert found([noise(rng, 400_000), frame(rng, blocks[0], 2), noise(rng, 100_000)]) == blocks
 
 
-def frames_of(parts, link=LINK, marker=CCSDS_MARKER, **options):
+def frames_of(parts, block_format=LINK, marker=CCSDS_MARKER, **options):
     """Each frame's data if it has a good status, or else its doubt, "failed" or "cut"."""
     data = parts if isinstance(parts, bytes) else np.packbits(np.concatenate(parts)).tobytes()
     results = []
-    for place, block in Synchronizer(iter([data]), marker, link, **options):
-        decoded = block and decode_blocks(link, [np.frombuffer(block, np.uint8).astype(np.uint16)])[0]
+    for place, block in Synchronizer(iter([data]), marker, block_format, **options):
+        decoded = block and decode_blocks(block_format, [np.frombuffer(block, np.uint8).astype(np.uint16)])[0]
         good = decoded and max(decoded.counts) >= 0 and decoded.data.astype(np.uint8).tobytes()
         results.append(place.doubt or good or ("failed" if block else "cut"))
     return results
 
 
-def sent(messages, link=LINK):
-    return [bytes(block.tolist()) for block in encode_blocks(link, [np.array(list(m), np.uint16) for m in messages])]
+def sent(messages, block_format=LINK):
+    return [
+        bytes(block.tolist()) for block in encode_blocks(block_format, [np.array(list(m), np.uint16) for m in messages])
+    ]
 
 
-def messages_with(rng, wanted, link=LINK):
+def messages_with(rng, wanted, block_format=LINK):
     """Three messages, of which the second has a block that is as `wanted`."""
-    pool = [rng.bytes(link.data_length) for _ in range(2000)]
-    return [pool[0], next(m for m, block in zip(pool[2:], sent(pool[2:], link), strict=True) if wanted(block)), pool[1]]
+    pool = [rng.bytes(block_format.data_length) for _ in range(2000)]
+    return [
+        pool[0],
+        next(m for m, block in zip(pool[2:], sent(pool[2:], block_format), strict=True) if wanted(block)),
+        pool[1],
+    ]
 
 
 def is_doubt(result):
@@ -136,10 +142,10 @@ def test_a_rival_that_would_begin_before_the_input_counts(rng):
 @pytest.mark.parametrize("depth", [1, 4])
 @pytest.mark.parametrize(("at", "slip"), [(0, -1), (0, 1), (3, -5), (3, 5), (0, -16), (9, 2)])
 def test_a_slip_in_a_lone_frame(at, slip, depth, rng):
-    link = link_from({"code": "ccsds", "randomizer": "short", "interleave": depth})
-    (block,) = sent([rng.bytes(link.data_length)], link)
+    block_format = block_format_from({"code": "ccsds", "randomizer": "short", "interleave": depth})
+    (block,) = sent([rng.bytes(block_format.data_length)], block_format)
     block = block[:at] + rng.bytes(max(0, slip)) + block[at - min(0, slip) :]
-    (result,) = frames_of(rng.bytes(300) + CCSDS_MARKER + block + rng.bytes(300), link)
+    (result,) = frames_of(rng.bytes(300) + CCSDS_MARKER + block + rng.bytes(300), block_format)
     assert is_doubt(result)
 
 
@@ -153,12 +159,12 @@ def test_ordinary_errors_in_a_lone_frame_are_corrected(places, rng):
 @pytest.mark.parametrize("randomizer", ["none", "short"])
 @pytest.mark.parametrize("slip", [-1000, -800, -64, -8, -3, 3, 8, 64, 800])
 def test_slips_among_frames_that_are_mostly_zeros(slip, randomizer, rng):
-    link = link_from({"code": "ccsds", "randomizer": randomizer})
+    block_format = block_format_from({"code": "ccsds", "randomizer": randomizer})
     messages = [bytes([0x41, count]).ljust(223, b"\0") for count in range(3)]
     for at in 32, 48, 56, 400:
-        parts = [frame(rng, block) for block in sent(messages, link)]
+        parts = [frame(rng, block) for block in sent(messages, block_format)]
         parts[1] = np.concatenate([parts[1][:at], np.zeros(max(0, slip), np.uint8), parts[1][at - min(0, slip) :]])
-        good = [result for result in frames_of(parts, link) if isinstance(result, bytes)]
+        good = [result for result in frames_of(parts, block_format) if isinstance(result, bytes)]
         assert good in (messages, messages[::2])
 
 
@@ -185,8 +191,8 @@ def test_a_run_of_ruined_markers(rng):
 
 
 def test_data_that_begins_with_the_marker(rng):
-    link, messages = link_from({"code": "ccsds"}), [CCSDS_MARKER + rng.bytes(219) for _ in range(4)]
-    assert frames_of([frame(rng, block) for block in sent(messages, link)], link) == messages
+    block_format, messages = block_format_from({"code": "ccsds"}), [CCSDS_MARKER + rng.bytes(219) for _ in range(4)]
+    assert frames_of([frame(rng, block) for block in sent(messages, block_format)], block_format) == messages
 
 
 @pytest.mark.parametrize("marker", [b"\x55", b"\x47", b"\xeb\x90", b"\xfa\xf3\x20"])
@@ -199,16 +205,19 @@ def test_short_markers(marker, gap, rng):
 
 @pytest.mark.parametrize("marker", [b"\x47", b"\xeb\x90", CCSDS_MARKER])
 def test_blocks_that_begin_or_end_like_the_marker(marker, rng):
-    link = link_from({})
+    block_format = block_format_from({})
     messages = (
-        messages_with(rng, lambda block: block[-1] == marker[-1], link) + [marker + rng.bytes(223 - len(marker))] * 2
+        messages_with(rng, lambda block: block[-1] == marker[-1], block_format)
+        + [marker + rng.bytes(223 - len(marker))] * 2
     )
-    assert frames_of(b"".join(marker + block for block in sent(messages, link)), link, marker) == messages
+    assert (
+        frames_of(b"".join(marker + block for block in sent(messages, block_format)), block_format, marker) == messages
+    )
 
 
 @pytest.mark.parametrize("marker", [b"\x47", b"\xeb\x90", CCSDS_MARKER])
 def test_frames_of_zeros_with_any_marker(marker):
-    assert frames_of((marker + bytes(255)) * 4, link_from({}), marker) == [bytes(223)] * 4
+    assert frames_of((marker + bytes(255)) * 4, block_format_from({}), marker) == [bytes(223)] * 4
 
 
 @pytest.mark.parametrize("marker", [b"\x47", b"\xeb\x90", CCSDS_MARKER])
@@ -240,9 +249,9 @@ def test_at_a_pause_only_a_frame_with_a_rival_waits(errors, waits, rng):
 )
 def test_the_search_through_nothing_but_markers_is_linear(options, marker):
     """It tries each place a few times at most, and gives a few failed frames for each frame's length."""
-    link, steps = link_from(options), []
-    data = marker * (4 * link.block_length // len(marker))
-    frames = list(Synchronizer(iter([data]), marker, link, poll=lambda: steps.append(1)))
+    block_format, steps = block_format_from(options), []
+    data = marker * (4 * block_format.block_length // len(marker))
+    frames = list(Synchronizer(iter([data]), marker, block_format, poll=lambda: steps.append(1)))
     places = 8 * len(data) if len(marker) == 1 else len(data) // len(marker)
     assert 0 < len(steps) <= 4 * places
     assert len(frames) <= 12

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rshw.files.disguises import soft_kind
+from rshw.files.format_detection import soft_kind
 from rshw.files.soft import SOFT_FORMATS, as_soft
 
 CODE = ["--n", 40, "--k", 24]

@@ -5,7 +5,7 @@ import pytest
 
 from rshw.core.options import core_from
 from rshw.flow.boards import find_platform, held_high
-from rshw.flow.stamps import is_untouched
+from rshw.flow.checksums import is_untouched
 from rshw.flow.tools import Tools
 from rshw.hdl.board.top import BoardTop
 from tests.support import flags
@@ -49,11 +49,11 @@ def program(path, script):
     ],
     ids=["ulx3s", "tang-nano-9k"],
 )  # fmt: skip
-def test_a_real_bitstream(board, bitstream, mark, pin_file, pins, rshw, tmp_path):
+def test_a_real_bitstream(board, bitstream, mark, pin_file, ports_of, rshw, tmp_path):
     ran = rshw("build", "--board", board, "-o", tmp_path, *TINY)
     assert (ran.status, "timing met" in ran.out) == (0, True)
     assert mark in (tmp_path / f"rs_decoder.{bitstream}").read_bytes()[:1000]
-    assert pins <= set((tmp_path / f"rs_decoder.{pin_file}").read_text().splitlines())
+    assert ports_of <= set((tmp_path / f"rs_decoder.{pin_file}").read_text().splitlines())
     assert all(is_untouched(tmp_path, path.name, path.read_bytes()) for path in tmp_path.iterdir())
 
 

@@ -13,12 +13,12 @@ import pytest
 
 from rshw import RshwError
 from rshw.core.options import core_from
-from rshw.core.traffic import random_traffic
 from rshw.flow.cache import cached
 from rshw.flow.devices import ICE40
 from rshw.flow.export import export
 from rshw.flow.synth import synthesize
 from rshw.flow.tools import Tools, cause
+from rshw.prediction.traffic import random_traffic
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.run import Run
 from tests.support import flags, small

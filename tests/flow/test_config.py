@@ -8,7 +8,7 @@ from rshw import Code, RshwError, catalog
 from rshw.core.description import Core
 from rshw.core.options import core_from
 from rshw.flow.config import read_config, stale_reason
-from rshw.model.link import Link
+from rshw.model.rs.block_format import BlockFormat
 
 FORMAT_1 = Path(__file__).with_name("format_1.json")
 TOML = '# für den Test\ncode = "ccsds"\ninterleave = 5\nkeep-parity = true\nfield_poly = 0x187\n'
@@ -18,12 +18,12 @@ TOML = '# für den Test\ncode = "ccsds"\ninterleave = 5\nkeep-parity = true\nfie
 def test_toml(encoding, tmp_path):
     (tmp_path / "c.toml").write_bytes(TOML.replace("\n", "\r\n").encode(encoding))
     core = core_from(read_config(tmp_path / "c.toml", {"interleave": 4}))
-    assert core.link == Link(catalog["ccsds"], 4, keep_parity=True)
+    assert core.block_format == BlockFormat(catalog["ccsds"], 4, keep_parity=True)
 
 
 def test_a_format_1_manifest_opens():
-    link = Link(Code(15, 9, 4), interleave=2)
-    assert core_from(read_config(FORMAT_1, {})) == Core(link, name="kept", lanes=2, erasures=True, flight=True)
+    block_format = BlockFormat(Code(15, 9, 4), interleave=2)
+    assert core_from(read_config(FORMAT_1, {})) == Core(block_format, name="kept", lanes=2, erasures=True, flight=True)
 
 
 def test_a_manifest_of_0_1_0_gives_the_same_ports_and_rate(rshw, tmp_path):

@@ -11,7 +11,7 @@ from rshw.core.options import core_from
 from rshw.flow.package import package
 from rshw.flow.package.datasheet import datasheet
 from rshw.flow.package.timing_diagram import timing_diagram
-from rshw.hdl.axi import AxiCore
+from rshw.hdl.shell.axi import AxiCore
 from tests.support import slow
 
 TINY = {"n": 7, "k": 5, "symbol_bits": 3}

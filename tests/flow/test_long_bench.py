@@ -75,7 +75,7 @@ def test_the_number_counts_codewords(words, depth, blocks):
 
 def test_the_number_counts_the_codewords_of_run_time_formats():
     core = core_from(small(runtime=True, interleave=4))
-    assert 200 <= sum(link.interleave for link in traffic_of(core, 200).links(core)) < 204
+    assert 200 <= sum(block_format.interleave for block_format in traffic_of(core, 200).block_formats(core)) < 204
 
 
 @pytest.mark.parametrize("language", LANGUAGES)

@@ -6,8 +6,8 @@ import pytest
 from rshw.checks.rules.triples import copies_in
 from rshw.core.basis import datapath
 from rshw.core.options import core_from
-from rshw.core.pins import pins
 from rshw.core.plan import Plan
+from rshw.core.ports import ports_of
 from rshw.flow.devices import DEVICES, ECP5, ICE40
 from rshw.flow.export import export
 from rshw.flow.synth import cells_of, flip_flops, for_placing, mapped, synthesize
@@ -76,7 +76,7 @@ def test_triple_logic_survives_synthesis(family):
     core = core_from(small(flight=True, triple_logic=True))
     cells = cells_of(netlist_of(core, family))
     written = sum(each.bits for each in export(core).state if each.instance.startswith("copy_a.") and not each.depth)
-    port_bits = sum(pin.width for pin in pins(core)[1:])
+    port_bits = sum(pin.width for pin in ports_of(core)[1:])
     for kind, fewest, outside in (family.flip_flop, 0.9 * written, port_bits), ("(SB_)?LUT4", 1000, 17):
         counts = copies_in(cells, kind)
         assert counts["copy_a"] == counts["copy_b"] == counts["copy_c"] > fewest

@@ -8,7 +8,7 @@ from amaranth.sim import Simulator
 from rshw import Code
 from rshw.core.options import core_from
 from rshw.flow.package.datasheet import datasheet
-from rshw.hdl.axi import AxiCore
+from rshw.hdl.shell.axi import AxiCore
 
 LANES = 4
 #: A beat is its symbols, `tkeep` and `tlast`. This one has data, which must not matter.

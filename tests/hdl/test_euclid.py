@@ -6,7 +6,7 @@ from rshw.core.basis import datapath
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
 from rshw.hdl.decoder.euclid import Array
-from rshw.model import stages
+from rshw.model.rs import stages
 from tests.support import small
 
 
@@ -15,7 +15,7 @@ def test_the_registers_after_each_step(options, rng):
     plan = Plan(core_from(options))
     code, (basis, _), array = plan.core.code, datapath(plan), Array(plan)
     bits, words = code.symbol_bits, 2 if code.n == 255 else 12
-    syndromes = rng.integers(0, code.field.size, (words, code.checks), np.uint16)
+    syndromes = rng.integers(0, code.field.size, (words, code.parity_symbols), np.uint16)
     syndromes[1::2] *= rng.random(syndromes[1::2].shape) < 0.5
     syndromes[1, -1] = 0
     states, seen = list(stages.euclid_steps(code, syndromes)), []

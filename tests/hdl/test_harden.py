@@ -9,7 +9,7 @@ from rshw import Code, Encoder
 from rshw.core.options import core_from
 from rshw.flow.export import export
 from rshw.flow.tools import Tools
-from rshw.hdl.parts.harden import harden
+from rshw.hdl.tmr.harden import harden
 from tests.support import small
 
 

@@ -11,7 +11,7 @@ from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
 from rshw.core.style import Style
-from rshw.hdl.decoder.ports import MANY_SLOTS
+from rshw.hdl.decoder.interfaces import MANY_SLOTS
 from rshw.simulators.interpreted import InterpretedSimulator
 from tests.support import bench, check_core, random_code
 

@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 from rshw.core.options import core_from
-from rshw.model.bulk import encode_blocks
-from rshw.model.coding.convolutional import Sender
+from rshw.model.link.trellis import Sender
+from rshw.model.rs.blocks import encode_blocks
 
 #: A full-length code is cyclic, so its blocks decode even when they have slipped.
 LINK = {"code": "ccsds", "randomizer": "short", "asm": "1ACFFC1D"}
@@ -20,12 +20,12 @@ class Frames:
 
     def __init__(self, rng, options, count):
         self.core = core_from({**options, "receiver": True})
-        self.messages = [rng.bytes(self.core.link.data_length) for _ in range(count)]
+        self.messages = [rng.bytes(self.core.block_format.data_length) for _ in range(count)]
 
     @property
     def bits(self):
         blocks = encode_blocks(
-            self.core.link, [np.frombuffer(each, np.uint8).astype(np.uint16) for each in self.messages]
+            self.core.block_format, [np.frombuffer(each, np.uint8).astype(np.uint16) for each in self.messages]
         )
         frames = (self.core.channel.marker + block.astype(np.uint8).tobytes() for block in blocks)
         return [np.unpackbits(np.frombuffer(frame, np.uint8)) for frame in frames]

@@ -15,9 +15,9 @@ from rshw.checks.verify import verify
 from rshw.core.beats import to_beats
 from rshw.core.options import core_from, flags_of, options_of
 from rshw.core.style import LANGUAGES, Style
-from rshw.core.traffic import random_traffic
 from rshw.flow.export import export
 from rshw.flow.package import package
+from rshw.prediction.traffic import random_traffic
 from rshw.simulators import select
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.interpreted import InterpretedSimulator

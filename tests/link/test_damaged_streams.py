@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rshw.engines.link import RtlLink
-from rshw.model.coding.slips import SlipCheck
+from rshw.model.link.frame_sync.slips import SlipCheck
 from rshw.studies.damage import DECODERS, FAULTS, by_file_decoder, by_receiver, damaged_stream, outcomes
 
 #: A phase slip within a marker costs the frame before it. A receiver cannot confirm a first or a last frame that has
@@ -58,11 +58,11 @@ def test_the_rtl_gives_the_frames_of_its_model(first, convolutional):
 @pytest.mark.parametrize("kind", ["added behind a marker", "phase slip", "tone", "dropout"])
 def test_each_decoder_would_give_wrong_frames_without_its_checks(kind, monkeypatch):
     monkeypatch.setattr("rshw.files.markers.doubt.Judge.settle", lambda _, place: (place, ""))
-    monkeypatch.setattr("rshw.model.coding.receiver.fails", lambda *_: False)
+    monkeypatch.setattr("rshw.model.link.chain.fails", lambda *_: False)
     for decode in by_file_decoder, by_receiver:
         assert totals(kind, decode, range(20))["wrong"] > 0
 
 
 def test_the_long_noise_would_give_wrong_frames_if_any_marker_were_enough(monkeypatch):
-    monkeypatch.setattr("rshw.model.coding.receiver.fails", lambda alignment, *_: alignment.check == SlipCheck.REJECT)
+    monkeypatch.setattr("rshw.model.link.chain.fails", lambda alignment, *_: alignment.check == SlipCheck.REJECT)
     assert totals("long noise", by_receiver, range(150))["wrong"] > 0

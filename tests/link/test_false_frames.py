@@ -11,7 +11,7 @@ from rshw.core.options import core_from
 from rshw.core.receiver import ReceiverPlan
 from rshw.engines.link import ModelLink
 from rshw.flow.package import link as datasheet
-from rshw.model.coding import significance
+from rshw.model.link.frame_sync import significance
 from rshw.studies.damage import Stream, by_file_decoder, by_receiver
 from tests.link.streams import CODED, LINK, Frames, noise
 
@@ -26,7 +26,7 @@ def good(request):
 
     def decode(sent, *parts):
         levels = sent.levels(*parts).astype(np.int8)
-        stream = Stream(sent.core.link, sent.core.channel, levels, None, set())
+        stream = Stream(sent.core.block_format, sent.core.channel, levels, None, set())
         frames, _ = (
             by_file_decoder(stream) if request.param == "file" else by_receiver(stream, lambda _: ModelLink(sent.core))
         )
@@ -77,13 +77,15 @@ def test_a_phase_slip_in_the_last_marker(at, good, rng):
 def test_a_tone_is_no_frame(options, errors, good, rng):
     """With a first root of 1 and few parity symbols, every period that divides 255 makes a codeword."""
     weak = options | {"code": "rs255-223", "k": 243, "first_root": 1}
-    for link, periods in (options, (1, 2, 6, 10, 24, 40)), (weak, (15, 17, 120, 136)):
-        sent = Frames(rng, link, 5)
+    for block_format, periods in (options, (1, 2, 6, 10, 24, 40)), (weak, (15, 17, 120, 136)):
+        sent = Frames(rng, block_format, 5)
         for period, start in ((period, start) for period in periods for start in (28, 32, 48)):
             first, second, *others = sent.bits
             tone = np.resize(noise(rng, period), 2 * len(second))
             tone[:start] = second[:start]
-            scattered = rng.choice(255, errors * sent.core.code.t // 16, replace=False) * sent.core.link.interleave
+            scattered = (
+                rng.choice(255, errors * sent.core.code.t // 16, replace=False) * sent.core.block_format.interleave
+            )
             assert set(good(sent, first, with_errors(rng, tone, scattered), *others[1:])) - {3} == {0, 4}
 
 
@@ -97,7 +99,7 @@ def test_a_tone_that_looks_like_a_damaged_marker(good, rng):
 @pytest.mark.parametrize("options", [PLAIN, PLAIN | {"interleave": 8}, PLAIN | {"n": 100, "k": 68}], ids=str)
 def test_a_dropout_within_a_block_is_no_frame_of_zeros(options, good, rng):
     sent = Frames(rng, options, 3)
-    for start, end in (0, 5), (4, 0), (1, 1), (6, 6), (0, 15 * sent.core.link.interleave):
+    for start, end in (0, 5), (4, 0), (1, 1), (6, 6), (0, 15 * sent.core.block_format.interleave):
         bits = sent.bits
         bits[1][32 + 8 * start : len(bits[1]) - 8 * end] = 0
         assert good(sent, *bits) == [0, 2]

@@ -10,7 +10,7 @@ import pytest
 
 from rshw.files.blocks import Layout
 from rshw.files.streams import Source
-from rshw.model.coding.convolutional import PAIRINGS
+from rshw.model.link.trellis import PAIRINGS
 from tests.link.streams import CODED, LINK, SHORT, Frames, noise
 from tests.support import flags, small
 
@@ -89,7 +89,7 @@ def test_a_stream_in_small_pieces_is_decoded_as_it_comes(rng):
     sent = Frames(rng, CODED, 12)
     data = f32(np.delete(sent.levels(), 20_001))
     source = Source(Trickle(data), "trickle")
-    layout = Layout(sent.core.link, "f32", sent.core.channel.marker, convolutional=True)
+    layout = Layout(sent.core.block_format, "f32", sent.core.channel.marker, convolutional=True)
     consumed = [source.consumed for piece in layout.blocks(source) if isinstance(piece, np.ndarray)]
     frame = len(data) // 12
     assert len(consumed) >= 11

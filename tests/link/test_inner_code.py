@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from rshw.model.bulk import encode_blocks
-from rshw.model.coding.convolutional import STATES, ConvolutionalEncoder, free_distance, sent_for
-from rshw.model.coding.viterbi import BANK, Viterbi
-from rshw.model.randomizer import sequence
+from rshw.model.link.trellis import STATES, ConvolutionalEncoder, free_distance, sent_for
+from rshw.model.link.viterbi import BANK, Viterbi
+from rshw.model.rs.blocks import encode_blocks
+from rshw.model.rs.randomizer import sequence
 from rshw.studies.concatenated import noisy_frames
 from tests.link.libfec import Libfec
 from tests.link.streams import CODED, Frames, noise
@@ -68,9 +68,11 @@ def test_libfec_reads_what_is_sent_with_no_error(engine, encode, rng):
 def test_within_a_tenth_of_a_decibel_of_libfec_that_is_told_where_the_frames_lie(ebn0, decode, rng):
     options, libfec, count = CODED | {"interleave": 5}, Libfec(), 400
     sent = Frames(rng, options, count)
-    coded = encode_blocks(sent.core.link, [np.frombuffer(each, np.uint8).astype(np.uint16) for each in sent.messages])
+    coded = encode_blocks(
+        sent.core.block_format, [np.frombuffer(each, np.uint8).astype(np.uint16) for each in sent.messages]
+    )
     ours, theirs = (
-        noisy_frames(np.random.default_rng(1), sent.core.link, sent.core.channel, coded, db)
+        noisy_frames(np.random.default_rng(1), sent.core.block_format, sent.core.channel, coded, db)
         for db in (ebn0, ebn0 - 0.1)
     )
     blocks = libfec.viterbi(theirs).reshape(count, -1)[:, 4:] ^ np.frombuffer(sequence("short", 1275), np.uint8)

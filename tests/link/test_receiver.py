@@ -6,8 +6,8 @@ import pytest
 from rshw.core.options import core_from
 from rshw.core.receiver import ReceiverPlan
 from rshw.engines.link import ModelLink
-from rshw.model.coding.convolutional import PAIRINGS
-from rshw.model.coding.transmitter import beats_of
+from rshw.model.link.channel_symbols import beats_of
+from rshw.model.link.trellis import PAIRINGS
 from tests.link.streams import CODED, LINK, Frames, noise
 
 BOTH = pytest.mark.parametrize("options", [LINK, CODED], ids=["hard", "coded"])

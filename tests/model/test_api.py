@@ -12,7 +12,7 @@ import pytest
 import rshw
 from rshw import Code, Decoder, Encoder, RshwError, catalog
 from rshw.core.options import options_of
-from rshw.model.channel import add_errors
+from rshw.model.rs.noise import add_errors
 from tests.support import random_code
 
 TINY = Code(7, 3, 3)
@@ -82,7 +82,7 @@ def test_the_version():
 
 @pytest.mark.parametrize("bits", [3, 8, 12])
 def test_a_batch_is_its_rows_one_by_one(bits, rng, monkeypatch):
-    monkeypatch.setattr("rshw.model.code._PART_SYMBOLS", 400)
+    monkeypatch.setattr("rshw.model.rs.code._PART_SYMBOLS", 400)
     for code in random_code(rng, bits), random_code(rng, bits), Code(40, 32, 8, 0x187, 120, 11, "dual"):
         for length in code.k, (code.k + 1) // 2:
             messages = rng.integers(0, code.field.size, (30, length))
@@ -91,7 +91,7 @@ def test_a_batch_is_its_rows_one_by_one(bits, rng, monkeypatch):
             assert sent.tolist() == [code.encode(message) for message in messages]
             words = np.vstack([add_errors(rng, sent[at::6], at, code.symbol_bits) for at in range(6)])
             received = words.copy()
-            for mask in None, rng.random(words.shape) < code.checks / code.n / 2:
+            for mask in None, rng.random(words.shape) < code.parity_symbols / code.n / 2:
                 batch = code.decode_batch(words, mask)
                 each = [code.decode(word, None if mask is None else mask[at]) for at, word in enumerate(words)]
                 assert batch.failed.tolist() == [result.failed for result in each]

@@ -3,8 +3,8 @@ import dataclasses
 import pytest
 
 from rshw import Code, RshwError, catalog
-from rshw.model.field import DEFAULT_POLYS, Field
-from rshw.model.randomizer import sequence
+from rshw.model.rs.field import DEFAULT_POLYS, Field
+from rshw.model.rs.randomizer import sequence
 
 
 def test_powers_of_alpha_in_gf8():

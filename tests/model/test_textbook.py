@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rshw import Code, catalog
-from rshw.model.bulk import words_of
-from rshw.model.channel import add_errors
+from rshw.model.rs.blocks import batch_codec
+from rshw.model.rs.noise import add_errors
 from tests.support import awkward_words, codewords, every_syndrome, random_code
 
 
@@ -22,10 +22,10 @@ def test_every_syndrome_against_brute_force(code):
 
 @pytest.mark.parametrize("code", [Code(7, 3, 3), Code(6, 3, 3, 0xD, 5, 2)], ids=str)
 def test_erasures_against_the_nearest_codeword(code, rng):
-    book = words_of(code).encode(np.array(list(product(range(8), repeat=code.k)), np.uint16))
+    book = batch_codec(code).encode(np.array(list(product(range(8), repeat=code.k)), np.uint16))
     for word in rng.integers(0, 8, (1500, code.n)):
         erased = rng.random(code.n) < 0.3
-        near = book[2 * ((book != word) & ~erased).sum(axis=1) + erased.sum() <= code.checks]
+        near = book[2 * ((book != word) & ~erased).sum(axis=1) + erased.sum() <= code.parity_symbols]
         result = code.decode(word.tolist(), np.flatnonzero(erased).tolist())
         assert result.failed == (len(near) == 0)
         assert list(result.codeword) == (near[0] if len(near) else word).tolist()
@@ -46,8 +46,8 @@ def test_the_numpy_path_is_the_textbook_decoder(bits, rng):
         sent = codewords(rng, code, 40)
         assert sent[0].tolist() == code.encode(sent[0, : code.k].tolist())
         words = np.array([add_errors(rng, word[None], at % (code.t + 5), bits)[0] for at, word in enumerate(sent)])
-        for erased in None, rng.random(words.shape) < code.checks / code.n / 2:
-            corrected, counts = words_of(code).decode(words, erased)
+        for erased in None, rng.random(words.shape) < code.parity_symbols / code.n / 2:
+            corrected, counts = batch_codec(code).decode(words, erased)
             for at, word in enumerate(words.tolist()):
                 result = code.decode(word, () if erased is None else np.flatnonzero(erased[at]).tolist())
                 assert list(result.codeword) == corrected[at].tolist()
@@ -57,6 +57,6 @@ def test_the_numpy_path_is_the_textbook_decoder(bits, rng):
 def test_the_model_has_no_limit_on_check_symbols(rng):
     code = Code(255, 155)
     sent = codewords(rng, code, 3)
-    corrected, counts = words_of(code).decode(add_errors(rng, sent, 50, 8))
+    corrected, counts = batch_codec(code).decode(add_errors(rng, sent, 50, 8))
     assert np.array_equal(corrected, sent)
     assert counts.tolist() == [50] * 3

@@ -14,17 +14,17 @@ from rshw.checks.steady import recoveries
 from rshw.checks.verify import verify
 from rshw.core.beats import from_beats
 from rshw.core.options import core_from, flags_of
-from rshw.core.passes import clean_pass
-from rshw.core.pins import pins
 from rshw.core.plans import plan_of
-from rshw.core.predict import timed
+from rshw.core.ports import ports_of
 from rshw.core.style import LANGUAGES, Style
 from rshw.core.timing import Stalls
-from rshw.core.traffic import Traffic
 from rshw.flow.export import export
 from rshw.flow.package import package
-from rshw.model.bulk import encode_blocks
-from rshw.model.formats import Settings
+from rshw.model.rs.blocks import encode_blocks
+from rshw.model.rs.formats import Settings
+from rshw.prediction.channel_traffic import clean_pass
+from rshw.prediction.expected import timed
+from rshw.prediction.traffic import Traffic
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.interpreted import InterpretedSimulator
 from rshw.simulators.run import Run
@@ -67,9 +67,13 @@ def test_it_passes_its_bench_and_its_equivalence_proof(options, language, rshw, 
 
 def sent(rng, core, settings):
     """A message for each of the settings, and their blocks."""
-    links = [core.formats.link_of(each) for each in settings]
-    messages = [rng.integers(0, core.code.field.size, link.data_length, np.uint16) for link in links]
-    return messages, [encode_blocks(link, [message])[0] for link, message in zip(links, messages, strict=True)]
+    block_formats = [core.formats.format_for(each) for each in settings]
+    messages = [
+        rng.integers(0, core.code.field.size, block_format.data_length, np.uint16) for block_format in block_formats
+    ]
+    return messages, [
+        encode_blocks(block_format, [message])[0] for block_format, message in zip(block_formats, messages, strict=True)
+    ]
 
 
 def test_blocks_of_one_format_have_no_gap_unless_they_are_short():
@@ -134,7 +138,7 @@ def test_the_components_take_the_options():
 
 def test_the_ports_are_those_that_the_field_has_a_use_for():
     def added(**options):
-        return {pin.name: pin.width for pin in pins(core_from(options)) if pin.name not in core_from({}).port_names}
+        return {pin.name: pin.width for pin in ports_of(core_from(options)) if pin.name not in core_from({}).port_names}
 
     sizes = {"cfg_n": 8, "cfg_checks": 6, "cfg_interleave": 1}
     assert added(runtime=True) == sizes | {"cfg_randomizer": 2}
@@ -152,7 +156,7 @@ def test_the_ports_are_those_that_the_field_has_a_use_for():
         "bits_cleared": 8,
     }
     for options in *(case if isinstance(case, dict) else case.values[0] for case in CORES), {"runtime": True}:
-        assert {pin.name for pin in pins(core_from(options))} == core_from(options).port_names
+        assert {pin.name for pin in ports_of(core_from(options))} == core_from(options).port_names
 
 
 def test_the_package_describes_it_and_makes_it_again(rshw, tmp_path):
@@ -198,7 +202,7 @@ def test_the_rtl_engine_sets_the_ports(rshw, tmp_path, rng):
         ({"compact": True}, "--compact cannot be combined with --runtime: "),
         ({"runtime": False, "runtime_checks": 16}, "--runtime-checks needs --runtime"),
         ({"runtime_checks": 0}, r"--runtime-checks 0 is outside 1\.\.32"),
-        ({"code": "ccsds-e8", "runtime_checks": 32}, "build for the most check symbols"),
+        ({"code": "ccsds-e8", "runtime_checks": 32}, "build for the most parity symbols"),
         ({"code": "ccsds", "runtime_checks": 15}, "is odd"),
         ({"runtime_checks": "16;8"}, "must be a list of whole numbers"),
         ({"runtime_checks": [True]}, "must be a list of whole numbers"),

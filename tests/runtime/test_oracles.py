@@ -10,12 +10,12 @@ from rshw.cli.file_options import layout_from
 from rshw.cli.options import options_from
 from rshw.core.beats import counts_of, from_beats
 from rshw.core.options import core_from
-from rshw.core.traffic import Traffic, random_stalls
 from rshw.files.streams import open_input
-from rshw.model.channel import add_errors
-from rshw.model.formats import Settings
-from rshw.model.link import RANDOMIZER_NAMES
-from rshw.model.randomizer import sequence
+from rshw.model.rs.block_format import RANDOMIZER_NAMES
+from rshw.model.rs.formats import Settings
+from rshw.model.rs.noise import add_errors
+from rshw.model.rs.randomizer import sequence
+from rshw.prediction.traffic import Traffic, random_stalls
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.run import Run
 from tests.link.libfec import Libfec
@@ -41,24 +41,36 @@ def test_the_blocks_of_all_the_captures_shuffled_together(captures, rng):
         case, source, expected = load(captures, name)
         args = parser.parse_args(["in", "-o", "out", *case["options"]])
         layout, counts = layout_from(args, options_from(args)), iter(case["codewords"])
-        if layout.link.code.field_poly != 0x187:
+        if layout.block_format.code.field_poly != 0x187:
             continue
         expected = bytes.fromhex(expected.decode()) if layout.hex else expected
         with open_input(str(source)) as file:
             for block in (piece for piece in layout.blocks(file) if isinstance(piece, np.ndarray)):
-                link, length = layout.link, layout.link.output_length(len(block))
-                settings = Settings.of(link)._replace(n=len(block) // link.interleave)
+                block_format, length = layout.block_format, layout.block_format.output_length(len(block))
+                settings = Settings.of(block_format)._replace(n=len(block) // block_format.interleave)
                 cases.append(
-                    (block, settings, link, expected[:length], tuple(next(counts) for _ in range(link.interleave)))
+                    (
+                        block,
+                        settings,
+                        block_format,
+                        expected[:length],
+                        tuple(next(counts) for _ in range(block_format.interleave)),
+                    )
                 )
                 expected = expected[length:]
         assert (expected, list(counts)) == (b"", [])
 
-    blocks, settings, links, data, counts = zip(*(cases[at] for at in rng.permutation(len(cases))), strict=True)
+    blocks, settings, block_formats, data, counts = zip(*(cases[at] for at in rng.permutation(len(cases))), strict=True)
     assert len(blocks) > 500 and {each.interleave for each in settings} == {1, 2, 4, 5}
     seen = through(EVERY_FORMAT, list(blocks), list(settings), rng)
     assert tuple(each.astype(np.uint8).tobytes() for each in from_beats(seen)) == data
-    assert tuple(counts_of(link, users) for link, users in zip(links, from_beats(seen, "user"), strict=True)) == counts
+    assert (
+        tuple(
+            counts_of(block_format, users)
+            for block_format, users in zip(block_formats, from_beats(seen, "user"), strict=True)
+        )
+        == counts
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,7 +85,7 @@ def test_random_formats_against_libfec(options, first_roots, rng):
     core, libfec = core_from(options), Libfec()
     settings, messages, sent, received, results = [], [], [], [], []
     for _ in range(150):
-        checks, depth = int(rng.choice(list(first_roots))), int(rng.integers(core.link.interleave)) + 1
+        checks, depth = int(rng.choice(list(first_roots))), int(rng.integers(core.block_format.interleave)) + 1
         n, dual = int(rng.integers(checks, core.code.n)) + 1, int(rng.integers(1 + core.formats.widths.dual_basis))
         settings.append(Settings(n, checks, depth, dual, int(rng.integers(4))))
         noise = np.frombuffer(sequence(RANDOMIZER_NAMES[settings[-1].randomizer], n * depth), np.uint8)

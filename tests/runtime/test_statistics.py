@@ -7,8 +7,8 @@ import pytest
 
 from rshw.core.beats import from_beats
 from rshw.core.options import core_from
-from rshw.core.traffic import Traffic
-from rshw.model.bulk import encode_blocks
+from rshw.model.rs.blocks import encode_blocks
+from rshw.prediction.traffic import Traffic
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.run import Run
 from tests.support import check_core, flags, slow, small
@@ -37,9 +37,9 @@ def test_it_matches_its_model_cycle_by_cycle(options, tmp_path):
 
 def damaged(rng, count):
     """Blocks as they were sent, and as they were received. Each block's first codeword is beyond repair."""
-    link = core_from(LINK).link
-    messages = rng.integers(0, 256, (count, link.data_length), np.uint16)
-    sent = np.array(encode_blocks(link, list(messages)))
+    block_format = core_from(LINK).block_format
+    messages = rng.integers(0, 256, (count, block_format.data_length), np.uint16)
+    sent = np.array(encode_blocks(block_format, list(messages)))
     received = sent.copy()
     for block in received:
         for word, errors in enumerate((12, 4, rng.integers(4))):

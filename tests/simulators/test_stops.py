@@ -9,10 +9,10 @@ from amaranth.hdl import Fragment
 from rshw import RshwError
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
-from rshw.core.traffic import random_traffic
 from rshw.flow.export import export
 from rshw.hdl.kinds import component
 from rshw.hdl.parts.pages import Page
+from rshw.prediction.traffic import random_traffic
 from rshw.simulators import stream
 from rshw.simulators.collisions import collisions
 from rshw.simulators.compiled import CompiledSimulator

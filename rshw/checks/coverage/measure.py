@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from rshw.checks.coverage.branches import Branch, branches_of
 from rshw.errors import RshwError
-from rshw.flow.room import scratch_folder
+from rshw.flow.disk_space import scratch_folder
 from rshw.flow.tools import Tools
 from rshw.simulators.coverage import Point, Tally
 

@@ -65,8 +65,8 @@ class _Cell:
     def __init__(self, name: str, cell: dict[str, Any], stage: str) -> None:
         self.name, self.stage, self._cell = name, stage, cell
 
-    def nets(self, *pins: str) -> list[int]:
-        bits = (bit for pin in pins for bit in self._cell["connections"].get(pin) or ["0"])
+    def nets(self, *ports_of: str) -> list[int]:
+        bits = (bit for pin in ports_of for bit in self._cell["connections"].get(pin) or ["0"])
         return [bit if isinstance(bit, int) else int(bit == "1") for bit in bits]
 
     def net(self, pin: str) -> int:
@@ -129,23 +129,25 @@ class Gates:
         self._luts.append(Lut(output or self._new_net(), (*inputs, _LOW, _LOW, _LOW)[:4], table))
         return self._luts[-1].output
 
-    def _device_lut(self, cell: _Cell, pins: Iterable[str], table: str, output: int) -> int:
-        self._luts.append(Lut(output, tuple(cell.nets(*pins)), _number(cell.setting(table))))
+    def _device_lut(self, cell: _Cell, ports_of: Iterable[str], table: str, output: int) -> int:
+        self._luts.append(Lut(output, tuple(cell.nets(*ports_of)), _number(cell.setting(table))))
         self.lut_stages[output] = cell.stage
         return output
 
     def _carry(self, cell: _Cell) -> None:
         carry = cell.net("CIN")
         for half in "01":
-            pins, table = [pin + half for pin in "ABCD"], _number(cell.setting(f"INIT{half}"))
-            propagate = self._device_lut(cell, pins, f"INIT{half}", self._new_net())
+            ports_of, table = [pin + half for pin in "ABCD"], _number(cell.setting(f"INIT{half}"))
+            propagate = self._device_lut(cell, ports_of, f"INIT{half}", self._new_net())
             adds = cell.setting(f"INJECT1_{half}", "YES", "NO") == "NO"
 
             def carried(p: int, c: int, a: int, b: int, generates: int = table * adds) -> int:
                 return c if p else generates >> a + 2 * b
 
             self._gate(lambda p, c: p ^ c, propagate, carry * adds, output=cell.net(f"S{half}"))
-            carry = self._gate(carried, propagate, carry, *cell.nets(*pins[:2]), output=cell.net("COUT") * int(half))
+            carry = self._gate(
+                carried, propagate, carry, *cell.nets(*ports_of[:2]), output=cell.net("COUT") * int(half)
+            )
 
     def _clocked(self, cell: _Cell, pin: str) -> None:
         if cell.setting(f"{pin}MUX", pin) and cell.net(pin) != self._clock:
@@ -178,7 +180,7 @@ class Gates:
             width = _number(cell.setting(f"DATA_WIDTH_{side}"))
             address = cell.nets(*(f"AD{side}{at}" for at in range(14)))
             # A port of 36 bits has the data pins of both. Port A then only writes, and port B only reads.
-            pins = [f"{each}{at}" for each in ("AB" if width == 36 else side) for at in range(18)][:width]
+            ports_of = [f"{each}{at}" for each in ("AB" if width == 36 else side) for at in range(18)][:width]
             shared = _number(cell.setting(f"DATA_WIDTH_{other}")) == 36
             word = address[(width - width // 9).bit_length() - 1 :]
             enable, writes = cell.nets(f"CE{side}", f"WE{side}")
@@ -186,11 +188,13 @@ class Gates:
                 self._clocked(cell, f"CLK{side}")
                 lanes = [address[at // 9] if width > 9 else _HIGH for at in range(width)]  # byte enables
                 gates = {lane: self._gate(lambda a, b, c: a & b & c, enable, writes, lane) for lane in sorted({*lanes})}
-                data = cell.nets(*(f"DI{pin}" for pin in pins))
+                data = cell.nets(*(f"DI{pin}" for pin in ports_of))
                 self._accesses.append(Port(len(self.rams), word, data, [gates[lane] for lane in lanes]))
                 writer = tuple(gates.values()), tuple(word)
-            if (side == "B" or not shared) and self._read.intersection(cell.nets(*(f"DO{p}" for p in pins))) - {_LOW}:
-                self._read_port(cell, side, word, pins)
+            if (side == "B" or not shared) and self._read.intersection(cell.nets(*(f"DO{p}" for p in ports_of))) - {
+                _LOW
+            }:
+                self._read_port(cell, side, word, ports_of)
                 reader = enable, tuple(word)
         if writer and reader and len(writer[1]) == len(reader[1]):
             self._block_rams[cell.name] = _Accesses(*writer, *reader)
@@ -198,13 +202,13 @@ class Gates:
         contents = bytes(row >> 20 * word + bit & 1 for row in rows for word in range(16) for bit in range(18))
         self.rams.append(Ram(cell.stage, contents))
 
-    def _read_port(self, cell: _Cell, side: str, address: Sequence[int], pins: Sequence[str]) -> None:
+    def _read_port(self, cell: _Cell, side: str, address: Sequence[int], ports_of: Sequence[str]) -> None:
         self._clocked(cell, f"CLK{side}")
         if cell.net(f"WE{side}") or cell.net(f"RST{side}"):
             raise RshwError(f"the campaign has no model of {cell.name}, whose read port also writes or is reset")
-        fetched = [self._new_net() for _ in pins]
+        fetched = [self._new_net() for _ in ports_of]
         self._accesses.append(Port(len(self.rams), address, fetched))
-        for pin, net in zip(pins, fetched, strict=True):
+        for pin, net in zip(ports_of, fetched, strict=True):
             enable, output = cell.net(f"CE{side}"), cell.net(f"DO{pin}")
             if output not in self._read - {_LOW}:
                 continue

@@ -14,17 +14,17 @@ from rshw.checks.faults.upsets import judge_header
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
 from rshw.core.plans import plan_of
-from rshw.core.predict import timed
 from rshw.core.receiver import patience
 from rshw.core.timing import cycles_per_block, latency
-from rshw.core.traffic import Traffic, random_stalls, random_traffic
 from rshw.errors import RshwError, unknown
 from rshw.flow.devices import ECP5
 from rshw.flow.export import Export, export
 from rshw.flow.stages import cell_stages
 from rshw.flow.synth import for_placing, mapped
 from rshw.flow.tools import Tools
-from rshw.model.vector import Integers
+from rshw.model.rs.vector import Integers
+from rshw.prediction.expected import timed
+from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
 from rshw.simulators.bench import bench_verilog
 from rshw.simulators.compiled import exchange, source, stimulus
 from rshw.simulators.compiler import program

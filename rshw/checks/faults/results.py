@@ -12,10 +12,10 @@ import numpy as np
 from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
-from rshw.core.predict import expected_output
-from rshw.core.traffic import Traffic
 from rshw.errors import RshwError
 from rshw.flow.stages import PORTS
+from rshw.prediction.expected import expected_output
+from rshw.prediction.traffic import Traffic
 
 KINDS = ("upset", "transient", "stuck")
 #: Each fault has one of these.

@@ -8,13 +8,13 @@ from rshw.checks.faults.results import Campaign, Progress, check_count, in_batch
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
 from rshw.core.plans import plan_of
-from rshw.core.predict import timed
 from rshw.core.timing import cycles_per_block, latency
-from rshw.core.traffic import random_stalls, random_traffic
 from rshw.errors import RshwError
 from rshw.flow.export import Export, export
 from rshw.flow.state import Variable
-from rshw.model.vector import Integers
+from rshw.model.rs.vector import Integers
+from rshw.prediction.expected import timed
+from rshw.prediction.traffic import random_stalls, random_traffic
 from rshw.simulators.bench import bench_verilog
 from rshw.simulators.compiled import Loop, last_printed, source, stimulus
 from rshw.simulators.coverage import Tally

@@ -10,8 +10,8 @@ from rshw.checks.review import static
 from rshw.checks.review.campaigns import Campaigns
 from rshw.checks.review.findings import Check, Finding, Subject
 from rshw.checks.review.simulated import Simulations
-from rshw.core.claims import Claim, claims
 from rshw.errors import RshwError
+from rshw.flow.requirements import Requirement, claims
 
 PASS, FAIL, MEASURED, NOT_RUN = "pass", "fail", "measured", "not run"
 
@@ -26,7 +26,7 @@ class Step(NamedTuple):
 class Result(NamedTuple):
     key: str
     check: str
-    claim: Claim | None
+    claim: Requirement | None
     finding: Finding
 
     @property

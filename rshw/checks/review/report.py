@@ -14,9 +14,9 @@ from rshw.checks.review.findings import Subject
 from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, Result
 from rshw.core.options import flags_of, options_of
 from rshw.errors import RshwError
+from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import tool_versions
 from rshw.flow.package.markdown import table
-from rshw.flow.room import scratch_folder
 from rshw.flow.tools import Tools, run_program
 from rshw.simulators.compiler import need_compiler
 from rshw.simulators.verilator import find_verilator

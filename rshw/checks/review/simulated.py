@@ -8,9 +8,9 @@ from rshw.checks.coverage.measure import KINDS, Coverage, Place
 from rshw.checks.review.findings import Finding, Subject, some
 from rshw.checks.steady import recoveries, steady_timing
 from rshw.checks.verify import verify
-from rshw.core.claims import MOST_EXCLUDED
 from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.package.markdown import table
+from rshw.flow.requirements import MOST_EXCLUDED
 from rshw.simulators.compiled import CompiledSimulator
 
 _WORDS, _STARTS = 3000, 200
@@ -36,7 +36,7 @@ class Simulations:
     def traffic(self) -> list[Finding]:
         """Of the function, the stalls and the reset."""
         core = self._subject.core
-        words = self._afforded(_WORDS, 200, 1 / core.link.interleave)
+        words = self._afforded(_WORDS, 200, 1 / core.block_format.interleave)
         outcome = verify(core, self._simulator, words, self._subject.seed, fewest_runs=40)
         self._by_traffic = self.coverage.reached()
         facts = {key: value for key, value in vars(outcome).items() if key != "mismatch"}

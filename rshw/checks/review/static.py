@@ -15,13 +15,13 @@ from rshw.checks.rules.resets import ResetNetwork, shared_mapped_resets
 from rshw.checks.rules.triples import Triples, copies_in
 from rshw.errors import RshwError
 from rshw.flow.devices import ECP5
+from rshw.flow.disk_space import scratch_folder
 from rshw.flow.estimates import TARGETS, counted, mapped_cells
 from rshw.flow.export import elaborated
 from rshw.flow.package.markdown import table
-from rshw.flow.room import scratch_folder
 from rshw.flow.synth import mapped
 from rshw.flow.tools import ToolError, Tools, run_program
-from rshw.hdl.parts.triple import COPIES
+from rshw.hdl.tmr.triple import COPIES
 from rshw.output import write_files
 from rshw.simulators.bench import bench_verilog
 from rshw.simulators.verilator import find_verilator

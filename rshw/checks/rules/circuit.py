@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from rshw.checks.netlist import Bit
 from rshw.errors import RshwError
+from rshw.flow.disk_space import read_whole, scratch_folder
 from rshw.flow.export import Export
-from rshw.flow.room import read_whole, scratch_folder
 from rshw.flow.tools import Tools
 
 #: Each gate's inputs, and its function of many cases at once, a bit for each.
@@ -95,20 +95,20 @@ class Circuit:
         pages = {variable.instance for variable in made.state if variable.depth}
         self.ram_registers = {bit for bit, (path, _) in self.registers.items() if path.rpartition(".")[0] in pages}
 
-    def _add(self, name: str, kind: str, parameters: dict[str, str], pins: dict[str, list[Bit]]) -> None:
+    def _add(self, name: str, kind: str, parameters: dict[str, str], ports_of: dict[str, list[Bit]]) -> None:
         if kind in GATES:
-            self.gates[pins["Y"][0]] = Gate(GATES[kind][1], [pins[pin][0] for pin in GATES[kind][0]])
+            self.gates[ports_of["Y"][0]] = Gate(GATES[kind][1], [ports_of[pin][0] for pin in GATES[kind][0]])
         elif flop := re.fullmatch(r"\$_DFF_([NP])(?:([NP])([01]))?_", kind):
-            reset = (pins["R"][0], int(flop[2] == "P"), int(flop[3])) if flop[2] else None
-            self.flops[pins["Q"][0]] = Flop(pins["D"][0], pins["C"][0], flop[1] == "P", reset)
+            reset = (ports_of["R"][0], int(flop[2] == "P"), int(flop[3])) if flop[2] else None
+            self.flops[ports_of["Q"][0]] = Flop(ports_of["D"][0], ports_of["C"][0], flop[1] == "P", reset)
         elif re.match(r"\$_(DLATCH|SR)", kind):
-            self.latches += pins["Q"]
+            self.latches += ports_of["Q"]
         elif kind == "$mem_v2" and "1" not in parameters["RD_CLK_ENABLE"]:
-            self.gates |= dict.fromkeys(pins["RD_DATA"], Gate(None, pins["RD_ADDR"]))
+            self.gates |= dict.fromkeys(ports_of["RD_DATA"], Gate(None, ports_of["RD_ADDR"]))
             edges = zip(parameters["WR_CLK_ENABLE"][::-1], parameters["WR_CLK_POLARITY"][::-1], strict=True)
-            clocks = [(clock, edge == ("1", "1")) for clock, edge in zip(pins["WR_CLK"], edges, strict=False)]
-            written = [*pins["WR_ADDR"], *pins["WR_DATA"], *pins["WR_EN"]]
-            self.memories.append(Memory(name, clocks, written, pins["RD_DATA"], set(parameters["INIT"]) != {"x"}))
+            clocks = [(clock, edge == ("1", "1")) for clock, edge in zip(ports_of["WR_CLK"], edges, strict=False)]
+            written = [*ports_of["WR_ADDR"], *ports_of["WR_DATA"], *ports_of["WR_EN"]]
+            self.memories.append(Memory(name, clocks, written, ports_of["RD_DATA"], set(parameters["INIT"]) != {"x"}))
         else:
             raise RshwError(f"the netlist has a cell {name} of the kind {kind}: no gate, flip-flop, latch or memory")
 

@@ -110,9 +110,9 @@ def shared_mapped_resets(cells: Mapping[str, Any], kind: str) -> int:
     driven: set[Bit] = set()
     copies: dict[Bit, set[str]] = {}
     for name, cell in cells.items():
-        pins = cell["connections"]
-        driven.update(bit for pin, bits in pins.items() if cell["port_directions"][pin] == "output" for bit in bits)
+        ports_of = cell["connections"]
+        driven.update(bit for pin, bits in ports_of.items() if cell["port_directions"][pin] == "output" for bit in bits)
         if re.match(kind, cell["type"]) and (copy := copy_of(name)):
-            for bit in (bit for pin in _MAPPED_RESET_PINS for bit in pins.get(pin, ())):
+            for bit in (bit for pin in _MAPPED_RESET_PINS for bit in ports_of.get(pin, ())):
                 copies.setdefault(bit, set()).add(copy)
     return sum(len(own) > 1 for bit, own in copies.items() if bit in driven)

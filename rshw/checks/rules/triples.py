@@ -11,8 +11,8 @@ from typing import Any
 from rshw.checks.netlist import Bit
 from rshw.checks.rules.circuit import Circuit
 from rshw.checks.rules.style import ALL_CASES, CASES
-from rshw.hdl.parts.threefold import ANY_COPY
-from rshw.hdl.parts.triple import COPIES, vote
+from rshw.hdl.tmr.three_copies import ANY_COPY
+from rshw.hdl.tmr.triple import COPIES, vote
 
 _MAJORITY = vote(*CASES)
 _COPY = re.compile(rf"\b({'|'.join(COPIES)})\.")

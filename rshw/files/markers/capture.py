@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.coding.significance import marker_significance
+from rshw.model.link.frame_sync.significance import marker_significance
 from rshw.model.numbers import ceil_div
 
 

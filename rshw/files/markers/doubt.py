@@ -7,10 +7,10 @@ import numpy as np
 
 from rshw.files.markers.capture import Capture, Place
 from rshw.files.markers.readings import Reader, convincing
-from rshw.model.coding.false_lock import MARKER_TAIL_BITS, TRAILING_BYTES
-from rshw.model.coding.significance import FRAME_BITS, IN_STEP_BITS, REQUIRED_BITS
-from rshw.model.link import Flags
+from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, TRAILING_BYTES
+from rshw.model.link.frame_sync.significance import FRAME_BITS, IN_STEP_BITS, REQUIRED_BITS
 from rshw.model.numbers import ceil_div
+from rshw.model.rs.block_format import Flags
 
 #: How many frames away a marker in step still vouches for one.
 NEIGHBOURS = 4
@@ -33,9 +33,9 @@ class Judge:
 
     def __init__(self, capture: Capture, reader: Reader, *, erasures: bool) -> None:
         self._capture, self._reader, self._erasures = capture, reader, erasures
-        link = reader.link
+        block_format = reader.block_format
         #: How many bits apart two places can be and both decode, to rotations of one block.
-        self.reach = reader.step * min(link.check_length, link.block_length // 2)
+        self.reach = reader.step * min(block_format.parity_length, block_format.block_length // 2)
         #: Where the last frame ended, and whether that frame was good.
         self.due: Place | None = None
         self.locked = False
@@ -66,7 +66,7 @@ class Judge:
         capture, length = self._capture, self._reader.length
         total = capture.weight(place) + decoded
         if self.is_due(place):
-            alone = capture.weight(place) or decoded >= convincing(self._reader.link.code)
+            alone = capture.weight(place) or decoded >= convincing(self._reader.block_format.code)
             total += IN_STEP_BITS * bool(alone or self.followed(place))
         for frames in range(NEIGHBOURS):
             if total >= enough:
@@ -175,7 +175,8 @@ class Judge:
         """The symbols of the block at `place` that a marker would cover."""
         step, first = self._reader.step, marker.start - place.start - self._capture.size
         return range(
-            max(0, first // step), min(self._reader.link.block_length, ceil_div(first + self._capture.size, step))
+            max(0, first // step),
+            min(self._reader.block_format.block_length, ceil_div(first + self._capture.size, step)),
         )
 
     def _borrowed(self, place: Place, rival: Place) -> int:
@@ -238,7 +239,7 @@ class Judge:
         if not (before and after) and not (clear and self.ends_input(place)):
             yield from self._slips(place, clear, bounded)
         # The markers that follow show that frames begin there, but not that this is one of them.
-        stands_alone = before or capture.weight(place) + reading.weight >= convincing(reader.link.code)
+        stands_alone = before or capture.weight(place) + reading.weight >= convincing(reader.block_format.code)
         if not stands_alone or self.evidence(place, reading.weight, SURE) < SURE:
             yield "noise could have made its markers and decoded as well"
 
@@ -261,7 +262,7 @@ class Judge:
                 for at in steps
             )
             bounded = not (reading.cost or capture.wrong_bits(place) or goes_on)
-        if reader.link.randomizer != "none" or holds_marker or not bounded:
+        if reader.block_format.randomizer != "none" or holds_marker or not bounded:
             yield "its block is a repeating pattern, as a dropout or a tone leaves, and that decodes whatever was sent"
 
     def _has_phase_slip(self, place: Place) -> bool:
@@ -285,7 +286,7 @@ class Judge:
         elif capture.weight(place) < _DISTINCT and place.inverted != bool(self.due and self.due.inverted):
             unsure = not confirmed
         else:
-            unsure = not confirmed and reading.errors[0] == self._reader.link.code.field.order
+            unsure = not confirmed and reading.errors[0] == self._reader.block_format.code.field.order
         unsure |= not after and self._has_phase_slip(place)
         if unsure and self._does_as_well(place, place.flipped):
             yield "markers also place it with the other polarity, and decoding cannot tell which is right"

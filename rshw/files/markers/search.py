@@ -9,8 +9,8 @@ from rshw.files.markers.capture import Capture, Place
 from rshw.files.markers.doubt import CREDIBLE, NEIGHBOURS, SURE, Judge
 from rshw.files.markers.readings import Reader, convincing
 from rshw.files.symbols import symbol_type
-from rshw.model.coding.repetition import repetition
-from rshw.model.link import Link
+from rshw.model.link.frame_sync.repetition import repetition
+from rshw.model.rs.block_format import BlockFormat
 
 #: The most places that are decoded in one batch, or tried in one gap between frames.
 _BATCH = 256
@@ -38,7 +38,7 @@ class Synchronizer:
         self,
         chunks: Iterator[bytes],
         marker: bytes,
-        link: Link,
+        block_format: BlockFormat,
         symbol: np.dtype | None = None,
         *,
         paused: Callable[[], bool] = lambda: False,
@@ -46,9 +46,9 @@ class Synchronizer:
         poll: Callable[[], object] = lambda: None,
     ) -> None:
         self._capture = Capture(chunks, marker, paused)
-        self._reader = Reader(self._capture, link, symbol or symbol_type(link.code))
+        self._reader = Reader(self._capture, block_format, symbol or symbol_type(block_format.code))
         self._judge = Judge(self._capture, self._reader, erasures=erasures)
-        self._convincing = convincing(link.code)
+        self._convincing = convincing(block_format.code)
         #: The bits in a frame.
         self.length = self._reader.length
         self._kept, self._poll = 0, poll
@@ -108,14 +108,14 @@ class Synchronizer:
 
     def _may_be_filler(self, place: Place, block: bytes) -> bool:
         """A quick look at whether a block between two clear markers needs decoding to tell it from a dropout."""
-        link = self._reader.link
-        first_codeword = block[:: link.interleave * self._reader.step // 8]
-        if link.randomizer != "none":
+        block_format = self._reader.block_format
+        first_codeword = block[:: block_format.interleave * self._reader.step // 8]
+        if block_format.randomizer != "none":
             return _is_flat(block[:128]) or _is_flat(first_codeword[:128])
         # With no randomizer a pattern may be true data, unless it stops short of one of the block's ends.
         if not _is_flat(first_codeword[:128]) or (block[:2] in block[2:-2] and block[-2:] in block[2:-2]):
             return False
-        return repetition(link, self._reader.received([place])[0]).periodic
+        return repetition(block_format, self._reader.received([place])[0]).periodic
 
     def _settled(self, place: Place) -> tuple[Frame, bytes]:
         place, doubt = self._judge.settle(place)

@@ -6,20 +6,20 @@ import numpy as np
 
 from rshw.core.beats import Beats
 from rshw.core.description import Core
-from rshw.core.predict import expected_output
 from rshw.core.receiver import ReceiverPlan
 from rshw.core.timing import cycles_per_block
-from rshw.core.traffic import Traffic, random_traffic, showcase
 from rshw.errors import RshwError
 from rshw.flow.config import MAX_BENCH_CYCLES, MAX_BENCH_WORDS
 from rshw.model.numbers import ceil_div
+from rshw.prediction.expected import expected_output
+from rshw.prediction.traffic import Traffic, random_traffic, showcase
 
 #: The most beats that a receiver's model is given at once. It needs about 140 bytes of memory for each.
 _PIECE = 1 << 18
 
 
 def check_bench_words(core: Core, words: int | None) -> None:
-    most = min(MAX_BENCH_WORDS, MAX_BENCH_CYCLES // cycles_per_block(core) * core.link.interleave)
+    most = min(MAX_BENCH_WORDS, MAX_BENCH_CYCLES // cycles_per_block(core) * core.block_format.interleave)
     if words is not None and not 1 <= words <= most:
         raise RshwError(
             f"--bench-words {words} is outside 1..{most} for this core: a test bench has at most {MAX_BENCH_WORDS} "
@@ -40,10 +40,10 @@ def short_traffic(core: Core) -> Traffic:
 
 def traffic_of(core: Core, words: int) -> Traffic:
     """Random blocks that hold at least so many codewords. The first is a full one, for the check of the latency."""
-    rng, depth = np.random.default_rng(1), core.link.interleave
+    rng, depth = np.random.default_rng(1), core.block_format.interleave
     traffic = random_traffic(rng, core, 1, whole=True)
     # A run-time format may have fewer codewords in a block than the built one, so one round may not be enough.
-    while (missing := words - sum(link.interleave for link in traffic.links(core))) > 0:
+    while (missing := words - sum(block_format.interleave for block_format in traffic.block_formats(core))) > 0:
         traffic += random_traffic(rng, core, ceil_div(missing, depth))
     return traffic
 

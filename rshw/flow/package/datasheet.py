@@ -4,11 +4,10 @@ from math import comb, log10
 from textwrap import fill
 
 from rshw.core.beats import has_empty_beats, input_length
-from rshw.core.claims import claims, correctable, counted
 from rshw.core.description import Core
 from rshw.core.options import shown_options
-from rshw.core.pins import RESET_STAGES, pins
 from rshw.core.plans import plan_of
+from rshw.core.ports import RESET_STAGES, ports_of
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.timing import cycles_per_block, latency, output_length
 from rshw.flow.export import export
@@ -18,6 +17,7 @@ from rshw.flow.package.extras import extras
 from rshw.flow.package.markdown import table
 from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
+from rshw.flow.requirements import claims, correctable, counted
 
 #: Options that mean nothing in a core that does not decode, and in one that is not hardened.
 _DECODING_OPTIONS = ("keep_parity", "erasures", "cut_through", "compact")
@@ -49,9 +49,9 @@ def _empty_beats(core: Core) -> list[str]:
 
 
 def _timing(core: Core) -> list[str]:
-    link, cycles = core.link, cycles_per_block(core)
+    block_format, cycles = core.block_format, cycles_per_block(core)
     beats = core.beats(input_length(core))
-    rate = link.block_length * core.code.symbol_bits / cycles
+    rate = block_format.block_length * core.code.symbol_bits / cycles
     start = "a marker's first beat in to its frame's" if core.receiver else "a full block's first beat in to its"
     sustained = "with frames back to back" if core.receiver else "whatever the data"
     held_off = f"`s_axis_tready` is low for {counted(cycles - beats, 'cycle')} a block" if cycles > beats else "none"
@@ -74,18 +74,22 @@ def _timing(core: Core) -> list[str]:
 
 
 def _failure(core: Core) -> list[str]:
-    code, link = core.code, core.link
+    code, block_format = core.code, core.block_format
     spheres = sum(comb(code.n, errors) * code.field.order**errors for errors in range(code.t + 1))
-    exponent, mantissa = divmod(log10(spheres) - code.checks * log10(code.field.size), 1)
+    exponent, mantissa = divmod(log10(spheres) - code.parity_symbols * log10(code.field.size), 1)
     fate = (
         "A failed word may come out altered, and the status is valid only on a block's last beat."
         if core.cut_through
         else "A failed word comes out as it was received. The status is valid on every beat."
     )
-    short = f"fewer than {code.checks + 1}" if link.variable_length else f"fewer than {link.block_length}"
+    short = (
+        f"fewer than {code.parity_symbols + 1}"
+        if block_format.variable_length
+        else f"fewer than {block_format.block_length}"
+    )
     with_erasures = " That is with no erasures, and it rises steeply with each." if core.erasures else ""
     return [
-        f"Every codeword with {correctable(core)} is corrected. The status counts the symbols changed, check symbols "
+        f"Every codeword with {correctable(core)} is corrected. The status counts the symbols changed, parity symbols "
         f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is "
         f"0. {fate}",
         *[f"A block of {short} symbols comes out marked failed, and the next one decodes as usual."]
@@ -120,7 +124,7 @@ def _files(core: Core, style: Style, vector_file: str) -> str:
 def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | None = None) -> str:
     """`vectors` are those of the package's test bench, if it is not the default one."""
     code, name, given, made = core.code, core.name, input_length(core), export(core, style)
-    last = code.first_root + code.checks - 1
+    last = code.first_root + code.parity_symbols - 1
     sizes = {
         "receiver": "frames of {} beats and puts out {} symbols of each",
         "transmitter": "messages of {} symbols and puts out frames of {} beats",
@@ -135,11 +139,11 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
         _parameters(core),
         "## Generator polynomial",
         f"g(x) = ∏ (x − α^({code.root_step}·j)) for j = {code.first_root}..{last}, where α is a root of "
-        f"{code.field_poly:#x}. Its coefficients in the conventional basis, in decimal, from x^{code.checks} down:",
+        f"{code.field_poly:#x}. Its coefficients in the conventional basis, in decimal, from x^{code.parity_symbols} down:",
         "```\n" + fill(" ".join(map(str, code.generator)), 100) + "\n```",
         "## Ports",
         table(("port", "direction", "bits", "meaning"),
-               ((f"`{pin.name}`", pin.direction, pin.width, pin.meaning) for pin in pins(core))),
+               ((f"`{pin.name}`", pin.direction, pin.width, pin.meaning) for pin in ports_of(core))),
         *_empty_beats(core),
         "## Timing",
         *_timing(core),

@@ -13,21 +13,21 @@ def _rate(core: Core) -> str:
         f"A codeword takes as many cycles as it has symbols, and at least {plan.word_spacing}. So blocks of one format "
         f"follow each other with no gap if `cfg_n` is at least {plan.word_spacing}, and shorter ones wait."
     )
-    change = f" After a block with longer codewords or more check symbols, one waits up to {plan.most_lag + 1} more."
+    change = f" After a block with longer codewords or more parity symbols, one waits up to {plan.most_lag + 1} more."
     late = " Each frame is judged as late as one of the built length, so a shorter one needs more beats after it."
     return text + change * bool(plan.most_lag) + late * core.receiver
 
 
 def _settings(core: Core) -> list[str]:
-    formats, link = core.formats, core.link
+    formats, block_format = core.formats, core.block_format
     when = "the beat that begins the last byte of each marker" if core.receiver else "each block's first beat"
-    roots = [(checks, core.code.first_root + formats.unused_roots(checks)[0]) for checks in formats.checks]
+    roots = [(checks, core.code.first_root + formats.unused_roots(checks)[0]) for checks in formats.parity_choices]
     fate = (
         "is encoded in the built size, and `cfg_error` pulses before it comes out"
         if core.encoder
         else "comes out as it was received, marked failed"
     )
-    length = link.data_length if core.encoder else link.block_length
+    length = block_format.data_length if core.encoder else block_format.block_length
     end = f"is taken to have {length} symbols" if core.receiver else f"ends at `s_axis_tlast` or after {length} symbols"
     return [
         "## Run-time settings",
@@ -37,7 +37,7 @@ def _settings(core: Core) -> list[str]:
             ("`cfg_checks`", "first root", "`cfg_n`"),
             [(checks, first, f"{checks + 1} to {core.code.n}") for checks, first in roots],
         ),
-        f"A block whose length, check symbols or depth are out of range {end}. It {fate}. "
+        f"A block whose length, parity symbols or depth are out of range {end}. It {fate}. "
         "The next one is not affected.",
         _rate(core),
     ]
@@ -49,7 +49,7 @@ def extras(core: Core) -> list[str]:
         parts += [
             "## Statistics",
             "`error_value` is a symbol as it came in, derandomized, plus the symbol that goes out. `bits_set` and "
-            "`bits_cleared` count the bits of the whole codeword, check symbols included, as they were on the channel: "
+            "`bits_cleared` count the bits of the whole codeword, parity symbols included, as they were on the channel: "
             "still randomized" + ", and in the polarity of their marker" * core.receiver + ". They are valid when the "
             "status is, and are 0 for a failed word. All three are 0 in a lane that holds no symbol.",
         ]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from string import Template
 
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.core.style import Style
 from rshw.flow.constraints import constraint
 from rshw.flow.export import tool_versions
@@ -22,8 +22,11 @@ def _advice(core: Core, style: Style) -> str:
 
 def verilog_template(core: Core, style: Style) -> str:
     rows = [
-        (f".{pin.name}({pin.name}){',' * (pin != pins(core)[-1])}", f"{pin.direction:6} {pin.range:8} {pin.meaning}")
-        for pin in pins(core)
+        (
+            f".{pin.name}({pin.name}){',' * (pin != ports_of(core)[-1])}",
+            f"{pin.direction:6} {pin.range:8} {pin.meaning}",
+        )
+        for pin in ports_of(core)
     ]
     lines = [f"// {_advice(core, style)}", f"{core.name} u_{core.name} (", *noted_lines(rows, "//", INDENT), ");"]
     return "\n".join(lines) + "\n"
@@ -31,8 +34,11 @@ def verilog_template(core: Core, style: Style) -> str:
 
 def vhdl_template(core: Core, style: Style) -> str:
     rows = [
-        (f"{pin.name} => {pin.name}{',' * (pin != pins(core)[-1])}", f"{pin.direction:6} {pin.range:8} {pin.meaning}")
-        for pin in pins(core)
+        (
+            f"{pin.name} => {pin.name}{',' * (pin != ports_of(core)[-1])}",
+            f"{pin.direction:6} {pin.range:8} {pin.meaning}",
+        )
+        for pin in ports_of(core)
     ]
     lines = [
         f"-- {_advice(core, style)}",
@@ -49,7 +55,9 @@ def clock_constraints(core: Core, template: str) -> str:
     untimed = ("aclk", "aresetn") if asynchronous else ("aclk",)
     inputs, outputs = (
         " ".join(
-            pin.name + "[*]" * (pin.width > 1) for pin in pins(core) if pin.is_input == side and pin.name not in untimed
+            pin.name + "[*]" * (pin.width > 1)
+            for pin in ports_of(core)
+            if pin.is_input == side and pin.name not in untimed
         )
         for side in (True, False)
     )

@@ -3,20 +3,20 @@
 from rshw.core.description import Core
 from rshw.core.receiver import ReceiverPlan
 from rshw.flow.package.markdown import table
-from rshw.model.coding.channel import AMPLITUDE
-from rshw.model.coding.convolutional import encoded_marker, free_distance
-from rshw.model.coding.false_lock import MARKER_TAIL_BITS, TRAILING_BYTES, firm_errors
-from rshw.model.coding.framing import NEAR
-from rshw.model.coding.pairing import Limits
-from rshw.model.coding.repetition import delays
-from rshw.model.coding.significance import REQUIRED_BITS, false_frame_rate, is_weak, marker_significance
-from rshw.model.coding.slips import RUNS, edge_length, few_corrections
-from rshw.model.coding.viterbi import BANK
+from rshw.model.link.ccsds import AMPLITUDE
+from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, TRAILING_BYTES, firm_errors
+from rshw.model.link.frame_sync.framing import NEAR
+from rshw.model.link.frame_sync.repetition import delays
+from rshw.model.link.frame_sync.significance import REQUIRED_BITS, false_frame_rate, is_weak, marker_significance
+from rshw.model.link.frame_sync.slips import RUNS, edge_length, few_corrections
+from rshw.model.link.node_sync import Limits
+from rshw.model.link.trellis import encoded_marker, free_distance
+from rshw.model.link.viterbi import BANK
 
 
 def _coding(core: Core) -> str:
     channel = core.channel
-    steps = [f"the {core.link.randomizer} randomizer"] * (core.link.randomizer != "none")
+    steps = [f"the {core.block_format.randomizer} randomizer"] * (core.block_format.randomizer != "none")
     steps += [f"the marker {channel.marker.hex().upper()} before each block", *["NRZ-M"] * channel.nrzm]
     steps += ["the rate-1/2 inner code, with G1 = 171 octal and then G2 = 133 inverted"] * channel.convolutional
     return f"In the order of sending: Reed–Solomon, {', '.join(steps)}."
@@ -49,7 +49,7 @@ def _inner_code(plan: ReceiverPlan) -> list[str]:
 def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
     """The rules of the false-lock check and the slip detector: what is seen, and what it may be."""
     core, tuning, check = plan.core, plan.tuning, plan.false_lock
-    edge, firm = edge_length(core.link.block_length), firm_errors(check.marker_bits, tuning)
+    edge, firm = edge_length(core.block_format.block_length), firm_errors(check.marker_bits, tuning)
     runs = " or ".join(f"{least} of the outermost {min(span, edge)}" for least, span in RUNS if least <= edge)
     periods = " or ".join(map(str, delays(core.code.n)))
     rows = [
@@ -75,7 +75,7 @@ def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
          "clear markers in step, or if it and its marker are exact and the pattern ends with the block.",
          "A dropout or a tone: a periodic block can be a codeword."),
     ]  # fmt: skip
-    if is_weak(check.longest_code(min(core.formats.checks))):
+    if is_weak(check.longest_code(min(core.formats.parity_choices))):
         seen = (
             f"Noise would match its markers, and decode with as few corrections, more than once in 2^{REQUIRED_BITS}."
         )
@@ -86,10 +86,10 @@ def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
 def _noise(plan: ReceiverPlan) -> str:
     core, tuning, check = plan.core, plan.tuning, plan.false_lock
     bits_per_marker = 2 ** (marker_significance(check.marker_bits, tuning.marker_errors) - 1)
-    depths = range(1, core.link.interleave + 1) if core.runtime else [core.link.interleave]
+    depths = range(1, core.block_format.interleave + 1) if core.runtime else [core.block_format.interleave]
     rate = max(
         false_frame_rate(check.longest_code(parity_symbols), depth, check.marker_bits, tuning)
-        for parity_symbols in core.formats.checks
+        for parity_symbols in core.formats.parity_choices
         for depth in depths
     )
     worst = " That is for the worst of the formats that can be set." if core.runtime else ""
@@ -136,7 +136,7 @@ def receiver(core: Core) -> list[str]:
         "that overlap both come out. Of three or more that crowd each other, one in the middle may be left out.",
         table(("state", "`locked`", "meaning"), states),
         "Position comes from markers, never from the fact that a block decodes: a block that has slipped by up to "
-        f"{core.code.t * core.link.interleave} symbols may decode too, to the wrong data. A frame is *confirmed* if a "
+        f"{core.code.t * core.block_format.interleave} symbols may decode too, to the wrong data. A frame is *confirmed* if a "
         "clear marker follows it in step, and no other lies between. All of a frame is marked failed, and comes out as "
         "it was received, when:",
         table(("what is seen", "what it may be"), _failures(plan)),

@@ -3,13 +3,13 @@
 import re
 
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.flow.export import Export
 from rshw.flow.package.markdown import table
 from rshw.flow.state import Variable
-from rshw.hdl.axi import THREE_COPIES
-from rshw.hdl.parts.threefold import ANY_COPY, LAST_VOTER
-from rshw.hdl.parts.triple import COPIES
+from rshw.hdl.shell.axi import THREE_COPIES
+from rshw.hdl.tmr.three_copies import ANY_COPY, LAST_VOTER
+from rshw.hdl.tmr.triple import COPIES
 
 #: What a RAM holds, by an instance on the way to it. The decoder's stores say so in their own comments.
 _RAM_CONTENTS = {
@@ -78,9 +78,9 @@ def memories(core: Core, made: Export) -> list[str]:
 
 def _single_points(core: Core) -> list[str]:
     """All that is not in three copies in a core with triple logic."""
-    inputs = ", ".join(f"`{pin.name}`" for pin in pins(core) if pin.is_input)
+    inputs = ", ".join(f"`{pin.name}`" for pin in ports_of(core) if pin.is_input)
     rows = [("the fan-out of the inputs", inputs, "none: it is wiring")]
-    for pin in pins(core):
+    for pin in ports_of(core):
         if not pin.is_input:
             what = "an OR of the copies" if pin.name == ANY_COPY else f"the last voter `{LAST_VOTER}{pin.name}`"
             rows.append((what, f"`{pin.name}`", f"at most {pin.width}"))
@@ -144,7 +144,7 @@ def protection(core: Core, made: Export) -> list[str]:
     rows = [("reset", f"Every flip-flop has one{but}. {release}.{separate}")]
     rows += _copies(core, made, but)
     if rams:
-        earlier = " (or, before decoding, its whole codeword)" * (core.link.interleave > 1 or core.compact)
+        earlier = " (or, before decoding, its whole codeword)" * (core.block_format.interleave > 1 or core.compact)
         rows += [
             ("RAM", "Each symbol has SECDED. It is checked behind the read and output registers, so it covers those "
              "too, and they are the only ones that synthesis may take into a RAM. `upset_corrected` pulses for a "

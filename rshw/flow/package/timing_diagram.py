@@ -6,9 +6,9 @@ import numpy as np
 
 from rshw.core.beats import input_length
 from rshw.core.description import Core
-from rshw.core.predict import timed
 from rshw.core.timing import Stalls, output_length
-from rshw.core.traffic import Traffic, random_traffic
+from rshw.prediction.expected import timed
+from rshw.prediction.traffic import Traffic, random_traffic
 
 #: Longer stretches between the cycles of interest are cut out. These cycles stay on either side of each.
 _MARGIN = 1

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rshw.core.beats import Beats, kept_lanes
-from rshw.core.claims import counted
 from rshw.core.description import Core
-from rshw.core.pins import Pin, pins
+from rshw.core.ports import Port, ports_of
 from rshw.core.sidebands import sidebands
 from rshw.core.style import Style
 from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.package.bench_traffic import check_bench_words, output_for, short_traffic, traffic_of
+from rshw.flow.requirements import counted
 from rshw.model.numbers import ceil_div
 
 _FIELDS = ("tlast", "tkeep", "tuser", "tdata")
@@ -25,7 +25,7 @@ _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 class Side(NamedTuple):
     """A stream's payload ports from the top bit down, and its beats."""
 
-    ports: list[Pin]
+    ports: list[Port]
     beats: Beats
     #: Of a lane, in `tkeep`.
     keep_bits: int
@@ -33,15 +33,15 @@ class Side(NamedTuple):
     @classmethod
     def of(cls, core: Core, side: str, beats: Beats) -> "Side":
         beside = {each.port for each in sidebands(core) if each.is_input == (side == "s_axis")}
-        ports = [pin for pin in pins(core) if pin.name in beside]
-        ports += [pin for field in _FIELDS for pin in pins(core) if pin.name == f"{side}_{field}"]
+        ports = [pin for pin in ports_of(core) if pin.name in beside]
+        ports += [pin for field in _FIELDS for pin in ports_of(core) if pin.name == f"{side}_{field}"]
         return cls(ports, beats, core.lane_bits // 8)
 
     @property
     def width(self) -> int:
         return sum(pin.width for pin in self.ports)
 
-    def _parts(self, pin: Pin) -> NDArray:
+    def _parts(self, pin: Port) -> NDArray:
         """A port's values: a row for each beat, and a column for each of its equal parts, the lowest first."""
         if pin.name in (self.beats.dtype.names or ()):
             return self.beats[pin.name]

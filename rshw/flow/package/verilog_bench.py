@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.core.timing import latency
 from rshw.flow.package.vectors import Side, Vectors, in_lines
 from rshw.writer.text import comment
@@ -55,8 +55,8 @@ def verilog_bench(core: Core, vectors: Vectors) -> str:
     counted = "beats in and out, each time" if vectors.repeats else "beats in each time, and beats out in all"
     given, wanted = vectors.given, vectors.wanted
     about = "\n".join(comment(vectors.about, "//"))
-    wires = "\n".join(f"    wire {pin.range}{' ' * (pin.width > 1)}{pin.name};" for pin in pins(core))
-    connections = ",\n".join(f"        .{pin.name}({pin.name})" for pin in pins(core))
+    wires = "\n".join(f"    wire {pin.range}{' ' * (pin.width > 1)}{pin.name};" for pin in ports_of(core))
+    connections = ",\n".join(f"        .{pin.name}({pin.name})" for pin in ports_of(core))
     status = "".join(
         f"    assign status[{top}:{low}] = m_axis_tuser[{top}:{low}] & {{{top - low + 1}{{m_axis_tkeep[{kept}]}}}};\n"
         for top, low, kept in vectors.statuses

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.core.timing import latency
 from rshw.flow.package.vectors import Side, Vectors, in_lines
 from rshw.writer.text import comment
@@ -143,9 +143,9 @@ def vhdl_bench(core: Core, vectors: Vectors) -> str:
     about = "\n".join(comment(vectors.about, "--"))
     signals = "\n".join(
         f"    signal {pin.name} : {pin.vhdl_type}{' := ' + repr('0') if pin.is_input and pin.width == 1 else ''};"
-        for pin in pins(core)
+        for pin in ports_of(core)
     )
-    connections = ",\n".join(f"        {pin.name} => {pin.name}" for pin in pins(core))
+    connections = ",\n".join(f"        {pin.name} => {pin.name}" for pin in ports_of(core))
     status = "".join(
         f"    status({top} downto {low}) <= m_axis_tuser({top} downto {low}) and m_axis_tkeep({kept});\n"
         for top, low, kept in vectors.statuses

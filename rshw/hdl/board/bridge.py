@@ -11,7 +11,7 @@ from rshw.core.description import Core
 from rshw.hdl import streams
 from rshw.hdl.board import protocol
 from rshw.hdl.parts.logic import choose, lanes_through, last_lane, split
-from rshw.model.formats import Settings
+from rshw.model.rs.formats import Settings
 
 _BYTES = stream.Signature(8)
 
@@ -44,7 +44,7 @@ class Requests(Component):
         m.d.comb += [crc.start.eq(self.restart), crc.valid.eq(self.restart | is_data), crc.data.eq(byte)]
 
         beat = Signal.like(self.o.payload, name="beat")
-        queue = SyncFIFOBuffered(width=len(beat.as_value()), depth=core.beats(core.link.block_length) + 1)
+        queue = SyncFIFOBuffered(width=len(beat.as_value()), depth=core.beats(core.block_format.block_length) + 1)
         m.submodules.queue = ResetInserter(self.restart)(queue)
         released = (self.answer == protocol.DECODE) | (self.answer == protocol.ENCODE)
         m.d.comb += [

@@ -6,22 +6,22 @@ from amaranth.hdl import ClockSignal, Instance, Module, Mux, ResetInserter, Sign
 from amaranth.lib.wiring import Component, In, Out, connect
 
 from rshw.core.description import Core
-from rshw.core.pins import pins
+from rshw.core.ports import ports_of
 from rshw.hdl import streams
-from rshw.hdl.axi import axi_pairs
 from rshw.hdl.board import protocol
 from rshw.hdl.board.bridge import Replies, Requests
 from rshw.hdl.board.linktest import LinkTest
+from rshw.hdl.board.replay_buffer import ReplayBuffer
 from rshw.hdl.board.selftest import SelfTest
-from rshw.hdl.board.tape import Tape
 from rshw.hdl.board.uart import Receiver, Transmitter
+from rshw.hdl.shell.axi import axi_pairs
 
 
 def encoder_for(core: Core) -> Core:
     """The encoder or transmitter that goes on the board with a core. It is test equipment, so it is never hardened."""
     name = "board_encoder" if not core.name.startswith("board_encoder") else "test_encoder"
     shared = {key: getattr(core, key) for key in ("lanes", "channel", "runtime", "runtime_checks")}
-    return Core(core.link, encoder=True, name=name, **shared)
+    return Core(core.block_format, encoder=True, name=name, **shared)
 
 
 class Exported(Component):
@@ -34,9 +34,9 @@ class Exported(Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        wires = {pin.name: Signal(pin.width, name=pin.name) for pin in pins(self._core)}
+        wires = {pin.name: Signal(pin.width, name=pin.name) for pin in ports_of(self._core)}
         m.d.comb += [wires["aclk"].eq(ClockSignal()), wires["aresetn"].eq(~self.reset)]
-        inputs = {pin.name for pin in pins(self._core) if pin.is_input}
+        inputs = {pin.name for pin in ports_of(self._core) if pin.is_input}
         for name, bits, field in axi_pairs(self._core, wires, self.i, self.o):
             m.d.comb += bits.eq(field) if name in inputs else field.eq(bits)
         connections = [("i" if name in inputs else "o", name, wire) for name, wire in wires.items()]
@@ -106,14 +106,14 @@ class BoardDesign(Component):
             streams.feed(m, decoder.o, replies.i)
 
     def _stream(self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported) -> None:
-        m.submodules.tape = tape = Tape(self._core)
-        m.d.comb += [tape.answer.eq(requests.answer), tape.sequence.eq(requests.sequence)]
+        m.submodules.replay_buffer = replay_buffer = ReplayBuffer(self._core)
+        m.d.comb += [replay_buffer.answer.eq(requests.answer), replay_buffer.sequence.eq(requests.sequence)]
         for source, sink in (
-            (requests.o, tape.request),
-            (tape.to_transmitter, encoder.i),
-            (encoder.o, tape.from_transmitter),
-            (tape.to_receiver, decoder.i),
-            (decoder.o, tape.from_receiver),
-            (tape.reply, replies.i),
+            (requests.o, replay_buffer.request),
+            (replay_buffer.to_transmitter, encoder.i),
+            (encoder.o, replay_buffer.from_transmitter),
+            (replay_buffer.to_receiver, decoder.i),
+            (decoder.o, replay_buffer.from_receiver),
+            (replay_buffer.reply, replies.i),
         ):
             streams.feed(m, source, sink)

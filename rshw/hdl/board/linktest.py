@@ -8,7 +8,7 @@ from amaranth.lib.wiring import Component, In, Out
 from rshw.core.description import Core
 from rshw.core.timing import cycles_per_block, latency
 from rshw.hdl import streams
-from rshw.hdl.board.selftest import follow, give_verdict, send_messages
+from rshw.hdl.board.selftest import follow, report_result, send_messages
 from rshw.hdl.parts.logic import split
 
 FRAMES = 12
@@ -43,7 +43,7 @@ class LinkTest(Component):
         send_messages(m, core, self.to_encoder, None)
         self._channel(m)
 
-        place, length = follow(m, core, result, "sink"), core.link.data_length
+        place, length = follow(m, core, result, "sink"), core.block_format.data_length
         corrected = Signal()
         with m.If(result.valid & result.payload.count.any()):
             m.d.sync += corrected.eq(1)
@@ -51,18 +51,21 @@ class LinkTest(Component):
         wrong = (
             (place.beat < length) & (result.payload.data != place.symbols)
             | result.payload.failed
-            | (result.payload.last != (place.beat == core.link.output_length(core.link.block_length) - 1))
+            | (
+                result.payload.last
+                != (place.beat == core.block_format.output_length(core.block_format.block_length) - 1)
+            )
         )
         m.d.comb += result.ready.eq(1)
         deadline = FRAMES * cycles_per_block(core) + latency(core) + 32
-        give_verdict(m, self, result.valid & wrong | finished & (corrected != bool(self._burst)), finished, deadline)
+        report_result(m, self, result.valid & wrong | finished & (corrected != bool(self._burst)), finished, deadline)
         return m
 
     def _channel(self, m: Module) -> None:
         """A burst in the middle of each block, and symbols that the receiver must first bring into line."""
         core, given, made = self._core, self.from_encoder, self.to_decoder
-        each, size = 8 // core.channel.bits_a_beat, self._burst * core.link.interleave
-        start = len(core.channel.marker) + (core.link.block_length - size) // 2
+        each, size = 8 // core.channel.bits_a_beat, self._burst * core.block_format.interleave
+        start = len(core.channel.marker) + (core.block_format.block_length - size) // 2
         beat, dice = Signal(range(cycles_per_block(core))), Signal(16, init=0xACE1)
         hit = (beat >= each * start) & (beat < each * (start + size)) if size else Value.cast(0)
         streams.feed(m, given, made)

@@ -8,8 +8,8 @@ from amaranth.lib.crc import Algorithm
 
 from rshw.core.description import LONGEST_MARKER, Core
 from rshw.core.options import TUNING_OPTIONS, options_of
-from rshw.model.code import BASES
-from rshw.model.link import RANDOMIZER_NAMES
+from rshw.model.rs.block_format import RANDOMIZER_NAMES
+from rshw.model.rs.code import BASES
 
 #: The version is 1, and so much more for a receiver, and for a format that is set at run time.
 RECEIVER, RUNTIME = 1, 2

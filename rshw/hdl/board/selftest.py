@@ -28,7 +28,7 @@ class _Place(NamedTuple):
 
 def follow(m: Module, core: Core, stream: Any, name: str) -> _Place:
     block = Signal(range(BLOCKS + 1), name=f"{name}_block")
-    beat = Signal(range(core.beats(core.link.block_length)), name=f"{name}_beat")
+    beat = Signal(range(core.beats(core.block_format.block_length)), name=f"{name}_beat")
     errors = Signal(range(core.code.t + 1), name=f"{name}_errors")
     state = Signal(16, init=0xACE1, name=f"{name}_state")
     with m.If(stream.valid & stream.ready):
@@ -46,13 +46,13 @@ def send_messages(m: Module, core: Core, stream: Any, blocks: int | None) -> Non
     m.d.comb += [
         stream.valid.eq(1 if blocks is None else source.block != blocks),
         stream.payload.data.eq(source.symbols),
-        stream.payload.last.eq(source.beat == core.beats(core.link.data_length) - 1),
+        stream.payload.last.eq(source.beat == core.beats(core.block_format.data_length) - 1),
     ]
     if core.lanes > 1:
         m.d.comb += stream.payload.keep.eq(-1)
 
 
-def give_verdict(m: Module, test: Any, wrong: Value, finished: Value, deadline: int) -> None:
+def report_result(m: Module, test: Any, wrong: Value, finished: Value, deadline: int) -> None:
     clock = Signal(range(deadline + 1))
     with m.If(~test.passed & ~test.failed):
         m.d.sync += [clock.eq(clock + 1), test.failed.eq(wrong | (clock == deadline))]
@@ -81,7 +81,7 @@ class SelfTest(Component):
         core = self._core
         send_messages(m, core, self.to_encoder, BLOCKS)
         self._inject(m)
-        give_verdict(
+        report_result(
             m, self, *self._compare(m), BLOCKS * cycles_per_block(core) + latency(core) + front_delay(core) + 16
         )
         return m
@@ -89,24 +89,24 @@ class SelfTest(Component):
     def _inject(self, m: Module) -> None:
         """A burst of errors × interleave symbols, which starts somewhere else in each block."""
         core, given, made = self._core, self.from_encoder, self.to_decoder
-        depth, bits = core.link.interleave, core.code.symbol_bits
+        depth, bits = core.block_format.interleave, core.code.symbol_bits
         place = follow(m, core, given, "channel")
-        room = core.link.block_length - core.code.t * depth
+        room = core.block_format.block_length - core.code.t * depth
         offset = named(
             m,
             Cat(place.block, place.block)[: room.bit_length() - 1][::-1],
             "offset",
             "where the burst lies, from either end",
         )
-        # Every other burst is counted back from the block's end, so that the check symbols are hit too.
+        # Every other burst is counted back from the block's end, so that the parity symbols are hit too.
         size = named(m, place.errors * depth, "size", "its symbols")
         start = named(
             m,
-            Mux(place.block[1], offset, core.link.block_length - offset - size).as_unsigned(),
+            Mux(place.block[1], offset, core.block_format.block_length - offset - size).as_unsigned(),
             "start",
             "its first symbol",
         )
-        distance = Signal(range(2 * core.link.block_length + core.lanes))
+        distance = Signal(range(2 * core.block_format.block_length + core.lanes))
         m.d.comb += distance.eq(place.beat * core.lanes - start)
         hit = named(
             m,
@@ -122,9 +122,9 @@ class SelfTest(Component):
 
     def _compare(self, m: Module) -> tuple[Value, Value]:
         """Whether the beat on `from_decoder` is wrong, and whether all the blocks have come."""
-        core, link, result = self._core, self._core.link, self.from_decoder.payload
+        core, block_format, result = self._core, self._core.block_format, self.from_decoder.payload
         place = follow(m, core, self.from_decoder, "sink")
-        last_beat, last_lane = divmod(link.data_length - 1, core.lanes)
+        last_beat, last_lane = divmod(block_format.data_length - 1, core.lanes)
         in_data = Mux(
             place.beat < last_beat,
             ones(core.lanes, core.lanes),
@@ -137,7 +137,7 @@ class SelfTest(Component):
             ).any()
             | result.failed.any()
             | ~counted & (result.last if core.cut_through else 1)
-            | (result.last != (place.beat == core.beats(link.output_length(link.block_length)) - 1))
+            | (result.last != (place.beat == core.beats(block_format.output_length(block_format.block_length)) - 1))
         )
         m.d.comb += self.from_decoder.ready.eq(1)
         return named(m, self.from_decoder.valid & wrong, "wrong", "this beat is wrong"), place.block == BLOCKS

@@ -9,7 +9,7 @@ from rshw.core.basis import datapath
 from rshw.core.compact import CompactPlan
 from rshw.hdl.compact.multiplier import Multiplier
 from rshw.hdl.compact.sequencer import PHASE
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.parts.gf import alpha, linear
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import registered
@@ -24,11 +24,11 @@ DIVISION = Record(
 class Recurrence(Part):
     """The decisions of Euclid's algorithm, a step for each pass.
 
-        start     a = 1;   slack = 0
+        start     a = 1;   delta = 0
         a step    d = B[0];   B' = B[1], B[2], …, 0
                   B = a·B' + d·A
-                  if d ≠ 0 and slack ≥ 0, then A = B', a = d, slack = −slack − 1
-                  else slack = slack + 1
+                  if d ≠ 0 and delta ≥ 0, then A = B', a = d, delta = −delta − 1
+                  else delta = delta + 1
 
     A is never cleared: the first step multiplies it by 0 in place of d, and always overwrites it.
     """
@@ -45,21 +45,21 @@ class Recurrence(Part):
             "a": (Out(bits), "by which the next step multiplies B'"),
             "factor": (Out(bits), "by which it multiplies A"),
             "copy": (Out(1), "from 2 cycles after step: A takes B'"),
-            "slack": (Out(ports.summary(plan)["slack"].shape), "signed: the degree of A's remainder less that of B's"),
+            "delta": (Out(interfaces.summary(plan)["delta"].shape), "δ, signed: deg A − deg B"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         d = register(len(self.a), "d", "B[0]: the leading coefficient, which the next step cancels")
         first = register(1, "first_step", "the next step is the first")
-        swap = registered(m, d.any() & ~self.slack[-1], "swap", "d ≠ 0 and slack ≥ 0: A and B trade places")
+        swap = registered(m, d.any() & ~self.delta[-1], "swap", "d ≠ 0 and delta ≥ 0: A and B trade places")
         copying = register(1, "copying", "in this step A takes B'")
         with m.If(self.leading):
             m.d.sync += d.eq(self.written)
         with m.If(self.restart):
-            m.d.sync += [self.a.eq(1), self.slack.eq(0), first.eq(1)]
+            m.d.sync += [self.a.eq(1), self.delta.eq(0), first.eq(1)]
         with m.Elif(self.step):
-            m.d.sync += [self.a.eq(Mux(swap, d, self.a)), self.slack.eq(Mux(swap, ~self.slack, self.slack + 1))]
+            m.d.sync += [self.a.eq(Mux(swap, d, self.a)), self.delta.eq(Mux(swap, ~self.delta, self.delta + 1))]
             m.d.sync += [first.eq(0), copying.eq(swap | first)]
         m.d.sync += self.copy.eq(copying)
         m.d.comb += self.factor.eq(Mux(first, 0, d))
@@ -94,7 +94,7 @@ class Scalars(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         (basis, _), code, phase = datapath(self._plan), self._plan.core.code, self.phase
-        highest, bits = code.first_root + code.checks - 1, len(self.a)
+        highest, bits = code.first_root + code.parity_symbols - 1, len(self.a)
         for_b, for_a = (register(bits, f"scalar_{row}", f"the scalar for {row.upper()}") for row in "ba")
 
         def times(value: Any, power: int, name: str) -> Value:

@@ -9,7 +9,7 @@ from rshw.core.basis import datapath
 from rshw.core.compact import CompactPlan
 from rshw.hdl.compact.arithmetic import DIVISION
 from rshw.hdl.compact.sequencer import TURN
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.parts.gf import linear
 from rshw.hdl.parts.notes import Part, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, held, registered, timer
@@ -21,7 +21,7 @@ class Search(Part):
     1/x is x^2 · x^4 · … · x^{top}, so a division is {multiplications} multiplications, each by the square of the factor
     before.
 
-    A word fails unless σ has exactly ({checks} − slack)/2 roots among the positions that were sent.
+    A word fails unless σ has exactly ({checks} − delta)/2 roots among the positions that were sent.
     """
 
     title = "search"
@@ -32,7 +32,7 @@ class Search(Part):
             "searching": (In(1), "the search is running"),
             "turn": (In(TURN), "where the pass is, a cycle before term"),
             "term": (In(bits), "a term of ω or σ at the present position"),
-            "slack": (In(ports.summary(plan)["slack"].shape), "the final slack, signed"),
+            "delta": (In(interfaces.summary(plan)["delta"].shape), "the final delta, signed"),
             "division": (Out(DIVISION), "the steps of a division"),
             "dividend": (Out(bits), "with division_start: ω"),
             "divisor": (Out(bits), "with division_start: σ's odd part"),
@@ -42,7 +42,7 @@ class Search(Part):
             "roots": (Out(plan.core.count_bits), "σ's roots so far"),
             "failed": (Out(1), "the word fails if the search ends here"),
         }
-        super().__init__(members, top=1 << bits - 1, multiplications=bits - 1, checks=plan.core.code.checks)
+        super().__init__(members, top=1 << bits - 1, multiplications=bits - 1, checks=plan.core.code.parity_symbols)
 
     def _sums(self, m: Module) -> Value:
         """Drives the dividend and the divisor. Returns σ."""
@@ -86,13 +86,15 @@ class Search(Part):
             m.d.sync += roots.eq(0)
         with m.Elif(started & root):
             m.d.sync += roots.eq(roots + 1)
-        twice = named(m, (plan.core.code.checks - self.slack)[: 1 + len(roots)], "twice_roots", "twice the roots due")
-        notes(twice).unread, notes(self.slack).unread = "the sum is halved", "a count has fewer bits"
+        twice = named(
+            m, (plan.core.code.parity_symbols - self.delta)[: 1 + len(roots)], "twice_roots", "twice the roots due"
+        )
+        notes(twice).unread, notes(self.delta).unread = "the sum is halved", "a count has fewer bits"
         due = registered(m, twice[1:], "due", "the roots that are due")
         m.d.sync += self.valid.eq(divided)
         m.d.comb += [
             self.error_value.eq(value),
             self.roots.eq(roots),
-            self.failed.eq(registered(m, self.slack[-1] | (roots != due), "amiss", "the roots are not those due")),
+            self.failed.eq(registered(m, self.delta[-1] | (roots != due), "amiss", "the roots are not those due")),
         ]
         return m

@@ -6,7 +6,7 @@ from amaranth.hdl import Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.compact import CompactPlan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import Part, Record, named, register
 
@@ -38,13 +38,13 @@ class Sequencer(Part):
         self._plan = plan
         members = {
             "launch": (In(1), "a block is complete"),
-            "launched": (In(ports.tag(plan)), "its tag"),
-            "tag": (Out(ports.tag(plan)), "of the word in hand"),
+            "launched": (In(interfaces.tag(plan)), "its tag"),
+            "tag": (Out(interfaces.tag(plan)), "of the word in hand"),
             "phase": (Out(PHASE), "what is being done"),
             "turn": (Out(TURN), "where the pass is"),
             "address": (Out(range(plan.core.full_row + 1)), "the place in the row to read"),
         }
-        passes, most = plan.passes(plan.core.code.n), "up to " * plan.core.link.variable_length
+        passes, most = plan.passes(plan.core.code.n), "up to " * plan.core.block_format.variable_length
         rows = [
             f"    {name:11}{most * (name in ('summing', 'searching'))}{passes[name]} of {phase.cycles} cycles"
             for name, phase in plan.phases.items()
@@ -95,11 +95,11 @@ class Sequencer(Part):
             """The first cycle of a pass that is not idle. It is `single` if it has one coefficient."""
             return [turn.valid.eq(1), turn.first.eq(1), turn.middle.eq(code.t == 0), turn.last.eq(single)]
 
-        last_beat = self.tag.last_beat if plan.core.link.variable_length else Const(code.n - 1)
+        last_beat = self.tag.last_beat if plan.core.block_format.variable_length else Const(code.n - 1)
         singles = {name: int(count == 1) for name, count in terms.items()}
         following = dict(zip(plan.phases, [*list(plan.phases)[1:], "clearing"], strict=True))
         more = {"clearing": 0, "summing": last_beat[1:], "solving": plan.steps - 1, "searching": last_beat}
-        done = phase.searching & at_least(self.tag.word, plan.core.link.interleave - 1)
+        done = phase.searching & at_least(self.tag.word, plan.core.block_format.interleave - 1)
         done = named(m, done, "done", "the block ends with this phase")
         with m.If(wrap & working):
             m.d.sync += [place.eq(phase.solving), left.eq(left - 1), working.eq(~final)]

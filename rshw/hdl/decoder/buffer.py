@@ -5,7 +5,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl import streams
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.labels import Labels
 from rshw.hdl.decoder.replay import Replay
 from rshw.hdl.parts.notes import Part, named, register
@@ -17,14 +17,14 @@ class Buffer(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         members = {
-            "received": (In(ports.blocks(plan)), "a received beat is here"),
-            "solved": (In(ports.polynomials(plan)), "the array has finished a word"),
-            "corrections": (In(ports.corrections(plan)), "a beat of error values is here"),
+            "received": (In(interfaces.blocks(plan)), "a received beat is here"),
+            "solved": (In(interfaces.polynomials(plan)), "the array has finished a word"),
+            "corrections": (In(interfaces.corrections(plan)), "a beat of error values is here"),
             "o": (Out(streams.decoder_output(plan.core)), "a decoded beat is offered"),
             "filling": (In(range(plan.slots)), "the slot that the intake is filling"),
             "busy": (Out(plan.slots), "for each slot: it holds a block"),
             "corrected": (Out(1), "an upset in RAM was corrected"),
-            "lost": (Out(1), "an upset cost data"),
+            "uncorrectable": (Out(1), "an upset cost data"),
         }
         super().__init__(members, plan=plan)
 
@@ -46,12 +46,14 @@ class Buffer(Part):
         ]
         return labels.block_id
 
-    def _untrusted(self, m: Module, lost: Value, advance: Value) -> Value:
+    def _untrusted(self, m: Module, uncorrectable: Value, advance: Value) -> Value:
         """High from a beat that a RAM has `lost` to the end of its block."""
         if not self._plan.core.flight:
             return Const(0)
         earlier = register(1, "spoiled", "an earlier beat of this block had a double upset", reset=0)
-        untrusted = named(m, earlier | lost, "untrusted", "this beat had, or an earlier one: it goes out as failed")
+        untrusted = named(
+            m, earlier | uncorrectable, "untrusted", "this beat had, or an earlier one: it goes out as failed"
+        )
         with m.If(advance):
             m.d.sync += earlier.eq(untrusted & ~(self.o.valid & self.o.payload.last))
         return untrusted

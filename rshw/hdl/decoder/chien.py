@@ -8,14 +8,14 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath, search_stride
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.gf import alpha, combine, linear
 from rshw.hdl.parts.logic import groups, ones, split
 from rshw.hdl.parts.networks import xor_tree
 from rshw.hdl.parts.notes import Part, named, register
 from rshw.hdl.parts.pipeline import delayed, timer
-from rshw.model.stages import search_exponents
+from rshw.model.rs.stages import search_exponents
 
 
 class Cells(Part):
@@ -67,8 +67,8 @@ class Chien(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         members = {
-            "i": (In(ports.polynomials(plan)), "a word's σ and ω are here, for this one cycle"),
-            "o": (Out(ports.evaluations(plan)), "a beat of the search is here"),
+            "i": (In(interfaces.polynomials(plan)), "a word's σ and ω are here, for this one cycle"),
+            "o": (Out(interfaces.evaluations(plan)), "a beat of the search is here"),
         }
         direction = "from the word's last beat to its first, so a shortened word only stops sooner"
         if plan.core.cut_through:
@@ -82,7 +82,7 @@ class Chien(Part):
         if not indices:
             return Const(0, plan.width * basis.bits)
         coefficients, terms = split(self.i.payload[poly], basis.bits), []
-        parts = groups(indices, ports.CELLS_A_MODULE)
+        parts = groups(indices, interfaces.CELLS_A_MODULE)
         for part in parts:
             label = f"{name}{part[0]}to{part[-1]}" if len(parts) > 1 else f"{name}_cells"
             m.submodules[label] = cells = Cells(plan, f"chien_{label}", poly, {at: exponents[at] for at in part})

@@ -23,7 +23,7 @@ class CutThroughBuffer(Buffer):
         m = Module()
         plan, core, o, found = self._plan, self._plan.core, self.o.payload, self.corrections.payload
         replay = self._replay(m, plan.store_delay, stalls=False)
-        lead = plan.search_delay + plan.census_delay - plan.store_delay - 1
+        lead = plan.search_delay + plan.bit_count_delay - plan.store_delay - 1
         slot = self.solved.payload.summary.tag.slot
         slot = Mux(self.solved.valid, slot, held(m, slot, self.solved.valid, "solved_slot"))
         m.d.comb += [
@@ -37,7 +37,7 @@ class CutThroughBuffer(Buffer):
         keep = delayed(m, beat.keep[1:], delay, "keep", "its lanes from 1 up that hold symbols")
         data = masked(replay.symbols ^ Mux(found.tag.bad, 0, found.errors), Cat(1, keep))
         data = named(m, data, "repaired", "the beat with its error values added")
-        untrusted = self._untrusted(m, replay.lost, Const(1))
+        untrusted = self._untrusted(m, replay.uncorrectable, Const(1))
         m.d.comb += [
             self.o.valid.eq(valid & ~last | found.last),
             o.last.eq(found.last),
@@ -45,7 +45,7 @@ class CutThroughBuffer(Buffer):
             o.failed.eq((found.last & found.failed | untrusted).replicate(core.lanes)),
             o.count.eq(Mux(found.last & ~untrusted, found.count, 0).replicate(core.lanes)),
             self.corrected.eq(replay.corrected & self.o.ready),
-            self.lost.eq(replay.lost & self.o.ready),
+            self.uncorrectable.eq(replay.uncorrectable & self.o.ready),
         ]
 
         def waiting(value: Value, name: str) -> Value:
@@ -74,12 +74,12 @@ class Throttle(Part):
         super().__init__({
             "moving": (In(1), "the stages move in this cycle"),
             "moving_soon": (In(1), "they will in the next"),
-            "intake_ready": (In(1), "the intake can take a beat"),
-            "intake_ready_soon": (In(1), "it can in the next cycle, if it moves in this one"),
+            "input_ready": (In(1), "the intake can take a beat"),
+            "input_ready_soon": (In(1), "it can in the next cycle, if it moves in this one"),
             "ready": (Out(1), "the core takes a beat"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.d.sync += self.ready.eq(self.moving_soon & Mux(self.moving, self.intake_ready_soon, self.intake_ready))
+        m.d.sync += self.ready.eq(self.moving_soon & Mux(self.moving, self.input_ready_soon, self.input_ready))
         return m

@@ -6,16 +6,16 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.decoder.store import Store
 from rshw.hdl.parts.logic import ones, split
 from rshw.hdl.parts.notes import named, noted, register
 from rshw.hdl.parts.pipeline import Timer, delayed, timer
-from rshw.hdl.parts.ram import Reading
+from rshw.hdl.parts.ram import RamReader
 
 
-class Deinterleaver(Reading):
+class Deinterleaver(RamReader):
     """Stores a block as it arrives. From its launch it reads out {codewords}, one every {plan.word_spacing}
     cycles{at_least}. A block is read out before the one after the next begins, so two slots are enough."""
 
@@ -24,10 +24,10 @@ class Deinterleaver(Reading):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         members = {
-            "i": (In(ports.blocks(plan)), "a beat of a block is here"),
-            "o": (Out(ports.words(plan, plan.width)), "a beat of a codeword is here"),
+            "i": (In(interfaces.blocks(plan)), "a beat of a block is here"),
+            "o": (Out(interfaces.words(plan, plan.width)), "a beat of a codeword is here"),
         }
-        codewords = "its codewords" if plan.varies else f"the {plan.core.link.interleave} codewords"
+        codewords = "its codewords" if plan.varies else f"the {plan.core.block_format.interleave} codewords"
         at_least = ", or as soon as the last is read" * plan.varies
         super().__init__(members, stalls=False, plan=plan, codewords=codewords, at_least=at_least)
 
@@ -48,7 +48,7 @@ class Deinterleaver(Reading):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, core, i, o = self._plan, self._plan.core, self.i.payload, self.o.payload
-        bits, depth = core.code.symbol_bits, core.link.interleave
+        bits, depth = core.code.symbol_bits, core.block_format.interleave
 
         what = "interleaved symbols" + ", each below its erasure flag" * core.erasures
         m.submodules.store = store = Store(plan, what, 2, bits + core.erasures, stalls=False, by_word="read")
@@ -100,10 +100,10 @@ class Deinterleaver(Reading):
         ]
         if core.flight:
             spoiled = register(1, "spoiled", "an earlier beat of this word had a double upset", reset=0)
-            m.d.sync += spoiled.eq((spoiled | store.lost) & ~o.last)
+            m.d.sync += spoiled.eq((spoiled | store.uncorrectable) & ~o.last)
             m.d.comb += [
-                o.tag.bad.eq(late_tag.bad | spoiled | store.lost),
+                o.tag.bad.eq(late_tag.bad | spoiled | store.uncorrectable),
                 self.corrected.eq(store.corrected),
-                self.lost.eq(store.lost),
+                self.uncorrectable.eq(store.uncorrectable),
             ]
         return m

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.parts.gf import Matrix, alpha, linear
 from rshw.hdl.parts.logic import last_lane, lookup
 from rshw.hdl.parts.notes import Part, named, register
@@ -25,8 +25,8 @@ class Collector(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         super().__init__({
-            "i": (In(ports.words(plan, plan.width)), "a beat of a codeword is here"),
-            "queue": (Out(ports.erasure_queue(plan)), "the word's erasures"),
+            "i": (In(interfaces.words(plan, plan.width)), "a beat of a codeword is here"),
+            "queue": (Out(interfaces.erasure_queue(plan)), "the word's erasures"),
         })  # fmt: skip
 
     def _running(self, m: Module, start: int, stride: int, name: str, note: str) -> Signal:
@@ -67,7 +67,7 @@ class Dispenser(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         super().__init__({
-            "queue": (In(ports.erasure_queue(plan)), "a word's erasures"),
+            "queue": (In(interfaces.erasure_queue(plan)), "a word's erasures"),
             "load": (In(1), "take in the queue"),
             "take": (In(1), "drop the present erasure"),
             "pending": (Out(1), "an erasure is left"),

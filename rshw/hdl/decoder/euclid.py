@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.scalars import Scalars
 from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.gf import Matrix, times
@@ -36,7 +36,10 @@ class _Run(Part):
             "copy": (In(1), "A takes B'"),
             **({"erase": (In(1), "A takes B, for a step that is spent on an erasure")} if plan.core.erasures else {}),
             "head": (Out(bits), "the coefficient of B whose turn it is"),
-            "share": (Out(coefficients), "B as it is" if plan.rests else "what B takes next, unless it is loaded"),
+            "share": (
+                Out(coefficients),
+                "B as it is" if plan.has_output_register else "what B takes next, unless it is loaded",
+            ),
         }
         super().__init__(members, count=count, **facts)
         notes(self.head).unread = "B[0] leaves the row, and d is taken a step ahead, from share"
@@ -83,7 +86,7 @@ class Cell(_Run):
         scaled, added = delayed(m, scaled, halfway, "scaled_b"), delayed(m, added, halfway, "scaled_a")
         shifted, oldest = delayed(m, self.shifted, halfway, "shifted"), delayed(m, self.a[:bits], halfway, "row_a")
         upcoming = Cat(self.b[bits:], scaled ^ added)
-        m.d.comb += [self.head.eq(self.b[:bits]), self.share.eq(self.b if self._plan.rests else upcoming)]
+        m.d.comb += [self.head.eq(self.b[:bits]), self.share.eq(self.b if self._plan.has_output_register else upcoming)]
 
         if self._plan.splits_products:
             older = register(len(self.b) - bits, "older_b", "all but the newest of row_b")
@@ -120,14 +123,14 @@ class Array(Part):
     Remainder and cofactor share one row B, written from its top coefficient down, so that B[0] is the leading one and
     multiplying by x is a step to the left. A is the row before it.
 
-        start     B = S{top} … S0, {degree} zeros, 1;   a = 1;   slack = 0
+        start     B = S{top} … S0, {degree} zeros, 1;   a = 1;   delta = 0
         a step    d = B[0];   B' = B[1], B[2], …, 0
                   B = a·B' + d·A
-                  if d ≠ 0 and slack ≥ 0, then A = B', a = d, slack = −slack − 1
-                  else slack = slack + 1
+                  if d ≠ 0 and delta ≥ 0, then A = B', a = d, delta = −delta − 1
+                  else delta = delta + 1
         result    ω = the first {degree} of B,   σ = the next {terms}
 
-    If slack ≥ 0 at the end, σ must have {roots} roots. A starts as zero without being cleared: the first step
+    If delta ≥ 0 at the end, σ must have {roots} roots. A starts as zero without being cleared: the first step
     multiplies it by 0 in place of d, and always overwrites it. The result is taken from {source}, and the next
     word may enter in that same cycle.
     """
@@ -135,14 +138,16 @@ class Array(Part):
     title = "euclid"
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, core, checks = plan, plan.core, plan.core.code.checks
+        self._plan, core, checks = plan, plan.core, plan.core.code.parity_symbols
         self.cells = [Cell(plan) for _ in range(plan.cells)]
         facts = {"top": checks - 1, "degree": core.max_changes, "terms": core.max_changes + 1}
-        source = "the registers, a cycle after the last step" if plan.rests else "in front of the registers"
-        roots = f"({checks}{' + erasures' * core.erasures} − slack)/2"
+        source = (
+            "the registers, a cycle after the last step" if plan.has_output_register else "in front of the registers"
+        )
+        roots = f"({checks}{' + erasures' * core.erasures} − delta)/2"
         step = f"{plan.fold * plan.threads} cycle{'s' * (plan.fold * plan.threads > 1)}"
         notice = {"in_soon": (In(1), "in_valid in the next cycle"), "out_soon": (Out(1), "out_valid in the next cycle")}
-        members = {**ports.key_equation(plan), **(notice if plan.threads > 1 else {})}
+        members = {**interfaces.key_equation(plan), **(notice if plan.threads > 1 else {})}
         super().__init__(members, plan=plan, step=step, roots=roots, source=source, **facts)
         if plan.threads > 1:
             self.about += (
@@ -155,7 +160,7 @@ class Array(Part):
             )
         if core.runtime_checks:
             self.about += (
-                "\n\nA word with fewer check symbols spends a step of B = B' on each of the last syndromes that it "
+                "\n\nA word with fewer parity symbols spends a step of B = B' on each of the last syndromes that it "
                 "lacks, and its own number counts for the roots."
             ) + core.formats.is_symmetric * (
                 " The first that it lacks are zero, and it ends as many steps sooner. That leaves σ times a power of "
@@ -183,7 +188,7 @@ class Array(Part):
         row = Cat(Cat(by_cell[depth :: plan.fold]) for depth in range(plan.fold))
         when = (
             "B; in order, B[0] lowest, at the start"
-            if plan.rests
+            if plan.has_output_register
             else "B after this cycle; in order, B[0] lowest, at the end"
         )
         row = named(m, row, "row", f"{when} of a step")
@@ -195,7 +200,7 @@ class Array(Part):
         if plan.fold > 1:
             # The last cell's neighbour is the first cell, one place deeper. In a step's last cycle that place
             # holds the new leading coefficient, and the row's end must see zero instead.
-            leading, turn = coefficients[count * (1 + plan.rests)], self._turns(m)
+            leading, turn = coefficients[count * (1 + plan.has_output_register)], self._turns(m)
             m.d.sync += wrapped.eq(Mux(load, start[count], Mux(turn, 0, leading)))
             m.d.comb += scalars.turn.eq(turn)
 
@@ -204,11 +209,11 @@ class Array(Part):
             scalars.first_leading.eq(start[0]),
             scalars.leading.eq(leading),
             scalars.erasures.eq(self.erasures),
-            scalars.skips.eq(Shape(plan, self.i.payload.tag).by_checks(lambda own: core.formats.unused_roots(own)[1])),
+            scalars.skips.eq(Shape(plan, self.i.payload.tag).by_parity(lambda own: core.formats.unused_roots(own)[1])),
             Cat(self.o.valid, o.summary.tag).eq(self._follow(m) if plan.threads == 1 else self._follow_two(m)),
             o.omega.eq(Cat(coefficients[:degree])),
             o.sigma.eq(Cat(coefficients[degree : 2 * degree + 1])),
-            o.summary.slack.eq(scalars.final_slack),
+            o.summary.delta.eq(scalars.final_delta),
             o.summary.erased.eq(scalars.erased),
         ]
         return m
@@ -216,7 +221,7 @@ class Array(Part):
     def _follow(self, m: Module) -> Value:
         """Whether the word is finished, and its tag."""
         plan, shape = self._plan, Shape(self._plan, self.i.payload.tag)
-        more = shape.by_checks(lambda checks: plan.array_delay - 1 - plan.time_saved(checks))
+        more = shape.by_parity(lambda checks: plan.array_delay - 1 - plan.time_saved(checks))
         finished = timer(m, self.i.valid, more, "step").last
         return Cat(finished, held(m, self.i.payload.tag, self.i.valid, "tag"))
 

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.parts.gf import Matrix, linear, times
 from rshw.hdl.parts.inverse import Inverse
 from rshw.hdl.parts.logic import split
@@ -58,7 +58,7 @@ class Forney(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         members = {
-            "i": (In(ports.evaluations(plan)), "a beat of the search is here"),
+            "i": (In(interfaces.evaluations(plan)), "a beat of the search is here"),
             "errors": (Out(plan.width * plan.core.code.symbol_bits), "the beat's error values, in the wire's basis"),
         }
         super().__init__(members, delay=plan.forney_delay)

@@ -5,13 +5,13 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux
 
 from rshw.hdl.decoder.buffer import Buffer
+from rshw.hdl.decoder.runtime_statuses import RuntimeStatusTable
 from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.decoder.slips import SlipDetector
 from rshw.hdl.decoder.slots import SlotTracker, StatusTable, status_fields
 from rshw.hdl.decoder.store import Store
 from rshw.hdl.parts.logic import masked
 from rshw.hdl.parts.pipeline import delayed, registered, taps
-from rshw.hdl.runtime.statuses import RuntimeStatusTable
 from rshw.hdl.streams import bit_counts, feed
 
 
@@ -76,15 +76,15 @@ class HoldingBuffer(Buffer):
             feed(m, self.corrections, slips.i)
             m.d.comb += [statuses.veto.eq(slips.veto), statuses.veto_slot.eq(slips.veto_slot)]
 
-        lost = replay.lost | errors.lost
-        untrusted = self._untrusted(m, lost, advance)
+        uncorrectable = replay.uncorrectable | errors.uncorrectable
+        untrusted = self._untrusted(m, uncorrectable, advance)
         m.d.comb += [
             o.last.eq(out_last),
             o.data.eq(masked(replay.symbols ^ masked(errors.read_data, ~statuses.failed), keep)),
             o.failed.eq(statuses.failed | untrusted.replicate(core.lanes)),
             o.count.eq(Mux(untrusted, 0, statuses.count)),
             self.corrected.eq((replay.corrected | errors.corrected) & advance),
-            self.lost.eq(lost & advance | slots.stuck),
+            self.uncorrectable.eq(uncorrectable & advance | slots.stuck),
         ]
         if core.lanes > 1:
             m.d.comb += o.keep.eq(keep)

@@ -6,15 +6,15 @@ from rshw.core.plan import Plan
 
 
 def _after_intake(core: Core) -> list[str]:
-    census = "-> census " * core.statistics
+    bit_counter = "-> census " * core.statistics
     if core.compact:
-        return [f"-+-> engine {census}-------+", f" +-> word_buffer <{'-' * len(census)}-+"]
-    between = "-> deinterleaver -" if core.link.interleave > 1 else "-" * core.erasures
+        return [f"-+-> processor {bit_counter}-------+", f" +-> word_buffer <{'-' * len(bit_counter)}-+"]
+    between = "-> deinterleaver -" if core.block_format.interleave > 1 else "-" * core.erasures
     first = f"{between}+-> syndromes -+" if core.erasures else f"{between}-> syndromes "
-    second, rule = ("+-> collector -+" * core.erasures).rjust(len(first)), "-" * len(first + census)
+    second, rule = ("+-> collector -+" * core.erasures).rjust(len(first)), "-" * len(first + bit_counter)
     return [
-        f"-+{first}-> euclid -> chien -+-> forney -+-> verdict {census}-+",
-        f" |{second}                    +-----------+{' ' * len(census)}            |",
+        f"-+{first}-> euclid -> chien -+-> forney -+-> verdict {bit_counter}-+",
+        f" |{second}                    +-----------+{' ' * len(bit_counter)}            |",
         f" +-> word_buffer <{rule}-----------------------------+",
     ]
 
@@ -37,7 +37,7 @@ def overview(plan: Plan) -> str:
     if plan.core.runtime:
         work += "\nEach word carries its own format, so blocks of different formats may be in the pipeline together."
     if plan.core.compact:
-        work = "The engine decodes one block while the next comes in."
+        work = "The processor decodes one block while the next comes in."
     return f"""\
 {work}
 Past the intake no stage refuses a beat, so the inner streams have no ready.

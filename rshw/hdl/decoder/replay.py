@@ -6,15 +6,15 @@ from amaranth.hdl import Cat, EnableInserter, Module, Mux
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.store import Store
 from rshw.hdl.parts.logic import choose, lanes_through, ones
 from rshw.hdl.parts.notes import notes, register
 from rshw.hdl.parts.pipeline import delayed, held, timer
-from rshw.hdl.parts.ram import Reading
+from rshw.hdl.parts.ram import RamReader
 
 
-class Replay(Reading):
+class Replay(RamReader):
     """Stores each received block in its slot, and plays back the part of it that is to go out.
 
     From the cycle after `start`, the outputs `beat_…` name each beat. Its symbols follow {delay} cycles later.
@@ -26,7 +26,7 @@ class Replay(Reading):
         self._plan, self.delay = plan, delay
         self._store = Store(plan, "received symbols", plan.slots, plan.core.code.symbol_bits, stalls=stalls)
         members = {
-            "i": (In(ports.blocks(plan)), "a received beat is here"),
+            "i": (In(interfaces.blocks(plan)), "a received beat is here"),
             "slot": (In(range(plan.slots)), "the block to play, steady from a cycle before start"),
             "start": (In(1), "play it; allowed only when idle"),
             "idle": (Out(1), "no block is playing, or its last beat is"),
@@ -48,7 +48,9 @@ class Replay(Reading):
         ]
         slots = range(self._plan.slots)
         launched = Cat(i.last & (i.tag.slot == slot) for slot in slots)
-        launched = delayed(m, launched, self._plan.relief, "launched", "for each slot: its block is launched")
+        launched = delayed(
+            m, launched, self._plan.pipeline_register, "launched", "for each slot: its block is launched"
+        )
         ends = [held(m, i.end, launched[at], f"end{at}", f"the last symbol to put out of slot {at}") for at in slots]
 
         lane_bits = lanes.bit_length() - 1
@@ -76,6 +78,6 @@ class Replay(Reading):
             self.beat.row.eq(row),
             self.symbols.eq(store.read_data),
             self.corrected.eq(store.corrected),
-            self.lost.eq(store.lost),
+            self.uncorrectable.eq(store.uncorrectable),
         ]
         return m

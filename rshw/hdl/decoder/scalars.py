@@ -7,12 +7,11 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.erasures import Dispenser
 from rshw.hdl.parts.gf import SPREAD, Matrix
-from rshw.hdl.parts.notes import Part, Ports, named, notes, register
+from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, Ports, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, registered
-from rshw.hdl.parts.triple import KEEP_MODULE, KEEP_REGISTER
 
 
 class _Stepping(Part):
@@ -56,7 +55,7 @@ class Skips(_Stepping):
 
 
 def most_skips(plan: Plan) -> int:
-    return plan.core.formats.unused_roots(min(plan.core.formats.checks))[1]
+    return plan.core.formats.unused_roots(min(plan.core.formats.parity_choices))[1]
 
 
 class Prelude(_Stepping):
@@ -66,13 +65,13 @@ class Prelude(_Stepping):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan, {
-            "erasures": (In(ports.erasure_queue(plan)), "the word's erasures"),
+            "erasures": (In(interfaces.erasure_queue(plan)), "the word's erasures"),
             "skipping": (In(int(most_skips(plan) > 0)), "after the erasures, a step is spent on an unused syndrome"),
             "active": (Out(1), "Euclid's algorithm has not begun"),
             "erasing": (Out(1), "the next step is spent on an erasure"),
             "locator": (Out(plan.core.code.symbol_bits), "its inverse locator Z"),
             "erase": (Out(1), "the cells' next cycle is in the prelude"),
-            "count": (Out(ports.summary(plan)["erased"].shape), "the erasures so far"),
+            "count": (Out(interfaces.summary(plan)["erased"].shape), "the erasures so far"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
@@ -118,7 +117,7 @@ class Broadcast(Part):
 
 
 class Scalars(_Stepping):
-    """The recurrence's scalars d, a and slack, and the choice of when A takes B'.
+    """The recurrence's scalars d, a and delta, and the choice of when A takes B'.
 
     A's factor is d, but 0 in Euclid's first step. The cells get their two factors as matrices, so that a product is
     only ANDs and XORs.
@@ -129,17 +128,17 @@ class Scalars(_Stepping):
     def __init__(self, plan: Plan, copies: int) -> None:
         """Each matrix comes in so many `copies`, for different cells."""
         self._copies, times = copies, f"{copies} copies of " * (copies > 1)
-        self._matrix, bits, summary = Matrix(datapath(plan)[0]), plan.core.code.symbol_bits, ports.summary(plan)
+        self._matrix, bits, summary = Matrix(datapath(plan)[0]), plan.core.code.symbol_bits, interfaces.summary(plan)
         super().__init__(plan, {
             "first_leading": (In(bits), "with load: B[0]"),
             "leading": (In(bits), "B[0] of the next step"),
-            "erasures": (In(ports.erasure_queue(plan)), "the word's erasures"),
+            "erasures": (In(interfaces.erasure_queue(plan)), "the word's erasures"),
             "skips": (In(range(most_skips(plan) + 1)), "with load: the syndromes whose roots the word's code lacks"),
             "times_a": (Out(copies * bits * bits), times + self._matrix.note("a")),
             "times_d": (Out(copies * bits * bits), times + self._matrix.note("factor")),
             "copy": (Out(1), "in this step A takes B'"),
             "erase": (Out(1), "A takes B, for a step that is spent on an erasure"),
-            "final_slack": (Out(summary["slack"].shape), "slack once this step is over, signed"),
+            "final_delta": (Out(summary["delta"].shape), "delta once this step is over, signed"),
             "erased": (Out(summary["erased"].shape), "the erasures so far"),
         })  # fmt: skip
 
@@ -148,31 +147,31 @@ class Scalars(_Stepping):
         plan, bits = self._plan, len(self.leading)
         d = register(bits, "d", "B[0]: the leading coefficient, which this step cancels")
         a = register(bits, "a", "the leading coefficient that A had, by which B' is multiplied")
-        slack = register(self.final_slack.shape(), "slack", "signed: the degree of A's remainder less that of B's")
+        delta = register(self.final_delta.shape(), "delta", "signed: the degree of A's remainder less that of B's")
         first = register(1, "first_step", "this is Euclid's first step")
 
         skips = self._skips(m) if len(self.skips) else None
         prelude, erasing, factor = skips.pending if skips else Const(0), Const(0), None
         if plan.core.erasures:
             prelude, erasing, factor = self._prelude(m, skips)
-        swap_now = named(m, d.any() & ~slack[-1] & ~prelude, "swap", "d ≠ 0 and slack ≥ 0: A and B trade places")
+        swap_now = named(m, d.any() & ~delta[-1] & ~prelude, "swap", "d ≠ 0 and delta ≥ 0: A and B trade places")
         swap = delayed(m, swap_now, int(plan.fold > 2), "swap")
 
         def halfway(value: Value, name: str) -> Value:
             """With two words in turn, a step has a register in its middle, as in the cells."""
             return delayed(m, value, plan.threads - 1, f"next_{name}", f"what {name} takes")
 
-        coming_d, coming_a, coming_first, final_slack = self._step(
+        coming_d, coming_a, coming_first, final_delta = self._step(
             m,
             (d, self.first_leading, self.leading),
             (a, 1, halfway(Mux(swap, d, a), "a")),
             (first, not plan.core.erasures, prelude & ~erasing),
-            (slack, 0, halfway(Mux(swap, ~slack, slack + ~prelude)[: len(slack)], "slack")),
+            (delta, 0, halfway(Mux(swap, ~delta, delta + ~prelude)[: len(delta)], "delta")),
         )
         factor = Mux(coming_first, 0, coming_d) if factor is None else factor
         copy = halfway(swap_now | first, "copy")
         m.d.comb += [
-            self.final_slack.eq(final_slack),
+            self.final_delta.eq(final_delta),
             self.times_a.eq(self._broadcast(m, coming_a, 1, "a")),
             self.times_d.eq(self._broadcast(m, factor, 0, "factor")),
             self.copy.eq(delayed(m, self.load | copy, 1, "copy", "A takes B'") if plan.fold > 1 else copy),

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from amaranth.hdl import Value
 
 from rshw.core.plan import Plan
+from rshw.hdl.formatter.settings import by_choice
 from rshw.hdl.parts.logic import at_least
-from rshw.hdl.runtime.settings import by_choice
 
 
 class Shape(NamedTuple):
@@ -20,7 +20,7 @@ class Shape(NamedTuple):
 
     @property
     def depth(self) -> Any:
-        return self.tag.depth if len(self.tag.depth) else self.plan.core.link.interleave
+        return self.tag.depth if len(self.tag.depth) else self.plan.core.block_format.interleave
 
     @property
     def top(self) -> Any:
@@ -34,6 +34,6 @@ class Shape(NamedTuple):
         """Whether the word is its block's last."""
         return self.tag.closing if len(self.tag.closing) else at_least(self.tag.word, self.depth - 1)
 
-    def by_checks(self, function: Callable[[int], Any]) -> Any:
-        """A function of the word's number of check symbols."""
-        return by_choice(self.tag.choice, [function(checks) for checks in self.plan.core.formats.checks])
+    def by_parity(self, function: Callable[[int], Any]) -> Any:
+        """A function of the word's number of parity symbols."""
+        return by_choice(self.tag.choice, [function(checks) for checks in self.plan.core.formats.parity_choices])

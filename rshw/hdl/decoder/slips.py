@@ -1,4 +1,4 @@
-"""In a receiver: failing a frame whose corrections look like a slip. `model/coding/slips.py` has the same rules."""
+"""A receiver's slip detector. `model/link/frame_sync/slips.py` has the same rules."""
 
 from functools import reduce
 from itertools import combinations
@@ -10,12 +10,12 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl import streams
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.logic import at_least, either, masked
 from rshw.hdl.parts.notes import Part, named, register
 from rshw.hdl.parts.pipeline import delayed, registered
-from rshw.model.coding.slips import RUNS, SlipCheck, edge_length, few_corrections
+from rshw.model.link.frame_sync.slips import RUNS, SlipCheck, edge_length, few_corrections
 
 
 def _has_run(corrected: Value) -> Value:
@@ -37,10 +37,10 @@ class SlipDetector(Part):
     title = "slip_detector"
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._edge = plan, edge_length(plan.core.link.block_length)
+        self._plan, self._edge = plan, edge_length(plan.core.block_format.block_length)
         runs = ", or ".join(f"{least} corrections in the outermost {span}" for least, span in RUNS)
         super().__init__({
-            "i": (In(ports.corrections(plan)), "an error value is here"),
+            "i": (In(interfaces.corrections(plan)), "an error value is here"),
             "veto": (Out(1), "three cycles after a block's last status: all its codewords fail"),
             "veto_slot": (Out(range(plan.slots)), "that block's slot"),
         }, edge=self._edge, runs=runs)  # fmt: skip
@@ -49,18 +49,21 @@ class SlipDetector(Part):
 
     def _places(self, m: Module) -> Value:
         """A flag for each of the block's first symbols, below one for each of its last: this is that symbol."""
-        i, link, edge = self.i.payload, self._plan.core.link, self._edge
+        i, block_format, edge = self.i.payload, self._plan.core.block_format, self._edge
         if not self._plan.varies:
-            places = [*range(edge), *(link.block_length - 1 - at for at in range(edge))]
-            return Cat((i.row == at - at % link.interleave) & (i.tag.word == at % link.interleave) for at in places)
+            places = [*range(edge), *(block_format.block_length - 1 - at for at in range(edge))]
+            return Cat(
+                (i.row == at - at % block_format.interleave) & (i.tag.word == at % block_format.interleave)
+                for at in places
+            )
         depth = Shape(self._plan, i.tag).depth
         behind = register(
-            range(edge + link.interleave), "behind", "rows searched, times the depth, up to the edge", reset=0
+            range(edge + block_format.interleave), "behind", "rows searched, times the depth, up to the edge", reset=0
         )
         with m.If(i.last | self.i.valid & ~at_least(behind, edge)):
             m.d.sync += behind.eq(Mux(i.last, 0, behind + depth))
         index = named(m, (i.row + i.tag.word)[: len(i.row)], "index", "the symbol's index in its block")
-        to_end = (behind + depth - i.tag.word)[: (edge + 2 * link.interleave).bit_length()]
+        to_end = (behind + depth - i.tag.word)[: (edge + 2 * block_format.interleave).bit_length()]
         to_end = named(m, to_end, "to_end", "near the block's end: the symbols from this one on")
         return Cat(*(index == at for at in range(edge)), *(to_end == at + 1 for at in range(edge)))
 

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.description import Core
 from rshw.core.plan import Plan
-from rshw.hdl.decoder.ports import MANY_SLOTS
+from rshw.hdl.decoder.interfaces import MANY_SLOTS
 from rshw.hdl.parts.logic import choose, one_hot, split
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import registered, timer
@@ -99,7 +99,7 @@ class StatusTable(Part):
             "advance": (In(1), "low to stall"),
             "write": (In(1), "a codeword has its status; a block's come in the order of their interleave index"),
             "write_slot": (In(range(plan.slots)), "its block's slot"),
-            "write_word": (In(range(core.link.interleave)), "its interleave index"),
+            "write_word": (In(range(core.block_format.interleave)), "its interleave index"),
             "write_failed": (In(1), "it has failed"),
             **{f"write_{name}": (In(bits), f"{what} in it") for name, (bits, what) in counts.items()},
             "veto": (In(int(core.frame_cycles > 0)), "all the codewords of a block fail after all"),
@@ -115,7 +115,7 @@ class StatusTable(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, depth, fields = self._plan.core, self._plan.core.link.interleave, status_fields(self._plan.core)
+        core, depth, fields = self._plan.core, self._plan.core.block_format.interleave, status_fields(self._plan.core)
         each, widths = "for each codeword, " * (depth > 1), {name: bits for name, (bits, _) in fields.items()}
         entry = Record(**{name: (depth * bits, each + what) for name, (bits, what) in fields.items()})
         table = [register(entry, f"slot{slot}", f"slot {slot}") for slot in range(self._plan.slots)]

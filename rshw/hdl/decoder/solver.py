@@ -9,7 +9,7 @@ from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib.wiring import Component
 
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.euclid import Array
 from rshw.hdl.parts.logic import at_least, either
 from rshw.hdl.parts.notes import Part, noted, register
@@ -27,7 +27,7 @@ class Turns(Part):
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        super().__init__(ports.key_equation(plan), plan=plan)
+        super().__init__(interfaces.key_equation(plan), plan=plan)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -58,7 +58,7 @@ class Arrays(Part):
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        super().__init__(ports.key_equation(plan), plan=plan)
+        super().__init__(interfaces.key_equation(plan), plan=plan)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -10,7 +10,7 @@ from rshw.core.plan import RAM_DELAY, Plan
 from rshw.hdl.parts.logic import at_least, either, lookup, masked, split
 from rshw.hdl.parts.notes import Part, Record, named, notes, register
 from rshw.hdl.parts.pipeline import delayed
-from rshw.hdl.parts.ram import Ram, Reading
+from rshw.hdl.parts.ram import Ram, RamReader
 from rshw.model.numbers import ceil_div
 
 
@@ -28,7 +28,7 @@ class Side(NamedTuple):
 
     @property
     def access(self) -> Record:
-        depth = self.plan.core.link.interleave
+        depth = self.plan.core.block_format.interleave
         row = (
             "word" + f", times {'the depth' if self.plan.core.runtime else depth}" * (depth > 1)
             if self.by_word
@@ -45,7 +45,7 @@ class Side(NamedTuple):
 
     def lane_of(self, bank: int, word: int) -> int:
         width = self.plan.width
-        return (bank - word) * pow(self.plan.core.link.interleave, -1, width) % width
+        return (bank - word) * pow(self.plan.core.block_format.interleave, -1, width) % width
 
 
 class Router(Part):
@@ -54,7 +54,7 @@ class Router(Part):
     def __init__(self, side: Side) -> None:
         self._side, width = side, side.plan.width
         self.title = "word_router" if side.by_word else "arrival_router"
-        turns = side.plan.core.link.interleave if side.by_word else width * (side.lanes != width)
+        turns = side.plan.core.block_format.interleave if side.by_word else width * (side.lanes != width)
         members = {
             "advance": (In(1), "the beat moves on"),
             "beat": (In(side.access), "the beat"),
@@ -66,7 +66,7 @@ class Router(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         side, beat, bits = self._side, self.beat, len(self.beat.row)
-        width, depth = side.plan.width, side.plan.core.link.interleave
+        width, depth = side.plan.width, side.plan.core.block_format.interleave
         if side.by_word:
             rows = []
             for bank in range(width):  # an offset is below the depth, as a word's index is
@@ -96,7 +96,7 @@ class Router(Part):
 
 def _turned(m: Module, side: Side, value: Value, bits: int, turn: Value, name: str, *, to_banks: bool) -> Value:
     """Move units of `bits` from their lanes to their banks, or back."""
-    width, depth = side.plan.width, side.plan.core.link.interleave
+    width, depth = side.plan.width, side.plan.core.block_format.interleave
     value = Cat(value, Const(0, width * bits - len(value)))
     # One codeword's lanes lie `depth` banks apart. That is only wiring, and the rest is a rotation.
     if side.by_word and to_banks:
@@ -111,7 +111,7 @@ def _turned(m: Module, side: Side, value: Value, bits: int, turn: Value, name: s
     return value
 
 
-class Store(Reading):
+class Store(RamReader):
     """Holds {slots} blocks of {what}, which are written {written} and read {read}. `read_data` follows a read by
     {delay} cycles."""
 
@@ -121,7 +121,7 @@ class Store(Reading):
         self._banked, rows = plan.banked and bool(by_word), plan.block_beats
         if self._banked:
             by_arrival = ceil_div(plan.block_beats * plan.core.lanes, plan.width)
-            rows = max(plan.word_beats * plan.core.link.interleave, by_arrival)
+            rows = max(plan.word_beats * plan.core.block_format.interleave, by_arrival)
         self._writing, self._reading = (Side(plan, by_word == side, rows, slots) for side in ("write", "read"))
         self.delay = plan.store_delay if self._banked else RAM_DELAY
         members = {
@@ -148,7 +148,7 @@ class Store(Reading):
             ram.drive(m, self.advance)
         results = {"read_data": Cat(ram.read_data for ram in rams)}
         if protected:
-            results |= {name: either([getattr(ram, name) for ram in rams]) for name in ("corrected", "lost")}
+            results |= {name: either([getattr(ram, name) for ram in rams]) for name in ("corrected", "uncorrectable")}
         if self._banked:
             self._write_banks(m, rams)
             results["read_data"] = self._read_banks(m, rams, results["read_data"])

@@ -9,13 +9,12 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
-from rshw.hdl.decoder import ports
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.gf import alpha, combine
 from rshw.hdl.parts.logic import groups, split
-from rshw.hdl.parts.notes import Part, register
+from rshw.hdl.parts.notes import KEEP_MODULE, Part, register
 from rshw.hdl.parts.pipeline import delayed, taps
-from rshw.hdl.parts.triple import KEEP_MODULE
 
 
 class Gate(Part):
@@ -96,13 +95,13 @@ class Syndromes(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan, code = plan, plan.core.code
         members = {
-            "i": (In(ports.words(plan, plan.width)), "a beat of a codeword is here"),
-            "o": (Out(ports.syndromes(plan)), "a word's syndromes are here, for this one cycle"),
+            "i": (In(interfaces.words(plan, plan.width)), "a beat of a codeword is here"),
+            "o": (Out(interfaces.syndromes(plan)), "a word's syndromes are here, for this one cycle"),
         }
         root = f"{code.first_root} + j" if code.root_step == 1 else f"{code.root_step}·({code.first_root} + j)"
         super().__init__(
             members,
-            checks=code.checks,
+            checks=code.parity_symbols,
             root=root,
             when=("with", "a cycle after", "2 cycles after")[plan.syndrome_delay],
         )
@@ -111,7 +110,7 @@ class Syndromes(Part):
 
     def _gated(self, m: Module, symbol: Value, first: int) -> Value:
         plan, note = self._plan, f"the received symbol, if the word's code has the root of S{first}"
-        used = Shape(plan, self.i.payload.tag).by_checks(
+        used = Shape(plan, self.i.payload.tag).by_parity(
             lambda checks: Const(plan.core.formats.unused_roots(checks)[0] <= first)
         )
         return delayed(m, Mux(used, symbol, 0), plan.syndrome_delay, f"term{first}", note)
@@ -124,7 +123,7 @@ class Syndromes(Part):
         positions = [plan.origin + plan.width - 1 - lane for lane in range(plan.width)]
         terms, one_term = i.elements, positions == [0]
         if not one_term:
-            weights = [[(code.first_root + j) * position for position in positions] for j in range(code.checks)]
+            weights = [[(code.first_root + j) * position for position in positions] for j in range(code.parity_symbols)]
             formula = f"for each root R, the sum over the lanes l of in_elements[l] · R^({positions[0]} − l)"
             terms = combine(
                 m,
@@ -137,7 +136,7 @@ class Syndromes(Part):
                 delay=plan.network_delay,
             )
         # A cell whose root a word's code lacks takes in nothing, and stays zero.
-        firsts = sorted({plan.core.formats.unused_roots(checks)[0] for checks in plan.core.formats.checks})
+        firsts = sorted({plan.core.formats.unused_roots(checks)[0] for checks in plan.core.formats.parity_choices})
         taken = {first: self._gated(m, terms, first) for first in firsts[:-1]}
         taken[firsts[-1]] = delayed(m, terms, delay - plan.network_delay, "terms")
         early = max(0, delay - 1)  # the cells have the last register themselves
@@ -145,8 +144,8 @@ class Syndromes(Part):
         lasts = taps(m, i.last, delay, "last", reset=True)
 
         totals = []
-        runs = [(range(start, stop), taken[start]) for start, stop in pairwise([*firsts, code.checks])]
-        for indices, terms in ((part, own) for run, own in runs for part in groups(run, ports.CELLS_A_MODULE)):
+        runs = [(range(start, stop), taken[start]) for start, stop in pairwise([*firsts, code.parity_symbols])]
+        for indices, terms in ((part, own) for run, own in runs for part in groups(run, interfaces.CELLS_A_MODULE)):
             first, end = indices[0], indices[-1]
             m.submodules[f"s{first}to{end}"] = cells = Cells(plan, indices, one_term=one_term)
             term = terms if one_term else terms[first * basis.bits : (end + 1) * basis.bits]

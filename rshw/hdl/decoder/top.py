@@ -10,7 +10,7 @@
 In brackets are the stages that come with `runtime`, `interleave`, `erasures` and `statistics`.
 
 The syndrome cells, the Euclid array, the search and the output each work on a different word at once.
-A compact decoder has one small engine in place of everything between the intake and the buffer.
+A compact decoder has one small processor in place of everything between the intake and the buffer.
 """
 
 from typing import Any
@@ -24,28 +24,28 @@ from rshw.core.plans import plan_of
 from rshw.core.runtime import RuntimePlan
 from rshw.hdl import streams
 from rshw.hdl.base import CoreComponent, describe
-from rshw.hdl.compact.engine import Engine
-from rshw.hdl.decoder import ports
+from rshw.hdl.compact.processor import Processor
+from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.buffer import Buffer
-from rshw.hdl.decoder.census import Census
 from rshw.hdl.decoder.chien import Chien
+from rshw.hdl.decoder.corrected_bits import CorrectedBitCounter
 from rshw.hdl.decoder.cut_through import CutThroughBuffer, Throttle
 from rshw.hdl.decoder.deinterleaver import Deinterleaver
 from rshw.hdl.decoder.erasures import Collector
+from rshw.hdl.decoder.failure_detector import FailureDetector
 from rshw.hdl.decoder.forney import Forney
 from rshw.hdl.decoder.holding import HoldingBuffer
-from rshw.hdl.decoder.intake import Intake
+from rshw.hdl.decoder.input_stage import InputStage
 from rshw.hdl.decoder.overview import diagram, overview
+from rshw.hdl.decoder.runtime_input import RuntimeInputStage
 from rshw.hdl.decoder.solver import solver
 from rshw.hdl.decoder.syndrome import Syndromes
-from rshw.hdl.decoder.verdict import Verdict
+from rshw.hdl.formatter.top import with_format
 from rshw.hdl.parts.notes import noted
-from rshw.hdl.parts.ram import Reading
+from rshw.hdl.parts.ram import RamReader
 from rshw.hdl.parts.skid import Skid
-from rshw.hdl.runtime.formatter import with_format
-from rshw.hdl.runtime.intake import RuntimeIntake
 from rshw.hdl.streams import feed
-from rshw.model.code import Code
+from rshw.model.rs.code import Code
 
 
 class Decoder(CoreComponent):
@@ -63,26 +63,26 @@ class Decoder(CoreComponent):
         self._moving = noted(Signal(init=1, name="moving"), "low while the output is full: every register then holds")
         #: The stages whose outputs have a model, in order. The last gives the corrections.
         self._stages: tuple[Any, ...] = (
-            (Engine(plan),)
+            (Processor(plan),)
             if isinstance(plan, CompactPlan)
-            else (Syndromes(plan), solver(plan), Chien(plan), Verdict(plan))
+            else (Syndromes(plan), solver(plan), Chien(plan), FailureDetector(plan))
         )
         self.diagram, self.overview = diagram(core), overview(plan)
 
     def _own_probes(self) -> dict[str, list[Any]]:
         return {
             name: [stage.o.valid, self._moving, stage.o.payload.as_value()]
-            for name, stage in zip(ports.stage_outputs(self._plan), self._stages, strict=True)
+            for name, stage in zip(interfaces.stage_outputs(self._plan), self._stages, strict=True)
         }
 
     def _twin(self) -> "Decoder":
         return Decoder(self.core)
 
-    def _pipeline(self, m: Module, words: Any, buffer: Buffer) -> list[Reading]:
+    def _pipeline(self, m: Module, words: Any, buffer: Buffer) -> list[RamReader]:
         """From the intake's output to the corrections. Returns the stages that have RAM."""
-        plan, with_ram = self._plan, list[Reading]()
-        syndromes, euclid, chien, verdict = self._stages
-        if self.core.link.interleave > 1:
+        plan, with_ram = self._plan, list[RamReader]()
+        syndromes, euclid, chien, failure_detector = self._stages
+        if self.core.block_format.interleave > 1:
             m.submodules.deinterleaver = deinterleaver = Deinterleaver(plan)
             feed(m, words, deinterleaver.i)
             words, with_ram = deinterleaver.o, [deinterleaver]
@@ -94,42 +94,44 @@ class Decoder(CoreComponent):
         m.submodules.euclid = euclid
         m.submodules.chien = chien
         m.submodules.forney = forney = Forney(plan)
-        m.submodules.verdict = verdict
+        m.submodules.failure_detector = failure_detector
 
         feed(m, words, syndromes.i)
         feed(m, syndromes.o, euclid.i)
-        feed(m, euclid.o, chien.i, verdict.solved, buffer.solved)
-        feed(m, chien.o, forney.i, verdict.i)
-        m.d.comb += verdict.errors.eq(forney.errors)
+        feed(m, euclid.o, chien.i, failure_detector.solved, buffer.solved)
+        feed(m, chien.o, forney.i, failure_detector.i)
+        m.d.comb += failure_detector.errors.eq(forney.errors)
         return with_ram
 
-    def wired(self) -> tuple[Module, list[Reading]]:
+    def wired(self) -> tuple[Module, list[RamReader]]:
         core, plan = self.core, self._plan
         m = Module()
-        m.submodules.intake = intake = RuntimeIntake(plan) if isinstance(plan, RuntimePlan) else Intake(plan)
+        m.submodules.input_stage = input_stage = (
+            RuntimeInputStage(plan) if isinstance(plan, RuntimePlan) else InputStage(plan)
+        )
         buffer = (CutThroughBuffer if core.cut_through else HoldingBuffer)(plan)
         if core.compact:
-            m.submodules.engine = engine = self._stages[0]
-            feed(m, intake.o, engine.i)
-            with_ram = [engine]
+            m.submodules.processor = processor = self._stages[0]
+            feed(m, input_stage.o, processor.i)
+            with_ram = [processor]
         else:
-            with_ram = self._pipeline(m, intake.o, buffer)
+            with_ram = self._pipeline(m, input_stage.o, buffer)
         corrections = self._stages[-1].o
         if core.statistics:
-            m.submodules.census = census = Census(plan)
-            feed(m, intake.o, census.received)
-            feed(m, corrections, census.i)
-            corrections, with_ram = census.o, [*with_ram, census]
+            m.submodules.bit_counter = bit_counter = CorrectedBitCounter(plan)
+            feed(m, input_stage.o, bit_counter.received)
+            feed(m, corrections, bit_counter.i)
+            corrections, with_ram = bit_counter.o, [*with_ram, bit_counter]
         m.submodules.word_buffer = buffer
         feed(m, corrections, buffer.corrections)
-        feed(m, intake.o, buffer.received)
-        m.d.comb += [intake.busy.eq(buffer.busy), buffer.filling.eq(intake.slot)]
+        feed(m, input_stage.o, buffer.received)
+        m.d.comb += [input_stage.busy.eq(buffer.busy), buffer.filling.eq(input_stage.slot)]
 
         top = Module()
         given = with_format(top, core, flipped(self.i)).o if core.runtime else flipped(self.i)
         top.submodules.pipeline = EnableInserter(self._moving)(m) if core.cut_through else m
         top.submodules.skid = skid = Skid(streams.decoder_output(core))
-        connect(top, given, intake.i)
+        connect(top, given, input_stage.i)
         connect(top, buffer.o, skid.i)
         connect(top, skid.o, flipped(self.o))
         if core.cut_through:
@@ -138,8 +140,8 @@ class Decoder(CoreComponent):
                 self._moving.eq(skid.i.ready),
                 throttle.moving.eq(self._moving),
                 throttle.moving_soon.eq(skid.ready_soon),
-                throttle.intake_ready.eq(intake.i.ready),
-                throttle.intake_ready_soon.eq(intake.ready_soon),
+                throttle.input_ready.eq(input_stage.i.ready),
+                throttle.input_ready_soon.eq(input_stage.ready_soon),
                 self.i.ready.eq(throttle.ready),
             ]
         return top, [*with_ram, buffer]

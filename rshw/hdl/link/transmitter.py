@@ -15,14 +15,14 @@ from amaranth.lib.wiring import In, Out, connect, flipped
 from rshw.core.description import Core
 from rshw.hdl import streams
 from rshw.hdl.base import CoreComponent, describe
-from rshw.hdl.encoder import Encoder
-from rshw.hdl.link.inner import Inner
+from rshw.hdl.encoder.top import Encoder
+from rshw.hdl.link.reed_solomon import Inner
 from rshw.hdl.parts.logic import choose, lookup
 from rshw.hdl.parts.notes import Part, Ports, named, register
 from rshw.hdl.parts.skid import Skid
-from rshw.model.code import Code
-from rshw.model.coding.channel import AMPLITUDE
-from rshw.model.coding.convolutional import MEMORY, TAPS
+from rshw.model.link.ccsds import AMPLITUDE
+from rshw.model.link.trellis import MEMORY, TAPS
+from rshw.model.rs.code import Code
 
 
 def _ports(core: Core, made: stream.Signature | None = None) -> Ports:

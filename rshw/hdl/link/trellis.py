@@ -6,10 +6,10 @@ from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.receiver import ReceiverPlan
-from rshw.hdl.link.pairing import soft_pair
+from rshw.hdl.link.node_sync import soft_pair
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, Record, named, register
-from rshw.model.coding.convolutional import STATES, free_distance, sent_for
+from rshw.model.link.trellis import STATES, free_distance, sent_for
 
 #: Steps from a pair of symbols to its decisions.
 TRELLIS_DELAY = 2

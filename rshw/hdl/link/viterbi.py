@@ -7,16 +7,16 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import RAM_DELAY
 from rshw.core.receiver import ReceiverPlan
-from rshw.hdl.link.pairing import soft_pair
-from rshw.hdl.link.stepped import NEWS, Stepped, gather_news
+from rshw.hdl.link.node_sync import soft_pair
+from rshw.hdl.link.part import ECC_STATUS, Stepped, merge_ecc_status
 from rshw.hdl.link.trellis import TRELLIS_DELAY, Trellis
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.notes import Part, named, notes, register
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.ram import Ram
-from rshw.model.coding.convolutional import MEMORY, STATES
-from rshw.model.coding.receiver import VITERBI_DELAY
-from rshw.model.coding.viterbi import BANK
+from rshw.model.link.chain import VITERBI_DELAY
+from rshw.model.link.trellis import MEMORY, STATES
+from rshw.model.link.viterbi import BANK
 
 _PLACE_BITS = BANK.bit_length() - 1
 
@@ -63,7 +63,7 @@ class Traceback(Part):
     def __init__(self, *, protected: bool) -> None:
         self._protected = protected
         ports = {"decisions": (In(STATES), "this step's"), "decoded": (Out(1), "the bit of four banks ago")}
-        super().__init__({**ports, **NEWS}, bank=BANK)
+        super().__init__({**ports, **ECC_STATUS}, bank=BANK)
 
     def _ram(self, m: Module, name: str, banks: int, width: int) -> Ram:
         m.submodules[name] = ram = Ram(
@@ -113,7 +113,7 @@ class Traceback(Part):
         m.d.sync += self.decoded.eq(
             order.read_data & delayed(m, giving, RAM_DELAY, "given", "a bit is read", reset=True)
         )
-        gather_news(m, self, [recent, older, order])
+        merge_ecc_status(m, self, [recent, older, order])
         return m
 
 
@@ -126,7 +126,7 @@ class Viterbi(Stepped):
     def __init__(self, plan: ReceiverPlan) -> None:
         self._plan = plan
         ports = {"pair": (In(soft_pair(plan)), ""), "decoded": (Out(1), "the likeliest bit")}
-        super().__init__({**ports, **NEWS}, delay=VITERBI_DELAY)
+        super().__init__({**ports, **ECC_STATUS}, delay=VITERBI_DELAY)
         assert VITERBI_DELAY == TRELLIS_DELAY + 4 * BANK + 2 * RAM_DELAY + 1
 
     def each_step(self, m: Module) -> None:
@@ -137,4 +137,4 @@ class Viterbi(Stepped):
             traceback.decisions.eq(trellis.decisions),
             self.decoded.eq(traceback.decoded),
         ]
-        gather_news(m, self, [traceback], self.step)
+        merge_ecc_status(m, self, [traceback], self.step)

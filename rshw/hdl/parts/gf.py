@@ -11,8 +11,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import Basis
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.networks import network, rows_of, xor_tree
-from rshw.hdl.parts.notes import Part, named, notes
-from rshw.hdl.parts.triple import KEEP_MODULE
+from rshw.hdl.parts.notes import KEEP_MODULE, Part, named, notes
 
 SPREAD = "the distinct entries, wired into their places, column by column"
 

@@ -11,10 +11,9 @@ from rshw.core.plan import INVERSE_DELAY
 from rshw.hdl.parts.gf import times
 from rshw.hdl.parts.logic import choose, lookup, split
 from rshw.hdl.parts.networks import network, rows_of
-from rshw.hdl.parts.notes import Part, named, noted
+from rshw.hdl.parts.notes import KEEP_MODULE, Part, named, noted
 from rshw.hdl.parts.pages import PAGE_DELAY
 from rshw.hdl.parts.pipeline import delayed
-from rshw.hdl.parts.triple import KEEP_MODULE
 
 #: From this width up the table is worth a block RAM.
 _BLOCK_RAM_BITS = 7

@@ -17,6 +17,13 @@ from amaranth.hdl._ast import Slice
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import Component, Member
 
+#: What Vivado, Synplify and Quartus document for keeping a register that looks redundant, and with Yosys for
+#: keeping a module's boundary.
+KEEP_REGISTER: dict[str, str | int] = {"dont_touch": "true", "syn_preserve": 1, "preserve": 1, "dont_merge": 1}
+KEEP_MODULE: dict[str, str | int] = {"keep_hierarchy": "yes", "syn_hier": "hard"}
+#: What Vivado documents for keeping a gate's output as a net of its own, and what Synplify and Quartus do.
+KEEP_NET: dict[str, str | int] = {"dont_touch": "true", "syn_keep": 1}
+
 
 class Field(NamedTuple):
     #: The names that lead to it, joined by underscores. "" for a signal that has no fields.

@@ -13,18 +13,18 @@ from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.secded import Checker, Protector, Secded
 
 
-class Reading(Stallable):
+class RamReader(Stallable):
     """What all that read from RAM have in common: the news of upsets."""
 
     def __init__(self, ports: Ports, *, stalls: bool, **facts: object) -> None:
         upsets = {
             "corrected": (Out(1), "with the data: an upset in RAM was corrected"),
-            "lost": (Out(1), "with the data: it had a double upset in RAM"),
+            "uncorrectable": (Out(1), "with the data: it had a double upset in RAM"),
         }
         super().__init__({**ports, **upsets}, stalls=stalls, **facts)
 
 
-class Ram(Reading):
+class Ram(RamReader):
     """A RAM of {depth} words of {bits} bits. `read_data` follows a read by {delay} cycles."""
 
     title = "ram"
@@ -76,5 +76,5 @@ class Ram(Reading):
         return {
             "read_data": Cat(unit.data for unit in units),
             "corrected": either([unit.one_flip for unit in units]),
-            "lost": either([unit.two_flips for unit in units]),
+            "uncorrectable": either([unit.two_flips for unit in units]),
         }

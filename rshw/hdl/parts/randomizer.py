@@ -9,7 +9,7 @@ from rshw.core.description import Core
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.networks import network
 from rshw.hdl.parts.notes import Part, named, register
-from rshw.model.randomizer import RANDOMIZERS
+from rshw.model.rs.randomizer import RANDOMIZERS
 
 
 class Randomizer(Part):
@@ -46,9 +46,9 @@ class Randomizer(Part):
 
 def noise(m: Module, core: Core, step: Value, last: Value) -> Value:
     """What to add to the present beat. It moves on with `step`, and restarts after a step with `last`."""
-    if core.link.randomizer == "none":
+    if core.block_format.randomizer == "none":
         return Const(0, core.lanes * core.code.symbol_bits)
-    m.submodules.randomizer = unit = Randomizer(core.link.randomizer, core.lanes)
+    m.submodules.randomizer = unit = Randomizer(core.block_format.randomizer, core.lanes)
     m.d.comb += [unit.step.eq(step), unit.restart.eq(last)]
     return unit.noise
 

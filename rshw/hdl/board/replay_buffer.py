@@ -1,0 +1,111 @@
+"""Between the serial protocol and a receiver or a transmitter, which must see each request exactly once."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import Component, In, Out
+
+from rshw.core.description import Core
+from rshw.core.receiver import ReceiverPlan, patience
+from rshw.hdl import streams
+from rshw.hdl.board import protocol
+
+
+class ReplayBuffer(Component):
+    """Gives a request's bytes to the receiver or the transmitter, records what comes out, and plays that as the reply.
+
+    A request that repeats the last one's sequence number gets the same recording, and does not reach the cores. The
+    reply ends with one more symbol, which means nothing. `answer` and `sequence` are the request's.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__({
+            "answer": In(8),
+            "sequence": In(7),
+            "request": In(streams.decoder_input(core.inner)),
+            "reply": Out(streams.decoder_output(core)),
+            "to_transmitter": Out(streams.symbols(core)),
+            "from_transmitter": In(streams.channel(core)),
+            "to_receiver": Out(streams.channel(core)),
+            "from_receiver": In(streams.decoder_output(core)),
+        })  # fmt: skip
+
+    def _give(self, m: Module) -> None:
+        """While recording. Behind the inner code, two bytes of a request make a beat."""
+        request, byte = self.request, self.request.payload.data
+        with m.If(self.answer == protocol.ENCODE):
+            streams.feed(m, request, self.to_transmitter)
+        with m.Elif(self._core.channel.convolutional):
+            first, has_first = Signal(8), Signal()
+            with m.If(request.valid & request.ready):
+                m.d.sync += [first.eq(byte), has_first.eq(~has_first & ~request.payload.last)]
+            m.d.comb += [
+                self.to_receiver.payload.data.eq(Cat(first, byte)),
+                self.to_receiver.valid.eq(request.valid & has_first),
+                request.ready.eq(self.to_receiver.ready | ~has_first),
+            ]
+        with m.Else():
+            streams.feed(m, request, self.to_receiver)
+
+    def _sent(self, m: Module) -> tuple[Any, Any]:
+        """The transmitter's symbols as hard bits: whether a byte of them is whole, and that byte."""
+        beat = self.from_transmitter
+        if not self._core.channel.convolutional:
+            return beat.valid, beat.payload.data
+        earlier, pairs = Signal(6), Signal(2)
+        byte = Cat(~beat.payload.data[15], ~beat.payload.data[7], earlier)
+        with m.If(beat.valid):
+            m.d.sync += [earlier.eq(byte), pairs.eq(pairs + 1)]
+        with m.If(self.answer == protocol.IDENTIFY):
+            m.d.sync += pairs.eq(0)
+        return beat.valid & pairs.all(), byte
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        core, shape = self._core, self.reply.payload.shape()
+        # A request is at most a block, which brings out at most three frames, or makes one of twice its bytes.
+        depth = 1 << (3 * ReceiverPlan(core).frame_bytes).bit_length()
+        m.submodules.memory = memory = Memory(shape=shape.size, depth=depth, init=[])
+        writer, reader = memory.write_port(), memory.read_port()
+        played, quiet, known = Signal.like(reader.addr), Signal(range(patience(core) + 1)), Signal(8)
+
+        whole, byte = self._sent(m)
+        m.d.comb += [
+            self.from_transmitter.ready.eq(1),
+            self.from_receiver.ready.eq(1),
+            writer.en.eq(whole | self.from_receiver.valid),
+            writer.data.eq(Mux(whole, byte, self.from_receiver.payload)),
+            reader.addr.eq(played),
+            self.reply.payload.eq(reader.data),
+            self.reply.payload.last.eq(played == writer.addr),
+        ]
+        m.d.sync += writer.addr.eq(writer.addr + writer.en)
+        working = (self.answer == protocol.DECODE) | (self.answer == protocol.ENCODE)
+        with m.If(self.answer == protocol.IDENTIFY):
+            m.d.sync += known.eq(0)
+
+        with m.FSM():
+            with m.State("idle"), m.If(working):
+                m.d.sync += [played.eq(0), quiet.eq(0), known.eq(Cat(self.sequence, 1))]
+                m.next = "fetching"
+                with m.If(known != Cat(self.sequence, 1)):
+                    m.d.sync += writer.addr.eq(0)
+                    m.next = "recording"
+            with m.State("recording"):
+                self._give(m)
+                moving = self.request.valid | self.from_transmitter.valid | self.from_receiver.valid
+                m.d.sync += quiet.eq(Mux(moving, 0, quiet + 1))
+                with m.If(quiet == patience(core)):
+                    m.next = "fetching"
+            with m.State("fetching"):
+                m.next = "playing"
+            with m.State("playing"):
+                m.d.comb += self.reply.valid.eq(1)
+                with m.If(~working):
+                    m.next = "idle"
+                with m.Elif(self.reply.ready & ~self.reply.payload.last):
+                    m.d.sync += played.eq(played + 1)
+                    m.next = "fetching"
+        return m

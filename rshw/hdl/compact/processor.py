@@ -1,0 +1,152 @@
+"""The compact decoder between its intake and its buffer.
+
+i ─ store ─────────────────┐
+                           ▾
+sequencer ─ row (RAM) ─ products ─ search ─ o
+              ▴            │  ▴
+              └────────────┤  scalars
+                           ▾  ▴
+                        recurrence
+"""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Module, Mux, Value
+from amaranth.lib.wiring import In, Out
+
+from rshw.core.compact import WRITE_DELAY, CompactPlan
+from rshw.core.plan import RAM_DELAY
+from rshw.hdl.compact.arithmetic import Products, Recurrence, Scalars
+from rshw.hdl.compact.search import Search
+from rshw.hdl.compact.sequencer import Sequencer
+from rshw.hdl.decoder import interfaces
+from rshw.hdl.decoder.store import Store
+from rshw.hdl.parts.notes import named, register
+from rshw.hdl.parts.pipeline import registered, taps
+from rshw.hdl.parts.ram import Ram, RamReader
+
+
+class Processor(RamReader):
+    """Decodes a block's words one after another, with two multipliers and a row of {places} places in RAM.
+
+    The row first gathers the syndromes, then is Euclid's B and A, and last holds the terms of ω and σ. Every pass reads
+    it from its start, a place a cycle, and writes each result back {delay} cycles later. No time depends on the data.
+    """
+
+    title = "processor"
+
+    def __init__(self, plan: CompactPlan) -> None:
+        self._plan = plan
+        members = {
+            "i": (In(interfaces.blocks(plan)), "a beat of a block is here"),
+            "o": (Out(interfaces.corrections(plan)), "an error value is here"),
+        }
+        super().__init__(members, stalls=False, places=plan.core.full_row + 1, delay=WRITE_DELAY)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        plan, core, i, o = self._plan, self._plan.core, self.i.payload, self.o.payload
+        bits = core.code.symbol_bits
+        m.submodules.sequencer = sequencer = Sequencer(plan)
+        m.submodules.store = store = Store(plan, "waiting symbols", plan.slots, bits, stalls=False, by_word="read")
+        m.submodules.row = row = Ram(bits, 2, core.full_row + 1, protected=core.flight, stalls=False)
+        m.submodules.recurrence = recurrence = Recurrence(plan)
+        m.submodules.scalars = scalars = Scalars(plan)
+        m.submodules.products = products = Products(plan)
+        m.submodules.search = search = Search(plan)
+
+        phase, turn, tag = sequencer.phase, sequencer.turn, sequencer.tag
+        valid = taps(m, turn.valid, WRITE_DELAY, "valid", reset=True)
+        first = taps(m, turn.first, WRITE_DELAY, "first")
+        middle, last = (taps(m, turn[name], RAM_DELAY, name) for name in ("middle", "last"))
+        place = register(len(row.write_address), "place", "where in the row a result is written")
+        m.d.sync += place.eq(Mux(first[WRITE_DELAY - 1], 0, place + 1))
+        position, padding = self._position(m, sequencer, store, first, search.division.start)
+
+        m.d.comb += [
+            sequencer.launch.eq(i.last),
+            sequencer.launched.eq(i.tag),
+            store.write.valid.eq(self.i.valid),
+            store.write.slot.eq(i.tag.slot),
+            store.write.row.eq(i.beat),
+            store.write_data.eq(i.elements),
+            row.read.eq(turn.valid & ~phase.clearing),
+            row.read_address.eq(sequencer.address),
+            row.write.eq(valid[WRITE_DELAY]),
+            row.write_address.eq(place),
+            row.write_data.eq(Cat(products.new_b, products.new_a)),
+            recurrence.restart.eq(phase.summing),
+            recurrence.step.eq(first[RAM_DELAY - 1] & phase.solving),
+            recurrence.leading.eq(first[WRITE_DELAY]),
+            recurrence.written.eq(products.new_b),
+            *(unit.phase.eq(phase) for unit in (scalars, products)),
+            *(unit.division.eq(search.division) for unit in (scalars, products)),
+            scalars.first.eq(first[RAM_DELAY - 1]),
+            scalars.middle.eq(middle[RAM_DELAY - 1]),
+            scalars.a.eq(recurrence.a),
+            scalars.d.eq(recurrence.factor),
+            scalars.divisor.eq(search.divisor),
+            products.for_b.eq(scalars.for_b),
+            products.for_a.eq(scalars.for_a),
+            Cat(products.b, products.a).eq(row.read_data),
+            products.first.eq(first[RAM_DELAY]),
+            products.one.eq(last[RAM_DELAY]),
+            products.symbol.eq(store.read_data),
+            products.padding.eq(padding),
+            products.copy.eq(recurrence.copy),
+            products.dividend.eq(search.dividend),
+            search.searching.eq(phase.searching),
+            search.turn.first.eq(first[RAM_DELAY]),
+            search.turn.middle.eq(middle[RAM_DELAY]),
+            search.turn.last.eq(last[RAM_DELAY]),
+            search.term.eq(products.term),
+            search.delta.eq(recurrence.delta),
+            search.quotient.eq(products.quotient),
+        ]
+
+        failed = tag.bad | search.failed
+        if core.flight:
+            spoiled = register(1, "spoiled", "this word had a double upset in RAM")
+            m.d.sync += spoiled.eq(spoiled & ~phase.clearing | self.uncorrectable)
+            m.d.comb += [
+                self.corrected.eq(store.corrected | row.corrected),
+                self.uncorrectable.eq(store.uncorrectable | row.uncorrectable),
+            ]
+            failed |= spoiled
+        m.d.comb += [
+            self.o.valid.eq(search.valid),
+            o.errors.eq(search.error_value),
+            o.row.eq(position),
+            o.last.eq(search.valid & registered(m, position == 0, "at_start", "position is the word's first")),
+            o.tag.eq(tag),
+            o.failed.eq(registered(m, failed, "failed", "the word fails if the search ends here")),
+            o.count.eq(Mux(o.failed, 0, search.roots)),
+        ]
+        return m
+
+    def _position(
+        self, m: Module, sequencer: Sequencer, store: Store, first: list[Value], searched: Value
+    ) -> tuple[Value, Value]:
+        """Fetch two symbols for each pass of the syndromes. Returns the position, and whether it pads a word."""
+        core, phase, tag = self._plan.core, sequencer.phase, sequencer.tag
+        depth = core.block_format.interleave
+        position = register(
+            len(self.o.payload.row), "position", "a symbol's index in its word" + f", times {depth}" * (depth > 1)
+        )
+        padding = register(1, "padding", "the word's length is odd, so its first pass has only one symbol")
+        fetch = named(m, phase.summing & (first[0] & ~padding | first[1]), "fetch", "a symbol is read")
+        with m.If(phase.clearing):
+            odd = ~tag.last_beat[0] if core.block_format.variable_length else Const(core.code.n % 2)
+            m.d.sync += [position.eq(0), padding.eq(odd)]
+        with m.Else():
+            with m.If(first[RAM_DELAY]):
+                m.d.sync += padding.eq(0)
+            with m.If(fetch | searched):  # up through the syndromes, and down again through the search
+                m.d.sync += position.eq(position + Mux(phase.summing, depth, -depth % (1 << len(position))))
+        m.d.comb += [
+            store.read.valid.eq(fetch & ~tag.bad),  # a block cut short has left places unwritten
+            store.read.slot.eq(tag.slot),
+            store.read.row.eq(position),
+            store.read.word.eq(tag.word),
+        ]
+        return position, padding

@@ -1,0 +1,1 @@
+"""The systematic Reed–Solomon encoder. Start at `top.py`."""

@@ -1,0 +1,1 @@
+"""The frame synchronizer. Start at `synchronizer.py`."""

@@ -1,0 +1,1 @@
+"""What stands between a core's datapath and its ports."""

@@ -1,0 +1,1 @@
+"""Hardening against upsets: triple modular redundancy (TMR), voters and resets."""

@@ -1,0 +1,1 @@
+"""Frame synchronization: from a stream of bits to the blocks behind its sync markers."""

@@ -1,0 +1,91 @@
+"""The inner code of CCSDS 131.0-B: rate 1/2, constraint length 7.
+
+A *state* is the last six bits, the newest lowest. A *weight* is a soft symbol: above zero it speaks for a 1.
+"""
+
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from rshw.model.link.ccsds import Channel
+from rshw.model.link.stage import Bits, History, NrzmEncoder
+
+MEMORY = 6
+STATES = 1 << MEMORY
+#: How many bits back each tap of G1 = 171 and of G2 = 133 (octal) lies. The second symbol is sent inverted.
+TAPS = tuple(tuple(back for back in range(MEMORY + 1) if poly >> MEMORY - back & 1) for poly in (0o171, 0o133))
+
+
+def sent_for(register: int) -> tuple[int, int]:
+    """The two symbols for seven bits, the newest lowest."""
+    first, second = (sum(register >> back for back in taps) & 1 for taps in TAPS)
+    return first, second ^ 1
+
+
+@cache
+def distances() -> tuple[int, ...]:
+    """For each state, the fewest symbols in which a path to it differs from a path to state 0, from any one start."""
+    found = [0] + [2 * STATES] * (STATES - 1)
+    for _, register in product(range(STATES), range(2 * STATES)):
+        found[register % STATES] = min(found[register % STATES], found[register >> 1] + differences(register))
+    return tuple(found)
+
+
+def differences(register: int) -> int:
+    """The symbols in which two branches differ, if their seven bits differ by `register`."""
+    return sum(one != other for one, other in zip(sent_for(register), sent_for(0), strict=True))
+
+
+def free_distance() -> int:
+    """The fewest symbols in which two paths differ that part and meet again."""
+    return distances()[STATES // 2] + differences(STATES)
+
+
+class ConvolutionalEncoder:
+    """It begins in state 0, and sends no tail."""
+
+    def __init__(self) -> None:
+        self._earlier = History(MEMORY)
+
+    def feed(self, bits: Bits) -> Bits:
+        """A row of two symbols for each bit."""
+        both = self._earlier.joined(bits)
+        first, second = (np.bitwise_xor.reduce([both[MEMORY - back :][: len(bits)] for back in taps]) for taps in TAPS)
+        return np.column_stack([first, second ^ 1])
+
+
+class Sender:
+    """From the bytes of frames to the channel's symbols."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._stages = [NrzmEncoder()] * channel.nrzm + [ConvolutionalEncoder()] * channel.convolutional
+
+    def feed(self, data: bytes) -> Bits:
+        return self.feed_bits(np.unpackbits(np.frombuffer(data, np.uint8)))
+
+    def feed_bits(self, bits: Bits) -> Bits:
+        for stage in self._stages:
+            bits = stage.feed(bits)
+        return bits.ravel()
+
+
+def encoded_marker(channel: Channel) -> Bits:
+    """The pairs of symbols that end every marker, whatever came before it, up to polarity."""
+    return Sender(channel).feed(channel.marker).reshape(-1, 2)[MEMORY:]
+
+
+class Pairing(NamedTuple):
+    """How the symbols lie in a demodulator's stream. The code is transparent, so polarity is left open."""
+
+    #: Whether a pair begins with the second symbol of a beat, and ends with the first of the next.
+    straddles: bool = False
+    #: Whether G2's symbol comes before G1's.
+    swapped: bool = False
+    #: Whether G2's symbol has the other sign, as after a turn by 90 degrees.
+    negated: bool = False
+
+
+#: In the order of their numbers, in which `straddles` is the highest bit.
+PAIRINGS = tuple(Pairing(*choice) for choice in product((False, True), repeat=3))

@@ -1,0 +1,157 @@
+"""What a core must do with given traffic: every beat out, and every stage's results on the way."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from rshw.core.basis import datapath
+from rshw.core.beats import Beats, Empties, by_symbol, kept_lanes, set_by_block, statuses, to_beats
+from rshw.core.description import Core
+from rshw.core.plan import Plan
+from rshw.core.plans import plan_of
+from rshw.core.receiver import ReceiverPlan
+from rshw.core.timing import Block, Stalls, schedule
+from rshw.model.link.chain import Stages, decode_frames
+from rshw.model.link.channel_symbols import Transmitter
+from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.numbers import ceil_div
+from rshw.model.rs import stages
+from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
+from rshw.model.rs.blocks import changed_bits, decode_blocks, encode_blocks, failed, randomized
+from rshw.model.rs.code import Code
+from rshw.prediction.traffic import Traffic
+
+
+class WordModel(NamedTuple):
+    """For each stage, each field of its output: a row for each beat, in the datapath's basis and order."""
+
+    stages: dict[str, dict[str, Symbols]]
+    #: The error values in the order of arrival, as on the wire, even if the word fails.
+    errors: Symbols
+
+
+def word_model(plan: Plan, own: Code, word: Symbols, erased: Flags) -> WordModel:
+    """One derandomized codeword's way through the stages. Its `own` code may have been set at run time."""
+    core, code, unused = plan.core, plan.core.code, plan.core.formats.unused_roots(own.parity_symbols)
+    basis, centre = datapath(plan)
+    coordinates = np.argsort(basis.element)
+    padded = ceil_div(len(word), plan.width) * plan.width
+    positions = plan.origin + np.arange(padded)[::-1]
+    sent = positions[: len(word)]
+
+    syndromes = stages.syndrome_cells(code, sent)(np.take(own.from_wire, word[None]).astype(np.uint16))
+    syndromes[:, : unused[0]] = 0
+    locators = stages.inverse_locators(code, sent, erased[None]) if core.erasures else None
+    (state,) = deque(stages.euclid_steps(code, syndromes, locators, unused), maxlen=1)
+    roots, odd, omega = stages.Search(code, core.max_changes, positions, centre)(state)
+    roots[:, len(word) :] = False
+    errors = np.take(own.to_wire, stages.forney(code, roots, odd, omega)).astype(np.uint16)
+
+    def searched(values: np.ndarray) -> Symbols:
+        return values.reshape(-1, plan.width)[:: 1 if core.cut_through else -1]
+
+    results: dict[str, dict[str, np.ndarray]] = {
+        "syndromes": {"syndromes": coordinates[syndromes]},
+        "euclid": {"sigma": coordinates[state.sigma], "omega": coordinates[state.omega]},
+        "chien": {"root": searched(roots), "odd": searched(coordinates[odd]), "omega": searched(coordinates[omega])},
+        "forney": {"errors": searched(errors)},
+    }
+    return WordModel(results, errors[0, : len(word)])
+
+
+def word_models(core: Core, traffic: Traffic) -> list[WordModel | None]:
+    """A model for each codeword, or `None` where the block holds none and the stages' results are unused."""
+    plan, models = plan_of(core), []
+    for index, (block, block_format, fits) in enumerate(
+        zip(traffic.blocks, traffic.block_formats(core), traffic.fitting(core), strict=True)
+    ):
+        clear = randomized(block_format, block)
+        flags = traffic.erased[index] if traffic.erased else np.zeros(len(block), bool)
+        for word in range(block_format.interleave):
+            part = slice(word, None, block_format.interleave)
+            models.append(
+                word_model(plan, block_format.code, clear[part], flags[part])
+                if fits and block_format.decodable(len(block))
+                else None
+            )
+    return models
+
+
+def front_end(core: Core, traffic: Traffic) -> Stages:
+    """What a receiver makes of its traffic, up to its decoder."""
+    settings = np.repeat(traffic.settings_in(core), [len(piece) for piece in traffic.blocks], axis=0)
+    return ReceiverPlan(core).model().feed(np.concatenate(traffic.blocks), settings)
+
+
+def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
+    """What a receiver's decoder is given."""
+    return Traffic([frame.block for frame in frames], settings=[frame.settings for frame in frames])
+
+
+def timed(
+    core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = (), found: Stages | None = None
+) -> tuple[list[int], list[int]]:
+    """The cycle of each beat in and of each beat out. `found` is `front_end`'s result, if the caller has it."""
+    shapes = zip(traffic.blocks, traffic.block_formats(core), empties or [Empties()] * len(traffic.blocks), strict=True)
+    blocks = [Block(len(block), block_format, empty) for block, block_format, empty in shapes]
+    return schedule(core, blocks, stalls, (found or front_end(core, traffic)).frames if core.receiver else ())
+
+
+def _runs(core: Core, traffic: Traffic) -> Iterator[tuple[BlockFormat, slice]]:
+    """Neighbouring blocks of one format."""
+    stop = 0
+    for block_format, run in groupby(traffic.block_formats(core)):
+        start, stop = stop, stop + len(list(run))
+        yield block_format, slice(start, stop)
+
+
+def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
+    results, fitting = [], traffic.fitting(core)
+    for block_format, run in _runs(core, traffic):
+        blocks = traffic.blocks[run]
+        decoded = decode_blocks(block_format, blocks, traffic.erased and traffic.erased[run])
+        fates = zip(blocks, decoded, fitting[run], strict=True)
+        results += [result if fits else failed(block_format, block) for block, result, fits in fates]
+    if core.cut_through:
+        # The search has applied its error values by the time that it knows better.
+        for index, (result, model) in enumerate(zip(results, word_models(core, traffic), strict=True)):
+            if model and result.counts == (-1,):
+                results[index] = DecodedBlock(result.data ^ model.errors[: len(result.data)], result.counts)
+    return results
+
+
+def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[DecodedBlock]) -> None:
+    rows = []
+    for block_format, run in _runs(core, traffic):
+        blocks, own = traffic.blocks[run], results[run]
+        for block, (data, _), counts in zip(blocks, own, changed_bits(block_format, blocks, own), strict=True):
+            removed = data ^ randomized(block_format, block)[: len(data)]
+            rows.append([removed, *(by_symbol(core, column, len(data)) for column in counts.T)])
+    for name, values in zip(("error_value", "bits_set", "bits_cleared"), zip(*rows, strict=True), strict=False):
+        beats[name][kept_lanes(beats)] = np.concatenate(values)
+
+
+def expected_output(core: Core, traffic: Traffic, found: Stages | None = None) -> Beats:
+    """Every beat out. `found` is as for `timed`."""
+    if core.encoder:
+        blocks = [
+            block
+            for block_format, run in _runs(core, traffic)
+            for block in encode_blocks(block_format, traffic.blocks[run])
+        ]
+        beats = to_beats(core, Transmitter(core.channel).feed(blocks) if core.transmitter else blocks)
+    else:
+        if core.receiver:
+            frames = (found or front_end(core, traffic)).frames
+            traffic, results = frames_as_traffic(frames), decode_frames(core.framing, frames)
+        else:
+            results = _decoded(core, traffic)
+        beats = to_beats(core, [result.data for result in results], [statuses(core, result) for result in results])
+        if core.statistics:
+            _add_statistics(core, beats, traffic, results)
+    if core.id_bits and traffic.labels:
+        set_by_block(beats, "m_axis_tid", traffic.labels)
+    return beats
