@@ -1,6 +1,7 @@
 """Making expressions and statements, without what a careful writer would leave out."""
 
 from collections.abc import Callable, Container, Iterable
+from dataclasses import replace
 from functools import partial, reduce
 from operator import add, and_, eq, ge, lt, mul, ne, or_, sub, xor
 
@@ -11,8 +12,11 @@ from rshw.writer.form import (
     Const,
     Expr,
     If,
+    Item,
+    NamedConstant,
     Net,
     Op,
+    Process,
     Ref,
     Statement,
     Unsupported,
@@ -25,8 +29,11 @@ _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", "signed <": "signed >
 ZERO, ONE = Const(0, 1), Const(1, 1)
 
 
-def const(value: int, width: int) -> Const:
-    return Const(value & (1 << width) - 1, width)
+def const(value: int, width: int, named: NamedConstant | None = None) -> Const:
+    """The low `width` bits of `value`. The name is kept only if those bits are a vector that holds the whole value."""
+    if named and not (width > 1 and value == named.value and -(1 << width - 1) <= value < 1 << width):
+        named = None
+    return Const(value & (1 << width) - 1, width, named)
 
 
 def is_op(expr: Expr, *kinds: str) -> bool:
@@ -139,7 +146,7 @@ def part(expr: Expr, start: int, width: int) -> Expr:
     if width == expr.width:
         return expr
     if isinstance(expr, Const):
-        return const(expr.value >> start, width)
+        return const(expr.value >> start, width, expr.named)
     if isinstance(expr, Ref):
         return Ref(expr.net, expr.start + start, width)
     if is_op(expr, "repeat"):
@@ -154,15 +161,15 @@ def part(expr: Expr, start: int, width: int) -> Expr:
     return cat(pieces)
 
 
-def remade(expr: Expr, replace: Callable[[Ref], Expr]) -> Expr:
+def remade(expr: Expr, substitute: Callable[[Ref], Expr]) -> Expr:
     """An expression with each reference replaced, and simplified again."""
     if isinstance(expr, Const):
         return expr
     if isinstance(expr, Ref):
-        return replace(expr)
+        return substitute(expr)
     if isinstance(expr, Word):
-        return Word(expr.net, remade(expr.address, replace), expr.width)
-    args = [remade(arg, replace) for arg in expr.args]
+        return Word(expr.net, remade(expr.address, substitute), expr.width)
+    args = [remade(arg, substitute) for arg in expr.args]
     if expr.kind in ("cat", "repeat"):
         return cat(args) if expr.kind == "cat" else repeat(args[0], expr.width)
     if expr.kind in ("~", "?"):
@@ -199,6 +206,30 @@ def restated(
             else:
                 result.append(new)
     return tuple(result)
+
+
+def map_leaves(item: Item, substitute: Callable[[Const | Ref], Expr]) -> Item:
+    """An item with each constant and each reference replaced. Its expressions are not simplified again."""
+
+    def expression(expr: Expr) -> Expr:
+        if isinstance(expr, Op):
+            return replace(expr, args=tuple(map(expression, expr.args)))
+        return replace(expr, address=expression(expr.address)) if isinstance(expr, Word) else substitute(expr)
+
+    def assignment(assign: Assign) -> Assign:
+        target = expression(assign.target)
+        assert isinstance(target, Ref | Word)
+        return Assign(target, expression(assign.value))
+
+    if isinstance(item, Assign):
+        return assignment(item)
+    if isinstance(item, Process):
+        body, resets = (restated(part, assignment, expression) for part in (item.body, item.resets))
+        clock, reset = (signal and expression(signal) for signal in (item.clock, item.reset))
+        return replace(item, body=body, resets=resets, clock=clock, reset=reset)
+    generics = {name: expression(value) if isinstance(value, Const) else value for name, value in item.generics.items()}
+    connections = {port: expression(actual) for port, actual in item.connections.items()}
+    return replace(item, generics=generics, connections=connections)
 
 
 def only(statements: Iterable[Statement], nets: Container[Net]) -> tuple[Statement, ...]:

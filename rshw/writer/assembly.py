@@ -9,7 +9,7 @@ from amaranth.hdl import Const as AmaranthConst
 
 from rshw.core.names import KEYWORDS, VHDL_TAKEN
 from rshw.writer import vhdl_package
-from rshw.writer.algebra import const, is_wiring, part, remade, restated
+from rshw.writer.algebra import is_wiring, part, remade, restated
 from rshw.writer.form import (
     Assign,
     Const,
@@ -25,10 +25,10 @@ from rshw.writer.form import (
     reads,
     whole,
 )  # fmt: skip
-from rshw.writer.lowering import Piece
+from rshw.writer.lowering import Piece, constant_bits
 from rshw.writer.scopes import Scope
 
-_RESERVED = {*KEYWORDS, *VHDL_TAKEN, *vhdl_package.RESERVED}
+RESERVED = {*KEYWORDS, *VHDL_TAKEN, *vhdl_package.RESERVED}
 #: What is added to a name that is taken.
 GAVE_WAY = "_net"
 #: The width that stands for a parameter, so that all widths give one module.
@@ -94,7 +94,7 @@ class Assembly:
         if not re.fullmatch("[A-Za-z](_?[A-Za-z0-9])*", wanted):
             raise Unsupported(f"how to write the name {wanted!r} in both languages")
         names = chain([wanted, wanted + GAVE_WAY], (f"{wanted}{GAVE_WAY}{number}" for number in count(2)))
-        name = next(name for name in names if name.lower() not in self._taken and name.lower() not in _RESERVED)
+        name = next(name for name in names if name.lower() not in self._taken and name.lower() not in RESERVED)
         self._taken.add(name.lower())
         return name
 
@@ -146,7 +146,7 @@ class Assembly:
     def _instance(self, child: Scope, name: str) -> Instance:
         made, generics = self._children[child], {}
         for key, (value, _) in getattr(child.component, "generics", {}).items():
-            own = const(value.value, len(value)) if isinstance(value, AmaranthConst) else value
+            own = constant_bits(value, 0, len(value)) if isinstance(value, AmaranthConst) else value
             if self._generics and repr(self._generics[key][0]) != repr(value):
                 raise Unsupported(f"how {child.name} gets its {key}")
             generics[key] = key if self._generics else own

@@ -6,9 +6,23 @@ from typing import Any, NamedTuple
 
 from amaranth.hdl import Fragment, Signal
 
-from rshw.writer.algebra import only, settled
-from rshw.writer.assembly import Assembly
-from rshw.writer.form import Assign, Instance, Item, Module, Net, Process, dependencies, reads
+from rshw.writer.algebra import map_leaves, only, settled
+from rshw.writer.assembly import RESERVED, Assembly
+from rshw.writer.form import (
+    Assign,
+    Const,
+    Expr,
+    Instance,
+    Item,
+    Module,
+    NamedConstant,
+    Net,
+    Process,
+    Ref,
+    dependencies,
+    free_name,
+    reads,
+)
 from rshw.writer.lowering import Piece
 from rshw.writer.scopes import Hierarchy, Scope
 
@@ -148,6 +162,32 @@ def _name_modules(top: Module, name: str) -> None:
         module.name = full
 
 
+def _declare_constants(module: Module) -> None:
+    """List the named constants that a module uses, each with a name that is free there and its widest use's width."""
+    widths: dict[NamedConstant, int] = {}
+
+    def measure(leaf: Const | Ref) -> Expr:
+        if isinstance(leaf, Const) and leaf.named:
+            widths[leaf.named] = max(leaf.width, widths.get(leaf.named, 0))
+        return leaf
+
+    for item in module.body:
+        map_leaves(item, measure)
+    taken = {name.lower() for name in module.names} | RESERVED
+    declared = {}
+    for named, width in widths.items():
+        # VHDL ignores case, so LAST_BEAT cannot stand beside a signal last_beat.
+        name = named.name if named.name.lower() not in taken else f"{named.name}_VALUE"
+        declared[named] = replace(named, name=free_name(name, taken), width=width)
+
+    def rename(leaf: Const | Ref) -> Expr:
+        return replace(leaf, named=declared[leaf.named]) if isinstance(leaf, Const) and leaf.named else leaf
+
+    if declared:
+        module.constants = list(declared.values())
+        module.body = [map_leaves(item, rename) for item in module.body]
+
+
 def design_of(component: Any, name: str) -> Design:
     """Elaborate a component, whose module is to be called `name`."""
     fragment = Fragment.get(component, None)
@@ -162,6 +202,8 @@ def design_of(component: Any, name: str) -> Design:
     _prune_all(top)
     _merge(top)
     _name_modules(top, name)
+    for module in dict.fromkeys(_bottom_up(top)):
+        _declare_constants(module)
 
     origins = []
 

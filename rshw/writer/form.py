@@ -4,6 +4,7 @@ Every expression is unsigned and has an exact width. An operator's operands are 
 other for a comparison, so neither language's own rules for extension ever come into play.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -41,9 +42,24 @@ class Net:
 
 
 @dataclass(frozen=True, slots=True)
+class NamedConstant:
+    """A `localparam`, or a VHDL `constant`."""
+
+    name: str
+    #: A negative value stands for its two's complement at any width.
+    value: int
+    note: str
+    #: True for a count or a code, and False for a bit pattern.
+    is_number: bool
+    #: The width of the constant's widest use in the module that declares it.
+    width: int = 0
+
+
+@dataclass(frozen=True, slots=True)
 class Const:
     value: int
     width: int
+    named: NamedConstant | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,7 +153,7 @@ class Instance:
     name: str
     module: "Module"
     #: For WIDTH a number, for any other a constant; or else the name of the parent's own parameter.
-    generics: dict[str, int | Const | str]
+    generics: dict[str, int | Expr | str]
     #: By the port's name.
     connections: dict[str, Expr]
 
@@ -159,10 +175,29 @@ class Module:
     #: The other nets, in paragraphs.
     nets: list[list[Net]]
     body: list[Item]
+    constants: list[NamedConstant] = field(default_factory=list)
 
     @property
     def instances(self) -> list[Instance]:
         return [item for item in self.body if isinstance(item, Instance)]
+
+    @property
+    def names(self) -> list[str]:
+        """The module's own name, and every name that it declares."""
+        nets = [net.name for nets in (self.generics, self.ports, *self.nets) for net in nets]
+        return [self.name, *nets, *(each.name for each in self.constants), *(each.name for each in self.instances)]
+
+
+def free_name(wanted: str, taken: set[str]) -> str:
+    """Claim a name in `taken`, a set of lower-case names: `wanted`, with a number behind it if that is in use."""
+    if not re.fullmatch("[A-Za-z](_?[A-Za-z0-9])*", wanted):
+        raise Unsupported(f"how to write the name {wanted!r} in both languages")
+    name, number = wanted, 1
+    while name.lower() in taken:
+        number += 1
+        name = f"{wanted}{number}"
+    taken.add(name.lower())
+    return name
 
 
 def whole(net: Net) -> Ref:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from amaranth.hdl import Shape, Signal, Value
 from amaranth.hdl import _ast as ast
 
-from rshw.hdl.parts.notes import fields_of, notes
+from rshw.hdl.parts.notes import constant_notes, fields_of, notes
 from rshw.writer.algebra import ONE, ZERO, binary, cat, chained, compare, const, invert, mux, repeat
-from rshw.writer.form import Assign, Const, Expr, If, Net, Op, Ref, Statement, Unsupported, Word, whole
+from rshw.writer.form import Assign, Const, Expr, If, NamedConstant, Net, Op, Ref, Statement, Unsupported, Word, whole
 
 _REDUCTIONS = {"b": "any", "r|": "any", "r&": "all", "r^": "parity"}
 #: Each comparison as one that the form has, and whether its operands are swapped.
@@ -18,6 +18,13 @@ _COMPARISONS = {"==": ("==", 0), "!=": ("!=", 0), "<": ("<", 0), ">=": (">=", 0)
 _RESULTS = {"+": "sum", "-": "difference", "*": "product"}
 #: A choice among so many constants or more is a table.
 _TABLE = 4
+
+
+def constant_bits(value: ast.Const, start: int, width: int) -> Const:
+    """Some bits of an Amaranth constant, which keep the constant's name if they hold its whole value."""
+    known = constant_notes(value)
+    named = known and NamedConstant(known.name, value.value, known.note, known.is_number)
+    return const(value.value >> start, width, None if start else named)
 
 
 @dataclass(eq=False)
@@ -30,6 +37,9 @@ class Piece(Net):
 
     @property
     def init(self) -> Const:
+        reset = notes(self.signal).reset
+        if reset is not None and reset.value == self.signal.init:
+            return constant_bits(reset, self.offset, self.width)
         return const(self.signal.init >> self.offset, self.width)
 
 
@@ -80,8 +90,10 @@ class Lowering:
     def bits(self, value: Value, start: int, stop: int) -> Expr:
         """Bits of a value, which goes on above its width with its sign, or with zeros."""
         shape = self._shape(value)
-        if start >= stop or isinstance(value, ast.Const):
-            return const(value.value >> start if start < stop else 0, max(0, stop - start))
+        if start >= stop:
+            return const(0, 0)
+        if isinstance(value, ast.Const):
+            return constant_bits(value, start, stop - start)
         # These never overflow, so they can be worked out at any width.
         if isinstance(value, ast.Operator) and value.operator in _RESULTS and not start:
             operands = [self.bits(operand, 0, stop) for operand in value.operands]

@@ -15,6 +15,7 @@ from rshw.writer.form import (
     Instance,
     Item,
     Module,
+    NamedConstant,
     Net,
     Process,
     Ref,
@@ -56,6 +57,8 @@ def _operand(expr: Expr, parent: str = "", first: bool = False) -> str:
 
 
 def expression(expr: Expr) -> str:
+    if isinstance(expr, Const) and expr.named:
+        return expr.named.name if expr.width == expr.named.width else f"{expr.named.name}[{expr.width - 1}:0]"
     if isinstance(expr, Const):
         return _constant(expr.value, expr.width)
     if isinstance(expr, Ref):
@@ -210,6 +213,18 @@ def _section(items: Sequence[Item], module: Module, crowded: bool) -> Iterator[s
             )
 
 
+def _localparam(named: NamedConstant) -> tuple[str, str]:
+    """A named constant's declaration, and its note."""
+    width = named.width
+    if named.value < 0:
+        literal = f"-{_constant(-named.value, width)}"
+    elif named.is_number:
+        literal = f"{width}'d{named.value}"
+    else:
+        literal = _constant(named.value, width)
+    return f"localparam [{width - 1}:0] {named.name} = {literal};", named.note
+
+
 def _table(net: Net) -> Iterator[str]:
     pitch = _pitch(net)
     across = min(net.depth, 16)
@@ -287,6 +302,7 @@ def _text(module: Module, crowded: bool) -> str:
     wires = [[(kinds.get(net, "wire"), net, ";") for net in nets if not net.depth] for nets in module.nets]
     arrays = [net for nets in module.nets for net in nets if net.depth and not net.is_rom]
     body = [
+        noted_lines([_localparam(named) for named in module.constants], MARK, INDENT),
         *(_declarations(nets, attributes, unused) for nets in wires),
         *(_table(net) if net.is_logic else _ram(net) for net in arrays),
         *(_section(items, module, crowded) for items in sections(module)),

@@ -23,6 +23,7 @@ from rshw.writer.form import (
     Instance,
     Item,
     Module,
+    NamedConstant,
     Net,
     Op,
     Process,
@@ -81,6 +82,27 @@ def _vector(value: int, width: int) -> str:
     return f"to_vector({value}, {width})"
 
 
+def _named_vector(named: NamedConstant, width: int) -> str:
+    if named.is_number:
+        return f"to_vector({named.name}, {width})"
+    return named.name if width == named.width else f"{named.name}({width - 1} downto 0)"
+
+
+def _constant_declaration(named: NamedConstant) -> tuple[str, str]:
+    """A named constant's declaration, and its note. A count or a code is a `natural`, and a bit pattern a vector."""
+    if named.is_number:
+        return f"constant {named.name} : natural := {named.value};", named.note
+    literal = _literal(named.value & (1 << named.width) - 1, named.width)
+    return f"constant {named.name} : std_logic_vector({named.width - 1} downto 0) := {literal};", named.note
+
+
+def _integer(expr: Const) -> str:
+    """A constant that fits an `integer`, as an operand of numeric_std's operators."""
+    if not expr.named:
+        return str(expr.value)
+    return expr.named.name if expr.named.is_number else _number(expr)
+
+
 def _kind(expr: Expr) -> str:
     return expr.kind if isinstance(expr, Op) else ""
 
@@ -94,7 +116,7 @@ def _operand(expr: Expr, parent: str = "", first: bool = False) -> str:
 
 
 def _number(expr: Expr, kind: str = "unsigned") -> str:
-    if isinstance(expr, Const):
+    if isinstance(expr, Const) and not expr.named:
         return f"{kind}'({_literal(expr.value, expr.width)})"
     if kind == "unsigned" and isinstance(expr, Op) and expr.kind in ARITHMETIC:
         return f"({_arithmetic(expr)})"
@@ -111,12 +133,14 @@ def _compared(expr: Expr, kind: str) -> str:
     if expr.width >= _INTEGER_BITS:
         return _number(expr, kind)
     is_negative = kind == "signed" and expr.value >> expr.width - 1
-    return str(expr.value - (1 << expr.width) if is_negative else expr.value)
+    if expr.named and (is_negative or not expr.named.is_number):
+        return _number(expr, kind)
+    return str(expr.value - (1 << expr.width)) if is_negative else _integer(expr)
 
 
 def _arithmetic(expr: Op) -> str:
     a, b = (
-        str(arg.value) if isinstance(arg, Const) and arg.value.bit_length() < _INTEGER_BITS else _number(arg)
+        _integer(arg) if isinstance(arg, Const) and arg.value.bit_length() < _INTEGER_BITS else _number(arg)
         for arg in expr.args
     )
     return f"resize({a} * {b}, {expr.width})" if expr.kind == "*" else f"{a} {expr.kind} {b}"
@@ -145,6 +169,8 @@ def condition(expr: Expr) -> str:
 
 
 def expression(expr: Expr) -> str:
+    if isinstance(expr, Const) and expr.named:
+        return _named_vector(expr.named, expr.width)
     if isinstance(expr, Const):
         return f"'{expr.value}'" if expr.width == 1 else _vector(expr.value, expr.width)
     if isinstance(expr, Ref):
@@ -174,7 +200,8 @@ def _value(expr: Expr) -> str:
     """The right side of an assignment, where the target gives a vector its width."""
     if _kind(expr) == "repeat":
         return f"(others => {expression(unit(expr))})"
-    return "(others => '0')" if expr.width > 3 and expr == Const(0, expr.width) else expression(expr)
+    is_zero = isinstance(expr, Const) and not expr.value and not expr.named
+    return "(others => '0')" if expr.width > 3 and is_zero else expression(expr)
 
 
 def _concurrent_value(expr: Expr) -> str:
@@ -257,7 +284,7 @@ def _collision_check(check: CollisionCheck) -> Iterator[str]:
 
 def _associations(port: Net, actual: Expr) -> list[tuple[str, str]]:
     formal = f"{port.name}(0)" if port.generic and actual.width == 1 else port.name
-    if not isinstance(actual, Const) or actual.width == 1:
+    if not isinstance(actual, Const) or actual.width == 1 or (actual.named and actual.width <= 32):
         return [(formal, expression(actual))]
     zeros = (actual.value & -actual.value).bit_length() - 1
     if zeros >= 32:  # GHDL 2.0's synthesis may take all of such a constant for zero
@@ -268,8 +295,14 @@ def _associations(port: Net, actual: Expr) -> list[tuple[str, str]]:
     return [(formal, _literal(actual.value, actual.width))]
 
 
+def _generic(value: int | Expr | str) -> str:
+    if not isinstance(value, Const):
+        return str(value)
+    return expression(value) if value.named else _vector(value.value, value.width)
+
+
 def _instance(instance: Instance, compact: bool) -> Iterator[str]:
-    values = {name: _vector(v.value, v.width) if isinstance(v, Const) else v for name, v in instance.generics.items()}
+    values = {name: _generic(value) for name, value in instance.generics.items()}
     head = f"{instance.name} : entity work.{instance.module.name}"
     head += f" generic map ({', '.join(f'{name} => {value}' for name, value in values.items())})" * bool(values)
     pairs = [pair for port in instance.module.ports for pair in _associations(port, instance.connections[port.name])]
@@ -362,7 +395,8 @@ def _text(module: Module, package: str, crowded: bool) -> str:
         _listed([(net, _type(net)) for net in nets if not net.depth], unused, INDENT, "signal ") for nets in module.nets
     ]
     memories = [_memory(net) for nets in module.nets for net in nets if net.depth]
-    declarations = paragraphs([*signals, *memories, _attributes(module)])
+    constants = noted_lines([_constant_declaration(named) for named in module.constants], MARK, INDENT)
+    declarations = paragraphs([constants, *signals, *memories, _attributes(module)])
     statements = [_section(items, module, crowded) for items in sections(module)]
     body = paragraphs([*statements, *map(_collision_check, collision_checks(module))])
     code = re.sub(f"{MARK}.*", "", "\n".join(body))

@@ -5,20 +5,17 @@ An architecture may not read its own `out` port, and a port map may hold only a 
 
 from dataclasses import replace
 
-from rshw.writer.algebra import restated
+from rshw.writer.algebra import map_leaves
 from rshw.writer.form import (
     Assign,
     Const,
-    Expr,
     Instance,
     Item,
     Module,
     Net,
-    Op,
-    Process,
     Ref,
-    Word,
     expressions_read,
+    free_name,
     reads,
     whole,
 )
@@ -27,38 +24,11 @@ from rshw.writer.form import (
 _INTERNAL = "_int"
 
 
-def _free_name(wanted: str, taken: set[str]) -> str:
-    """`wanted`, with a number behind it if it is `taken`. It is then taken too."""
-    name, number = wanted, 1
-    while name.lower() in taken:
-        number += 1
-        name = f"{wanted}{number}"
-    taken.add(name.lower())
-    return name
-
-
 def _redirected(item: Item, signals: dict[Net, Net]) -> Item:
     """An item that drives and reads `signals` in place of the ports that are their keys."""
-
-    def expression(expr: Expr) -> Expr:
-        if isinstance(expr, Op):
-            return replace(expr, args=tuple(map(expression, expr.args)))
-        if isinstance(expr, Word):
-            return replace(expr, address=expression(expr.address))
-        return replace(expr, net=signals.get(expr.net, expr.net)) if isinstance(expr, Ref) else expr
-
-    def assignment(assign: Assign) -> Assign:
-        target = expression(assign.target)
-        assert isinstance(target, Ref | Word)
-        return Assign(target, expression(assign.value))
-
-    if isinstance(item, Assign):
-        return assignment(item)
-    if isinstance(item, Process):
-        body, resets = (restated(part, assignment, expression) for part in (item.body, item.resets))
-        clock, reset = (signal and expression(signal) for signal in (item.clock, item.reset))
-        return replace(item, body=body, resets=resets, clock=clock, reset=reset)
-    return replace(item, connections={port: expression(actual) for port, actual in item.connections.items()})
+    return map_leaves(
+        item, lambda leaf: replace(leaf, net=signals.get(leaf.net, leaf.net)) if isinstance(leaf, Ref) else leaf
+    )
 
 
 def _copied_signals(module: Module) -> dict[Net, Net]:
@@ -79,7 +49,7 @@ def _with_readable_outputs(module: Module, taken: set[str]) -> Module:
         return module
     copied = {port: signal for port, signal in _copied_signals(module).items() if port in read}
     added = {
-        port: replace(port, name=_free_name(port.name + _INTERNAL, taken), note=f"{port.name}, which is also read here")
+        port: replace(port, name=free_name(port.name + _INTERNAL, taken), note=f"{port.name}, which is also read here")
         for port in outputs
         if port not in copied
     }
@@ -100,7 +70,7 @@ def _with_plain_port_maps(module: Module, taken: set[str]) -> Module:
             connections = dict(item.connections)
             for port in item.module.ports:
                 if not isinstance(actual := connections[port.name], Const | Ref):
-                    signals.append(Net(_free_name(f"{item.name}_{port.name}", taken), actual.width, port.note))
+                    signals.append(Net(free_name(f"{item.name}_{port.name}", taken), actual.width, port.note))
                     connections[port.name] = whole(signals[-1])
                     body.append(Assign(whole(signals[-1]), actual))
             item = replace(item, connections=connections)
@@ -110,6 +80,5 @@ def _with_plain_port_maps(module: Module, taken: set[str]) -> Module:
 
 def with_port_signals(module: Module) -> Module:
     """A copy of a module that reads none of its outputs, and has no expression in a port map."""
-    names = [net.name for nets in (module.generics, module.ports, *module.nets) for net in nets]
-    taken = {name.lower() for name in (module.name, *names, *(instance.name for instance in module.instances))}
+    taken = {name.lower() for name in module.names}
     return _with_plain_port_maps(_with_readable_outputs(module, taken), taken)

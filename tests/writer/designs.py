@@ -6,7 +6,7 @@ import random
 from amaranth.hdl import Array, Cat, Const, EnableInserter, Module, Mux, ResetInserter, Shape, Signal, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.parts.notes import Part, Record, noted
+from rshw.hdl.parts.notes import Part, Record, constant, noted
 
 BINARY = [getattr(operator, name) for name in "add sub mul and_ or_ xor eq ne lt le gt ge".split()]
 UNARY = [operator.neg, operator.invert, abs, Value.any, Value.all, Value.xor, Value.bool, Value.as_unsigned]
@@ -24,7 +24,9 @@ class RandomPart(Part):
         return Shape(self.dice.choice([1, 1, 2, 3, 5, 8, 13, 33]), self.dice.random() < 0.4)
 
     def constant(self):
-        return Const(self.dice.choice([0, 1, -1, self.dice.getrandbits(40)]), self.shape())
+        value, shape = self.dice.choice([0, 1, -1, self.dice.getrandbits(40)]), self.shape()
+        name = self.dice.choice([None, None, "LIMIT", "WIRE0", "END"])  # the last two clash with a net and a keyword
+        return constant(name, value, "a constant", shape) if name else Const(value, shape)
 
     def part_of(self, value):
         start = self.dice.randrange(len(value))

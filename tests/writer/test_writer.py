@@ -3,12 +3,12 @@
 import random
 
 import pytest
-from amaranth.hdl import ClockDomain, Instance, Module, Print, Signal
+from amaranth.hdl import ClockDomain, Instance, Module, Mux, Print, Signal
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
-from rshw.hdl.parts.notes import Part
+from rshw.hdl.parts.notes import Part, constant, register
 from rshw.output import write_files
 from rshw.writer import verilog, vhdl
 from rshw.writer.design import design_of
@@ -88,6 +88,25 @@ class Odd(Part):
         m = Module()
         m.d.comb += self.build(m, self.a, self.b, self.y) or []
         return m
+
+
+def texts(build):
+    design = design_of(Odd(build), "top")
+    return [" ".join("".join(language.files(design, "", split=False).values()).split()) for language in (verilog, vhdl)]
+
+
+def test_a_named_constant_is_declared_once_and_used_by_its_name():
+    def counter(m, a, b, y):
+        last = constant("LAST_BEAT", 11, "n − 1")
+        count = register(4, "count", "a counter", reset=last)
+        m.d.sync += count.eq(Mux(a == last, b, count + 1))
+        return y.eq(count)
+
+    in_verilog, in_vhdl = texts(counter)
+    assert in_verilog.count("localparam [3:0] LAST_BEAT = 4'd11; // n - 1") == 1 == in_verilog.count("11")
+    assert "a == LAST_BEAT" in in_verilog and "count <= LAST_BEAT;" in in_verilog
+    assert in_vhdl.count("constant LAST_BEAT : natural := 11; -- n - 1") == 1
+    assert "a = to_vector(LAST_BEAT, 4)" in in_vhdl and "count <= to_vector(LAST_BEAT, 4);" in in_vhdl
 
 
 def falling_edge(m, a, b, y):

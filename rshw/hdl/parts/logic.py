@@ -59,14 +59,20 @@ def lookup(table: Sequence[int], index: Value, width: int) -> Value:
     return Array(Const(entry, width) for entry in entries)[index].as_value()
 
 
-def at_least(value: Value, bound: int) -> Value:
+def at_least(value: Value, bound: int | Const) -> Value:
     """`value >= bound` in gates. Yosys would spend a carry chain on the comparison."""
+    bound = bound.value if isinstance(bound, Const) else bound
     if bound <= 0 or bound >> len(value):
         return Const(bound <= 0)
     result: Value = Const(1)
     for index, bit in enumerate(value):
         result = result & bit if bound >> index & 1 else result | bit
     return result
+
+
+def below(value: Value, bound: int | Const) -> Value:
+    """`value < bound`, for an unsigned value and a constant bound."""
+    return ~at_least(value, bound)
 
 
 def add_up(numbers: Sequence[Value]) -> Value:

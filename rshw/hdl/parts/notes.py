@@ -33,6 +33,33 @@ class Field(NamedTuple):
     note: str
 
 
+class ConstantNotes(NamedTuple):
+    """The name and the comment under which the delivered RTL declares a constant."""
+
+    name: str
+    note: str
+    #: True for a count or a code, which is written in decimal. False for a bit pattern, which is written in hex.
+    is_number: bool
+
+
+def constant(name: str, value: int, note: str, shape: Any = None) -> Const:
+    """A `Const` that each module which uses it declares as a `localparam` or a VHDL `constant`.
+
+    The note says how the value follows from the code's parameters: `constant("LAST_BEAT", 254, "n − 1")`. The value
+    may be a member of an `IntEnum`. Give a `shape` for a bit pattern, so that a large one is written in hex.
+    Arithmetic on constants is folded and loses the name, so do the arithmetic on `value`.
+    """
+    result = Const(value, shape)
+    is_number = 0 <= result.value < (1 << 24 if shape is None else 1 << 12)
+    vars(result)["_rshw_constant"] = ConstantNotes(name, note, is_number)
+    return result
+
+
+def constant_notes(value: Const) -> ConstantNotes | None:
+    """The name and the note of a constant that `constant` made."""
+    return vars(value).get("_rshw_constant")
+
+
 @dataclass
 class Notes:
     """What is known of a signal besides its name."""
@@ -53,6 +80,8 @@ class Notes:
     bulk: bool = False
     #: Whether its width and reset value are its module's parameters WIDTH and INIT.
     generic: bool = False
+    #: The register's reset value, if that was given as a named constant.
+    reset: Const | None = None
 
 
 def notes(signal: ValueLike) -> Notes:
@@ -106,8 +135,10 @@ class Record(StructLayout):
         return super().__call__(target)
 
 
-def register(shape: Any, name: str, note: str, *, reset: int | None = None, **more: Any) -> Any:
+def register(shape: Any, name: str, note: str, *, reset: int | Const | None = None, **more: Any) -> Any:
     """A register, which has a `reset` only if a value is given: most hold data that a flag declares valid."""
+    if isinstance(reset, Const):
+        more["reset"], reset = reset, reset.value
     initial = {"reset_less": True} if reset is None else {"init": reset or None}
     return noted(Signal(shape, name=name, **initial), note, **more)
 
@@ -141,6 +172,9 @@ class Part(Component):
 
     The streams `i` and `o` are called `in` and `out` there. A stream's note goes with its `valid`.
     """
+
+    # Parts are often constructed only for their ports or their timing, so Amaranth must not warn of unused ones.
+    _MustUse__silence = True
 
     #: What the module is called, after the core's name.
     title: str
