@@ -7,8 +7,6 @@ from itertools import chain, count, groupby
 
 from amaranth.hdl import Const as AmaranthConst
 
-from rshw.core.names import KEYWORDS, VHDL_TAKEN
-from rshw.writer import vhdl_package
 from rshw.writer.algebra import is_wiring, part, remade, restated
 from rshw.writer.form import (
     Assign,
@@ -26,9 +24,9 @@ from rshw.writer.form import (
     whole,
 )  # fmt: skip
 from rshw.writer.lowering import Piece, constant_bits
+from rshw.writer.naming import RESERVED
 from rshw.writer.scopes import Scope
 
-RESERVED = {*KEYWORDS, *VHDL_TAKEN, *vhdl_package.RESERVED}
 #: What is added to a name that is taken.
 GAVE_WAY = "_net"
 #: The width that stands for a parameter, so that all widths give one module.

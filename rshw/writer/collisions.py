@@ -7,13 +7,14 @@ there, and so hide what the real RAM may do.
 from typing import NamedTuple
 
 from rshw.writer.algebra import ONE, ZERO, chained, compare
-from rshw.writer.form import Expr, Module, Net, Process, Word, assignments
+from rshw.writer.form import Expr, Module, Net, Process, Word, assignments, free_name
 
 #: What a simulator prints behind the RAM's name.
 MESSAGE = "is read at the address that is being written"
 
 
 class CollisionCheck(NamedTuple):
+    label: str
     ram: Net
     clock: Expr
     #: High in a cycle in which the promise is broken.
@@ -22,7 +23,8 @@ class CollisionCheck(NamedTuple):
     @property
     def note(self) -> str:
         return (
-            f"For simulation only. no_rw_check promises that no read of {self.ram.name} meets a write to its address."
+            f"For simulation only. The attribute no_rw_check promises that {self.ram.name} is never read at the "
+            "address that is being written. The simulation fails if that happens."
         )
 
 
@@ -42,8 +44,9 @@ def _collision(ports: Process) -> Expr:
 
 
 def collision_checks(module: Module) -> list[CollisionCheck]:
+    taken = {name.lower() for name in module.names}
     return [
-        CollisionCheck(item.memory, item.clock, _collision(item))
+        CollisionCheck(free_name("collision_check", taken), item.memory, item.clock, _collision(item))
         for item in module.body
         if isinstance(item, Process) and item.clock and item.memory and "no_rw_check" in item.memory.attributes
     ]

@@ -6,24 +6,20 @@ from typing import Any, NamedTuple
 
 from amaranth.hdl import Fragment, Signal
 
-from rshw.writer.algebra import map_leaves, only, settled
-from rshw.writer.assembly import RESERVED, Assembly
+from rshw.writer.algebra import only, settled
+from rshw.writer.assembly import Assembly
 from rshw.writer.form import (
     Assign,
-    Const,
-    Expr,
     Instance,
     Item,
     Module,
-    NamedConstant,
     Net,
     Process,
-    Ref,
     dependencies,
-    free_name,
     reads,
 )
 from rshw.writer.lowering import Piece
+from rshw.writer.naming import declare_constants, label_processes, name_modules
 from rshw.writer.scopes import Hierarchy, Scope
 
 Path = tuple[str, ...]
@@ -141,51 +137,17 @@ def _merge(top: Module) -> None:
         same[module] = known.setdefault(repr(module), module)
 
 
-def _name_modules(top: Module, name: str) -> None:
-    """Each gets the design's name and its title, and as much of the way to it as tells it from the others."""
-    paths: dict[Module, Path] = {}
-    for path, module in _walk(top, ()):
-        paths.setdefault(module, path)
-    del paths[top]
-    depths = dict.fromkeys(paths, 0)
-    while True:
-        names: dict[str, list[Module]] = {}
-        for module, path in paths.items():
-            way = [*path[:-1], path[-1]] if depths[module] >= len(path) else path[len(path) - 1 - depths[module] : -1]
-            names.setdefault("_".join((name, *way, module.name)), []).append(module)
-        clashing = [module for modules in names.values() if len(modules) > 1 for module in modules]
-        if not clashing:
-            break
-        depths |= {module: depths[module] + 1 for module in clashing}
-    top.name = name
-    for full, (module,) in names.items():
-        module.name = full
-
-
-def _declare_constants(module: Module) -> None:
-    """List the named constants that a module uses, each with a name that is free there and its widest use's width."""
-    widths: dict[NamedConstant, int] = {}
-
-    def measure(leaf: Const | Ref) -> Expr:
-        if isinstance(leaf, Const) and leaf.named:
-            widths[leaf.named] = max(leaf.width, widths.get(leaf.named, 0))
-        return leaf
-
-    for item in module.body:
-        map_leaves(item, measure)
-    taken = {name.lower() for name in module.names} | RESERVED
-    declared = {}
-    for named, width in widths.items():
-        # VHDL ignores case, so LAST_BEAT cannot stand beside a signal last_beat.
-        name = named.name if named.name.lower() not in taken else f"{named.name}_VALUE"
-        declared[named] = replace(named, name=free_name(name, taken), width=width)
-
-    def rename(leaf: Const | Ref) -> Expr:
-        return replace(leaf, named=declared[leaf.named]) if isinstance(leaf, Const) and leaf.named else leaf
-
-    if declared:
-        module.constants = list(declared.values())
-        module.body = [map_leaves(item, rename) for item in module.body]
+def _name_everything(top: Module, name: str) -> None:
+    """Name the modules, and then the constants and the processes in each."""
+    titles = {module: module.name for _, module in _walk(top, ())} | {top: "top"}
+    uses: dict[Module, list[tuple[Module, str]]] = {module: [] for module in titles if module is not top}
+    for parent in titles:
+        for instance in parent.instances:
+            uses[instance.module].append((parent, instance.name))
+    name_modules(top, name, uses)
+    for module, title in titles.items():
+        declare_constants(module)
+        label_processes(module, title)
 
 
 def design_of(component: Any, name: str) -> Design:
@@ -201,9 +163,7 @@ def design_of(component: Any, name: str) -> Design:
     top = made[hierarchy.top].module
     _prune_all(top)
     _merge(top)
-    _name_modules(top, name)
-    for module in dict.fromkeys(_bottom_up(top)):
-        _declare_constants(module)
+    _name_everything(top, name)
 
     origins = []
 

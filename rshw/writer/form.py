@@ -127,6 +127,7 @@ class Process:
     asynchronous: bool = False
     #: The memory whose ports these are.
     memory: Net | None = None
+    label: str = ""
 
     @property
     def note(self) -> str:
@@ -185,7 +186,9 @@ class Module:
     def names(self) -> list[str]:
         """The module's own name, and every name that it declares."""
         nets = [net.name for nets in (self.generics, self.ports, *self.nets) for net in nets]
-        return [self.name, *nets, *(each.name for each in self.constants), *(each.name for each in self.instances)]
+        labels = [item.label for item in self.body if isinstance(item, Process)]
+        others = [*(named.name for named in self.constants), *(instance.name for instance in self.instances)]
+        return [self.name, *nets, *labels, *others]
 
 
 def free_name(wanted: str, taken: set[str]) -> str:

@@ -148,7 +148,7 @@ def _process(process: Process) -> Iterator[str]:
     if process.reset and process.asynchronous:
         events = f"{events[:-1]} or posedge {expression(process.reset)})"
     yield from comment(process.note, MARK, INDENT)
-    yield f"{INDENT}always @{events} begin"
+    yield f"{INDENT}always @{events} begin : {process.label}"
     yield from _statements(process.with_reset if process.reset else body, 2 * INDENT, "<=" if process.clock else "=")
     yield f"{INDENT}end"
 
@@ -157,9 +157,9 @@ def _collision_check(check: CollisionCheck) -> Iterator[str]:
     """Some synthesizers define SYNTHESIS, and others obey the pragma. Under Icarus, `$stop` is no failure."""
     yield from comment(check.note, MARK, INDENT)
     yield from ("`ifndef SYNTHESIS", f"{INDENT}{MARK} synthesis translate_off", f"{INDENT}/* verilator coverage_off */")
-    yield f"{INDENT}always @(posedge {expression(check.clock)}) begin  {MARK} ends the simulation as a failure"
+    yield f"{INDENT}always @(posedge {expression(check.clock)}) begin : {check.label}"
     yield from wrapped(f"if ({expression(check.collision)}) begin", 2 * INDENT)
-    yield f'{3 * INDENT}$display("FAIL: %m.{check.ram.name} {MESSAGE}");'
+    yield f'{3 * INDENT}$display("FAIL: %m: {check.ram.name} {MESSAGE}");'
     yield from ("`ifdef __ICARUS__", f"{3 * INDENT}$finish_and_return(1);", "`else", f"{3 * INDENT}$stop;", "`endif")
     yield from (f"{2 * INDENT}end", f"{INDENT}end")
     yield from (f"{INDENT}/* verilator coverage_on */", f"{INDENT}{MARK} synthesis translate_on", "`endif")

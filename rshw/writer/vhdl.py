@@ -48,8 +48,7 @@ from rshw.writer.text import (
     unread,
     wrapped,
 )  # fmt: skip
-from rshw.writer.vhdl_package import FUNCTIONS, PACKAGE
-from rshw.writer.vhdl_ports import with_port_signals
+from rshw.writer.vhdl_package import FUNCTIONS, PACKAGE, with_port_signals
 
 MARK, ENDING = "--", ".vhd"
 _WORDS = {"&": "and", "|": "or", "^": "xor", "==": "=", "!=": "/="}
@@ -255,7 +254,7 @@ def _sensitivity(process: Process, module: Module) -> list[str]:
 
 def _process(process: Process, module: Module, crowded: bool) -> Iterator[str]:
     yield from comment(process.note, MARK, INDENT)
-    yield from wrapped(f"process ({', '.join(_sensitivity(process, module))})", INDENT)
+    yield from wrapped(f"{process.label} : process ({', '.join(_sensitivity(process, module))})", INDENT)
     yield f"{INDENT}begin"
     if not process.clock:
         yield from _statements(process.body, 2 * INDENT, crowded)
@@ -275,7 +274,11 @@ def _process(process: Process, module: Module, crowded: bool) -> Iterator[str]:
 def _collision_check(check: CollisionCheck) -> Iterator[str]:
     clock = expression(check.clock)
     yield from (*comment(check.note, MARK, INDENT), f"{INDENT}{MARK} synthesis translate_off")
-    yield from (f"{INDENT}process ({clock})", f"{INDENT}begin", f"{2 * INDENT}if rising_edge({clock}) then")
+    yield from (
+        f"{INDENT}{check.label} : process ({clock})",
+        f"{INDENT}begin",
+        f"{2 * INDENT}if rising_edge({clock}) then",
+    )
     yield from wrapped(f"assert not ({condition(check.collision)})", 3 * INDENT)
     yield f'{4 * INDENT}report {check.ram.name}\'path_name & " {MESSAGE}"'
     yield from (f"{4 * INDENT}severity failure;", f"{2 * INDENT}end if;", f"{INDENT}end process;")

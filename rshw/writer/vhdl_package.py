@@ -1,8 +1,27 @@
-"""The package of small functions that the written VHDL calls, where VHDL-93 has no operator or literal."""
+"""What VHDL-93 needs, and Verilog and VHDL-2008 do without: a package of small functions, and signals at ports.
+
+An architecture may not read its own `out` port, and a port map may hold only a signal, a slice of one or a constant.
+"""
 
 import re
+from dataclasses import replace
 
-#: Its text, which is to be formatted with its `name`.
+from rshw.writer.algebra import map_leaves
+from rshw.writer.form import (
+    Assign,
+    Const,
+    Instance,
+    Item,
+    Module,
+    Net,
+    Ref,
+    expressions_read,
+    free_name,
+    reads,
+    whole,
+)
+
+#: The text of the package, to be formatted with its `name`.
 PACKAGE = """\
 library ieee;
 use ieee.std_logic_1164.all;
@@ -92,7 +111,69 @@ package body {name} is
     end function;
 end package body;
 """
-#: The functions' names.
+#: The names of the package's functions.
 FUNCTIONS = tuple(dict.fromkeys(re.findall(r"function (\w+)\(", PACKAGE)))
 #: What no net and no entity may hide, besides `VHDL_TAKEN`: the functions, and the severity of an assertion.
 RESERVED = (*FUNCTIONS, "failure")
+#: What is added to an output's name, for the signal that the architecture drives and reads in its place.
+_INTERNAL = "_int"
+
+
+def _redirected(item: Item, signals: dict[Net, Net]) -> Item:
+    """An item that drives and reads `signals` in place of the ports that are their keys."""
+    return map_leaves(
+        item, lambda leaf: replace(leaf, net=signals.get(leaf.net, leaf.net)) if isinstance(leaf, Ref) else leaf
+    )
+
+
+def _copied_signals(module: Module) -> dict[Net, Net]:
+    """The outputs that only repeat one of the module's own signals, each with that signal."""
+    return {
+        item.target.net: item.value.net
+        for item in module.body
+        if isinstance(item, Assign) and isinstance(item.target, Ref) and isinstance(item.value, Ref)
+        if item.target.net in module.ports and item.value.net not in module.ports
+        if item.target.is_whole and item.value.is_whole
+    }
+
+
+def _with_readable_outputs(module: Module, taken: set[str]) -> Module:
+    read = {ref.net for expr in expressions_read(module) for ref in reads(expr)}
+    outputs = [port for port, is_input in module.ports.items() if not is_input and port in read]
+    if not outputs:
+        return module
+    copied = {port: signal for port, signal in _copied_signals(module).items() if port in read}
+    added = {
+        port: replace(port, name=free_name(port.name + _INTERNAL, taken), note=f"{port.name}, which is also read here")
+        for port in outputs
+        if port not in copied
+    }
+    body = [
+        item if isinstance(item, Assign) and item.target.net in copied else _redirected(item, copied | added)
+        for item in module.body
+    ]
+    # Each such port is now only a copy, so it has no formula to be headed by.
+    body += [Assign(whole(replace(port, formula="")), whole(signal)) for port, signal in added.items()]
+    return replace(module, nets=[*module.nets, list(added.values())], body=body)
+
+
+def _with_plain_port_maps(module: Module, taken: set[str]) -> Module:
+    body: list[Item] = []
+    signals = []
+    for item in module.body:
+        if isinstance(item, Instance):
+            connections = dict(item.connections)
+            for port in item.module.ports:
+                if not isinstance(actual := connections[port.name], Const | Ref):
+                    signals.append(Net(free_name(f"{item.name}_{port.name}", taken), actual.width, port.note))
+                    connections[port.name] = whole(signals[-1])
+                    body.append(Assign(whole(signals[-1]), actual))
+            item = replace(item, connections=connections)
+        body.append(item)
+    return replace(module, nets=[*module.nets, signals], body=body)
+
+
+def with_port_signals(module: Module) -> Module:
+    """A copy of a module that reads none of its outputs, and has no expression in a port map."""
+    taken = {name.lower() for name in module.names}
+    return _with_plain_port_maps(_with_readable_outputs(module, taken), taken)

@@ -133,6 +133,19 @@ def test_a_repeated_part_is_one_module():
     assert uses["rs_decoder_register_copy"] == 3 * (uses["rs_decoder_triple"] + uses["rs_decoder_watched_triple"])
 
 
+@pytest.mark.parametrize("options", [small(), small(flight=True, reset="async")], ids=str)
+def test_every_process_has_the_same_label_in_both_languages(options):
+    verilog, vhdl = (modules(options, language) for language in LANGUAGES)
+    count = 0
+    for name, text in verilog.items():
+        labels = re.findall(r"^ +always @.* begin : (\w+)$", text, re.M)
+        assert len(set(labels)) == len(re.findall(r"^ +always\b", text, re.M)), name
+        assert labels == re.findall(r"^ +(\w+) : process \(", vhdl[name], re.M), name
+        assert len(labels) == vhdl[name].count("end process;"), name
+        count += len(labels)
+    assert count >= 5
+
+
 def test_both_languages_have_the_same_hierarchy_and_ports():
     def ports(text, pattern):
         return [

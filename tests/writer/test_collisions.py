@@ -44,14 +44,17 @@ def test_the_packages_bench_fails_at_a_collision(language, tmp_path):
     write_files(tmp_path, files | {names[0]: planted(files[names[0]], *COLLISION[language])})
     ran = ghdl(tmp_path, f"{CORE.name}_tb", *names, strict=False) if style.is_vhdl else icarus(tmp_path, *names)
     assert ran.returncode
-    assert re.search(rf"dut\S+word_buffer\S+pages\S+memory {MESSAGE}", ran.stdout + ran.stderr)
+    assert re.search(rf"dut\S+word_buffer\S+pages(\.collision_check: |\S+)memory {MESSAGE}", ran.stdout + ran.stderr)
 
 
 @pytest.mark.slow
 def test_verify_and_the_upset_campaign_name_the_ram():
     made = with_faults(export(CORE), COLLISION["verilog"])
-    assert f"pages.memory {MESSAGE}" in verify(CORE, CompiledSimulator(CORE, exported=made), 20, 1).mismatch.what
-    with pytest.raises(RshwError, match=f"even with no upset, .*pages.memory {MESSAGE}"):
+    assert (
+        f"pages.collision_check: memory {MESSAGE}"
+        in verify(CORE, CompiledSimulator(CORE, exported=made), 20, 1).mismatch.what
+    )
+    with pytest.raises(RshwError, match=f"even with no upset, .*pages.collision_check: memory {MESSAGE}"):
         run_campaign(CORE, 10, 1, exported=made)
 
 

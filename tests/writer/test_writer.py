@@ -109,6 +109,41 @@ def test_a_named_constant_is_declared_once_and_used_by_its_name():
     assert "a = to_vector(LAST_BEAT, 4)" in in_vhdl and "count <= to_vector(LAST_BEAT, 4);" in in_vhdl
 
 
+class Delay(Part):
+    """A register."""
+
+    title = "delay"
+
+    def __init__(self, width, invert=False):
+        self.invert = invert
+        super().__init__({"d": (In(width), "in"), "q": (Out(width), "out")})
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.sync += self.q.eq(~self.d if self.invert else self.d)
+        return m
+
+
+@pytest.mark.parametrize(
+    ("parts", "names"),
+    [
+        ({"first": (4,), "second": (4,)}, ["delay"]),
+        ({"first": (4,), "second": (4,), "third": (2,)}, ["delay_4bit", "delay_2bit"]),
+        ({"first": (4,), "second": (4,), "sign": (4, True)}, ["delay", "delay_for_sign"]),
+        ({"a1": (4,), "a2": (4,), "b1": (4, True), "b2": (4, True)}, ["delay", "delay2"]),
+    ],
+)
+def test_a_module_is_named_for_what_holds_of_all_its_instances(parts, names):
+    def chain(m, a, b, y):
+        for name, arguments in parts.items():
+            m.submodules[name] = delay = Delay(*arguments)
+            m.d.comb += delay.d.eq(a)
+            a = delay.q
+        return y.eq(a)
+
+    assert [module.name for module in design_of(Odd(chain), "top").modules[1:]] == [f"top_{name}" for name in names]
+
+
 def falling_edge(m, a, b, y):
     m.domains.down = down = ClockDomain(clk_edge="neg")
     m.d.down += y.eq(a)
