@@ -254,7 +254,11 @@ def _sensitivity(process: Process, module: Module) -> list[str]:
 
 def _process(process: Process, module: Module, crowded: bool) -> Iterator[str]:
     yield from comment(process.note, MARK, INDENT)
-    yield from wrapped(f"{process.label} : process ({', '.join(_sensitivity(process, module))})", INDENT)
+    opening, sensitivity = f"{INDENT}{process.label} : process (", ", ".join(_sensitivity(process, module)) + ")"
+    if len(opening + sensitivity) <= WIDTH:
+        yield opening + sensitivity
+    else:
+        yield from (opening, *wrapped(sensitivity, 2 * INDENT, 2 * INDENT))
     yield f"{INDENT}begin"
     if not process.clock:
         yield from _statements(process.body, 2 * INDENT, crowded)
