@@ -1,83 +1,90 @@
-"""Arrays in C, as `xxd -i` and Wireshark write them, and the like in other languages."""
+"""Array literals in C, as `xxd -i` and Wireshark write them, and similar literals in other languages."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-from rshw.files.hextext.lines import BadLine, Line, Row, uncommented
-from rshw.files.hextext.numbers import WideReading
+from rshw.files.hextext.text import Line, LineError, Row, WideSymbolNotation, strip_comments
 
-_BEGINNING = re.compile(r"\s*(\{|\[\s*(\[|0[xX]|$)|[A-Za-z_][^=]*(\]\s*\w*\s*=|=\s*[{\[]|_(len|LEN)\s*=))")
-_TOKEN = re.compile(r"(?P<declared>[A-Za-z_][^={},]*=)\s*(?P<value>\d+)?|[{}\[\]]|[^\s,;{}\[\]]+")
+_ARRAY_START = re.compile(r"\s*(\{|\[\s*(\[|0[xX]|$)|[A-Za-z_][^=]*(\]\s*\w*\s*=|=\s*[{\[]|_(len|LEN)\s*=))")
+_TOKEN = re.compile(r"(?P<declaration>[A-Za-z_][^={},]*=)\s*(?P<value>\d+)?|[{}\[\]]|[^\s,;{}\[\]]+")
 _LITERAL = re.compile(r"(?:0[xX]([0-9A-Fa-f]+)|([0-9]))[uU]?")
 
 
-def is_array(first: str) -> bool:
+def is_array(sample: Sequence[Line]) -> bool:
     """Whether the first line that is not a comment begins an array."""
-    return _BEGINNING.match(first) is not None
+    with suppress(LineError):  # the sample may end within a comment
+        for _, line in strip_comments(sample):
+            return _ARRAY_START.match(line) is not None
+    return False
 
 
-def _reading(sample: Sequence[Line], little: bool) -> WideReading:
-    """The type of the elements says whether they are bytes or wide symbols. With no type, their digits do."""
-    with suppress(BadLine):  # the sample may end within a comment
-        for number, line in uncommented(sample):
+def _first_line_with_wide_elements(sample: Sequence[Line]) -> int | None:
+    """The line that shows, by a 16-bit type or by a number of one or three digits, that each element is a symbol."""
+    with suppress(LineError):  # the sample may end within a comment
+        for number, line in strip_comments(sample):
             if re.search(r"\b(char|byte|u?int8(_t)?|u8)\b", line):
                 break
             if re.search(r"\b(short|u?int16(_t)?|u16|0[xX](\w|\w{3}))\b", line):
-                return WideReading(number, little)
-    return WideReading(0, little)
+                return number
+    return None
 
 
-def _element(word: str, wide: WideReading | None) -> bytes:
+def _element_bytes(word: str, wide: WideSymbolNotation | None) -> bytes:
     if not (literal := _LITERAL.fullmatch(word)):
-        raise ValueError(f"{word[:20]!a} is not hex" + ": in an array, a number with no 0x is decimal" * word.isdigit())
+        hint = ": in an array, a number with no 0x is decimal" if word.isdigit() else ""
+        raise ValueError(f"{word[:20]!a} is not hex{hint}")
     digits = literal[1] or literal[2].zfill(2)
-    if wide and (wide.shown_by or len(digits) > 2):
-        return wide.read([digits])
+    if wide and (wide.symbols_shown_at or len(digits) > 2):
+        return wide.to_bytes([digits])
     if int(digits, 16) > 0xFF:
-        raise ValueError(f"{word[:20]!a} is more than a byte, and the order of its bytes is not known")
+        raise ValueError(f"{word[:20]!a} is more than a byte, and its byte order is not known")
     return bytes([int(digits, 16)])
 
 
-def array_rows(sample: Sequence[Line], lines: Iterable[Line], width: int, little: bool) -> Iterator[Row]:
-    wide = _reading(sample, little) if width > 1 else None
-    depth = count = number = unfinished = 0
-    size: int | None = None
-    begins: int | None = 0
+def array_rows(sample: Sequence[Line], lines: Iterable[Line], symbol_bytes: int, little_endian: bool) -> Iterator[Row]:
+    """The elements on each line. Every bracket starts a new row at offset 0, so an inner array may be a block."""
+    wide = WideSymbolNotation(_first_line_with_wide_elements(sample), little_endian) if symbol_bytes > 1 else None
+    nesting = elements = number = 0
+    declared_length: int | None = None
+    start_offset: int | None = 0
+    line_without_comma: int | None = None
 
-    def check(declared: int | None) -> None:
-        if declared not in (None, count):
-            raise ValueError(f"the array has {count} values, but is declared with {declared}")
+    def check_length(declared: int | None) -> None:
+        if declared not in (None, elements):
+            raise ValueError(f"the array has {elements} values, but is declared with {declared}")
 
-    for number, line in uncommented(lines):
-        if unfinished and line.lstrip()[:1].isdigit():
-            raise BadLine(unfinished, "it has no comma at its end, so it may be cut")
+    for number, line in strip_comments(lines):
+        if line_without_comma and line.lstrip()[:1].isdigit():
+            raise LineError(line_without_comma, "it has no comma at its end, so it may be truncated")
         data = bytearray()
         try:
             for token in _TOKEN.finditer(line):
-                if token["declared"] and not depth:
-                    if count and token["value"] and re.search(r"_(len|LEN)\s*=", token["declared"]):
-                        check(int(token["value"]))
-                    dimension = re.fullmatch(r"[^\[]*\[(\d+)\][^\[]*", token["declared"])
-                    size = int(dimension[1]) if dimension else None
+                if token["declaration"] and not nesting:
+                    if elements and token["value"] and re.search(r"_(len|LEN)\s*=", token["declaration"]):
+                        check_length(int(token["value"]))
+                    dimension = re.fullmatch(r"[^\[]*\[(\d+)\][^\[]*", token["declaration"])
+                    declared_length = int(dimension[1]) if dimension else None
                 elif token[0] in "{[":
-                    count, depth, begins = count * bool(depth), depth + 1, 0
-                elif not depth:
+                    if not nesting:
+                        elements = 0
+                    nesting, start_offset = nesting + 1, 0
+                elif not nesting:
                     raise ValueError(f"{token[0][:20]!a} is outside the array")
                 elif token[0] in "}]":
-                    if not (depth := depth - 1):
-                        check(size)
+                    if not (nesting := nesting - 1):
+                        check_length(declared_length)
                     if data:
-                        yield Row(number, bytes(data), begins)
-                    data, begins = bytearray(), 0
+                        yield Row(number, bytes(data), start_offset)
+                    data, start_offset = bytearray(), 0
                 else:
-                    data += _element(token[0], wide)
-                    count += 1
+                    data += _element_bytes(token[0], wide)
+                    elements += 1
         except ValueError as error:
-            raise BadLine(number, error) from None
+            raise LineError(number, error) from None
         if data:
-            yield Row(number, bytes(data), begins)
-            begins = None
-        unfinished = number * (bool(data) and line[-1] != ",")
-    if depth:
-        raise BadLine(number, "the file ends within an array")
+            yield Row(number, bytes(data), start_offset)
+            start_offset = None
+        line_without_comma = number if data and line[-1] != "," else None
+    if nesting:
+        raise LineError(number, "the file ends within an array")
