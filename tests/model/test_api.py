@@ -47,7 +47,7 @@ def test_no_erasures_leave_room_for_t_errors(erasures):
     assert TINY.decode([0, 0, 0, 4, 0, 4, 0], erasures).positions == (3, 5)
 
 
-def test_zero_and_one_are_still_positions():
+def test_a_short_list_of_zeros_and_ones_is_positions():
     for erasures in [0, 1], [1, 0, 1], range(2):
         assert TINY.decode([3, 3, 0, 0, 0, 4, 0], erasures).positions == (0, 1, 5)
     shortest = Code(2, 1, 3)
@@ -58,7 +58,7 @@ def test_zero_and_one_are_still_positions():
     assert Code(3, 1, 3).decode([5, 5, 0], [1, 1, 0]).positions == (0, 1)
 
 
-def test_numpy_numbers_become_plain_ones():
+def test_numpy_scalars_become_python_numbers():
     code = Code(np.uint8(255), np.int64(223), np.int8(8), np.uint16(0x187), np.uint8(112), np.uint8(11), "dual")
     assert code == catalog["ccsds"]
     assert {type(value) for value in astuple(code)} == {int, str}
@@ -71,18 +71,18 @@ def test_numpy_numbers_become_plain_ones():
         assert json.dumps(options_of(component(**numbers, **more).core)) == json.dumps(options_of(plain.core))
 
 
-def test_a_component_takes_its_own_kind():
+def test_a_component_accepts_a_matching_encoder_option():
     assert not Decoder(TINY, encoder=False).core.encoder
     assert Encoder(TINY, encoder=True).core.encoder
 
 
-def test_the_version():
+def test_the_version_is_the_installed_packages():
     assert rshw.__version__ == version("rshw")
 
 
 @pytest.mark.parametrize("bits", [3, 8, 12])
-def test_a_batch_is_its_rows_one_by_one(bits, rng, monkeypatch):
-    monkeypatch.setattr("rshw.model.rs.code._PART_SYMBOLS", 400)
+def test_batch_methods_match_the_single_word_methods(bits, rng, monkeypatch):
+    monkeypatch.setattr("rshw.model.rs.code._CHUNK_SYMBOLS", 400)
     for code in random_code(rng, bits), random_code(rng, bits), Code(40, 32, 8, 0x187, 120, 11, "dual"):
         for length in code.k, (code.k + 1) // 2:
             messages = rng.integers(0, code.field.size, (30, length))
@@ -144,6 +144,6 @@ def test_a_big_batch_needs_little_more_memory_than_its_result():
         (lambda: TINY.decode_batch([[0] * 7], [2 * MASK]), "flag 2 of row 0 of the erasure mask is 2"),
     ],
 )
-def test_mistakes_are_named(call, cause):
+def test_bad_arguments_give_their_cause(call, cause):
     with pytest.raises(RshwError, match=cause):
         call()

@@ -23,7 +23,7 @@ def test_field_agrees_with_shift_and_add(bits, rng):
         assert gf.mul(a, gf.inv(a)) == (a != 0)
 
 
-def test_dual_basis_is_the_standards():
+def test_the_dual_basis_matches_ccsds():
     assert bytes(catalog["ccsds"].to_wire[0x80 >> bit] for bit in range(8)).hex() == "8defec86fa99af7b"
 
 
@@ -67,7 +67,7 @@ def test_codes_are_immutable():
         catalog["mine"] = Code()
 
 
-def test_decode_names_the_errors():
+def test_decode_reports_error_positions_and_values():
     code = catalog["ccsds"]
     word = code.encode(range(223))
     word[0] ^= 5
@@ -88,6 +88,6 @@ def test_decode_names_the_errors():
         (lambda: Code(n="255"), "whole number"),
     ],
 )
-def test_bad_arguments_are_named(call, cause):
+def test_bad_arguments_give_their_cause(call, cause):
     with pytest.raises(RshwError, match=cause):
         call()

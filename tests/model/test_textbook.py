@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rshw import Code, catalog
-from rshw.model.rs.blocks import batch_codec
+from rshw.model.rs.batch import batch_codec
 from rshw.model.rs.noise import add_errors
 from tests.support import awkward_words, codewords, every_syndrome, random_code
 
@@ -22,10 +22,10 @@ def test_every_syndrome_against_brute_force(code):
 
 @pytest.mark.parametrize("code", [Code(7, 3, 3), Code(6, 3, 3, 0xD, 5, 2)], ids=str)
 def test_erasures_against_the_nearest_codeword(code, rng):
-    book = batch_codec(code).encode(np.array(list(product(range(8), repeat=code.k)), np.uint16))
+    codebook = batch_codec(code).encode(np.array(list(product(range(8), repeat=code.k)), np.uint16))
     for word in rng.integers(0, 8, (1500, code.n)):
         erased = rng.random(code.n) < 0.3
-        near = book[2 * ((book != word) & ~erased).sum(axis=1) + erased.sum() <= code.parity_symbols]
+        near = codebook[2 * ((codebook != word) & ~erased).sum(axis=1) + erased.sum() <= code.parity_symbols]
         result = code.decode(word.tolist(), np.flatnonzero(erased).tolist())
         assert result.failed == (len(near) == 0)
         assert list(result.codeword) == (near[0] if len(near) else word).tolist()
@@ -40,7 +40,7 @@ def test_quotients_of_high_degree(rng):
 
 
 @pytest.mark.parametrize("bits", range(3, 13))
-def test_the_numpy_path_is_the_textbook_decoder(bits, rng):
+def test_the_batch_codec_matches_the_textbook_codec(bits, rng):
     for _ in range(4):
         code = random_code(rng, bits)
         sent = codewords(rng, code, 40)
@@ -54,7 +54,7 @@ def test_the_numpy_path_is_the_textbook_decoder(bits, rng):
                 assert counts[at] == (-1 if result.failed else len(result.positions))
 
 
-def test_the_model_has_no_limit_on_check_symbols(rng):
+def test_the_model_has_no_limit_on_parity_symbols(rng):
     code = Code(255, 155)
     sent = codewords(rng, code, 3)
     corrected, counts = batch_codec(code).decode(add_errors(rng, sent, 50, 8))

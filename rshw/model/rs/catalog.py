@@ -1,4 +1,4 @@
-"""Codes that standards name."""
+"""The codes that standards define."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -25,5 +25,5 @@ _ENTRIES = {
 
 #: The codes by name.
 catalog: Mapping[str, Code] = MappingProxyType({name: code for name, (code, _) in _ENTRIES.items()})
-#: Where each code comes from.
+#: The standard that defines each code, by the code's name.
 origins: Mapping[str, str] = MappingProxyType({name: origin for name, (_, origin) in _ENTRIES.items()})

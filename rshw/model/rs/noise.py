@@ -1,4 +1,4 @@
-"""Seeded damage."""
+"""Random symbol errors."""
 
 import numpy as np
 
@@ -6,6 +6,6 @@ from rshw.model.rs.vector import Symbols
 
 
 def add_errors(rng: np.random.Generator, words: Symbols, count: int, bits: int) -> Symbols:
-    """Rows with exactly `count` wrong symbols each."""
+    """A copy of `words`, whose symbols have `bits` bits, with exactly `count` symbol errors in each row."""
     wrong = np.argsort(rng.random(words.shape), axis=1) < count
-    return words ^ wrong * rng.integers(1, 1 << bits, words.shape, np.uint16)
+    return words ^ np.where(wrong, rng.integers(1, 1 << bits, words.shape, np.uint16), np.uint16(0))

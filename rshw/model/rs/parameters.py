@@ -1,4 +1,4 @@
-"""The numbers that define a Reed–Solomon code, and what follows from them."""
+"""The parameters of a Reed–Solomon code, and the roots, generator polynomial and basis tables derived from them."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -15,13 +15,13 @@ CCSDS_POLY = 0x187
 
 
 def plain(value: Any) -> Any:
-    """A NumPy scalar as Python's own, whose arithmetic never wraps around. Anything else as it is."""
+    """Convert a NumPy scalar to a Python number, whose arithmetic cannot overflow. Other values are unchanged."""
     return value.item() if isinstance(value, np.generic) else value
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """All of a `Code` that its encoders and decoders need to know."""
+    """A code's validated parameters. `Code` adds the methods that encode and decode."""
 
     n: int = 255
     k: int = 223
@@ -74,7 +74,7 @@ class Parameters:
 
     @property
     def t(self) -> int:
-        """The most errors that a word can have and still be corrected."""
+        """The number of symbol errors that the code can correct."""
         return self.parity_symbols // 2
 
     def beta(self, power: int) -> int:
@@ -95,7 +95,7 @@ class Parameters:
 
     @cached_property
     def to_wire(self) -> tuple[int, ...]:
-        """The symbol that is sent for each field element."""
+        """The transmitted symbol for each field element: the element itself, or its dual-basis representation."""
         gf = self.field
         if self.basis == "conventional":
             return tuple(range(gf.size))
@@ -106,10 +106,10 @@ class Parameters:
                 total ^= gf.pow(x, 1 << i)
             return total
 
-        # CCSDS 131.0-B: bit j, counted from the top, is Tr(u·α^(117·j)).
+        # CCSDS 131.0-B: bit j of u's symbol, counted from the most significant, is Tr(u·α^(117·j)).
         return tuple(sum(trace(gf.mul(u, gf.alpha(117 * j))) << (7 - j) for j in range(8)) for u in range(gf.size))
 
     @cached_property
     def from_wire(self) -> tuple[int, ...]:
-        """The field element that each symbol stands for."""
+        """The field element for each transmitted symbol."""
         return tuple(sorted(range(self.field.size), key=self.to_wire.__getitem__))

@@ -1,4 +1,4 @@
-"""Polynomials over a field, as lists with the lowest degree first and no zero on top. Zero is []."""
+"""Polynomials over a field, as coefficient lists from x^0 up, with no leading zero. The zero polynomial is []."""
 
 from itertools import zip_longest
 
@@ -8,7 +8,7 @@ Poly = list[int]
 
 
 def trim(poly: Poly) -> Poly:
-    return poly[: max((at + 1 for at, value in enumerate(poly) if value), default=0)]
+    return poly[: max((power + 1 for power, value in enumerate(poly) if value), default=0)]
 
 
 def degree(poly: Poly) -> int:
@@ -33,8 +33,8 @@ def divide(gf: Field, dividend: Poly, divisor: Poly) -> tuple[Poly, Poly]:
     quotient = [0] * (len(dividend) - degree(divisor))
     for shift in reversed(range(len(quotient))):
         quotient[shift] = gf.mul(remainder[shift + degree(divisor)], scale)
-        for at, value in enumerate(divisor):
-            remainder[shift + at] ^= gf.mul(quotient[shift], value)
+        for power, value in enumerate(divisor):
+            remainder[shift + power] ^= gf.mul(quotient[shift], value)
     return trim(quotient), trim(remainder)
 
 

@@ -6,13 +6,13 @@ from functools import cache
 
 @dataclass(frozen=True)
 class Randomizer:
-    """A bit sequence that begins with `start` and goes on by s[i + len(start)] = XOR of s[i + tap]."""
+    """An LFSR sequence. It begins with the bits `start`, and s[i + len(start)] is the XOR of s[i + tap] over `taps`."""
 
     start: str
     taps: tuple[int, ...]
 
     def extend(self, first: list[int], length: int) -> list[int]:
-        """The first `length` terms from `first`. Terms may be bits, or masks that stand for sums of bits."""
+        """Continue `first` to `length` terms. A term is a bit, or a mask that stands for an XOR of state bits."""
         terms = list(first)
         for i in range(length - len(first)):
             terms.append(0)
@@ -21,7 +21,7 @@ class Randomizer:
         return terms[:length]
 
 
-#: The serial protocol names them by their place here, so a new one goes last.
+#: The serial protocol identifies a randomizer by its index in this table, so a new one must go last.
 RANDOMIZERS = {
     "short": Randomizer("11111111", (0, 3, 5, 7)),
     # The standard lists the seed from the last bit sent to the first.

@@ -1,6 +1,6 @@
 """The golden model: syndromes, extended Euclid with polynomial division, Chien search and Forney's formula.
 
-It shares no trick with the hardware. BatchCodec come in as field elements, highest degree first.
+It uses none of the hardware's optimizations. Messages and words are lists of field elements, highest degree first.
 """
 
 from dataclasses import dataclass
@@ -13,17 +13,19 @@ from rshw.model.rs.poly import Poly
 
 @dataclass(frozen=True)
 class Decoded:
-    """A decoder's result, in the wire's basis. If it `failed`, `codeword` and `data` are as received."""
+    """A decoder's result, in the transmitted basis. If decoding `failed`, `codeword` and `data` are as received."""
 
     failed: bool
     data: tuple[int, ...]
     codeword: tuple[int, ...]
-    #: The indices of the symbols that were changed, and what was added to each.
+    #: The indices of the corrected symbols, and the error value at each.
     positions: tuple[int, ...]
     values: tuple[int, ...]
 
 
 class Step(NamedTuple):
+    """One division of the extended Euclidean algorithm. remainder = cofactor · S(x) mod x^(n−k)."""
+
     quotient: Poly
     remainder: Poly
     cofactor: Poly
@@ -31,33 +33,36 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace:
+    """The intermediate results of decoding one word."""
+
     syndromes: list[int]
-    #: The first step holds what Euclid's algorithm starts from, and has no quotient.
+    #: The first step holds the initial remainder and cofactor, and has no quotient.
     steps: list[Step]
+    #: The error locator and the error evaluator polynomials.
     sigma: Poly
     omega: Poly
     #: For each root of σ among the word's positions, its index and the error value there.
     errors: dict[int, int]
-    #: Why the word fails, or "".
+    #: Why the word is uncorrectable, or "" if it decodes.
     failure: str
     result: Decoded
 
 
 def encode(code: Parameters, message: list[int]) -> list[int]:
     shifted = [0] * code.parity_symbols + message[::-1]
-    _, checks = poly.divide(code.field, shifted, list(code.generator[::-1]))
-    return message + [0] * (code.parity_symbols - len(checks)) + checks[::-1]
+    _, parity = poly.divide(code.field, shifted, list(code.generator[::-1]))
+    return message + [0] * (code.parity_symbols - len(parity)) + parity[::-1]
 
 
 def _euclid(code: Parameters, syndromes: Poly, erasure_locator: Poly) -> list[Step]:
     """Divide until the remainder's degree is below (n − k + erasures) / 2."""
-    gf, checks = code.field, code.parity_symbols
-    before = Step([], [0] * checks + [1], [])
-    steps = [Step([], poly.trim(poly.multiply(gf, syndromes, erasure_locator)[:checks]), erasure_locator)]
-    while 2 * poly.degree(steps[-1].remainder) >= checks + poly.degree(erasure_locator):
-        quotient, remainder = poly.divide(gf, before.remainder, steps[-1].remainder)
-        cofactor = poly.add(before.cofactor, poly.multiply(gf, quotient, steps[-1].cofactor))
-        before = steps[-1]
+    gf, parity_symbols = code.field, code.parity_symbols
+    previous = Step([], [0] * parity_symbols + [1], [])
+    steps = [Step([], poly.trim(poly.multiply(gf, syndromes, erasure_locator)[:parity_symbols]), erasure_locator)]
+    while 2 * poly.degree(steps[-1].remainder) >= parity_symbols + poly.degree(erasure_locator):
+        quotient, remainder = poly.divide(gf, previous.remainder, steps[-1].remainder)
+        cofactor = poly.add(previous.cofactor, poly.multiply(gf, quotient, steps[-1].cofactor))
+        previous = steps[-1]
         steps.append(Step(quotient, remainder, cofactor))
     return steps
 
@@ -75,10 +80,10 @@ def decode(code: Parameters, word: list[int], erased: list[int]) -> Trace:
     if sigma[0]:
         omega, sigma = (poly.multiply(gf, part, [gf.inv(sigma[0])]) for part in (omega, sigma))
 
-    errors, slope = {}, poly.derivative(sigma)
+    errors, sigma_derivative = {}, poly.derivative(sigma)
     for index, locator in enumerate(locators):
         if poly.evaluate(gf, sigma, x := gf.inv(locator)) == 0:
-            ratio = gf.mul(poly.evaluate(gf, omega, x), gf.inv(poly.evaluate(gf, slope, x)))
+            ratio = gf.mul(poly.evaluate(gf, omega, x), gf.inv(poly.evaluate(gf, sigma_derivative, x)))
             errors[index] = gf.mul(ratio, gf.pow(locator, 1 - code.first_root))
 
     failure = ""

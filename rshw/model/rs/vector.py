@@ -11,12 +11,15 @@ Symbols = NDArray[np.uint16]
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 
-#: The most memory that one `LinearMap` spends on tables.
-_TABLE_BYTES = 1 << 24
+#: The most memory that one `LinearMap` may use for lookup tables.
+_MAX_TABLE_BYTES = 1 << 24
 
 
-class Vectors:
-    """Logarithm tables with no test for zero: its logarithm leads into a stretch of zeros."""
+class FieldTables:
+    """Elementwise arithmetic by log and antilog tables.
+
+    Zero needs no test: its logarithm is so large that any sum with it indexes the zeros at the end of `exp`.
+    """
 
     def __init__(self, gf: Field) -> None:
         self.gf = gf
@@ -32,25 +35,25 @@ class Vectors:
 
 
 @cache
-def vectors(gf: Field) -> Vectors:
-    return Vectors(gf)
+def field_tables(gf: Field) -> FieldTables:
+    return FieldTables(gf)
 
 
 class LinearMap:
-    """Rows times a constant matrix. One that is `reused` keeps every multiple of each of its rows."""
+    """Multiplies row vectors by a constant matrix. With `reused`, all multiples of the matrix's rows are tabulated."""
 
     def __init__(self, gf: Field, matrix: Symbols, *, reused: bool = False) -> None:
-        self._vectors, self._matrix = vectors(gf), matrix
+        self._field, self._matrix = field_tables(gf), matrix
         self._tables = None
-        if reused and 2 * matrix.size * gf.size <= _TABLE_BYTES:
+        if reused and 2 * matrix.size * gf.size <= _MAX_TABLE_BYTES:
             multiples = np.arange(gf.size, dtype=np.uint16)[:, None]
-            self._tables = [self._vectors.mul(multiples, row) for row in matrix]
+            self._tables = [self._field.mul(multiples, row) for row in matrix]
 
     def __call__(self, rows: Symbols) -> Symbols:
         total = np.zeros((len(rows), self._matrix.shape[1]), np.uint16)
         for index, column in enumerate(np.ascontiguousarray(rows.T)):
             if self._tables is None:
-                total ^= self._vectors.mul(column[:, None], self._matrix[index])
+                total ^= self._field.mul(column[:, None], self._matrix[index])
             else:
                 total ^= self._tables[index].take(column, axis=0)
         return total
