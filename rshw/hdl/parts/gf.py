@@ -1,7 +1,7 @@
-"""Field arithmetic as XOR networks, each derived from the function that the model computes."""
+"""GF(2^m) multipliers, built from XOR networks that are derived from the software model's arithmetic."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from operator import xor
 from typing import Any
 
@@ -13,17 +13,19 @@ from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.networks import network, rows_of, xor_tree
 from rshw.hdl.parts.notes import KEEP_MODULE, Part, named, notes
 
-SPREAD = "the distinct entries, wired into their places, column by column"
+SPREAD = "the whole multiplication matrix, column by column, wired from its distinct entries"
 
 
 def alpha(basis: Basis, power: int) -> str:
-    """β^power, as a comment names it."""
+    """β^power written as a power of α, for comments in the RTL."""
     return f"α^{basis.code.root_step * power % basis.code.field.order}"
 
 
-def linear(m: Module, value: Value, function: Callable[[int], int], name: str, *words: str, spare: int = 0) -> Signal:
-    """A linear function from a symbol to a symbol. `words` are a network's formula and note."""
-    return network(m, [value], rows_of(function, len(value), len(value)), name, *words, spare=spare)
+def linear(
+    m: Module, value: Value, function: Callable[[int], int], name: str, formula: str, note: str = "", *, spare: int = 0
+) -> Signal:
+    """Apply a GF(2)-linear `function`, such as a constant multiplication, to a symbol. See `network` for the rest."""
+    return network(m, [value], rows_of(function, len(value), len(value)), name, formula, note, spare=spare)
 
 
 def combine(
@@ -32,34 +34,36 @@ def combine(
     basis: Basis,
     powers: Sequence[Sequence[int]],
     name: str,
-    *words: str,
+    formula: str,
+    note: str = "",
+    *,
     delay: int = 0,
 ) -> Signal:
-    """For each list in `powers`, the sum of symbol i times β^list[i]."""
+    """Linear combinations of symbols: output symbol j is the sum over i of symbols[i] · β^powers[j][i]."""
     rows = []
     for row in powers:
         blocks = [rows_of(basis.times_beta(power), basis.bits, basis.bits) for power in row]
         rows += [sum(block[bit] << i * basis.bits for i, block in enumerate(blocks)) for bit in range(basis.bits)]
-    return network(m, symbols, rows, name, *words, delay=delay)
+    return network(m, symbols, rows, name, formula, note, delay=delay)
 
 
 class Product(Part):
-    """A matrix times a vector over GF(2): the sum of those columns of `matrix` whose bit of `vector` is set.
+    """A matrix times a vector over GF(2): the XOR of the columns of `matrix` whose bit in `vector` is set.
 
-    Each pair of columns fills one LUT for each bit of the result.
+    The columns are summed in pairs first, so that each pair takes one 4-input LUT for each bit of `product`.
     """
 
     def __init__(self, rows: int, columns: int, *, kept: bool) -> None:
         self.title = f"product{rows}by{columns}"
         super().__init__({
-            "matrix": (In(rows * columns), f"{columns} columns of {rows} bits, the first lowest"),
-            "vector": (In(columns), "a bit for each column"),
+            "matrix": (In(rows * columns), f"{columns} columns of {rows} bits, column 0 in the low bits"),
+            "vector": (In(columns), "bit j selects column j of the matrix"),
             "product": (Out(rows), "matrix · vector"),
         })  # fmt: skip
         notes(self.product).formula = "matrix · vector"
         if kept:
             self.attributes = KEEP_MODULE
-            self.about += " Its attributes keep that shape, which synthesis would else make deeper."
+            self.about += " Attributes keep the module's hierarchy, since synthesis would otherwise add logic levels."
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -72,48 +76,51 @@ class Product(Part):
 
 
 def times(m: Module, matrix: Value, vector: Value, name: str, note: str, *, kept: bool = False) -> Any:
-    """A `Product`. It is worth keeping where nothing behind it could share its last LUT, or among voters."""
+    """Instantiate a `Product`. With `kept`, synthesis keeps its hierarchy.
+
+    That gives a better result next to voters, and where the logic that follows could not share the product's last LUT.
+    """
     m.submodules[f"multiply_{name}"] = unit = Product(len(matrix) // len(vector), len(vector), kept=kept)
     m.d.comb += [unit.matrix.eq(matrix), unit.vector.eq(vector)]
     return named(m, unit.product, name, note)
 
 
 class Matrix:
-    """Multiplication by a variable scalar, as a matrix that any number of multipliers can share.
+    """The Mastrovito matrix of a variable field element, the scalar. All multipliers by that scalar can share it.
 
-    Many of the m² entries are the same sum of the scalar's bits. Only the `width` distinct ones are made.
+    Each of the m² entries is an XOR of the scalar's bits, and many are equal. Only the `width` distinct ones are built.
     """
 
     def __init__(self, basis: Basis) -> None:
         self._bits = bits = basis.bits
-        masks = [
-            mask
-            for column in range(bits)
-            for mask in rows_of(lambda scalar, unit=1 << column: basis.mul(scalar, unit), bits, bits)  # type: ignore[misc]
-        ]
+        masks = [mask for column in range(bits) for mask in rows_of(partial(basis.mul, 1 << column), bits, bits)]
         self._masks = sorted(set(masks))
-        self._layout = [self._masks.index(mask) for mask in masks]
+        self._entry_indices = [self._masks.index(mask) for mask in masks]
         self.width = len(self._masks)
 
     def constant(self, scalar: int) -> Const:
-        entries = sum((mask & scalar).bit_count() % 2 << at for at, mask in enumerate(self._masks))
+        """The distinct entries for a constant scalar."""
+        entries = sum((mask & scalar).bit_count() % 2 << index for index, mask in enumerate(self._masks))
         return Const(entries, self.width)
 
-    def entries(self, m: Module, scalar: Value, what: str) -> Signal:
-        """`what` names the scalar."""
-        formula = f"the distinct entries of the matrix that multiplies by {what}"
-        return network(m, [scalar], self._masks, f"{what}_entries", formula)
+    def entries(self, m: Module, scalar: Value, scalar_name: str) -> Signal:
+        """The XOR network from the scalar to the distinct entries."""
+        formula = f"the distinct entries of the matrix that multiplies by {scalar_name}"
+        return network(m, [scalar], self._masks, f"{scalar_name}_entries", formula)
 
     def spread(self, entries: Value) -> Value:
-        """The whole matrix, column by column. This is only wiring."""
-        return Cat(split(Cat(entries[at] for at in self._layout), self._bits))
+        """The whole matrix, column by column, from its distinct entries. This is only wiring."""
+        return Cat(split(Cat(entries[index] for index in self._entry_indices), self._bits))
 
-    def columns(self, m: Module, entries: Value, what: str) -> Value:
-        return named(m, self.spread(entries), f"times_{what}", self.note(what), formula=SPREAD)
+    def columns(self, m: Module, entries: Value, scalar_name: str) -> Value:
+        """The result of `spread`, as a named signal."""
+        return named(m, self.spread(entries), f"times_{scalar_name}", self.note(scalar_name), formula=SPREAD)
 
-    def note(self, what: str) -> str:
-        return f"{self._bits} columns: column j is {what} times the element that has only bit j set"
+    def note(self, scalar_name: str) -> str:
+        """The RTL comment for a signal that carries the whole matrix."""
+        return f"multiplication matrix of {self._bits} columns: column j is {scalar_name} times basis element j"
 
-    def product(self, m: Module, scalar: Value, what: str, operand: Value, name: str, formula: str) -> Any:
-        """A whole multiplier, with no register in it."""
-        return times(m, self.columns(m, self.entries(m, scalar, what), what), operand, name, formula)
+    def product(self, m: Module, scalar: Value, scalar_name: str, operand: Value, name: str, formula: str) -> Any:
+        """A combinational multiplier: scalar · operand."""
+        matrix = self.columns(m, self.entries(m, scalar, scalar_name), scalar_name)
+        return times(m, matrix, operand, name, formula)

@@ -1,4 +1,7 @@
-"""Registers that line things up in time. Each takes its note from what it holds, unless it is given one."""
+"""Delay lines, holding registers and timers.
+
+Unless a register is given a `note`, its comment in the RTL is derived from the note of the signal that it stores.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,128 +12,142 @@ from amaranth.lib.wiring import In, Out
 from rshw.hdl.parts.notes import Part, Record, note_of, notes, register
 
 
-def _note(value: Any, note: str, when: str) -> str:
+def _cycles(count: int) -> str:
+    return "1 cycle" if count == 1 else f"{count} cycles"
+
+
+def _note(value: Any, note: str, timing: str) -> str:
+    """The comment for a register that stores `value`. A record's fields have their own notes, so it gets `timing`."""
     if not note and isinstance(value.shape(), Record):
-        return when
-    return f"{note or note_of(value)} ({when})"
+        return timing
+    return f"{note or note_of(value)} ({timing})"
 
 
 def taps(m: Module, value: Any, cycles: int, name: str, note: str = "", *, reset: bool = False) -> list[Any]:
-    """`value`, from 0 to so many cycles later. Only valid flags need `reset`: data behind a low one is never used."""
+    """A delay line. Element i of the result is `value` delayed by i cycles, for i from 0 to `cycles`.
+
+    Only valid flags need `reset`, since data is never used while its flag is low.
+    """
     values = [value]
     for stage in range(1, cycles + 1):
-        said = _note(value, note, f"{stage} cycle{'s' * (stage > 1)} later")
-        later = register(value.shape(), f"{name}_d{stage}", said, reset=0 if reset else None)
-        m.d.sync += later.eq(values[-1])
-        values.append(later)
+        comment = _note(value, note, f"{_cycles(stage)} later")
+        tap = register(value.shape(), f"{name}_d{stage}", comment, reset=0 if reset else None)
+        m.d.sync += tap.eq(values[-1])
+        values.append(tap)
     return values
 
 
 def delayed(m: Module, value: Any, cycles: int, name: str, note: str = "", *, reset: bool = False) -> Any:
-    """The last of `taps`."""
+    """`value` delayed by `cycles` cycles, through registers called `name`_d1, `name`_d2 and so on."""
     return taps(m, value, cycles, name, note, reset=reset)[-1]
 
 
 def registered(m: Module, value: Any, name: str, note: str) -> Any:
-    """`value`, a cycle later, under a name of its own."""
-    later = register(value.shape(), name, note)
-    m.d.sync += later.eq(value)
-    return later
+    """`value` delayed by one cycle, in a register called exactly `name`."""
+    stored = register(value.shape(), name, note)
+    m.d.sync += stored.eq(value)
+    return stored
 
 
 def held(m: Module, value: Any, enable: Value, name: str, note: str = "") -> Any:
-    """What `value` was when `enable` was last high."""
+    """A register that loads `value` when `enable` is high, and holds it otherwise."""
     with m.If(enable):
         return registered(m, value, name, note or _note(value, "", "held"))
 
 
 def circling(m: Module, value: Any, enable: Value, name: str, note: str = "") -> Any:
-    """What `value` was when `enable` was last high an even number of cycles ago. Odd cycles keep another."""
-    ahead = register(value.shape(), name, _note(value, note, "of the word whose turn it is"))
-    behind = registered(m, ahead, f"other_{name}", _note(value, note, "of the other word"))
-    m.d.sync += ahead.eq(Mux(enable, value, behind))
-    return behind
+    """A holding register for two codewords that use alternate cycles: a ring of two registers.
+
+    The result is what `value` was when `enable` was last high an even number of cycles ago.
+    """
+    first = register(value.shape(), name, _note(value, note, "for the codeword that uses this cycle"))
+    second = registered(m, first, f"other_{name}", _note(value, note, "for the codeword that waits in this cycle"))
+    m.d.sync += first.eq(Mux(enable, value, second))
+    return second
 
 
 def relayed(m: Module, value: Any, pulse: Value, cycles: int, spacing: int, name: str) -> Any:
-    """`value`, so many cycles later, where it changes only with `pulse` and pulses are `spacing` apart.
+    """Delay a slowly changing `value` by `cycles` cycles, with only one register for every `spacing` cycles.
 
-    That needs a register only every `spacing` cycles of the way.
+    `value` may change only with `pulse`, and pulses must be at least `spacing` cycles apart.
     """
-    stops = range(cycles, 0, -spacing)[::-1]
     pulses = [pulse]
     for stage in range(1, cycles):
-        pulses.append(register(1, f"{name}_new_d{stage}", f"{name} changed {stage} cycle{'s' * (stage > 1)} ago"))
+        pulses.append(register(1, f"{name}_new_d{stage}", f"{name} changed {_cycles(stage)} ago"))
         m.d.sync += pulses[-1].eq(pulses[-2])
-    for stop in stops:
-        value = held(m, value, pulses[stop - 1], f"{name}_d{stop}", f"{stop} cycle{'s' * (stop > 1)} later")
+    for stage in reversed(range(cycles, 0, -spacing)):
+        value = held(m, value, pulses[stage - 1], f"{name}_d{stage}", f"{name} ({_cycles(stage)} later)")
     return value
 
 
-class Carrier(Part):
-    """Delays some fields by {cycles} cycles."""
+class FieldDelay(Part):
+    """Pipeline registers that delay the fields of `undelayed` by {latency}."""
 
     def __init__(self, title: str, fields: Record, cycles: int) -> None:
         self.title, self._cycles = title, cycles
-        super().__init__({"given": (In(fields), ""), "late": (Out(fields), "")}, cycles=cycles)
+        super().__init__({"undelayed": (In(fields), ""), "delayed": (Out(fields), "")}, latency=_cycles(cycles))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        whole = delayed(m, self.given.as_value()[:], self._cycles, "fields", "all the fields, the first lowest")
-        notes(whole).unread = "this core has no use for those fields"
-        m.d.comb += self.late.eq(whole)
+        note = "the fields concatenated, the first in the low bits"
+        fields = delayed(m, self.undelayed.as_value()[:], self._cycles, "fields", note)
+        notes(fields).unread = "this core does not use the fields in these bits"
+        m.d.comb += self.delayed.eq(fields)
         return m
 
 
 def carried(m: Module, fields: Mapping[str, Any], cycles: int, name: str, through: Any = lambda unit: unit) -> Any:
-    """Some fields, so many cycles later, in a module of their own. `through` may be an `EnableInserter`."""
+    """Delay `fields` in a `FieldDelay` module. `through` wraps the module, as with an `EnableInserter` for stalls."""
     shapes = {
         key: each.shape() if isinstance(each.shape(), Record) else (len(each), note_of(each))
         for key, each in fields.items()
     }
-    unit = Carrier(f"{name}_carrier", Record(**shapes), cycles)
+    unit = FieldDelay(f"{name}_registers", Record(**shapes), cycles)
     m.submodules[name] = through(unit)
-    m.d.comb += [unit.given[key].eq(each) for key, each in fields.items()]
-    return unit.late
+    m.d.comb += [unit.undelayed[key].eq(each) for key, each in fields.items()]
+    return unit.delayed
 
 
 class Timer(Part):
-    """Runs for {length} after `start`. `last` marks the last of them, and may meet a new start.
+    """A down-counter that holds `running` high for {length} after `start`.
 
-    From any state it stops by itself.
+    `last` marks the final cycle, in which the timer may be started again. From any state it stops by itself.
     """
 
-    def __init__(self, title: str, *, more: int = 0, bits: int = 0) -> None:
-        """It runs for `more` + 1 cycles. With `bits`, `more` is an input of that width."""
+    def __init__(self, title: str, length_minus_1: Value | int) -> None:
+        """If `length_minus_1` is a signal, the timer has an input of that name and width."""
         self.title = title
-        ports = {
-            "start": (In(1), "begin a run"),
-            **({"more": (In(bits), "with start: the cycles after the first")} if bits else {}),
-            "running": (Out(1), "high for the whole run"),
-            "last": (Out(1), "the run's last cycle"),
-        }
-        super().__init__(ports, length="`more` + 1 cycles" if bits else f"{more + 1} cycle{'s' * (more > 0)}")
-        self._more = self.more if bits else Const(more)
+        ports = {"start": (In(1), "start the timer")}
+        if isinstance(length_minus_1, int):
+            length = _cycles(length_minus_1 + 1)
+        else:
+            length = "`length_minus_1` + 1 cycles"
+            ports["length_minus_1"] = (In(len(length_minus_1)), "the cycles to run, minus 1; sampled with start")
+        ports |= {"running": (Out(1), "the timer is running"), "last": (Out(1), "the timer's final cycle")}
+        super().__init__(ports, length=length)
+        self._load_value = Const(length_minus_1) if isinstance(length_minus_1, int) else self.length_minus_1
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        left = register(max(1, len(self._more)), "left", "cycles to go")
+        remaining = register(max(1, len(self._load_value)), "remaining", "the cycles left to run after this one")
         with m.If(self.start):
-            m.d.sync += [left.eq(self._more), self.running.eq(1), self.last.eq(self._more == 0)]
+            m.d.sync += [remaining.eq(self._load_value), self.running.eq(1), self.last.eq(self._load_value == 0)]
         with m.Else():
             m.d.sync += [
-                left.eq(left - 1),
+                remaining.eq(remaining - 1),
                 self.running.eq(self.running & ~self.last),
-                self.last.eq(self.running & ~self.last & (left == 1)),
+                self.last.eq(self.running & ~self.last & (remaining == 1)),
             ]
         return m
 
 
-def timer(m: Module, start: Value, more: Value | int, name: str, through: Any = lambda unit: unit) -> Timer:
-    """A timer that runs for `more` + 1 cycles. `through` may be an `EnableInserter`."""
-    unit = Timer(f"{name}_timer", more=more) if isinstance(more, int) else Timer(f"{name}_timer", bits=len(more))
+def timer(m: Module, start: Value, length_minus_1: Value | int, name: str, through: Any = lambda unit: unit) -> Timer:
+    """Instantiate a `Timer`. `through` wraps the module, as with an `EnableInserter` for stalls."""
+    if not isinstance(length_minus_1, int) and not len(length_minus_1):  # a signal with no bits is the constant 0
+        length_minus_1 = 0
+    unit = Timer(f"{name}_timer", length_minus_1)
     m.submodules[unit.title] = through(unit)
     m.d.comb += unit.start.eq(start)
-    if not isinstance(more, int) and len(more):
-        m.d.comb += unit.more.eq(more)
+    if not isinstance(length_minus_1, int):
+        m.d.comb += unit.length_minus_1.eq(length_minus_1)
     return unit

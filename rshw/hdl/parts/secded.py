@@ -1,4 +1,4 @@
-"""A code that corrects one flipped bit in a RAM word and detects two."""
+"""SECDED for RAM words: single-error correction and double-error detection."""
 
 from itertools import combinations, count
 from typing import Any
@@ -11,45 +11,49 @@ from rshw.hdl.parts.notes import Part, named, notes
 
 
 class Secded:
-    """Hsiao's code for `width` data bits: for each of them, the check bits that it is in."""
+    """Hsiao's SECDED code for `width` data bits."""
 
     def __init__(self, width: int) -> None:
         self.width = width
-        self.checks = next(checks for checks in count(3) if (1 << checks - 1) - checks >= width)
+        self.checks = next(bits for bits in count(3) if (1 << bits - 1) - bits >= width)
         self.stored = width + self.checks
+        #: For each data bit, its column of the parity-check matrix H: the indices of the check bits that cover it.
         self.columns = [
             ones for weight in range(3, self.checks + 1, 2) for ones in combinations(range(self.checks), weight)
         ][:width]
 
-    def parities(self, m: Module, data: Value) -> Value:
+    def compute_check_bits(self, m: Module, data: Value) -> Value:
         sums = Cat(
             xor_tree([bit for bit, column in zip(data, self.columns, strict=True) if check in column])
             for check in range(self.checks)
         )
-        return named(m, sums, "parities", "the check bits that the data calls for", formula="H · data")
+        return named(m, sums, "check_bits", "the check bits computed from the data", formula="H · data")
 
 
 class Protector(Part):
-    """Adds the {code.checks} check bits of Hsiao's SECDED code, with the check matrix H, to {code.width} bits."""
+    """SECDED encoder: adds {code.checks} check bits to {code.width} data bits. H is the matrix of Hsiao's code."""
 
     title = "secded_protect"
 
     def __init__(self, code: Secded) -> None:
         self._code = code
-        ports = {"data": (In(code.width), "a symbol"), "stored": (Out(code.stored), "the symbol, below its check bits")}
+        ports = {
+            "data": (In(code.width), "the symbol to protect"),
+            "stored": (Out(code.stored), "{check bits, symbol}"),
+        }
         super().__init__(ports, code=code)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.d.comb += self.stored.eq(Cat(self.data, self._code.parities(m, self.data)))
+        m.d.comb += self.stored.eq(Cat(self.data, self._code.compute_check_bits(m, self.data)))
         return m
 
 
 class Checker(Part):
-    """Corrects one flipped bit of a stored symbol, and detects two.
+    """SECDED decoder: corrects a single-bit error in a stored symbol, and detects a double-bit error.
 
-    Each bit's column of the check matrix H has odd weight. So one flip gives that column as the syndrome, and two
-    give a syndrome of even weight, which is not zero and is no bit's column.
+    Each bit's column of the parity-check matrix H has odd weight. So a single error gives that column as the syndrome,
+    and a double error gives a syndrome of even weight, which is not zero and is no bit's column.
     """
 
     title = "secded_check"
@@ -57,24 +61,25 @@ class Checker(Part):
     def __init__(self, code: Secded) -> None:
         self._code = code
         super().__init__({
-            "stored": (In(code.stored), "a symbol, below its check bits"),
+            "stored": (In(code.stored), "{check bits, symbol}, as read from RAM"),
             "data": (Out(code.width), "the symbol, corrected"),
-            "one_flip": (Out(1), "one bit was wrong"),
+            "one_flip": (Out(1), "one bit was wrong, and is corrected"),
             "two_flips": (Out(1), "two bits were wrong, and data is not to be trusted"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         code, data = self._code, self.stored[: self._code.width]
-        syndrome = named(m, code.parities(m, data) ^ self.stored[code.width :], "syndrome", "the checks that fail")
-        if all(len(column) == 3 for column in code.columns):  # then no column lies within another
-            flips = Cat(syndrome[a] & syndrome[b] & syndrome[c] for a, b, c in code.columns)
+        mismatches = code.compute_check_bits(m, data) ^ self.stored[code.width :]
+        syndrome = named(m, mismatches, "syndrome", "the computed check bits XOR the stored check bits")
+        if all(len(column) == 3 for column in code.columns):  # then a column's three ones identify it
+            matches = Cat(syndrome[a] & syndrome[b] & syndrome[c] for a, b, c in code.columns)
         else:
-            flips = Cat(syndrome == sum(1 << check for check in column) for column in code.columns)
-        flipped = named(m, flips, "flipped", "the data bit whose column is the syndrome")
-        notes(flipped).formula = "for each data bit, whether the syndrome is its column"
+            matches = Cat(syndrome == sum(1 << check for check in column) for column in code.columns)
+        error_mask = named(m, matches, "error_mask", "one-hot: the data bit to correct")
+        notes(error_mask).formula = "for each data bit, whether the syndrome equals the bit's column of H"
         m.d.comb += [
-            self.data.eq(data ^ flipped),
+            self.data.eq(data ^ error_mask),
             self.one_flip.eq(syndrome.xor()),
             self.two_flips.eq(syndrome.any() & ~syndrome.xor()),
         ]
