@@ -1,4 +1,4 @@
-"""The one error that users see, and the stop that they ask for."""
+"""The exceptions that reach the user."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -9,10 +9,10 @@ class RshwError(ValueError):
 
 
 class Stopped(Exception):
-    """A job ended early on request. Its argument, if any, is the signal's number."""
+    """A job was interrupted, as by Ctrl-C. The argument, if any, is the number of the operating system's signal."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> RshwError:
-    """The error for a name that is not in a list, with the nearest one that is."""
+    """The error for a `name` that is not among the `known` names. The message suggests the closest match."""
     nearest = get_close_matches(str(name).lower(), list(known), n=1, cutoff=0)[0]
     return RshwError(f"unknown {kind} {name!r}; the nearest valid one is {nearest!r}")

@@ -1,7 +1,8 @@
-"""Noticing, with no markers to go by, that blocks are being cut a few symbols early or late.
+"""Detecting misaligned blocks in a stream that has no sync markers.
 
-Such a block decodes to a rotated codeword. But what the decoder puts at its one end is then exactly what arrived
-on the other side of the cut, and the same holds from block to block. Noise does not do that.
+The code is cyclic, so a block that is cut a few symbols early or late decodes to a rotated codeword. The symbols that
+the decoder corrects at one end of such a block equal the symbols received just past its other end. Noise does not
+repeat that pattern from block to block.
 """
 
 from collections.abc import Sequence
@@ -13,14 +14,14 @@ import numpy as np
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
 from rshw.model.rs.blocks import encode_blocks, failed
 
-#: The evidence needed, in bits: for a shift of all the blocks so far, and for one that sets in later.
-_THROUGHOUT, _LATER = 20, 40
+#: The evidence needed, in bits, for a shift of every block so far, and for a shift that begins in mid-stream.
+_EVIDENCE_FROM_START, _EVIDENCE_MID_STREAM = 20, 40
 
 
 class Shift(NamedTuple):
-    #: The first block that shows it, counted from 0.
+    #: The index of the first misaligned block.
     block: int
-    #: By how many symbols the cuts are late. Below zero they are early.
+    #: By how many symbols the block boundaries are late. Negative if they are early.
     late: int
 
 
@@ -29,69 +30,72 @@ class _Block(NamedTuple):
     codeword: Symbols
     corrected: Flags
 
-    def backwards(self) -> "_Block":
+    def reversed(self) -> "_Block":
         return _Block(self.received[::-1], self.codeword[::-1], self.corrected[::-1])
 
 
-def _overhang(block: _Block, following: _Block, limit: int) -> int:
-    """How many of the symbols that the decoder put at the block's start are those that arrived after its end."""
+def _symbols_early(block: _Block, following: _Block, limit: int) -> int:
+    """How many of the block's first symbols were corrected to the first symbols received in the following block."""
     if not (block.corrected[0] and following.corrected[0]):
         return 0
-    agreeing = int(np.append(block.codeword[:limit] == following.received[:limit], False).argmin())
-    return int(np.flatnonzero(block.corrected[:agreeing])[-1]) + 1 if agreeing else 0
+    matching = int(np.append(block.codeword[:limit] == following.received[:limit], False).argmin())
+    return int(np.flatnonzero(block.corrected[:matching])[-1]) + 1 if matching else 0
+
+
+def _symbols_late(block: _Block, following: _Block, limit: int) -> int:
+    """By how many symbols two consecutive blocks were cut late: negative if early, and 0 if they show no shift."""
+    return _symbols_early(following.reversed(), block.reversed(), limit) or -_symbols_early(block, following, limit)
+
+
+def _corrected_at_an_end(
+    block_format: BlockFormat, blocks: Sequence[Symbols], results: Sequence[DecodedBlock]
+) -> dict[int, _Block]:
+    """The full-length blocks whose first or last symbol was corrected, by index."""
+    messages = {
+        index: result.data[: block_format.data_length]
+        for index, result in enumerate(results)
+        if max(result.counts) > 0 and len(blocks[index]) == block_format.block_length
+    }
+    found = {}
+    for index, codeword in zip(messages, encode_blocks(block_format, list(messages.values())), strict=True):
+        differs = codeword != blocks[index]
+        if differs[0] or differs[-1]:
+            decoded = np.tile(np.array(results[index].counts) >= 0, block_format.code.n)
+            found[index] = _Block(blocks[index], codeword, decoded & differs)
+    return found
 
 
 class ShiftWatch:
-    """`found` is the first shift seen."""
+    """Checks a stream's decoded blocks for misalignment, batch by batch. `found` is the first shift detected."""
 
     def __init__(self, block_format: BlockFormat) -> None:
-        self._link = block_format
+        self._format = block_format
         self.found: Shift | None = None
-        self._count = 0
+        self._blocks_seen = 0
         self._previous: _Block | None = None
-        #: The present run of shifted blocks: where and how it began, and its evidence.
-        self._run, self._evidence = Shift(0, 0), 0.0
-
-    def _corrected(self, blocks: Sequence[Symbols], results: Sequence[DecodedBlock]) -> dict[int, _Block]:
-        """The full-length blocks that were corrected at either end, by index."""
-        block_format, found = self._link, {}
-        busy = [
-            at
-            for at, result in enumerate(results)
-            if max(result.counts) > 0 and len(blocks[at]) == block_format.block_length
-        ]
-        for at, codeword in zip(
-            busy,
-            encode_blocks(block_format, [results[at].data[: block_format.data_length] for at in busy]),
-            strict=True,
-        ):
-            if codeword[0] != blocks[at][0] or codeword[-1] != blocks[at][-1]:
-                decoded = np.tile(np.array(results[at].counts) >= 0, block_format.code.n)
-                found[at] = _Block(blocks[at], codeword, decoded & (codeword != blocks[at]))
-        return found
+        #: The start of the current run of blocks that look shifted, and the run's evidence in bits.
+        self._suspected, self._evidence = Shift(0, 0), 0.0
 
     def checked(self, blocks: Sequence[Symbols], results: Sequence[DecodedBlock]) -> list[DecodedBlock]:
-        """The next blocks' results, in which each block that is shifted has failed."""
-        block_format, results, first = self._link, list(results), self._count
-        corrected, unmarked = self._corrected(blocks, results), first
-        for index in range(first, first + len(blocks)):
-            before, block = self._previous, corrected.get(index - first)
-            self._previous, late = block, 0
-            if before and block:
-                late = _overhang(block.backwards(), before.backwards(), block_format.parity_length)
-                late = late or -_overhang(before, block, block_format.parity_length)
-            if not (before and block and late):
+        """Take the next batch of received blocks and their results. Returns the results with shifted blocks failed."""
+        block_format, results, first = self._format, list(results), self._blocks_seen
+        candidates, marked = _corrected_at_an_end(block_format, blocks, results), 0
+        for index in range(len(blocks)):
+            previous, block = self._previous, candidates.get(index)
+            self._previous = block
+            if not (previous and block and (late := _symbols_late(previous, block, block_format.parity_length))):
                 self._evidence = 0
                 continue
             if not self._evidence:
-                self._run = Shift(index - 1, late)
+                self._suspected = Shift(first + index - 1, late)
+            # The evidence is −log2 of the chance that noise gives these values, and errors at both blocks' ends.
             self._evidence += abs(late) * block_format.code.symbol_bits
-            self._evidence += sum(log2(block_format.block_length / part.corrected.sum()) for part in (before, block))
-            throughout = self._run.block == 0 and index == first + len(blocks) - 1
-            if self._evidence >= (_THROUGHOUT if throughout else _LATER):
-                self.found = self.found or self._run
-                for at in range(max(unmarked, self._run.block) - first, index + 1 - first):
-                    results[at] = failed(block_format, blocks[at])
-                unmarked = index + 1
-        self._count += len(blocks)
+            self._evidence += sum(log2(block_format.block_length / each.corrected.sum()) for each in (previous, block))
+            covers_all_blocks = self._suspected.block == 0 and index == len(blocks) - 1
+            if self._evidence >= (_EVIDENCE_FROM_START if covers_all_blocks else _EVIDENCE_MID_STREAM):
+                self.found = self.found or self._suspected
+                for shifted in range(max(marked, self._suspected.block - first), index + 1):
+                    results[shifted] = failed(block_format, blocks[shifted])
+                marked = index + 1
+        self._blocks_seen += len(blocks)
         return results

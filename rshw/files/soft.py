@@ -1,4 +1,4 @@
-"""Soft symbols: a demodulator's values, one for each symbol of the channel. High means 1."""
+"""Soft symbols: the demodulator's value for each channel symbol. A high value means a 1."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,72 +8,72 @@ from numpy.typing import NDArray
 from rshw.model.link.ccsds import AMPLITUDE
 from rshw.model.link.stage import Bits
 
-#: Each format's type, the value between a 0 and a 1, and the two that `encode` writes.
+#: For each format: the data type, the decision threshold, and the levels that `rshw encode` writes for 0 and 1.
 SOFT_FORMATS: dict[str, tuple[np.dtype, float, tuple[int, int]]] = {
     "s8": (np.dtype("i1"), 0, (-AMPLITUDE, AMPLITUDE)),
     "u8": (np.dtype("u1"), 127.5, (0, 255)),
     "f32": (np.dtype("<f4"), 0, (-1, 1)),
 }
-#: The gain is set afresh for each run of so many values.
-_GAIN_SPAN = 512
-#: A float of more than so many times the upper quartile of its run is an impulse. It counts as that quartile.
-_OUTLIER = 8
-#: An infinity may be a certain symbol, or a demodulator's division by zero, whose sign means nothing. So it keeps its
-#: sign, but counts for only this share of the mean size of the numbers around it.
-_INFINITY = 0.25
+#: The automatic gain control (AGC) sets its gain separately for each window of this many values.
+_AGC_WINDOW = 512
+#: A float is an impulse if its magnitude exceeds this many times its window's upper quartile.
+_IMPULSE_RATIO = 8
+#: The magnitude that replaces an infinity, as a fraction of its window's mean. It is low because an infinity may be a
+#: certain symbol, but may also be a demodulator's division by zero, whose sign means nothing.
+_INFINITY_MAGNITUDE = 0.25
 
 
-def as_soft(symbols: Bits, form: str) -> bytes:
-    kind, _, levels = SOFT_FORMATS[form]
-    return np.array(levels, kind)[symbols].tobytes()
+def as_soft(symbols: Bits, soft_format: str) -> bytes:
+    dtype, _, levels = SOFT_FORMATS[soft_format]
+    return np.array(levels, dtype)[symbols].tobytes()
 
 
-def _runs(chunks: Iterable[bytes], size: int, span: int) -> Iterator[bytes]:
-    """For each chunk, as many whole runs of `span` values as there are. Then the whole values that are left."""
-    spare = b""
-    for chunk in chunks:
-        data = spare + chunk
-        whole = len(data) - len(data) % (size * span)
-        spare = data[whole:]
-        yield data[:whole]
-    yield spare[: len(spare) - len(spare) % size]
-
-
-def _centred(data: bytes, form: str) -> NDArray:
-    """What is not a number speaks for neither bit. An infinity stays one."""
-    kind, centre, _ = SOFT_FORMATS[form]
-    values = np.frombuffer(data, kind)
-    if kind.kind == "f":
+def _centred(data: bytes, soft_format: str) -> NDArray:
+    """The values as floats with the decision threshold at 0. A NaN becomes 0, which favours neither bit."""
+    dtype, threshold, _ = SOFT_FORMATS[soft_format]
+    values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+    if dtype.kind == "f":
         return np.where(np.isnan(values), np.float32(0), values).astype(float)
-    return values.astype(np.float32) - centre
+    return values.astype(np.float32) - threshold
 
 
-def sliced(chunks: Iterable[bytes], form: str) -> Iterator[Bits]:
-    for data in _runs(chunks, SOFT_FORMATS[form][0].itemsize, 1):
-        yield (_centred(data, form) > 0).astype(np.uint8)
+def _windows(chunks: Iterable[bytes], soft_format: str, window: int) -> Iterator[NDArray]:
+    """The centred values, in a whole number of windows for each chunk. The values left over come last."""
+    leftover = b""
+    for chunk in chunks:
+        data = leftover + chunk
+        end = len(data) - len(data) % (SOFT_FORMATS[soft_format][0].itemsize * window)
+        leftover = data[end:]
+        yield _centred(data[:end], soft_format)
+    yield _centred(leftover, soft_format)
 
 
-def _without_extremes(rows: NDArray) -> NDArray:
-    """Runs of floats, in which no impulse or infinity outweighs the ordinary values."""
-    sizes = np.abs(rows)
-    infinite = sizes >= np.finfo(np.float32).max  # the largest float often stands in for an infinity
-    sizes[infinite] = 0
-    quartile = np.quantile(sizes[:, ::4], 0.75, axis=1, keepdims=True)
-    sizes = np.where((quartile > 0) & (sizes > _OUTLIER * quartile), quartile, sizes)
+def sliced(chunks: Iterable[bytes], soft_format: str) -> Iterator[Bits]:
+    """The hard decision for each value."""
+    return ((values > 0).astype(np.uint8) for values in _windows(chunks, soft_format, 1))
+
+
+def _limit_outliers(windows: NDArray) -> NDArray:
+    """Reduce each impulse to its window's upper quartile, and each infinity to a small value. Signs are kept."""
+    magnitudes = np.abs(windows)
+    infinite = magnitudes >= np.finfo(np.float32).max  # the largest float often stands in for an infinity
+    magnitudes[infinite] = 0
+    quartile = np.quantile(magnitudes[:, ::4], 0.75, axis=1, keepdims=True)
+    magnitudes = np.where((quartile > 0) & (magnitudes > _IMPULSE_RATIO * quartile), quartile, magnitudes)
     if infinite.any():
-        mean = sizes.sum(axis=1, keepdims=True) / np.maximum(1, np.count_nonzero(sizes, axis=1, keepdims=True))
-        sizes = np.where(infinite, np.where(mean > 0, _INFINITY * mean, 1), sizes)
-    return np.copysign(sizes, rows)
+        nonzero = np.count_nonzero(magnitudes, axis=1, keepdims=True)
+        mean = magnitudes.sum(axis=1, keepdims=True) / np.maximum(1, nonzero)
+        magnitudes = np.where(infinite, np.where(mean > 0, _INFINITY_MAGNITUDE * mean, 1), magnitudes)
+    return np.copysign(magnitudes, windows)
 
 
-def levelled(chunks: Iterable[bytes], form: str) -> Iterator[NDArray]:
-    """The values, scaled so that their mean size is 1 throughout, whatever it was and however it changes."""
-    for data in _runs(chunks, SOFT_FORMATS[form][0].itemsize, _GAIN_SPAN):
-        values = _centred(data, form)
+def levelled(chunks: Iterable[bytes], soft_format: str) -> Iterator[NDArray]:
+    """Automatic gain control: the values, scaled to a mean magnitude of 1 in each window."""
+    for values in _windows(chunks, soft_format, _AGC_WINDOW):
         if len(values):
-            rows = values.reshape(-1, min(len(values), _GAIN_SPAN))
-            if form == "f32":
-                rows = _without_extremes(rows)
-            size = np.abs(rows).mean(axis=1, keepdims=True)
-            values = (rows / np.where(size > 0, size, 1)).ravel()
+            windows = values.reshape(-1, min(len(values), _AGC_WINDOW))
+            if soft_format == "f32":
+                windows = _limit_outliers(windows)
+            mean = np.abs(windows).mean(axis=1, keepdims=True)
+            values = (windows / np.where(mean > 0, mean, 1)).ravel()
         yield values

@@ -14,47 +14,47 @@ from typing import Any, BinaryIO
 
 from rshw.errors import RshwError, Stopped
 
-#: How much of an input's start is kept, to tell what kind of file it is and to try other options on.
+#: The size of an input's head: its first bytes, which are kept to detect the format and to try other options.
 HEAD_BYTES = 1 << 17
 CHUNK_BYTES = 1 << 16
-#: Seconds for which a pipe is waited on before what it has brought so far is dealt with.
-_PATIENCE = 0.05
-#: Seconds for which a search goes on through what has been read, once the input is stopped.
+#: How long a pipe is awaited before the data received so far is processed.
+_PAUSE_SECONDS = 0.05
+#: Seconds for which a search may continue through buffered data after a request to stop.
 _GRACE = 0.3
 
 
 class Source(io.RawIOBase):
-    """An input that counts the bytes `consumed`. `head` is its start, as far as it has been read."""
+    """An input stream that counts the bytes `consumed`, and keeps up to `HEAD_BYTES` of its first bytes in `head`."""
 
     def __init__(self, file: BinaryIO, name: str, size: int | None = None) -> None:
         self._file, self.name, self.size = file, name, size
         self.consumed = 0
-        #: Set this to end the reading with `Stopped`.
+        #: Set to request a stop: reading more input then raises `Stopped`.
         self.stopping = False
-        self._gives_up_at: float | None = None
-        #: Called before a wait for more input.
+        self._stop_deadline: float | None = None
+        #: Called before blocking for more input, so that the output can be flushed.
         self.on_pause: Callable[[], object] = lambda: None
-        self.head = self._first()
+        self.head = self._read_head()
         self._unread = memoryview(self.head)
 
-    def _first(self) -> bytes:
+    def _read_head(self) -> bytes:
         return self._file.read(HEAD_BYTES)
 
-    def _next(self, size: int = CHUNK_BYTES) -> bytes:
-        """About `size` bytes, or what there is without waiting."""
+    def _read_chunk(self, size: int = CHUNK_BYTES) -> bytes:
+        """Read up to about `size` bytes. The result is empty at the end of the input."""
         if self.stopping:
             raise Stopped
         return self._file.read(size)
 
     def paused(self) -> bool:
-        """Whether more input would have to be waited for."""
+        """Whether a read would block."""
         return False
 
     def poll(self) -> None:
-        """For a long search to call. It raises `Stopped` once the input has been stopped for a moment."""
+        """Raise `Stopped` if a stop was requested and the grace period is over. Long searches call this regularly."""
         if self.stopping:
-            self._gives_up_at = self._gives_up_at or time.monotonic() + _GRACE
-            if time.monotonic() > self._gives_up_at:
+            self._stop_deadline = self._stop_deadline or time.monotonic() + _GRACE
+            if time.monotonic() > self._stop_deadline:
                 raise Stopped
 
     def readable(self) -> bool:
@@ -62,7 +62,7 @@ class Source(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         if not self._unread:
-            self._unread = memoryview(self._next(max(CHUNK_BYTES, len(buffer))))
+            self._unread = memoryview(self._read_chunk(max(CHUNK_BYTES, len(buffer))))
             self.head += self._unread[: HEAD_BYTES - len(self.head)]
         count = min(len(buffer), len(self._unread))
         buffer[:count], self._unread = self._unread[:count], self._unread[count:]
@@ -71,26 +71,26 @@ class Source(io.RawIOBase):
 
 
 class Pipe(Source):
-    """An input that comes in its own time. A thread reads it, since not every system can poll a pipe."""
+    """A live input. A background thread reads it, since not every operating system can poll a pipe."""
 
-    def _first(self) -> bytes:
+    def _read_head(self) -> bytes:
         self._chunks: Queue[bytes | OSError] = Queue(16)
-        self._ahead: bytes | None = None
-        self._quiet = False
-        self._deadline: float | None = None
-        # It gets a descriptor of its own, which nothing closes under it.
-        Thread(target=self._pump, args=(os.dup(self._file.fileno()),), daemon=True).start()
-        head, deadline = self._next(), time.monotonic() + 4 * _PATIENCE
-        while head and len(head) < HEAD_BYTES and self._arrives(deadline - time.monotonic()) and self._ahead:
-            head += self._next()
+        self._next_chunk: bytes | None = None
+        self._timed_out = False
+        self._pause_deadline: float | None = None
+        # The thread gets a duplicate descriptor, which stays valid when the file is closed.
+        Thread(target=self._fill_queue, args=(os.dup(self._file.fileno()),), daemon=True).start()
+        head, deadline = self._read_chunk(), time.monotonic() + 4 * _PAUSE_SECONDS
+        while head and len(head) < HEAD_BYTES and self._has_data_within(deadline - time.monotonic()):
+            head += self._read_chunk()
         head, rest = head[:HEAD_BYTES], head[HEAD_BYTES:]
         if rest:
-            self._ahead = rest
-        elif self._ahead == b"":
+            self._next_chunk = rest
+        elif self._next_chunk == b"":
             self.size = len(head)
         return head
 
-    def _pump(self, descriptor: int) -> None:
+    def _fill_queue(self, descriptor: int) -> None:
         try:
             while not self.stopping:
                 self._chunks.put(chunk := os.read(descriptor, CHUNK_BYTES))
@@ -101,38 +101,41 @@ class Pipe(Source):
         finally:
             os.close(descriptor)
 
-    def _arrives(self, seconds: float) -> bool:
-        """Whether the next chunk, or the end, is here within so long."""
-        if self._ahead is None:
+    def _wait_for_chunk(self, seconds: float) -> bool:
+        """Wait up to `seconds` for the next chunk or the end of the input, and return whether either arrived."""
+        if self._next_chunk is None:
             with suppress(Empty):
                 if isinstance(chunk := self._chunks.get(timeout=max(0, seconds)), OSError):
                     raise chunk
-                self._ahead = chunk
-        self._quiet = self._ahead is None
-        return not self._quiet
+                self._next_chunk = chunk
+        self._timed_out = self._next_chunk is None
+        return not self._timed_out
+
+    def _has_data_within(self, seconds: float) -> bool:
+        return self._wait_for_chunk(seconds) and bool(self._next_chunk)
 
     def paused(self) -> bool:
-        return not self._unread and not self._arrives(_PATIENCE * (not self._quiet))
+        return not self._unread and not self._wait_for_chunk(0 if self._timed_out else _PAUSE_SECONDS)
 
-    def _next(self, size: int = CHUNK_BYTES) -> bytes:
-        # The time counts from the last pause, so that a steady trickle has pauses too.
-        if not self._arrives((self._deadline or 0) - time.monotonic()):
-            self._deadline = None
+    def _read_chunk(self, size: int = CHUNK_BYTES) -> bytes:
+        # The deadline runs from the last pause, not the last chunk, so that a slow but steady input is flushed too.
+        if not self._wait_for_chunk((self._pause_deadline or 0) - time.monotonic()):
+            self._pause_deadline = None
             self.on_pause()
-            while not self._arrives(_PATIENCE):
+            while not self._wait_for_chunk(_PAUSE_SECONDS):
                 if self.stopping:
                     raise Stopped
-        self._deadline = self._deadline or time.monotonic() + _PATIENCE
-        chunk = self._ahead or b""
-        self._ahead = None if chunk else b""
-        if self.stopping and not chunk:  # the same signal has ended the writer, perhaps in mid-line
+        self._pause_deadline = self._pause_deadline or time.monotonic() + _PAUSE_SECONDS
+        chunk = self._next_chunk or b""
+        self._next_chunk = None if chunk else b""
+        if self.stopping and not chunk:  # the signal also ended the pipe's writer, perhaps in mid-line
             raise Stopped
-        while 0 < len(chunk) <= size - CHUNK_BYTES and not self._chunks.empty() and self._arrives(0) and self._ahead:
-            chunk, self._ahead = chunk + self._ahead, None
+        while 0 < len(chunk) <= size - CHUNK_BYTES and not self._chunks.empty() and self._has_data_within(0):
+            chunk, self._next_chunk = chunk + (self._next_chunk or b""), None
         return chunk
 
 
-def _source(file: BinaryIO, name: str) -> Source:
+def _make_source(file: BinaryIO, name: str) -> Source:
     try:
         status = os.fstat(file.fileno())
     except io.UnsupportedOperation:
@@ -147,26 +150,29 @@ def _source(file: BinaryIO, name: str) -> Source:
 @contextmanager
 def open_input(name: str) -> Iterator[Source]:
     if name == "-":
-        yield _source(sys.stdin.buffer, "standard input")
+        yield _make_source(sys.stdin.buffer, "standard input")
         return
     with open(name, "rb") as file:
-        yield _source(file, name)
+        yield _make_source(file, name)
 
 
 def check_distinct(inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
-    """Refuse an output that is also an input or another output. Keys say what each file is; None is no file."""
+    """Refuse an output that is also an input or another output.
 
-    def identity(name: Any, stream: int) -> object:
+    Each mapping leads from a file's role, such as "config", to its name, or to None if the file is not given.
+    """
+
+    def identity(name: Any, descriptor: int) -> object:
         try:
-            status = os.fstat(stream) if name == "-" else os.stat(name)
+            status = os.fstat(descriptor) if name == "-" else os.stat(name)
         except OSError:
             return os.path.realpath(name)
-        if name == "-" and not os.path.isfile(f"/dev/fd/{stream}"):
-            return stream
+        if name == "-" and not os.path.isfile(f"/dev/fd/{descriptor}"):
+            return descriptor
         return (status.st_dev, status.st_ino) if name == "-" or os.path.isfile(name) else object()
 
-    files = [(what, name, identity(name, 0)) for what, name in inputs.items() if name is not None]
-    files += [(what, name, identity(name, 1)) for what, name in outputs.items() if name is not None]
-    for (one, _, first), (other, name, second) in combinations(files, 2):
-        if first == second and (other in outputs or name == "-"):
-            raise RshwError(f"the {other} {name} is the same file as the {one}; choose another name")
+    files = [(role, name, identity(name, 0)) for role, name in inputs.items() if name is not None]
+    files += [(role, name, identity(name, 1)) for role, name in outputs.items() if name is not None]
+    for (role, _, file), (other_role, name, other_file) in combinations(files, 2):
+        if file == other_file and (other_role in outputs or name == "-"):
+            raise RshwError(f"the {other_role} {name} is the same file as the {role}; choose another name")

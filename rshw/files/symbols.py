@@ -1,4 +1,4 @@
-"""Symbols as bytes: one each, or two above 8 bits. And bytes as the bits of a channel."""
+"""How symbols and bits are stored in bytes. A symbol takes one byte, or two if it has more than 8 bits."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,7 +8,7 @@ from rshw.errors import RshwError
 from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.code import Code
 
-#: For `bytes.translate`: each byte with its bits in the other order.
+#: A table for `bytes.translate` that reverses the bits of each byte.
 MIRRORED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little").tobytes()
 
 
@@ -21,24 +21,27 @@ def symbol_bytes(code: Code) -> int:
 
 
 def to_symbols(code: Code, data: bytes, where: str, little: bool = False) -> Symbols:
+    """Convert bytes to symbols, and check their range. `where` names the data in error messages."""
     if len(data) % symbol_bytes(code):
         raise RshwError(f"{where}: {len(data)} bytes are not whole symbols of two bytes")
     symbols = np.frombuffer(data, symbol_type(code, little)).astype(np.uint16)
-    if code.symbol_bits != 8 and (over := symbols > code.field.order).any():
-        at = int(over.argmax())
-        raise RshwError(f"{where}: symbol {at} is {symbols[at]}, out of range 0..{code.field.order}")
+    if code.symbol_bits != 8 and (invalid := symbols > code.field.order).any():
+        index = int(invalid.argmax())
+        raise RshwError(f"{where}: symbol {index} is {symbols[index]}, out of range 0..{code.field.order}")
     return symbols
 
 
 def packed(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
-    """From a bit a byte to eight. Zeros fill up the last byte."""
-    spare, seen = b"", 0
+    """Pack a stream of one bit per byte into eight bits per byte. The last byte is padded with zeros."""
+    leftover, offset = b"", 0
     for chunk in chunks:
-        if (over := np.frombuffer(chunk, np.uint8) > 1).any():
-            at = int(over.argmax())
-            raise RshwError(f"{name}, byte {seen + at}: it is {chunk[at]}, but --format bits has only bytes 0 and 1")
-        bits, seen = spare + chunk, seen + len(chunk)
-        whole = len(bits) - len(bits) % 8
-        spare = bits[whole:]
-        yield np.packbits(np.frombuffer(bits, np.uint8, whole)).tobytes()
-    yield np.packbits(np.frombuffer(spare, np.uint8)).tobytes()
+        if (invalid := np.frombuffer(chunk, np.uint8) > 1).any():
+            index = int(invalid.argmax())
+            raise RshwError(
+                f"{name}, byte {offset + index}: it is {chunk[index]}, but --format bits has only bytes 0 and 1"
+            )
+        bits, offset = leftover + chunk, offset + len(chunk)
+        count = len(bits) - len(bits) % 8
+        leftover = bits[count:]
+        yield np.packbits(np.frombuffer(bits, np.uint8, count)).tobytes()
+    yield np.packbits(np.frombuffer(leftover, np.uint8)).tobytes()

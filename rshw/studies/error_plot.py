@@ -24,20 +24,21 @@ def as_csv(points: Sequence[Point | concatenated.Point]) -> str:
     return file.getvalue()
 
 
-def _measured(axes: Any, points: Sequence[Any], key: str, label: str, colour: str, style: str = "o") -> None:
+def _plot_measured(axes: Any, points: Sequence[Any], key: str, label: str, colour: str, style: str = "o") -> None:
+    """Plot the rate `key` with its confidence interval. A point with no errors shows only its upper limit."""
     x, rate, low, high = (
         np.array([getattr(p, k) for p in points]) for k in ("ebn0_db", key, f"{key}_low", f"{key}_high")
     )
-    seen = rate > 0
-    spread = np.maximum(0, [(rate - low)[seen], (high - rate)[seen]])
-    axes.errorbar(x[seen], rate[seen], spread, fmt=style, color=colour, capsize=3, label=f"{label}, measured")
-    if not seen.all():
-        axes.plot(x[~seen], high[~seen], "v", color=colour, label=f"no {label} seen: upper limit")
+    nonzero = rate > 0
+    error_bars = np.maximum(0, [(rate - low)[nonzero], (high - rate)[nonzero]])
+    axes.errorbar(x[nonzero], rate[nonzero], error_bars, fmt=style, color=colour, capsize=3, label=f"{label}, measured")
+    if not nonzero.all():
+        axes.plot(x[~nonzero], high[~nonzero], "v", color=colour, label=f"no {label} seen: upper limit")
 
 
-def _finished(figure: Figure, title: str, decisions: str, lowest: float) -> bytes:
+def _render(figure: Figure, title: str, decisions: str, lowest_rate: float) -> bytes:
     (axes,) = figure.axes
-    axes.set(yscale="log", xlabel=f"Eb/N0 (dB), BPSK with {decisions}", ylabel="error rate", ylim=(lowest, 1.5))
+    axes.set(yscale="log", xlabel=f"Eb/N0 (dB), BPSK with {decisions}", ylabel="error rate", ylim=(lowest_rate, 1.5))
     axes.set_title(f"{title}, with {CONFIDENCE:.0%} intervals")
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small")
@@ -47,29 +48,30 @@ def _finished(figure: Figure, title: str, decisions: str, lowest: float) -> byte
 
 
 def as_png(code: Code, engine: str, points: Sequence[Point]) -> bytes:
+    """Plot the RS code's measured error rates beside those of an ideal bounded-distance decoder."""
     figure = Figure((7, 4.8), layout="constrained")
     axes = figure.subplots()
     x = np.array([point.ebn0_db for point in points])
-    fine = np.linspace(x.min() - 0.1, x.max() + 0.1, 100)
-    channel, *curves = np.array([theory(code, db) for db in fine]).T
-    axes.plot(fine, channel, ":", color="grey", label="channel symbol errors")
+    ebn0_db = np.linspace(x.min() - 0.1, x.max() + 0.1, 100)
+    channel, *curves = np.array([theory(code, db) for db in ebn0_db]).T
+    axes.plot(ebn0_db, channel, ":", color="grey", label="channel symbol errors")
     for (key, label, colour), curve in zip((("fer", "frame", "C0"), ("ser", "symbol", "C1")), curves, strict=True):
-        axes.plot(fine, curve, color=colour, linewidth=1, label=f"{label} errors, bounded-distance theory")
-        _measured(axes, points, key, f"{label} errors", colour)
-    return _finished(figure, f"{code} on the {engine} engine", "hard decisions", min(p.ser_high for p in points) / 30)
+        axes.plot(ebn0_db, curve, color=colour, linewidth=1, label=f"{label} errors, bounded-distance theory")
+        _plot_measured(axes, points, key, f"{label} errors", colour)
+    return _render(figure, f"{code} on the {engine} engine", "hard decisions", min(p.ser_high for p in points) / 30)
 
 
 def concatenated_png(block_format: BlockFormat, engine: str, points: Sequence[concatenated.Point]) -> bytes:
-    """Beside the Reed–Solomon code alone, in theory."""
+    """Plot the concatenated code's measured error rates beside the theoretical rates of the RS code alone."""
     figure, code = Figure((8, 4.8), layout="constrained"), block_format.code
-    axes, lowest = figure.subplots(), min(1e-6, *(point.ber_high / 10 for point in points))
-    fine = np.arange(min(point.ebn0_db for point in points) - 0.2, 45, 0.05)
-    fine = fine[[db <= points[-1].ebn0_db or theory(code, db)[1] > lowest for db in fine]]
-    alone = [theory(code, db)[1] for db in fine], [bit_theory(code, db) for db in fine]
-    for (key, label, colour), curve in zip((("fer", "frame", "C0"), ("ber", "bit", "C1")), alone, strict=True):
-        _measured(axes, points, key, f"{label} errors with the inner code", colour, "o-")
-        axes.plot(fine, curve, "--", color=colour, linewidth=1, label=f"{label} errors of RS alone, in theory")
+    axes, lowest_rate = figure.subplots(), min(1e-6, *(point.ber_high / 10 for point in points))
+    ebn0_db = np.arange(min(point.ebn0_db for point in points) - 0.2, 45, 0.05)
+    ebn0_db = ebn0_db[[db <= points[-1].ebn0_db or theory(code, db)[1] > lowest_rate for db in ebn0_db]]
+    rs_only = [theory(code, db)[1] for db in ebn0_db], [bit_theory(code, db) for db in ebn0_db]
+    for (key, label, colour), curve in zip((("fer", "frame", "C0"), ("ber", "bit", "C1")), rs_only, strict=True):
+        _plot_measured(axes, points, key, f"{label} errors with the inner code", colour, "o-")
+        axes.plot(ebn0_db, curve, "--", color=colour, linewidth=1, label=f"{label} errors of RS alone, in theory")
     if (code.n, code.k, block_format.interleave) == (255, 223, 5):
         axes.plot(*_GREEN_BOOK, "k*", label="bit errors in the CCSDS Green Book")
     title = f"{code} at depth {block_format.interleave} on the {engine} engine"
-    return _finished(figure, title, "soft decisions for the inner code and hard ones without", lowest)
+    return _render(figure, title, "soft decisions for the inner code and hard ones without", lowest_rate)

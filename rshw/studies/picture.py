@@ -1,4 +1,4 @@
-"""The demo's picture, and its trip through a channel."""
+"""The demo's picture: drawing it, and converting it to and from blocks of symbols."""
 
 import io
 
@@ -12,7 +12,7 @@ SIZE = (240, 160)
 
 def draw() -> Image.Image:
     """A satellite over a planet's limb."""
-    scale = 4  # drawn large and shrunk, for smooth edges
+    scale = 4  # supersampling, for smooth edges
     width, height = (scale * side for side in SIZE)
     sky = np.linspace((4, 6, 28), (24, 44, 96), height).astype(np.uint8)
     image = Image.fromarray(np.repeat(sky[:, None], width, axis=1))
@@ -35,10 +35,11 @@ def draw() -> Image.Image:
 
 
 def to_messages(image: Image.Image, block_format: BlockFormat) -> list[Symbols]:
-    width = block_format.code.symbol_bits
+    symbol_bits = block_format.code.symbol_bits
     bits = np.unpackbits(np.asarray(image))
-    bits = np.pad(bits, (0, -len(bits) % (width * block_format.data_length)))
-    return list((bits.reshape(-1, block_format.data_length, width) @ (1 << np.arange(width)[::-1])).astype(np.uint16))
+    bits = np.pad(bits, (0, -len(bits) % (symbol_bits * block_format.data_length)))
+    place_values = 1 << np.arange(symbol_bits)[::-1]
+    return list((bits.reshape(-1, block_format.data_length, symbol_bits) @ place_values).astype(np.uint16))
 
 
 def from_blocks(blocks: list[Symbols], block_format: BlockFormat) -> Image.Image:

@@ -1,4 +1,4 @@
-"""Hex text in each form gives its bytes, or an error that names the cause: never other bytes."""
+"""Hex text in each format gives its bytes, or an error that names the cause: never other bytes."""
 
 import io
 import random
@@ -14,11 +14,11 @@ from rshw.files.streams import Source
 DATA = random.Random(1).randbytes(4 * 255)
 
 
-def cut(data, size):
+def split_every(data, size):
     return [data[at : at + size] for at in range(0, len(data), size)]
 
 
-BLOCKS = cut(DATA, 255)
+BLOCKS = split_every(DATA, 255)
 
 
 def source(text):
@@ -26,8 +26,8 @@ def source(text):
     return Source(io.BytesIO(raw), "f", len(raw))
 
 
-def read(text, full=255, width=1, by_line=False, **options):
-    return [data for _, data in hex_pieces(source(text), width, full, by_line=by_line, **options)]
+def read(text, block_size=255, symbol_bytes=1, by_line=False, **options):
+    return [data for _, data in hex_pieces(source(text), symbol_bytes, block_size, by_line=by_line, **options)]
 
 
 class Pipe(io.RawIOBase):
@@ -36,26 +36,26 @@ class Pipe(io.RawIOBase):
     name, size = "pipe", None
 
     def __init__(self, text):
-        self.lines, self.given = text.encode().splitlines(keepends=True), 0
+        self.lines, self.lines_read = text.encode().splitlines(keepends=True), 0
         self.head = self.lines[0]
 
     def readable(self):
         return True
 
     def readinto(self, buffer):
-        line = b"".join(self.lines[self.given : self.given + 1])
+        line = b"".join(self.lines[self.lines_read : self.lines_read + 1])
         buffer[: len(line)] = line
-        self.given += 1
+        self.lines_read += 1
         return len(line)
 
 
-def shown(row):
+def text_column(row):
     return "".join(chr(byte) if 32 <= byte < 127 else "." for byte in row)
 
 
 def dump(line, closing="", star=False, size=16):
     def write(data, start=0):
-        lines, rows = [], cut(data, size)
+        lines, rows = [], split_every(data, size)
         for index, row in enumerate(rows):
             if not (star and index and row == rows[index - 1] and (closing or index + 1 < len(rows))):
                 lines.append(line(start + size * index, row))
@@ -75,24 +75,26 @@ def wrapped(size, separator=""):
 
 
 def c_array(data, name="frame"):
-    body = ",\n".join("  " + ", ".join(f"0x{byte:02x}" for byte in row) for row in cut(data, 12))
+    body = ",\n".join("  " + ", ".join(f"0x{byte:02x}" for byte in row) for row in split_every(data, 12))
     return f"unsigned char {name}[] = {{\n{body}\n}};\nunsigned int {name}_len = {len(data)};\n"
 
 
 DUMPS = {
-    "xxd": dump(lambda at, row: f"{at:08x}: {row.hex(' ', -2):39}  {shown(row)}"),
-    "xxd -a -u": dump(lambda at, row: f"{at:08x}: {row.hex(' ', -2).upper():39}  {shown(row)}", star=True),
-    "xxd -g1 -c8": dump(lambda at, row: f"{at:08x}: {row.hex(' '):23}  {shown(row)}", size=8),
-    "xxd -c5": dump(lambda at, row: f"{at:08x}: {row.hex(' ', -2):12}  {shown(row)}", size=5),
-    "hexdump -C": dump(lambda at, row: f"{at:08x}  {halves(row):48}  |{shown(row)}|", "{:08x}", star=True),
+    "xxd": dump(lambda at, row: f"{at:08x}: {row.hex(' ', -2):39}  {text_column(row)}"),
+    "xxd -a -u": dump(lambda at, row: f"{at:08x}: {row.hex(' ', -2).upper():39}  {text_column(row)}", star=True),
+    "xxd -g1 -c8": dump(lambda at, row: f"{at:08x}: {row.hex(' '):23}  {text_column(row)}", size=8),
+    "xxd -c5": dump(lambda at, row: f"{at:08x}: {row.hex(' ', -2):12}  {text_column(row)}", size=5),
+    "hexdump -C": dump(lambda at, row: f"{at:08x}  {halves(row):48}  |{text_column(row)}|", "{:08x}", star=True),
     "od -tx1": dump(lambda at, row: f"{at:07o} {row.hex(' ')}", "{:07o}", star=True),
     "od -tx1 -Ad": dump(lambda at, row: f"{at:07d} {row.hex(' ')}", "{:07d}", star=True),
-    "od -tx1z -Ax": dump(lambda at, row: f"{at:06x} {row.hex(' '):47}  >{shown(row)}<", "{:06x}", star=True),
+    "od -tx1z -Ax": dump(lambda at, row: f"{at:06x} {row.hex(' '):47}  >{text_column(row)}<", "{:06x}", star=True),
     "wireshark": dump(lambda at, row: f"{at:04x}   {row.hex(' ')}"),
-    "wireshark text": dump(lambda at, row: f"{at:04x}  {halves(row):48}   {shown(row[:8])} {shown(row[8:])}"),
+    "wireshark text": dump(
+        lambda at, row: f"{at:04x}  {halves(row):48}   {text_column(row[:8])} {text_column(row[8:])}"
+    ),
     "tcpdump": dump(lambda at, row: f"\t0x{at:04x}:  {row.hex(' ', -2)}"),
 }
-FORMS = {
+FORMATS = {
     **DUMPS,
     "xxd -p": wrapped(30),
     "16 a line": wrapped(16, " "),
@@ -101,7 +103,7 @@ FORMS = {
     "no leading zeros": lambda data: "".join(f"{byte:X}\n" for byte in data),
     "one line": bytes.hex,
     "double spaced": lambda data: wrapped(30)(data).replace("\n", "\r\r\n"),
-    "od -An -v -tx1z": dump(lambda _, row: f" {row.hex(' '):47}  >{shown(row)}<"),
+    "od -An -v -tx1z": dump(lambda _, row: f" {row.hex(' '):47}  >{text_column(row)}<"),
     "xxd -i": c_array,
     "readmemh": dump(lambda at, row: f"@{at:04x} {row.hex(' ')} // {at}"),
 }
@@ -114,26 +116,26 @@ CONTENTS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_each_form_gives_its_bytes(form):
+@pytest.mark.parametrize("form", FORMATS)
+def test_each_format_gives_its_bytes(form):
     for data in CONTENTS.values():
-        text = FORMS[form](data)
+        text = FORMATS[form](data)
         for saved in (text.encode(), text.replace("\n", " \r\n").encode("utf-16")):
-            assert read(saved) == cut(data, 255)
+            assert read(saved) == split_every(data, 255)
             assert b"".join(hex_stream(source(saved))) == data
             assert looks_like_hex(saved) and looks_like_hex(saved[:500])
-    assert read(FORMS[form](DATA[:120]), 20) == cut(DATA[:120], 20)
+    assert read(FORMATS[form](DATA[:120]), 20) == split_every(DATA[:120], 20)
 
 
-@pytest.mark.parametrize("form", [form for form in FORMS if form != "one line"])
+@pytest.mark.parametrize("form", [form for form in FORMATS if form != "one line"])
 def test_a_capture_that_is_cut_off_ends_in_a_runt(form):
-    assert read(FORMS[form](DATA[:-9])) == [*BLOCKS[:3], BLOCKS[3][:-9]]
+    assert read(FORMATS[form](DATA[:-9])) == [*BLOCKS[:3], BLOCKS[3][:-9]]
 
 
 @pytest.mark.parametrize("between", ["", "\n", "# next\n"])
 @pytest.mark.parametrize("form", [*DUMPS, "xxd -p", "16 a line", "a value a line", "xxd -i"])
 def test_each_block_may_be_printed_on_its_own(form, between):
-    assert read(between.join(map(FORMS[form], BLOCKS))) == BLOCKS
+    assert read(between.join(map(FORMATS[form], BLOCKS))) == BLOCKS
 
 
 @pytest.mark.parametrize("form", DUMPS)
@@ -144,13 +146,13 @@ def test_offset_0_starts_a_block_of_any_length(form):
         read(DUMPS[form](DATA), 223, by_line=True, kind="message")
 
 
-@pytest.mark.parametrize("form", [form for form in FORMS if form not in ("one line", "double spaced")])
+@pytest.mark.parametrize("form", [form for form in FORMATS if form not in ("one line", "double spaced")])
 def test_a_pipe_gives_each_block_with_its_last_line(form):
-    text = FORMS[form](DATA)
+    text = FORMATS[form](DATA)
     pipe = Pipe(text)
     for count, (_, block) in enumerate(hex_pieces(pipe, 1, 255, by_line=False), 1):
         assert block == BLOCKS[count - 1]
-        before = source(b"".join(pipe.lines[: pipe.given - 1]) + b"}" * (form == "xxd -i"))
+        before = source(b"".join(pipe.lines[: pipe.lines_read - 1]) + (b"}" if form == "xxd -i" else b""))
         assert len(b"".join(hex_stream(before))) < 255 * count
     assert count == 4
 
@@ -159,7 +161,7 @@ def test_a_pipe_is_not_read_past_its_head_for_the_blocks_in_it():
     pipe = Pipe(f"{BLOCKS[0].hex()}\n# waiting\n{BLOCKS[1].hex()}\n")
     pipe.head = b"".join(pipe.lines[:2]) + pipe.lines[2][:9]
     assert next(hex_pieces(pipe, 1, 255, by_line=False)) == ("line 1", BLOCKS[0])
-    assert pipe.given <= 2
+    assert pipe.lines_read <= 2
 
 
 def test_runts_among_whole_lines_are_never_joined():
@@ -179,16 +181,19 @@ def test_ragged_lines_are_joined_if_nothing_is_missing(sizes):
 
 
 def test_lines_of_another_code_are_not_joined():
-    lines = cut(DATA, 204)
+    lines = split_every(DATA, 204)
     assert read("\n".join(map(bytes.hex, lines))) == lines
 
 
 def damaged(text, whole_lines):
-    """The text with one line after another cut short and, with `whole_lines`, lost and doubled."""
+    """Variants of the text in which one line is truncated or, with `whole_lines`, also lost or duplicated."""
     lines = text.splitlines(keepends=True)
     for at, line in list(enumerate(lines))[::3]:
-        for others in ([line[:-3] + "\n"], [line[: len(line) // 4 * 2] + "\n"], *[[], [line, line]] * whole_lines):
-            yield "".join(lines[:at] + others + lines[at + 1 :])
+        replacements = [line[:-3] + "\n", line[: len(line) // 4 * 2] + "\n"]
+        if whole_lines:
+            replacements += ["", line + line]
+        for replacement in replacements:
+            yield "".join([*lines[:at], replacement, *lines[at + 1 :]])
 
 
 @pytest.mark.parametrize(
@@ -274,11 +279,11 @@ def test_data_is_told_from_what_surrounds_it(text, lines):
     ],
     ids=range(11),
 )
-def test_other_dumps_are_named(text, cause):
+def test_unsupported_dumps_are_refused_with_their_kind(text, cause):
     assert looks_like_hex(text.encode())
-    for width in (1, 2):
+    for symbol_bytes in (1, 2):
         with pytest.raises(RshwError, match=cause):
-            read(text, width=width)
+            read(text, symbol_bytes=symbol_bytes)
 
 
 @pytest.mark.parametrize(
@@ -313,7 +318,7 @@ def test_other_dumps_are_named(text, cause):
     ],
     ids=range(26),
 )
-def test_what_cannot_be_read_for_sure_is_named(text, cause):
+def test_ambiguous_or_damaged_text_is_refused_with_its_cause(text, cause):
     with pytest.raises(RshwError, match=f"^f, .*{cause}"):
         read(text)
 
@@ -329,7 +334,7 @@ def test_what_cannot_be_read_for_sure_is_named(text, cause):
     ],
     ids=range(5),
 )
-def test_wide_symbols_have_one_reading_in_a_file(text, big, little):
+def test_a_file_has_one_notation_for_wide_symbols(text, big, little):
     assert [piece.hex() for piece in read(text, 20, 2, True)] == big
     assert [piece.hex() for piece in read(text, 20, 2, True, little=True)] == little
 
@@ -337,7 +342,7 @@ def test_wide_symbols_have_one_reading_in_a_file(text, big, little):
 @pytest.mark.parametrize(
     ("text", "cause"), [("01 02\n03 104\n", "line 2: '104' is a symbol"), ("1 2\n00030004\n", "line 2: .* too long")]
 )
-def test_a_line_that_contradicts_the_reading_is_an_error(text, cause):
+def test_a_line_in_the_other_notation_is_an_error(text, cause):
     with pytest.raises(RshwError, match=cause):
         list(hex_pieces(Pipe(text), 2, 20, by_line=True))
 
@@ -349,6 +354,6 @@ def test_other_data_does_not_look_like_hex():
         assert not looks_like_hex(data)
 
 
-def test_a_line_that_stands_alone():
+def test_parse_line():
     assert parse_line("0x1A cf,FC1d # marker", 1) == bytes.fromhex("1acffc1d")
     assert parse_line("1 104", 2) == bytes.fromhex("00010104")

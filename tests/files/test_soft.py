@@ -1,4 +1,4 @@
-"""Soft symbols: tiny files, the count of `--skip`, and floats that are extreme."""
+"""Soft symbols: tiny files, the count of `--skip`, and NaNs, infinities and impulses."""
 
 import numpy as np
 import pytest
@@ -24,22 +24,22 @@ def run(rshw, tmp_path):
 
 
 @pytest.mark.parametrize("options", [CODE, [*CODE, "--convolutional"], CODED], ids=["bare", "coded", "framed"])
-@pytest.mark.parametrize("form", ["bin", *SOFT_FORMATS])
-def test_a_tiny_file_is_reported_with_no_warning_from_numpy(form, options, run):
+@pytest.mark.parametrize("file_format", ["bin", *SOFT_FORMATS])
+def test_a_tiny_file_is_reported_with_no_warning_from_numpy(file_format, options, run):
     for size in 1, 3, 5:
-        ran, out = run("decode", b"\x41\xc0\x80\x7f\xff"[:size], "--format", form, *options)
+        ran, out = run("decode", b"\x41\xc0\x80\x7f\xff"[:size], "--format", file_format, *options)
         assert (ran.status, out) == (1, b"")
         assert "cut short" in ran.err or "no marker" in ran.err
 
 
-def test_no_length_or_content_upsets_the_guess_of_the_format(rng):
+def test_format_detection_copes_with_any_length_and_content(rng):
     signalling_nan = bytes.fromhex("0100807f")
     for size in range(1, 80):
         for pattern in b"\0", b"\xff", signalling_nan, np.float32(np.inf).tobytes():
             assert soft_kind((pattern * size)[:size]) != "f32"
-    for form in SOFT_FORMATS:
-        if form != "u8":  # its 0 and 255 are also the signed 0 and -1
-            assert soft_kind(as_soft(rng.integers(0, 2, 500), form)) == form
+    for file_format in SOFT_FORMATS:
+        if file_format != "u8":  # u8's levels, 0 and 255, are also s8's 0 and -1
+            assert soft_kind(as_soft(rng.integers(0, 2, 500), file_format)) == file_format
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_a_skip_past_the_end_gives_both_sizes(options, size, run, rng):
     assert ran.err.endswith(f"has {size} bytes; --skip counts the bytes of the blocks, and it holds 40 of those\n")
 
 
-#: Values that replace some of the symbols, given those as ±1, and the shares of them that must do no harm.
+#: A function from the ±1 symbols sent to the values that replace them, and the fractions replaced that must decode.
 EXTREMES = {
     "NaN": (lambda sent, rng: np.nan, [0.02, 0.2]),
     "+inf": (lambda sent, rng: np.inf, [0.02, 0.2]),
@@ -73,13 +73,13 @@ EXTREMES = {
 @pytest.mark.parametrize("kind", EXTREMES)
 @pytest.mark.parametrize("engine_options", [[], ["--receiver"]], ids=["file", "receiver"])
 def test_extreme_floats_do_not_outweigh_the_others(kind, engine_options, run, rng):
-    data, (extreme, shares) = rng.bytes(24 * 8), EXTREMES[kind]
+    data, (extreme, fractions) = rng.bytes(24 * 8), EXTREMES[kind]
     sent = np.frombuffer(run("encode", data + bytes(24), *CODED, "--format", "f32")[1], "<f4")
-    for share in shares:
-        values, chosen = 1e-3 * rng.normal(sent, 0.3), rng.random(len(sent)) < share
+    for fraction in fractions:
+        values, chosen = 1e-3 * rng.normal(sent, 0.3), rng.random(len(sent)) < fraction
         values[chosen] = extreme(sent[chosen], rng)
         _, out = run("decode", values.astype("<f4").tobytes(), *CODED, "--format", "f32", *engine_options)
-        assert out[: len(data)] == data, share
+        assert out[: len(data)] == data, fraction
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
