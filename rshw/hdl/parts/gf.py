@@ -24,7 +24,7 @@ def alpha(basis: Basis, power: int) -> str:
 def linear(
     m: Module, value: Value, function: Callable[[int], int], name: str, formula: str, note: str = "", *, spare: int = 0
 ) -> Signal:
-    """Apply a GF(2)-linear `function`, such as a constant multiplication, to a symbol. See `network` for the rest."""
+    """Apply a GF(2)-linear `function`, such as a constant multiplication, to a symbol, with a `network`."""
     return network(m, [value], rows_of(function, len(value), len(value)), name, formula, note, spare=spare)
 
 
