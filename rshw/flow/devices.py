@@ -1,18 +1,19 @@
-"""The FPGAs that `rshw synth` knows, and how the tools speak of each family."""
+"""The FPGAs that `rshw synth` knows, and the tools' names for each family's resources."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Family:
+    #: Yosys's synthesis command, and nextpnr's program.
     synth: str
     nextpnr: str
     #: nextpnr's names for the logic that `luts` counts, and for block RAM.
     logic: str
     ram: str
-    #: How Yosys's flip-flop cells begin.
+    #: The prefix of Yosys's flip-flop cell types.
     flip_flop: str
-    #: The endings of its bitstream and of its pin constraints.
+    #: The file extensions of the bitstream and of the pin constraints.
     bitstream: str
     pin_file: str
 
@@ -25,6 +26,7 @@ GOWIN = Family("synth_gowin", "nextpnr-himbaechel-gowin", "LUT4", "BSRAM", "DFF"
 @dataclass(frozen=True)
 class Device:
     family: Family
+    #: nextpnr's options that select the device.
     options: tuple[str, ...]
 
 

@@ -1,4 +1,4 @@
-"""What Yosys maps a bare core to, for families that it cannot place and route."""
+"""Yosys's cell counts for a bare core, on FPGA families for which rshw has no place-and-route tool."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from rshw.flow.tools import Tools
 
 class Target(NamedTuple):
     synth: str
-    #: For each thing that is counted, how the names of its cells begin.
+    #: For each resource that is counted, a regular expression for the start of its cell types.
     cells: Mapping[str, str]
 
 
@@ -31,9 +31,8 @@ TARGETS = {
 
 
 def mapped_cells(verilog: str, top: str, synth: str) -> dict[str, Any]:
-    return json.loads(mapped({"core.v": verilog}, synth, top, Tools()).read_text(encoding="utf-8"))["modules"][top][
-        "cells"
-    ]
+    netlist = mapped({"core.v": verilog}, synth, top, Tools())
+    return json.loads(netlist.read_text(encoding="utf-8"))["modules"][top]["cells"]
 
 
 def counted(cells: Mapping[str, Any], target: Target) -> dict[str, int]:

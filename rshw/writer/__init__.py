@@ -1,13 +1,17 @@
-"""From Amaranth to Verilog and VHDL that people can read. It knows nothing of Reed–Solomon.
+"""Prints an Amaranth design as readable Verilog or VHDL. The writer knows nothing of Reed–Solomon codes.
 
-    lowering.py   Amaranth's values and statements → the intermediate form of form.py, simplified by algebra.py
-    behaviour.py  a fragment's assignments, processes and memories
-    scopes.py     the hierarchy, and the ports by which each signal crosses it
-    assembly.py   one module's names, wires and statements
-    design.py     equal modules merged, and what nothing reads dropped
-    collisions.py the condition under which a RAM breaks the promise of `no_rw_check`
-    verilog.py, vhdl.py, text.py   the printers
-    vhdl_package.py, vhdl_ports.py  the functions and signals that VHDL-93 needs besides
+    form.py        the intermediate form: nets, expressions, statements and modules
+    simplify.py    constructors for the intermediate form that fold constants
+    lowering.py    Amaranth's values and statements in the intermediate form
+    behaviour.py   a fragment's continuous assignments, processes and memories
+    scopes.py      the hierarchy, and the ports by which each signal crosses module boundaries
+    assembly.py    one module, with local names for its nets
+    design.py      the whole design, with equal modules merged and unread logic removed
+    naming.py      the names of modules, constants and processes
+    collisions.py  the simulation check behind the RAM attribute `no_rw_check`
+    verilog.py, vhdl.py  the two printers, which share the layout code in text.py
+    vhdl_package.py      the functions and signals that only VHDL-93 needs
 
-What it does not know is an error. It writes no initial values: a design must bring its own reset.
+An Amaranth construct that the writer does not support is an error. No initial values are written, so a design must
+have a reset of its own.
 """

@@ -1,4 +1,4 @@
-"""One module's names, wires and statements, from its scope."""
+"""Builds one module from its scope: local names for the nets, the instances, and the order of the statements."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,6 @@ from itertools import chain, count, groupby
 
 from amaranth.hdl import Const as AmaranthConst
 
-from rshw.writer.algebra import is_wiring, part, remade, restated
 from rshw.writer.form import (
     Assign,
     Const,
@@ -23,59 +22,67 @@ from rshw.writer.form import (
     reads,
     whole,
 )  # fmt: skip
-from rshw.writer.lowering import Piece, constant_bits
+from rshw.writer.lowering import FieldNet, constant_bits
 from rshw.writer.naming import RESERVED
 from rshw.writer.scopes import Scope
+from rshw.writer.simplify import bit_slice, is_wiring, map_refs, map_statements
 
-#: What is added to a name that is taken.
+#: The suffix of a net or an instance whose name is reserved or already in use.
 GAVE_WAY = "_net"
-#: The width that stands for a parameter, so that all widths give one module.
+#: The placeholder width of a net whose width is a parameter, so that all widths give equal modules.
 _ANY_WIDTH = 2
 
 
-class Assembly:
-    """`module` is the scope's, given its `children`'s. `nets` has the local net of each piece that has one."""
+class ModuleBuilder:
+    """Builds `module` from a scope and its children's builders. `nets` maps each `FieldNet` to its local net."""
 
-    def __init__(self, scope: Scope, children: Mapping[Scope, "Assembly"], top: str) -> None:
+    def __init__(self, scope: Scope, children: Mapping[Scope, "ModuleBuilder"], top: str) -> None:
         self._scope, self._children = scope, children
-        # A net must not hide the top module or its own instance. The top module's ports cannot give way.
+        # A net must not hide the top module or its own instance's name. The top module's ports keep their names.
         self._taken = {top.lower(), scope.name.lower()} - {port.name for port in scope.ports if not scope.parent}
         self._generics = getattr(scope.component, "generics", {})
         self.nets: dict[Net, Net] = {}
-        #: The instance at whose port a piece has its home.
-        self._homes: dict[Net | None, Scope] = {
-            piece: child
+        #: For each wire to or from a child's port, that child. The wire is named after the child and the port.
+        self._port_owners: dict[Net | None, Scope] = {
+            field_net: child
             for child in scope.children
-            for piece, is_input in child.ports.items()
-            if (piece in child.declared or not is_input) and piece not in scope.declared
+            for field_net, is_input in child.ports.items()
+            if (field_net in child.declared or not is_input) and field_net not in scope.declared
         }
         self._aliases: dict[Net, Expr] = {}
         self._items = self._without_aliases()
         self.module = self._assemble()
-        #: The module that stands for this one and all that equal it.
+        #: The one module that is written for this module and for all that equal it.
         self.shared = self.module
 
     def _without_aliases(self) -> list[Assign | Process]:
-        """The items, but for the assignments that only give something another name."""
+        """The scope's items, without the assignments that only rename a value. Those go into `_aliases`."""
         scope, kept = self._scope, []
-        inputs = {piece for child in scope.children for piece, is_input in child.ports.items() if is_input}
+        inputs = {field_net for child in scope.children for field_net, is_input in child.ports.items() if is_input}
         for item in scope.items:
             if isinstance(item, Assign) and isinstance(item.target, Ref) and item.target.is_whole:
-                piece, value = item.target.net, item.value if self._generics else remade(item.value, lambda ref: ref)
-                assert isinstance(piece, Piece)
-                if piece not in scope.ports and (piece.dispensable or piece in self._homes) and not piece.attributes:
-                    simple = isinstance(value, Const | Ref) or (is_wiring(value) and piece not in inputs)
-                    if (simple or piece in scope.inline) and all(ref.net is not piece for ref in reads(value)):
-                        self._aliases[piece] = value
+                field_net, value = (
+                    item.target.net,
+                    item.value if self._generics else map_refs(item.value, lambda ref: ref),
+                )
+                assert isinstance(field_net, FieldNet)
+                if (
+                    field_net not in scope.ports
+                    and (field_net.dispensable or field_net in self._port_owners)
+                    and not field_net.attributes
+                ):
+                    simple = isinstance(value, Const | Ref) or (is_wiring(value) and field_net not in inputs)
+                    if (simple or field_net in scope.inline) and all(ref.net is not field_net for ref in reads(value)):
+                        self._aliases[field_net] = value
                         continue
             kept.append(item)
-        # An instance's output goes straight to a port or a named wire that would only repeat it.
+        # Where a port or a named wire only copies an instance's output, connect the output to it directly.
         for item in list(kept):
             if isinstance(item, Assign) and isinstance(item.target, Ref) and item.target.is_whole:
                 source = self._resolved(item.value) if is_wiring(item.value) else None
                 if isinstance(source, Ref) and source.is_whole and source.net not in scope.ports:
-                    home = self._homes.get(source.net)
-                    if home and isinstance(source.net, Piece) and not home.ports[source.net]:
+                    owner = self._port_owners.get(source.net)
+                    if owner and isinstance(source.net, FieldNet) and not owner.ports[source.net]:
                         self._aliases[source.net] = item.target
                         kept = [other for other in kept if other is not item]
         return kept
@@ -83,10 +90,12 @@ class Assembly:
     def _resolved(self, expr: Expr) -> Expr:
         def resolve(ref: Ref) -> Expr:
             return (
-                self._resolved(part(self._aliases[ref.net], ref.start, ref.width)) if ref.net in self._aliases else ref
+                self._resolved(bit_slice(self._aliases[ref.net], ref.start, ref.width))
+                if ref.net in self._aliases
+                else ref
             )
 
-        return remade(expr, resolve)
+        return map_refs(expr, resolve)
 
     def _name(self, wanted: str) -> str:
         if not re.fullmatch("[A-Za-z](_?[A-Za-z0-9])*", wanted):
@@ -96,32 +105,32 @@ class Assembly:
         self._taken.add(name.lower())
         return name
 
-    def _local(self, piece: Net) -> Net:
-        if piece not in self.nets:
-            home = None if piece in self._scope.ports else self._homes.get(piece)
-            net = Net(*(getattr(piece, each.name) for each in fields(Net)))
-            net.name = self._name(f"{home.name}_{piece.name}" if home else piece.name)
-            net.generic = piece.generic and bool(self._generics)
+    def _local(self, field_net: Net) -> Net:
+        if field_net not in self.nets:
+            owner = None if field_net in self._scope.ports else self._port_owners.get(field_net)
+            net = Net(*(getattr(field_net, each.name) for each in fields(Net)))
+            net.name = self._name(f"{owner.name}_{field_net.name}" if owner else field_net.name)
+            net.generic = field_net.generic and bool(self._generics)
             net.width = _ANY_WIDTH if net.generic else net.width
-            self.nets[piece] = net
-        return self.nets[piece]
+            self.nets[field_net] = net
+        return self.nets[field_net]
 
     def _ref(self, ref: Ref) -> Ref:
         net = self._local(ref.net)
         if net.generic and not ref.is_whole:
-            raise Unsupported(f"a part of {net.name}, whose width is a parameter")
+            raise Unsupported(f"a slice of {net.name}, whose width is a parameter")
         return whole(net) if net.generic else Ref(net, ref.start, ref.width)
 
     def _expr(self, expr: Expr) -> Expr:
         # A reduction is simplified only once its operand has its local width.
         def local(ref: Ref) -> Expr:
             return (
-                self._expr(part(self._aliases[ref.net], ref.start, ref.width))
+                self._expr(bit_slice(self._aliases[ref.net], ref.start, ref.width))
                 if ref.net in self._aliases
                 else self._ref(ref)
             )
 
-        result = remade(expr, local)
+        result = map_refs(expr, local)
         return replace(result, net=self._local(result.net)) if isinstance(expr, Word) else result  # type: ignore[arg-type,union-attr]
 
     def _assign(self, assign: Assign) -> Assign:
@@ -136,20 +145,20 @@ class Assembly:
     def _item(self, item: Assign | Process) -> Assign | Process:
         if isinstance(item, Assign):
             return self._assign(item)
-        body, resets = (restated(part, self._assign, self._expr) for part in (item.body, item.resets))
+        body, resets = (map_statements(each, self._assign, self._expr) for each in (item.body, item.resets))
         clock, reset = (signal and self._expr(signal) for signal in (item.clock, item.reset))
         memory = item.memory and self._local(item.memory)
         return replace(item, body=body, resets=resets, clock=clock, reset=reset, memory=memory)
 
     def _instance(self, child: Scope, name: str) -> Instance:
-        made, generics = self._children[child], {}
+        builder, generics = self._children[child], {}
         for key, (value, _) in getattr(child.component, "generics", {}).items():
             own = constant_bits(value, 0, len(value)) if isinstance(value, AmaranthConst) else value
             if self._generics and repr(self._generics[key][0]) != repr(value):
                 raise Unsupported(f"how {child.name} gets its {key}")
             generics[key] = key if self._generics else own
-        actual = {made.nets[piece]: self._expr(whole(piece)) for piece in child.ports}
-        return Instance(name, made.shared, generics, {port.name: actual[port] for port in made.module.ports})
+        actual = {builder.nets[field_net]: self._expr(whole(field_net)) for field_net in child.ports}
+        return Instance(name, builder.shared, generics, {port.name: actual[port] for port in builder.module.ports})
 
     def _assemble(self) -> Module:
         scope = self._scope
@@ -157,28 +166,28 @@ class Assembly:
             name: Net(name, _ANY_WIDTH, note, generic=name != "WIDTH") for name, (_, note) in self._generics.items()
         }
         self._taken |= {name.lower() for name in self._generics}
-        # The clock and the reset come first, and any other port that the signature lacks comes last.
+        # The clock and the reset come first, and any other port that is not in the signature comes last.
         order = sorted(
             scope.ports, key=lambda p: 2 if p in scope.declared else {"clk": 0, "rst": 1, "reset": 1}.get(p.name, 3)
         )
-        ports = {self._local(piece): scope.ports[piece] for piece in order}
+        ports = {self._local(field_net): scope.ports[field_net] for field_net in order}
         self.instance_names = [self._name(child.name) for child in scope.children]
 
-        # What the module does itself, then each instance behind what feeds it, and last its plain outputs.
+        # The order is: the module's own logic, each instance after its inputs' assignments, and the module's outputs.
         sections: dict[object, list[Item]] = {key: [] for key in (Assign, Process, *scope.children, None)}
         for item in self._items:
             target = item.target.net if isinstance(item, Assign) else None
-            key = None if target in scope.ports else self._homes.get(target, type(item))
+            key = None if target in scope.ports else self._port_owners.get(target, type(item))
             sections[key].append(self._item(item))
         for child, name in zip(scope.children, self.instance_names, strict=True):
             sections[child].append(self._instance(child, name))
 
         paragraphs: dict[object, list[Net]] = {key: [] for key in (None, *scope.children)}
-        for piece in sorted(
+        for field_net in sorted(
             self.nets, key=lambda net: (getattr(getattr(net, "signal", 0), "duid", 0), getattr(net, "offset", 0))
         ):
-            if self.nets[piece] not in ports:
-                paragraphs[self._homes.get(piece)].append(self.nets[piece])
+            if self.nets[field_net] not in ports:
+                paragraphs[self._port_owners.get(field_net)].append(self.nets[field_net])
         # Instances with one wire each share a paragraph.
         own, *others = paragraphs.values()
         runs = (list(run) for _, run in groupby(filter(None, others), lambda nets: len(nets) == 1 or id(nets)))

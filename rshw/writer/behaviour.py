@@ -1,4 +1,4 @@
-"""What one fragment does: its continuous assignments, its processes and its memories."""
+"""Turns one Amaranth fragment into continuous assignments, processes and memories."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,16 +6,16 @@ from typing import Any
 from amaranth.hdl import _ast as ast
 
 from rshw.hdl.parts.notes import notes
-from rshw.writer.algebra import cat, is_wiring, only, parts_of
 from rshw.writer.form import Assign, If, Net, Process, Ref, Statement, Unsupported, Word, assignments, reads, whole
-from rshw.writer.lowering import Drive, Lowering, Piece
+from rshw.writer.lowering import Drive, FieldNet, Lowering
+from rshw.writer.simplify import cat, cat_parts, is_wiring, statements_for
 
-#: A vector with so many parts that are not plain wiring gets a line for each.
-_APART = 4
+#: A concatenation with at least this many computed parts is written as an assignment for each part.
+_MIN_SEPARATE_PARTS = 4
 
 
 def _overlaid(drives: list[Drive]) -> list[Drive]:
-    """What is left of each assignment to one net, where later ones win, from its lowest bits up."""
+    """The assignments to one net, without the bits that later ones override, from the lowest bits up."""
     kept: list[Drive] = []
     for new in drives:
         start, stop, earlier, kept = new.target.start, new.target.start + new.target.width, kept, [new]
@@ -29,21 +29,27 @@ def _overlaid(drives: list[Drive]) -> list[Drive]:
     return sorted(kept, key=lambda drive: drive.target.start)
 
 
-def _continuous(lowering: Lowering, piece: Piece, drives: list[Drive]) -> Iterator[Assign]:
-    drives = _overlaid([Drive(whole(piece), ast.Const(piece.init.value, piece.width), 0), *drives])
+def _continuous(lowering: Lowering, field_net: FieldNet, drives: list[Drive]) -> Iterator[Assign]:
+    drives = _overlaid([Drive(whole(field_net), ast.Const(field_net.init.value, field_net.width), 0), *drives])
     (_, value, offset), *others = drives
     if not others and (table := lowering.table(drives[0])):
         yield table
         return
-    if piece.formula and not others and not offset and isinstance(value, ast.Concat) and len(value) == piece.width:
+    if (
+        field_net.formula
+        and not others
+        and not offset
+        and isinstance(value, ast.Concat)
+        and len(value) == field_net.width
+    ):
         parts = [lowering.whole(each) for each in value.parts if len(each)]
     else:
         parts = [cat(lowering.assign(drive).value for drive in drives)]
-        if sum(not is_wiring(each) for each in parts_of(parts[0])) >= _APART:
-            parts = list(parts_of(parts[0]))
+        if sum(not is_wiring(each) for each in cat_parts(parts[0])) >= _MIN_SEPARATE_PARTS:
+            parts = list(cat_parts(parts[0]))
     start = 0
     for each in parts:
-        yield Assign(Ref(piece, start, each.width), each)
+        yield Assign(Ref(field_net, start, each.width), each)
         start += each.width
 
 
@@ -70,14 +76,15 @@ def combinational(lowering: Lowering, statements: Sequence[ast.Statement]) -> It
             else:
                 plain.setdefault(drive.target.net, []).append(drive)
         body += lowering.statements([statement]) if isinstance(statement, ast.Switch) else ()
-    for piece, drives in plain.items():
-        yield from _continuous(lowering, piece, drives)
+    for field_net, drives in plain.items():
+        yield from _continuous(lowering, field_net, drives)
 
     # A process must not read what it assigns: Verilog would see the value so far, and Amaranth the final one. Nor may
-    # two feed each other, or they would wake each other for ever. So only the nets that lead nowhere share one.
-    ends: list[Net] = [net for net in guarded if isinstance(net, Piece) and notes(net.signal).is_next]
-    for nets in [ends, *([net] for net in guarded if net not in ends)]:
-        own = only(body, nets)
+    # two processes feed each other, or they would trigger each other for ever. So each net has a process of its own,
+    # except that the nets which only feed flip-flops share one.
+    next_state: list[Net] = [net for net in guarded if isinstance(net, FieldNet) and notes(net.signal).is_next]
+    for nets in [next_state, *([net] for net in guarded if net not in next_state)]:
+        own = statements_for(body, nets)
         if any(ref.net in nets for _, needs in assignments(own) for need in needs for ref in reads(need)):
             raise Unsupported(f"how to order {nets[0].name}, which is assigned under a condition and reads itself")
         if nets:
@@ -85,8 +92,8 @@ def combinational(lowering: Lowering, statements: Sequence[ast.Statement]) -> It
 
 
 def _with_defaults(body: Sequence[Statement], nets: Sequence[Net]) -> tuple[Statement, ...]:
-    """The statements, in which each net gets a whole value once before any condition touches it."""
-    kept: list[Statement] = [Assign(whole(net), net.init) for net in nets if isinstance(net, Piece)]
+    """The statements, with exactly one default assignment to each net before any conditional one."""
+    kept: list[Statement] = [Assign(whole(net), net.init) for net in nets if isinstance(net, FieldNet)]
     defaults = {each.target.net: each for each in kept if isinstance(each, Assign)}
     for statement in body:
         for assign, _ in assignments((statement,)):
@@ -98,7 +105,7 @@ def _with_defaults(body: Sequence[Statement], nets: Sequence[Net]) -> tuple[Stat
     return tuple(kept)
 
 
-def _clock(lowering: Lowering, name: str) -> Any:
+def _domain(lowering: Lowering, name: str) -> Any:
     domain = lowering.domains[name]
     if domain.clk_edge != "pos":
         raise Unsupported(f"the falling edge of the domain {name}")
@@ -106,28 +113,28 @@ def _clock(lowering: Lowering, name: str) -> Any:
 
 
 def clocked(lowering: Lowering, name: str, statements: Sequence[ast.Statement]) -> Iterator[Process]:
-    domain, body = _clock(lowering, name), lowering.statements(statements)
+    domain, body = _domain(lowering, name), lowering.statements(statements)
     driven: dict[Any, int] = {}
     for assign, _ in assignments(body):
         assert isinstance(assign.target, Ref)
         driven[assign.target.net] = (
             driven.get(assign.target.net, 0) | (1 << assign.target.width) - 1 << assign.target.start
         )
-    for piece, mask in driven.items():
-        if mask.bit_count() < piece.width:
-            raise Unsupported(f"what to make of the register {piece.name}, some of whose bits are never assigned")
-    with_reset = [piece for piece in driven if domain.rst is not None and not piece.signal.reset_less]
-    resets = tuple(Assign(whole(piece), piece.init) for piece in with_reset)
+    for field_net, mask in driven.items():
+        if mask.bit_count() < field_net.width:
+            raise Unsupported(f"what to make of the register {field_net.name}, some of whose bits are never assigned")
+    with_reset = [field_net for field_net in driven if domain.rst is not None and not field_net.signal.reset_less]
+    resets = tuple(Assign(whole(field_net), field_net.init) for field_net in with_reset)
     clock, reset = lowering.whole(domain.clk), lowering.whole(domain.rst) if resets else None
     if resets and domain.async_reset:
-        own = only(body, with_reset)
+        own = statements_for(body, with_reset)
         yield Process(own, clock, reset, resets, asynchronous=True)
-        body, reset, resets = only(body, driven.keys() - with_reset), None, ()
+        body, reset, resets = statements_for(body, driven.keys() - with_reset), None, ()
     yield Process(body, clock, reset, resets)
 
 
 def memory(lowering: Lowering, name: str, fragment: Any) -> Iterator[Process]:
-    """A RAM, which has no initial contents, or a ROM. A read gives what was there before the clock edge."""
+    """The process of a RAM, which has no initial contents, or of a ROM. A read returns the old word."""
     writers, contents = fragment._write_ports, tuple(fragment._data._init._raw)
     ports = [*writers, *fragment._read_ports]
     if len(writers) > 1 or len({port._domain for port in ports} - {"comb"}) != 1 or (writers and any(contents)):
@@ -144,5 +151,5 @@ def memory(lowering: Lowering, name: str, fragment: Any) -> Iterator[Process]:
             raise Unsupported(f"a read port of the memory {name} whose data has fields")
         access = Assign(word, data) if port in writers else Assign(data, word)  # type: ignore[arg-type]
         body.append(If(((lowering.whole(port._en), (access,)),)))
-    clock = lowering.whole(_clock(lowering, ports[0]._domain).clk)
+    clock = lowering.whole(_domain(lowering, ports[0]._domain).clk)
     yield Process(tuple(body), clock, memory=net)

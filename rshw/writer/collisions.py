@@ -1,15 +1,15 @@
 """The simulation-only check of a RAM that has the attribute `no_rw_check`.
 
-That attribute promises synthesis that no read meets a write to the same address. A simulator would give the old word
-there, and so hide what the real RAM may do.
+The attribute promises synthesis that the RAM is never read at the address that is being written. Without the check, a
+simulator would return the old word in such a cycle, while the real RAM may return anything.
 """
 
 from typing import NamedTuple
 
-from rshw.writer.algebra import ONE, ZERO, chained, compare
 from rshw.writer.form import Expr, Module, Net, Process, Word, assignments, free_name
+from rshw.writer.simplify import ONE, ZERO, chained, compare
 
-#: What a simulator prints behind the RAM's name.
+#: The failure message, which follows the RAM's name.
 MESSAGE = "is read at the address that is being written"
 
 
@@ -17,7 +17,7 @@ class CollisionCheck(NamedTuple):
     label: str
     ram: Net
     clock: Expr
-    #: High in a cycle in which the promise is broken.
+    #: High in a cycle in which the RAM is read at the address that is being written.
     collision: Expr
 
     @property

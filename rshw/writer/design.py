@@ -1,4 +1,4 @@
-"""A whole design: each kind of module once, without what nothing reads."""
+"""A whole design in the intermediate form, with equal modules merged and unread logic removed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from amaranth.hdl import Fragment, Signal
 
-from rshw.writer.algebra import only, settled
-from rshw.writer.assembly import Assembly
+from rshw.writer.assembly import ModuleBuilder
 from rshw.writer.form import (
     Assign,
     Instance,
@@ -18,15 +17,16 @@ from rshw.writer.form import (
     dependencies,
     reads,
 )
-from rshw.writer.lowering import Piece
+from rshw.writer.lowering import FieldNet
 from rshw.writer.naming import declare_constants, label_processes, name_modules
 from rshw.writer.scopes import Hierarchy, Scope
+from rshw.writer.simplify import constant_assignments, statements_for
 
 Path = tuple[str, ...]
 
 
 class Origin(NamedTuple):
-    """A net of the written design, by its instances' names and its own, and the bits of the signal that it is."""
+    """Links a net of the written design, given by its hierarchical path, to a bit range of an Amaranth signal."""
 
     path: Path
     signal: Signal
@@ -37,8 +37,9 @@ class Origin(NamedTuple):
 @dataclass
 class Design:
     top: Module
-    #: What was written, and its ports, with whether each is an input.
+    #: The elaborated Amaranth design.
     fragment: Fragment
+    #: The Amaranth signals of the top module's ports, each with whether it is an input.
     signals: list[tuple[Signal, bool]]
     origins: list[Origin]
 
@@ -48,7 +49,7 @@ class Design:
 
     @property
     def modules(self) -> list[Module]:
-        """From the top down, as one reads them."""
+        """Each module once, from the top down."""
         return list(dict.fromkeys(module for _, module in self.walk()))
 
     @property
@@ -69,7 +70,7 @@ def _bottom_up(module: Module) -> Iterator[Module]:
 
 
 def _live(top: Module) -> set[Net]:
-    """The nets that the top module's outputs depend on. A port is live if it is so in any instance."""
+    """The nets that the top module's outputs depend on. A port is live if any instance needs it."""
     modules = list(dict.fromkeys(_bottom_up(top)))
     needs: dict[Net, set[Net]] = {}
     for item in (item for module in modules for item in module.body if not isinstance(item, Instance)):
@@ -96,16 +97,17 @@ def _used_outputs(instance: Instance, live: set[Net]) -> list[Net]:
 
 
 def _prune(module: Module, live: set[Net], ports: set[Net]) -> None:
-    """Keep only what is `live`, and of the ports only `ports`."""
+    """Remove the logic that drives no `live` net, and every port that is not in `ports`."""
     body: list[Item] = []
-    wired: set[Net] = set()  # an output that only other instances use still needs a wire to end in
+    wired: set[Net] = set()  # an output that only other instances of a module use still needs a wire here
     for item in module.body:
         if isinstance(item, Assign):
-            body += [item] * (item.target.net in live)
+            if item.target.net in live:
+                body.append(item)
         elif isinstance(item, Process):
-            statements, resets = only(item.body, live), only(item.resets, live)
-            if not item.clock and (constants := settled(statements)):
-                body += constants  # nothing would ever wake such a process
+            statements, resets = statements_for(item.body, live), statements_for(item.resets, live)
+            if not item.clock and (constants := constant_assignments(statements)):
+                body += constants  # a process that reads no net would never run
             elif statements or resets:
                 body.append(replace(item, body=statements, resets=resets, reset=item.reset if resets else None))
         elif _used_outputs(item, live):
@@ -128,7 +130,7 @@ def _prune_all(top: Module) -> None:
 
 
 def _merge(top: Module) -> None:
-    """Make the modules that have become equal one."""
+    """Merge the modules that pruning has made equal."""
     known: dict[str, Module] = {}
     same: dict[Module, Module] = {}
     for module in dict.fromkeys(_bottom_up(top)):
@@ -154,13 +156,13 @@ def design_of(component: Any, name: str) -> Design:
     """Elaborate a component, whose module is to be called `name`."""
     fragment = Fragment.get(component, None)
     hierarchy = Hierarchy(component, fragment)
-    made: dict[Scope, Assembly] = {}
+    builders: dict[Scope, ModuleBuilder] = {}
     known: dict[str, Module] = {}
     for scope in list(hierarchy.top.walk())[::-1]:
-        made[scope] = assembly = Assembly(scope, made, name)
-        assembly.shared = known.setdefault(repr(assembly.module), assembly.module)
+        builders[scope] = builder = ModuleBuilder(scope, builders, name)
+        builder.shared = known.setdefault(repr(builder.module), builder.module)
 
-    top = made[hierarchy.top].module
+    top = builders[hierarchy.top].module
     _prune_all(top)
     _merge(top)
     _name_everything(top, name)
@@ -169,11 +171,11 @@ def design_of(component: Any, name: str) -> Design:
 
     def trace(scope: Scope, module: Module, path: Path) -> None:
         present = {net.name for nets in (module.ports, *module.nets) for net in nets}
-        for piece, net in made[scope].nets.items():
-            if isinstance(piece, Piece) and piece.signal is not None and net.name in present:
-                origins.append(Origin((*path, net.name), piece.signal, piece.offset, piece.width))
+        for field_net, net in builders[scope].nets.items():
+            if isinstance(field_net, FieldNet) and field_net.signal is not None and net.name in present:
+                origins.append(Origin((*path, net.name), field_net.signal, field_net.offset, field_net.width))
         instances = {instance.name: instance.module for instance in module.instances}
-        for child, instance in zip(scope.children, made[scope].instance_names, strict=True):
+        for child, instance in zip(scope.children, builders[scope].instance_names, strict=True):
             if instance in instances:
                 trace(child, instances[instance], (*path, instance))
 

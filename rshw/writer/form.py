@@ -1,4 +1,4 @@
-"""The intermediate form: what both languages can say in the same way.
+"""The intermediate form: the constructs that Verilog and VHDL can both express in the same way.
 
 Every expression is unsigned and has an exact width. An operator's operands are as wide as its result, or as each
 other for a comparison, so neither language's own rules for extension ever come into play.
@@ -14,6 +14,8 @@ Attributes = Mapping[str, str | int]
 
 
 class Unsupported(RshwError):
+    """The design uses a construct that the writer cannot print."""
+
     def __init__(self, what: object) -> None:
         super().__init__(f"the writer does not know {str(what)[:200]}")
 
@@ -25,15 +27,17 @@ class Net:
     name: str
     width: int
     note: str = ""
+    #: What the net computes, if it is the output of an XOR network.
     formula: str = ""
-    #: Why some of its bits may be read by nothing.
+    #: The reason that the RTL gives if some of the net's bits are never read.
     unread: str = ""
     attributes: Attributes = field(default_factory=dict)
-    #: Whether its width is the parameter WIDTH. `width` is then a stand-in.
+    #: Whether the net's width is the module's parameter WIDTH. `width` is then only a placeholder.
     generic: bool = False
     depth: int = 0
-    #: What a memory holds, if it is constant, and whether it is then logic and not a ROM.
+    #: The words of a constant memory.
     contents: tuple[int, ...] = ()
+    #: Whether a constant memory is a combinational look-up table, as opposed to a ROM with a registered read.
     is_logic: bool = False
 
     @property
@@ -64,6 +68,8 @@ class Const:
 
 @dataclass(frozen=True, slots=True)
 class Ref:
+    """A range of a net's bits."""
+
     net: Net
     start: int
     width: int
@@ -78,6 +84,8 @@ class Ref:
 
 @dataclass(frozen=True, slots=True)
 class Word:
+    """The word of a memory at an address."""
+
     net: Net
     address: "Expr"
     width: int
@@ -85,7 +93,11 @@ class Word:
 
 @dataclass(frozen=True, slots=True)
 class Op:
-    """`kind` is one of the sets below, or "~", "?" (condition, if set, if clear), "cat" (lowest first) or "repeat"."""
+    """An operator and its operands.
+
+    `kind` is a member of BITWISE, ARITHMETIC, COMPARISONS or REDUCTIONS, or else "~", "?" (a condition, the value if
+    set and the value if clear), "cat" (the lowest bits first) or "repeat" (of one bit).
+    """
 
     kind: str
     args: tuple["Expr", ...]
@@ -108,7 +120,7 @@ class Assign:
 
 @dataclass(frozen=True, slots=True)
 class If:
-    #: Each condition and what it guards. The last may have none.
+    #: Each arm's condition and statements. A last arm with no condition is the `else`.
     arms: tuple[tuple[Expr | None, tuple["Statement", ...]], ...]
 
 
@@ -117,33 +129,33 @@ Statement = Assign | If
 
 @dataclass(frozen=True)
 class Process:
-    """Statements in order, of which the last to assign a bit wins. With no `clock` it is combinational."""
+    """Statements in order, where a bit's last assignment wins. A process with no `clock` is combinational."""
 
     body: tuple[Statement, ...]
     clock: Expr | None = None
     reset: Expr | None = None
-    #: What happens instead while `reset` is high.
+    #: The assignments that override the body while `reset` is high.
     resets: tuple[Statement, ...] = ()
     asynchronous: bool = False
-    #: The memory whose ports these are.
+    #: The memory, if the process implements a memory's ports.
     memory: Net | None = None
     label: str = ""
 
     @property
     def note(self) -> str:
         if self.memory and self.memory.is_rom:
-            return "A ROM with a registered read, in the form that synthesis takes for block RAM."
+            return "A ROM with a registered read, in the form from which synthesis infers block RAM."
         if self.memory:
-            return f"The ports of {self.memory.name}, in the form that synthesis takes for block RAM."
+            return f"The ports of {self.memory.name}, in the form from which synthesis infers block RAM."
         if not self.clock:
-            return "Combinational. Each net has a value before any condition, so none is a latch."
+            return "Combinational logic. Each net gets a default value first, so no latch is inferred."
         if self.reset and not self.asynchronous:
-            return "Registers. The synchronous reset comes last, and so wins."
+            return "Registers. The synchronous reset is assigned last, so it has priority."
         return f"Registers with {'an asynchronous' if self.reset else 'no'} reset."
 
     @property
     def with_reset(self) -> tuple[Statement, ...]:
-        """The body and the reset as one. A synchronous reset comes last, and so wins, but leaves the rest running."""
+        """The body with the reset folded in. Under a synchronous reset, registers with no reset value keep running."""
         if self.asynchronous:
             return (If(((self.reset, self.resets), (None, self.body))),)
         return (*self.body, If(((self.reset, self.resets),)))
@@ -153,9 +165,9 @@ class Process:
 class Instance:
     name: str
     module: "Module"
-    #: For WIDTH a number, for any other a constant; or else the name of the parent's own parameter.
+    #: Each parameter's value: a number for WIDTH, a constant for any other, or the name of a parameter of the parent.
     generics: dict[str, int | Expr | str]
-    #: By the port's name.
+    #: The expression that is connected to each port, by the port's name.
     connections: dict[str, Expr]
 
     def __repr__(self) -> str:
@@ -171,9 +183,9 @@ class Module:
     note: str
     attributes: Attributes
     generics: list[Net]
-    #: With each port, whether it is an input.
+    #: The ports, each with whether it is an input.
     ports: dict[Net, bool]
-    #: The other nets, in paragraphs.
+    #: The internal nets, grouped into the paragraphs in which they are declared.
     nets: list[list[Net]]
     body: list[Item]
     constants: list[NamedConstant] = field(default_factory=list)
@@ -208,6 +220,7 @@ def whole(net: Net) -> Ref:
 
 
 def reads(expr: Expr | None) -> Iterator[Ref | Word]:
+    """Every bit range and memory word that an expression reads."""
     if isinstance(expr, Ref | Word):
         yield expr
     for arg in expr.args if isinstance(expr, Op) else (expr.address,) if isinstance(expr, Word) else ():
@@ -230,7 +243,7 @@ def assignments(
 
 
 def dependencies(item: Assign | Process) -> Iterator[tuple[Net, tuple[Expr | None, ...]]]:
-    """Each net that an item drives, with expressions that it depends on."""
+    """Each net that an item drives, with the expressions that the net depends on."""
     process = item if isinstance(item, Process) else Process((item,))
     for body, guards in (process.body, (process.clock,)), (process.resets, (process.clock, process.reset)):
         yield from ((assign.target.net, needs) for assign, needs in assignments(body, guards))

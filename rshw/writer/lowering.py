@@ -1,4 +1,4 @@
-"""Amaranth's values and statements in the intermediate form. Each field of a signal becomes a net of its own."""
+"""Translates Amaranth's values and statements to the intermediate form. Each field of a signal becomes a net."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,15 +9,15 @@ from amaranth.hdl import Shape, Signal, Value
 from amaranth.hdl import _ast as ast
 
 from rshw.hdl.parts.notes import constant_notes, fields_of, notes
-from rshw.writer.algebra import ONE, ZERO, binary, cat, chained, compare, const, invert, mux, repeat
 from rshw.writer.form import Assign, Const, Expr, If, NamedConstant, Net, Op, Ref, Statement, Unsupported, Word, whole
+from rshw.writer.simplify import ONE, ZERO, binary, cat, chained, compare, const, invert, mux, repeat
 
 _REDUCTIONS = {"b": "any", "r|": "any", "r&": "all", "r^": "parity"}
-#: Each comparison as one that the form has, and whether its operands are swapped.
+#: Each of Amaranth's comparisons as one of the intermediate form, and whether the operands are swapped.
 _COMPARISONS = {"==": ("==", 0), "!=": ("!=", 0), "<": ("<", 0), ">=": (">=", 0), ">": ("<", 1), "<=": (">=", 1)}
 _RESULTS = {"+": "sum", "-": "difference", "*": "product"}
-#: A choice among so many constants or more is a table.
-_TABLE = 4
+#: A multiplexer of at least this many constants is written as a table.
+_MIN_TABLE_ENTRIES = 4
 
 
 def constant_bits(value: ast.Const, start: int, width: int) -> Const:
@@ -28,8 +28,8 @@ def constant_bits(value: ast.Const, start: int, width: int) -> Const:
 
 
 @dataclass(eq=False)
-class Piece(Net):
-    """A field of a signal, in every module that has it."""
+class FieldNet(Net):
+    """One field of an Amaranth signal. All the modules that the field passes through share this object."""
 
     signal: Any = field(default=None, repr=False)
     offset: int = 0
@@ -43,15 +43,17 @@ class Piece(Net):
         return const(self.signal.init >> self.offset, self.width)
 
 
-class Pieces:
-    def __init__(self) -> None:
-        self._known: dict[int, list[Piece]] = {}
+class FieldNets:
+    """Splits a signal into a net for each field, and gives the same nets each time."""
 
-    def __call__(self, signal: Signal) -> list[Piece]:
+    def __init__(self) -> None:
+        self._known: dict[int, list[FieldNet]] = {}
+
+    def __call__(self, signal: Signal) -> list[FieldNet]:
         if id(signal) not in self._known:
             own, name = notes(signal), re.sub("_+", "_", signal.name)
             self._known[id(signal)] = [
-                Piece(
+                FieldNet(
                     f"{name}_{path}".strip("_"), width, note, own.formula, own.unread, dict(signal.attrs), own.generic,
                     signal=signal, offset=offset, dispensable=own.dispensable or not note,
                 )
@@ -61,7 +63,7 @@ class Pieces:
 
 
 class Drive(NamedTuple):
-    """An assignment to some bits of one piece, from the bits of `value` at `offset`."""
+    """An assignment to some bits of one net, from the bits of `value` that start at `offset`."""
 
     target: Ref
     value: Value
@@ -69,12 +71,17 @@ class Drive(NamedTuple):
 
 
 class Lowering:
-    """For one module. `extra` gathers the wires that hold a sum whose upper bits are wanted."""
+    """The translation of one module.
 
-    def __init__(self, pieces: Pieces) -> None:
-        self._pieces = pieces
+    Neither language can slice an expression, so a sum or a product whose upper bits are used gets a wire of its own.
+    `extra` collects the assignments to those wires.
+    """
+
+    def __init__(self, field_nets: FieldNets) -> None:
+        self._field_nets = field_nets
         self._shapes: dict[int, tuple[Value, Shape]] = {}
         self._hoisted: dict[int, Ref] = {}
+        #: The net that is being assigned, after which an extra wire is named.
         self._target = ""
         self.domains: dict[str, Any] = {}
         self.extra: list[Assign] = []
@@ -88,13 +95,13 @@ class Lowering:
         return self.bits(value, 0, self._shape(value).width)
 
     def bits(self, value: Value, start: int, stop: int) -> Expr:
-        """Bits of a value, which goes on above its width with its sign, or with zeros."""
+        """A range of a value's bits. Above its width the value is sign-extended, or zero-extended if unsigned."""
         shape = self._shape(value)
         if start >= stop:
             return const(0, 0)
         if isinstance(value, ast.Const):
             return constant_bits(value, start, stop - start)
-        # These never overflow, so they can be worked out at any width.
+        # Amaranth's sums, differences and products never overflow, so they can be computed at any width.
         if isinstance(value, ast.Operator) and value.operator in _RESULTS and not start:
             operands = [self.bits(operand, 0, stop) for operand in value.operands]
             return binary(value.operator, *[const(0, stop), *operands][-2:])
@@ -123,9 +130,9 @@ class Lowering:
         raise Unsupported(value)
 
     def _refs(self, signal: Signal, start: int, stop: int) -> Iterator[Ref]:
-        for piece in self._pieces(signal):
-            if (low := max(0, start - piece.offset)) < (high := min(piece.width, stop - piece.offset)):
-                yield Ref(piece, low, high - low)
+        for field_net in self._field_nets(signal):
+            if (low := max(0, start - field_net.offset)) < (high := min(field_net.width, stop - field_net.offset)):
+                yield Ref(field_net, low, high - low)
 
     def _covered(self, value: ast.Concat, start: int, stop: int) -> Iterator[tuple[Value, int, int]]:
         for each in value.parts:
@@ -141,7 +148,7 @@ class Lowering:
         if kind in ("~", "&", "|", "^"):
             args = [self.bits(operand, start, stop) for operand in operands]
             return invert(*args) if kind == "~" else binary(kind, *args)
-        if kind in _REDUCTIONS:  # simplified only later, since one bit may stand for any width
+        if kind in _REDUCTIONS:  # not simplified yet: a one-bit operand may turn out to have the width WIDTH
             return Op(_REDUCTIONS[kind], (self.whole(operands[0]),), 1)
         if kind in _COMPARISONS:
             kind, swapped = _COMPARISONS[kind]
@@ -152,7 +159,7 @@ class Lowering:
             raise Unsupported(f"the operator {kind} in {value!r}")
         if id(value) not in self._hoisted:
             result = self.whole(value)
-            wire = Piece(f"{self._target}_{_RESULTS[kind]}", result.width, f"a {_RESULTS[kind]} that is taken apart")
+            wire = FieldNet(f"{self._target}_{_RESULTS[kind]}", result.width, f"full {_RESULTS[kind]}, which is sliced")
             self._hoisted[id(value)] = whole(wire)
             self.extra.append(Assign(whole(wire), result))
         return Ref(self._hoisted[id(value)].net, start, stop - start)
@@ -193,15 +200,15 @@ class Lowering:
         return Assign(drive.target, self.bits(drive.value, drive.offset, drive.offset + drive.target.width))
 
     def table(self, drive: Drive) -> Assign | None:
-        """An assignment from a constant table, if that is what this is."""
+        """The assignment as a read of a constant table, if it selects among enough constants."""
         value, name = drive.value, drive.target.net.name
-        if not isinstance(value, ast.SwitchValue) or not _TABLE <= len(value.cases) == 1 << len(value.test):
+        if not isinstance(value, ast.SwitchValue) or not _MIN_TABLE_ENTRIES <= len(value.cases) == 1 << len(value.test):
             return None
         keys = [(f"{index:0{len(value.test)}b}",) for index in range(len(value.cases))]
         if [key for key, entry in value.cases if isinstance(entry, ast.Const)] != keys:
             return None
         entries = tuple(const(entry.value >> drive.offset, drive.target.width).value for _, entry in value.cases)
-        net = Net(f"{name}_table".upper(), drive.target.width, f"every value of {name}", depth=len(entries))
+        net = Net(f"{name}_table".upper(), drive.target.width, f"look-up table for {name}", depth=len(entries))
         net.contents, net.is_logic = entries, True
         return Assign(drive.target, Word(net, self.whole(value.test), net.width))
 

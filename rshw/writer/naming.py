@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from rshw.core.names import KEYWORDS, VHDL_TAKEN
 from rshw.writer import vhdl_package
-from rshw.writer.algebra import map_leaves
 from rshw.writer.form import (
     Const,
     Expr,
@@ -17,6 +16,7 @@ from rshw.writer.form import (
     dependencies,
     free_name,
 )
+from rshw.writer.simplify import map_leaves
 
 #: Lower-case words that cannot be a name in one language or the other.
 RESERVED = frozenset((*KEYWORDS, *VHDL_TAKEN, *vhdl_package.RESERVED))

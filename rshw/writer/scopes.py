@@ -1,7 +1,7 @@
-"""The hierarchy, and the ports by which each signal crosses it.
+"""The hierarchy, and the ports by which each signal crosses module boundaries.
 
-A `Part` becomes a module, and any other fragment is written into the module that holds it. A part has the ports of
-its signature, and one more for each signal that reaches it another way, such as the clock or an inserted enable.
+A `Part` becomes a module, and any other fragment is inlined into its parent's module. A module has the ports of its
+signature, and a further port for each other signal that it shares, such as the clock or an inserted enable.
 """
 
 from collections.abc import Iterator
@@ -15,26 +15,28 @@ from amaranth.lib.wiring import In
 from rshw.hdl.parts.notes import Part
 from rshw.writer import behaviour
 from rshw.writer.form import Assign, Net, Process, Unsupported, dependencies, reads, whole
-from rshw.writer.lowering import Lowering, Piece, Pieces
+from rshw.writer.lowering import FieldNet, FieldNets, Lowering
 
 
 @dataclass(eq=False)
 class Scope:
-    """One instance of a module. Its items speak of pieces, which have no local names yet."""
+    """One instance of a module. Its items refer to `FieldNet`s, which have no local names yet."""
 
     name: str
     component: Any
     parent: "Scope | None"
-    #: With each port, whether it is an input, and those of them that are in the signature.
-    ports: dict[Piece, bool] = field(default_factory=dict)
-    declared: set[Piece] = field(default_factory=set)
+    #: The ports, each with whether it is an input.
+    ports: dict[FieldNet, bool] = field(default_factory=dict)
+    #: The ports that are in the component's signature.
+    declared: set[FieldNet] = field(default_factory=set)
     items: list[Assign | Process] = field(default_factory=list)
     children: list["Scope"] = field(default_factory=list)
-    #: What only leads to a memory's port, and can stand there.
+    #: The nets that feed a memory's port. Their values may be written in the port's statement.
     inline: set[Net] = field(default_factory=set)
 
     @property
     def lineage(self) -> list["Scope"]:
+        """The scopes from the top down to this one."""
         return [*self.parent.lineage, self] if self.parent else [self]
 
     def walk(self) -> Iterator["Scope"]:
@@ -51,10 +53,13 @@ def _uses_sync(fragment: Fragment) -> bool:
 
 
 class Hierarchy:
-    """`top` has the component's ports, and `clk` and `rst` if it uses the domain `sync` without defining it."""
+    """A design's tree of scopes.
+
+    `top` has the component's ports, and also `clk` and `rst` if the component uses an undefined domain `sync`.
+    """
 
     def __init__(self, component: Any, fragment: Fragment) -> None:
-        self.pieces = Pieces()
+        self.field_nets = FieldNets()
         #: The signals of the top module's ports, and whether each is an input.
         self.signals = list(self._signature(component))
         if _uses_sync(fragment):
@@ -70,15 +75,15 @@ class Hierarchy:
                 yield signal, member.flow == In
 
     def _scope(self, name: str, component: Any, parent: Scope | None, fragment: Fragment, domains: dict) -> Scope:
-        scope, lowering = Scope(name, component, parent), Lowering(self.pieces)
+        scope, lowering = Scope(name, component, parent), Lowering(self.field_nets)
         for signal, is_input in self._signature(component) if parent else self.signals:
-            scope.ports |= dict.fromkeys(self.pieces(signal), is_input)
+            scope.ports |= dict.fromkeys(self.field_nets(signal), is_input)
         scope.declared = set(scope.ports)
-        self._absorb(scope, lowering, name, fragment, domains)
+        self._add_fragment(scope, lowering, name, fragment, domains)
         scope.items[:0] = lowering.extra
         return scope
 
-    def _absorb(self, scope: Scope, lowering: Lowering, name: str, fragment: Fragment, domains: dict) -> None:
+    def _add_fragment(self, scope: Scope, lowering: Lowering, name: str, fragment: Fragment, domains: dict) -> None:
         lowering.domains = domains = domains | dict(fragment.domains)
         if isinstance(fragment, MemoryInstance):
             scope.items += behaviour.memory(lowering, name, fragment)
@@ -101,11 +106,12 @@ class Hierarchy:
             if parts:
                 scope.children.append(self._scope(child_name, parts[0], scope, child, domains))
             else:
-                self._absorb(scope, lowering, child_name, child, domains)
+                self._add_fragment(scope, lowering, child_name, child, domains)
 
     def _route(self) -> None:
+        """Add a port to each scope that lies between a net's driver and one of its readers."""
         drivers: dict[Net, tuple[Scope, Process | None]] = {}
-        readers: dict[Piece, dict[Scope, None]] = {}
+        readers: dict[FieldNet, dict[Scope, None]] = {}
         for scope in self.top.walk():
             for item in scope.items:
                 driver = scope, item if isinstance(item, Process) else None
@@ -113,27 +119,31 @@ class Hierarchy:
                     earlier = drivers.setdefault(net, driver)
                     if earlier[0] is not scope or earlier[1] is not driver[1]:
                         raise Unsupported(f"how to write {net.name}, which is driven from several places")
-                    for ref in (ref for need in needs for ref in reads(need) if isinstance(ref.net, Piece)):
+                    for ref in (ref for need in needs for ref in reads(need) if isinstance(ref.net, FieldNet)):
                         readers.setdefault(ref.net, {})[scope] = None  # type: ignore[arg-type]
-            for piece, is_input in scope.ports.items():
-                readers.setdefault(piece, {})[scope if is_input else scope.parent or scope] = None
+            for field_net, is_input in scope.ports.items():
+                readers.setdefault(field_net, {})[scope if is_input else scope.parent or scope] = None
 
-        homes = {piece: (s.parent if is_input else s) for s in self.top.walk() for piece, is_input in s.ports.items()}
-        for piece, scopes in readers.items():
-            if piece in drivers:
-                source = drivers[piece][0]
-            elif self.top.ports.get(piece):
+        default_drivers = {
+            field_net: scope.parent if is_input else scope
+            for scope in self.top.walk()
+            for field_net, is_input in scope.ports.items()
+        }
+        for field_net, scopes in readers.items():
+            if field_net in drivers:
+                source = drivers[field_net][0]
+            elif self.top.ports.get(field_net):
                 source = self.top
-            else:  # it keeps its initial value
-                source = homes.get(piece) or next(iter(scopes))
-                source.items.append(Assign(whole(piece), piece.init))
+            else:  # an undriven net keeps its initial value
+                source = default_drivers.get(field_net) or next(iter(scopes))
+                source.items.append(Assign(whole(field_net), field_net.init))
             for scope in scopes:
                 up, down = source.lineage, scope.lineage
                 crossings = [(s, False) for s in up if s not in down] + [(s, True) for s in down if s not in up]
                 for crossed, is_input in crossings:
-                    if crossed.ports.setdefault(piece, is_input) != is_input:
+                    if crossed.ports.setdefault(field_net, is_input) != is_input:
                         raise Unsupported(
-                            f"the port {piece.name} of {crossed.name}, which is driven from the wrong side"
+                            f"the port {field_net.name} of {crossed.name}, which is driven from the wrong side"
                         )
-            if piece in drivers and source.ports.get(piece):
-                raise Unsupported(f"the input {piece.name} of {source.name}, which is driven from inside")
+            if field_net in drivers and source.ports.get(field_net):
+                raise Unsupported(f"the input {field_net.name} of {source.name}, which is driven from inside")

@@ -1,4 +1,4 @@
-"""Laying out text in either language: plain ASCII, in lines of at most `WIDTH`."""
+"""The layout that both printers share: plain ASCII, in lines of at most `WIDTH` characters."""
 
 import re
 import textwrap
@@ -7,15 +7,17 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 
-from rshw.writer.form import Assign, Instance, Item, Module, Net, Op, Ref, expressions_read, reads
+from rshw.writer.form import Assign, Const, Expr, Instance, Item, Module, Net, Op, Ref, expressions_read, reads
 
 WIDTH = 120
 INDENT = "    "
-#: The lines that a module should not pass, less those that begin its file.
-_LENGTH = 445
-#: Comments that follow code are lined up, but no further right than this.
-_COLUMN = 68
-_PLAIN = str.maketrans({
+#: The reason that is given for unread bits if the design states none.
+UNEXPLAINED = "no logic needs it with these options"
+#: The most lines that a module should have, not counting its file's header.
+_MAX_MODULE_LINES = 445
+#: Trailing comments are aligned, but no further right than this column.
+_COMMENT_COLUMN = 68
+_TO_ASCII = str.maketrans({
     "α": "alpha", "β": "beta", "σ": "sigma", "ω": "omega", "·": "*", "−": "-", "–": "-", "≥": ">=", "≤": "<=",
     "≠": "!=", "…": "...", "`": "",
 })  # fmt: skip
@@ -23,16 +25,17 @@ _PLAIN = str.maketrans({
 _BREAK = re.compile(r"(?<=,) | (?=(?:[&|^+?:-]|and|or|xor|else) )")
 
 
-def plain(text: str) -> str:
-    """GHDL takes no UTF-8, even in a comment."""
-    return unicodedata.normalize("NFKD", text.translate(_PLAIN)).encode("ascii", "replace").decode()
+def _ascii(text: str) -> str:
+    """Text in ASCII. GHDL accepts no UTF-8, even in a comment."""
+    return unicodedata.normalize("NFKD", text.translate(_TO_ASCII)).encode("ascii", "replace").decode()
 
 
 def comment(text: str, mark: str, indent: str = "") -> Iterator[str]:
-    """Paragraphs are filled anew. Lines that are indented stay as they are."""
-    for _, lines in groupby(plain(text).splitlines(), lambda line: line[:1].strip() != ""):
-        if (lines := list(lines))[0][:1].strip():  # type: ignore[assignment]
-            lines = textwrap.wrap(" ".join(lines), WIDTH - len(indent + mark) - 1, break_on_hyphens=False)  # type: ignore[assignment]
+    """Text as comment lines that begin with `mark`. Paragraphs are refilled, and indented lines stay as they are."""
+    for is_prose, run in groupby(_ascii(text).splitlines(), lambda line: line[:1].strip() != ""):
+        lines = list(run)
+        if is_prose:
+            lines = textwrap.wrap(" ".join(lines), WIDTH - len(indent + mark) - 1, break_on_hyphens=False)
         yield from (f"{indent}{mark} {line}".rstrip() for line in lines)
 
 
@@ -40,8 +43,8 @@ def sentence(note: str) -> str:
     return note[:1].upper() + note[1:] + "."
 
 
-def _pieces(code: str) -> list[str]:
-    """Code cut at the places that lie within the fewest brackets."""
+def _segments(code: str) -> list[str]:
+    """A statement, split at those of its break points that lie within the fewest brackets."""
     depths, depth = [], 0
     for char in code:
         depth += (char in "([{") - (char in ")]}")
@@ -53,54 +56,63 @@ def _pieces(code: str) -> list[str]:
 
 def wrapped(code: str, indent: str, hanging: str = "") -> Iterator[str]:
     """One statement, in as many lines as it needs."""
-    if len(indent + code) <= WIDTH or len(pieces := _pieces(code)) == 1:
+    if len(indent + code) <= WIDTH or len(segments := _segments(code)) == 1:
         yield indent + code
         return
     hanging, line = hanging or indent + INDENT, ""
-    for piece in pieces:
-        if line and len(f"{indent}{line} {piece}") > WIDTH:
-            yield from wrapped(line, indent, hanging + INDENT * (indent == hanging))
+    for segment in segments:
+        if line and len(f"{indent}{line} {segment}") > WIDTH:
+            yield from wrapped(line, indent, hanging + INDENT if indent == hanging else hanging)
             indent, line = hanging, ""
-        line = f"{line} {piece}".lstrip()
-    yield from wrapped(line, indent, hanging + INDENT * (indent == hanging))
+        line = f"{line} {segment}".lstrip()
+    yield from wrapped(line, indent, hanging + INDENT if indent == hanging else hanging)
 
 
 def noted_lines(rows: Sequence[tuple[str, str]], mark: str, indent: str) -> Iterator[str]:
-    """Lines of code, each with its note behind it."""
-    column = max((len(indent + code) for code, note in rows if note and len(indent + code) <= _COLUMN), default=0)
+    """Lines of code, each with its note as a trailing comment. A note that does not fit goes on further lines."""
+    column = max(
+        (len(indent + code) for code, note in rows if note and len(indent + code) <= _COMMENT_COLUMN), default=0
+    )
     for code, note in rows:
         if not note:
             yield from comment(code[len(mark) + 1 :], mark, indent) if code.startswith(mark) else wrapped(code, indent)
-        elif len(line := f"{indent + code:{column}}  {mark} {plain(note)}") <= WIDTH:
+        elif len(line := f"{indent + code:{column}}  {mark} {_ascii(note)}") <= WIDTH:
             yield line
-        elif len(indent + code) <= _COLUMN:
+        elif len(indent + code) <= _COMMENT_COLUMN:
             first, *rest = comment(note, mark, " " * (column + 2))
             yield from (indent + code + first[len(indent + code) :], *rest)
         else:
             yield from (*comment(note, mark, indent), *wrapped(code, indent))
 
 
+def separated(items: Sequence[str], mark: str) -> list[str]:
+    """The items, with `mark` behind each but the last."""
+    return [*(item + mark for item in items[:-1]), *items[-1:]]
+
+
 def paragraphs(parts: Iterable[Iterable[str]]) -> list[str]:
-    """Runs of lines, with a blank one between them."""
+    """The non-empty groups of lines, with a blank line between them."""
     return [line for part in filter(None, map(list, parts)) for line in ("", *part)][1:]
 
 
 def is_compact(instance: Instance, module: Module) -> bool:
-    """Whether an instance is written in a run of lines, not a port a line: it is small, or one of several."""
+    """Whether an instance's ports share lines, because it has few ports or its module is instantiated often."""
     return len(instance.connections) <= 5 or Counter(other.module for other in module.instances)[instance.module] > 2
 
 
-def fitted(write: Callable[[bool], str]) -> str:
-    """A module's text. `write` is told to make all its instances compact, if it would else be too long."""
-    return text if (text := write(False)).count("\n") <= _LENGTH else write(True)
+def within_line_limit(write: Callable[[bool], str]) -> str:
+    """A module's text. `write` is called again with True, for the dense layout, if the text is too long."""
+    return text if (text := write(False)).count("\n") <= _MAX_MODULE_LINES else write(True)
 
 
 def sections(module: Module) -> list[list[Item]]:
-    """A module's body in paragraphs: an XOR network, a process, an instance with its inputs, or what lies between."""
+    """A module's body in paragraphs: an XOR network, a process, an instance and its inputs, or plain assignments."""
     result: list[list[Item]] = []
     for before, item in zip([None, *module.body], module.body, strict=False):
         if isinstance(item, Assign) and isinstance(before, Assign):
-            joined = item.target.net is before.target.net or not (_set_apart(item) or _set_apart(before))
+            joined = item.target.net is before.target.net or not (
+                _has_own_paragraph(item) or _has_own_paragraph(before)
+            )
         elif isinstance(item, Instance) and isinstance(before, Assign):
             joined = any(ref.net is before.target.net for each in item.connections.values() for ref in reads(each))
             joined &= before.target.net.name.startswith(item.name + "_")
@@ -108,26 +120,29 @@ def sections(module: Module) -> list[list[Item]]:
             joined = (
                 isinstance(item, Instance) and isinstance(before, Instance) and bool(item.generics and before.generics)
             )
-        result += [] if joined else [[]]
+        if not joined:
+            result.append([])
         result[-1].append(item)
     return result
 
 
-def _set_apart(assign: Assign) -> bool:
+def _has_own_paragraph(assign: Assign) -> bool:
     return bool(assign.target.net.formula) or (isinstance(assign.target, Ref) and not assign.target.is_whole)
 
 
 def heading(section: Sequence[Item]) -> str:
-    """What a paragraph of assignments to one net computes."""
+    """The comment above a paragraph whose assignments all drive one net. Other paragraphs have none."""
     first = section[0]
-    if not isinstance(first, Assign) or not _set_apart(first):
+    if not isinstance(first, Assign) or not _has_own_paragraph(first):
         return ""
     net = first.target.net
-    return f"{net.name} = {net.formula}" if net.formula else f"{net.name}: {net.note}" * bool(net.note)
+    if net.formula:
+        return f"{net.name} = {net.formula}"
+    return f"{net.name}: {net.note}" if net.note else ""
 
 
 def unread(module: Module) -> dict[Net, str]:
-    """For each net with bits that nothing reads: which, and why."""
+    """For each net that has unread bits, a sentence that says which bits they are and why."""
     masks = {net: 0 for nets in module.nets for net in nets if not net.depth}
     masks |= {port: 0 for port, is_input in module.ports.items() if is_input}
     refs = (ref for expr in expressions_read(module) for ref in reads(expr))
@@ -144,11 +159,16 @@ def unread(module: Module) -> dict[Net, str]:
     return found
 
 
-UNEXPLAINED = "with these options nothing needs that"
+def comparison(expr: Op) -> tuple[str, tuple[Expr, ...]]:
+    """A comparison's operator, without "signed", and its operands. A constant goes on the right: `count > 5`."""
+    operator = expr.kind.split()[-1]
+    if isinstance(expr.args[0], Const):
+        return {"<": ">", ">=": "<="}.get(operator, operator), expr.args[::-1]
+    return operator, expr.args
 
 
 def needs_brackets(operand: object, parent: str, first: bool) -> bool:
-    """An operand that has an operator of its own stands in brackets, unless it is the first in a chain of one."""
+    """Whether an operand needs brackets: it has an operator, and does not continue a chain such as a & b & c."""
     if not isinstance(operand, Op) or operand.kind in ("cat", "repeat", "~"):
         return False
     return not (first and operand.kind == parent and parent in "&|^+")

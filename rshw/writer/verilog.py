@@ -1,12 +1,12 @@
-"""The intermediate form as Verilog-2005."""
+"""Prints the intermediate form as Verilog-2005."""
 
 from collections.abc import Iterator, Sequence
 
 from rshw.model.numbers import ceil_div
-from rshw.writer.algebra import is_op, is_wiring
 from rshw.writer.collisions import MESSAGE, CollisionCheck, collision_checks
 from rshw.writer.design import Design
 from rshw.writer.form import (
+    COMPARISONS,
     REDUCTIONS,
     Assign,
     Attributes,
@@ -23,12 +23,13 @@ from rshw.writer.form import (
     Word,
     assignments,
     dependencies,
-)  # fmt: skip
+)
+from rshw.writer.simplify import is_op, is_wiring
 from rshw.writer.text import (
     INDENT,
     WIDTH,
     comment,
-    fitted,
+    comparison,
     heading,
     is_compact,
     needs_brackets,
@@ -36,9 +37,11 @@ from rshw.writer.text import (
     paragraphs,
     sections,
     sentence,
+    separated,
     unread,
+    within_line_limit,
     wrapped,
-)  # fmt: skip
+)
 
 MARK, ENDING = "//", ".v"
 _REDUCTIONS = dict(zip(REDUCTIONS, "|&^", strict=True))
@@ -47,7 +50,7 @@ _REDUCTIONS = dict(zip(REDUCTIONS, "|&^", strict=True))
 def _constant(value: int, width: int) -> str:
     if width == 1:
         return f"1'b{value}"
-    if width > 256 and value:  # a line has no room for more
+    if width > 256 and value:  # a longer literal would not fit a line
         return f"{{{_constant(value >> 256, width - 256)}, {_constant(value & (1 << 256) - 1, 256)}}}"
     return f"{width}'d{value}" if value < 4096 else f"{width}'h{value:x}"
 
@@ -63,7 +66,7 @@ def expression(expr: Expr) -> str:
         return _constant(expr.value, expr.width)
     if isinstance(expr, Ref):
         span = f"[{expr.start + expr.width - 1}:{expr.start}]" if expr.width > 1 else f"[{expr.start}]"
-        return expr.net.name + span * (not expr.is_whole)
+        return expr.net.name if expr.is_whole else expr.net.name + span
     if isinstance(expr, Word):
         if expr.net.is_logic:
             # Braces keep the product from widening an operator within the address.
@@ -82,18 +85,22 @@ def expression(expr: Expr) -> str:
         chained = is_op(others[1], "?") and not is_op(others[0], "?")
         otherwise = expression(others[1]) if chained else _operand(others[1])
         return f"{_operand(first)} ? {_operand(others[0])} : {otherwise}"
-    if kind.startswith("signed"):
-        return f"$signed({expression(first)}) {kind.split()[1]} $signed({expression(others[0])})"
+    if kind in COMPARISONS:
+        operator, operands = comparison(expr)
+        a, b = (f"$signed({expression(arg)})" if kind.startswith("signed") else _operand(arg) for arg in operands)
+        return f"{a} {operator} {b}"
     return f"{_operand(first, kind, True)} {kind} {_operand(others[0])}"
 
 
 def _pitch(table: Net) -> int:
-    """The bits that an entry takes: whole hex digits, and a power of two so that its place needs no multiplier."""
+    """The bits per table entry: whole hex digits, and a power of two so that indexing needs no multiplier."""
     return max(4, 1 << (table.width - 1).bit_length())
 
 
 def _range(net: Net) -> str:
-    return "[WIDTH-1:0]" if net.generic else f"[{net.width - 1}:0]" * (net.width > 1)
+    if net.generic:
+        return "[WIDTH-1:0]"
+    return f"[{net.width - 1}:0]" if net.width > 1 else ""
 
 
 def _attributes(attributes: Attributes) -> str:
@@ -115,7 +122,7 @@ def _rom_read(target: Expr, word: Word, indent: str) -> Iterator[str]:
         for address, entry in enumerate(rom.contents)
     ]
     across = max(1, min(4, (WIDTH - len(inner) + 1) // (len(arms[0]) + 1)))
-    if rom.attributes:  # Yosys looks for them here
+    if rom.attributes:  # Yosys reads a ROM's attributes from its `case`
         yield indent + _attributes(rom.attributes)
     yield from wrapped(f"case ({expression(word.address)})", indent)
     yield from (inner + " ".join(arms[at : at + across]) for at in range(0, len(arms), across))
@@ -135,8 +142,8 @@ def _statements(statements: Sequence[Statement], indent: str, sign: str) -> Iter
             )
             continue
         for index, (condition, body) in enumerate(statement.arms):
-            opening = "end else " * bool(index) + (f"if ({expression(condition)}) " if condition else "") + "begin"
-            yield from wrapped(opening, indent)
+            opening = f"if ({expression(condition)}) begin" if condition else "begin"
+            yield from wrapped(f"end else {opening}" if index else opening, indent)
             yield from _statements(body, indent + INDENT, sign)
         yield indent + "end"
 
@@ -154,7 +161,11 @@ def _process(process: Process) -> Iterator[str]:
 
 
 def _collision_check(check: CollisionCheck) -> Iterator[str]:
-    """Some synthesizers define SYNTHESIS, and others obey the pragma. Under Icarus, `$stop` is no failure."""
+    """A RAM's simulation check.
+
+    Some synthesizers define SYNTHESIS and others obey the pragma, so both hide the check. Icarus exits with status 0
+    after `$stop`, and therefore gets a task of its own.
+    """
     yield from comment(check.note, MARK, INDENT)
     yield from ("`ifndef SYNTHESIS", f"{INDENT}{MARK} synthesis translate_off", f"{INDENT}/* verilator coverage_off */")
     yield f"{INDENT}always @(posedge {expression(check.clock)}) begin : {check.label}"
@@ -167,38 +178,33 @@ def _collision_check(check: CollisionCheck) -> Iterator[str]:
 
 def _instance(instance: Instance, compact: bool) -> Iterator[str]:
     values = {name: expression(each) if isinstance(each, Const) else each for name, each in instance.generics.items()}
-    generics = f" #({', '.join(f'.{name}({value})' for name, value in values.items())})" * bool(values)
-    head, column = (
-        f"{instance.module.name}{generics} {instance.name} (",
-        0 if compact else max(map(len, instance.connections)),
-    )
-    ports = [
-        f".{name:{column + 1 if column else 0}}({expression(actual)})" for name, actual in instance.connections.items()
-    ]
-    if compact:
-        line = f"{INDENT}{head}{', '.join(ports)});"
-        yield from (
-            [line]
-            if len(line) <= WIDTH
-            else (*wrapped(head, INDENT), *wrapped(", ".join(ports) + ");", 2 * INDENT, 2 * INDENT))
-        )
-        return
-    yield from wrapped(head, INDENT)
-    for port in ports:
-        yield from wrapped(port + "," * (port is not ports[-1]), 2 * INDENT)
-    yield f"{INDENT});"
+    parameters = ", ".join(f".{name}({value})" for name, value in values.items())
+    head = f"{instance.module.name} #({parameters})" if values else instance.module.name
+    head += f" {instance.name} ("
+    column = 0 if compact else max(map(len, instance.connections)) + 1
+    ports = [f".{name:{column}}({expression(actual)})" for name, actual in instance.connections.items()]
+    if not compact:
+        yield from wrapped(head, INDENT)
+        for port in separated(ports, ","):
+            yield from wrapped(port, 2 * INDENT)
+        yield f"{INDENT});"
+    elif len(line := f"{INDENT}{head}{', '.join(ports)});") <= WIDTH:
+        yield line
+    else:
+        yield from (*wrapped(head, INDENT), *wrapped(", ".join(ports) + ");", 2 * INDENT, 2 * INDENT))
 
 
 def _wiring(parts: Sequence[Assign]) -> Iterator[str]:
-    """A net's parts in one assignment. With one for each part, Icarus is much slower."""
+    """The assignments to a net's slices as one concatenation, which Icarus simulates much faster."""
     yield f"{INDENT}assign {parts[0].target.net.name} = {{"
-    for each in parts[::-1]:
+    values = separated([expression(each.value) for each in parts[::-1]], ",")
+    for each, value in zip(parts[::-1], values, strict=True):
         yield f"{2 * INDENT}{MARK} {expression(each.target)}"
-        yield from wrapped(expression(each.value) + "," * (each is not parts[0]), 2 * INDENT)
+        yield from wrapped(value, 2 * INDENT)
     yield f"{INDENT}}};"
 
 
-def _section(items: Sequence[Item], module: Module, crowded: bool) -> Iterator[str]:
+def _section(items: Sequence[Item], module: Module, dense: bool) -> Iterator[str]:
     yield from comment(heading(items), MARK, INDENT)
     parts = [item for item in items if isinstance(item, Assign) and item.target.width < item.target.net.width]
     if parts and all(is_wiring(each.value) for each in parts) and any(each.value.width > 1 for each in parts):
@@ -209,7 +215,7 @@ def _section(items: Sequence[Item], module: Module, crowded: bool) -> Iterator[s
             yield from wrapped(f"assign {expression(item.target)} = {expression(item.value)};", INDENT)
         else:
             yield from (
-                _process(item) if isinstance(item, Process) else _instance(item, crowded or is_compact(item, module))
+                _process(item) if isinstance(item, Process) else _instance(item, dense or is_compact(item, module))
             )
 
 
@@ -228,19 +234,20 @@ def _localparam(named: NamedConstant) -> tuple[str, str]:
 def _table(net: Net) -> Iterator[str]:
     pitch = _pitch(net)
     across = min(net.depth, 16)
-    yield from comment(f"{sentence(net.note)} The last comes first.", MARK, INDENT)
+    yield from comment(f"{sentence(net.note)} The last entry comes first.", MARK, INDENT)
     yield f"{INDENT}localparam [{net.depth * pitch - 1}:0] {net.name} = {{"
     rows = []
     for top in range(net.depth, 0, -across):
         entries = net.contents[max(0, top - across) : top][::-1]
         digits = "_".join(f"{entry:0{pitch // 4}x}" for entry in entries)
-        rows.append((f"{len(entries) * pitch}'h{digits}{',' * (top > across)}", f"{top - 1} to {top - len(entries)}"))
+        comma = "," if top > across else ""
+        rows.append((f"{len(entries) * pitch}'h{digits}{comma}", f"{top - 1} to {top - len(entries)}"))
     yield from noted_lines(rows, MARK, 2 * INDENT)
     yield f"{INDENT}}};"
 
 
 def _ram(net: Net) -> Iterator[str]:
-    rows = [(_attributes(net.attributes), "")] * bool(net.attributes)
+    rows = [(_attributes(net.attributes), "")] if net.attributes else []
     yield from noted_lines(
         [*rows, (" ".join(f"reg {_range(net)} {net.name} [0:{net.depth - 1}];".split()), net.note)], MARK, INDENT
     )
@@ -259,14 +266,15 @@ def _net_attributes(module: Module) -> dict[Net, Attributes]:
 def _declarations(
     nets: Sequence[tuple[str, Net, str]], attributes: dict[Net, Attributes], unused: dict[Net, str]
 ) -> Iterator[str]:
-    """Each net's kind, itself, and what ends its line."""
+    """Aligned declarations. Each of `nets` is the keywords, the net, and the punctuation that ends its line."""
     kinds, ranges = (
         max(map(len, column), default=0) for column in ([k for k, _, _ in nets], [_range(n) for _, n, _ in nets])
     )
     rows = []
     for kind, net, end in nets:
         own = [(_attributes(attributes[net]), "")] if attributes[net] else []
-        own.append((f"{kind:{kinds}} {f'{_range(net):{ranges}} ' * bool(ranges)}{net.name}{end}", net.note))
+        keywords = f"{kind:{kinds}} {_range(net):{ranges}}" if ranges else f"{kind:{kinds}}"
+        own.append((f"{keywords} {net.name}{end}", net.note))
         if net in unused:
             own = [(f"{MARK} {unused[net]}", ""), ("/* verilator lint_off UNUSEDSIGNAL */", ""), *own]
             own.append(("/* verilator lint_on UNUSEDSIGNAL */", ""))
@@ -276,27 +284,31 @@ def _declarations(
 
 def _opening(module: Module, kinds: dict[Net, str], unused: dict[Net, str]) -> Iterator[str]:
     yield from comment(module.note, MARK)
-    yield from [_attributes(module.attributes)] * bool(module.attributes)
+    if module.attributes:
+        yield _attributes(module.attributes)
     yield f"module {module.name} " + ("#(" if module.generics else "(")
     if module.generics:
         defaults = [f"{_range(net)} {net.name} = 0" if net.generic else f"{net.name} = 1" for net in module.generics]
         rows = [
-            (f"parameter {text}{',' * (text is not defaults[-1])}", net.note)
-            for text, net in zip(defaults, module.generics, strict=True)
+            (f"parameter {text}", net.note) for text, net in zip(separated(defaults, ","), module.generics, strict=True)
         ]
         yield from (*noted_lines(rows, MARK, INDENT), ") (")
     ports = [
-        (f"{'input ' if is_input else 'output'} {kinds.get(net, 'wire')}", net, "," * (index < len(module.ports)))
+        (
+            f"{'input ' if is_input else 'output'} {kinds.get(net, 'wire')}",
+            net,
+            "," if index < len(module.ports) else "",
+        )
         for index, (net, is_input) in enumerate(module.ports.items(), 1)
     ]
     yield from (*_declarations(ports, _net_attributes(module), unused), ");")
 
 
 def module_text(module: Module) -> str:
-    return fitted(lambda crowded: _text(module, crowded))
+    return within_line_limit(lambda dense: _text(module, dense))
 
 
-def _text(module: Module, crowded: bool) -> str:
+def _text(module: Module, dense: bool) -> str:
     kinds = {net: "reg" for item in module.body if isinstance(item, Process) for net, _ in dependencies(item)}
     attributes, unused = _net_attributes(module), unread(module)
     wires = [[(kinds.get(net, "wire"), net, ";") for net in nets if not net.depth] for nets in module.nets]
@@ -305,7 +317,7 @@ def _text(module: Module, crowded: bool) -> str:
         noted_lines([_localparam(named) for named in module.constants], MARK, INDENT),
         *(_declarations(nets, attributes, unused) for nets in wires),
         *(_table(net) if net.is_logic else _ram(net) for net in arrays),
-        *(_section(items, module, crowded) for items in sections(module)),
+        *(_section(items, module, dense) for items in sections(module)),
         *map(_collision_check, collision_checks(module)),
     ]
     return "\n".join([*_opening(module, kinds, unused), *paragraphs(body), "endmodule", ""])
@@ -321,10 +333,8 @@ def files(design: Design, header: str, *, split: bool) -> dict[str, str]:
     if split:
         return {module.name + ENDING: file(module_text(module)) for module in design.compile_order}
     top, *others = map(module_text, design.modules)
+    if not others:
+        return {design.top.name + ENDING: file(top)}
     why = f"{MARK} All the modules are in this one file, which has the top module's name."
-    inner = [
-        f"{why}\n/* verilator lint_off DECLFILENAME */\n",
-        *others,
-        "/* verilator lint_on DECLFILENAME */\n",
-    ] * bool(others)
-    return {design.top.name + ENDING: file(top, *inner)}
+    lint_off, lint_on = (f"/* verilator lint_{state} DECLFILENAME */\n" for state in ("off", "on"))
+    return {design.top.name + ENDING: file(top, f"{why}\n{lint_off}", *others, lint_on)}

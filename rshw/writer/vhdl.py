@@ -1,13 +1,12 @@
-"""The intermediate form as VHDL-93 that is also valid VHDL-2008.
+"""Prints the intermediate form as VHDL-93 that is also valid VHDL-2008.
 
-A net of one bit is a `std_logic`, and any other a `std_logic_vector`. The functions of vhdl_package.py stand in for
-the operators that only VHDL-2008 has, and vhdl_ports.py adds the signals that VHDL-93 needs at ports.
+A net of one bit is a `std_logic`, and any other a `std_logic_vector`. vhdl_package.py has the functions that
+replace VHDL-2008's operators, and adds the signals that VHDL-93 needs at ports.
 """
 
 import re
 from collections.abc import Iterator, Sequence
 
-from rshw.writer.algebra import unit
 from rshw.writer.collisions import MESSAGE, CollisionCheck, collision_checks
 from rshw.writer.design import Design
 from rshw.writer.form import (
@@ -32,12 +31,13 @@ from rshw.writer.form import (
     Word,
     dependencies,
     reads,
-)  # fmt: skip
+)
+from rshw.writer.simplify import repeated_bit
 from rshw.writer.text import (
     INDENT,
     WIDTH,
     comment,
-    fitted,
+    comparison,
     heading,
     is_compact,
     needs_brackets,
@@ -45,9 +45,11 @@ from rshw.writer.text import (
     paragraphs,
     sections,
     sentence,
+    separated,
     unread,
+    within_line_limit,
     wrapped,
-)  # fmt: skip
+)
 from rshw.writer.vhdl_package import FUNCTIONS, PACKAGE, with_port_signals
 
 MARK, ENDING = "--", ".vhd"
@@ -62,12 +64,12 @@ _MOST_TABLE_LINES = 256
 
 
 def _bit_string(value: int, width: int) -> str:
-    """A literal of just this width. VHDL-93 has no sized literal, so hex digits serve only for a multiple of 4 bits."""
+    """A literal of exactly this width. VHDL-93 has no sized literal, so hex serves only for multiples of 4 bits."""
     return f'"{value:0{width}b}"' if width % 4 else f'x"{value:0{width // 4}X}"'
 
 
 def _literal(value: int, width: int) -> str:
-    """A vector in bit strings alone. A long one is mostly in hex, and in pieces that fit a line."""
+    """A constant vector made only of bit strings. A long one is in hex strings that each fit a line."""
     if width <= 12 or (width <= 256 and width % 4 == 0):
         return _bit_string(value, width)
     low = min(256, width - width % 4)
@@ -107,7 +109,7 @@ def _kind(expr: Expr) -> str:
 
 
 def _operand(expr: Expr, parent: str = "", first: bool = False) -> str:
-    """An expression whose type needs no context."""
+    """An expression as an operand: bracketed if need be, and with a type that needs no context."""
     if _kind(expr) == "cat":
         return f"std_logic_vector'({expression(expr)})"
     bracketed = needs_brackets(expr, parent, first) and _kind(expr) not in _CALLS
@@ -115,6 +117,7 @@ def _operand(expr: Expr, parent: str = "", first: bool = False) -> str:
 
 
 def _number(expr: Expr, kind: str = "unsigned") -> str:
+    """An expression as numeric_std's `unsigned` or `signed`."""
     if isinstance(expr, Const) and not expr.named:
         return f"{kind}'({_literal(expr.value, expr.width)})"
     if kind == "unsigned" and isinstance(expr, Op) and expr.kind in ARITHMETIC:
@@ -127,7 +130,7 @@ def _number(expr: Expr, kind: str = "unsigned") -> str:
 def _compared(expr: Expr, kind: str) -> str:
     """One side of a comparison of `signed` or `unsigned` numbers."""
     if not isinstance(expr, Const):
-        # numeric_std warns of every comparison with a register that has not been loaded yet.
+        # Without to_01, numeric_std warns of every comparison with a register that has not been loaded yet.
         return f"to_01({_number(expr, kind)})"
     if expr.width >= _INTEGER_BITS:
         return _number(expr, kind)
@@ -146,12 +149,14 @@ def _arithmetic(expr: Op) -> str:
 
 
 def condition(expr: Expr) -> str:
-    """A bit, as a boolean."""
+    """A one-bit expression as a VHDL `boolean`."""
     if isinstance(expr, Op) and expr.kind in COMPARISONS:
-        sign, _, kind = expr.kind.rpartition(" ")
-        sides = [f"({_operand(arg)})" if _kind(arg) == "~" else _operand(arg) for arg in expr.args]
-        a, b = sides if kind in _WORDS else (_compared(arg, sign or "unsigned") for arg in expr.args)
-        return f"{a} {_WORDS.get(kind, kind)} {b}"
+        operator, operands = comparison(expr)
+        if operator in _WORDS:
+            a, b = (f"({_operand(arg)})" if _kind(arg) == "~" else _operand(arg) for arg in operands)
+        else:
+            a, b = (_compared(arg, "signed" if expr.kind.startswith("signed") else "unsigned") for arg in operands)
+        return f"{a} {_WORDS.get(operator, operator)} {b}"
     if isinstance(expr, Op) and expr.kind in ("&", "|"):
         a, b = (
             f"({condition(arg)})" if _kind(arg) in ("&", "|") and (index or _kind(arg) != expr.kind) else condition(arg)
@@ -174,7 +179,7 @@ def expression(expr: Expr) -> str:
         return f"'{expr.value}'" if expr.width == 1 else _vector(expr.value, expr.width)
     if isinstance(expr, Ref):
         span = f"({expr.start + expr.width - 1} downto {expr.start})" if expr.width > 1 else f"({expr.start})"
-        return expr.net.name + span * (not expr.is_whole)
+        return expr.net.name if expr.is_whole else expr.net.name + span
     if isinstance(expr, Word):
         return f"{expr.net.name}(to_integer(to_01({_number(expr.address)})))"
     kind, (first, *others) = expr.kind, expr.args
@@ -198,7 +203,7 @@ def expression(expr: Expr) -> str:
 def _value(expr: Expr) -> str:
     """The right side of an assignment, where the target gives a vector its width."""
     if _kind(expr) == "repeat":
-        return f"(others => {expression(unit(expr))})"
+        return f"(others => {expression(repeated_bit(expr))})"
     is_zero = isinstance(expr, Const) and not expr.value and not expr.named
     return "(others => '0')" if expr.width > 3 and is_zero else expression(expr)
 
@@ -211,7 +216,7 @@ def _concurrent_value(expr: Expr) -> str:
 
 
 def _as_if(statement: Statement) -> Statement:
-    """An assignment of a choice as an `if`. A write to a RAM stays one statement, so that it stays one port."""
+    """An assignment of a multiplexer as an `if`. A write to a RAM stays one statement, so that it stays one port."""
     if not isinstance(statement, Assign) or isinstance(statement.target, Word) or _kind(statement.value) != "?":
         return statement
     arms: list[tuple[Expr | None, tuple[Statement, ...]]] = []
@@ -228,9 +233,9 @@ def _type(net: Net) -> str:
     return f"std_logic_vector({'WIDTH - 1' if net.generic else net.width - 1} downto 0)"
 
 
-def _statements(statements: Sequence[Statement], indent: str, crowded: bool) -> Iterator[str]:
-    """Those of a process. In a `crowded` module a choice is a call of `choose`, which is shorter than an `if`."""
-    statements = statements if crowded else [_as_if(statement) for statement in statements]
+def _statements(statements: Sequence[Statement], indent: str, dense: bool) -> Iterator[str]:
+    """A process's statements. In the `dense` layout a multiplexer is a call of `choose`, not an `if`."""
+    statements = statements if dense else [_as_if(statement) for statement in statements]
     column = max((len(expression(each.target)) for each in statements if isinstance(each, Assign)), default=0)
     for statement in statements:
         if isinstance(statement, Assign):
@@ -240,7 +245,7 @@ def _statements(statements: Sequence[Statement], indent: str, crowded: bool) -> 
             continue
         for index, (test, body) in enumerate(statement.arms):
             yield from wrapped(f"{'elsif' if index else 'if'} {condition(test)} then" if test else "else", indent)
-            yield from _statements(body, indent + INDENT, crowded) if body else [f"{indent}{INDENT}null;"]
+            yield from _statements(body, indent + INDENT, dense) if body else [f"{indent}{INDENT}null;"]
         yield f"{indent}end if;"
 
 
@@ -252,7 +257,7 @@ def _sensitivity(process: Process, module: Module) -> list[str]:
     return [net.name for net in dict.fromkeys(nets) if net not in module.generics]
 
 
-def _process(process: Process, module: Module, crowded: bool) -> Iterator[str]:
+def _process(process: Process, module: Module, dense: bool) -> Iterator[str]:
     yield from comment(process.note, MARK, INDENT)
     opening, sensitivity = f"{INDENT}{process.label} : process (", ", ".join(_sensitivity(process, module)) + ")"
     if len(opening + sensitivity) <= WIDTH:
@@ -261,17 +266,17 @@ def _process(process: Process, module: Module, crowded: bool) -> Iterator[str]:
         yield from (opening, *wrapped(sensitivity, 2 * INDENT, 2 * INDENT))
     yield f"{INDENT}begin"
     if not process.clock:
-        yield from _statements(process.body, 2 * INDENT, crowded)
+        yield from _statements(process.body, 2 * INDENT, dense)
     else:
         body, keyword = process.body, "if"
         if process.reset and process.asynchronous:
             yield f"{2 * INDENT}if {condition(process.reset)} then"
-            yield from _statements(process.resets, 3 * INDENT, crowded)
+            yield from _statements(process.resets, 3 * INDENT, dense)
             keyword = "elsif"
         elif process.reset:
             body = process.with_reset
         yield f"{2 * INDENT}{keyword} rising_edge({expression(process.clock)}) then"
-        yield from (*_statements(body, 3 * INDENT, crowded), f"{2 * INDENT}end if;")
+        yield from (*_statements(body, 3 * INDENT, dense), f"{2 * INDENT}end if;")
     yield f"{INDENT}end process;"
 
 
@@ -290,11 +295,12 @@ def _collision_check(check: CollisionCheck) -> Iterator[str]:
 
 
 def _associations(port: Net, actual: Expr) -> list[tuple[str, str]]:
+    """The formal and the actual of each entry that a port needs in a port map."""
     formal = f"{port.name}(0)" if port.generic and actual.width == 1 else port.name
     if not isinstance(actual, Const) or actual.width == 1 or (actual.named and actual.width <= 32):
         return [(formal, expression(actual))]
     zeros = (actual.value & -actual.value).bit_length() - 1
-    if zeros >= 32:  # GHDL 2.0's synthesis may take all of such a constant for zero
+    if zeros >= 32:  # GHDL 2.0's synthesis may read a constant whose low 32 bits are zero as all zeros
         return [
             (f"{formal}({actual.width - 1} downto {zeros})", _literal(actual.value >> zeros, actual.width - zeros)),
             (f"{formal}({zeros - 1} downto 0)", _literal(0, zeros)),
@@ -311,7 +317,8 @@ def _generic(value: int | Expr | str) -> str:
 def _instance(instance: Instance, compact: bool) -> Iterator[str]:
     values = {name: _generic(value) for name, value in instance.generics.items()}
     head = f"{instance.name} : entity work.{instance.module.name}"
-    head += f" generic map ({', '.join(f'{name} => {value}' for name, value in values.items())})" * bool(values)
+    if values:
+        head += f" generic map ({', '.join(f'{name} => {value}' for name, value in values.items())})"
     pairs = [pair for port in instance.module.ports for pair in _associations(port, instance.connections[port.name])]
     column = 0 if compact else max(len(formal) for formal, _ in pairs)
     ports = [f"{formal:{column}} => {actual}" for formal, actual in pairs]
@@ -322,20 +329,20 @@ def _instance(instance: Instance, compact: bool) -> Iterator[str]:
         yield from (*wrapped(head, INDENT), *wrapped(mapped, 2 * INDENT))
     else:
         yield from wrapped(f"{head} port map (", INDENT)
-        for port in ports:
-            yield from wrapped(port + "," * (port is not ports[-1]), 2 * INDENT)
+        for port in separated(ports, ","):
+            yield from wrapped(port, 2 * INDENT)
         yield f"{INDENT});"
 
 
-def _section(items: Sequence[Item], module: Module, crowded: bool) -> Iterator[str]:
+def _section(items: Sequence[Item], module: Module, dense: bool) -> Iterator[str]:
     yield from comment(heading(items), MARK, INDENT)
     for item in items:
         if isinstance(item, Assign):
             yield from wrapped(f"{expression(item.target)} <= {_concurrent_value(item.value)};", INDENT)
         elif isinstance(item, Process):
-            yield from _process(item, module, crowded)
+            yield from _process(item, module, dense)
         else:
-            yield from _instance(item, crowded or is_compact(item, module))
+            yield from _instance(item, dense or is_compact(item, module))
 
 
 def _memory(net: Net) -> Iterator[str]:
@@ -358,7 +365,7 @@ def _memory(net: Net) -> Iterator[str]:
 
 
 def _attributes(module: Module) -> Iterator[str]:
-    """Each vendor's attribute is a string or a boolean. Those of the module go on its architecture."""
+    """The declarations of the attributes, each a string or a boolean. A module's go on its architecture."""
     owners: list[tuple[str, Attributes]] = [("rtl : architecture", module.attributes)]
     for net in (net for nets in module.nets for net in nets):
         owners.append((f"{net.name} : {'constant' if net.contents else 'signal'}", net.attributes))
@@ -372,12 +379,15 @@ def _attributes(module: Module) -> Iterator[str]:
             yield f"{INDENT}attribute {name} of {owner} is {shown};"
 
 
-def _listed(rows: Sequence[tuple[Net, str]], unused: dict[Net, str], indent: str, lead: str = "") -> Iterator[str]:
-    """Declarations, each a net and what follows its colon. Only signals have a `lead`, and a last semicolon."""
+def _declarations(
+    rows: Sequence[tuple[Net, str]], unused: dict[Net, str], indent: str, keyword: str = ""
+) -> Iterator[str]:
+    """Aligned declarations, each of a net and its mode and type. A `keyword` makes each a whole statement."""
     column, lines = max((len(net.name) for net, _ in rows), default=0), []
     for index, (net, rest) in enumerate(rows, 1):
         lines += [(f"{MARK} {unused[net]}", "")] if net in unused else []
-        lines.append((f"{lead}{net.name:{column}} : {rest}{';' * bool(lead or index < len(rows))}", net.note))
+        end = ";" if keyword or index < len(rows) else ""
+        lines.append((f"{keyword}{net.name:{column}} : {rest}{end}", net.note))
     return noted_lines(lines, MARK, indent)
 
 
@@ -387,28 +397,32 @@ def _entity(module: Module, unused: dict[Net, str]) -> Iterator[str]:
     generics = [(net, "std_logic_vector" if net.generic else "positive") for net in module.generics]
     ports = [(net, f"{'in ' if is_input else 'out'} {_type(net)}") for net, is_input in module.ports.items()]
     for word, rows in ("generic", generics), ("port", ports):
-        yield from (f"{INDENT}{word} (", *_listed(rows, unused, 2 * INDENT), f"{INDENT});") if rows else ()
+        yield from (f"{INDENT}{word} (", *_declarations(rows, unused, 2 * INDENT), f"{INDENT});") if rows else ()
     yield "end entity;"
 
 
 def module_text(module: Module, package: str) -> str:
     module = with_port_signals(module)
-    return fitted(lambda crowded: _text(module, package, crowded))
+    return within_line_limit(lambda dense: _text(module, package, dense))
 
 
-def _text(module: Module, package: str, crowded: bool) -> str:
+def _text(module: Module, package: str, dense: bool) -> str:
     unused = unread(module)
     signals = [
-        _listed([(net, _type(net)) for net in nets if not net.depth], unused, INDENT, "signal ") for nets in module.nets
+        _declarations([(net, _type(net)) for net in nets if not net.depth], unused, INDENT, "signal ")
+        for nets in module.nets
     ]
     memories = [_memory(net) for nets in module.nets for net in nets if net.depth]
     constants = noted_lines([_constant_declaration(named) for named in module.constants], MARK, INDENT)
     declarations = paragraphs([constants, *signals, *memories, _attributes(module)])
-    statements = [_section(items, module, crowded) for items in sections(module)]
+    statements = [_section(items, module, dense) for items in sections(module)]
     body = paragraphs([*statements, *map(_collision_check, collision_checks(module))])
     code = re.sub(f"{MARK}.*", "", "\n".join(body))
-    uses = ["ieee.std_logic_1164", *["ieee.numeric_std"] * bool(re.search(r"signed'?\(", code))]
-    uses += [f"work.{package}"] * bool(re.search(rf"\b({'|'.join(FUNCTIONS)})\(", code))
+    uses = ["ieee.std_logic_1164"]
+    if re.search(r"signed'?\(", code):
+        uses.append("ieee.numeric_std")
+    if re.search(rf"\b({'|'.join(FUNCTIONS)})\(", code):
+        uses.append(f"work.{package}")
     context = ["library ieee;", *(f"use {name}.all;" for name in uses)]
     architecture = [f"architecture rtl of {module.name} is", *declarations, "begin", *body, "end architecture;", ""]
     return "\n".join(paragraphs([context, _entity(module, unused), architecture]))
@@ -423,5 +437,5 @@ def files(design: Design, header: str, *, split: bool) -> dict[str, str]:
     lead = "\n".join([*comment(header, MARK), ""])
     if split:
         return {name + ENDING: f"{lead}\n{text}" for name, text in units.items()}
-    order = comment(f"Each entity comes before its first use, so the top one, {design.top.name}, is the last.", MARK)
+    order = comment(f"Each entity comes before its first use, so the top entity, {design.top.name}, is last.", MARK)
     return {design.top.name + ENDING: "\n".join([lead + "".join(f"{line}\n" for line in order), *units.values()])}

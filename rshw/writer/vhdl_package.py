@@ -6,7 +6,6 @@ An architecture may not read its own `out` port, and a port map may hold only a 
 import re
 from dataclasses import replace
 
-from rshw.writer.algebra import map_leaves
 from rshw.writer.form import (
     Assign,
     Const,
@@ -20,6 +19,7 @@ from rshw.writer.form import (
     reads,
     whole,
 )
+from rshw.writer.simplify import map_leaves
 
 #: The text of the package, to be formatted with its `name`.
 PACKAGE = """\
@@ -27,12 +27,12 @@ library ieee;
 use ieee.std_logic_1164.all;
 use ieee.numeric_std.all;
 
--- What VHDL-93 lacks within an expression.
+-- Functions for the operators and literals that VHDL-93 lacks.
 package {name} is
     -- A multiplexer.
     function choose(condition : boolean; if_true, if_false : std_logic) return std_logic;
     function choose(condition : boolean; if_true, if_false : std_logic_vector) return std_logic_vector;
-    -- '1' if the condition holds, and else '0'.
+    -- '1' if the condition holds, and '0' otherwise.
     function to_logic(condition : boolean) return std_logic;
     -- A number as a vector of the given width.
     function to_vector(value : natural; width : positive) return std_logic_vector;
@@ -113,9 +113,9 @@ end package body;
 """
 #: The names of the package's functions.
 FUNCTIONS = tuple(dict.fromkeys(re.findall(r"function (\w+)\(", PACKAGE)))
-#: What no net and no entity may hide, besides `VHDL_TAKEN`: the functions, and the severity of an assertion.
+#: The names that no net or entity may hide, besides `VHDL_TAKEN`: the functions and an assertion's severity.
 RESERVED = (*FUNCTIONS, "failure")
-#: What is added to an output's name, for the signal that the architecture drives and reads in its place.
+#: The suffix of the signal that an architecture drives and reads in place of an output port.
 _INTERNAL = "_int"
 
 
@@ -127,7 +127,7 @@ def _redirected(item: Item, signals: dict[Net, Net]) -> Item:
 
 
 def _copied_signals(module: Module) -> dict[Net, Net]:
-    """The outputs that only repeat one of the module's own signals, each with that signal."""
+    """The outputs that only copy one of the module's own signals, each with that signal."""
     return {
         item.target.net: item.value.net
         for item in module.body
@@ -144,7 +144,7 @@ def _with_readable_outputs(module: Module, taken: set[str]) -> Module:
         return module
     copied = {port: signal for port, signal in _copied_signals(module).items() if port in read}
     added = {
-        port: replace(port, name=free_name(port.name + _INTERNAL, taken), note=f"{port.name}, which is also read here")
+        port: replace(port, name=free_name(port.name + _INTERNAL, taken), note=f"readable copy of output {port.name}")
         for port in outputs
         if port not in copied
     }
@@ -152,7 +152,7 @@ def _with_readable_outputs(module: Module, taken: set[str]) -> Module:
         item if isinstance(item, Assign) and item.target.net in copied else _redirected(item, copied | added)
         for item in module.body
     ]
-    # Each such port is now only a copy, so it has no formula to be headed by.
+    # These ports now only copy their internal signals, so their assignments need no formula as a heading.
     body += [Assign(whole(replace(port, formula="")), whole(signal)) for port, signal in added.items()]
     return replace(module, nets=[*module.nets, list(added.values())], body=body)
 

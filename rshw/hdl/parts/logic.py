@@ -14,11 +14,12 @@ T = TypeVar("T")
 
 
 def split(value: Value, width: int) -> list[Value]:
+    """A vector as slices of `width` bits, the lowest first."""
     return [value[start : start + width] for start in range(0, len(value), width)]
 
 
 def groups(items: Sequence[T], most: int) -> list[Sequence[T]]:
-    """As few runs of at `most` so many items as there can be, of nearly equal length."""
+    """The items in order, split into the fewest groups of at most `most`. The groups are of nearly equal size."""
     count = ceil_div(len(items), most)
     return [items[a:b] for a, b in pairwise(ceil_div(at * len(items), count or 1) for at in range(count + 1))]
 
@@ -53,7 +54,7 @@ def one_hot(index: Value, count: int, offset: int = 0) -> Value:
 
 
 def lookup(table: Sequence[int], index: Value, width: int) -> Value:
-    """A constant table as logic. An index past the end gives one of the entries."""
+    """`table[index]` as combinational logic. An index past the end gives one of the entries."""
     half = 1 << len(index) >> 1
     entries = [table[at if at < len(table) else at - half] for at in range(1 << len(index))]
     return Array(Const(entry, width) for entry in entries)[index].as_value()
@@ -76,7 +77,7 @@ def below(value: Value, bound: int | Const) -> Value:
 
 
 def add_up(numbers: Sequence[Value]) -> Value:
-    """Their sum, by a tree of adders."""
+    """The sum of unsigned numbers, by a tree of adders."""
     half, most = len(numbers) // 2, sum((1 << len(number)) - 1 for number in numbers)
     return (add_up(numbers[:half]) + add_up(numbers[half:]))[: most.bit_length()] if half else numbers[0]
 
@@ -86,7 +87,7 @@ def count_ones(flags: Value) -> Value:
 
 
 def last_lane(keep: Value) -> Value:
-    """The index of the highest bit that is set, or 0."""
+    """The index of the highest bit of `keep` that is set, or 0 if none is."""
     width = (len(keep) - 1).bit_length()
     index: Value = Const(0, width)
     for lane in range(1, len(keep)):

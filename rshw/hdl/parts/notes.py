@@ -1,6 +1,6 @@
-"""Signals, payloads and components that say what they are. The writer puts their words in the delivered RTL.
+"""Signals, constants, records and components with notes, which the writer prints as comments in the delivered RTL.
 
-That text is read by people who have never seen Python, so the words name ports and numbers, not code.
+The RTL's readers never see the Python, so a note names ports and numbers, not Python objects.
 """
 
 import ast
@@ -17,16 +17,18 @@ from amaranth.hdl._ast import Slice
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import Component, Member
 
-#: What Vivado, Synplify and Quartus document for keeping a register that looks redundant, and with Yosys for
-#: keeping a module's boundary.
+#: The attributes with which Vivado, Synplify and Quartus keep a register that looks redundant.
 KEEP_REGISTER: dict[str, str | int] = {"dont_touch": "true", "syn_preserve": 1, "preserve": 1, "dont_merge": 1}
+#: The attributes with which Vivado, Synplify and Yosys keep a module's boundary.
 KEEP_MODULE: dict[str, str | int] = {"keep_hierarchy": "yes", "syn_hier": "hard"}
-#: What Vivado documents for keeping a gate's output as a net of its own, and what Synplify and Quartus do.
+#: The attributes with which Vivado, Synplify and Quartus keep a gate's output as a net of its own.
 KEEP_NET: dict[str, str | int] = {"dont_touch": "true", "syn_keep": 1}
 
 
 class Field(NamedTuple):
-    #: The names that lead to it, joined by underscores. "" for a signal that has no fields.
+    """One field of a signal whose layout is a `Record`."""
+
+    #: The names of the enclosing records and of the field, joined by underscores. "" for a signal with no fields.
     path: str
     offset: int
     width: int
@@ -62,23 +64,23 @@ def constant_notes(value: Const) -> ConstantNotes | None:
 
 @dataclass
 class Notes:
-    """What is known of a signal besides its name."""
+    """What the writer and the hardening transforms know of a signal, besides its name."""
 
     note: str = ""
     fields: list[Field] = field(default_factory=list)
-    #: What an XOR network computes.
+    #: What the signal computes, if it is the output of an XOR network.
     formula: str = ""
-    #: Why some of its bits may be read by nothing.
+    #: The reason that the RTL gives if some of the signal's bits are never read.
     unread: str = ""
-    #: Whether the text may leave it out, where it is only another name for something.
+    #: Whether the writer may omit the signal where it only renames another value.
     dispensable: bool = False
-    #: Whether it leads only to the inputs of flip-flops.
+    #: Whether the signal only feeds the inputs of flip-flops.
     is_next: bool = False
-    #: Whether it is a RAM's output register. Hardening leaves that plain: the RAM's code covers it.
+    #: Whether the signal is a RAM's output register. TMR skips that register, which the RAM's ECC covers.
     in_ram: bool = False
-    #: Whether it is in one of the rows of arithmetic cells, which hold most of a decoder's flip-flops.
+    #: Whether the signal is a datapath register in a row of arithmetic cells. These are most of a decoder's flip-flops.
     bulk: bool = False
-    #: Whether its width and reset value are its module's parameters WIDTH and INIT.
+    #: Whether the signal's width and reset value are its module's parameters WIDTH and INIT.
     generic: bool = False
     #: The register's reset value, if that was given as a named constant.
     reset: Const | None = None
@@ -89,19 +91,20 @@ def notes(signal: ValueLike) -> Notes:
 
 
 def noted(signal: Any, note: str, **more: Any) -> Any:
+    """Give a signal its note and any other attributes of `Notes`, and return the signal."""
     vars(notes(signal)).update(note=note, **more)
     return signal
 
 
 def fields_of(signal: Signal) -> list[Field]:
-    """A signal's fields, or else all of it as one. Those with no bits are left out."""
+    """A signal's fields, without any of zero width. A signal with no `Record` layout is one field."""
     own = notes(signal).note
     fields = [part._replace(note=f"{own}: {part.note}" if own else part.note) for part in notes(signal).fields]
     return [part for part in fields or [Field("", 0, len(signal), own)] if part.width]
 
 
 def note_of(value: ValueLike) -> str:
-    """That of a signal, or of one of its fields."""
+    """The note of a signal, or of a slice that is one of a signal's fields. Any other value has none."""
     value, start = Value.cast(value), 0
     width = len(value)
     while isinstance(value, Slice):
@@ -114,7 +117,7 @@ def note_of(value: ValueLike) -> str:
 
 
 class Record(StructLayout):
-    """A payload. Each member is a shape and what it means, or another record."""
+    """A struct layout with notes. Each member is a shape and its note, or a nested record."""
 
     def __init__(self, **members: "tuple[Any, str] | Record") -> None:
         super().__init__({name: each if isinstance(each, Record) else each[0] for name, each in members.items()})
@@ -136,7 +139,7 @@ class Record(StructLayout):
 
 
 def register(shape: Any, name: str, note: str, *, reset: int | Const | None = None, **more: Any) -> Any:
-    """A register, which has a `reset` only if a value is given: most hold data that a flag declares valid."""
+    """A register. It is reset only if `reset` gives a value, since most registers are qualified by a valid flag."""
     if isinstance(reset, Const):
         more["reset"], reset = reset, reset.value
     initial = {"reset_less": True} if reset is None else {"init": reset or None}
@@ -144,7 +147,7 @@ def register(shape: Any, name: str, note: str, *, reset: int | Const | None = No
 
 
 def named(m: Module, value: Any, name: str, note: str, **more: Any) -> Any:
-    """`value` as a signal, so that it is built, simulated and explained once however often it is used."""
+    """`value` as a named wire, which is built and commented once however often it is used."""
     if isinstance(value, Const):
         return value
     signal = noted(Signal(value.shape(), name=name), note, **more)
@@ -170,13 +173,13 @@ Ports = Mapping[str, tuple[Member, str]]
 class Part(Component):
     """A component that becomes a module. Its docstring is the module's comment, with `facts` filled in.
 
-    The streams `i` and `o` are called `in` and `out` there. A stream's note goes with its `valid`.
+    In the RTL the streams `i` and `o` are called `in` and `out`, and a stream's note is the comment on its `valid`.
     """
 
     # Parts are often constructed only for their ports or their timing, so Amaranth must not warn of unused ones.
     _MustUse__silence = True
 
-    #: What the module is called, after the core's name.
+    #: The module's name, without the core's name that the writer puts before it.
     title: str
     attributes: Mapping[str, str | int] = {}
     #: The values and meanings of the module's parameters, if one module serves every width.
@@ -193,4 +196,4 @@ class Part(Component):
             Value.cast(port.payload).name = name
             noted(port.valid, note).name = f"{name}_valid"
             if isinstance(port.ready, Signal):
-                noted(port.ready, "a beat moves in a cycle when valid and ready are both high").name = f"{name}_ready"
+                noted(port.ready, "a beat transfers when valid and ready are both high").name = f"{name}_ready"

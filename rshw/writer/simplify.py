@@ -1,4 +1,4 @@
-"""Making expressions and statements, without what a careful writer would leave out."""
+"""Constructors for expressions and statements that fold constants and drop redundant operators."""
 
 from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
@@ -40,39 +40,42 @@ def is_op(expr: Expr, *kinds: str) -> bool:
     return isinstance(expr, Op) and expr.kind in kinds
 
 
-def parts_of(expr: Expr) -> tuple[Expr, ...]:
+def cat_parts(expr: Expr) -> tuple[Expr, ...]:
     return expr.args if isinstance(expr, Op) and expr.kind == "cat" else (expr,)
 
 
-def unit(expr: Expr) -> Expr:
-    """The bit that is repeated, or else the expression itself."""
+def repeated_bit(expr: Expr) -> Expr:
+    """The operand of a "repeat". Any other expression is returned as it is."""
     return expr.args[0] if isinstance(expr, Op) and expr.kind == "repeat" else expr
 
 
 def repeat(bit: Expr, count: int) -> Expr:
     if isinstance(bit, Const) or not count:
-        return const(-(bit == ONE), count)
+        return const(-1 if bit == ONE else 0, count)
     return bit if count == 1 else Op("repeat", (bit,), count)
 
 
 def _joined(low: Expr, high: Expr) -> Expr | None:
+    """Two neighbours in a concatenation as one expression, if there is one."""
     if isinstance(low, Const) and isinstance(high, Const):
         return Const(low.value | high.value << low.width, low.width + high.width)
     if isinstance(low, Ref) and isinstance(high, Ref) and (low.net, low.start + low.width) == (high.net, high.start):
         return Ref(low.net, low.start, low.width + high.width)
-    if unit(low).width == 1 and unit(low) == unit(high):
-        return repeat(unit(low), low.width + high.width)
+    if repeated_bit(low).width == 1 and repeated_bit(low) == repeated_bit(high):
+        return repeat(repeated_bit(low), low.width + high.width)
     return None
 
 
 def cat(parts: Iterable[Expr]) -> Expr:
     merged: list[Expr] = []
-    for part in (inner for outer in parts for inner in parts_of(outer) if inner.width):
-        if merged and (both := _joined(merged[-1], part)):
+    for each in (inner for outer in parts for inner in cat_parts(outer) if inner.width):
+        if merged and (both := _joined(merged[-1], each)):
             merged[-1] = both
         else:
-            merged.append(part)
-    return Op("cat", tuple(merged), sum(part.width for part in merged)) if merged[1:] else (*merged, Const(0, 0))[0]
+            merged.append(each)
+    if len(merged) > 1:
+        return Op("cat", tuple(merged), sum(each.width for each in merged))
+    return merged[0] if merged else Const(0, 0)
 
 
 def invert(a: Expr) -> Expr:
@@ -104,7 +107,7 @@ def chained(kind: str, operands: Iterable[Expr], neutral: Expr) -> Expr:
 
 def compare(kind: str, a: Expr, b: Expr) -> Expr:
     if isinstance(a, Const) and isinstance(b, Const):
-        sign = (1 << a.width >> 1) * kind.startswith("signed")
+        sign = 1 << a.width >> 1 if kind.startswith("signed") else 0
         return const(_FOLD[kind.split()[-1]](a.value ^ sign, b.value ^ sign), 1)
     if a.width > 1:
         return Op(kind, (a, b), 1)
@@ -134,6 +137,7 @@ def mux(condition: Expr, one: Expr, zero: Expr) -> Expr:
 
 
 def is_wiring(expr: Expr) -> bool:
+    """Whether an expression only selects, joins and repeats bits, and so needs no gates."""
     return isinstance(expr, Const | Ref) or (is_op(expr, "cat", "repeat") and all(map(is_wiring, _args(expr))))
 
 
@@ -141,8 +145,8 @@ def _args(expr: Expr) -> tuple[Expr, ...]:
     return expr.args if isinstance(expr, Op) else ()
 
 
-def part(expr: Expr, start: int, width: int) -> Expr:
-    """Some bits of an expression that is wiring, or all of any."""
+def bit_slice(expr: Expr, start: int, width: int) -> Expr:
+    """A range of an expression's bits. Unless the range is the whole width, the expression must be wiring."""
     if width == expr.width:
         return expr
     if isinstance(expr, Const):
@@ -150,26 +154,26 @@ def part(expr: Expr, start: int, width: int) -> Expr:
     if isinstance(expr, Ref):
         return Ref(expr.net, expr.start + start, width)
     if is_op(expr, "repeat"):
-        return repeat(unit(expr), width)
+        return repeat(repeated_bit(expr), width)
     if not is_op(expr, "cat"):
-        raise Unsupported(f"how to take a part of {expr}")
-    pieces = []
-    for piece in parts_of(expr):
-        if (low := max(0, start)) < (high := min(piece.width, start + width)):
-            pieces.append(part(piece, low, high - low))
-        start -= piece.width
-    return cat(pieces)
+        raise Unsupported(f"how to take a slice of {expr}")
+    slices = []
+    for each in cat_parts(expr):
+        if (low := max(0, start)) < (high := min(each.width, start + width)):
+            slices.append(bit_slice(each, low, high - low))
+        start -= each.width
+    return cat(slices)
 
 
-def remade(expr: Expr, substitute: Callable[[Ref], Expr]) -> Expr:
-    """An expression with each reference replaced, and simplified again."""
+def map_refs(expr: Expr, substitute: Callable[[Ref], Expr]) -> Expr:
+    """An expression with `substitute` applied to each reference, and then simplified again."""
     if isinstance(expr, Const):
         return expr
     if isinstance(expr, Ref):
         return substitute(expr)
     if isinstance(expr, Word):
-        return Word(expr.net, remade(expr.address, substitute), expr.width)
-    args = [remade(arg, substitute) for arg in expr.args]
+        return Word(expr.net, map_refs(expr.address, substitute), expr.width)
+    args = [map_refs(arg, substitute) for arg in expr.args]
     if expr.kind in ("cat", "repeat"):
         return cat(args) if expr.kind == "cat" else repeat(args[0], expr.width)
     if expr.kind in ("~", "?"):
@@ -179,12 +183,15 @@ def remade(expr: Expr, substitute: Callable[[Ref], Expr]) -> Expr:
     return (compare if expr.kind in COMPARISONS else binary)(expr.kind, *args)
 
 
-def restated(
+def map_statements(
     statements: Iterable[Statement],
     assign: Callable[[Assign], Assign | None],
     condition: Callable[[Expr], Expr] = lambda expr: expr,
 ) -> tuple[Statement, ...]:
-    """Statements with their parts changed or dropped. Arms that cannot be taken go, and like neighbours are joined."""
+    """Statements with `assign` applied to each assignment, which None drops, and `condition` to each condition.
+
+    Arms that can never be taken are removed, and consecutive `If`s with the same conditions are merged.
+    """
     result: list[Statement] = []
     for statement in statements:
         if isinstance(statement, Assign):
@@ -193,16 +200,18 @@ def restated(
         arms: list[tuple[Expr | None, tuple[Statement, ...]]] = []
         for test, body in statement.arms:
             if (test := condition(test) if test else ONE) != ZERO:
-                arms.append((None if test == ONE else test, restated(body, assign, condition)))
+                arms.append((None if test == ONE else test, map_statements(body, assign, condition)))
             if test == ONE:
                 break
         while arms and not arms[-1][1]:
             arms.pop()
-        for new in arms[0][1] if arms and arms[0][0] is None else [If(tuple(arms))] * bool(arms):
+        if not arms:
+            continue
+        for new in arms[0][1] if arms[0][0] is None else [If(tuple(arms))]:
             last = result[-1] if result else None
             if isinstance(last, If) and isinstance(new, If) and [a for a, _ in last.arms] == [a for a, _ in new.arms]:
                 pairs = zip(last.arms, new.arms, strict=True)
-                result[-1] = If(tuple((test, restated(a + b, lambda same: same)) for (test, a), (_, b) in pairs))
+                result[-1] = If(tuple((test, map_statements(a + b, lambda same: same)) for (test, a), (_, b) in pairs))
             else:
                 result.append(new)
     return tuple(result)
@@ -224,7 +233,7 @@ def map_leaves(item: Item, substitute: Callable[[Const | Ref], Expr]) -> Item:
     if isinstance(item, Assign):
         return assignment(item)
     if isinstance(item, Process):
-        body, resets = (restated(part, assignment, expression) for part in (item.body, item.resets))
+        body, resets = (map_statements(part, assignment, expression) for part in (item.body, item.resets))
         clock, reset = (signal and expression(signal) for signal in (item.clock, item.reset))
         return replace(item, body=body, resets=resets, clock=clock, reset=reset)
     generics = {name: expression(value) if isinstance(value, Const) else value for name, value in item.generics.items()}
@@ -232,13 +241,13 @@ def map_leaves(item: Item, substitute: Callable[[Const | Ref], Expr]) -> Item:
     return replace(item, generics=generics, connections=connections)
 
 
-def only(statements: Iterable[Statement], nets: Container[Net]) -> tuple[Statement, ...]:
-    """What the statements do to some nets."""
-    return restated(statements, lambda assign: assign if assign.target.net in nets else None)
+def statements_for(statements: Iterable[Statement], nets: Container[Net]) -> tuple[Statement, ...]:
+    """The statements, without the assignments to any net but `nets`."""
+    return map_statements(statements, lambda assign: assign if assign.target.net in nets else None)
 
 
-def settled(statements: Iterable[Statement]) -> list[Assign]:
-    """If the statements only assign constants: one assignment for each net, of its final value."""
+def constant_assignments(statements: Iterable[Statement]) -> list[Assign]:
+    """An assignment of each net's final value, if the statements only assign constants. Otherwise nothing."""
     values: dict[Net, int] = {}
     for statement in statements:
         match statement:
