@@ -34,10 +34,10 @@ from matrix import (
 
 from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES, TITLES
 from rshw.checks.rates import Rate
-from rshw.flow.package.markdown import table
 from rshw.flow.state import STAGES
 from rshw.simulators.verilator import find_verilator
 from rshw.studies.damage import DECODERS
+from rshw.text import table
 
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"

@@ -52,9 +52,7 @@ def viterbi(seed: int, *, outreg: bool) -> dict[str, Any]:
 def _recording(frames: int, ebn0_db: float) -> tuple[list[Symbols], np.ndarray]:
     rng = np.random.default_rng(1)
     messages = list(rng.integers(0, 256, (frames, _CORE.block_format.data_length), np.uint16))
-    return messages, noisy_frames(
-        rng, _CORE.block_format, _CORE.channel, encode_blocks(_CORE.block_format, messages), ebn0_db
-    )
+    return messages, noisy_frames(rng, _CORE.link, encode_blocks(_CORE.block_format, messages), ebn0_db)
 
 
 def _run(folder: str, *flags: str) -> bytes:
@@ -73,7 +71,7 @@ def frames_right(ebn0_db: float) -> dict[str, int]:
         messages, levels = _recording(FRAMES, ebn0_db)
         block_format, libfec = _CORE.block_format, import_module("tests.link.libfec").Libfec()
         sent = {message.astype(np.uint8).tobytes() for message in messages}
-        blocks = libfec.viterbi(levels).reshape(FRAMES, -1)[:, len(_CORE.channel.marker) :]
+        blocks = libfec.viterbi(levels).reshape(FRAMES, -1)[:, len(_CORE.link.marker) :]
         blocks = blocks ^ np.frombuffer(sequence(block_format.randomizer, block_format.block_length), np.uint8)
         counts = {
             "libfec": len(sent & {(libfec.decoded(block, block_format.interleave) or [b""])[0] for block in blocks})

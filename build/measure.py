@@ -27,7 +27,7 @@ from rshw.checks.verify import verify
 from rshw.core.description import Core
 from rshw.core.options import block_format_from, core_from
 from rshw.core.ports import ports_of
-from rshw.engines.model import ModelEngine
+from rshw.engines.base import ModelEngine
 from rshw.engines.rtl import RtlEngine
 from rshw.files.blocks import Layout
 from rshw.files.streams import Source
@@ -41,6 +41,7 @@ from rshw.flow.stages import luts_by_stage
 from rshw.flow.synth import TOP, for_placing, measure, registered, synthesize
 from rshw.flow.tools import Tools
 from rshw.hdl.board.protocol import BAUD
+from rshw.model.link.ccsds import ChannelCoding
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.noise import add_errors
 from rshw.output import write_files
@@ -137,11 +138,11 @@ def netlist_faults(row: Row, kind: str) -> dict[str, Any]:
 
 
 def speeds() -> dict[str, float]:
-    """BatchCodec a second of the model and cycles a second of the Verilog, at 16 errors a word: the best of three."""
+    """Words a second of the model and cycles a second of the Verilog, at 16 errors a word: the best of three."""
     core, rng = core_from({}), np.random.default_rng(1)
     messages = list(rng.integers(0, 256, (1000, core.code.k), np.uint16))
     blocks = list(add_errors(rng, np.array(encode_blocks(core.block_format, messages)), core.code.t, 8))
-    model, rtl = ModelEngine(core.block_format), RtlEngine(core)
+    model, rtl = ModelEngine(core.link), RtlEngine(core)
 
     def seconds(engine: Any) -> float:
         start = time.perf_counter()
@@ -181,15 +182,15 @@ def damage(convolutional: bool) -> dict[str, dict[str, int]]:
         with ProcessPoolExecutor() as pool:
             return dict(zip(FAULTS, pool.map(partial(_damage, convolutional=convolutional), FAULTS), strict=True))
 
-    measured = [
-        sources(pattern) for pattern in ("files/**/*.py", "model/**/*.py", "engines/link.py", "studies/damage.py")
-    ]
+    measured = [sources(pattern) for pattern in ("files/**/*.py", "model/**/*.py", "studies/damage.py")]
     return kept("damaged streams", None, work, convolutional, DAMAGED_STREAMS, measured)
 
 
 def search_speed(marker: bytes) -> float:
     """MB a second of noise that `decode --asm` searches for CCSDS frames at depth 5: the best of three."""
-    layout = Layout(block_format_from({"code": "ccsds", "interleave": 5, "randomizer": "short"}), marker=marker)
+    layout = Layout(
+        block_format_from({"code": "ccsds", "interleave": 5, "randomizer": "short"}), coding=ChannelCoding(marker)
+    )
     noise = np.random.default_rng(1).bytes(len(marker) ** 2 * 10**6)
     seconds = timeit.repeat(lambda: list(layout.blocks(Source(io.BytesIO(noise), "noise"))), number=1, repeat=3)
     return len(noise) / 1e6 / min(seconds)

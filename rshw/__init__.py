@@ -8,10 +8,7 @@ from rshw.model.rs.catalog import catalog
 from rshw.model.rs.code import Code
 
 if TYPE_CHECKING:
-    from rshw.hdl.decoder.top import Decoder
-    from rshw.hdl.encoder.top import Encoder
-    from rshw.hdl.link.chain import Receiver
-    from rshw.hdl.link.transmitter import Transmitter
+    from rshw.hdl.cores import Decoder, Encoder, Receiver, Transmitter
 
     __version__: str
 
@@ -20,14 +17,8 @@ __all__ = ["Code", "Decoder", "Encoder", "Receiver", "RshwError", "Transmitter",
 
 def __getattr__(name: str) -> Any:
     # Amaranth is loaded only by those who ask for hardware.
-    cores = {
-        "Decoder": "decoder.top",
-        "Encoder": "encoder.top",
-        "Receiver": "link.chain",
-        "Transmitter": "link.transmitter",
-    }
-    if module := cores.get(name):
-        return getattr(import_module(f"rshw.hdl.{module}"), name)
+    if name in ("Decoder", "Encoder", "Receiver", "Transmitter"):
+        return getattr(import_module("rshw.hdl.cores"), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("rshw")
     raise AttributeError(f"module 'rshw' has no attribute {name!r}")

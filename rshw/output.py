@@ -14,7 +14,7 @@ from rshw.errors import RshwError
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Open a temporary file that replaces `path` if the context ends without an exception."""
     if path.is_dir():
         raise RshwError(f"cannot write {path}: it is a folder")
@@ -40,12 +40,12 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def open_output(name: str) -> Iterator[BinaryIO]:
-    """Open the file `name` with `whole_file`, or standard output for `-`."""
+    """Open the file `name` with `atomic_write`, or standard output for `-`."""
     if name == "-":
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     else:
-        with whole_file(Path(name)) as file:
+        with atomic_write(Path(name)) as file:
             yield file
 
 
@@ -97,7 +97,7 @@ def write_files(folder: Path, files: Mapping[str, str | bytes], *, keep: Path | 
         with ExitStack() as stack:
             for path, content in reversed(contents.items()):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                file = stack.enter_context(whole_file(path))
+                file = stack.enter_context(atomic_write(path))
                 file.write(content)
                 file.flush()
     except OSError as error:

@@ -10,7 +10,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, with_timeout
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
-from rshw.core.beats import from_beats, has_empty_beats, kept_lanes, to_beats
+from rshw.core.beats import from_beats, kept_lanes, to_beats
 from rshw.core.options import core_from
 from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import Traffic, random_traffic
@@ -68,7 +68,7 @@ async def traffic(dut, idle, back_pressure):
     await exchange(source, sink, rng, 3 if CORE.code.n > 100 else 12)
 
 
-@cocotb.test(skip=not has_empty_beats(CORE))
+@cocotb.test(skip=not CORE.codec.has_empty_beats)
 async def empty_last_beats(dut):
     """As from a DMA engine that learns of the end only when it has sent all the data."""
     source, sink = await start(dut)

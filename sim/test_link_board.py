@@ -6,7 +6,8 @@ import pytest
 from rshw import RshwError
 from rshw.core.options import core_from, encoder_options
 from rshw.engines import port
-from rshw.engines.select import open_engine, open_link
+from rshw.engines.select import open_engine
+from rshw.files.receiving import FileReceiver
 from rshw.flow.export import export
 from rshw.prediction.traffic import random_traffic
 from sim.board import Board, board_program
@@ -21,10 +22,11 @@ def does_as_the_model(board, options, rng):
     stream, messages = (random_traffic(rng, core, 6).blocks for core in (receiver, transmitter))
     results = []
     for name in "model", f"serial:{board.port}":
-        with open_link(name, receiver) as engine:
-            frames = [frame for piece in stream for frame in engine.receive(piece)] + engine.flush()
-        with open_link(name, transmitter) as engine:
-            sent = engine.transmit(messages)
+        with open_engine(name, receiver.options) as engine:
+            receiving = FileReceiver(engine, receiver.block_format)
+            frames = [frame for piece in stream for frame in receiving.receive(piece)] + receiving.flush()
+        with open_engine(name, transmitter.options) as engine:
+            sent = engine.encode(messages)
         results.append(([(data.tolist(), counts) for data, counts in frames], np.concatenate(sent).tolist()))
     return results[0] == results[1] and len(frames) > 3
 
@@ -47,7 +49,7 @@ def test_a_repeated_request_reaches_the_cores_once(direction, monkeypatch, rng):
 def test_a_board_with_another_link_says_so():
     with Board(board_program(core_from(HARD))) as board:
         with pytest.raises(RshwError, match="nrzm 1, not 0; asm byte 3 0x1d, not 0x1e"):
-            open_link(f"serial:{board.port}", core_from(HARD | {"nrzm": False, "asm": "1ACFFC1E"}))
+            open_engine(f"serial:{board.port}", HARD | {"nrzm": False, "asm": "1ACFFC1E"})
         with pytest.raises(RshwError, match="holds a receiver"):
             open_engine(f"serial:{board.port}", {})
 

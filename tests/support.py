@@ -14,9 +14,9 @@ from rshw import Code, RshwError
 from rshw.checks.steady import steady_timing
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
-from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.export import export
 from rshw.flow.package import package
+from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.rs.blocks import batch_codec
 from rshw.output import write_files
 from rshw.simulators.compiled import CompiledSimulator

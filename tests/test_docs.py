@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from rshw.cli.main import COMMANDS
-from rshw.core.options import OPTION_TYPES
+from rshw.core.option_table import OPTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(ROOT.glob("docs/*.md"))
@@ -46,4 +46,4 @@ def test_links(page):
 def test_every_command_and_option_is_documented():
     text = (ROOT / "docs/commands.md").read_text()
     assert all(f"`rshw {command}" in text for command in COMMANDS)
-    assert all(re.search(f"--(no-)?{key.replace('_', '-')}", text) for key in OPTION_TYPES)
+    assert all(re.search(f"--(no-)?{key.replace('_', '-')}", text) for key in OPTIONS)

@@ -14,8 +14,8 @@ from packaging.requirements import Requirement
 ROOT = Path(__file__).parents[1]
 #: Each may import only from those before it.
 LAYERS = [
-    "errors", "output", "model", "core", "hdl.parts", "hdl.tmr", "hdl", "hdl.board", "prediction", "writer", "flow",
-    "simulators", "engines", "checks", "files", "studies", "cli",
+    "errors", "text", "output", "model", "core", "hdl.parts", "hdl.tmr", "hdl", "hdl.board", "prediction",
+    "writer", "flow", "simulators", "engines", "checks", "files", "studies", "cli",
 ]  # fmt: skip
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rshw.checks.waves import EXPECTED, MODEL_SCOPE
 from rshw.core.description import Core
-from rshw.core.ports import ports_of
+from rshw.core.ports import port_names, ports_of
 from rshw.flow.state import STAGES
 from rshw.hdl.tmr.triple import COPIES
 from rshw.simulators.vcd import CLOCK_NS, Scope, Variable, scopes
@@ -14,7 +14,7 @@ from rshw.simulators.vcd import CLOCK_NS, Scope, Variable, scopes
 #: Instances that only hold stages. Of three copies, the first is shown.
 _WRAPPERS = ("core", "stages", "pipeline", "decoder", "encoder", COPIES[0])
 #: Instances in the order in which the data passes them. Any other comes just before the output register.
-_ORDER = ("entry", "encoder", "marker", *STAGES)
+_ORDER = ("input_register", "encoder", "marker", *STAGES)
 _CLOCKS_AND_RESETS = ("clk", "rst", "reset", "aclk", "aresetn")
 #: GTKWave's flags for the lines that follow: three radixes, and the first and the last line of a group.
 _BINARY, _HEX, _DECIMAL, _GROUP_BEGIN, _GROUP_END = "@28", "@22", "@24", "@800200", "@1000200"
@@ -63,7 +63,7 @@ def _stages(parent: Scope) -> Iterator[tuple[str, list[_Shown]]]:
 def gtkwave_layout(core: Core, vcd: Path, name: Path, mismatch_cycle: int | None) -> str:
     """The text of a save file. `vcd` is the waveform as it is now, and `name` is the name that it will have."""
     root = scopes(vcd)
-    having_ports = (scope for scope in root.walk() if core.port_names <= {each.name for each in scope.variables})
+    having_ports = (scope for scope in root.walk() if port_names(core) <= {each.name for each in scope.variables})
     top, model = next(having_ports), next(scope for scope in root.children if scope.path == (MODEL_SCOPE,))
     by_name = {variable.name: _Shown(scope, variable) for scope in (top, model) for variable in scope.variables}
 

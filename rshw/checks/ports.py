@@ -6,15 +6,15 @@ import numpy as np
 
 from rshw.checks.trial import Mismatch, Trial, word_at
 from rshw.core.description import Core
-from rshw.core.ports import ports_of
-from rshw.core.sidebands import sidebands
-from rshw.model.link.chain import step_of
+from rshw.core.ports import beat_ports
+from rshw.hdl.link.chain import parts_of
+from rshw.hdl.timing import beats_needed
 from rshw.model.rs.vector import Flags, Integers
 from rshw.simulators.run import PortSamples, Trace
 
-#: The beats that a receiver may have taken and not yet acted on: those in its input register, or, where its timing is
-#: not known, those in a longer pipeline.
-_BEATS_HELD, _BEATS_HELD_UNTIMED = 2, 16
+#: The beats that a receiver may have taken and not yet acted on: one at the output of each of its parts, or, where
+#: its timing is not known, those in a longer pipeline.
+_BEATS_HELD_UNTIMED = 64
 
 #: The cycles in which a rule is broken, and what to say of it.
 _Breach = tuple[Flags, str]
@@ -33,13 +33,12 @@ def _stream_rules(trial: Trial, trace: Trace, samples: PortSamples) -> Iterator[
     core, valid = trial.core, samples.flag("m_axis_tvalid")
     was_stalled = np.append(False, (valid & ~samples.flag("m_axis_tready"))[:-1])
     yield was_stalled & ~valid, "m_axis_tvalid fell before its beat was taken"
-    payload = [pin.name for pin in ports_of(core) if pin.name.startswith("m_axis_") and not pin.is_input]
-    for name in dict.fromkeys([*payload, *(each.port for each in sidebands(core) if not each.is_input)]):
+    for name in (port.name for port in beat_ports(core, is_input=False)):
         changed = (samples[name] != np.roll(samples[name], 1, axis=0)).any(axis=1)
         yield was_stalled & valid & changed, f"{name} changed while its beat was waiting for m_axis_tready"
     beats_out = np.searchsorted(trace.cycles, np.arange(len(valid)))
     yield valid & (beats_out >= len(trial.expected)), "m_axis_tvalid is high after the last beat"
-    if core.lanes > 1 and core.lane_bits > 8:
+    if core.codec.lanes > 1 and core.codec.lane_bits > 8:
         keep = samples["m_axis_tkeep"]
         halved = ((keep ^ keep >> 1) & 0x55).any(axis=1)
         yield valid & halved, "m_axis_tkeep keeps only one of a lane's two bytes"
@@ -52,8 +51,13 @@ def expected_locked(trial: Trial, taken: Integers, cycles: Integers) -> Integers
     synchronizer has come to, so either value will do close to a change.
     """
     assert trial.front
-    locked, held = trial.front.locked.astype(int), _BEATS_HELD if trial.contract.timed else _BEATS_HELD_UNTIMED
-    steps = np.array([step_of(trial.core.channel, byte) for byte in range(len(locked))], int)
+    locked, held = (
+        trial.front.outputs["synchronizer"].locked.astype(int),
+        len(parts_of(trial.core)) if trial.contract.timed else _BEATS_HELD_UNTIMED,
+    )
+    # Until the synchronizer decides on the stream's first byte, it is out of lock.
+    locked = np.append(0, locked)
+    steps = np.array([beats_needed(trial.core, byte) - 1 for byte in range(len(locked))], int)
     beats_in = np.searchsorted(taken, cycles)
     earliest, latest = np.searchsorted(steps, beats_in - held), np.searchsorted(steps, beats_in) + 1
     ones_before = np.cumsum([0, *locked, 0])
@@ -62,7 +66,7 @@ def expected_locked(trial: Trial, taken: Integers, cycles: Integers) -> Integers
 
 
 def _flag_rules(trial: Trial, trace: Trace, samples: PortSamples) -> Iterator[_Breach]:
-    if trial.core.flight:
+    if trial.core.hardening.flight:
         for name in "upset_corrected", "upset_uncorrectable":
             yield samples.flag(name), f"{name} is high, although there was no upset"
     if trial.core.receiver:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rshw.core.beats import input_length, kept_lanes
+from rshw.core.beats import kept_lanes
 from rshw.core.description import Core
-from rshw.core.timing import cycles_per_block, latency, output_length
+from rshw.hdl.timing import cycles_per_block, latency
+from rshw.model.link.nrzm import Nrzm
 from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import random_traffic
 from rshw.simulators.run import Run, Simulator
@@ -19,7 +20,7 @@ _RECOVERY_BLOCKS, _RIGHT_BLOCKS = 40, 10
 def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | None, list[int]]:
     """The latency, unless nothing came out, and the cycles from each block's first beat out to the next one's."""
     traffic = random_traffic(np.random.default_rng(seed), core, _TIMED_BLOCKS, whole=True)
-    each = core.beats(output_length(core, input_length(core)))
+    each = core.beats_out
     limit = (_TIMED_BLOCKS + 2) * cycles_per_block(core) + latency(core)
     trace = simulator(Run(traffic.beats(core), _TIMED_BLOCKS * each, limit, seed=seed))
     first = int(trace.cycles[0] - trace.taken[0]) if len(trace.cycles) and len(trace.taken) else None
@@ -34,9 +35,10 @@ def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iter
     expected = expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] :]
     limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
     rights = [expected[1:]]
-    if core.transmitter and core.channel.nrzm:  # either level will do
+    if core.transmitter and core.link.find(Nrzm):  # either level will do
+        channel = core.link.channel
         rights.append(expected[1:].copy())
-        rights[-1]["data"] ^= 0x8080 if core.channel.convolutional else 0xFF
+        rights[-1]["data"][:, 0] = channel.beats_of(1 - 2.0 * channel.hard_bits(rights[-1]["data"][:, 0]))
     for _ in range(starts):
         trace = simulator(Run(beats, 0, limit, seed=int(rng.integers(1 << 30)), unreset=True))
         seen = trace.beats[-len(expected) :].copy()

@@ -7,9 +7,10 @@ import numpy as np
 
 from rshw.core.beats import Beats, Empties, kept_lanes, with_empties
 from rshw.core.description import Core
-from rshw.core.sidebands import sidebands
-from rshw.core.timing import Stalls, latency
-from rshw.model.link.chain import Stages
+from rshw.core.ports import beat_ports
+from rshw.core.timing import Stalls
+from rshw.hdl.timing import latency
+from rshw.model.link.chain import Reception
 from rshw.model.rs.vector import Flags, Integers
 from rshw.prediction.expected import expected_output, frames_as_traffic, front_end, timed
 from rshw.prediction.traffic import Traffic, random_empties
@@ -48,7 +49,7 @@ class Trial:
     traffic: Traffic
     run: Run
     #: What a receiver makes of the traffic, up to its decoder.
-    front: Stages | None
+    front: Reception | None
     expected: Beats
     #: The cycle in which each beat is due, in and out.
     due_in: list[int]
@@ -75,15 +76,15 @@ def _vary(rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, 
     if core.receiver:
         beats["last"] = rng.random(len(beats)) < 0.1
         return
-    for each in (each for each in sidebands(core) if each.is_input):
-        read = beats[each.port][firsts]
-        beats[each.port][:, 0] = rng.integers(1 << each.bits, size=len(beats))
-        beats[each.port][firsts] = read
-    junk = rng.integers(0, 1 << core.lane_bits, beats["data"].shape, np.uint16)
+    for port in (port for port in beat_ports(core, is_input=True) if port.is_sideband):
+        read = beats[port.name][firsts]
+        beats[port.name][:, 0] = rng.integers(1 << port.width, size=len(beats))
+        beats[port.name][firsts] = read
+    junk = rng.integers(0, 1 << core.codec.lane_bits, beats["data"].shape, np.uint16)
     beats["data"] |= np.where(kept_lanes(beats), junk >> core.code.symbol_bits << core.code.symbol_bits, junk)
     beats["user"] |= ~kept_lanes(beats) & (junk & 1)
     beats["last"][ends[full & (rng.random(len(full)) < 0.5)]] = 0
-    if core.lanes > 1:
+    if core.codec.lanes > 1:
         # `keep` is read only with `last`, and lane 0 needs no bit of its own unless the beat would be empty.
         needless = (beats["keep"] > 1) | core.block_format.variable_length
         needless[ends[full]] = True
@@ -94,12 +95,14 @@ def _vary(rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, 
 
 def make_trial(core: Core, traffic: Traffic, stalls: Stalls, rng: np.random.Generator, contract: Contract) -> Trial:
     lengths = [len(block) for block in traffic.blocks]
-    empties = [random_empties(rng, core, length) if contract.empty_beats else Empties() for length in lengths]
+    empties = [random_empties(rng, core.codec, length) if contract.empty_beats else Empties() for length in lengths]
     front = front_end(core, traffic) if core.receiver else None
     ins, outs = timed(core, traffic, stalls, empties, front)
     beats = with_empties(traffic.beats(core), empties)
     expected = expected_output(core, traffic, front)
-    counts = [each.strays + core.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)]
+    counts = [
+        each.strays + core.codec.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)
+    ]
     words_in = np.repeat(first_words(core, traffic), counts)
     block_of_each = np.cumsum(expected["last"], dtype=int) - expected["last"]
     words_out = first_words(core, frames_as_traffic(front.frames) if front else traffic)[block_of_each]

@@ -7,6 +7,7 @@ from typing import Any
 from rshw.checks.equivalence import Proof, prove_module, read_verilog
 from rshw.checks.netlist import UnknownCell, port_shapes
 from rshw.core.description import Core
+from rshw.core.ports import port_names
 from rshw.flow.conditional_text import yosys_readings
 from rshw.flow.export import elaborated
 from rshw.flow.ghdl import verilog_of
@@ -46,7 +47,7 @@ def prove_user_rtl(core: Core, rtl: UserRtl) -> Proof:
         try:
             module = _top_module(sources, rtl)
             check_ports(core, port_shapes(module))
-            module["ports"] = {name: port for name, port in module["ports"].items() if name in core.port_names}
+            module["ports"] = {name: port for name, port in module["ports"].items() if name in port_names(core)}
             proof = prove_module(elaborated(core)[1], module)  # a design serves for one proof only
         except (ToolError, UnknownCell) as error:
             where = "in the text that only another tool reads, " if proven else ""

@@ -12,11 +12,12 @@ from rshw.checks.waves import write_waves
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
 from rshw.core.plans import plan_of
-from rshw.core.timing import Stalls, cycles_per_block, latency
+from rshw.core.ports import port_names
+from rshw.core.timing import Stalls
 from rshw.hdl.decoder.interfaces import stage_outputs
-from rshw.hdl.probes import probe_records
-from rshw.model.link.chain import Stages
-from rshw.model.link.frame_sync.correlator import SIGHTING
+from rshw.hdl.link.chain import parts_of, probe_records
+from rshw.hdl.timing import cycles_per_block, latency
+from rshw.model.link.chain import Reception
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.vector import Integers
 from rshw.prediction.expected import frames_as_traffic, word_models
@@ -69,24 +70,26 @@ def _values(trace: Trace, expected: Beats, words: Integers) -> Iterator[Mismatch
         yield Mismatch(int(trace.cycles[shared]), word_at(words, shared), "an output beat came after the last one")
 
 
-def _front_end(core: Core, trace: Trace, found: Stages) -> Iterator[Mismatch]:
-    records, markers = probe_records(core), found.sightings.astype([(name, int) for name in SIGHTING.names or ()])
-    place = (markers["offset"] | markers["inverted"] << 3) << records["correlator"]["place"].offset
-    pairs = found.soft.astype(int) @ [1, 1 << records["pairing"].size // 2]
-    wanted = {"pairing": pairs, "viterbi": found.bits, "correlator": markers["score"] | place, "locked": found.locked}
-    for stage in wanted.keys() & trace.probes.keys():
-        probed, size = trace.probes[stage], records[stage].size
-        shared = min(len(probed.cycles), len(wanted[stage]))
-        seen = probed.bits[:shared, :size] @ (1 << np.arange(size)) if shared else wanted[stage][:0]
-        if (at := _first(seen != wanted[stage][:shared])) is not None:
-            what = f"the {stage} output is {seen[at]:#x}, but its model has {wanted[stage][at]:#x}"
-            yield Mismatch(int(probed.cycles[at]), 0, what)
+def _link_parts(core: Core, trace: Trace, found: Reception) -> Iterator[Mismatch]:
+    """The outputs of a receiver's parts before its decoder, against their models."""
+    records = probe_records(core)
+    for part in parts_of(core):
+        for probe, fields in part.expected(found.outputs[part.instance]).items():
+            probed = trace.probes[probe]
+            for name, wanted in fields.items():
+                if not (shared := min(len(probed.cycles), len(wanted))):
+                    continue
+                field = records[probe][name]
+                seen = probed.bits[:shared, field.offset :][:, : field.width] @ (1 << np.arange(field.width))
+                if (at := _first(seen != wanted[:shared])) is not None:
+                    what = f"the {probe} output has {name} = {seen[at]:#x}, but its model has {wanted[at]:#x}"
+                    yield Mismatch(int(probed.cycles[at]), 0, what)
 
 
 def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
-    models, plan = word_models(core, traffic), plan_of(core)
+    models, plan = word_models(core.decoder, traffic), plan_of(core.decoder)
     beats = [
-        core.beats(len(block)) if block_format.variable_length else ceil_div(block_format.code.n, plan.width)
+        core.codec.beats(len(block)) if block_format.variable_length else ceil_div(block_format.code.n, plan.width)
         for block, block_format in zip(traffic.blocks, traffic.block_formats(core), strict=True)
         for _ in range(block_format.interleave)
     ]
@@ -113,7 +116,7 @@ def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
 
 def _refusals(trial: Trial, trace: Trace) -> Iterator[Mismatch]:
     """`cfg_error` must pulse once for each block that is out of range, between its first beat in and its first out."""
-    if trace.ports is not None and "cfg_error" in trial.core.port_names:
+    if trace.ports is not None and "cfg_error" in port_names(trial.core):
         pulses = np.flatnonzero(trace.ports.flag("cfg_error")).tolist()
     elif "cfg_error" in trace.probes:
         pulses = trace.probes["cfg_error"].cycles.tolist()
@@ -137,9 +140,9 @@ def _refusals(trial: Trial, trace: Trace) -> Iterator[Mismatch]:
 def _mismatches(trial: Trial, trace: Trace, stopped: bool) -> Iterator[Mismatch]:
     core, front = trial.core, trial.front
     if trace.probes and front:
-        yield from _front_end(core, trace, front)
+        yield from _link_parts(core, trace, front)
     if trace.probes and not core.encoder:
-        yield from _stages(core.inner, trace, frames_as_traffic(front.frames) if front else trial.traffic)
+        yield from _stages(core, trace, frames_as_traffic(front.frames) if front else trial.traffic)
     yield from _refusals(trial, trace)
     yield from port_mismatches(trial, trace)
     if trial.contract.timed:

@@ -8,12 +8,11 @@ import numpy as np
 
 from rshw.checks.ports import expected_locked
 from rshw.checks.trial import Mismatch, Trial, word_at
-from rshw.core.beats import Beats, kept_lanes
+from rshw.core.beats import Beats, lane_values
 from rshw.core.description import Core
-from rshw.core.ports import ports_of
-from rshw.core.sidebands import sidebands
-from rshw.core.timing import cycles_per_block, latency
+from rshw.core.ports import beat_ports, ports_of
 from rshw.flow.disk_space import scratch_folder
+from rshw.hdl.timing import cycles_per_block, latency
 from rshw.simulators.run import RtlStopped, Simulator, Trace
 from rshw.simulators.vcd import CLOCK_NS, Waveform, add_scope
 
@@ -25,19 +24,12 @@ _COUNT_BITS = 32
 
 def _port_values(core: Core, beats: Beats) -> dict[str, list[int]]:
     """The value of each output that is part of a beat, for each beat."""
-
-    def joined(parts: np.ndarray, stride: int) -> list[int]:
-        return [sum(part << stride * at for at, part in enumerate(row)) for row in parts.tolist()]
-
-    lane_bytes = core.lane_bits // 8
-    values = {
-        "m_axis_tdata": joined(beats["data"], core.output_bits),
-        "m_axis_tkeep": joined(kept_lanes(beats) * ((1 << lane_bytes) - 1), lane_bytes),
-        "m_axis_tuser": joined(beats["user"], 1 + core.count_bits),
-        "m_axis_tlast": beats["last"].tolist(),
-        **{each.port: joined(beats[each.port], each.stride) for each in sidebands(core) if not each.is_input},
+    return {
+        port.name: [
+            sum(lane << port.stride * at for at, lane in enumerate(row)) for row in lane_values(port, beats).tolist()
+        ]
+        for port in beat_ports(core, is_input=False)
     }
-    return {port: column for port, column in values.items() if port in core.port_names}
 
 
 def _model_signals(

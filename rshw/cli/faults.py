@@ -47,9 +47,9 @@ def _print(core: Core, campaign: Campaign, seed: int) -> None:
     print("the core has" if campaign.luts is None else f"the netlist has {campaign.luts} LUTs,", end=" ")
     print(f"{campaign.flip_flops} flip-flops and {campaign.ram_bits} RAM bits")
     _print_table(campaign.table(rates=False))
-    if core.flight:
+    if core.hardening.flight:
         print(f"upset_corrected pulsed for {campaign.reported} of them")
-    if core.triple_logic and campaign.kind != "upset":
+    if core.hardening.triple_logic and campaign.kind != "upset":
         print(f"{campaign.harmful(core)} did harm outside the last voters, which the datasheet lists")
     print(f"\nthe same in percent, each with its {CONFIDENCE:.0%} confidence interval")
     _print_table(campaign.table(rates=True))

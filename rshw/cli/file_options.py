@@ -3,25 +3,23 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
 
 from rshw.cli.options import add_core_options, add_engine
 from rshw.cli.signals import deferred
 from rshw.cli.terminal import progress_bar, say
-from rshw.core.options import Options, block_format_from, channel_from, core_from
+from rshw.core.options import Options, block_format_from, coding_from
 from rshw.engines.base import Engine
-from rshw.engines.link import LinkEngine
-from rshw.engines.select import for_engine, open_engine, open_link
+from rshw.engines.select import open_engine
 from rshw.errors import RshwError, Stopped
 from rshw.files.blocks import Layout
 from rshw.files.channel import FORMATS
 from rshw.files.diagnostics import cure
 from rshw.files.report import Report
-from rshw.files.sinks import keep_partial, open_output
 from rshw.files.streams import Pipe, Source
 from rshw.files.transcode import Job
+from rshw.output import keep_partial, open_output
 
-_Work = Callable[[Job, Engine | LinkEngine], None]
+_Work = Callable[[Job, Engine], None]
 
 
 def add_file_options(parser: ArgumentParser) -> None:
@@ -40,17 +38,8 @@ def add_file_options(parser: ArgumentParser) -> None:
 
 
 def layout_from(args: Namespace, options: Options, skip: int = 0) -> Layout:
-    block_format, channel = block_format_from(options), channel_from(options)
     orders = args.bit_order == "lsb", args.byte_order == "little"
-    return Layout(
-        block_format, args.format or "bin", channel.marker, *orders, skip, channel.nrzm, channel.convolutional
-    )
-
-
-def _engine(name: str, options: Options) -> Engine | LinkEngine:
-    if options.get("receiver") or options.get("transmitter"):
-        return open_link(name, core_from(for_engine(name, options)))
-    return open_engine(name, options)
+    return Layout(block_format_from(options), args.format or "bin", coding_from(options), *orders, skip)
 
 
 def run_job(args: Namespace, options: Options, layout: Layout, source: Source, work: _Work) -> Job:
@@ -58,7 +47,7 @@ def run_job(args: Namespace, options: Options, layout: Layout, source: Source, w
     names = {"blocks": args.output, "report": getattr(args, "report", None)}
     with ExitStack() as stack:
         files = {what: stack.enter_context(open_output(name)) for what, name in names.items() if name}
-        engine: Any = stack.enter_context(_engine(args.engine, options))
+        engine = stack.enter_context(open_engine(args.engine, options))
         bar = stack.enter_context(progress_bar(source.size, "B"))
         report = Report(files.get("report"))
         job = Job(layout, source, files["blocks"], report, lambda: bar.update(source.consumed - bar.n))

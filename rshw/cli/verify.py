@@ -25,7 +25,7 @@ from rshw.flow.delivery import deliver
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import export
 from rshw.flow.user_rtl import UserRtl
-from rshw.output import whole_file
+from rshw.output import atomic_write
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.run import Simulator
 from rshw.simulators.select import simulator_for
@@ -150,7 +150,7 @@ def _check_waves(args: Namespace, inputs: Sequence[Path]) -> None:
 def _simulate(core: Core, simulator: Simulator, contract: Contract, args: Namespace) -> Mismatch | None:
     """Prints the mismatch, or how much was run."""
     with ExitStack() as stack:
-        file = stack.enter_context(whole_file(args.waves)) if args.waves else None
+        file = stack.enter_context(atomic_write(args.waves)) if args.waves else None
         draft = stack.enter_context(scratch_folder()) / "waves.vcd" if file else None
         with progress_bar(args.words, "words") as bar:
             outcome = verify(

@@ -3,11 +3,11 @@ from argparse import ArgumentParser, Namespace
 from rshw.cli.options import add_package_options, package_options
 from rshw.cli.terminal import say
 from rshw.core.options import core_from
-from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.config import stale_reason
 from rshw.flow.delivery import deliver
 from rshw.flow.export import tool_versions
 from rshw.flow.package import package
+from rshw.hdl.timing import cycles_per_block, latency
 from rshw.output import check_folder
 
 

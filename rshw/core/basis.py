@@ -52,17 +52,17 @@ class Basis:
 
 def search_stride(plan: Plan) -> int:
     """How the locator's exponent moves with each beat. Only cut-through searches in the order of arrival."""
-    return -plan.width if plan.core.cut_through else plan.width
+    return -plan.width if plan.spec.cut_through else plan.width
 
 
 def _candidates(plan: Plan) -> Iterator[tuple[int, int, int]]:
     """An estimate of the LUTs, the exponent of g and the centre, for each basis that is worth a try."""
-    code = plan.core.code
+    code = plan.spec.code
     order, bits = code.field.order, code.symbol_bits
     shifts = np.arange(bits)
     syndromes = np.arange(code.first_root, code.first_root + code.parity_symbols) * plan.width % order
     centres = np.arange(min(order, 256))
-    exponents = np.array([power for part in search_exponents(code, plan.core.max_changes, 0) for power in part])
+    exponents = np.array([power for part in search_exponents(code, plan.spec.max_changes, 0) for power in part])
     searched = (exponents - centres[:, None]) * search_stride(plan) % order
     # α itself needs no conversion, so it is always among them.
     for power in {pow(code.root_step, -1, order), *range(1, order if bits <= 8 else 16)}:
@@ -82,7 +82,7 @@ def _candidates(plan: Plan) -> Iterator[tuple[int, int, int]]:
 @cache
 def datapath(plan: Plan) -> tuple[Basis, int]:
     """The basis, and the centre for `search_exponents`, that are estimated to need the least logic."""
-    if plan.core.compact:  # it has no rows of constant multipliers to make sparse
-        return Basis(plan.core.code, 2), 0
+    if plan.spec.compact:  # it has no rows of constant multipliers to make sparse
+        return Basis(plan.spec.code, 2), 0
     _, power, centre = min(_candidates(plan))
-    return Basis(plan.core.code, plan.core.code.beta(power)), centre
+    return Basis(plan.spec.code, plan.spec.code.beta(power)), centre

@@ -1,13 +1,14 @@
 """Blocks as the beats of a core's streams."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rshw.core.description import Core
-from rshw.core.sidebands import sidebands
+from rshw.core.ports import Port, ports_of
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
 
 #: Records with `data` and `user` for each lane, a `keep` bit for each lane, `last`, and each sideband by its port.
@@ -23,36 +24,41 @@ class Empties(NamedTuple):
     closing: bool = False
 
 
-def input_length(core: Core) -> int:
-    """The symbols of a full block on the way in. For a receiver, the beats of a frame."""
-    if core.receiver:
-        return (len(core.channel.marker) + core.block_format.block_length) * 8 // core.channel.bits_a_beat
-    return core.block_format.data_length if core.encoder else core.block_format.block_length
-
-
-def has_empty_beats(core: Core) -> bool:
-    """Whether a last beat with no lane kept can be empty. In other cores its lane 0 is always a symbol."""
-    return core.lanes > 1 and not core.block_format.variable_length and input_length(core) > 1
-
-
+@lru_cache(maxsize=16)
 def beat_type(core: Core) -> np.dtype:
-    lanes = (core.lanes,)
-    more = [(each.port, "<u2", (each.parts,)) for each in sidebands(core)]
-    more += [("spare", "<u2", (1,))] * (sum(parts for _, _, (parts,) in more) % 2)  # Verilator's words have 32 bits
+    lanes = (core.codec.lanes,)
+    more = [(port.name, "<u2", (port.lanes,)) for port in ports_of(core) if port.is_sideband]
+    if sum(count for _, _, (count,) in more) % 2:
+        more.append(("spare", "<u2", (1,)))  # Verilator's words have 32 bits
     return np.dtype([("data", "<u2", lanes), ("user", "<u2", lanes), ("keep", "<u2"), ("last", "<u2"), *more])
+
+
+def lane_values(port: Port, beats: Beats) -> NDArray:
+    """What a port carries: a row for each beat, and a column for each of the port's lanes."""
+    if port.is_keep:
+        return kept_lanes(beats) * np.uint16((1 << port.stride) - 1)
+    return beats[port.column].reshape(len(beats), port.lanes)
+
+
+def lane_offsets(core: Core, port: Port) -> range:
+    """The bit of a `beat_type` record at which each of a port's lanes begins."""
+    fields = beat_type(core).fields
+    assert fields
+    start, step = 8 * fields[port.column][1], 1 if port.is_keep else 16
+    return range(start, start + step * port.lanes, step)
 
 
 def to_beats(core: Core, blocks: Sequence[Symbols], users: Sequence[NDArray] | None = None) -> Beats:
     """`users` has a value for each symbol of each block. Unused lanes are zero."""
     lengths = np.array([len(block) for block in blocks], int)
-    counts = np.array([core.beats(len(block)) for block in blocks], int)
+    counts = np.array([core.codec.beats(len(block)) for block in blocks], int)
     beats = np.zeros(counts.sum(), beat_type(core))
     if not len(blocks):
         return beats
     ends = np.cumsum(counts) - 1
     beats["last"][ends] = 1
-    beats["keep"] = (1 << core.lanes) - 1
-    beats["keep"][ends] = (2 << (lengths - 1) % core.lanes) - 1
+    beats["keep"] = (1 << core.codec.lanes) - 1
+    beats["keep"][ends] = (2 << (lengths - 1) % core.codec.lanes) - 1
     used = kept_lanes(beats)
     beats["data"][used] = np.concatenate(blocks)
     if users is not None:
@@ -90,8 +96,8 @@ def from_beats(beats: Beats, field: str = "data") -> list[Symbols]:
 def by_symbol(core: Core, fields: Sequence[int], length: int) -> Symbols:
     """For each symbol that goes out of a block, the field of its codeword."""
     values = np.resize(np.array(fields, np.uint16), length)
-    if core.cut_through:
-        values[: (core.beats(length) - 1) * core.lanes] = 0
+    if core.decoder.cut_through:
+        values[: (core.codec.beats(length) - 1) * core.codec.lanes] = 0
     return values
 
 

@@ -26,12 +26,12 @@ class CompactPlan(Plan):
     @property
     def division_cycles(self) -> int:
         """From a position's sums to its error value: a cycle to load, and two for each of m − 1 multiplications."""
-        return 2 * self.core.code.symbol_bits
+        return 2 * self.spec.code.symbol_bits
 
     @property
     def phases(self) -> dict[str, Phase]:
-        row, searched = self.core.full_row, 2 * self.core.code.t + 1
-        terms = {"clearing": row + 1, "summing": self.core.code.parity_symbols, "solving": row}
+        row, searched = self.spec.full_row, 2 * self.spec.code.t + 1
+        terms = {"clearing": row + 1, "summing": self.spec.code.parity_symbols, "solving": row}
         phases = {name: Phase(count, max(count, _SHORTEST)) for name, count in terms.items()}
         # A division runs beside the next pass, and the last one must end within the idle pass.
         return phases | {"searching": Phase(searched, max(searched, self.division_cycles + WRITE_DELAY + 1))}
@@ -41,7 +41,7 @@ class CompactPlan(Plan):
         return {"clearing": 1, "summing": ceil_div(length, 2), "solving": self.steps, "searching": length}
 
     def decode_delay(self, beats: int) -> int:
-        block_format, search = self.core.block_format, self.phases["searching"]
+        block_format, search = self.spec.block_format, self.phases["searching"]
         passes = self.passes(beats if block_format.variable_length else block_format.code.n)
         word = sum((passes[name] + 1) * phase.cycles for name, phase in self.phases.items())
         status = OPERAND_DELAY + search.terms + self.division_cycles + 1  # from the start of the last pass
@@ -54,7 +54,7 @@ class CompactPlan(Plan):
     @property
     def cycles_per_block(self) -> int:
         """A block is launched once the one before has left the buffer."""
-        block_format = self.core.block_format
+        block_format = self.spec.block_format
         return self._launch_to_output + block_format.output_length(block_format.block_length)
 
     @cached_property

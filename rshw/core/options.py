@@ -1,72 +1,106 @@
-"""Flat options, as flags, config files and manifests give them, to a link or a core and back."""
+"""Flat options, as flags, config files and manifests give them, to a core and back. `option_table.py` lists them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
 
+from rshw.core.codec import CodecSpec, DecoderSpec, EncoderSpec, Hardening
 from rshw.core.description import Core
 from rshw.core.names import check_name
-from rshw.core.style import ONE_VERILOG_FILE, STYLE_OPTIONS, Style
+from rshw.core.option_table import CORE_OPTIONS, OPTIONS, Option, in_group
+from rshw.core.ports import port_names
+from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.errors import RshwError, unknown
-from rshw.model.link.ccsds import Channel, Tuning
+from rshw.model.link.ccsds import ChannelCoding
+from rshw.model.link.chain import Link
+from rshw.model.link.frame_sync.framing import Thresholds
+from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.catalog import DEFAULT_CODE, catalog
 from rshw.model.rs.code import Code
-from rshw.model.rs.parameters import plain
+from rshw.model.rs.formats import Formats
+from rshw.model.rs.parameters import python_scalar
 
 Options = Mapping[str, Any]
 
-_CODE = {"n": int, "k": int, "symbol_bits": int, "field_poly": int, "first_root": int, "root_step": int,
-         "basis": str}  # fmt: skip
-_LINK = {"interleave": int, "randomizer": str, "variable_length": bool, "keep_parity": bool}
-#: A core's options name these only where they are set.
-_EXTRAS = {"runtime": bool, "runtime_checks": list, "statistics": bool, "id_bits": int}
-CORE_OPTIONS = {"encoder": bool, "name": str, "cells": int, "lanes": int, "erasures": bool, "cut_through": bool,
-         "flight": bool, "tmr": bool, "watch_datapath": bool, "reset": str, "compact": bool,
-         "triple_logic": bool, **_EXTRAS}  # fmt: skip
-#: Files have these too. A core has them only if it is a receiver or a transmitter.
-CHANNEL_OPTIONS = {"asm": str, "nrzm": bool, "convolutional": bool}
-_KINDS = {"receiver": bool, "transmitter": bool}
-TUNING_OPTIONS = dict.fromkeys((field.name for field in fields(Tuning)), int)
-#: Every option and its type.
-OPTION_TYPES: Mapping[str, type] = {
-    "code": str, **_CODE, **_LINK, **CORE_OPTIONS, **_KINDS, **CHANNEL_OPTIONS, **TUNING_OPTIONS,
-}  # fmt: skip
-
+MAX_PARITY_SYMBOLS = 64
+#: The bytes of a receiver's marker: the fewest, the fewest with soft symbols, and the most.
+_SHORTEST_MARKER, _SHORTEST_CODED_MARKER, LONGEST_MARKER = 2, 4, 8
+_SHORTEST_FRAME = 5
 _TYPE_NAMES = {int: "a whole number", str: "text", bool: "true or false", list: "a list of whole numbers"}
 
 
 def _typed(value: Any, wanted: type) -> Any:
     """A list of numbers may also be a tuple, one number, or text with commas."""
-    value = plain(value)
+    value = python_scalar(value)
     if wanted is not list:
         return value
     if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}(, ?[0-9]{1,9})*", value):
         return [int(part) for part in value.split(",")]
-    numbers = [plain(each) for each in value] if isinstance(value, list | tuple) else [value]
+    numbers = [python_scalar(each) for each in value] if isinstance(value, list | tuple) else [value]
     return numbers if all(type(each) is int for each in numbers) else None
 
 
-def check_options(options: Options, types: Mapping[str, type] = OPTION_TYPES) -> None:
-    """Refuse an unknown key or a value of the wrong type. `None` stands for the default."""
+def check_options(options: Options, known: Mapping[str, Option] = CORE_OPTIONS) -> dict[str, Any]:
+    """The options that have a value. `None` stands for the default. An unknown key or a wrong type is an error."""
+    given = {}
     for key, value in options.items():
-        if key not in types:
-            raise unknown("option", key, types)
-        if value is not None and type(_typed(value, types[key])) is not types[key]:
-            raise RshwError(f"option {key} must be {_TYPE_NAMES[types[key]]}, not {value!r}")
+        if key not in known:
+            raise unknown("option", key, known)
+        if value is not None:
+            given[key] = _typed(value, wanted := known[key].type)
+            if type(given[key]) is not wanted:
+                raise RshwError(f"option {key} must be {_TYPE_NAMES[wanted]}, not {value!r}")
+    return given
 
 
-def _given(options: Options, keys: Mapping[str, type]) -> dict[str, Any]:
-    return {key: _typed(options[key], kind) for key, kind in keys.items() if options.get(key) is not None}
+def _for(description: type, values: Options) -> dict[str, Any]:
+    """The values that a dataclass has fields for."""
+    return {each.name: values[each.name] for each in fields(description) if values.get(each.name) is not None}
+
+
+def is_set(values: Options, key: str) -> bool:
+    return values.get(key) not in (None, OPTIONS[key].default)
+
+
+def conflict(values: Options) -> str | None:
+    """Why some options that are set cannot be combined, if they cannot."""
+    for option in (option for option in CORE_OPTIONS.values() if is_set(values, option.name)):
+        for other, reason in option.excludes.items():
+            if is_set(values, other):
+                return f"{option.flag} cannot be combined with {OPTIONS[other].flag}: {reason}"
+    return None
+
+
+def _unmet_needs(option: Option, values: Options) -> Iterable[str]:
+    for others, reason in option.needs.items():
+        if not any(is_set(values, other) for other in others):
+            yield f"{option.flag} needs {' or '.join(OPTIONS[other].flag for other in others)}: {reason}"
+
+
+def _check_rules(values: Options) -> None:
+    if reason := conflict(values):
+        raise RshwError(reason)
+    for option in (option for option in CORE_OPTIONS.values() if is_set(values, option.name)):
+        if reason := next(iter(_unmet_needs(option, values)), None):
+            raise RshwError(reason)
+        value, allowed = values[option.name], option.allowed
+        if allowed is None or value in allowed:
+            continue
+        if isinstance(allowed, range):
+            raise RshwError(f"{option.flag} {value} is outside {allowed[0]}..{allowed[-1]}")
+        if option.type is str:
+            raise unknown(option.name, value, allowed)
+        raise RshwError(f"{option.flag} takes {', '.join(map(str, allowed[:-1]))} or {allowed[-1]}, not {value}")
 
 
 def code_from(options: Options) -> Code:
-    check_options(options)
-    name = DEFAULT_CODE if options.get("code") is None else options["code"]
+    given = check_options(options)
+    name = given.get("code", DEFAULT_CODE)
     if name not in catalog:
         raise unknown("code", name, catalog)
-    base, changes = catalog[name], _given(options, _CODE)
+    base, changes = catalog[name], _for(Code, given)
     # The width and the polynomial imply each other, so either may be given alone.
     if changes.get("field_poly") == 0:
         raise RshwError("field polynomial 0x0 is not primitive")
@@ -78,97 +112,133 @@ def code_from(options: Options) -> Code:
 
 
 def block_format_from(options: Options) -> BlockFormat:
-    return BlockFormat(code_from(options), **_given(options, _LINK))
+    return BlockFormat(code_from(options), **_for(BlockFormat, check_options({**options, "code": None})))
 
 
-def _flag(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
+def format_options(block_format: BlockFormat) -> dict[str, Any]:
+    """The options from which `block_format_from` makes this format."""
+    values = asdict(block_format)
+    return values.pop("code") | values
 
 
-def channel_from(options: Options) -> Channel:
-    check_options(options)
+def coding_from(options: Options) -> ChannelCoding:
+    given = check_options(options)
     try:
-        marker = bytes.fromhex((options.get("asm") or "").lower().removeprefix("0x"))
+        marker = bytes.fromhex(given.get("asm", "").lower().removeprefix("0x"))
     except ValueError:
-        raise RshwError(f"option asm must be whole bytes in hex, not {options['asm']!r}") from None
-    return Channel(marker, bool(options.get("nrzm")), bool(options.get("convolutional")))
+        raise RshwError(f"option asm must be whole bytes in hex, not {given['asm']!r}") from None
+    return ChannelCoding(marker, **_for(ChannelCoding, given))
 
 
-def _link_layer(options: Options) -> dict[str, Any]:
-    """What makes a core a receiver or a transmitter."""
-    channel, tuning = channel_from(options), _given(options, TUNING_OPTIONS)
-    receiver, transmitter = (bool(options.get(key)) for key in _KINDS)
-    if receiver and (transmitter or options.get("encoder")):
-        other = "--transmitter" if transmitter else "--encoder"
-        raise RshwError(f"--receiver cannot be combined with {other}: a core either takes frames apart or makes them")
-    if tuning and not receiver:
-        raise RshwError(f"{_flag(next(iter(tuning)))} needs --receiver: it is one of a receiver's settings")
-    if not receiver and not transmitter:
-        if given := [key for key in CHANNEL_OPTIONS if options.get(key)]:
-            raise RshwError(f"{_flag(given[0])} needs --receiver or --transmitter: other cores take bare blocks")
-        return {}
-    if not channel.marker:
-        raise RshwError(f"--{'receiver' if receiver else 'transmitter'} needs --asm: each frame begins with a marker")
-    return {"channel": channel, "encoder": transmitter, "tuning": Tuning.of(channel, **tuning) if receiver else None}
+def _check_receiver(link: Link) -> None:
+    size, soft = len(link.marker), link.channel.is_soft
+    fewest = _SHORTEST_CODED_MARKER if soft else _SHORTEST_MARKER
+    if not fewest <= size <= LONGEST_MARKER:
+        receiver = "--receiver with --convolutional" if soft else "--receiver"
+        why = "noise makes a shorter one too often" if size < fewest else "it has no wider correlator"
+        raise RshwError(f"{receiver} takes a marker of {fewest} to {LONGEST_MARKER} bytes: {why}")
+    if size + link.formats.built.block_length < _SHORTEST_FRAME:
+        raise RshwError(f"--receiver needs frames of at least {_SHORTEST_FRAME} bytes, the marker included")
+
+
+def _codec(link: Link, values: Options) -> CodecSpec:
+    code, hardening = link.formats.built.code, Hardening(**_for(Hardening, values))
+    if code.parity_symbols > MAX_PARITY_SYMBOLS:
+        most = MAX_PARITY_SYMBOLS
+        raise RshwError(f"{code} has {code.parity_symbols} parity symbols; the hardware takes at most {most}")
+    if values["encoder"]:
+        return EncoderSpec(link.formats, hardening=hardening, **_for(EncoderSpec, values))
+    decoder = DecoderSpec(link.formats, hardening=hardening, **_for(DecoderSpec, values))
+    if decoder.cells is not None and not 1 <= decoder.cells <= decoder.full_row:
+        raise RshwError(f"--cells {decoder.cells} is outside 1..{decoder.full_row}, the full array")
+    if stage := link.find(SyncMarker):
+        _check_receiver(link)
+        cycles = stage.framing.hold_off(link.formats.built) * stage.framing.beats_per_byte
+        return replace(decoder, detects_slips=True, block_cycles=cycles)
+    return decoder
 
 
 def core_from(options: Options) -> Core:
-    block_format = block_format_from(options)
-    if options.get("name") is not None:
-        check_name(options["name"])
-    given = _given(options, CORE_OPTIONS)
-    given.setdefault("runtime", bool(given.get("runtime_checks")))
-    return Core(block_format, **given | _link_layer(options))
+    given, block_format, coding = check_options(options), block_format_from(options), coding_from(options)
+    implied = {other: True for key in given if is_set(given, key) for other in OPTIONS[key].implies}
+    values: dict[str, Any] = {**{key: option.default for key, option in CORE_OPTIONS.items()}, **implied, **given}
+    values |= format_options(block_format) | {"code": None, "asm": coding.marker.hex().upper()}
+    values["encoder"] |= values["transmitter"]
+    values["runtime_checks"] = sorted(set(values["runtime_checks"]) - {block_format.code.parity_symbols}, reverse=True)
+    _check_rules(values)
+
+    if values["receiver"]:
+        thresholds = Thresholds.of(coding.marker, **_for(Thresholds, values))
+        coding = replace(coding, thresholds=thresholds)
+        values |= asdict(thresholds) | {"soft_bits": coding.soft_bits if coding.convolutional else None}
+    link = coding.link(Formats(block_format, values["runtime"], tuple(values["runtime_checks"])))
+    reset = given.get("reset", "async" if values["flight"] else "sync")
+    unnamed = Core("", link, _codec(link, values), reset, {})
+    name = given.get("name", f"rs_{unnamed.kind}")
+    check_name(name, port_names(unnamed))
+    return replace(unnamed, name=name, options=values | {"name": name, "reset": reset})
+
+
+def with_options(core: Core, **changes: Any) -> Core:
+    """Another core, with some options changed. `None` stands for the default."""
+    return core_from({**core.options, **changes})
 
 
 def options_of(core: Core) -> dict[str, Any]:
-    """Options from which `core_from` makes the same core. Only a receiver or a transmitter has those of a channel."""
-    channel = core.channel
-    coding = {core.kind: True, "asm": channel.marker.hex().upper(), "nrzm": channel.nrzm}
+    """The options that a manifest records. `core_from` makes the same core from them."""
     return {
-        **asdict(core.code),
-        **{key: getattr(core.block_format, key) for key in _LINK},
-        **{key: getattr(core, key) for key in CORE_OPTIONS if key not in _EXTRAS},
-        **{key: _typed(getattr(core, key), kind) for key, kind in _EXTRAS.items() if getattr(core, key)},
-        **(coding | {"convolutional": channel.convolutional} if channel.marker else {}),
-        **(asdict(core.tuning) if core.tuning else {}),
+        key: core.options[key]
+        for key, option in CORE_OPTIONS.items()
+        if key != "code" and (not option.recorded_with or any(is_set(core.options, k) for k in option.recorded_with))
     }
 
 
 def style_from(options: Options) -> Style:
-    return Style(**_given(options, STYLE_OPTIONS))
+    return Style(**_for(Style, options))
 
 
-def _text(value: object) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+def _applies(option: Option, values: Options) -> bool:
+    """Whether the option has an effect on a core with these values, or could be set on it."""
+    if any(is_set(values, other) for other in option.idle_with):
+        return False
+    if is_set(values, option.name) or option.group == "code":
+        return True
+    rivals = [*option.excludes, *(key for key, other in CORE_OPTIONS.items() if option.name in other.excludes)]
+    return not any(is_set(values, other) for other in rivals) and not any(_unmet_needs(option, values))
+
+
+def _text(key: str, value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return f"{value:#x}" if key == "field_poly" else str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def shown_options(core: Core) -> dict[str, str]:
-    """The options that have a value, as text. `triple_logic` is named only where it is set."""
-    options = options_of(core) | {"field_poly": hex(core.code.field_poly), "triple_logic": core.triple_logic or None}
-    return {key: str(v).lower() if isinstance(v, bool) else _text(v) for key, v in options.items() if v is not None}
+    """The options that apply to a core and have a value, as text."""
+    recorded = options_of(core).items()
+    return {
+        key: _text(key, value) for key, value in recorded if value is not None and _applies(OPTIONS[key], core.options)
+    }
 
 
 def flags_of(core: Core, style: Style = ONE_VERILOG_FILE) -> list[str]:
     """The flags that give a core, each with its value, and none that only repeats a default."""
-    named = next((name for name, code in catalog.items() if code == core.code), DEFAULT_CODE)
-    usual = Core(BlockFormat(catalog[named]), encoder=core.encoder, flight=core.flight)
-    defaults = options_of(usual) | {"code": DEFAULT_CODE, "encoder": False, "flight": False, **asdict(ONE_VERILOG_FILE)}
-    if core.channel.marker:
-        defaults |= {"encoder": core.encoder, "name": f"rs_{core.kind}", "nrzm": False, "convolutional": False}
-        defaults |= asdict(Tuning.of(core.channel))
-    options = {"code": named, **options_of(core), **asdict(style)}
-
-    def flag(key: str, value: object) -> str:
-        name = key.replace("_", "-")
-        if isinstance(value, bool):
-            return f"--{name}" if value else f"--no-{name}"
-        return f"--{name} {value:#x}" if key == "field_poly" else f"--{name} {_text(value)}"
-
-    return [flag(key, value) for key, value in options.items() if value != defaults.get(key)]
+    needed = {"code": next((name for name, code in catalog.items() if code == core.code), None), **options_of(core)}
+    for key in reversed(list(needed)):
+        try:
+            is_redundant = core_from(needed | {key: None}) == core
+        except RshwError:
+            is_redundant = False
+        if is_redundant:
+            del needed[key]
+    needed |= {key: value for key, value in asdict(style).items() if value != OPTIONS[key].default}
+    return [
+        OPTIONS[key].flag if isinstance(value, bool) else f"{OPTIONS[key].flag} {_text(key, value)}"
+        for key, value in needed.items()
+    ]
 
 
 def encoder_options(options: Options) -> dict[str, Any]:
     """The options for the encoder of the same link as a decoder's."""
-    dropped = ("cells", "erasures", "cut_through", "compact", "statistics", "receiver", *TUNING_OPTIONS)
+    dropped = [key for key, option in CORE_OPTIONS.items() if "encoder" in option.excludes] + in_group("receiver")
     return {**options, "encoder": True, **dict.fromkeys(dropped)}

@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import count
 from math import gcd
 
-from rshw.core.description import Core
+from rshw.core.codec import DecoderSpec
 from rshw.model.numbers import ceil_div
 
 #: The fewest cycles to find an inverse.
@@ -21,21 +21,21 @@ MIN_SPACING = 2
 class Plan:
     """A block is *launched* in the cycle after its last beat is let in. From there every delay is fixed."""
 
-    core: Core
+    spec: DecoderSpec
 
     @property
     def block_beats(self) -> int:
-        return self.core.beats(self.core.block_format.block_length)
+        return self.spec.beats(self.spec.block_format.block_length)
 
     @property
     def varies(self) -> bool:
         """Whether each word has its own length."""
-        return self.core.block_format.variable_length
+        return self.spec.block_format.variable_length
 
     @property
     def _word_budget(self) -> int:
         """The cycles that each codeword may take if blocks are to follow with no gap."""
-        return max(1, max(self.block_beats, MIN_SPACING) // self.core.block_format.interleave)
+        return max(1, max(self.block_beats, MIN_SPACING) // self.spec.block_format.interleave)
 
     @cached_property
     def width(self) -> int:
@@ -47,19 +47,19 @@ class Plan:
         """
         return next(
             width
-            for width in count(self.core.lanes)
-            if gcd(width, self.core.block_format.interleave) == 1
-            and ceil_div(self.core.code.n, width) <= self._word_budget
+            for width in count(self.spec.lanes)
+            if gcd(width, self.spec.block_format.interleave) == 1
+            and ceil_div(self.spec.code.n, width) <= self._word_budget
         )
 
     @property
     def word_beats(self) -> int:
-        return ceil_div(self.core.code.n, self.width)
+        return ceil_div(self.spec.code.n, self.width)
 
     @property
     def banked(self) -> bool:
         """Whether interleaved symbols are spread over RAM banks."""
-        return self.core.block_format.interleave > 1 and self.width > 1
+        return self.spec.block_format.interleave > 1 and self.width > 1
 
     @property
     def origin(self) -> int:
@@ -68,50 +68,50 @@ class Plan:
         It is chosen to give the locator 1 to the beat where the search starts, so that the Chien registers
         are loaded with no scaling, whatever the word's length.
         """
-        return -(self.word_beats - 1) * self.width if self.core.cut_through else 0
+        return -(self.word_beats - 1) * self.width if self.spec.cut_through else 0
 
     @property
     def steps(self) -> int:
         """Steps of the Euclid array. With erasures, the first one only waits for an erasure locator."""
-        return self.core.code.parity_symbols + self.core.erasures
+        return self.spec.code.parity_symbols + self.spec.erasures
 
     @property
     def _array_budget(self) -> int:
         """In a receiver a word may take longer than its symbols do."""
-        return max(self._word_budget, self.core.frame_cycles // self.core.block_format.interleave)
+        return max(self._word_budget, self.spec.block_cycles // self.spec.block_format.interleave)
 
     def _arrays_for(self, cells: int) -> int:
-        return ceil_div(self.steps * ceil_div(self.core.full_row, cells), self._array_budget)
+        return ceil_div(self.steps * ceil_div(self.spec.full_row, cells), self._array_budget)
 
     @cached_property
     def cells(self) -> int:
         """Cells in each array: those asked for, or else the cheapest arrays that keep up."""
-        row = self.core.full_row
-        enough = [cells for cells in range(1, row + 1) if self._arrays_for(cells) <= self.core.lanes]
+        row = self.spec.full_row
+        enough = [cells for cells in range(1, row + 1) if self._arrays_for(cells) <= self.spec.lanes]
         # Loading and unloading a row costs about as much logic as one cell in eight.
         cheapest = min(enough, key=lambda cells: self._arrays_for(cells) * (8 * cells + row), default=row)
-        return self.core.cells or cheapest
+        return self.spec.cells or cheapest
 
     @property
     def arrays(self) -> int:
         """Arrays that take words in turn: as many as the rate needs, up to one a lane."""
-        return min(self._arrays_for(self.cells), self.core.lanes)
+        return min(self._arrays_for(self.cells), self.spec.lanes)
 
     @property
     def fold(self) -> int:
         """Coefficients that each cell holds, which is also the cycles of a step."""
-        return ceil_div(self.core.full_row, self.cells)
+        return ceil_div(self.spec.full_row, self.cells)
 
     @property
     def pipeline_register(self) -> int:
         """The cycles of a register that only helps the clock. A cut-through core is for latency, and has none."""
-        return int(not self.core.cut_through)
+        return int(not self.spec.cut_through)
 
     @property
     def _is_deep(self) -> bool:
         """Whether a wide core spends many more on that. In a flight core each flip-flop costs a voter, and erasures
         tie the array to the cycle of its word's last beat."""
-        return self.core.lanes > 1 and not (self.core.cut_through or self.core.flight or self.core.erasures)
+        return self.spec.lanes > 1 and not (self.spec.cut_through or self.spec.hardening.flight or self.spec.erasures)
 
     @property
     def splits_products(self) -> bool:
@@ -119,12 +119,12 @@ class Plan:
 
         That is free where the coefficient starts as a constant, since loading it then needs no multiplexer.
         """
-        return self.fold > 2 and (self.fold - 1) * self.cells >= self.steps and not self.core.flight
+        return self.fold > 2 and (self.fold - 1) * self.cells >= self.steps and not self.spec.hardening.flight
 
     @property
     def has_output_register(self) -> bool:
         """Whether an array holds its result for a cycle. It does if it can, and σ would else leave a multiplier."""
-        fresh = 2 * self.core.max_changes >= (self.fold - 1) * self.cells
+        fresh = 2 * self.spec.max_changes >= (self.fold - 1) * self.cells
         return (
             self.pipeline_register > 0
             and self.fold > 2
@@ -134,7 +134,7 @@ class Plan:
 
     @property
     def threads(self) -> int:
-        """BatchCodec that take turns in each array, a cycle each.
+        """Words that take turns in each array, a cycle each.
 
         An unfolded array has no spare cycle to find a step's scalars and send them to all its cells. With two words,
         each has two. That doubles the array's latency, so it is not done where that is most of the whole.
@@ -148,17 +148,17 @@ class Plan:
 
     def time_saved(self, checks: int) -> int:
         """The cycles by which the array ends sooner for a word with so many parity symbols, set at run time."""
-        return self.core.formats.unused_roots(checks)[0] * self.fold
+        return self.spec.formats.unused_roots(checks)[0] * self.fold
 
     @property
     def word_spacing(self) -> int:
         """The fewest cycles between two words' entries to the arrays."""
-        shortest = 1 if self.core.block_format.variable_length else self.word_beats
+        shortest = 1 if self.spec.block_format.variable_length else self.word_beats
         return max(shortest, ceil_div(self.euclid_cycles, self.arrays))
 
     def spacing(self, beats: int) -> int:
         """The fewest cycles from the launch of a block of so many beats to the next launch."""
-        block_format = self.core.block_format
+        block_format = self.spec.block_format
         return max(
             MIN_SPACING, block_format.interleave * self.word_spacing, beats if block_format.variable_length else 0
         )
@@ -175,12 +175,12 @@ class Plan:
     @property
     def network_delay(self) -> int:
         """Registers in the wide XOR networks of the syndromes and the search: none, or two in each tile."""
-        return 2 * (self._is_deep and self.core.lanes > 2)
+        return 2 * (self._is_deep and self.spec.lanes > 2)
 
     @property
     def syndrome_delay(self) -> int:
         """Cycles from a word's last beat to its syndromes. Wide sums and erasures must have a register."""
-        return max(self.pipeline_register, self.width > 1, self.core.erasures, self.network_delay)
+        return max(self.pipeline_register, self.width > 1, self.spec.erasures, self.network_delay)
 
     @property
     def solver_delay(self) -> int:
@@ -205,7 +205,7 @@ class Plan:
     @property
     def inverse_delay(self) -> int:
         """At the clock of a one-lane core, the way from the ROM to the multiplier needs a cycle of its own."""
-        return INVERSE_DELAY + self.pipeline_register * (self.width == 1 and not self.core.flight)
+        return INVERSE_DELAY + self.pipeline_register * (self.width == 1 and not self.spec.hardening.flight)
 
     @property
     def forney_delay(self) -> int:
@@ -220,7 +220,7 @@ class Plan:
     @property
     def detector_delay(self) -> int:
         """Cycles from a beat's Chien sums to its error values and, on the last beat, the word's status."""
-        return max(self.forney_delay, self.counter_delay + 1 + self.forney_delay * self.core.erasures)
+        return max(self.forney_delay, self.counter_delay + 1 + self.forney_delay * self.spec.erasures)
 
     @property
     def search_delay(self) -> int:
@@ -230,25 +230,25 @@ class Plan:
     @property
     def bit_count_delay(self) -> int:
         """Cycles in which the changed bits are counted: a fetch, a mask, a count, a sum of the lanes, and the total."""
-        return (self.store_delay + 3 + (self.width > 1)) * self.core.statistics
+        return (self.store_delay + 3 + (self.width > 1)) * self.spec.statistics
 
     @property
     def correction_delay(self) -> int:
         """Cycles from a block's launch to the first error values of its last codeword."""
         cycles = self.syndrome_delay + self.solver_delay + self.search_delay + self.bit_count_delay
-        if (depth := self.core.block_format.interleave) > 1:
+        if (depth := self.spec.block_format.interleave) > 1:
             cycles += (depth - 1) * self.word_spacing + self.word_beats + self.store_delay
         return cycles
 
     def decode_delay(self, beats: int) -> int:
         """Cycles from the launch of a block of so many beats to its last codeword's status."""
-        return self.correction_delay + (beats if self.core.block_format.variable_length else self.word_beats) - 1
+        return self.correction_delay + (beats if self.spec.block_format.variable_length else self.word_beats) - 1
 
     @property
     def _launch_to_output(self) -> int:
-        if self.core.cut_through:
+        if self.spec.cut_through:
             # A block's last beat waits for the status, and a block of one beat has no other.
-            single = self.core.beats(self.core.block_format.output_length(self.core.block_format.block_length)) == 1
+            single = self.spec.beats(self.spec.block_format.output_length(self.spec.block_format.block_length)) == 1
             return (self.decode_delay(self.block_beats) if single else self.correction_delay) + 1
         # The slot is marked, the mark is seen, the first address goes out; then RAM and the output register.
         return self.decode_delay(self.block_beats) + 3 + self.store_delay + 1
@@ -261,11 +261,11 @@ class Plan:
     @cached_property
     def slots(self) -> int:
         """Blocks that the buffer holds: the one being written, and those launched and not yet read out."""
-        block_format = self.core.block_format
+        block_format = self.spec.block_format
         read = (
             block_format.block_length
-            if self.core.cut_through and self.core.statistics
+            if self.spec.cut_through and self.spec.statistics
             else block_format.output_length(block_format.block_length)
         )
-        held = self._launch_to_output + self.core.beats(read)
+        held = self._launch_to_output + self.spec.beats(read)
         return max(4, 1 << ceil_div(held, self.cycles_per_block).bit_length())

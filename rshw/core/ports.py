@@ -1,14 +1,26 @@
-"""The ports of an exported core."""
+"""The ports of an exported core, in one table.
+
+The components' streams, the AXI4-Stream shell, the test benches, the templates and the datasheet are derived from it.
+"""
 
 from typing import NamedTuple
 
-from rshw.core.beats import has_empty_beats, input_length
+from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.description import Core
-from rshw.core.sidebands import sidebands
-from rshw.model.link.ccsds import AMPLITUDE
+from rshw.model.link.channel_symbols import ChannelSymbols
+from rshw.model.rs.block_format import RANDOMIZER_NAMES
 
 #: Clock edges from the release of an asynchronous reset to the core's release.
 RESET_STAGES = 2
+
+
+class Field(NamedTuple):
+    """A field of a stream's payload, which has so many `bits` for each lane of its port."""
+
+    #: The names that lead to it in the payload.
+    path: tuple[str, ...]
+    bits: int
+    note: str
 
 
 class Port(NamedTuple):
@@ -16,6 +28,26 @@ class Port(NamedTuple):
     is_input: bool
     width: int
     meaning: str
+    #: For a port that is part of each beat: the fields in each of its lanes, from the lowest bit up.
+    fields: tuple[Field, ...] = ()
+    lanes: int = 1
+    #: Its column in the model's record of a beat.
+    column: str = ""
+
+    @property
+    def stride(self) -> int:
+        """The width of each lane, with any padding."""
+        return self.width // self.lanes
+
+    @property
+    def is_keep(self) -> bool:
+        """Whether it is a `tkeep`, which repeats each lane's bit for every byte of that lane."""
+        return self.column == "keep"
+
+    @property
+    def is_sideband(self) -> bool:
+        """Whether it goes with each beat, beside the data, the status and the framing of AXI4-Stream."""
+        return self.column == self.name
 
     @property
     def direction(self) -> str:
@@ -30,61 +62,140 @@ class Port(NamedTuple):
         return f"std_logic_vector({self.width - 1} downto 0)" if self.width > 1 else "std_logic"
 
 
-def _upset_meanings(core: Core) -> tuple[str, str]:
-    """Those of `upset_corrected` and `upset_uncorrectable`. An encoder or a transmitter has no RAM."""
-    if core.encoder:
-        corrected = "pulses when an upset was outvoted" if core.has_copies else "always low: nothing is tripled"
-        return corrected, "always low: there is no RAM"
-    repaired = "was outvoted or corrected" if core.has_copies else "in RAM was corrected"
-    return f"pulses when an upset {repaired}", "pulses when an upset cost data"
+def _axi(name: str, meaning: str, *fields: Field, lanes: int = 1, stride: int = 0) -> Port:
+    """One of the AXI4-Stream ports that carry a beat."""
+    width = lanes * (stride or sum(field.bits for field in fields))
+    return Port(name, name.startswith("s_"), width, meaning, fields, lanes, name.partition("_t")[2])
+
+
+def _sideband(name: str, is_input: bool, meaning: str, field: Field, lanes: int = 1, stride: int = 0) -> Port:
+    return Port(name, is_input, lanes * (stride or field.bits), meaning, (field,), lanes, name)
+
+
+def _stream(side: str, codec: CodecSpec, channel: ChannelSymbols | None, user: list[Port]) -> list[Port]:
+    """The ports of `s_axis` or `m_axis`. `channel` is given if that is the channel's side."""
+    is_input, lanes = side == "s_axis", codec.lanes
+    if channel:
+        data = _axi(f"{side}_tdata", channel.summary, Field(("data",), channel.beat_bits, channel.summary))
+        ending = "not read, since a channel has no blocks; may be tied low" if is_input else "the frame's last beat"
+    else:
+        given, made = ("message", "block") if codec.encoder else ("received", "decoded")
+        meaning = f"{given if is_input else made} symbols, highest degree first, earliest in the lowest bits"
+        symbol = Field(("data",), codec.code.symbol_bits, "a symbol, as on the wire")
+        data = _axi(f"{side}_tdata", meaning, symbol, lanes=lanes, stride=codec.lane_bits)
+        ending = "ends a block before its full length; may be tied low" if is_input else "the block's last beat"
+    kept = Field(("keep",), 1, "with last: the lane holds a symbol")
+    keep = _axi(f"{side}_tkeep", _keep_meaning(codec, is_input), kept, lanes=lanes, stride=codec.lane_bits // 8)
+    return [
+        data,
+        *([keep] if lanes > 1 else []),
+        *user,
+        _axi(f"{side}_tlast", ending, Field(("last",), 1, f"the {'frame' if channel else 'block'}'s last beat")),
+        Port(f"{side}_tvalid", is_input, 1, "a beat is offered"),
+        Port(f"{side}_tready", not is_input, 1, f"the {'core' if is_input else 'sink'} takes the beat"),
+    ]
+
+
+def _keep_meaning(codec: CodecSpec, is_input: bool) -> str:
+    if not is_input:
+        return "the bytes that hold symbols; only a block's last beat is partial"
+    if not codec.has_empty_beats:
+        none_kept = "lane 0 counts"
+    elif codec.input_length % codec.lanes == 1:
+        none_kept = "the beat only ends the block, unless lane 0 completes it"
+    else:
+        none_kept = "the beat only ends the block"
+    return f"read only with `tlast`: the bytes that hold symbols; if none is kept, {none_kept}"
+
+
+def _erasures(decoder: DecoderSpec) -> list[Port]:
+    erased = Field(("erased",), 1, "the symbol is erased")
+    return [_axi("s_axis_tuser", "for each lane: the symbol is erased", erased, lanes=decoder.lanes)]
+
+
+def _status(decoder: DecoderSpec) -> list[Port]:
+    meaning = f"for each lane: bit 0 is failed, the {decoder.count_bits} above it count the symbols changed"
+    failed = Field(("failed",), 1, "the symbol's codeword failed")
+    count = Field(("count",), decoder.count_bits, "the symbols changed in the symbol's codeword")
+    return [_axi("m_axis_tuser", meaning, failed, count, lanes=decoder.lanes)]
+
+
+def _settings(codec: CodecSpec, when: str) -> list[Port]:
+    depth = codec.block_format.interleave
+    meanings = {
+        "n": f"symbols in each codeword: more than its parity symbols, and up to {codec.code.n}",
+        "checks": f"parity symbols in each codeword: {' or '.join(map(str, codec.formats.parity_choices))}",
+        "interleave": f"codewords in the block: {f'1 to {depth}' if depth > 1 else 1}",
+        "dual_basis": "the symbols are in the dual basis",
+        "randomizer": ", ".join(f"{number} {name}" for number, name in enumerate(RANDOMIZER_NAMES)),
+    }
+    return [
+        _sideband(f"cfg_{name}", True, f"{meanings[name]}; {when}", Field(("cfg", name), bits, meanings[name]))
+        for name, bits in codec.formats.widths._asdict().items()
+    ]
+
+
+def _statistics(decoder: DecoderSpec) -> list[Port]:
+    removed = Field(("error_value",), decoder.code.symbol_bits, "the error value that was removed from the symbol")
+    ports = [
+        _sideband("error_value", False, f"for each lane: {removed.note}", removed, decoder.lanes, decoder.lane_bits)
+    ]
+    for name, change in ("bits_set", "0 to 1"), ("bits_cleared", "1 to 0"):
+        note = f"the channel's bits in the symbol's codeword that were changed from {change}"
+        field = Field((name,), decoder.bit_count_bits, note)
+        ports.append(_sideband(name, False, f"for each lane: {note}", field, decoder.lanes))
+    return ports
+
+
+def _upset_flags(codec: CodecSpec) -> list[Port]:
+    """An encoder or a transmitter has no RAM."""
+    if codec.encoder:
+        outvoted = codec.hardening.has_copies
+        corrected = "pulses when an upset was outvoted" if outvoted else "always low: nothing is tripled"
+        uncorrectable = "always low: there is no RAM"
+    else:
+        repaired = "was outvoted or corrected" if codec.hardening.has_copies else "in RAM was corrected"
+        corrected, uncorrectable = f"pulses when an upset {repaired}", "pulses when an upset cost data"
+    return [Port("upset_corrected", False, 1, corrected), Port("upset_uncorrectable", False, 1, uncorrectable)]
+
+
+def datapath_ports(codec: CodecSpec, channel: ChannelSymbols | None = None) -> list[Port]:
+    """The streams and the flags of a bare encoder or decoder, or with a `channel` of a transmitter or a receiver."""
+    decoder = codec if isinstance(codec, DecoderSpec) else None
+    channel_in, channel_out = (channel, None) if decoder else (None, channel)
+    when = "read with a marker's last byte" if channel_in else "read with a block's first beat"
+    label = Field(("id",), codec.id_bits, "the block's label")
+    ports = [
+        *_stream("s_axis", codec, channel_in, _erasures(decoder) if decoder and decoder.erasures else []),
+        *_stream("m_axis", codec, channel_out, _status(decoder) if decoder else []),
+        _sideband("s_axis_tid", True, f"a label, {when}", label),
+        *_settings(codec, when),
+        _sideband("m_axis_tid", False, "the label of this beat's block", label),
+    ]
+    if decoder and decoder.statistics:
+        ports += _statistics(decoder)
+    if codec.runtime and codec.encoder:
+        ports.append(Port("cfg_error", False, 1, "pulses for a block whose settings are out of range"))
+    if channel_in:
+        ports.append(Port("locked", False, 1, "the frame synchronizer is in lock, or in its flywheel"))
+    return [port for port in ports if port.width]
 
 
 def ports_of(core: Core) -> list[Port]:
-    lanes = core.lanes
-    keep = lanes * core.lane_bits // 8 * (lanes > 1)
-    given, made = ("message", "block") if core.encoder else ("received", "decoded")
+    """All the ports of the top module, in their order."""
     reset = "asserted at any time, released on the clock inside" if core.reset == "async" else "synchronous"
-    status = f"for each lane: bit 0 is failed, the {core.count_bits} above it count the symbols changed"
-    none_kept = "if none is kept, " + ("the beat only ends the block" if has_empty_beats(core) else "lane 0 counts")
-    if has_empty_beats(core) and input_length(core) % lanes == 1:
-        none_kept += ", unless lane 0 completes it"
-    corrected, uncorrectable = _upset_meanings(core)
-    candidates = [
+    return [
         Port("aclk", True, 1, "the clock"),
         Port("aresetn", True, 1, f"reset, active low, {reset}"),
-        Port(
-            "s_axis_tdata",
-            True,
-            lanes * core.input_bits,
-            f"{given} symbols, highest degree first, earliest in the lowest bits",
-        ),
-        Port("s_axis_tkeep", True, keep, f"read only with `tlast`: the bytes that hold symbols; {none_kept}"),
-        Port("s_axis_tuser", True, lanes * core.erasures, "for each lane: the symbol is erased"),
-        Port("s_axis_tlast", True, 1, "ends a block before its full length; may be tied low"),
-        Port("s_axis_tvalid", True, 1, "a beat is offered"),
-        Port("s_axis_tready", False, 1, "the core takes it"),
-        Port("m_axis_tdata", False, lanes * core.output_bits, f"{made} symbols"),
-        Port("m_axis_tkeep", False, keep, "the bytes that hold symbols; only a block's last beat is partial"),
-        Port("m_axis_tuser", False, 0 if core.encoder else lanes * (1 + core.count_bits), status),
-        Port("m_axis_tlast", False, 1, "the block's last beat"),
-        Port("m_axis_tvalid", False, 1, "a beat is offered"),
-        Port("m_axis_tready", True, 1, "the sink takes it"),
-        *(Port(each.port, each.is_input, each.parts * each.stride, each.meaning) for each in sidebands(core)),
-        Port(
-            "cfg_error", False, int(core.runtime and core.encoder), "pulses for a block whose settings are out of range"
-        ),
-        Port("locked", False, int(core.receiver), "the frame synchronizer is in lock, or in its flywheel"),
-        Port("upset_corrected", False, int(core.flight), corrected),
-        Port("upset_uncorrectable", False, int(core.flight), uncorrectable),
+        *datapath_ports(core.codec, None if core.link.is_bare else core.link.channel),
+        *(_upset_flags(core.codec) if core.hardening.flight else []),
     ]
-    beat = "eight hard bits, the earliest highest"
-    if core.channel.convolutional:
-        beat = f"two channel symbols as signed bytes, the earlier lowest; a 1 is {'about ' * core.receiver}+{AMPLITUDE}"
-    meanings = {
-        "receiver": {
-            "s_axis_tdata": beat,
-            "s_axis_tlast": "not read, since a channel has no blocks; may be tied low",
-        },
-        "transmitter": {"m_axis_tdata": beat, "m_axis_tlast": "the frame's last beat"},
-    }.get(core.kind, {})
-    return [pin._replace(meaning=meanings.get(pin.name, pin.meaning)) for pin in candidates if pin.width]
+
+
+def port_names(core: Core) -> set[str]:
+    return {port.name for port in ports_of(core)}
+
+
+def beat_ports(core: Core, *, is_input: bool) -> list[Port]:
+    """The ports that make up a beat in, or a beat out."""
+    return [port for port in ports_of(core) if port.fields and port.is_input == is_input]

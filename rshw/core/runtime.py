@@ -3,7 +3,7 @@
 from functools import cached_property
 from itertools import product
 
-from rshw.core.description import Core
+from rshw.core.codec import CodecSpec
 from rshw.core.plan import Plan
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat
@@ -15,9 +15,9 @@ SETTINGS_DELAY = 5
 SHORTEST = 4
 
 
-def front_delay(core: Core) -> int:
+def front_delay(spec: CodecSpec) -> int:
     """Cycles in the formatter: the settings, the framing, a decoder's derandomizing, and the change of basis."""
-    return (SETTINGS_DELAY + 2 + (not core.encoder)) * core.runtime
+    return (SETTINGS_DELAY + 2 + (not spec.encoder)) * spec.runtime
 
 
 class RuntimePlan(Plan):
@@ -39,7 +39,7 @@ class RuntimePlan(Plan):
     @property
     def detector_delay(self) -> int:
         """The change of basis has a cycle to itself."""
-        return max(super().detector_delay, self.forney_delay + self.core.formats.widths.dual_basis)
+        return max(super().detector_delay, self.forney_delay + self.spec.formats.widths.dual_basis)
 
     def period(self, block_format: BlockFormat) -> int:
         """Cycles from each codeword of a block to the next."""
@@ -54,12 +54,12 @@ class RuntimePlan(Plan):
 
         A block with less lag than the one before waits for the difference, or it would catch up with that one.
         """
-        slowest = max(map(self.time_saved, self.core.formats.parity_choices))
-        return (n - 1) * (self.core.block_format.interleave > 1) + slowest - self.time_saved(checks)
+        slowest = max(map(self.time_saved, self.spec.formats.parity_choices))
+        return (n - 1) * (self.spec.block_format.interleave > 1) + slowest - self.time_saved(checks)
 
     @property
     def most_lag(self) -> int:
-        return self.lag(self.core.code.parity_symbols, self.core.code.n)
+        return self.lag(self.spec.code.parity_symbols, self.spec.code.n)
 
     def status_delay(self, block_format: BlockFormat) -> int:
         """Cycles from a block's launch to its last codeword's status."""
@@ -67,27 +67,27 @@ class RuntimePlan(Plan):
             block_format.code,
             self.syndrome_delay + self.solver_delay + self.search_delay + self.bit_count_delay,
         )
-        if self.core.block_format.interleave > 1:
+        if self.spec.block_format.interleave > 1:
             cycles += (block_format.interleave - 1) * self.period(block_format) + code.n + self.store_delay
         return cycles - self.time_saved(code.parity_symbols) + code.n - 1
 
     def decode_delay(self, beats: int) -> int:
-        return self.status_delay(self.core.block_format)
+        return self.status_delay(self.spec.block_format)
 
     def spacing(self, beats: int) -> int:
-        return self.block_time(self.core.block_format)
+        return self.block_time(self.spec.block_format)
 
     @property
     def latency(self) -> int:
-        return front_delay(self.core) + super().latency
+        return front_delay(self.spec) + super().latency
 
     @cached_property
     def slots(self) -> int:
         """Enough for the format that needs the most. That has a long codeword, or one that just fills the array."""
-        formats, most = self.core.formats, self.core.code.n
+        formats, most = self.spec.formats, self.spec.code.n
         leaving, needs = self._launch_to_output - self.decode_delay(self.block_beats), []
         for checks, depth, n in product(
-            formats.parity_choices, range(self.core.block_format.interleave), (most, self.word_spacing)
+            formats.parity_choices, range(self.spec.block_format.interleave), (most, self.word_spacing)
         ):
             block_format = formats.format_for(Settings(min(most, max(n, checks + 1)), checks, depth + 1, 0, 0))
             held = self.status_delay(block_format) + leaving + block_format.output_length(block_format.block_length)

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from rshw.errors import unknown
 
 LANGUAGES = ("verilog", "vhdl")
-#: Each option and its type.
-STYLE_OPTIONS = {"language": str, "split": bool}
 
 
 @dataclass(frozen=True)

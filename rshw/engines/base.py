@@ -1,27 +1,40 @@
-"""What every engine does."""
+"""What every engine does, and the golden model as one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Self
 
+from rshw.model.link.chain import Link, Reception
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
+from rshw.model.rs.blocks import decode_blocks
 
 
 class Engine(ABC):
-    """Runs batches of blocks. Each block has from one symbol up to the link's full length."""
+    """Runs one end of a link: as the model, as simulated RTL or on a board. It keeps its state from call to call."""
 
     #: About how many symbols make a good batch.
     batch_symbols = 1 << 18
 
-    @abstractmethod
-    def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
-        """Decode received blocks. `erased` has a flag for each symbol of each block."""
+    def __init__(self, link: Link) -> None:
+        #: The link that it was built for.
+        self.link = link
 
     @abstractmethod
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
-        """Make a block from each message."""
+        """The output for each message: its block, or from a transmitter the beats of its frame."""
 
-    def close(self) -> None:  # noqa: B027 (most engines hold nothing)
+    @abstractmethod
+    def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
+        """A bare decoder's result for each block. `erased` has a flag for each symbol of each block."""
+
+    @abstractmethod
+    def receive(self, beats: Symbols, modelled: Reception) -> list[DecodedBlock]:
+        """The frames that come out of a receiver with some more beats, of which the model has made `modelled`.
+
+        Hardware gives the same frames as the model, but some beats later.
+        """
+
+    def close(self) -> None:  # noqa: B027 (the model holds nothing)
         """Let go of the simulator or the port."""
 
     def __enter__(self) -> Self:
@@ -29,3 +42,18 @@ class Engine(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class ModelEngine(Engine):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._encoder = link.encoder()
+
+    def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
+        return self._encoder(messages)
+
+    def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
+        return decode_blocks(self.link.formats.built, blocks, erased)
+
+    def receive(self, beats: Symbols, modelled: Reception) -> list[DecodedBlock]:
+        return modelled.results

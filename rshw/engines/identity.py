@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from rshw.core.description import Core
-from rshw.core.options import TUNING_OPTIONS
+from rshw.core.option_table import in_group
+from rshw.core.options import format_options, with_options
 from rshw.errors import RshwError
 from rshw.hdl.board import protocol
 from rshw.model.rs.code import Code
@@ -29,7 +30,7 @@ def _formats(core: Core, board: dict[str, int], fewer: list[int]) -> Formats:
         randomizer=chosen["randomizer"],
         variable_length=False,
     )
-    return Formats(block_format, tuple(fewer))
+    return Formats(block_format, True, tuple(fewer))
 
 
 def held_core(core: Core, port: str, reply: list[int]) -> Core:
@@ -37,8 +38,8 @@ def held_core(core: Core, port: str, reply: list[int]) -> Core:
     version, passed, *facts = reply
     if version not in protocol.VERSIONS:
         raise RshwError(f"the board speaks protocol {version}, not {protocol.version(core)}: build it again")
-    if bool((version - 1) & protocol.RECEIVER) != bool(core.channel.marker):
-        kind = "a decoder: build it with" if core.channel.marker else "a receiver: build it without"
+    if bool((version - 1) & protocol.RECEIVER) != bool(core.link.marker):
+        kind = "a decoder: build it with" if core.link.marker else "a receiver: build it without"
         raise RshwError(f"the board on {port} holds {kind} --receiver")
     if not passed:
         raise RshwError(f"the board on {port} failed its self-test")
@@ -46,8 +47,8 @@ def held_core(core: Core, port: str, reply: list[int]) -> Core:
     board = dict(zip(wanted, facts, strict=False))
     built = f"RS({board['n']},{board['k']})"
     # What does not change the results may differ.
-    free = {"lanes", "flight", *["erasures"] * (not core.erasures)}
-    free |= {"keep_parity", "cut_through", *TUNING_OPTIONS} if core.encoder else set()
+    free = {"lanes", "flight", *["erasures"] * (not core.options["erasures"])}
+    free |= {"keep_parity", "cut_through", *in_group("receiver")} if core.encoder else set()
     if (version - 1) & protocol.RUNTIME:
         formats, settings = _formats(core, board, facts[len(board) :]), Settings.of(core.block_format)
         if not formats.fits(settings):
@@ -67,6 +68,5 @@ def held_core(core: Core, port: str, reply: list[int]) -> Core:
         raise RshwError(f"the board on {port} holds another code or link, {built}: {'; '.join(differences)}")
     if formats is None:
         return core
-    return replace(
-        core, block_format=formats.built, runtime=True, runtime_checks=formats.fewer, cells=None, lanes=1, compact=False
-    )
+    runtime = {"runtime": True, "runtime_checks": list(formats.fewer), "cells": None, "lanes": None, "compact": None}
+    return with_options(core, **format_options(formats.built), **runtime, cut_through=None)

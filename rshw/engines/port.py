@@ -34,10 +34,10 @@ class BoardPort:
     """`port` may end in `@BAUD`. The board must hold a core that behaves as `core` does. That is `held`."""
 
     def __init__(self, core: Core, port: str) -> None:
-        self._core = core = core.fixed(core.block_format)
+        self._core = core
         self._sequence = 0
         #: About the most bytes in a reply whose size is not known.
-        self._longest = 9 * (len(core.channel.marker) + core.block_format.block_length) * bool(core.channel.marker)
+        self._longest = 9 * (len(core.link.marker) + core.block_format.block_length) * bool(core.link.marker)
         self._name, _, baud = port.partition("@")
         if not self._name or not (baud or "1").isdecimal() or int(baud or 1) == 0:
             raise RshwError(f"the engine serial:{port} is not serial:PORT or serial:PORT@BAUD")
@@ -60,7 +60,7 @@ class BoardPort:
         heard = False
         for attempt in range(TRIES):
             # A receiver's board must know a request that it has had already.
-            self._sequence = (self._sequence + (not attempt or not self._core.channel.marker)) % 128
+            self._sequence = (self._sequence + (not attempt or not self._core.link.marker)) % 128
             frame = [command, self._sequence, *_halves(numbers)]
             allowed = TIMEOUT + 10 * len(frame) / self._port.baudrate
             try:
@@ -101,7 +101,8 @@ class BoardPort:
         if command == protocol.DECODE and block_format.variable_length and block_format.decodable(len(symbols)):
             settings = settings._replace(n=len(symbols))
         reply = np.array(
-            self._ask(command, [*settings * self.held.runtime, *numbers.tolist()], length and width * length), np.uint16
+            self._ask(command, [*settings * self.held.codec.runtime, *numbers.tolist()], length and width * length),
+            np.uint16,
         )
         if len(reply) % width or not len(reply):
             raise RshwError(f"the reply from {self._name} has {len(reply)} bytes, which are not whole symbols")

@@ -4,29 +4,44 @@ from collections.abc import Sequence
 
 from rshw.core.beats import Beats, decoded_blocks, from_beats
 from rshw.core.description import Core
-from rshw.core.timing import cycles_per_block, latency, output_length
 from rshw.engines.base import Engine
 from rshw.errors import RshwError
+from rshw.hdl.timing import cycles_per_block, latency
+from rshw.model.link.chain import Reception
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 from rshw.prediction.traffic import Traffic
 from rshw.simulators.run import Run
-from rshw.simulators.select import simulator_for
+from rshw.simulators.select import simulator_for, stream_for
 
 
 class RtlEngine(Engine):
-    """A decoder's or an encoder's Verilog, as `core` says. `cycles` counts those simulated so far."""
+    """A core's Verilog. A bare core has no state between blocks, so each batch is a simulation of its own.
+
+    `cycles` counts the cycles of those batches.
+    """
 
     def __init__(self, core: Core) -> None:
-        self._core = core
-        self._simulator = simulator_for(core)
-        self.cycles = 0
+        super().__init__(core.link)
+        self._core, self.cycles = core, 0
+        self._stream = None if core.link.is_bare else stream_for(core)
+        if self._stream:
+            self.batch_symbols = 1 << 15
+            next(self._stream)
+        else:
+            self._simulator = simulator_for(core)
 
-    def _run(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None) -> Beats:
+    def close(self) -> None:
+        if self._stream:
+            self._stream.close()
+
+    def _run(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> Beats:
         core = self._core
         beats = Traffic(list(blocks), None if erased is None else list(erased)).beats(core)
         if not len(beats):
             return beats
-        wanted = sum(core.beats(output_length(core, len(block))) for block in blocks)
+        if self._stream:
+            return self._stream.send(beats)
+        wanted = sum(core.codec.beats(core.output_length(len(block))) for block in blocks)
         limit = (len(blocks) + 1) * (cycles_per_block(core) + latency(core))
         trace = self._simulator(Run(beats, wanted, limit))
         if len(trace.beats) != wanted or trace.beats["last"].sum() != len(blocks):
@@ -34,12 +49,15 @@ class RtlEngine(Engine):
         self.cycles += int(trace.cycles[-1]) + 1
         return trace.beats
 
-    def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
-        if self._core.encoder or (erased is not None and not self._core.erasures):
-            raise RshwError("this core is no decoder" + " with --erasures" * (erased is not None))
-        return decoded_blocks(self._core.block_format, self._run(blocks, erased))
-
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
         if not self._core.encoder:
             raise RshwError("this core is no encoder")
-        return from_beats(self._run(messages, None))
+        return from_beats(self._run(messages))
+
+    def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
+        if self._core.encoder or (erased is not None and not self._core.decoder.erasures):
+            raise RshwError(f"this core is no decoder{'' if erased is None else ' with --erasures'}")
+        return decoded_blocks(self._core.block_format, self._run(blocks, erased))
+
+    def receive(self, beats: Symbols, modelled: Reception) -> list[DecodedBlock]:
+        return self.decode([beats])

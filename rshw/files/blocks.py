@@ -1,21 +1,23 @@
 """An input, as whole blocks and as what had to be skipped between them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rshw.errors import RshwError
 from rshw.files.channel import Medium, until_stopped
-from rshw.files.hextext import hex_pieces
-from rshw.files.inner import ChannelLog
+from rshw.files.hextext import hex_blocks
 from rshw.files.markers import Synchronizer
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols
-from rshw.model.link.ccsds import Channel
+from rshw.model.link.ccsds import NO_CODING, ChannelCoding
+from rshw.model.link.chain import Link
+from rshw.model.link.stage import ChannelLog
 from rshw.model.rs.block_format import BlockFormat, Symbols
+from rshw.model.rs.formats import Formats
 
 CCSDS_MARKER = bytes.fromhex("1ACFFC1D")
 
@@ -56,14 +58,12 @@ class Layout:
 
     block_format: BlockFormat
     format: str = "bin"
-    marker: bytes = b""
+    coding: ChannelCoding = NO_CODING
     #: Whether the channel's bytes have their earliest bit lowest, and whether symbols have their low byte first.
     lsb: bool = False
     little: bool = False
     #: The channel's bytes before the first block.
     skip: int = 0
-    nrzm: bool = False
-    convolutional: bool = False
 
     def __post_init__(self) -> None:
         if self.marker and self.block_format.variable_length:
@@ -77,8 +77,19 @@ class Layout:
                 f"--bit-order lsb cannot be combined with --format {self.format}: it does not pack its bits"
             )
         if self.block_format.variable_length and self.hex and not self.medium.is_plain:
-            option = "--convolutional" if self.convolutional else "--nrzm"
+            option = "--convolutional" if self.coding.convolutional else "--nrzm"
             raise RshwError(f"{option} cannot be combined with --variable-length in hex: it runs on from line to line")
+
+    @cached_property
+    def link(self) -> Link:
+        return self.coding.link(Formats(self.block_format))
+
+    @property
+    def marker(self) -> bytes:
+        return self.coding.marker
+
+    def with_coding(self, **changes: Any) -> "Layout":
+        return replace(self, coding=replace(self.coding, **changes))
 
     @property
     def hex(self) -> bool:
@@ -90,7 +101,7 @@ class Layout:
 
     @property
     def medium(self) -> Medium:
-        return Medium(Channel(self.marker, self.nrzm, self.convolutional), self.format, self.lsb)
+        return Medium(self.link, self.format, self.lsb)
 
     def as_message(self, symbols: Symbols) -> bytes:
         data = symbols.astype(self.symbol).tobytes()
@@ -120,7 +131,7 @@ class Layout:
         width, variable = self.symbol.itemsize, self.block_format.variable_length
         full = self.block_format.data_length * width
         if self.hex:
-            pieces: Pieces = hex_pieces(
+            pieces: Pieces = hex_blocks(
                 source, width, full, by_line=pad or variable, little=self.little, kind="message"
             )
         else:
@@ -138,7 +149,7 @@ class Layout:
         block_format, width = self.block_format, self.symbol.itemsize
         full = block_format.block_length * width
         if self.hex and not self.skip and self.medium.is_plain:
-            lines = hex_pieces(source, width, full, by_line=block_format.variable_length, little=self.little)
+            lines = hex_blocks(source, width, full, by_line=block_format.variable_length, little=self.little)
             pieces: Pieces = ((where, self.medium.ordered(data)) for where, data in lines)
         else:
             pieces = _cut(self.stream(source, log), full, self.skip)

@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 
 from rshw.errors import Stopped
 from rshw.files.hextext import hex_stream
-from rshw.files.inner import ChannelLog, InnerDecoder
-from rshw.files.soft import SOFT_FORMATS, as_soft, levelled, sliced
+from rshw.files.soft import SOFT_FORMATS, apply_agc, as_soft, hard_decisions
 from rshw.files.streams import CHUNK_BYTES, Source
-from rshw.files.symbols import MIRRORED, packed
-from rshw.model.link.ccsds import Channel
-from rshw.model.link.channel_symbols import beats_of
-from rshw.model.link.stage import Bits, NrzmDecoder
+from rshw.files.symbols import BIT_REVERSAL, pack_bits
+from rshw.model.link.chain import Link
+from rshw.model.link.stage import Bits, ChannelLog
 from rshw.model.rs.block_format import Symbols
 
 FORMATS = ("bin", "hex", "bits", *SOFT_FORMATS)
@@ -44,17 +42,17 @@ def _in_groups(pieces: Iterable[NDArray], size: int, *, filled: bool) -> Iterato
 class Medium:
     """`lsb` says that packed symbols have the earliest lowest."""
 
-    channel: Channel
+    link: Link
     format: str
     lsb: bool
 
     @property
     def is_plain(self) -> bool:
         """Whether the channel's bytes are the frames' own."""
-        return not (self.channel.nrzm or self.channel.convolutional or self.format in SOFT_FORMATS)
+        return not (self.link.bit_stages or self.format in SOFT_FORMATS)
 
     def ordered(self, data: bytes) -> bytes:
-        return data.translate(MIRRORED) if self.lsb else data
+        return data.translate(BIT_REVERSAL) if self.lsb else data
 
     def written(self, symbols: Bits) -> bytes:
         if self.format in SOFT_FORMATS:
@@ -68,12 +66,12 @@ class Medium:
         if self.format == "hex":
             chunks = hex_stream(source, width, little=little)
         elif self.format == "bits":
-            chunks = packed(chunks, source.name)
+            chunks = pack_bits(chunks, source.name)
         return map(self.ordered, chunks)
 
     def _hard(self, source: Source) -> Iterator[Bits]:
         if self.format in SOFT_FORMATS:
-            return sliced(self._soft(source), self.format)
+            return hard_decisions(self._soft(source), self.format)
         return (np.unpackbits(np.frombuffer(chunk, np.uint8)) for chunk in until_stopped(self.packed(source)))
 
     def _soft(self, source: Source) -> Iterator[bytes]:
@@ -81,23 +79,20 @@ class Medium:
 
     def _levels(self, source: Source) -> Iterator[NDArray]:
         if self.format in SOFT_FORMATS:
-            return levelled(self._soft(source), self.format)
+            return apply_agc(self._soft(source), self.format)
         return (2 * bits.astype(np.float32) - 1 for bits in self._hard(source))
 
-    def _inner_decoded(self, source: Source, log: ChannelLog) -> Iterator[Bits]:
-        decoder = InnerDecoder(self.channel, log)
-        for levels in self._levels(source):
-            yield np.concatenate([decoder.feed(part) for part in np.split(levels, range(_PIECE, len(levels), _PIECE))])
-        yield decoder.finish()
+    def _symbols(self, source: Source) -> Iterator[NDArray]:
+        """The channel's symbols: levels with a mean magnitude of 1 if the link takes soft symbols, and else bits."""
+        is_soft = not self.link.is_bare and self.link.channel.is_soft
+        return self._levels(source) if is_soft else self._hard(source)
 
     def decoded(self, source: Source, log: ChannelLog) -> Iterator[bytes]:
         """The bytes that hold the frames. Each read of the source gives a piece, so a pause in it can be seen."""
-        bits = self._inner_decoded(source, log) if self.channel.convolutional else self._hard(source)
-        bits = map(NrzmDecoder().feed, bits) if self.channel.nrzm else bits
-        return (np.packbits(each).tobytes() for each in _in_groups(bits, 8, filled=bool(self.channel.marker)))
+        bits = self.link.decode_file(self._symbols(source), log)
+        return (np.packbits(each).tobytes() for each in _in_groups(bits, 8, filled=bool(self.link.marker)))
 
     def beats(self, source: Source) -> Iterator[Symbols]:
-        """For a receiver core, at the amplitude that it expects."""
-        if not self.channel.convolutional:
-            return (beats_of(self.channel, each) for each in _in_groups(self._hard(source), 8, filled=True))
-        return (beats_of(self.channel, each) for each in _in_groups(self._levels(source), 2, filled=True))
+        """The input of a receiver core, at the amplitude that it expects."""
+        channel = self.link.channel
+        return map(channel.beats_of, _in_groups(self._symbols(source), channel.per_beat, filled=True))

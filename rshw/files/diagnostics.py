@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rshw.errors import RshwError
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
-from rshw.files.format_detection import archive_kind, disguise, is_gzip, soft_kind
+from rshw.files.format_detection import detect_archive, detect_soft_format, is_gzip, likely_format
 from rshw.files.shifts import Shift
 from rshw.files.transcode import SAMPLE_BLOCKS, Job
 from rshw.files.trials import (
@@ -49,12 +49,12 @@ def _with_marker(layout: Layout, head: bytes) -> Layout | None:
     if layout.marker or layout.block_format.variable_length:
         return None
     markers = markers_in(layout, channel_bytes(layout, head))
-    return _better(layout, head, (replace(layout, marker=marker) for marker in markers))
+    return _better(layout, head, (layout.with_coding(marker=marker) for marker in markers))
 
 
 def _archive(layout: Layout, head: bytes) -> str | None:
     """The kind of archive that the input is. An encoded archive begins with the same signature, but does not count."""
-    kind = archive_kind(head)
+    kind = detect_archive(head)
     return kind if kind and not begins_with_block(layout, head) else None
 
 
@@ -80,7 +80,11 @@ def cure(layout: Layout, head: bytes, *, encoding: bool = False) -> str:
         return f"; it looks like {archive}"
     if not encoding and (marked := _with_marker(layout, head)):
         return f"; it has its sync markers left in, and decodes with --asm {marked.marker.hex().upper()}"
-    kind = disguise(layout.block_format.code, head, layout.marker) if layout.format == "bin" and not encoding else None
+    kind = (
+        likely_format(layout.block_format.code, head, layout.marker)
+        if layout.format == "bin" and not encoding
+        else None
+    )
     return f"; it looks like {kind}" if kind else ""
 
 
@@ -120,15 +124,18 @@ def _codings(layout: Layout, head: bytes) -> Iterator[tuple[Layout, str]]:
     formats = [layout.format]
     if not layout.hex:
         # Two levels may be signed or not. Of more, the smaller are the likelier.
-        likeliest = soft_kind(head, layout.marker) or "bin"
+        likeliest = detect_soft_format(head, layout.marker) or "bin"
         seeming = ["bits"] if max(head) <= 1 else ["s8", "u8"] if len(set(head)) == 2 else [likeliest]
         formats = list(dict.fromkeys([*seeming, *formats]))
     for form, convolutional, nrzm in product(formats, (False, True), (False, True)):
         options = f" --format {form}" * (form != layout.format)
-        for flag, wanted, given in ("convolutional", convolutional, layout.convolutional), ("nrzm", nrzm, layout.nrzm):
+        for flag, wanted, given in (
+            ("convolutional", convolutional, layout.coding.convolutional),
+            ("nrzm", nrzm, layout.coding.nrzm),
+        ):
             options += f" --{'no-' * given}{flag}" * (wanted != given)
         with suppress(RshwError):  # a combination that does not exist
-            view = replace(layout, format=form, convolutional=convolutional, nrzm=nrzm)
+            view = replace(layout, format=form, coding=replace(layout.coding, convolutional=convolutional, nrzm=nrzm))
             yield from [(view, options)] * bool(options)
 
 
@@ -149,7 +156,9 @@ def better_options(layout: Layout, head: bytes, views: Iterable[tuple[Layout, st
 def _failing(layout: Layout, head: bytes, name: str) -> Iterator[str]:
     suggestions = better_options(layout, head, _views(layout, head))
     suggestions = suggestions or better_options(layout, head, _codings(layout, head))
-    kind = disguise(layout.block_format.code, head, layout.marker) if layout.format == "bin" else archive_kind(head)
+    kind = (
+        likely_format(layout.block_format.code, head, layout.marker) if layout.format == "bin" else detect_archive(head)
+    )
     if kind and (is_gzip(head) or max(head) <= 1 or not suggestions or "--format" in suggestions[0]):
         yield f"{name} looks like {kind}"
     if suggestions:
@@ -205,8 +214,8 @@ def advice(job: Job) -> Iterator[Advice]:
     """What to tell the user about a finished decoding job."""
     layout, head = job.layout, job.source.head
     failing = job.report.totals["failed"] >= _SUSPICIOUS * job.report.words
-    if not (layout.marker or layout.nrzm) and any(
-        lock.pairing and lock.pairing.negated for lock in job.report.first_locks
+    if not (layout.marker or layout.coding.nrzm) and any(
+        lock.phase and lock.phase.negated for lock in job.report.first_locks
     ):
         yield Advice(
             "warning: one symbol of each pair is negated, and only --asm can tell which: the data may be inverted"

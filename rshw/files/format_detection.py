@@ -30,7 +30,7 @@ def is_gzip(head: bytes) -> bool:
         return False
 
 
-def archive_kind(head: bytes) -> str | None:
+def detect_archive(head: bytes) -> str | None:
     """If the input is an archive or is compressed, its kind and advice for the user."""
     if is_gzip(head):
         return "gzip data: unpack it first, or pipe it in from `gzip -dc`"
@@ -65,7 +65,7 @@ def _are_floats(head: bytes) -> bool:
     return bool(((np.abs(numbers) < 1e6) & (np.abs(numbers) > 1e-9)).mean() > 0.9) and _is_balanced(numbers)
 
 
-def soft_kind(head: bytes, marker: bytes = b"") -> str | None:
+def detect_soft_format(head: bytes, marker: bytes = b"") -> str | None:
     """`f32`, `s8` or `u8`, if the values are distributed about a threshold as soft symbols are.
 
     Packed bits can have such a distribution too, if they are mostly sync markers and fill. So an input that holds
@@ -94,9 +94,9 @@ def _eight_bit_format(head: bytes) -> str | None:
     return kind if _is_balanced(values) else None
 
 
-def disguise(code: Code, head: bytes, marker: bytes) -> str | None:
+def likely_format(code: Code, head: bytes, marker: bytes) -> str | None:
     """For an input that does not decode as packed bytes, a description of its likely format."""
-    if archive := archive_kind(head):
+    if archive := detect_archive(head):
         return archive
     if len(head) < _MIN_SAMPLE_BYTES or len(set(head)) < 2:
         return None
@@ -104,7 +104,7 @@ def disguise(code: Code, head: bytes, marker: bytes) -> str | None:
         return "one bit a byte"
     if max(head) < 16 and code.symbol_bits > 4:
         return "one nibble a byte: pack two into each byte first"
-    if code.symbol_bits == 8 and (kind := soft_kind(head, marker)):
+    if code.symbol_bits == 8 and (kind := detect_soft_format(head, marker)):
         width = "32-bit floats" if kind == "f32" else "a byte each"
         return f"soft symbols, {width}, as --format {kind} reads them"
     return None

@@ -9,7 +9,8 @@ from typing import BinaryIO
 import numpy as np
 
 from rshw.files.blocks import Skipped
-from rshw.files.inner import ChannelLog, Lock
+from rshw.model.link.convolutional import Lock
+from rshw.model.link.stage import ChannelLog
 
 #: How many skipped parts are kept for the terminal. The report file has them all.
 _SHOWN = 10
@@ -70,8 +71,8 @@ class Report:
         if self._file:
             entry = {
                 "symbol": lock.symbol,
-                "locked": bool(lock.pairing),
-                **(lock.pairing._asdict() if lock.pairing else {}),
+                "locked": bool(lock.phase),
+                **(lock.phase._asdict() if lock.phase else {}),
             }
             self._history.write(f"{',' * bool(self.locks)}\n  {json.dumps(entry)}".encode())
         self.first_locks += [lock] * (self.locks < _SHOWN)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
-from rshw.model.rs.blocks import encode_blocks, failed
+from rshw.model.rs.blocks import encode_blocks, failed_block
 
 #: The evidence needed, in bits, for a shift of every block so far, and for a shift that begins in mid-stream.
 _EVIDENCE_FROM_START, _EVIDENCE_MID_STREAM = 20, 40
@@ -65,7 +65,7 @@ def _corrected_at_an_end(
     return found
 
 
-class ShiftWatch:
+class ShiftDetector:
     """Checks a stream's decoded blocks for misalignment, batch by batch. `found` is the first shift detected."""
 
     def __init__(self, block_format: BlockFormat) -> None:
@@ -95,7 +95,7 @@ class ShiftWatch:
             if self._evidence >= (_EVIDENCE_FROM_START if covers_all_blocks else _EVIDENCE_MID_STREAM):
                 self.found = self.found or self._suspected
                 for shifted in range(max(marked, self._suspected.block - first), index + 1):
-                    results[shifted] = failed(block_format, blocks[shifted])
+                    results[shifted] = failed_block(block_format, blocks[shifted])
                 marked = index + 1
         self._blocks_seen += len(blocks)
         return results

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.ccsds import AMPLITUDE
+from rshw.model.link.channel_symbols import AMPLITUDE
 from rshw.model.link.stage import Bits
 
 #: For each format: the data type, the decision threshold, and the levels that `rshw encode` writes for 0 and 1.
@@ -48,7 +48,7 @@ def _windows(chunks: Iterable[bytes], soft_format: str, window: int) -> Iterator
     yield _centred(leftover, soft_format)
 
 
-def sliced(chunks: Iterable[bytes], soft_format: str) -> Iterator[Bits]:
+def hard_decisions(chunks: Iterable[bytes], soft_format: str) -> Iterator[Bits]:
     """The hard decision for each value."""
     return ((values > 0).astype(np.uint8) for values in _windows(chunks, soft_format, 1))
 
@@ -67,7 +67,7 @@ def _limit_outliers(windows: NDArray) -> NDArray:
     return np.copysign(magnitudes, windows)
 
 
-def levelled(chunks: Iterable[bytes], soft_format: str) -> Iterator[NDArray]:
+def apply_agc(chunks: Iterable[bytes], soft_format: str) -> Iterator[NDArray]:
     """Automatic gain control: the values, scaled to a mean magnitude of 1 in each window."""
     for values in _windows(chunks, soft_format, _AGC_WINDOW):
         if len(values):

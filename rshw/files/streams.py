@@ -20,7 +20,7 @@ CHUNK_BYTES = 1 << 16
 #: How long a pipe is awaited before the data received so far is processed.
 _PAUSE_SECONDS = 0.05
 #: Seconds for which a search may continue through buffered data after a request to stop.
-_GRACE = 0.3
+_STOP_GRACE_SECONDS = 0.3
 
 
 class Source(io.RawIOBase):
@@ -53,7 +53,7 @@ class Source(io.RawIOBase):
     def poll(self) -> None:
         """Raise `Stopped` if a stop was requested and the grace period is over. Long searches call this regularly."""
         if self.stopping:
-            self._stop_deadline = self._stop_deadline or time.monotonic() + _GRACE
+            self._stop_deadline = self._stop_deadline or time.monotonic() + _STOP_GRACE_SECONDS
             if time.monotonic() > self._stop_deadline:
                 raise Stopped
 

@@ -9,7 +9,7 @@ from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.code import Code
 
 #: A table for `bytes.translate` that reverses the bits of each byte.
-MIRRORED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little").tobytes()
+BIT_REVERSAL = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little").tobytes()
 
 
 def symbol_type(code: Code, little: bool = False) -> np.dtype:
@@ -31,7 +31,7 @@ def to_symbols(code: Code, data: bytes, where: str, little: bool = False) -> Sym
     return symbols
 
 
-def packed(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
+def pack_bits(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
     """Pack a stream of one bit per byte into eight bits per byte. The last byte is padded with zeros."""
     leftover, offset = b"", 0
     for chunk in chunks:

@@ -8,15 +8,14 @@ from typing import BinaryIO
 import numpy as np
 
 from rshw.engines.base import Engine
-from rshw.engines.link import LinkEngine
 from rshw.errors import RshwError, Stopped
 from rshw.files.blocks import Layout, Skipped
 from rshw.files.hextext import looks_like_hex
+from rshw.files.receiving import FileReceiver
 from rshw.files.report import Report
-from rshw.files.shifts import ShiftWatch
+from rshw.files.shifts import ShiftDetector
 from rshw.files.streams import Source
-from rshw.model.link.stage import Bits
-from rshw.model.link.trellis import Sender
+from rshw.model.link.stage import Bits, bits_of
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 from rshw.model.rs.blocks import changed_bits
 
@@ -61,24 +60,26 @@ class Job:
     sample: list[Symbols] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.shifts = ShiftWatch(self.layout.block_format)
+        self.shifts = ShiftDetector(self.layout.block_format)
 
-    def encode(self, engine: Engine | LinkEngine, *, pad: bool) -> None:
+    def encode(self, engine: Engine, *, pad: bool) -> None:
         layout, medium = self.layout, self.layout.medium
-        sender = Sender(medium.channel)
+        encode_bits = layout.link.bit_encoder()
 
         def work(messages: list[Symbols], _: list[Flags]) -> None:
-            if isinstance(engine, LinkEngine):
-                frames: Iterable[Bits] = engine.transmit(messages)
+            if engine.link.is_bare:
+                frames: Iterable[Bits] = (
+                    encode_bits(bits_of(layout.as_frame(each))) for each in engine.encode(messages)
+                )
             else:
-                frames = (sender.feed(layout.as_frame(block)) for block in engine.encode(messages))
+                frames = map(engine.link.channel.hard_bits, engine.encode(messages))
             self.output.writelines(map(medium.written, frames))
 
         self._run(layout.messages(self.source, pad=pad), work, engine.batch_symbols, None)
 
-    def decode(self, engine: Engine | LinkEngine, mask: Mask | None = None) -> None:
-        if isinstance(engine, LinkEngine):
-            self._receive(engine)
+    def decode(self, engine: Engine, mask: Mask | None = None) -> None:
+        if not engine.link.is_bare:
+            self._receive(FileReceiver(engine, self.layout.block_format))
             return
 
         def work(blocks: list[Symbols], flags: list[Flags]) -> None:
@@ -88,7 +89,7 @@ class Job:
                 self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
             self._write(results)
 
-        log = self.report.watch_channel() if self.layout.convolutional else None
+        log = self.report.watch_channel() if self.layout.coding.convolutional else None
         self._run(self.layout.blocks(self.source, erasures=bool(mask), log=log), work, engine.batch_symbols, mask)
 
     def _write(self, results: Sequence[DecodedBlock]) -> None:
@@ -103,7 +104,7 @@ class Job:
         self.report.flush()
         self.progress()
 
-    def _receive(self, receiver: LinkEngine) -> None:
+    def _receive(self, receiver: FileReceiver) -> None:
         def batches() -> Iterator[list[DecodedBlock]]:
             yield from (receiver.receive(beats) for beats in self.layout.medium.beats(self.source) if len(beats))
             yield receiver.flush()

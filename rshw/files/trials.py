@@ -13,7 +13,7 @@ from rshw.errors import RshwError
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
 from rshw.files.markers.capture import Capture
 from rshw.files.markers.readings import convincing
-from rshw.files.shifts import ShiftWatch
+from rshw.files.shifts import ShiftDetector
 from rshw.files.streams import HEAD_BYTES, Source
 from rshw.files.transcode import SAMPLE_BLOCKS
 from rshw.model.link.ccsds import MAX_MARKER_BYTES
@@ -64,7 +64,7 @@ def trial(layout: Layout, head: bytes) -> Trial:
                 break
     results = decode_blocks(block_format, blocks)
     if not layout.marker:
-        results = ShiftWatch(block_format).checked(blocks, results)
+        results = ShiftDetector(block_format).checked(blocks, results)
     counts = [count for result in results for count in result.counts]
     good = sum(decoding_significance(block_format.code, count) >= convincing(block_format.code) for count in counts)
     share = good / max(1, len(counts) + max(0, lost - 1) * block_format.interleave)  # the head's own end cuts one block
@@ -170,7 +170,7 @@ def alternatives(layout: Layout, data: bytes) -> Iterator[tuple[Layout, str]]:
         for depth, randomizer in product(range(1, MAX_INTERLEAVE + 1), RANDOMIZER_NAMES):
             with suppress(RshwError):  # a combination that does not exist
                 block_format = replace(layout.block_format, code=code, interleave=depth, randomizer=randomizer)
-                layouts.append(replace(layout, block_format=block_format, marker=marker, skip=0))
+                layouts.append(replace(layout.with_coding(marker=marker), block_format=block_format, skip=0))
         asm = f"--asm {marker.hex().upper()}" if marker else "and no --asm" * bool(layout.marker)
         # Blocks of any length are not where a glance would look for them.
         glances = np.zeros(len(layouts)) if layout.block_format.variable_length else _glance(layouts, data)

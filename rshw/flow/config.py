@@ -7,18 +7,16 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from rshw.core.options import OPTION_TYPES, Options, check_options
-from rshw.core.style import STYLE_OPTIONS
+from rshw.core.option_table import OPTIONS
+from rshw.core.options import Options, check_options
 from rshw.errors import RshwError, unknown
 from rshw.model.rs.code import Code
 
 #: The manifest's latest format. A change to it must keep every earlier one readable.
 FORMAT_VERSION = 2
 MAX_BYTES = 1 << 20
-#: The options that shape only the files around the RTL, with their types. A manifest does not record them.
-PACKAGE_OPTIONS = {"bench_words": int}
-#: The limits on `bench_words`: the codewords, and the cycles that they take at full rate.
-MAX_BENCH_WORDS, MAX_BENCH_CYCLES = 100_000, 30_000_000
+#: The most cycles that the codewords of `bench_words` may take at full rate.
+MAX_BENCH_CYCLES = 30_000_000
 _MANIFEST_KEYS = (
     "format_version", "options", "tools", "verilog_sha256", "rtl_sha256", "cycles_per_block", "latency",
     "input_beats_per_block", "back_pressure", "cells", "arrays", "buffer_blocks", "flush_beats", "nominal_amplitude",
@@ -58,7 +56,7 @@ def _options(path: Path) -> dict[str, Any]:
     options = {key.replace("-", "_"): value for key, value in stored.items()}
     if len(options) < len(stored):
         raise RshwError("an option is given twice, once with - and once with _")
-    check_options(options, {**OPTION_TYPES, **STYLE_OPTIONS, **PACKAGE_OPTIONS})
+    check_options(options, OPTIONS)
     return options
 
 

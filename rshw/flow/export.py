@@ -13,6 +13,7 @@ from amaranth.hdl import Signal
 from rshw.core.description import Core
 from rshw.core.names import check_vhdl_name
 from rshw.core.options import flags_of, options_of, shown_options
+from rshw.core.ports import port_names
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.flow.cache import cached
 from rshw.flow.state import Block, Variable, blocks_of, state_of
@@ -92,7 +93,7 @@ def elaborated(core: Core) -> tuple[AxiCore, Design]:
 def generate(core: Core, style: Style = ONE_VERILOG_FILE) -> Export:
     """Elaborate and write a core afresh."""
     if style.is_vhdl:
-        check_vhdl_name(core.name, {*core.port_names, *RESERVED})
+        check_vhdl_name(core.name, {*port_names(core), *RESERVED})
     top, design = elaborated(core)
     files = (vhdl if style.is_vhdl else verilog).files(design, _header(core, style), split=style.split)
     return Export(

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from rshw.core.description import Core
-from rshw.core.timing import cycles_per_block, latency
+from rshw.hdl.timing import cycles_per_block, latency
+from rshw.model.link.nrzm import Nrzm
+from rshw.text import counted
 
 #: The share of the RTL's lines and branches that may be left out of coverage, because nothing can reach them.
 MOST_EXCLUDED = 0.02
@@ -15,13 +17,11 @@ class Requirement(NamedTuple):
     text: str
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
-
-
 def correctable(core: Core) -> str:
     return (
-        f"2·errors + erasures ≤ {core.code.parity_symbols}" if core.erasures else f"at most {core.code.t} wrong symbols"
+        f"2·errors + erasures ≤ {core.code.parity_symbols}"
+        if core.decoder.erasures
+        else f"at most {core.code.t} wrong symbols"
     )
 
 
@@ -32,9 +32,9 @@ def _function(core: Core) -> str:
     )
     extras = {
         " Each block has the format of its own settings. One whose settings are out of range "
-        f"{'raises `cfg_error`' if core.encoder else 'is marked failed'}.": core.runtime,
-        " `error_value`, `bits_set` and `bits_cleared` tell what was changed.": core.statistics,
-        " Each block comes out with its own `tid`.": core.id_bits,
+        f"{'raises `cfg_error`' if core.encoder else 'is marked failed'}.": core.codec.runtime,
+        " `error_value`, `bits_set` and `bits_cleared` tell what was changed.": core.options["statistics"],
+        " Each block comes out with its own `tid`.": core.codec.id_bits,
     }
     return {
         "decoder": decoding,
@@ -47,7 +47,7 @@ def _function(core: Core) -> str:
 def _recovery(core: Core) -> str:
     stores = "flip-flops" if core.encoder else "flip-flops and RAM"
     condition = "as frames go on arriving" if core.receiver else "if blocks end with `s_axis_tlast`"
-    level = " Its NRZ-M level may then be the opposite one." if core.transmitter and core.channel.nrzm else ""
+    level = " Its NRZ-M level may then be the opposite one." if core.transmitter and core.link.find(Nrzm) else ""
     return f"From any state of its {stores} it recovers with no reset, {condition}.{level}"
 
 
@@ -72,21 +72,23 @@ def _texts(core: Core) -> dict[str, str | bool]:
         "no_initial_value": "Nothing has an initial value.",
         "no_through_path": "No output depends on an input within a cycle"
         + (", but by way of a flip-flop's asynchronous reset." if core.reset == "async" else "."),
-        "all_reset": core.flight and f"Every flip-flop has a reset{ram_registers}.",
-        "recovery": core.flight and _recovery(core),
+        "all_reset": core.hardening.flight and f"Every flip-flop has a reset{ram_registers}.",
+        "recovery": core.hardening.flight and _recovery(core),
         "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {untouched}."
-        if core.has_copies
-        else core.flight and has_ram and f"A single upset in RAM {untouched}.",
-        "double_upsets": core.flight
+        if core.hardening.has_copies
+        else core.hardening.flight and has_ram and f"A single upset in RAM {untouched}.",
+        "double_upsets": core.hardening.flight
         and has_ram
         and "Two upsets in one RAM symbol neither hang the core nor give wrong data with a good status.",
-        "triples": core.has_copies
+        "triples": core.hardening.has_copies
         and f"Each flip-flop is in three copies{ram_registers}. They reach the outputs and each other only through "
         "voters, which cut every feedback loop.",
-        "triples_survive": core.has_copies and "Yosys keeps all three copies, and keeps their resets apart.",
-        "transients": core.triple_logic and f"A LUT that is wrong for a cycle {logic}",
-        "stuck_luts": core.triple_logic and f"A LUT that is stuck for several blocks, and then repaired, {logic}",
-        "separate_resets": core.has_copies and "No single gate or flip-flop in the core resets more than one copy.",
+        "triples_survive": core.hardening.has_copies and "Yosys keeps all three copies, and keeps their resets apart.",
+        "transients": core.hardening.triple_logic and f"A LUT that is wrong for a cycle {logic}",
+        "stuck_luts": core.hardening.triple_logic
+        and f"A LUT that is stuck for several blocks, and then repaired, {logic}",
+        "separate_resets": core.hardening.has_copies
+        and "No single gate or flip-flop in the core resets more than one copy.",
     }
 
 

@@ -10,15 +10,15 @@ from rshw.writer.form import Process, dependencies
 
 #: The stage that each of the top module's instances is counted under.
 STAGES = {
-    "pairing": "pairing",
+    "node_sync": "node synchronization",
     "viterbi": "Viterbi",
-    "entry": "framing",
+    "input_register": "framing",
     "nrzm": "framing",
     "correlator": "framing",
     "synchronizer": "framing",
     "marker": "framing",
     "inner_code": "framing",
-    "settings": "framing",
+    "mapper": "framing",
     "formatter": "input",
     "input_stage": "input",
     "deinterleaver": "input",

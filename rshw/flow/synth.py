@@ -9,7 +9,6 @@ from typing import Any
 
 from rshw.core.description import Core
 from rshw.core.ports import Port, ports_of
-from rshw.core.timing import cycles_per_block, latency
 from rshw.flow.cache import cached
 from rshw.flow.devices import DEVICES, ECP5, Family
 from rshw.flow.disk_space import read_whole, scratch_folder
@@ -17,6 +16,7 @@ from rshw.flow.export import export
 from rshw.flow.outreg import absorb
 from rshw.flow.pnr import Placed, place_and_route
 from rshw.flow.tools import Tools
+from rshw.hdl.timing import cycles_per_block, latency
 
 TOP = "rshw_registered"
 #: nextpnr stops trying at its target, so it is given one that no core reaches.

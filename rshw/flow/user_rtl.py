@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from rshw.core.description import Core
-from rshw.core.ports import ports_of
+from rshw.core.ports import port_names, ports_of
 from rshw.errors import RshwError
 from rshw.flow.conditional_text import synthesis_reading
 
@@ -161,6 +161,6 @@ def check_ports(core: Core, ports: Mapping[str, tuple[str, int]]) -> None:
         if width != pin.width:
             raise RshwError(f"the port {pin.name} of {core.name} is {width} bits wide, but must be {pin.width}")
     for name, (direction, _) in ports.items():
-        if name not in core.port_names and direction != "output":
+        if name not in port_names(core) and direction != "output":
             advice = "give the options that make it, or tie it off in a wrapper"
             raise RshwError(f"{core.name} has the {direction} {name}, which this {core.kind} has not: {advice}")

@@ -1,5 +1,6 @@
-"""A core's outer streams. A field of several lanes has lane 0, the earliest, in its lowest bits."""
+"""The streams of a core and of its link's stages. A field of several lanes has lane 0, the earliest, lowest."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,23 +8,67 @@ from amaranth.hdl import Const, Module, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.data import View
 
-from rshw.core.beats import input_length
-from rshw.core.description import Core
-from rshw.core.sidebands import setting_meanings
+from rshw.core.codec import CodecSpec, DecoderSpec
+from rshw.core.ports import Port, datapath_ports
 from rshw.hdl.parts.notes import Record
 from rshw.model.link.frame_sync.significance import is_weak
 from rshw.model.link.frame_sync.slips import SlipCheck
 from rshw.model.rs.formats import Settings
 
 SLIP_CHECK = "how strictly the corrections are examined for a slip, from 0 (not at all) to 4 (the block fails)"
+#: The fields that every stream of blocks has, if its core has them at all. They come first in a payload.
+_BLOCK_FIELDS = ("data", "last", "keep", "id")
 
 
-def alignment(core: Core) -> Record:
-    """What a receiver tells its decoder with a block's last beat. In any other decoder it has no bits."""
-    if not core.frame_cycles:
+def each_lane(lanes: int, text: str) -> str:
+    return f"for each lane: {text}" if lanes > 1 else text
+
+
+def fields_in(ports: Sequence[Port], *, is_input: bool) -> dict[str, Any]:
+    """The members of the payload that some ports carry, in or out."""
+    members: dict[str, Any] = {}
+    for port in (port for port in ports if port.is_input == is_input):
+        for (*within, name), bits, note in port.fields:
+            holder = members.setdefault(within[0], {}) if within else members
+            holder[name] = port.lanes * bits, each_lane(port.lanes, note)
+    members = {name: members[name] for name in _BLOCK_FIELDS if name in members} | members
+    return {name: Record(**each) if isinstance(each, dict) else each for name, each in members.items()}
+
+
+def stream_of(**members: Any) -> stream.Signature:
+    """A stream with these members in its payload. Those with no bits are left out."""
+    kept = {name: each for name, each in members.items() if (each.size if isinstance(each, Record) else each[0])}
+    return stream.Signature(Record(**kept))
+
+
+def payload_of(signature: stream.Signature) -> Record:
+    return signature.members["payload"].shape
+
+
+def _codec_input(spec: CodecSpec) -> dict[str, Any]:
+    return fields_in(datapath_ports(spec), is_input=True)
+
+
+def label(spec: CodecSpec) -> tuple[int, str]:
+    return _codec_input(spec).get("id", (0, ""))
+
+
+def settings(spec: CodecSpec) -> Record:
+    """The `cfg_` ports, which a core with a fixed format lacks."""
+    return _codec_input(spec).get("cfg", Record())
+
+
+def built_settings(spec: CodecSpec) -> Const:
+    values, record = Settings.of(spec.block_format)._asdict(), settings(spec)
+    return Const.cast(record.const({name: values[name] for name, _ in record}))
+
+
+def alignment(spec: DecoderSpec) -> Record:
+    """What a frame synchronizer tells a decoder with a block's last beat, for slip detection."""
+    if not spec.detects_slips:
         return Record()
-    weakest = replace(core.code, k=core.code.n - min(core.formats.parity_choices))
-    limit = range(core.code.t + 2) if is_weak(weakest) else 0
+    weakest = replace(spec.code, k=spec.code.n - min(spec.formats.parity_choices))
+    limit = range(spec.code.t + 2) if is_weak(weakest) else 0
     return Record(
         check=(range(len(SlipCheck)), SLIP_CHECK),
         wrap_error=(8, "the block's first symbol plus the byte behind the block, or 0"),
@@ -31,82 +76,38 @@ def alignment(core: Core) -> Record:
     )
 
 
-def packed_alignment(core: Core) -> tuple[int, str]:
+def packed_alignment(spec: DecoderSpec) -> tuple[int, str]:
     """`alignment` as one field, for the stages that only pass it on."""
-    return alignment(core).size, "with the block's last beat: the false-lock check's result, for the slip detector"
+    return alignment(spec).size, "with the block's last beat: the false-lock check's result, for the slip detector"
 
 
-def each_lane(lanes: int, text: str) -> str:
-    return f"for each lane: {text}" if lanes > 1 else text
+def symbols(spec: CodecSpec, **more: Any) -> stream.Signature:
+    """Blocks of symbols: `data` and `last`, `keep` if there are several lanes, `id` if there are labels, and `more`."""
+    return stream_of(**{name: each for name, each in _codec_input(spec).items() if name in _BLOCK_FIELDS}, **more)
 
 
-def _stream(**fields: Any) -> stream.Signature:
-    """Fields with no bits are left out."""
-    kept = {name: each for name, each in fields.items() if (each.size if isinstance(each, Record) else each[0])}
-    return stream.Signature(Record(**kept))
+def decoder_input(spec: DecoderSpec, **more: Any) -> stream.Signature:
+    """All that goes into a decoder but its settings, and `more`."""
+    members = {name: each for name, each in _codec_input(spec).items() if name != "cfg"}
+    return stream_of(**members, alignment=packed_alignment(spec), **more)
 
 
-def label(core: Core) -> tuple[int, str]:
-    return core.id_bits, "the block's label"
+def codec_input(spec: CodecSpec) -> stream.Signature:
+    if isinstance(spec, DecoderSpec):
+        return decoder_input(spec, cfg=settings(spec))
+    return symbols(spec, cfg=settings(spec))
 
 
-def settings(core: Core) -> Record:
-    """The `cfg_` ports."""
-    meanings = zip(setting_meanings(core).items(), core.formats.widths, strict=True)
-    return Record(**{name: (bits, meaning) for (name, meaning), bits in meanings if bits and core.runtime})
+def codec_output(spec: CodecSpec) -> stream.Signature:
+    return stream_of(**fields_in(datapath_ports(spec), is_input=False))
 
 
-def built_settings(core: Core) -> Const:
-    values, record = Settings.of(core.block_format)._asdict(), settings(core)
-    return Const.cast(record.const({name: values[name] for name, _ in record}))
-
-
-def symbols(core: Core, **more: Any) -> stream.Signature:
-    """`data` and `last`, `keep` if there are several lanes, `id` if blocks have labels, and `more`."""
-    return _stream(
-        data=(core.code.symbol_bits * core.lanes, each_lane(core.lanes, "a symbol, as on the wire")),
-        last=(1, "the block's last beat"),
-        keep=(core.lanes * (core.lanes > 1), "with last: the lanes that hold symbols"),
-        id=label(core),
-        **more,
-    )
-
-
-def decoder_input(core: Core, **more: Any) -> stream.Signature:
-    erased = (core.lanes * core.erasures, each_lane(core.lanes, "the symbol is erased"))
-    return symbols(core, erased=erased, alignment=packed_alignment(core), **more)
-
-
-def bit_counts(core: Core) -> dict[str, tuple[int, str]]:
+def bit_counts(spec: DecoderSpec) -> dict[str, tuple[int, str]]:
     """The fields that `statistics` adds to a codeword's status."""
-    changes = {"bits_set": "0 to 1", "bits_cleared": "1 to 0"} if core.statistics else {}
+    changes = {"bits_set": "0 to 1", "bits_cleared": "1 to 0"} if spec.statistics else {}
     return {
-        name: (core.bit_count_bits, f"the channel's bits changed from {change}") for name, change in changes.items()
+        name: (spec.bit_count_bits, f"the channel's bits changed from {change}") for name, change in changes.items()
     }
-
-
-def decoder_output(core: Core) -> stream.Signature:
-    lanes = core.lanes
-    return symbols(
-        core,
-        failed=(lanes, each_lane(lanes, "the symbol's codeword failed")),
-        count=(lanes * core.count_bits, each_lane(lanes, "the symbols changed in that codeword")),
-        error_value=(lanes * core.code.symbol_bits * core.statistics, each_lane(lanes, "what was removed from data")),
-        **{name: (lanes * bits, each_lane(lanes, f"{what} in it")) for name, (bits, what) in bit_counts(core).items()},
-    )
-
-
-def channel(core: Core, **more: Any) -> stream.Signature:
-    """The channel's side of a receiver or a transmitter."""
-    what = "two channel symbols, the earlier lowest" if core.channel.convolutional else "bits, the earliest highest"
-    return _stream(data=(core.channel.beat_bits, what), last=(1, "a frame's last beat"), id=label(core), **more)
-
-
-def of_core(core: Core) -> tuple[stream.Signature, stream.Signature]:
-    """The streams in and out."""
-    given = channel if core.receiver else symbols if core.encoder else decoder_input
-    made = channel if core.transmitter else symbols if core.encoder else decoder_output
-    return given(core, cfg=settings(core)), made(core)
 
 
 def keep_of(payload: View) -> Value:
@@ -116,16 +117,26 @@ def keep_of(payload: View) -> Value:
     return payload.keep | (~payload.last).replicate(len(payload.keep)) | 1
 
 
-def is_empty(core: Core, payload: View, final: Value) -> Value:
+def is_empty(spec: CodecSpec, payload: View, final: Value) -> Value:
     """Whether this is a last beat with no lane kept. Lane 0 still counts if it is all that a `final` beat needs."""
     empty = payload.last & ~payload.keep.any()
-    return empty & ~final if input_length(core) % core.lanes == 1 else empty
+    return empty & ~final if spec.input_length % spec.lanes == 1 else empty
 
 
-def feed(m: Module, source: Any, *sinks: Any) -> None:
-    """Connect streams whose payloads differ: each sink gets the fields that it shares with the source."""
+def feed(m: Module, source: Any, *sinks: Any, without: Collection[str] = ()) -> None:
+    """Connect streams field by field. A sink may leave out some of the source's fields.
+
+    It is an error if the source lacks a field of a sink's, or has it in another shape. The fields that the caller
+    drives itself, or leaves at zero, are named in `without`.
+    """
+    given = source.payload.shape().members
     for sink in sinks:
-        shared = [name for name, _ in sink.payload.shape() if name in source.payload.shape().members]
-        m.d.comb += [sink.valid.eq(source.valid), *(sink.payload[name].eq(source.payload[name]) for name in shared)]
+        m.d.comb += sink.valid.eq(source.valid)
+        for name, shape in sink.payload.shape().members.items():
+            if name in without:
+                continue
+            if given.get(name) != shape:
+                raise TypeError(f"the sink's field {name} is {shape!r}, but the source's is {given.get(name)!r}")
+            m.d.comb += sink.payload[name].eq(source.payload[name])
         if isinstance(source.ready, Signal):
             m.d.comb += source.ready.eq(sink.ready)

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rshw.core.description import Core
-from rshw.core.receiver import ReceiverPlan
-from rshw.model.link.channel_symbols import beats_of
+from rshw.hdl.timing import flush_beats
 from rshw.model.link.frame_sync.framing import NEAR
-from rshw.model.link.stage import Bits
-from rshw.model.link.trellis import Sender
+from rshw.model.link.stage import Bits, bits_of
+from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import Symbols
 
 #: What may befall a frame, and how often.
@@ -22,12 +21,10 @@ _FATES = {
 }  # fmt: skip
 
 
-def _bits(data: bytes) -> Bits:
-    return np.unpackbits(np.frombuffer(data, np.uint8))
-
-
 def _befallen(rng: np.random.Generator, core: Core, frame: Bits, fate: str) -> Bits:
-    marker, tuning = _bits(core.channel.marker), ReceiverPlan(core).tuning
+    stage = core.link.find(SyncMarker)
+    assert stage
+    marker, thresholds = bits_of(core.link.marker), stage.framing.thresholds
     size = len(marker)
 
     def noise(count: int | np.integer) -> Bits:
@@ -35,12 +32,12 @@ def _befallen(rng: np.random.Generator, core: Core, frame: Bits, fate: str) -> B
 
     anywhere = int(rng.integers(size, len(frame)))
     if fate in ("marker damaged", "marker ruined"):
-        wrong = size // 2 if fate == "marker ruined" else rng.integers(tuning.lock_errors + 1)
+        wrong = size // 2 if fate == "marker ruined" else rng.integers(thresholds.lock_errors + 1)
         frame[rng.choice(size, wrong, replace=False)] ^= 1
     elif fate == "filler":
         return np.append(noise(rng.choice([int(rng.integers(1, 25)), int(8 * rng.integers(1, 6)), anywhere])), frame)
     elif fate == "silence":
-        return np.append(noise(rng.integers(len(frame), (tuning.flywheel_frames + 3) * len(frame))), frame)
+        return np.append(noise(rng.integers(len(frame), (thresholds.flywheel_frames + 3) * len(frame))), frame)
     elif fate in ("bit slip", "byte slip"):
         count = int(rng.integers(1, 8) if fate == "bit slip" else 8 * rng.integers(1, 6))
         at = anywhere if fate == "bit slip" else min(size + 8 * int(rng.integers(3)), len(frame))
@@ -54,7 +51,7 @@ def _befallen(rng: np.random.Generator, core: Core, frame: Bits, fate: str) -> B
         added[8:] ^= np.uint8(rng.random() < 0.4)  # or only the first of them does
         return np.append(np.insert(frame, size, added), noise(rng.choice([0, 8 * NEAR])))
     elif fate == "phase slip":
-        frame[size - rng.integers(tuning.lock_errors + 1) :] ^= 1
+        frame[size - rng.integers(thresholds.lock_errors + 1) :] ^= 1
     elif fate == "tone":
         start, beyond = rng.choice([0, size, size, size, size + 16]), rng.choice([0, 0, 8, 16, 64])
         tone = np.resize(noise(rng.choice([1, 6, 8, 40, 8 * 15, 8 * 17])), len(frame) + beyond)
@@ -80,32 +77,32 @@ def _turned(levels: NDArray, turn: NDArray) -> NDArray:
 
 def _in_pieces(core: Core, levels: list[NDArray]) -> list[Symbols]:
     """A piece for each frame, cut at the beats. The last has what it takes to bring the last frame out."""
-    plan, each = ReceiverPlan(core), 2 if core.channel.convolutional else 8
-    stream = np.concatenate([*levels, np.zeros(each * (plan.flush_beats + 1))])
-    beats = beats_of(core.channel, stream[: len(stream) // each * each])
+    each = core.link.channel.per_beat
+    stream = np.concatenate([*levels, np.zeros(each * (flush_beats(core) + 1))])
+    beats = core.link.channel.beats_of(stream[: len(stream) // each * each])
     return np.split(beats, np.cumsum([len(part) for part in levels[:-1]], dtype=int) // each)
 
 
 def clean_pass(core: Core, blocks: Sequence[Symbols], gaps: Sequence[int] = ()) -> list[Symbols]:
     """Frames with no noise, each behind so many bits of filler."""
-    sender, gaps = Sender(core.channel), gaps or [0] * len(blocks)
-    frames = (_bits(core.channel.marker + block.astype(np.uint8).tobytes()) for block in blocks)
+    encode, gaps = core.link.bit_encoder(), gaps or [0] * len(blocks)
+    frames = (bits_of(core.link.marker + block.astype(np.uint8).tobytes()) for block in blocks)
     fillers = (np.arange(gap, dtype=np.uint8) & 1 for gap in gaps)
-    sent = [sender.feed_bits(np.append(filler, frame)) for filler, frame in zip(fillers, frames, strict=True)]
+    sent = [encode(np.append(filler, frame)) for filler, frame in zip(fillers, frames, strict=True)]
     # The inner code protects a frame's last bits only with the symbols that follow it.
-    sent[-1] = np.append(sent[-1], sender.feed(b"\x55"))
+    sent[-1] = np.append(sent[-1], encode(bits_of(b"\x55")))
     return _in_pieces(core, [2.0 * each - 1 for each in sent])
 
 
 def rough_pass(rng: np.random.Generator, core: Core, blocks: Sequence[Symbols]) -> list[Symbols]:
-    sender, coded, levels = Sender(core.channel), core.channel.convolutional, []
+    encode, coded, levels = core.link.bit_encoder(), core.link.channel.is_soft, []
     chances = np.array(list(_FATES.values())) / sum(_FATES.values())
     turn, polarity = np.ones(3, int), 0
     for block in blocks:
         fate = rng.choice(list(_FATES), p=chances)
         polarity ^= fate == "inverted"
-        frame = _befallen(rng, core, _bits(core.channel.marker + block.astype(np.uint8).tobytes()), fate)
-        sent = 2.0 * sender.feed_bits(frame ^ np.uint8(polarity)) - 1
+        frame = _befallen(rng, core, bits_of(core.link.marker + block.astype(np.uint8).tobytes()), fate)
+        sent = 2.0 * encode(frame ^ np.uint8(polarity)) - 1
         polarity ^= fate == "phase slip"
         if coded:
             turn = rng.choice([-1, 1], 3) if fate == "turned" else turn

@@ -9,20 +9,23 @@ import numpy as np
 
 from rshw.core.basis import datapath
 from rshw.core.beats import Beats, Empties, by_symbol, kept_lanes, set_by_block, statuses, to_beats
+from rshw.core.codec import DecoderSpec
 from rshw.core.description import Core
 from rshw.core.plan import Plan
 from rshw.core.plans import plan_of
-from rshw.core.receiver import ReceiverPlan
-from rshw.core.timing import Block, Stalls, schedule
-from rshw.model.link.chain import Stages, decode_frames
-from rshw.model.link.channel_symbols import Transmitter
+from rshw.core.timing import Block, Stalls, Workload
+from rshw.hdl.timing import beats_needed, schedule
+from rshw.model.link.chain import Link, ReceiverModel, Reception
 from rshw.model.link.frame_sync.synchronizer import Frame
 from rshw.model.numbers import ceil_div
 from rshw.model.rs import stages
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
-from rshw.model.rs.blocks import changed_bits, decode_blocks, encode_blocks, failed, randomized
+from rshw.model.rs.blocks import changed_bits, decode_blocks, encode_blocks, failed_block, randomized
 from rshw.model.rs.code import Code
 from rshw.prediction.traffic import Traffic
+
+#: About the most beats that a receiver's model is given at once. It needs about 140 bytes of memory for each.
+_PIECE_BEATS = 1 << 18
 
 
 class WordModel(NamedTuple):
@@ -35,23 +38,23 @@ class WordModel(NamedTuple):
 
 def word_model(plan: Plan, own: Code, word: Symbols, erased: Flags) -> WordModel:
     """One derandomized codeword's way through the stages. Its `own` code may have been set at run time."""
-    core, code, unused = plan.core, plan.core.code, plan.core.formats.unused_roots(own.parity_symbols)
+    spec, code, unused = plan.spec, plan.spec.code, plan.spec.formats.unused_roots(own.parity_symbols)
     basis, centre = datapath(plan)
     coordinates = np.argsort(basis.element)
     padded = ceil_div(len(word), plan.width) * plan.width
     positions = plan.origin + np.arange(padded)[::-1]
     sent = positions[: len(word)]
 
-    syndromes = stages.syndrome_cells(code, sent)(np.take(own.from_wire, word[None]).astype(np.uint16))
+    syndromes = stages.syndrome_map(code, sent)(np.take(own.from_wire, word[None]).astype(np.uint16))
     syndromes[:, : unused[0]] = 0
-    locators = stages.inverse_locators(code, sent, erased[None]) if core.erasures else None
+    locators = stages.inverse_locators(code, sent, erased[None]) if spec.erasures else None
     (state,) = deque(stages.euclid_steps(code, syndromes, locators, unused), maxlen=1)
-    roots, odd, omega = stages.Search(code, core.max_changes, positions, centre)(state)
+    roots, odd, omega = stages.ChienSearch(code, spec.max_changes, positions, centre)(state)
     roots[:, len(word) :] = False
     errors = np.take(own.to_wire, stages.forney(code, roots, odd, omega)).astype(np.uint16)
 
     def searched(values: np.ndarray) -> Symbols:
-        return values.reshape(-1, plan.width)[:: 1 if core.cut_through else -1]
+        return values.reshape(-1, plan.width)[:: 1 if spec.cut_through else -1]
 
     results: dict[str, dict[str, np.ndarray]] = {
         "syndromes": {"syndromes": coordinates[syndromes]},
@@ -62,11 +65,11 @@ def word_model(plan: Plan, own: Code, word: Symbols, erased: Flags) -> WordModel
     return WordModel(results, errors[0, : len(word)])
 
 
-def word_models(core: Core, traffic: Traffic) -> list[WordModel | None]:
+def word_models(spec: DecoderSpec, traffic: Traffic) -> list[WordModel | None]:
     """A model for each codeword, or `None` where the block holds none and the stages' results are unused."""
-    plan, models = plan_of(core), []
+    plan, models = plan_of(spec), []
     for index, (block, block_format, fits) in enumerate(
-        zip(traffic.blocks, traffic.block_formats(core), traffic.fitting(core), strict=True)
+        zip(traffic.blocks, traffic.block_formats(spec), traffic.fitting(spec), strict=True)
     ):
         clear = randomized(block_format, block)
         flags = traffic.erased[index] if traffic.erased else np.zeros(len(block), bool)
@@ -80,10 +83,19 @@ def word_models(core: Core, traffic: Traffic) -> list[WordModel | None]:
     return models
 
 
-def front_end(core: Core, traffic: Traffic) -> Stages:
-    """What a receiver makes of its traffic, up to its decoder."""
-    settings = np.repeat(traffic.settings_in(core), [len(piece) for piece in traffic.blocks], axis=0)
-    return ReceiverPlan(core).model().feed(np.concatenate(traffic.blocks), settings)
+def front_end(core: Core, traffic: Traffic, *, with_outputs: bool = True) -> Reception:
+    """What a receiver makes of its traffic. Its parts' outputs take much memory, and may be left out."""
+    model, settings = ReceiverModel(core.link), traffic.settings_in(core)
+    size = len(settings) if with_outputs else ceil_div(_PIECE_BEATS, core.beats_in)
+    frames, results = [], []
+    for start in range(0, len(settings), size):
+        found = model.feed(traffic.blocks[start : start + size], settings[start : start + size])
+        frames += found.frames
+        results += found.results
+    # The hardware lags behind the model, so the last frames may still be within it.
+    beats = sum(map(len, traffic.blocks))
+    count = sum(beats_needed(core, frame.tick + 1) <= beats for frame in frames)
+    return Reception(found.outputs if with_outputs else {}, frames[:count], results[:count])
 
 
 def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
@@ -92,12 +104,17 @@ def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
 
 
 def timed(
-    core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = (), found: Stages | None = None
+    core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = (), found: Reception | None = None
 ) -> tuple[list[int], list[int]]:
     """The cycle of each beat in and of each beat out. `found` is `front_end`'s result, if the caller has it."""
-    shapes = zip(traffic.blocks, traffic.block_formats(core), empties or [Empties()] * len(traffic.blocks), strict=True)
-    blocks = [Block(len(block), block_format, empty) for block, block_format, empty in shapes]
-    return schedule(core, blocks, stalls, (found or front_end(core, traffic)).frames if core.receiver else ())
+    empties = empties or [Empties()] * len(traffic.blocks)
+    beats_in = sum(core.codec.beats(len(block)) for block in traffic.blocks) + sum(map(sum, empties))
+    frames: Sequence[Frame] = ()
+    if core.receiver:
+        frames = (found or front_end(core, traffic, with_outputs=False)).frames
+        traffic, empties = frames_as_traffic(frames), [Empties()] * len(frames)
+    blocks = list(map(Block, map(len, traffic.blocks), traffic.block_formats(core), empties))
+    return schedule(core, Workload(blocks, frames), beats_in, stalls)
 
 
 def _runs(core: Core, traffic: Traffic) -> Iterator[tuple[BlockFormat, slice]]:
@@ -114,10 +131,10 @@ def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
         blocks = traffic.blocks[run]
         decoded = decode_blocks(block_format, blocks, traffic.erased and traffic.erased[run])
         fates = zip(blocks, decoded, fitting[run], strict=True)
-        results += [result if fits else failed(block_format, block) for block, result, fits in fates]
-    if core.cut_through:
+        results += [result if fits else failed_block(block_format, block) for block, result, fits in fates]
+    if core.decoder.cut_through:
         # The search has applied its error values by the time that it knows better.
-        for index, (result, model) in enumerate(zip(results, word_models(core, traffic), strict=True)):
+        for index, (result, model) in enumerate(zip(results, word_models(core.decoder, traffic), strict=True)):
             if model and result.counts == (-1,):
                 results[index] = DecodedBlock(result.data ^ model.errors[: len(result.data)], result.counts)
     return results
@@ -134,7 +151,7 @@ def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[De
         beats[name][kept_lanes(beats)] = np.concatenate(values)
 
 
-def expected_output(core: Core, traffic: Traffic, found: Stages | None = None) -> Beats:
+def expected_output(core: Core, traffic: Traffic, found: Reception | None = None) -> Beats:
     """Every beat out. `found` is as for `timed`."""
     if core.encoder:
         blocks = [
@@ -142,16 +159,17 @@ def expected_output(core: Core, traffic: Traffic, found: Stages | None = None) -
             for block_format, run in _runs(core, traffic)
             for block in encode_blocks(block_format, traffic.blocks[run])
         ]
-        beats = to_beats(core, Transmitter(core.channel).feed(blocks) if core.transmitter else blocks)
+        # The blocks are encoded above, each in its own format. The other stages do not depend on the format.
+        beats = to_beats(core, Link(core.link.stages[1:]).encoder()(blocks))
     else:
         if core.receiver:
-            frames = (found or front_end(core, traffic)).frames
-            traffic, results = frames_as_traffic(frames), decode_frames(core.framing, frames)
+            found = found or front_end(core, traffic, with_outputs=False)
+            traffic, results = frames_as_traffic(found.frames), found.results
         else:
             results = _decoded(core, traffic)
         beats = to_beats(core, [result.data for result in results], [statuses(core, result) for result in results])
-        if core.statistics:
+        if core.decoder.statistics:
             _add_statistics(core, beats, traffic, results)
-    if core.id_bits and traffic.labels:
+    if core.codec.id_bits and traffic.labels:
         set_by_block(beats, "m_axis_tid", traffic.labels)
     return beats

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rshw.core.beats import Beats, Empties, has_empty_beats, input_length, set_by_block, to_beats
+from rshw.core.beats import Beats, Empties, set_by_block, to_beats
+from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.description import Core
-from rshw.core.sidebands import SETTING_PORTS
 from rshw.core.timing import Stalls
 from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
 from rshw.model.rs.blocks import encode_blocks
@@ -36,19 +36,19 @@ class Traffic:
             )
         )
 
-    def settings_in(self, core: Core) -> list[Settings]:
+    def settings_in(self, core: Core | CodecSpec) -> list[Settings]:
         return self.settings or [Settings.of(core.block_format)] * len(self.blocks)
 
-    def block_formats(self, core: Core) -> list[BlockFormat]:
-        return [core.framing.format_for(each) for each in self.settings_in(core)]
+    def block_formats(self, core: Core | CodecSpec) -> list[BlockFormat]:
+        return [core.formats.format_for(each) for each in self.settings_in(core)]
 
-    def fitting(self, core: Core) -> list[bool]:
+    def fitting(self, core: Core | CodecSpec) -> list[bool]:
         """For each block, whether its settings are in range."""
         return list(map(core.formats.fits, self.settings_in(core)))
 
     def beats(self, core: Core) -> Beats:
         beats = to_beats(core, self.blocks, self.erased)
-        given = dict(zip(SETTING_PORTS, zip(*self.settings_in(core), strict=True), strict=False))
+        given = {f"cfg_{name}": [getattr(each, name) for each in self.settings_in(core)] for name in Settings._fields}
         for port, values in {**given, "s_axis_tid": self.labels}.items():
             if values and port in (beats.dtype.names or ()):
                 set_by_block(beats, port, values)
@@ -64,13 +64,16 @@ def _places(rng: np.random.Generator, length: int, count: int) -> np.ndarray:
     return start + rng.permutation(count)
 
 
-def _damage(rng: np.random.Generator, core: Core, word: Symbols, erased: Flags) -> None:
+def _takes_erasures(codec: CodecSpec) -> bool:
+    return isinstance(codec, DecoderSpec) and codec.erasures
+
+
+def _damage(rng: np.random.Generator, codec: CodecSpec, word: Symbols, erased: Flags) -> None:
     """Damage a word in place, most often right up to the limit or just past it."""
-    code = core.code
-    erasures = (
-        int(rng.choice([0, code.parity_symbols, int(rng.integers(code.parity_symbols + 3))], p=[0.2, 0.1, 0.7]))
-        * core.erasures
-    )
+    code = codec.code
+    erasures = int(
+        rng.choice([0, code.parity_symbols, int(rng.integers(code.parity_symbols + 3))], p=[0.2, 0.1, 0.7])
+    ) * _takes_erasures(codec)
     limit = max(0, code.parity_symbols - erasures) // 2
     errors = int(rng.choice([limit, limit + 1, int(rng.integers(limit + 5))], p=[0.25, 0.15, 0.6]))
     places = _places(rng, len(word), erasures + errors)
@@ -94,59 +97,63 @@ def random_settings(rng: np.random.Generator, formats: Formats) -> Settings:
     return Settings(*values)
 
 
-def _in_formats(rng: np.random.Generator, core: Core, settings: list[Settings], runts: bool) -> Traffic:
+def _in_formats(rng: np.random.Generator, codec: CodecSpec, settings: list[Settings], runts: bool) -> Traffic:
     """A block for each of the `settings`."""
-    parts = [_blocks(rng, core.fixed(core.formats.format_for(each)), 1, runts, False) for each in settings]
+    parts = [_blocks(rng, codec.fixed(codec.formats.format_for(each)), 1, runts, False) for each in settings]
     return replace(sum(parts[1:], parts[0]), settings=settings)
 
 
-def _labelled(rng: np.random.Generator, core: Core, traffic: Traffic) -> Traffic:
-    labels = rng.integers(1 << core.id_bits, size=len(traffic.blocks)).tolist() if core.id_bits else None
-    return replace(traffic, labels=labels, settings=traffic.settings_in(core))
+def _labelled(rng: np.random.Generator, codec: CodecSpec, traffic: Traffic) -> Traffic:
+    labels = rng.integers(1 << codec.id_bits, size=len(traffic.blocks)).tolist() if codec.id_bits else None
+    return replace(traffic, labels=labels, settings=traffic.settings_in(codec))
 
 
 def random_traffic(
     rng: np.random.Generator, core: Core, count: int, *, runts: bool = True, whole: bool = False
 ) -> Traffic:
     """`count` blocks. With `runts`, about one in twelve is cut short. `whole` ones have the built format, uncut."""
-    if core.receiver:
-        sent = random_traffic(rng, core.inner, count, runts=False, whole=whole)
-        pieces = clean_pass(core, sent.blocks) if whole or not runts else rough_pass(rng, core, sent.blocks)
-        return replace(sent, blocks=pieces)
-    if whole or not core.runtime:
-        return _labelled(rng, core, _blocks(rng, core, count, runts, whole))
-    settings = [random_settings(rng, core.formats)]
+    if not core.receiver:
+        return _random_blocks(rng, core.codec, count, runts, whole)
+    sent = _random_blocks(rng, core.codec, count, False, whole)
+    pieces = clean_pass(core, sent.blocks) if whole or not runts else rough_pass(rng, core, sent.blocks)
+    return replace(sent, blocks=pieces)
+
+
+def _random_blocks(rng: np.random.Generator, codec: CodecSpec, count: int, runts: bool, whole: bool) -> Traffic:
+    if whole or not codec.runtime:
+        return _labelled(rng, codec, _blocks(rng, codec, count, runts, whole))
+    settings = [random_settings(rng, codec.formats)]
     while len(settings) < count:
-        settings.append(settings[-1] if rng.random() < 0.4 else random_settings(rng, core.formats))
-    return _labelled(rng, core, _in_formats(rng, core, settings, runts))
+        settings.append(settings[-1] if rng.random() < 0.4 else random_settings(rng, codec.formats))
+    return _labelled(rng, codec, _in_formats(rng, codec, settings, runts))
 
 
-def _blocks(rng: np.random.Generator, core: Core, count: int, runts: bool, whole: bool) -> Traffic:
-    block_format = core.block_format
+def _blocks(rng: np.random.Generator, codec: CodecSpec, count: int, runts: bool, whole: bool) -> Traffic:
+    block_format = codec.block_format
     lengths = np.full(count, block_format.data_length)
     if block_format.variable_length and not whole:
         lengths = np.where(rng.random(count) < 0.3, lengths, rng.integers(1, block_format.data_length + 1, count))
-    blocks = [rng.integers(0, core.code.field.size, length, np.uint16) for length in lengths]
-    if not core.encoder:
+    blocks = [rng.integers(0, codec.code.field.size, length, np.uint16) for length in lengths]
+    if not codec.encoder:
         blocks = [block.copy() for block in encode_blocks(block_format, blocks)]
     erased = [np.zeros(len(block), bool) for block in blocks]
     for index, (block, flags) in enumerate(zip(blocks, erased, strict=True)):
-        for word in range(0 if core.encoder else block_format.interleave):
-            _damage(rng, core, block[word :: block_format.interleave], flags[word :: block_format.interleave])
+        for word in range(0 if codec.encoder else block_format.interleave):
+            _damage(rng, codec, block[word :: block_format.interleave], flags[word :: block_format.interleave])
         if runts and not whole and rng.random() < 1 / 12:
             cut = int(rng.integers(1, min(len(block), rng.choice([2, block_format.parity_length + 1, len(block)])) + 1))
-            if has_empty_beats(core) and rng.random() < 0.5:
-                cut = core.beats(cut) * core.lanes  # whole beats, so that an empty one may end them
+            if codec.has_empty_beats and rng.random() < 0.5:
+                cut = codec.beats(cut) * codec.lanes  # whole beats, so that an empty one may end them
             blocks[index], erased[index] = block[:cut], flags[:cut]
-    return Traffic(blocks, erased if core.erasures else None)
+    return Traffic(blocks, erased if _takes_erasures(codec) else None)
 
 
-def random_empties(rng: np.random.Generator, core: Core, length: int) -> Empties:
+def random_empties(rng: np.random.Generator, codec: CodecSpec, length: int) -> Empties:
     """Empty beats for a block of `length`, where they leave it the same block."""
-    if not has_empty_beats(core):
+    if not codec.has_empty_beats:
         return Empties()
     # One symbol short of the full length, lane 0 would count.
-    can_close = length % core.lanes == 0 and length + 1 < input_length(core)
+    can_close = length % codec.lanes == 0 and length + 1 < codec.input_length
     return Empties(int(rng.choice(3, p=[0.7, 0.2, 0.1])), can_close and rng.random() < 0.7)
 
 
@@ -165,33 +172,38 @@ def random_stalls(rng: np.random.Generator, kind: int, pause: int) -> Stalls:
 
 
 def showcase(rng: np.random.Generator, core: Core) -> Traffic:
+    """A few chosen blocks. A receiver gets them as frames, of which the last stands alone at another bit offset."""
+    sent = _chosen_blocks(rng, core.codec)
+    if not core.receiver:
+        return sent
+    blocks, settings = sent.blocks[:3] + sent.blocks[4:], sent.settings_in(core)
+    return Traffic(clean_pass(core, blocks, [*[0] * (len(blocks) - 1), 43]), None, settings[:3] + settings[4:])
+
+
+def _chosen_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
     """A few blocks, one of each kind: at the limit, clean, hopeless, cut short, and lightly damaged.
 
     Where the format is set at run time, others follow: the smallest, one out of range, and one in between.
     """
-    block_format, code = core.block_format, core.code
-    if core.receiver:  # the last is a single frame, at another offset
-        sent = showcase(rng, core.inner)
-        blocks, settings = (each[:3] + each[4:] for each in (sent.blocks, sent.settings_in(core)))
-        return Traffic(clean_pass(core, blocks, [*[0] * (len(blocks) - 1), 43]), None, settings)  # type: ignore[arg-type]
+    block_format, code = codec.block_format, codec.code
     full = block_format.data_length
     lengths = [full, full, full, full, (full + 1) // 2 if block_format.variable_length else full]
     blocks = [rng.integers(0, code.field.size, length, np.uint16) for length in lengths]
     erased = [np.zeros(length + block_format.parity_length, bool) for length in lengths]
-    if not core.encoder:
+    if not codec.encoder:
         blocks = encode_blocks(block_format, blocks)
         for index, errors in enumerate((code.t, 0, code.parity_symbols, 0, min(1, code.t))):
             words = blocks[index].reshape(-1, block_format.interleave).T
             words[:] = add_errors(rng, words, errors, code.symbol_bits)
-        if core.erasures:
+        if _takes_erasures(codec):
             erased[1][: block_format.parity_length] = True
             blocks[1][: block_format.parity_length // 2] ^= 1
     blocks[3], erased[3] = blocks[3][:2], erased[3][: len(blocks[3][:2])]
-    traffic = Traffic(blocks, erased if core.erasures else None, [Settings.of(block_format)] * len(blocks))
-    if core.runtime:
-        fewest, (*_, dual, randomizer) = min(core.formats.parity_choices), core.formats.widths
+    traffic = Traffic(blocks, erased if _takes_erasures(codec) else None, [Settings.of(block_format)] * len(blocks))
+    if codec.runtime:
+        fewest, (*_, dual, randomizer) = min(codec.formats.parity_choices), codec.formats.widths
         between = Settings((code.n + fewest + 1) // 2, fewest, (block_format.interleave + 1) // 2, dual, randomizer)
         traffic += _in_formats(
-            rng, core, [Settings(fewest + 1, fewest, 1, 0, 0), between._replace(n=fewest), between], False
+            rng, codec, [Settings(fewest + 1, fewest, 1, 0, 0), between._replace(n=fewest), between], False
         )
-    return _labelled(rng, core, traffic)
+    return _labelled(rng, codec, traffic)

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from rshw.core.beats import beat_type
+from rshw.core.beats import beat_type, lane_offsets
 from rshw.core.description import Core
-from rshw.core.ports import Port, ports_of
-from rshw.core.sidebands import sidebands
-from rshw.hdl.probes import probe_records
+from rshw.core.ports import Port, beat_ports, port_names, ports_of
+from rshw.hdl.link.chain import probe_records
 from rshw.model.numbers import ceil_div
 
 
@@ -30,37 +29,29 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_po
     `flag` is `locked` or `cfg_error`, if the core has one of them. With `samples_ports`, every pin has a wire of its
     name here, and `port_sample` has all the bits of the outputs.
     """
-    lanes, width = core.lanes, 8 * beat_type(core).itemsize
-    lane_bytes, status = core.lane_bits // 8, 0 if core.encoder else 1 + core.count_bits
+    width = 8 * beat_type(core).itemsize
 
     def joined(parts: list[str]) -> str:
         return "{" + ", ".join(reversed(parts)) + "}"
 
-    def field(offset: int, bits: int) -> str:
-        return joined([f"beat_in[{offset + 16 * lane} +: {bits}]" for lane in range(lanes)])
-
-    def spread(name: str, bits: int) -> list[str]:
-        return [f"16'({name}[{bits * lane} +: {bits}])" if bits else "16'd0" for lane in range(lanes)]
-
-    kept = joined([f"m_axis_tkeep[{lane * lane_bytes}]" for lane in range(lanes)]) if lanes > 1 else "1"
-    out = [*spread("m_axis_tdata", core.output_bits), *spread("m_axis_tuser", status), f"16'({kept})"]
-    inputs = {
-        "aclk": "clk",
-        "aresetn": "resetn",
-        "s_axis_tdata": field(0, core.input_bits),
-        "s_axis_tuser": field(16 * lanes, 1),
-        "s_axis_tkeep": joined([f"beat_in[{32 * lanes + at // lane_bytes}]" for at in range(lanes * lane_bytes)]),
-        "s_axis_tlast": f"beat_in[{32 * lanes + 16}]",
-        "s_axis_tvalid": "in_valid",
-        "m_axis_tready": "out_ready",
-    }
-    out.append("16'(m_axis_tlast)")
-    for each in sidebands(core):
-        if each.is_input:
-            inputs[each.port] = f"beat_in[{16 * len(out)} +: {each.bits}]"
-        out += ["16'd0"] if each.is_input else spread(each.port, each.stride)[: each.parts]
-    out += ["16'd0"] * (width // 16 - len(out))
-    flag = "locked" if core.receiver else "cfg_error" if "cfg_error" in core.port_names else "1'b0"
+    inputs = {"aclk": "clk", "aresetn": "resetn", "s_axis_tvalid": "in_valid", "m_axis_tready": "out_ready"}
+    for port in beat_ports(core, is_input=True):
+        offsets = lane_offsets(core, port)
+        if port.is_keep:
+            inputs[port.name] = joined([f"beat_in[{at}]" for at in offsets for _ in range(port.stride)])
+        else:
+            inputs[port.name] = joined([f"beat_in[{at} +: {port.stride}]" for at in offsets])
+    # Each word of the record is 16 bits. A core with one lane has no `tkeep`, and its lane is always kept.
+    words = dict.fromkeys(range(0, width, 16), "16'd0") | {32 * core.codec.lanes: "16'd1"}
+    for port in beat_ports(core, is_input=False):
+        offsets, starts = lane_offsets(core, port), range(0, port.width, port.stride)
+        if port.is_keep:
+            words[offsets[0]] = f"16'({joined([f'{port.name}[{start}]' for start in starts])})"
+        else:
+            words |= {
+                at: f"16'({port.name}[{start} +: {port.stride}])" for at, start in zip(offsets, starts, strict=True)
+            }
+    flag = next((name for name in ("locked", "cfg_error") if name in port_names(core)), "1'b0")
     wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in ports_of(core) if not pin.is_input)
     ports = ", ".join(f".{pin.name}({inputs.get(pin.name, pin.name)})" for pin in ports_of(core))
     probe_ports = probe_wires = ""
@@ -71,7 +62,7 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_po
         probe_wires += f"  assign probe{index} = {bits}'({{{', '.join(payload)}, {moving} & {valid}}});\n"
     if samples_ports:
         layout, size = sample_layout(core)
-        wires = "".join(f"  wire {pin.range} {pin.name};\n" for pin in ports_of(core))
+        wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in ports_of(core))
         wires += "".join(f"  assign {pin.name} = {inputs[pin.name]};\n" for pin in ports_of(core) if pin.is_input)
         ports = ", ".join(f".{pin.name}({pin.name})" for pin in ports_of(core))
         padded = [f"{8 * (place.stop - place.start)}'({pin.name})" for pin, place in layout.items()]
@@ -85,8 +76,8 @@ module rshw_bench(
 {wires}  {core.name} dut({ports});
   assign in_ready = s_axis_tready;
   assign out_valid = m_axis_tvalid;
-  assign beat_out = {joined(out)};
-  assign upsets = {"{upset_uncorrectable, upset_corrected}" if core.flight else "2'd0"};
+  assign beat_out = {joined(list(words.values()))};
+  assign upsets = {"{upset_uncorrectable, upset_corrected}" if core.hardening.flight else "2'd0"};
   assign flag = {flag};
 {probe_wires}endmodule
 """

@@ -6,14 +6,13 @@ import numpy as np
 from amaranth.hdl import Cat, ClockDomain, Fragment, Module, Signal
 from amaranth.sim import Simulator, SimulatorContext
 
-from rshw.core.beats import beat_type
+from rshw.core.beats import beat_type, lane_values
 from rshw.core.description import Core
-from rshw.core.ports import ports_of
-from rshw.core.receiver import patience
-from rshw.core.sidebands import sidebands
+from rshw.core.ports import beat_ports, ports_of
 from rshw.flow.disk_space import scratch_folder
-from rshw.hdl.kinds import component
+from rshw.hdl.base import CoreComponent
 from rshw.hdl.shell.axi import axi_pairs
+from rshw.hdl.timing import idle_cycles
 from rshw.simulators.collisions import collisions
 from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, Stream, Trace
 from rshw.simulators.vcd import CLOCK_NS, cut
@@ -32,9 +31,10 @@ def _unpack(value: int, bits: int, count: int) -> np.ndarray:
 class InterpretedSimulator:
     def __init__(self, core: Core, *, probed: bool = False) -> None:
         self._core = core
-        self._dut = component(core)
+        self._ports_in, self._ports_out = (beat_ports(core, is_input=side) for side in (True, False))
+        self._beat_type, self._dut = beat_type(core), CoreComponent(core)
         probes = self._dut.probes if probed else {}
-        self._probes = {stage: Cat(valid & moving, payload) for stage, (valid, moving, payload) in probes.items()}
+        self._probes = {stage: Cat(valid & moving, payload) for stage, (valid, moving, payload, _) in probes.items()}
         top = Module()
         top.domains.sync = self._domain = ClockDomain()
         top.submodules.core = fragment = Fragment.get(self._dut, None)
@@ -85,7 +85,7 @@ class InterpretedSimulator:
         self._streaming, self._trace = True, Trace(never, never, np.zeros(0, beat_type(self._core)), {})
         while True:
             done = self._trace
-            self._run = Run((yield done.beats), -1, 0, patience(self._core))
+            self._run = Run((yield done.beats), -1, 0, idle_cycles(self._core))
             while self._trace is done:
                 self._simulator.advance()
 
@@ -111,7 +111,7 @@ class InterpretedSimulator:
         while cycle < limit and not colliding:
             if not offered and len(taken) < len(run.beats) and run.stalls.offer[cycle % len(run.stalls.offer)]:
                 offered = True
-                ctx.set(i.payload, self._payload(run.beats[len(taken)]))
+                ctx.set(i.payload, self._payload(run.beats[len(taken) :][:1]))
             accepting = run.stalls.accept[cycle % len(run.stalls.accept)]
             if run.sink_waits_for_valid:
                 accepting &= beat_waiting
@@ -148,28 +148,19 @@ class InterpretedSimulator:
         return trace
 
     def _payload(self, beat: Any) -> dict[str, Any]:
-        bits = len(self._dut.i.payload.data) // self._core.lanes
-        fields: dict[str, Any] = {
-            "data": _pack(beat["data"] & (1 << bits) - 1, bits),
-            "erased": _pack(beat["user"] & 1, 1),
-            "keep": int(beat["keep"]),
-            "last": int(beat["last"]),
-        }
-        for each in (each for each in sidebands(self._core) if each.is_input):
-            *within, name = each.path
-            (fields.setdefault(within[0], {}) if within else fields)[name] = int(beat[each.port][0])
-        return {name: fields[name] for name, _ in self._dut.i.payload.shape()}
+        fields: dict[str, Any] = {}
+        for port in self._ports_in:
+            (((*within, name), bits, _),) = port.fields
+            holder = fields.setdefault(within[0], {}) if within else fields
+            holder[name] = _pack(lane_values(port, beat)[0] & (1 << bits) - 1, bits)
+        return fields
 
-    def _beat(self, payload: Any) -> tuple[Any, ...]:
-        core, lanes = self._core, self._core.lanes
-        user = np.zeros(lanes, np.int64)
-        if not core.encoder:
-            user = _unpack(payload.failed, 1, lanes) | _unpack(payload.count, core.count_bits, lanes) << 1
-        bits = len(self._dut.o.payload.data) // lanes
-        more = {
-            each.port: _unpack(payload[each.path[0]], each.bits, each.parts)
-            for each in sidebands(core)
-            if not each.is_input
-        }
-        others = (more.get(name, 0) for name in (beat_type(core).names or ())[4:])
-        return _unpack(payload.data, bits, lanes), user, payload.keep if lanes > 1 else 1, payload.last, *others
+    def _beat(self, payload: Any) -> Any:
+        beat = np.zeros((), self._beat_type)
+        beat["keep"] = 1
+        for port in self._ports_out:
+            lanes, low = np.zeros(port.lanes, np.int64), 0
+            for (name,), bits, _ in port.fields:
+                lanes, low = lanes | _unpack(payload[name], bits, port.lanes) << low, low + bits
+            beat[port.column] = _pack(lanes, 1) if port.column in ("keep", "last") else lanes
+        return beat

@@ -8,10 +8,10 @@ import numpy as np
 
 from rshw.core.beats import Beats, beat_type
 from rshw.core.description import Core
-from rshw.core.receiver import patience
 from rshw.core.timing import Stalls
 from rshw.errors import RshwError
 from rshw.flow.export import export
+from rshw.hdl.timing import idle_cycles
 from rshw.simulators.bench import bench_verilog
 from rshw.simulators.compiled import Loop, failure, last_printed, packed, source, stimulus
 from rshw.simulators.run import DRAIN_CYCLES, Stream, stop_message
@@ -29,7 +29,7 @@ def compiled_stream(core: Core) -> Stream:
         assert process.stdin and process.stdout and process.stderr
         try:
             process.stdin.write(
-                packed([*stimulus(core, np.resize(nothing, 1), Stalls()), patience(core), DRAIN_CYCLES])
+                packed([*stimulus(core, np.resize(nothing, 1), Stalls()), idle_cycles(core), DRAIN_CYCLES])
             )
             beats = yield nothing
             while True:

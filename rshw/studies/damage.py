@@ -3,21 +3,24 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.core.description import Core
-from rshw.engines.link import LinkEngine, ModelLink
+from rshw.core.options import format_options
+from rshw.engines.select import open_engine
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
+from rshw.files.receiving import FileReceiver
 from rshw.files.trials import source_of
-from rshw.model.link.ccsds import AMPLITUDE, Channel, Tuning
+from rshw.model.link.ccsds import ChannelCoding
+from rshw.model.link.chain import Link
+from rshw.model.link.channel_symbols import AMPLITUDE
 from rshw.model.link.stage import Bits
-from rshw.model.link.trellis import Sender
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
 from rshw.model.rs.blocks import decode_blocks, encode_blocks
 from rshw.model.rs.catalog import catalog
+from rshw.model.rs.formats import Formats
 from rshw.model.rs.noise import add_errors
 
 DEPTHS = (1, 2, 4, 5, 8)
@@ -115,7 +118,7 @@ FAULTS: dict[str, Callable[[np.random.Generator, BlockFormat], Fault]] = {
 @dataclass(frozen=True)
 class Stream:
     block_format: BlockFormat
-    channel: Channel
+    coding: ChannelCoding
     #: The channel's symbols, as ±1.
     levels: NDArray[np.int8]
     messages: Symbols
@@ -124,18 +127,17 @@ class Stream:
 
     @property
     def layout(self) -> Layout:
-        coded = self.channel.convolutional
-        return Layout(self.block_format, "s8" if coded else "bin", self.channel.marker, convolutional=coded)
+        return Layout(self.block_format, "s8" if self.coding.convolutional else "bin", self.coding)
 
     @property
     def data(self) -> bytes:
         """The file that `layout` describes."""
-        return (AMPLITUDE * self.levels if self.channel.convolutional else np.packbits(self.levels > 0)).tobytes()
+        return (AMPLITUDE * self.levels if self.coding.convolutional else np.packbits(self.levels > 0)).tobytes()
 
 
-def _befallen(rng: np.random.Generator, channel: Channel, bits: Bits, fault: Fault, at: int) -> Bits:
+def _befallen(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, at: int) -> Bits:
     """The channel's symbols for a stream's bits, with a fault at the bit `at`."""
-    symbols, each = Sender(channel).feed_bits(bits), 2 if channel.convolutional else 1
+    symbols, each = link.bit_encoder()(bits), int(link.beats_per_bit * link.channel.per_beat)
     if not isinstance(fault.content, str):
         added = np.resize(fault.content, each * fault.added)
     elif fault.content == "marker":
@@ -147,9 +149,9 @@ def _befallen(rng: np.random.Generator, channel: Channel, bits: Bits, fault: Fau
 
 def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> Stream:
     """The number goes round the depths, the randomizers, and a clean and a noisy channel."""
-    rng, channel = (
+    rng, coding = (
         np.random.default_rng([list(FAULTS).index(kind), number]),
-        Channel(CCSDS_MARKER, False, convolutional),
+        ChannelCoding(CCSDS_MARKER, convolutional=convolutional),
     )
     turn, depth = divmod(number, len(DEPTHS))
     block_format = BlockFormat(catalog["ccsds"], DEPTHS[depth], ("short", "none")[turn % 2])
@@ -165,13 +167,13 @@ def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> St
 
     fault, length = FAULTS[kind](rng, block_format), frames.shape[1]
     at, inverted = fault.at + length * int(rng.integers(fault.among)), rng.random() < 0.25
-    symbols = _befallen(rng, channel, frames.ravel(), fault, at) ^ inverted
+    symbols = _befallen(rng, coding.link(Formats(block_format)), frames.ravel(), fault, at) ^ inverted
     undamaged = {
         index
         for index, start in enumerate(range(0, frames.size, length))
         if start + length <= at or start >= at + fault.removed or kind == "marker replaced"
     }
-    return Stream(block_format, channel, 2 * symbols.astype(np.int8) - 1, messages, undamaged)
+    return Stream(block_format, coding, 2 * symbols.astype(np.int8) - 1, messages, undamaged)
 
 
 class Decoded(NamedTuple):
@@ -188,8 +190,10 @@ def by_file_decoder(stream: Stream) -> Decoded:
     )
 
 
-def by_receiver(stream: Stream, engine: Callable[[Core], LinkEngine] = ModelLink) -> Decoded:
-    with engine(Core(stream.block_format, channel=stream.channel, tuning=Tuning.of(stream.channel))) as receiver:
+def by_receiver(stream: Stream, engine: str = "model", **more_options: Any) -> Decoded:
+    coding = {"asm": stream.coding.marker.hex(), "convolutional": stream.coding.convolutional, "receiver": True}
+    with open_engine(engine, format_options(stream.block_format) | coding | more_options) as running:
+        receiver = FileReceiver(running, stream.block_format)
         beats = np.concatenate(list(stream.layout.medium.beats(source_of(stream.data))))
         return Decoded(receiver.receive(beats) + receiver.flush(), bool(receiver.cut_off))
 

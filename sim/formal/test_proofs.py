@@ -11,13 +11,14 @@ from rshw.core.basis import datapath
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
 from rshw.core.ports import ports_of
-from rshw.core.receiver import ReceiverPlan
 from rshw.core.style import Style
 from rshw.flow.export import export
-from rshw.hdl.parts.gf import Matrix, linear
+from rshw.hdl.link.trellis import metric_bits
+from rshw.hdl.parts.gf import MultiplierMatrix, linear_map
 from rshw.hdl.parts.inverse import Inverse
-from rshw.hdl.parts.secded import Checker, Protector, Secded
+from rshw.hdl.parts.secded import Secded, SecdedDecoder, SecdedEncoder
 from rshw.hdl.tmr.triple import Triple
+from rshw.model.link.node_sync import magnitudes
 from rshw.model.link.trellis import distances, free_distance, sent_for
 from rshw.writer.design import design_of
 from rshw.writer.verilog import files
@@ -51,10 +52,10 @@ class Arithmetic(Component):
         m.submodules.tabled = table = Inverse(basis, logic=False)
         m.submodules.worked = logic = Inverse(basis, logic=True)
         multiples = [
-            linear(m, self.a, lambda x, c=c: basis.mul(x, c), f"by{c}", f"{c} · a") for c in range(self.constants)
+            linear_map(m, self.a, lambda x, c=c: basis.mul(x, c), f"by{c}", f"{c} · a") for c in range(self.constants)
         ]
         m.d.comb += [
-            self.product.eq(Matrix(basis).product(m, self.a, "a", self.b, "general", "a · b")),
+            self.product.eq(MultiplierMatrix(basis).product(m, self.a, "a", self.b, "general", "a · b")),
             self.multiples.eq(Cat(multiples)),
             Cat(table.x, logic.x).eq(Cat(self.a, self.a)),
             Cat(self.by_table, self.by_logic).eq(Cat(table.reciprocal, logic.reciprocal)),
@@ -77,7 +78,7 @@ DEPTHS = {"multiplier": 256, "constants": 1, "inverse": 3}
 )
 def test_field_arithmetic(tmp_path, part, fault):
     core = core_from({})
-    design = Arithmetic(datapath(Plan(core))[0], 256 * (part == "constants"))
+    design = Arithmetic(datapath(Plan(core.decoder))[0], 256 * (part == "constants"))
     verilog = written(design, "arithmetic")
     verilog += properties("field.sv", POLY=core.code.field_poly, PART=f'"{part}"')
     assert sby(tmp_path, verilog, "bmc", DEPTHS[part]) == "PASS"
@@ -94,7 +95,7 @@ def stream_proof(options, *, overflow=False):
         PAYLOAD_BITS=sum(pin.width for pin in payload),
     )
     if overflow:
-        claims = properties("overflow.sv", SLOTS=Plan(core).slots)
+        claims = properties("overflow.sv", SLOTS=Plan(core.decoder).slots)
         # Yosys has no hierarchical names, but joins a wire of such a name to its namesake as it flattens.
         widths = {variable.path: variable.width for variable in export(core).state}
         inner = set(re.findall(r"\b(?:input_stage|word_buffer)(?:\.\w+)+", claims))
@@ -138,7 +139,7 @@ def test_stream_faults_are_found(tmp_path, fault):
 
 def decoder_proof(places):
     core = core_from(PROVEN)
-    code, latency = core.code, Plan(core).latency
+    code, latency = core.code, Plan(core.decoder).latency
     generator = sum(value << code.symbol_bits * at for at, value in enumerate(code.generator))
     text = properties(
         "decoder.sv",
@@ -149,7 +150,7 @@ def decoder_proof(places):
         GENERATOR=generator,
         LATENCY=latency,
         PLACES=sum(1 << place for place in places),
-        STATUS_BITS=1 + core.count_bits,
+        STATUS_BITS=1 + core.decoder.count_bits,
     )
     return export(core).text + text, latency + code.k + 4
 
@@ -172,20 +173,20 @@ class Hardening(Component):
     def __init__(self, code):
         self.code = code
         super().__init__({
-            "data": In(code.width), "flips": In(code.width + code.checks), "read": Out(code.width),
+            "data": In(code.width), "flips": In(code.width + code.check_bits), "read": Out(code.width),
             "single": Out(1), "double": Out(1), "enable": In(1), "value": In(4),
             "disagree": Out(1), "voted": Out(4),
         })  # fmt: skip
 
     def elaborate(self, platform):
         m = Module()
-        m.submodules.protector = protector = Protector(self.code)
-        m.submodules.tester = tester = Checker(self.code)
+        m.submodules.protector = protector = SecdedEncoder(self.code)
+        m.submodules.tester = tester = SecdedDecoder(self.code)
         m.submodules.triple = triple = Triple(Const(0, 4), watched=True)
         m.d.comb += [
             protector.data.eq(self.data),
             tester.stored.eq(protector.stored ^ self.flips),
-            Cat(self.read, self.single, self.double).eq(Cat(tester.data, tester.one_flip, tester.two_flips)),
+            Cat(self.read, self.single, self.double).eq(Cat(tester.data, tester.single_error, tester.double_error)),
             triple.d.eq(Mux(self.enable, self.value, triple.q)),
             Cat(self.voted, self.disagree).eq(Cat(triple.q, triple.upset)),
         ]
@@ -194,7 +195,9 @@ class Hardening(Component):
 
 def hardening_proof(width):
     code = Secded(width)
-    return written(Hardening(code), "hardening") + properties("hardening.sv", WIDTH=width, STORED=width + code.checks)
+    return written(Hardening(code), "hardening") + properties(
+        "hardening.sv", WIDTH=width, STORED=width + code.check_bits
+    )
 
 
 @pytest.mark.parametrize("width", [3, 8, 9, 11, 13])
@@ -205,7 +208,7 @@ def test_secded_and_voter(tmp_path, width):
 
 
 @pytest.mark.parametrize(
-    "fault", [(r"(assign q = \(.*?\)) \|.*", r"\1;"), (r"assign two_flips = .*;", "assign two_flips = 0;")]
+    "fault", [(r"(assign q = \(.*?\)) \|.*", r"\1;"), (r"assign double_error = .*;", "assign double_error = 0;")]
 )
 def test_hardening_faults_are_found(tmp_path, fault):
     assert sby(tmp_path, planted(hardening_proof(8), *fault), "bmc", 2) == "FAIL"
@@ -213,16 +216,17 @@ def test_hardening_faults_are_found(tmp_path, fault):
 
 def metrics_proof(soft_bits):
     options = {"receiver": True, "asm": "1ACFFC1D", "convolutional": True, "soft_bits": soft_bits, "n": 6, "k": 4}
-    plan, name = ReceiverPlan(core_from(options)), "rs_receiver_add_compare_select"
+    core, name = core_from(options), "rs_receiver_add_compare_select"
+    largest = max(magnitudes(soft_bits))
     flips = [(a ^ sent_for(0)[0]) | (b ^ sent_for(0)[1]) << 1 for a, b in map(sent_for, range(128))]
-    return export(plan.core, Style(split=True)).files[f"rtl/{name}.v"] + properties(
+    return export(core, Style(split=True)).files[f"rtl/{name}.v"] + properties(
         "metrics.sv",
         SELECT=name,
-        BITS=plan.metric_bits,
-        SIZE=plan.max_weight.bit_length(),
-        WEIGHT=plan.max_weight,
-        WIDEST=free_distance() * plan.max_weight,
-        SPREADS=f"768'd{sum(plan.max_weight * each << 12 * at for at, each in enumerate(distances()))}",
+        BITS=metric_bits(soft_bits),
+        SIZE=largest.bit_length(),
+        WEIGHT=largest,
+        WIDEST=free_distance() * largest,
+        SPREADS=f"768'd{sum(largest * each << 12 * at for at, each in enumerate(distances()))}",
         FLIPS=f"256'd{sum(each << 2 * at for at, each in enumerate(flips))}",
     )
 

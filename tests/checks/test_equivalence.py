@@ -24,7 +24,7 @@ def test_the_text_equals_the_design(options, language):
     proof, state = prove_core(core, Style(language)), export(core).state
     assert proof.differences == []
     # Yosys finds in the text just the state that the upset campaigns know of. Nothing reads an unfolded first cell's B.
-    unread = 8 * (core.lanes == 8)
+    unread = 8 * (core.codec.lanes == 8)
     assert proof.flip_flops + unread == sum(each.bits for each in state if not each.depth)
     assert proof.rams == sum(bool(each.depth) and not each.is_rom for each in state)
 

@@ -55,7 +55,7 @@ FAULTS = {
     "all_reset": (RESET, (r"spare_last +<= 1'b0;", ""), "skid.spare_last"),
     "recovery": (RESET, (CODED, r"reg n; always @(posedge clk) if (reset) n <= 0; assign coded = \1 ^ n;"), "of 200"),
     "upsets": (FLIGHT, (MAJORITY, r"assign q = \1;"), "silently wrong"),
-    "double_upsets": (SECDED, (r"assign two_flips = .*", "assign two_flips = 1'b0;"), "silently wrong"),
+    "double_upsets": (SECDED, (r"assign double_error = .*", "assign double_error = 1'b0;"), "silently wrong"),
     "triples": (FLIGHT, (MAJORITY, r"assign q = \1 & \2;"), "with no voter"),
     "triples_survive": (FLIGHT, (r"\(\* keep_h.*\n(module \w+_register_copy)", r"\1"), "copies are lost for ECP5"),
     "transients": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),

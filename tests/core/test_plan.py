@@ -4,8 +4,9 @@ import pytest
 
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
-from rshw.core.timing import Block, Stalls, cycles_per_block, latency, schedule
-from rshw.hdl.parts.sharing import share
+from rshw.core.timing import Block, Stalls
+from rshw.hdl.parts.networks import share_terms
+from rshw.hdl.timing import cycles_per_block, latency, schedule
 
 
 def test_the_default_is_the_fewest_cells_that_keep_up():
@@ -46,7 +47,7 @@ def test_a_faster_clock_costs_little_latency_and_no_rate(options, first_release,
 @pytest.mark.parametrize("spare", [0, 2])
 def test_shared_sums_keep_the_function_and_save_luts(spare, rng):
     rows = tuple(rng.integers(0, 1 << 24, 40).tolist())
-    sums, outputs = share(rows, 24, spare)
+    sums, outputs = share_terms(rows, 24, spare)
     masks = [1 << index for index in range(24)] + [sum(1 << index for index in terms) for terms in sums]
     assert tuple(sum(masks[index] for index in terms) for terms in outputs) == rows
     luts = len(sums) + sum((len(terms) + spare + 1) // 3 for terms in outputs)

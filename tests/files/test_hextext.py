@@ -8,7 +8,7 @@ from itertools import islice
 import pytest
 
 from rshw.errors import RshwError
-from rshw.files.hextext import hex_pieces, hex_stream, looks_like_hex, parse_line
+from rshw.files.hextext import hex_blocks, hex_stream, looks_like_hex, parse_line
 from rshw.files.streams import Source
 
 DATA = random.Random(1).randbytes(4 * 255)
@@ -27,7 +27,7 @@ def source(text):
 
 
 def read(text, block_size=255, symbol_bytes=1, by_line=False, **options):
-    return [data for _, data in hex_pieces(source(text), symbol_bytes, block_size, by_line=by_line, **options)]
+    return [data for _, data in hex_blocks(source(text), symbol_bytes, block_size, by_line=by_line, **options)]
 
 
 class Pipe(io.RawIOBase):
@@ -150,7 +150,7 @@ def test_offset_0_starts_a_block_of_any_length(form):
 def test_a_pipe_gives_each_block_with_its_last_line(form):
     text = FORMATS[form](DATA)
     pipe = Pipe(text)
-    for count, (_, block) in enumerate(hex_pieces(pipe, 1, 255, by_line=False), 1):
+    for count, (_, block) in enumerate(hex_blocks(pipe, 1, 255, by_line=False), 1):
         assert block == BLOCKS[count - 1]
         before = source(b"".join(pipe.lines[: pipe.lines_read - 1]) + (b"}" if form == "xxd -i" else b""))
         assert len(b"".join(hex_stream(before))) < 255 * count
@@ -160,13 +160,13 @@ def test_a_pipe_gives_each_block_with_its_last_line(form):
 def test_a_pipe_is_not_read_past_its_head_for_the_blocks_in_it():
     pipe = Pipe(f"{BLOCKS[0].hex()}\n# waiting\n{BLOCKS[1].hex()}\n")
     pipe.head = b"".join(pipe.lines[:2]) + pipe.lines[2][:9]
-    assert next(hex_pieces(pipe, 1, 255, by_line=False)) == ("line 1", BLOCKS[0])
+    assert next(hex_blocks(pipe, 1, 255, by_line=False)) == ("line 1", BLOCKS[0])
     assert pipe.lines_read <= 2
 
 
 def test_runts_among_whole_lines_are_never_joined():
     lines = [DATA[:100], DATA[100:255], BLOCKS[1], DATA[:30], BLOCKS[2] + BLOCKS[3], DATA[:225]]
-    pieces = hex_pieces(source("\n".join(map(bytes.hex, lines))), 1, 255, by_line=False)
+    pieces = hex_blocks(source("\n".join(map(bytes.hex, lines))), 1, 255, by_line=False)
     expected = [*lines[:4], *BLOCKS[2:], lines[5]]
     assert list(pieces) == [(f"line {at}", data) for at, data in zip((1, 2, 3, 4, 5, 5, 6), expected, strict=True)]
 
@@ -230,7 +230,7 @@ def test_a_dump_may_begin_past_a_header_if_whole_blocks_follow():
 
 def test_a_star_may_stand_for_gigabytes():
     text = f"00000000  {halves(bytes(16))}\n*\n200000000\n"
-    assert list(islice(hex_pieces(source(text), 1, 255, by_line=False), 2)) == [
+    assert list(islice(hex_blocks(source(text), 1, 255, by_line=False), 2)) == [
         ("line 1", bytes(255)),
         ("line 2", bytes(255)),
     ]
@@ -344,7 +344,7 @@ def test_a_file_has_one_notation_for_wide_symbols(text, big, little):
 )
 def test_a_line_in_the_other_notation_is_an_error(text, cause):
     with pytest.raises(RshwError, match=cause):
-        list(hex_pieces(Pipe(text), 2, 20, by_line=True))
+        list(hex_blocks(Pipe(text), 2, 20, by_line=True))
 
 
 def test_other_data_does_not_look_like_hex():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rshw.files.format_detection import soft_kind
+from rshw.files.format_detection import detect_soft_format
 from rshw.files.soft import SOFT_FORMATS, as_soft
 
 CODE = ["--n", 40, "--k", 24]
@@ -36,10 +36,10 @@ def test_format_detection_copes_with_any_length_and_content(rng):
     signalling_nan = bytes.fromhex("0100807f")
     for size in range(1, 80):
         for pattern in b"\0", b"\xff", signalling_nan, np.float32(np.inf).tobytes():
-            assert soft_kind((pattern * size)[:size]) != "f32"
+            assert detect_soft_format((pattern * size)[:size]) != "f32"
     for file_format in SOFT_FORMATS:
         if file_format != "u8":  # u8's levels, 0 and 255, are also s8's 0 and -1
-            assert soft_kind(as_soft(rng.integers(0, 2, 500), file_format)) == file_format
+            assert detect_soft_format(as_soft(rng.integers(0, 2, 500), file_format)) == file_format
 
 
 @pytest.mark.parametrize(

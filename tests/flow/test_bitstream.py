@@ -49,11 +49,11 @@ def program(path, script):
     ],
     ids=["ulx3s", "tang-nano-9k"],
 )  # fmt: skip
-def test_a_real_bitstream(board, bitstream, mark, pin_file, ports_of, rshw, tmp_path):
+def test_a_real_bitstream(board, bitstream, mark, pin_file, pins, rshw, tmp_path):
     ran = rshw("build", "--board", board, "-o", tmp_path, *TINY)
     assert (ran.status, "timing met" in ran.out) == (0, True)
     assert mark in (tmp_path / f"rs_decoder.{bitstream}").read_bytes()[:1000]
-    assert ports_of <= set((tmp_path / f"rs_decoder.{pin_file}").read_text().splitlines())
+    assert pins <= set((tmp_path / f"rs_decoder.{pin_file}").read_text().splitlines())
     assert all(is_untouched(tmp_path, path.name, path.read_bytes()) for path in tmp_path.iterdir())
 
 

@@ -5,8 +5,7 @@ from pathlib import Path
 import pytest
 
 from rshw import Code, RshwError, catalog
-from rshw.core.description import Core
-from rshw.core.options import core_from
+from rshw.core.options import core_from, format_options
 from rshw.flow.config import read_config, stale_reason
 from rshw.model.rs.block_format import BlockFormat
 
@@ -23,7 +22,9 @@ def test_toml(encoding, tmp_path):
 
 def test_a_format_1_manifest_opens():
     block_format = BlockFormat(Code(15, 9, 4), interleave=2)
-    assert core_from(read_config(FORMAT_1, {})) == Core(block_format, name="kept", lanes=2, erasures=True, flight=True)
+    assert core_from(read_config(FORMAT_1, {})) == core_from(
+        format_options(block_format) | {"name": "kept", "lanes": 2, "erasures": True, "flight": True}
+    )
 
 
 def test_a_manifest_of_0_1_0_gives_the_same_ports_and_rate(rshw, tmp_path):

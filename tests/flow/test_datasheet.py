@@ -6,7 +6,6 @@ import pytest
 from amaranth.hdl import ClockDomain, ClockSignal, Module
 from amaranth.sim import Simulator
 
-from rshw.core.beats import input_length
 from rshw.core.options import core_from
 from rshw.flow.package import package
 from rshw.flow.package.datasheet import datasheet
@@ -29,7 +28,7 @@ def drawn_levels(core):
 
 def simulated_levels(core, cycles):
     """The same from the hardware, with a source that offers full blocks from cycle 0 on."""
-    m, levels, beats = Module(), {}, core.beats(input_length(core))
+    m, levels, beats = Module(), {}, core.beats_in
     m.submodules.dut = dut = AxiCore(core)
     m.domains.bench = bench = ClockDomain()
     m.d.comb += dut.aclk.eq(ClockSignal("bench"))

@@ -5,7 +5,7 @@ import pytest
 
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
-from rshw.core.ports import ports_of
+from rshw.core.ports import port_names, ports_of
 from rshw.core.style import Style
 from rshw.flow.export import export
 from rshw.simulators.compiled import CompiledSimulator
@@ -21,7 +21,7 @@ def nets(verilog):
 def test_a_core_knows_its_ports():
     for kind, lanes, flight in product([{}, {"encoder": True}, {"erasures": True}], [1, 2], [False, True]):
         core = core_from({**kind, "lanes": lanes, "flight": flight})
-        assert core.port_names == {pin.name for pin in ports_of(core)}
+        assert port_names(core) == {pin.name for pin in ports_of(core)}
 
 
 @pytest.mark.parametrize("options", [{"name": "aclk"}, {"name": "s_axis_tkeep", "lanes": 2}], ids=str)

@@ -137,7 +137,7 @@ def test_the_datasheet_claims_just_the_protection_that_is_there(kind, tmr):
     files = package(core_from(small(flight=True, tmr=tmr, name="c", **kind)))
     rtl, said = files["c.v"], files["c.md"].partition("## Upsets")[2]
     assert ("three copies" in said) == ("module c_register_copy" in rtl) == ("not tripled" not in said) == tmr
-    assert ("SECDED" in said) == ("module c_secded_check" in rtl) == ("output register" in said)
+    assert ("SECDED" in said) == ("module c_secded_decoder" in rtl) == ("output register" in said)
     assert ("watchdog" in said) == ("module c_watchdog_timer" in rtl)
     assert ("released on the clock" in said) == ("module c_reset_synchronizer" in rtl)
     assert ("`upset_corrected` pulses" in said) == ("assign upset_corrected = 1'b0" not in rtl)

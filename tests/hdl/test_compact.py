@@ -9,8 +9,9 @@ from rshw import Code
 from rshw.checks.faults.upsets import run_campaign
 from rshw.core.options import core_from
 from rshw.core.style import Style
-from rshw.core.timing import Block, Stalls, schedule
+from rshw.core.timing import Block, Stalls
 from rshw.engines.rtl import RtlEngine
+from rshw.hdl.timing import schedule
 from tests.support import as_arrays, bench, check_core, every_syndrome, flags, random_code, small
 
 LINK = {"code": "ccsds", "n": 23, "k": 18, "randomizer": "short"}

@@ -24,7 +24,7 @@ def beats(symbols, *, last=True, lane_bytes=1):
 def blocks_out(code, given, **options):
     """Each block's symbols, and a decoder's status on its last beat."""
     core = core_from(asdict(code) | options | {"lanes": LANES})
-    dut, bits, waiting = AxiCore(core), core.lane_bits, list(given)
+    dut, bits, waiting = AxiCore(core), core.codec.lane_bits, list(given)
     blocks, symbols = [], []
 
     async def bench(ctx):
@@ -42,7 +42,7 @@ def blocks_out(code, given, **options):
                 count = ctx.get(dut.m_axis_tkeep).bit_count() * 8 // bits
                 symbols.extend(ctx.get(dut.m_axis_tdata.word_select(lane, bits)) for lane in range(count))
                 if ctx.get(dut.m_axis_tlast):
-                    status = None if core.encoder else ctx.get(dut.m_axis_tuser[: 1 + core.count_bits])
+                    status = None if core.encoder else ctx.get(dut.m_axis_tuser[: 1 + core.decoder.count_bits])
                     blocks.append(symbols[:] if core.encoder else (symbols[:], status))
                     symbols.clear()
             ctx.set(dut.aclk, 1)

@@ -12,7 +12,7 @@ from tests.support import small
 
 @pytest.mark.parametrize("options", [*(small(cells=cells) for cells in (1, 2, 4, 5, 10)), small(k=8), {}], ids=str)
 def test_the_registers_after_each_step(options, rng):
-    plan = Plan(core_from(options))
+    plan = Plan(core_from(options).decoder)
     code, (basis, _), array = plan.core.code, datapath(plan), Array(plan)
     bits, words = code.symbol_bits, 2 if code.n == 255 else 12
     syndromes = rng.integers(0, code.field.size, (words, code.parity_symbols), np.uint16)
@@ -23,7 +23,7 @@ def test_the_registers_after_each_step(options, rng):
     def row(ctx, name):
         columns = [ctx.get(getattr(cell, name)) for cell in array.cells]
         places = [column >> bits * depth & code.field.order for depth in range(plan.fold) for column in columns]
-        return [basis.element[place] for place in places[: plan.core.full_row]]
+        return [basis.element[place] for place in places[: plan.core.decoder.full_row]]
 
     async def bench(ctx):
         for word in syndromes:

@@ -83,14 +83,14 @@ def test_every_pair_of_options_in_vhdl(options, tmp_path):
 )
 def test_two_words_take_turns_in_an_array(options, arrays, tmp_path):
     options = {"n": 63, "symbol_bits": 6} | options
-    plan = Plan(core_from(options))
+    plan = Plan(core_from(options).decoder)
     assert (plan.threads, plan.arrays) == (2, arrays)
     check_core(options, tmp_path)
 
 
 def test_a_buffer_of_many_slots(tmp_path):
     options = {"n": 15, "k": 11, "symbol_bits": 4, "lanes": 4}
-    assert Plan(core_from(options)).slots >= MANY_SLOTS
+    assert Plan(core_from(options).decoder).slots >= MANY_SLOTS
     check_core(options, tmp_path, words=1000)
 
 

@@ -41,7 +41,7 @@ endmodule
 def run_with_glitches(options, copy, folder, *faults):
     """Run the package's bench while each of one copy's reset nets in turn is high for 1 ns, one every 42 ns."""
     core = core_from(options)
-    nets = [net.format(copy) for net in RESET_NETS[core.reset, core.triple_logic]]
+    nets = [net.format(copy) for net in RESET_NETS[core.reset, core.hardening.triple_logic]]
     pulses = (f"force core_tb.dut.{net} = 1; #1 release core_tb.dut.{net}; #41;" for net in nets)
     files = package(core) | {"glitches.v": GLITCHES.format(pulses="\n".join(pulses))}
     files["core_tb.v"] = planted(files["core_tb.v"], r"\{upset_corrected,", "{1'b0,")

@@ -4,8 +4,7 @@ import json
 
 import numpy as np
 
-from rshw.core.options import core_from
-from rshw.model.link.trellis import Sender
+from rshw.core.options import coding_from, core_from
 from rshw.model.rs.blocks import encode_blocks
 
 #: A full-length code is cyclic, so its blocks decode even when they have slipped.
@@ -20,6 +19,7 @@ class Frames:
 
     def __init__(self, rng, options, count):
         self.core = core_from({**options, "receiver": True})
+        self.options, self.coding = options, coding_from(options)
         self.messages = [rng.bytes(self.core.block_format.data_length) for _ in range(count)]
 
     @property
@@ -27,12 +27,12 @@ class Frames:
         blocks = encode_blocks(
             self.core.block_format, [np.frombuffer(each, np.uint8).astype(np.uint16) for each in self.messages]
         )
-        frames = (self.core.channel.marker + block.astype(np.uint8).tobytes() for block in blocks)
+        frames = (self.core.link.marker + block.astype(np.uint8).tobytes() for block in blocks)
         return [np.unpackbits(np.frombuffer(frame, np.uint8)) for frame in frames]
 
     def levels(self, *parts):
         """The channel's symbols for some bits, as ±1."""
-        return 2.0 * Sender(self.core.channel).feed_bits(np.concatenate(parts or self.bits)) - 1
+        return 2.0 * self.core.link.bit_encoder()(np.concatenate(parts or self.bits)) - 1
 
 
 def noise(rng, count):

@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from rshw.engines.link import RtlLink
 from rshw.model.link.frame_sync.slips import SlipCheck
 from rshw.studies.damage import DECODERS, FAULTS, by_file_decoder, by_receiver, damaged_stream, outcomes
 
@@ -47,7 +46,7 @@ def test_the_rtl_gives_the_frames_of_its_model(first, convolutional):
     for kind in (kind for kind in FAULTS if kind != "long noise"):
         for number in range(first, 20 if convolutional else 60, 10):
             stream = damaged_stream(kind, number, convolutional=convolutional)
-            rtl, model = by_receiver(stream, RtlLink), by_receiver(stream)
+            rtl, model = by_receiver(stream, "rtl"), by_receiver(stream)
             assert [frame.counts for frame in rtl.frames] == [frame.counts for frame in model.frames]
             assert all(
                 np.array_equal(one.data, other.data) for one, other in zip(rtl.frames, model.frames, strict=True)
@@ -58,11 +57,11 @@ def test_the_rtl_gives_the_frames_of_its_model(first, convolutional):
 @pytest.mark.parametrize("kind", ["added behind a marker", "phase slip", "tone", "dropout"])
 def test_each_decoder_would_give_wrong_frames_without_its_checks(kind, monkeypatch):
     monkeypatch.setattr("rshw.files.markers.doubt.Judge.settle", lambda _, place: (place, ""))
-    monkeypatch.setattr("rshw.model.link.chain.fails", lambda *_: False)
+    monkeypatch.setattr("rshw.model.link.reed_solomon.fails", lambda *_: False)
     for decode in by_file_decoder, by_receiver:
         assert totals(kind, decode, range(20))["wrong"] > 0
 
 
 def test_the_long_noise_would_give_wrong_frames_if_any_marker_were_enough(monkeypatch):
-    monkeypatch.setattr("rshw.model.link.chain.fails", lambda alignment, *_: alignment.check == SlipCheck.REJECT)
+    monkeypatch.setattr("rshw.model.link.reed_solomon.fails", lambda alignment, *_: alignment.check == SlipCheck.REJECT)
     assert totals("long noise", by_receiver, range(150))["wrong"] > 0

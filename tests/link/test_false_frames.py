@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 from rshw.core.options import core_from
-from rshw.core.receiver import ReceiverPlan
-from rshw.engines.link import ModelLink
-from rshw.flow.package import link as datasheet
+from rshw.engines.base import ModelEngine
+from rshw.files.receiving import FileReceiver
+from rshw.hdl.link.chain import parts_of
+from rshw.hdl.link.frame_sync.datasheet import INDISTINGUISHABLE
 from rshw.model.link.frame_sync import significance
+from rshw.model.link.frame_sync.framing import Thresholds
 from rshw.studies.damage import Stream, by_file_decoder, by_receiver
 from tests.link.streams import CODED, LINK, Frames, noise
 
@@ -26,10 +28,8 @@ def good(request):
 
     def decode(sent, *parts):
         levels = sent.levels(*parts).astype(np.int8)
-        stream = Stream(sent.core.block_format, sent.core.channel, levels, None, set())
-        frames, _ = (
-            by_file_decoder(stream) if request.param == "file" else by_receiver(stream, lambda _: ModelLink(sent.core))
-        )
+        stream = Stream(sent.core.block_format, sent.coding, levels, None, set())
+        frames, _ = by_file_decoder(stream) if request.param == "file" else by_receiver(stream, **sent.options)
         assert all(max(counts) < 0 or min(counts) >= 0 for _, counts in frames)
         return [sent.messages.index(data.astype(np.uint8).tobytes()) for data, counts in frames if min(counts) >= 0]
 
@@ -167,7 +167,7 @@ def test_bytes_added_to_a_last_frame_of_which_the_first_is_right_by_chance(optio
 @pytest.mark.parametrize("offset", [0, 1, 5])
 def test_lock_on_a_marker_in_every_frames_data_gives_no_wrong_frame(offset, good, rng):
     sent = Frames(rng, PLAIN, 5)
-    sent.messages = [each[:offset] + sent.core.channel.marker + each[offset + 4 :] for each in sent.messages]
+    sent.messages = [each[:offset] + sent.core.link.marker + each[offset + 4 :] for each in sent.messages]
     assert good(sent, *sent.bits) == list(range(5))
     passed = good(sent, noise(rng, 500), np.concatenate(sent.bits)[32:])
     assert passed == sorted(set(passed))
@@ -208,20 +208,22 @@ def test_the_computed_rate_of_false_frames_is_the_measured_one(monkeypatch, rng)
     """With far less significance required, so that there are some to count."""
     monkeypatch.setattr(significance, "REQUIRED_BITS", 13)
     core = core_from({"n": 200, "k": 196, "asm": "EB90", "receiver": True, "marker_errors": 1})
-    frames = ModelLink(core).receive(rng.integers(0, 256, 400_000, np.uint16))
+    frames = FileReceiver(ModelEngine(core.link), core.block_format).receive(rng.integers(0, 256, 400_000, np.uint16))
     measured = sum(max(frame.counts) >= 0 for frame in frames)
-    computed = 8 * 400_000 * significance.false_frame_rate(core.code, 1, 16, ReceiverPlan(core).tuning)
+    computed = (
+        8 * 400_000 * significance.false_frame_rate(core.code, 1, 16, Thresholds.of(core.link.marker, marker_errors=1))
+    )
     assert computed / 2 < measured < 1.3 * computed
 
 
 def test_the_manual_and_the_datasheet_agree():
     manual = " ".join((Path(__file__).parents[2] / "docs/link.md").read_text(encoding="utf-8").split())
-    assert all(f"- {case}" in manual for case in datasheet.INDISTINGUISHABLE)
+    assert all(f"- {case}" in manual for case in INDISTINGUISHABLE)
     rows = re.findall(r"\| `--code (\S+)( --k \d+)? --asm (\w+)` \| (\S+) \|", manual)
     assert len(rows) == 4
     for code, k, marker, rate in rows:
         core = core_from({"code": code, "k": int(k[5:]) if k else None, "asm": marker, "receiver": True})
-        assert f"at most {rate} a bit" in " ".join(datasheet.receiver(core))
+        assert f"at most {rate} a bit" in " ".join(text for part in parts_of(core) for text in part.datasheet())
 
 
 @pytest.mark.parametrize("way", [[], ["--receiver"], ["--receiver", "--engine", "rtl"]], ids=str)

@@ -10,7 +10,7 @@ import pytest
 
 from rshw.files.blocks import Layout
 from rshw.files.streams import Source
-from rshw.model.link.trellis import PAIRINGS
+from rshw.model.link.node_sync import PHASES
 from tests.link.streams import CODED, LINK, SHORT, Frames, noise
 from tests.support import flags, small
 
@@ -40,7 +40,7 @@ def test_what_is_encoded_decodes(form, options, encode, rshw, tmp_path, rng):
     assert "0 corrected" in ran.err and "warning" not in ran.err
 
 
-@pytest.mark.parametrize("pairing", PAIRINGS, ids=str)
+@pytest.mark.parametrize("pairing", PHASES, ids=str)
 def test_the_pairing_is_found_and_reported(pairing, decode, tmp_path, rng):
     sent = Frames(rng, CODED, 6)
     levels = -turned(sent.levels(), pairing)
@@ -57,7 +57,7 @@ def test_it_locks_again_after_a_slip_and_after_a_fade(decode, tmp_path, rng):
     sent = Frames(rng, CODED, 14)
     frames = np.split(sent.levels(), 14)
     parts = [*frames[:3], np.delete(frames[3], 2000), *frames[4:7], np.zeros(3 * len(frames[0]))]
-    levels = np.concatenate([*parts, turned(np.concatenate(frames[10:]), PAIRINGS[3])])
+    levels = np.concatenate([*parts, turned(np.concatenate(frames[10:]), PHASES[3])])
     good = decode(f32(levels + 0.5 * rng.standard_normal(len(levels))), CODED, "--format", "f32")[1]
     assert good == sent.messages[:3] + sent.messages[4:7] + sent.messages[10:]
     locks, size = json.loads((tmp_path / "report").read_text())["locks"], len(frames[0])
@@ -89,7 +89,7 @@ def test_a_stream_in_small_pieces_is_decoded_as_it_comes(rng):
     sent = Frames(rng, CODED, 12)
     data = f32(np.delete(sent.levels(), 20_001))
     source = Source(Trickle(data), "trickle")
-    layout = Layout(sent.core.block_format, "f32", sent.core.channel.marker, convolutional=True)
+    layout = Layout(sent.core.block_format, "f32", sent.coding)
     consumed = [source.consumed for piece in layout.blocks(source) if isinstance(piece, np.ndarray)]
     frame = len(data) // 12
     assert len(consumed) >= 11
@@ -122,7 +122,7 @@ def test_what_was_forgotten_is_named(right, given, hint, encode, decode):
 
 def test_with_no_marker_the_polarity_is_in_doubt(decode, rng):
     sent = Frames(rng, CODED, 1)
-    levels = turned(sent.levels(sent.bits[0][32:]), PAIRINGS[1])
+    levels = turned(sent.levels(sent.bits[0][32:]), PHASES[1])
     ran, _ = decode(f32(levels), {"code": "ccsds", "randomizer": "short", "convolutional": True}, "--format", "f32")
     assert "may be inverted" in ran.err
 

@@ -71,10 +71,7 @@ def test_within_a_tenth_of_a_decibel_of_libfec_that_is_told_where_the_frames_lie
     coded = encode_blocks(
         sent.core.block_format, [np.frombuffer(each, np.uint8).astype(np.uint16) for each in sent.messages]
     )
-    ours, theirs = (
-        noisy_frames(np.random.default_rng(1), sent.core.block_format, sent.core.channel, coded, db)
-        for db in (ebn0, ebn0 - 0.1)
-    )
+    ours, theirs = (noisy_frames(np.random.default_rng(1), sent.core.link, coded, db) for db in (ebn0, ebn0 - 0.1))
     blocks = libfec.viterbi(theirs).reshape(count, -1)[:, 4:] ^ np.frombuffer(sequence("short", 1275), np.uint8)
     wanted = sum(bool(libfec.decoded(block, 5)) for block in blocks)
     assert 0.75 * count < wanted < count

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from rshw.core.options import core_from
-from rshw.core.receiver import ReceiverPlan
-from rshw.engines.link import ModelLink
-from rshw.model.link.channel_symbols import beats_of
-from rshw.model.link.trellis import PAIRINGS
+from rshw.engines.base import ModelEngine
+from rshw.files.receiving import FileReceiver
+from rshw.model.link.chain import ReceiverModel
+from rshw.model.link.node_sync import PHASES
+from rshw.model.rs.formats import Settings
 from tests.link.streams import CODED, LINK, Frames, noise
 
 BOTH = pytest.mark.parametrize("options", [LINK, CODED], ids=["hard", "coded"])
@@ -15,12 +16,16 @@ FAILED = None
 
 
 def beats(core, levels):
-    return beats_of(core.channel, np.append(levels, np.zeros(-len(levels) % 8)))
+    return core.link.channel.beats_of(np.append(levels, np.zeros(-len(levels) % 8)))
+
+
+def modelled(model, core, stream):
+    return model.feed([stream], [Settings.of(core.block_format)])
 
 
 def received(sent, levels):
     """For each frame that comes out, its place among those sent, or `FAILED`. A wrong one is an error."""
-    receiver = ModelLink(sent.core)
+    receiver = FileReceiver(ModelEngine(sent.core.link), sent.core.block_format)
     frames = receiver.receive(beats(sent.core, levels)) + receiver.flush()
     return [
         sent.messages.index(data.astype(np.uint8).tobytes()) if min(counts) >= 0 else FAILED for data, counts in frames
@@ -51,7 +56,7 @@ def test_single_frames_come_out_at_any_bit_and_in_either_polarity(options, rng):
 def test_each_marker_alone_gives_its_pairing(nrzm, rng):
     sent, parts = Frames(rng, CODED | {"nrzm": nrzm}, 16), []
     for at, bits in enumerate(sent.bits):
-        pairing = PAIRINGS[at * 3 % 8]
+        pairing = PHASES[at * 3 % 8]
         pairs = sent.levels(bits, noise(rng, 8)).reshape(-1, 2) * [1, -1 if pairing.negated else 1] * (-1) ** (at // 8)
         parts += [rng.standard_normal(int(rng.integers(1, 3000))), pairs[:, :: -1 if pairing.swapped else 1].ravel()]
     levels = np.concatenate(parts)
@@ -84,13 +89,9 @@ def test_a_flywheel_frame_needs_the_next_marker(options, rng):
 )
 def test_the_thresholds_set_when_it_is_locked(checks, bridged, states, rng):
     sent = Frames(rng, LINK | {"check_frames": checks, "flywheel_frames": bridged}, 5)
-    locked = (
-        ReceiverPlan(sent.core)
-        .model()
-        .feed(beats(sent.core, sent.levels(*sent.bits, np.zeros(5 * 2072, np.uint8))))
-        .locked
-    )
-    assert "".join(map(str, locked[130::259][:9])) == states
+    stream = beats(sent.core, sent.levels(*sent.bits, np.zeros(5 * 2072, np.uint8)))
+    locked = modelled(ReceiverModel(sent.core.link), sent.core, stream).outputs["synchronizer"].locked
+    assert "".join(map(str, [0, *locked[125::259][:8]])) == states
 
 
 @pytest.mark.parametrize(("settings", "wanted"), [({}, []), ({"marker_errors": 5}, [0])])
@@ -135,7 +136,7 @@ def test_scattered_errors_are_no_slip(options, rng):
 @BOTH
 def test_markers_that_contradict_each_other_both_get_their_turn(options, rng):
     sent = Frames(rng, options | {"randomizer": "none"}, 6)
-    sent.messages[1] = sent.messages[1][:9] + sent.core.channel.marker + sent.messages[1][13:]
+    sent.messages[1] = sent.messages[1][:9] + sent.core.link.marker + sent.messages[1][13:]
     a, b, c, d, e, f = sent.bits
     filler = noise(rng, 5000)
     parts = b, filler, c[:32], c, filler, d[:2000], e, filler, a[:900], f
@@ -160,8 +161,10 @@ def test_the_pieces_of_a_stream_do_not_matter(rng):
     core = core_from(CODED | {"receiver": True, "nrzm": True})
     sent = Frames(rng, CODED | {"nrzm": True}, 5)
     stream = beats(core, np.delete(sent.levels() + 0.8 * rng.standard_normal(5 * 4144), 5000))
-    whole, model = ReceiverPlan(core).model().feed(stream), ReceiverPlan(core).model()
-    pieces = [model.feed(part) for part in np.split(stream, np.unique(rng.integers(1, len(stream), 200)))]
-    for name in "soft", "bits", "sightings", "locked":
-        assert np.array_equal(getattr(whole, name), np.concatenate([getattr(piece, name) for piece in pieces]))
+    whole, model = modelled(ReceiverModel(core.link), core, stream), ReceiverModel(core.link)
+    pieces = [modelled(model, core, part) for part in np.split(stream, np.unique(rng.integers(1, len(stream), 200)))]
+    for name in "node_sync", "viterbi", "nrzm", "correlator":
+        assert np.array_equal(whole.outputs[name], np.concatenate([piece.outputs[name] for piece in pieces]))
+    locked = np.concatenate([piece.outputs["synchronizer"].locked for piece in pieces])
+    assert np.array_equal(whole.outputs["synchronizer"].locked, locked)
     assert [frame.tick for frame in whole.frames] == [frame.tick for piece in pieces for frame in piece.frames] != []

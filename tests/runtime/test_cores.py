@@ -81,7 +81,9 @@ def test_blocks_of_one_format_have_no_gap_unless_they_are_short():
     core = core_from({"code": "ccsds", "interleave": 8, "runtime_checks": 16})
     for n, checks, depth in product((223, 224, 255), (16, 32), (1, 2, 8)):
         traffic = Traffic([np.zeros(n * depth, np.uint16)] * 12, settings=[Settings(n, checks, depth, 0, 0)] * 12)
-        assert (set(np.diff(timed(core, traffic, Stalls())[0])) == {1}) == (n >= plan_of(core).euclid_cycles == 224)
+        assert (set(np.diff(timed(core, traffic, Stalls())[0])) == {1}) == (
+            n >= plan_of(core.decoder).euclid_cycles == 224
+        )
 
 
 def test_no_setting_hangs_it_or_spoils_the_next_block(rng):

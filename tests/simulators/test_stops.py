@@ -10,7 +10,7 @@ from rshw import RshwError
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.flow.export import export
-from rshw.hdl.kinds import component
+from rshw.hdl.base import CoreComponent
 from rshw.hdl.parts.pages import Page
 from rshw.prediction.traffic import random_traffic
 from rshw.simulators import stream
@@ -90,4 +90,4 @@ def test_amaranths_simulator_asserts_that_no_ram_is_read_where_it_is_written(mon
 def test_amaranths_simulator_watches_every_ram():
     core = core_from(small(lanes=2, interleave=3))
     rams = np.count_nonzero([each.depth and not each.is_rom for each in export(core).state])
-    assert len(collisions(Fragment.get(component(core), None), "top")) == rams > 1
+    assert len(collisions(Fragment.get(CoreComponent(core), None), "top")) == rams > 1

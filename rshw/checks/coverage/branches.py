@@ -11,7 +11,7 @@ _TOKEN = re.compile(rf"{_SKIPPED}|([\w$']+|[<>=!]=|\+:|\S)", re.DOTALL)
 _BRACKETS = {"(": ")", "[": "]", "{": "}", "begin": "end", "module": "endmodule"}
 _MAJORITY = re.compile(r"\( (\w+) & (\w+) \) \| \( (\w+) & \( \1 \| \2 \) \)")
 #: The outputs of a SECDED checker, and those that pass its findings on once a word has really been read.
-_SECDED = ("one_flip", "two_flips", "corrected", "lost")
+_SECDED = ("single_error", "double_error", "corrected", "lost")
 
 
 class Branch(NamedTuple):

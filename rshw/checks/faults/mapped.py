@@ -14,14 +14,13 @@ from rshw.checks.faults.upsets import judge_header
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
 from rshw.core.plans import plan_of
-from rshw.core.receiver import patience
-from rshw.core.timing import cycles_per_block, latency
 from rshw.errors import RshwError, unknown
 from rshw.flow.devices import ECP5
 from rshw.flow.export import Export, export
 from rshw.flow.stages import cell_stages
 from rshw.flow.synth import for_placing, mapped
 from rshw.flow.tools import Tools
+from rshw.hdl.timing import cycles_per_block, idle_cycles, latency
 from rshw.model.rs.vector import Integers
 from rshw.prediction.expected import timed
 from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
@@ -66,12 +65,12 @@ def _targets(rng: np.random.Generator, gates: Gates, kind: str, faults: int | No
 
 def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers) -> tuple[Traffic, list[bytes | int]]:
     """Blocks that fill the pipeline, those that meet the faults, and whole ones that load every RAM afresh."""
-    slots = 1 if core.encoder else plan_of(core).slots
+    slots = 1 if core.encoder else plan_of(core.decoder).slots
     traffic = random_traffic(rng, core, slots + 1 + STUCK_BLOCKS) + random_traffic(rng, core, slots + 1, whole=True)
     lengths, stalls = [len(block) for block in traffic.blocks], random_stalls(rng, number, cycles_per_block(core))
     ins, outs = timed(core, traffic, stalls)
     # When each block begins to come in.
-    begins = np.array(ins)[np.cumsum([0, *map(core.beats, lengths[:-1])])][slots : slots + STUCK_BLOCKS + 2]
+    begins = np.array(ins)[np.cumsum([0, *map(core.codec.beats, lengths[:-1])])][slots : slots + STUCK_BLOCKS + 2]
     kinds, count = targets[:, 0], len(targets)
     start = rng.integers(begins[0], np.where(kinds == _Kind.STUCK, begins[1], begins[-1]))
     lifted = rng.integers(begins[-2], begins[-1], count)
@@ -79,7 +78,7 @@ def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers)
     faults = np.column_stack([targets, rng.integers(1 << 30, size=count), start, stop]).astype(np.int64)
     request = stimulus(core, traffic.beats(core), stalls)
     # What a receiver makes of this traffic depends on the round before, so its round lasts until all is quiet.
-    quiet = (patience(core) + 2 * cycles_per_block(core)) * core.receiver
+    quiet = (idle_cycles(core) + 2 * cycles_per_block(core)) * core.receiver
     return traffic, [*request, max(ins[-1:] + outs[-1:]) + latency(core) + 8, quiet, faults.tobytes()]
 
 

@@ -63,7 +63,7 @@ class Campaign:
     def harmful(self, core: Core) -> int:
         """The faults that were silently wrong or hung. With triple logic, any that changed an output or a copy for
         good is harmful too, but none in a last voter is: the datasheet lists those as unprotected."""
-        if not core.triple_logic or self.luts is None:
+        if not core.hardening.triple_logic or self.luts is None:
             return self.total("wrong") + self.total("hung")
         return self.escaped
 

@@ -8,10 +8,10 @@ from rshw.checks.faults.results import Campaign, Progress, check_count, in_batch
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
 from rshw.core.plans import plan_of
-from rshw.core.timing import cycles_per_block, latency
 from rshw.errors import RshwError
 from rshw.flow.export import Export, export
 from rshw.flow.state import Variable
+from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.rs.vector import Integers
 from rshw.prediction.expected import timed
 from rshw.prediction.traffic import random_stalls, random_traffic
@@ -58,8 +58,13 @@ def writable(variables: list[Variable]) -> str:
 
 
 def judge_header(core: Core) -> str:
-    more = beat_type(core).itemsize // 2 - 2 * core.lanes - 2
-    facts = {"LANES": core.lanes, "MORE": more, "STATUS_AT_END": core.cut_through, "FINDS_FRAMES": core.receiver}
+    more = beat_type(core).itemsize // 2 - 2 * core.codec.lanes - 2
+    facts = {
+        "LANES": core.codec.lanes,
+        "MORE": more,
+        "STATUS_AT_END": core.options["cut_through"],
+        "FINDS_FRAMES": core.receiver,
+    }
     facts["DRAIN_CYCLES"] = DRAIN_CYCLES
     return "".join(f"#define {name} {int(value)}\n" for name, value in facts.items()) + source("judge.h", __file__)
 
@@ -85,7 +90,7 @@ def run_campaign(
     sources = {"state.vlt": writable(variables), "core.v": made.text, "bench.v": bench_verilog(core, {})}
     loop = Loop(sources | {"judge.h": judge_header(core), "main.cpp": source("upsets.cpp", __file__)}, tally)
     names = "".join(f"TOP.rshw_bench.dut.{v.instance}\0{v.name}\0" for v in variables)
-    blocks = 4 if core.encoder else plan_of(core).slots + 2
+    blocks = 4 if core.encoder else plan_of(core.decoder).slots + 2
 
     def batch(start: int) -> bytes:
         rng, hits = np.random.default_rng([seed, start]), targets[start : start + _BATCH]

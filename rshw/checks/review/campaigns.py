@@ -9,9 +9,9 @@ from rshw.checks.faults.results import Campaign
 from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.checks.review.findings import Finding, Subject
-from rshw.core.timing import cycles_per_block
-from rshw.flow.package.markdown import table
+from rshw.hdl.timing import cycles_per_block
 from rshw.simulators.coverage import Tally
+from rshw.text import table
 
 _UPSETS, _DOUBLE_UPSETS = 10_000, 2_000
 #: A campaign on the netlist takes time in proportion to its faults, the LUTs and the cycles of a block. Where their
@@ -64,8 +64,8 @@ class Campaigns:
         sample = self._sample(len(self._gates.flop_stages))
         netlist = self._on_netlist("upset", sample)
         harm = [*(key for key in verilog.counts if key[2] != "masked"), *netlist.effects]
-        claimed = [key for key in harm if (core.has_copies or key[1] == "RAM")]
-        holds = not any(core.triple_logic or effect != "out_of_step" for _, _, effect in claimed)
+        claimed = [key for key in harm if (core.hardening.has_copies or key[1] == "RAM")]
+        holds = not any(core.hardening.triple_logic or effect != "out_of_step" for _, _, effect in claimed)
         where = " in the Verilog, and a random sample in the netlist" if sample else ""
         method = f"Each upset flips one bit. Every flip-flop is hit at least once{where}. "
         method += "The netlist is Yosys's for an ECP5."
@@ -78,13 +78,13 @@ class Campaigns:
 
     def _in_luts(self, kind: str, what: str) -> list[Finding]:
         # With triple logic the datasheet makes a claim about every LUT. Otherwise the rates are only measured.
-        sample = None if self._subject.core.triple_logic else self._sample(len(self._gates.lut_stages))
+        sample = None if self._subject.core.hardening.triple_logic else self._sample(len(self._gates.lut_stages))
         campaign = self._on_netlist(kind, sample)
         which = f"Each of {sample} random LUTs" if sample else "Each LUT"
         method = f"{which} of Yosys's netlist for an ECP5 is {what}, once. The stage `ports` is the LUTs that drive "
         method += "the outputs, such as the last voters."
         finding = _finding(not campaign.escaped, {"netlist": campaign}, method)
-        if not self._subject.core.triple_logic:
+        if not self._subject.core.hardening.triple_logic:
             return [finding]
         summary = f"{campaign.escaped} did harm outside the last voters; {finding.summary}"
         return [Finding(finding.holds, summary, finding.facts, finding.details)]

@@ -64,10 +64,10 @@ def steps_of(subject: Subject) -> list[list[Step]]:
         *step("rule: no initial value", structure.no_initial_value),
         *step("rule: no path from an input to an output", structure.no_through_path),
         *step("rule: every register reset", structure.all_reset),
-        *step("rule: every triple intact", structure.triples, wanted=core.has_copies),
-        *step("rule: a reset for each copy", structure.separate_resets, wanted=core.has_copies),
+        *step("rule: every triple intact", structure.triples, wanted=core.hardening.has_copies),
+        *step("rule: a reset for each copy", structure.separate_resets, wanted=core.hardening.has_copies),
         *step("Yosys's counts for other families", mappings.estimates),
-        *step("count of the mapped copies", mappings.triples_survive, wanted=core.has_copies),
+        *step("count of the mapped copies", mappings.triples_survive, wanted=core.hardening.has_copies),
     ]
     return [simulated, others]
 

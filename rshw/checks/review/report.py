@@ -16,10 +16,10 @@ from rshw.core.options import flags_of, options_of
 from rshw.errors import RshwError
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import tool_versions
-from rshw.flow.package.markdown import table
 from rshw.flow.tools import Tools, run_program
 from rshw.simulators.compiler import need_compiler
 from rshw.simulators.verilator import find_verilator
+from rshw.text import table
 
 FORMAT_VERSION = 1
 #: The folder that has what `rshw verilog` writes.
@@ -57,7 +57,7 @@ def _not_covered(subject: Subject) -> list[str]:
     core = subject.core
     unprotected = (
         "The fan-out of the inputs and the last voters are single."
-        if core.triple_logic
+        if core.hardening.triple_logic
         else "The logic is single, so faults in it reach the outputs: their rates above are measurements."
     )
     return [

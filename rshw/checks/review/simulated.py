@@ -8,10 +8,10 @@ from rshw.checks.coverage.measure import KINDS, Coverage, Place
 from rshw.checks.review.findings import Finding, Subject, some
 from rshw.checks.steady import recoveries, steady_timing
 from rshw.checks.verify import verify
-from rshw.core.timing import cycles_per_block, latency
-from rshw.flow.package.markdown import table
 from rshw.flow.requirements import MOST_EXCLUDED
+from rshw.hdl.timing import cycles_per_block, latency
 from rshw.simulators.compiled import CompiledSimulator
+from rshw.text import table
 
 _WORDS, _STARTS = 3000, 200
 #: A core that is slow gets fewer of both, so that each takes about so many cycles at most.

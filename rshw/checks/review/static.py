@@ -18,13 +18,13 @@ from rshw.flow.devices import ECP5
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.estimates import TARGETS, counted, mapped_cells
 from rshw.flow.export import elaborated
-from rshw.flow.package.markdown import table
 from rshw.flow.synth import mapped
 from rshw.flow.tools import ToolError, Tools, run_program
 from rshw.hdl.tmr.triple import COPIES
 from rshw.output import write_files
 from rshw.simulators.bench import bench_verilog
 from rshw.simulators.verilator import find_verilator
+from rshw.text import table
 
 #: The top module of `bench_verilog`, which only wires the core's ports to its own.
 _BENCH = "rshw_bench"
@@ -157,7 +157,8 @@ class Mappings:
         state = self._subject.verilog.state
         pages = {variable.instance for variable in state if variable.depth}
         single = (
-            sum(each.bits for each in state if not each.depth and each.instance in pages) * self._subject.core.tripled
+            sum(each.bits for each in state if not each.depth and each.instance in pages)
+            * self._subject.core.hardening.tripled
         )
         lost = [
             family

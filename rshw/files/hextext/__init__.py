@@ -34,7 +34,7 @@ from rshw.files.hextext.text import (
 )
 from rshw.files.streams import HEAD_BYTES, Source
 
-__all__ = ["hex_pieces", "hex_stream", "looks_like_hex", "parse_line"]
+__all__ = ["hex_blocks", "hex_stream", "looks_like_hex", "parse_line"]
 
 #: The most lines past the input's head that are awaited before the format is chosen.
 _MAX_LOOKAHEAD_LINES = 1000
@@ -138,7 +138,7 @@ def _blocks(file: _HexFile, is_whole_file: bool, block_size: int, by_line: bool,
     return assemble(rows)
 
 
-def hex_pieces(
+def hex_blocks(
     source: Source, symbol_bytes: int, block_size: int, *, by_line: bool, little: bool = False, kind: str = "block"
 ) -> Iterator[tuple[str, bytes]]:
     """Each block or runt of an input: where it begins, for use in messages, and at most `block_size` bytes.

@@ -4,18 +4,14 @@ from itertools import count
 
 import numpy as np
 
-from rshw.core.beats import Beats
 from rshw.core.description import Core
-from rshw.core.receiver import ReceiverPlan
-from rshw.core.timing import cycles_per_block
+from rshw.core.option_table import MAX_BENCH_WORDS
 from rshw.errors import RshwError
-from rshw.flow.config import MAX_BENCH_CYCLES, MAX_BENCH_WORDS
+from rshw.flow.config import MAX_BENCH_CYCLES
+from rshw.hdl.timing import cycles_per_block
 from rshw.model.numbers import ceil_div
 from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import Traffic, random_traffic, showcase
-
-#: The most beats that a receiver's model is given at once. It needs about 140 bytes of memory for each.
-_PIECE = 1 << 18
 
 
 def check_bench_words(core: Core, words: int | None) -> None:
@@ -46,16 +42,3 @@ def traffic_of(core: Core, words: int) -> Traffic:
     while (missing := words - sum(block_format.interleave for block_format in traffic.block_formats(core))) > 0:
         traffic += random_traffic(rng, core, ceil_div(missing, depth))
     return traffic
-
-
-def output_for(core: Core, traffic: Traffic) -> Beats:
-    """As `expected_output`, but a long stream goes through a receiver's model in pieces."""
-    if not core.receiver:
-        return expected_output(core, traffic)
-    model, frames = ReceiverPlan(core).model(), []
-    stream = np.concatenate(traffic.blocks)
-    settings = np.repeat(np.array(traffic.settings_in(core), np.uint16), list(map(len, traffic.blocks)), axis=0)
-    for start in range(0, len(stream), _PIECE):
-        found = model.feed(stream[start : start + _PIECE], settings[start : start + _PIECE])
-        frames += found.frames
-    return expected_output(core, traffic, found._replace(frames=frames))

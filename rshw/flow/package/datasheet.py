@@ -3,54 +3,47 @@
 from math import comb, log10
 from textwrap import fill
 
-from rshw.core.beats import has_empty_beats, input_length
 from rshw.core.description import Core
 from rshw.core.options import shown_options
 from rshw.core.plans import plan_of
 from rshw.core.ports import RESET_STAGES, ports_of
 from rshw.core.style import ONE_VERILOG_FILE, Style
-from rshw.core.timing import cycles_per_block, latency, output_length
 from rshw.flow.export import export
-from rshw.flow.package import link as channel
 from rshw.flow.package import structure
 from rshw.flow.package.extras import extras
-from rshw.flow.package.markdown import table
 from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
-from rshw.flow.requirements import claims, correctable, counted
-
-#: Options that mean nothing in a core that does not decode, and in one that is not hardened.
-_DECODING_OPTIONS = ("keep_parity", "erasures", "cut_through", "compact")
-_HARDENING_OPTIONS = ("tmr", "watch_datapath")
+from rshw.flow.requirements import claims, correctable
+from rshw.hdl.link.chain import parts_of
+from rshw.hdl.timing import cycles_per_block, flush_beats, latency
+from rshw.text import counted, table
 
 
 def _parameters(core: Core) -> str:
     options = shown_options(core)
-    for key in (*(_DECODING_OPTIONS if core.encoder else ()), *(() if core.flight else _HARDENING_OPTIONS)):
-        del options[key]
-    if not (core.encoder or core.compact):
-        plan = plan_of(core)
+    if not (core.encoder or core.decoder.compact):
+        plan = plan_of(core.decoder)
         options["cells"] = f"{plan.cells}, in {counted(plan.arrays, 'array')}"
     return table(("option", "value"), options.items())
 
 
 def _empty_beats(core: Core) -> list[str]:
-    if core.lanes == 1:
+    if core.codec.lanes == 1:
         return []
     beat = "A beat with `s_axis_tlast` and no byte kept"
-    if not has_empty_beats(core):
+    if not core.codec.has_empty_beats:
         return [f"{beat} is not empty: its lane 0 counts as a symbol."]
-    length = input_length(core)
+    length = core.input_length
     exception = f" But after {length - 1} symbols its lane 0 counts, and completes the block."
     return [
         f"{beat} only ends the block, and is dropped if no block is open. It takes one cycle."
-        + exception * (length % core.lanes == 1)
+        + exception * (length % core.codec.lanes == 1)
     ]
 
 
 def _timing(core: Core) -> list[str]:
     block_format, cycles = core.block_format, cycles_per_block(core)
-    beats = core.beats(input_length(core))
+    beats = core.beats_in
     rate = block_format.block_length * core.code.symbol_bits / cycles
     start = "a marker's first beat in to its frame's" if core.receiver else "a full block's first beat in to its"
     sustained = "with frames back to back" if core.receiver else "whatever the data"
@@ -73,13 +66,27 @@ def _timing(core: Core) -> list[str]:
     ]
 
 
+def _link(core: Core) -> list[str]:
+    """The channel coding around the blocks, as the link's stages and their hardware describe it."""
+    if core.link.is_bare:
+        return []
+    text = ["## The channel", f"In the order of sending: {core.link.summary}."]
+    if core.receiver:
+        text.append(
+            "Frames may lie at any bit, and in either polarity. The core moves only with its input: a frame comes out "
+            f"once {flush_beats(core)} more beats have followed it. The core cannot know where its input ends, and "
+            "takes those beats for signal, so discard any frame that reaches into them."
+        )
+    return text + [paragraph for part in parts_of(core) for paragraph in part.datasheet()]
+
+
 def _failure(core: Core) -> list[str]:
     code, block_format = core.code, core.block_format
     spheres = sum(comb(code.n, errors) * code.field.order**errors for errors in range(code.t + 1))
     exponent, mantissa = divmod(log10(spheres) - code.parity_symbols * log10(code.field.size), 1)
     fate = (
         "A failed word may come out altered, and the status is valid only on a block's last beat."
-        if core.cut_through
+        if core.decoder.cut_through
         else "A failed word comes out as it was received. The status is valid on every beat."
     )
     short = (
@@ -87,7 +94,7 @@ def _failure(core: Core) -> list[str]:
         if block_format.variable_length
         else f"fewer than {block_format.block_length}"
     )
-    with_erasures = " That is with no erasures, and it rises steeply with each." if core.erasures else ""
+    with_erasures = " That is with no erasures, and it rises steeply with each." if core.decoder.erasures else ""
     return [
         f"Every codeword with {correctable(core)} is corrected. The status counts the symbols changed, parity symbols "
         f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is "
@@ -123,23 +130,24 @@ def _files(core: Core, style: Style, vector_file: str) -> str:
 
 def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | None = None) -> str:
     """`vectors` are those of the package's test bench, if it is not the default one."""
-    code, name, given, made = core.code, core.name, input_length(core), export(core, style)
+    code, name, given, made = core.code, core.name, core.input_length, export(core, style)
     last = code.first_root + code.parity_symbols - 1
     sizes = {
         "receiver": "frames of {} beats and puts out {} symbols of each",
         "transmitter": "messages of {} symbols and puts out frames of {} beats",
-    }.get(core.kind, f"blocks of {{}} symbols and puts out {{}}, {core.lanes} a beat")
+    }.get(core.kind, f"blocks of {{}} symbols and puts out {{}}, {core.codec.lanes} a beat")
     bench_words = f" --bench-words {vectors.words}" if vectors and vectors.words else ""
     parts = [
         f"# {name}",
         f"An {code} {core.kind} over GF(2^{code.symbol_bits}). "
-        f"It takes {sizes.format(given, output_length(core, given))}. "
+        f"It takes {sizes.format(given, core.output_length())}. "
         f"`rshw verilog --config {name}.json{bench_words} -o DIR` makes it again.",
         "## Parameters",
         _parameters(core),
         "## Generator polynomial",
         f"g(x) = ∏ (x − α^({code.root_step}·j)) for j = {code.first_root}..{last}, where α is a root of "
-        f"{code.field_poly:#x}. Its coefficients in the conventional basis, in decimal, from x^{code.parity_symbols} down:",
+        f"{code.field_poly:#x}. Its coefficients in the conventional basis, in decimal, "
+        f"from x^{code.parity_symbols} down:",
         "```\n" + fill(" ".join(map(str, code.generator)), 100) + "\n```",
         "## Ports",
         table(("port", "direction", "bits", "meaning"),
@@ -150,13 +158,13 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
     ]  # fmt: skip
     if core.encoder:
         parts += ["An early `s_axis_tlast` ends the message, and gives a block that is shorter by as much."]
-        parts += channel.transmitter(core) if core.transmitter else []
+        parts += _link(core)
     else:
-        parts += channel.receiver(core) if core.receiver else []
+        parts += _link(core)
         parts += ["## Failure and miscorrection", *_failure(core)]
     parts += extras(core)
     parts += ["## Block diagram", *structure.modules(core, made), "## RAM", *structure.memories(core, made)]
-    if core.flight:
+    if core.hardening.flight:
         parts += ["## Upsets", *structure.protection(core, made)]
     parts += [
         "## Requirements",

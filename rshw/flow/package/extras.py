@@ -2,13 +2,13 @@
 
 from rshw.core.description import Core
 from rshw.core.runtime import RuntimePlan
-from rshw.flow.package.markdown import table
+from rshw.text import table
 
 
 def _rate(core: Core) -> str:
     if core.encoder:
         return "A change of format costs no cycle."
-    plan = RuntimePlan(core.inner)
+    plan = RuntimePlan(core.decoder)
     text = (
         f"A codeword takes as many cycles as it has symbols, and at least {plan.word_spacing}. So blocks of one format "
         f"follow each other with no gap if `cfg_n` is at least {plan.word_spacing}, and shorter ones wait."
@@ -44,16 +44,19 @@ def _settings(core: Core) -> list[str]:
 
 
 def extras(core: Core) -> list[str]:
-    parts = _settings(core) if core.runtime else []
-    if core.statistics:
+    parts = _settings(core) if core.codec.runtime else []
+    if core.options["statistics"]:
         parts += [
             "## Statistics",
             "`error_value` is a symbol as it came in, derandomized, plus the symbol that goes out. `bits_set` and "
-            "`bits_cleared` count the bits of the whole codeword, parity symbols included, as they were on the channel: "
-            "still randomized" + ", and in the polarity of their marker" * core.receiver + ". They are valid when the "
+            "`bits_cleared` count the bits of the whole codeword, parity symbols included, as they were on the "
+            "channel: still randomized"
+            + ", and in the polarity of their marker"
+            * core.receiver
+            + ". They are valid when the "
             "status is, and are 0 for a failed word. All three are 0 in a lane that holds no symbol.",
         ]
-    if core.id_bits:
+    if core.codec.id_bits:
         parts += [
             "## Labels",
             "`s_axis_tid` is read with a block's first beat, and is on `m_axis_tid` for all its beats.",

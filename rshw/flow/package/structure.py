@@ -5,21 +5,19 @@ import re
 from rshw.core.description import Core
 from rshw.core.ports import ports_of
 from rshw.flow.export import Export
-from rshw.flow.package.markdown import table
 from rshw.flow.state import Variable
+from rshw.hdl.link.chain import parts_of
 from rshw.hdl.shell.axi import THREE_COPIES
 from rshw.hdl.tmr.three_copies import ANY_COPY, LAST_VOTER
 from rshw.hdl.tmr.triple import COPIES
+from rshw.text import table
 
 #: What a RAM holds, by an instance on the way to it. The decoder's stores say so in their own comments.
 _RAM_CONTENTS = {
     "row": "the engine's row of coefficients",
-    "symbol_delay": "soft symbols, while their marker is examined",
     "recent": "two banks of decisions",
     "older": "four banks of decisions",
     "order": "two banks of decoded bits",
-    "frame_delay": "a frame's markers, while the next is awaited",
-    "format_delay": "the settings, while their marker is decoded",
     "markers": "the markers, to be looked up by a frame's length",
     "reader": "the latest bytes of the stream",
 }
@@ -34,9 +32,9 @@ def modules(core: Core, made: Export) -> list[str]:
         (f"`{b.module}`", f"`{b.instance}`" * bool(b.instance), b.uses, _first_sentence(b.note)) for b in made.blocks
     ]
     three = [f"The top module has three copies of the core, and a voter for each output.\n\n```\n{THREE_COPIES}\n```"]
-    holder = "each copy's" if core.triple_logic else "the top module's"
+    holder = "each copy's" if core.hardening.triple_logic else "the top module's"
     return [
-        *three * core.triple_logic,
+        *three * core.hardening.triple_logic,
         f"The names are those of {holder} instances.\n\n```\n{made.diagram}\n```",
         table(("module", "first instance", "instances", "what it is"), rows),
     ]
@@ -49,12 +47,12 @@ def _holds(made: Export, memory: Variable) -> str:
         if f".{instance}." in memory.instance:
             return what
     # A store's comment begins with what it holds.
-    stores = (block for block in made.blocks if block.module.endswith("_store"))
+    stores = (block for block in made.blocks if block.note.startswith("Holds "))
     instance = re.sub(rf"^({'|'.join(COPIES)})\.", f"{COPIES[0]}.", memory.instance)  # a block names its first instance
     note = next((block.note for block in stores if instance.startswith(f"{block.instance}.")), None)
     if not note:
         return "see its module's comment"
-    return re.split(", which", " ".join(note.split()))[0].removeprefix("Holds ")
+    return re.split(", which|, and delays", " ".join(note.split()))[0].removeprefix("Holds ")
 
 
 def memories(core: Core, made: Export) -> list[str]:
@@ -69,7 +67,7 @@ def memories(core: Core, made: Export) -> list[str]:
         "can take into the block. Yosys cannot, so on an ECP5 `rshw synth` and `rshw build` do that as a step on the "
         "netlist."
     ]
-    if core.flight:
+    if core.hardening.flight:
         text.append("The widths include the check bits.")
     if any(each.is_rom for each in found):
         text.append("A ROM is written as constants, with no `initial` block.")
@@ -95,10 +93,10 @@ def _single_points(core: Core) -> list[str]:
 
 def _copies(core: Core, made: Export, but: str) -> list[tuple[str, str]]:
     copied = sum(each.bits for each in made.state if not each.depth and COPIES[0] in each.instance.split("."))
-    has_cells = (core.receiver and core.channel.convolutional) or not (core.encoder or core.compact)
-    everywhere = core.watch_datapath or not has_cells
+    has_cells = (core.receiver and core.link.channel.is_soft) or not (core.encoder or core.decoder.compact)
+    everywhere = core.hardening.watch_datapath or not has_cells
     watched = " outside the arithmetic cells" * (not everywhere)
-    if core.triple_logic:
+    if core.hardening.triple_logic:
         parts = "logic, voters" if core.encoder else "logic, voters, RAM"
         stored = "" if core.encoder else " What its RAM holds is outvoted until it is written again."
         return [
@@ -107,7 +105,7 @@ def _copies(core: Core, made: Export, but: str) -> list[tuple[str, str]]:
              f"by itself once the fault is gone.{stored} "
              f"`upset_corrected` pulses when the copies of any voted register{watched} disagree."),
         ]  # fmt: skip
-    if not core.tripled:
+    if not core.hardening.tripled:
         return [("flip-flops", "They are not tripled, and an upset in one is not noticed: the part must do that.")]
     synchronizer = " and the reset synchronizer's" * (core.reset == "async")
     return [(
@@ -124,13 +122,10 @@ def _illegal_states(core: Core) -> str:
                     "framing.")  # fmt: skip
         return " ".join(text)
     text.append("The datapath is loaded afresh for each word.")
-    if core.receiver:
-        text.append("The frame synchronizer's state machine uses all four codes of its two bits.")
-    if core.channel.convolutional:
-        text.append("The node synchronizer takes a new state from each marker.")
-    if core.compact:
+    text += [part.recovery for part in parts_of(core) if part.recovery]
+    if core.decoder.compact:
         text.append("The sequencer is a one-hot state machine, which runs out and stops from any code.")
-    if not core.cut_through:
+    if not core.decoder.cut_through:
         text.append("If the buffer waits for longer than a block can take, a watchdog drops the blocks in flight and "
                     "pulses `upset_uncorrectable`.")  # fmt: skip
     return " ".join(text)
@@ -140,27 +135,37 @@ def protection(core: Core, made: Export) -> list[str]:
     rams = [variable for variable in made.state if variable.depth]
     but = ", but for each RAM's read and output registers" * bool(rams)
     release = "It asserts at once and is released on the clock" if core.reset == "async" else "It is synchronous"
-    separate = " Each copy has a reset net of its own, so a glitch on one is outvoted." if core.has_copies else ""
+    separate = (
+        " Each copy has a reset net of its own, so a glitch on one is outvoted." if core.hardening.has_copies else ""
+    )
     rows = [("reset", f"Every flip-flop has one{but}. {release}.{separate}")]
     rows += _copies(core, made, but)
     if rams:
-        earlier = " (or, before decoding, its whole codeword)" * (core.block_format.interleave > 1 or core.compact)
+        earlier = " (or, before decoding, its whole codeword)" * (
+            core.block_format.interleave > 1 or core.decoder.compact
+        )
         rows += [
             ("RAM", "Each symbol has SECDED. It is checked behind the read and output registers, so it covers those "
              "too, and they are the only ones that synthesis may take into a RAM. `upset_corrected` pulses for a "
              "corrected symbol. A double upset pulses `upset_uncorrectable`, and marks the block failed from the "
              f"damaged beat to its last{earlier}, so judge a block by its last beat."
              + " Before the decoder it acts as noise, or costs a marker, or fails its frame." * core.receiver
-             + " In one copy alone it is outvoted." * core.triple_logic),
+             + " In one copy alone it is outvoted." * core.hardening.triple_logic),
         ]  # fmt: skip
     else:
-        silent = "`upset_uncorrectable` is" if core.has_copies else "`upset_corrected` and `upset_uncorrectable` are"
+        silent = (
+            "`upset_uncorrectable` is"
+            if core.hardening.has_copies
+            else "`upset_corrected` and `upset_uncorrectable` are"
+        )
         rows.append(("RAM", f"There is none, so {silent} always low."))
     rows.append(("illegal states", _illegal_states(core)))
-    if core.triple_logic:
+    if core.hardening.triple_logic:
         return [table(("what", "protection"), rows), *_single_points(core)]
     single = (
-        "logic and voters, the clock tree and `aresetn`" if core.tripled else "logic, and the clock and reset trees"
+        "logic and voters, the clock tree and `aresetn`"
+        if core.hardening.tripled
+        else "logic, and the clock and reset trees"
     )
     return [
         table(("what", "protection"), rows),

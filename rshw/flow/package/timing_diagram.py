@@ -4,9 +4,8 @@ from bisect import bisect_left
 
 import numpy as np
 
-from rshw.core.beats import input_length
 from rshw.core.description import Core
-from rshw.core.timing import Stalls, output_length
+from rshw.core.timing import Stalls
 from rshw.prediction.expected import timed
 from rshw.prediction.traffic import Traffic, random_traffic
 
@@ -21,17 +20,17 @@ def _back_to_back(core: Core, beats_out: int) -> tuple[list[int], list[int]]:
         if core.receiver:
             traffic = random_traffic(np.random.default_rng(1), core, count, whole=True)
         else:
-            traffic = Traffic([np.zeros(input_length(core), np.uint16)] * count)
+            traffic = Traffic([np.zeros(core.input_length, np.uint16)] * count)
         ins, outs = timed(core, traffic, Stalls())
         # A receiver's last frame is followed by filler, which must stay out of the picture.
-        if ins[count * core.beats(input_length(core)) - 1] > outs[beats_out - 1] + _MARGIN:
+        if ins[count * core.beats_in - 1] > outs[beats_out - 1] + _MARGIN:
             return [cycle - ins[0] for cycle in ins], [cycle - ins[0] for cycle in outs]
         count *= 2
 
 
 def _signals(core: Core, cycle: int, ins: list[int], outs: list[int]) -> dict[str, bool | str]:
     """Each port in one cycle: a level, or the name of the beat on a bus, which is "" if there is none."""
-    beats_in, beats_out = core.beats(input_length(core)), core.beats(output_length(core, input_length(core)))
+    beats_in, beats_out = core.beats_in, core.beats_out
     offered, shown = bisect_left(ins, cycle), bisect_left(outs, cycle)
     is_offered, is_shown = cycle >= 0, outs[shown : shown + 1] == [cycle]
     signals: dict[str, bool | str] = {
@@ -56,7 +55,7 @@ def _drawn(value: bool | str, width: int) -> str:
 
 def timing_diagram(core: Core) -> str:
     """From the first block's first beat in to its last beat out, with blocks back to back and a sink that is ready."""
-    beats_in, beats_out = core.beats(input_length(core)), core.beats(output_length(core, input_length(core)))
+    beats_in, beats_out = core.beats_in, core.beats_out
     ins, outs = _back_to_back(core, beats_out)
     end = outs[beats_out - 1]
     first_held_off = next((count for count, cycle in enumerate(ins[:end]) if cycle != count), 0)

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.core.beats import Beats, kept_lanes
+from rshw.core.beats import Beats, lane_values
 from rshw.core.description import Core
-from rshw.core.ports import Port, ports_of
-from rshw.core.sidebands import sidebands
+from rshw.core.ports import Port, beat_ports
 from rshw.core.style import Style
-from rshw.core.timing import cycles_per_block, latency
-from rshw.flow.package.bench_traffic import check_bench_words, output_for, short_traffic, traffic_of
-from rshw.flow.requirements import counted
+from rshw.flow.package.bench_traffic import check_bench_words, short_traffic, traffic_of
+from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.numbers import ceil_div
+from rshw.prediction.expected import expected_output
+from rshw.text import counted
 
-_FIELDS = ("tlast", "tkeep", "tuser", "tdata")
+_AXI_COLUMNS = ("last", "keep", "user", "data")
 #: With `--bench-words`, a bench with more beats than this reads them from a file.
 _MOST_INLINE_BEATS = 10_000
 _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
@@ -27,34 +27,21 @@ class Side(NamedTuple):
 
     ports: list[Port]
     beats: Beats
-    #: Of a lane, in `tkeep`.
-    keep_bits: int
 
     @classmethod
-    def of(cls, core: Core, side: str, beats: Beats) -> "Side":
-        beside = {each.port for each in sidebands(core) if each.is_input == (side == "s_axis")}
-        ports = [pin for pin in ports_of(core) if pin.name in beside]
-        ports += [pin for field in _FIELDS for pin in ports_of(core) if pin.name == f"{side}_{field}"]
-        return cls(ports, beats, core.lane_bits // 8)
+    def of(cls, core: Core, beats: Beats, *, is_input: bool) -> "Side":
+        ports = beat_ports(core, is_input=is_input)
+        of_axi = [port for column in _AXI_COLUMNS for port in ports if port.column == column]
+        return cls([port for port in ports if port.is_sideband] + of_axi, beats)
 
     @property
     def width(self) -> int:
         return sum(pin.width for pin in self.ports)
 
-    def _parts(self, pin: Port) -> NDArray:
-        """A port's values: a row for each beat, and a column for each of its equal parts, the lowest first."""
-        if pin.name in (self.beats.dtype.names or ()):
-            return self.beats[pin.name]
-        field = pin.name.rpartition("_t")[2]
-        if field == "keep":
-            return kept_lanes(self.beats) * np.uint8((1 << self.keep_bits) - 1)
-        return self.beats[field].reshape(len(self.beats), -1)
-
     def _columns(self) -> Iterator[tuple[NDArray, int]]:
         """Each part of each port, from the lowest bit up: its value in every beat, and its width."""
-        for pin in reversed(self.ports):
-            parts = self._parts(pin)
-            yield from ((column, pin.width // parts.shape[1]) for column in parts.T)
+        for port in reversed(self.ports):
+            yield from ((column, port.stride) for column in lane_values(port, self.beats).T)
 
     def hex_lines(self, digits: int) -> str:
         """A line for each beat: all its ports as one number of so many hex digits."""
@@ -87,9 +74,11 @@ class Vectors:
         traffic = short_traffic(core) if words is None else traffic_of(core, words)
         self.words = words
         #: Whether `wanted` comes out twice. If not it has both passes, since a link's state runs on between them.
-        self.repeats = words is None or not core.channel.marker
-        self.given = Side.of(core, "s_axis", traffic.beats(core))
-        self.wanted = Side.of(core, "m_axis", output_for(core, traffic if self.repeats else traffic + traffic))
+        self.repeats = words is None or core.link.is_bare
+        self.given = Side.of(core, traffic.beats(core), is_input=True)
+        self.wanted = Side.of(
+            core, expected_output(core, traffic if self.repeats else traffic + traffic), is_input=False
+        )
         is_long = words is not None and len(self.given.beats) + len(self.wanted.beats) > _MOST_INLINE_BEATS
         #: The name of the file that holds the vectors, or "" if they are in the bench.
         self.file = f"{core.name}_tb.hex" if is_long else ""
@@ -115,8 +104,10 @@ class Vectors:
             )
         #: The top and bottom bit of each lane's status, and the bit of `tkeep` without which it means nothing.
         self.statuses = [
-            ((lane + 1) * (1 + core.count_bits) - 1, lane * (1 + core.count_bits), lane * core.lane_bits // 8)
-            for lane in range(core.lanes * (core.lanes > 1 and not core.encoder))
+            ((lane + 1) * port.stride - 1, lane * port.stride, lane * core.codec.lane_bits // 8)
+            for port in self.wanted.ports
+            if port.column == "user" and port.lanes > 1
+            for lane in range(port.lanes)
         ]
         #: What is compared with `wanted`.
         self.seen = [

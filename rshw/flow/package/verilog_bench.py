@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from rshw.core.description import Core
 from rshw.core.ports import ports_of
-from rshw.core.timing import latency
 from rshw.flow.package.vectors import Side, Vectors, in_lines
+from rshw.hdl.timing import latency
 from rshw.writer.text import comment
 
 
@@ -115,7 +115,7 @@ module {core.name}_tb;
             if (taken && sent == 0) first_in <= cycle;
             if (taken || !offered) offered <= next_beat < GIVEN || (next_beat < 2 * GIVEN && (dice[0] || dice[3]));
             if (^{{s_axis_tready, m_axis_tvalid}} === 1'bx) fail("a handshake signal is X");
-{upsets * core.flight}            if (m_axis_tvalid) begin
+{upsets * core.hardening.flight}            if (m_axis_tvalid) begin
                 if (received == {total}) fail("a beat came after the last one");
                 if (seen !== {storage.wanted}) begin
                     $display("got %h, wanted %h", seen, {storage.wanted});

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from rshw.core.description import Core
 from rshw.core.ports import ports_of
-from rshw.core.timing import latency
 from rshw.flow.package.vectors import Side, Vectors, in_lines
+from rshw.hdl.timing import latency
 from rshw.writer.text import comment
 
 
@@ -207,7 +207,7 @@ begin
                     else dice(0) or dice(3) when next_beat < 2 * {storage.given_length} else '0';
             end if;
             check(not is_x(s_axis_tready) and not is_x(m_axis_tvalid), "a handshake signal is X");
-{upsets * core.flight}            if m_axis_tvalid = '1' then
+{upsets * core.hardening.flight}            if m_axis_tvalid = '1' then
                 check(received < {total}, "a beat came after the last one");
                 check(seen = {storage.wanted},
                     "wrong output " & to_hstring(seen) & " for " & to_hstring({storage.wanted}));

@@ -1,5 +1,6 @@
 """The board's side of the serial protocol."""
 
+from dataclasses import replace
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal
@@ -16,6 +17,11 @@ from rshw.model.rs.formats import Settings
 _BYTES = stream.Signature(8)
 
 
+def request_stream(core: Core) -> stream.Signature:
+    """The symbols of a request. A receiver's are the bytes of its beats."""
+    return streams.decoder_input(replace(core.decoder, detects_slips=False))
+
+
 class Requests(Component):
     """Takes a request apart, and keeps its block until the CRC is known to be right.
 
@@ -27,11 +33,11 @@ class Requests(Component):
         self._core = core
         super().__init__({
             "i": In(stream.Signature(8, always_ready=True)),
-            "o": Out(streams.decoder_input(core.inner)),
+            "o": Out(request_stream(core)),
             "restart": Out(1),
             "answer": Out(8),
             "sequence": Out(7),
-            "cfg": Out(streams.settings(core)),
+            "cfg": Out(streams.settings(core.codec)),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
@@ -44,7 +50,7 @@ class Requests(Component):
         m.d.comb += [crc.start.eq(self.restart), crc.valid.eq(self.restart | is_data), crc.data.eq(byte)]
 
         beat = Signal.like(self.o.payload, name="beat")
-        queue = SyncFIFOBuffered(width=len(beat.as_value()), depth=core.beats(core.block_format.block_length) + 1)
+        queue = SyncFIFOBuffered(width=len(beat.as_value()), depth=core.codec.beats(core.block_format.block_length) + 1)
         m.submodules.queue = ResetInserter(self.restart)(queue)
         released = (self.answer == protocol.DECODE) | (self.answer == protocol.ENCODE)
         m.d.comb += [
@@ -56,8 +62,8 @@ class Requests(Component):
 
         command = Signal(8)
         high = Signal(7)
-        lane = Signal(range(core.lanes))
-        due = Signal(range(len(Settings._fields) * core.runtime + 1))
+        lane = Signal(range(core.codec.lanes))
+        due = Signal(range(len(Settings._fields) * core.codec.runtime + 1))
         state = Signal(range(5))
         idle, numbering, first_half, second_half, trailer = range(5)
         number = Cat(byte[:7], high)
@@ -86,12 +92,12 @@ class Requests(Component):
                     m.d.sync += self.cfg[name].eq(number)
         with m.Elif(is_data & (state == second_half)):
             m.d.sync += [state.eq(Mux(last, trailer, first_half)), lane.eq(lane + 1), beat.last.eq(last)]
-            m.d.sync += queue.w_en.eq(last | (lane == core.lanes - 1))
+            m.d.sync += queue.w_en.eq(last | (lane == core.codec.lanes - 1))
             for index, symbol in enumerate(split(beat.data, core.code.symbol_bits)):
                 with m.If(lane == index):
-                    m.d.sync += [symbol.eq(number), *([beat.erased[index].eq(marked)] if core.erasures else [])]
-            if core.lanes > 1:
-                m.d.sync += beat.keep.eq(lanes_through(lane, core.lanes))
+                    m.d.sync += [symbol.eq(number), *([beat.erased[index].eq(marked)] if core.decoder.erasures else [])]
+            if core.codec.lanes > 1:
+                m.d.sync += beat.keep.eq(lanes_through(lane, core.codec.lanes))
         return m
 
 
@@ -104,7 +110,7 @@ class Replies(Component):
             "answer": In(8),
             "sequence": In(7),
             "passed": In(1),
-            "i": In(streams.decoder_output(core)),
+            "i": In(streams.codec_output(core.decoder)),
             "o": Out(_BYTES),
         })  # fmt: skip
 
@@ -117,10 +123,10 @@ class Replies(Component):
         facts = [
             Const(protocol.version(core), 14),
             self.passed,
-            *(Const(n, 14) for n in (*protocol.identity(core).values(), *core.runtime_checks)),
+            *(Const(n, 14) for n in (*protocol.identity(core).values(), *core.formats.fewer)),
         ]
         fact = Signal(range(len(facts)))
-        lane = Signal(range(core.lanes))
+        lane = Signal(range(core.codec.lanes))
         identifying = self.answer == protocol.IDENTIFY
         beat_ends = lane == last_lane(streams.keep_of(beat))
         last = Mux(identifying, fact == len(facts) - 1, beat.last & beat_ends)
@@ -150,7 +156,7 @@ class Replies(Component):
             with m.State("low"), send(number[:7], "count"), m.If(self.answer != protocol.DECODE):
                 m.next = "high"
                 advance()
-            with m.State("count"), send(choose(split(beat.count, core.count_bits), lane), "high"):
+            with m.State("count"), send(choose(split(beat.count, core.decoder.count_bits), lane), "high"):
                 advance()
             with m.State("crc high"):
                 send(crc.crc[7:], "crc low", summed=False)

@@ -6,6 +6,8 @@ from amaranth.hdl import ClockSignal, Instance, Module, Mux, ResetInserter, Sign
 from amaranth.lib.wiring import Component, In, Out, connect
 
 from rshw.core.description import Core
+from rshw.core.option_table import in_group
+from rshw.core.options import core_from, encoder_options
 from rshw.core.ports import ports_of
 from rshw.hdl import streams
 from rshw.hdl.board import protocol
@@ -20,8 +22,8 @@ from rshw.hdl.shell.axi import axi_pairs
 def encoder_for(core: Core) -> Core:
     """The encoder or transmitter that goes on the board with a core. It is test equipment, so it is never hardened."""
     name = "board_encoder" if not core.name.startswith("board_encoder") else "test_encoder"
-    shared = {key: getattr(core, key) for key in ("lanes", "channel", "runtime", "runtime_checks")}
-    return Core(core.block_format, encoder=True, name=name, **shared)
+    unhardened = dict.fromkeys([*in_group("hardening"), "reset", "id_bits"])
+    return core_from(encoder_options(core.options) | unhardened | {"name": name, "transmitter": core.receiver})
 
 
 class Exported(Component):
@@ -29,7 +31,7 @@ class Exported(Component):
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        i, o = streams.of_core(core)
+        i, o = (streams.stream_of(**streams.fields_in(ports_of(core), is_input=side)) for side in (True, False))
         super().__init__({"reset": In(1), "i": In(i), "o": Out(o)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -92,8 +94,8 @@ class BoardDesign(Component):
             streams.feed(m, decoder.o, test.from_decoder)
         with m.Else():
             (self._stream if core.receiver else self._serve)(m, requests, replies, encoder, decoder)
-        if core.runtime:
-            cfg = Mux(tested, requests.cfg, streams.built_settings(core))
+        if core.codec.runtime:
+            cfg = Mux(tested, requests.cfg, streams.built_settings(core.codec))
             m.d.comb += [unit.i.payload.cfg.eq(cfg) for unit in (encoder, decoder)]
         return m
 

@@ -6,10 +6,12 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib.wiring import Component, In, Out
 
 from rshw.core.description import Core
-from rshw.core.timing import cycles_per_block, latency
 from rshw.hdl import streams
 from rshw.hdl.board.selftest import follow, report_result, send_messages
+from rshw.hdl.link.part import sent_stream
 from rshw.hdl.parts.logic import split
+from rshw.hdl.timing import cycles_per_block, latency
+from rshw.model.link.nrzm import Nrzm
 
 FRAMES = 12
 #: The bits by which hard bits are out of line with their beats.
@@ -27,12 +29,14 @@ class LinkTest(Component):
     def __init__(self, core: Core) -> None:
         self._core, t = core, core.code.t
         #: The symbols of each codeword that the channel inverts.
-        self._burst = t // 2 * (t >= _FEWEST_FOR_BURST) if core.channel.convolutional else max(0, t - core.channel.nrzm)
+        self._burst = (
+            t // 2 * (t >= _FEWEST_FOR_BURST) if core.link.channel.is_soft else max(0, t - bool(core.link.find(Nrzm)))
+        )
         super().__init__({
-            "to_encoder": Out(streams.symbols(core)),
-            "from_encoder": In(streams.channel(core)),
-            "to_decoder": Out(streams.channel(core)),
-            "from_decoder": In(streams.decoder_output(core)),
+            "to_encoder": Out(streams.symbols(core.codec)),
+            "from_encoder": In(sent_stream(core.codec, core.link.channel.beat_bits, core.link.channel.summary)),
+            "to_decoder": Out(sent_stream(core.codec, core.link.channel.beat_bits, core.link.channel.summary)),
+            "from_decoder": In(streams.codec_output(core.decoder)),
             "passed": Out(1),
             "failed": Out(1),
         })  # fmt: skip
@@ -64,14 +68,14 @@ class LinkTest(Component):
     def _channel(self, m: Module) -> None:
         """A burst in the middle of each block, and symbols that the receiver must first bring into line."""
         core, given, made = self._core, self.from_encoder, self.to_decoder
-        each, size = 8 // core.channel.bits_a_beat, self._burst * core.block_format.interleave
-        start = len(core.channel.marker) + (core.block_format.block_length - size) // 2
+        each, size = int(8 * core.link.beats_per_bit), self._burst * core.block_format.interleave
+        start = len(core.link.marker) + (core.block_format.block_length - size) // 2
         beat, dice = Signal(range(cycles_per_block(core))), Signal(16, init=0xACE1)
         hit = (beat >= each * start) & (beat < each * (start + size)) if size else Value.cast(0)
         streams.feed(m, given, made)
         with m.If(given.valid & given.ready):
             m.d.sync += [beat.eq(Mux(given.payload.last, 0, beat + 1)), dice.eq(dice[1:] ^ Mux(dice[0], 0xB400, 0))]
-        if not core.channel.convolutional:
+        if not core.link.channel.is_soft:
             # With NRZ-M an inverted run would change only the bits at its ends.
             damaged, earlier = given.payload.data ^ Mux(hit, dice[:8] | 1, 0), Signal(_OFFSET)
             with m.If(given.valid & given.ready):

@@ -6,8 +6,8 @@ lost before it. Between them, a number is two bytes of seven bits, high part fir
 
 from amaranth.lib.crc import Algorithm
 
-from rshw.core.description import LONGEST_MARKER, Core
-from rshw.core.options import TUNING_OPTIONS, options_of
+from rshw.core.description import Core
+from rshw.core.options import LONGEST_MARKER, options_of
 from rshw.model.rs.block_format import RANDOMIZER_NAMES
 from rshw.model.rs.code import BASES
 
@@ -29,20 +29,22 @@ IDENTITY = (
     "n", "k", "symbol_bits", "field_poly", "first_root", "root_step", "basis", "interleave", "randomizer",
     "variable_length", "keep_parity", "erasures", "cut_through", "lanes", "flight",
 )  # fmt: skip
+#: A receiver's board goes on with its channel coding, these options, and its marker.
+_RECEIVER_IDENTITY = ("soft_bits", "marker_errors", "lock_errors", "check_frames", "flywheel_frames")
 #: Options that are sent as their index in a list.
 CHOICES = {"basis": BASES, "randomizer": RANDOMIZER_NAMES}
 
 
 def version(core: Core) -> int:
-    return 1 + RECEIVER * bool(core.channel.marker) + RUNTIME * core.runtime
+    return 1 + RECEIVER * bool(core.link.marker) + RUNTIME * core.codec.runtime
 
 
 def identity(core: Core) -> dict[str, int]:
     """The numbers in the reply to `IDENTIFY`, by their names. The `runtime_checks` follow them."""
-    options, marker = options_of(core), core.channel.marker
+    options, marker = options_of(core), core.link.marker
     facts = {key: CHOICES[key].index(options[key]) if key in CHOICES else int(options[key]) for key in IDENTITY}
     if not marker:
         return facts
-    facts |= {key: int(options.get(key) or 0) for key in ("nrzm", "convolutional", *TUNING_OPTIONS)}
+    facts |= {key: int(options.get(key) or 0) for key in ("nrzm", "convolutional", *_RECEIVER_IDENTITY)}
     padded = marker.ljust(LONGEST_MARKER, b"\0")[:LONGEST_MARKER]
     return facts | {"asm bytes": len(marker)} | {f"asm byte {at}": byte for at, byte in enumerate(padded)}

@@ -7,9 +7,11 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Component, In, Out
 
 from rshw.core.description import Core
-from rshw.core.receiver import ReceiverPlan, patience
 from rshw.hdl import streams
 from rshw.hdl.board import protocol
+from rshw.hdl.board.bridge import request_stream
+from rshw.hdl.link.part import sent_stream
+from rshw.hdl.timing import idle_cycles
 
 
 class ReplayBuffer(Component):
@@ -24,12 +26,12 @@ class ReplayBuffer(Component):
         super().__init__({
             "answer": In(8),
             "sequence": In(7),
-            "request": In(streams.decoder_input(core.inner)),
-            "reply": Out(streams.decoder_output(core)),
-            "to_transmitter": Out(streams.symbols(core)),
-            "from_transmitter": In(streams.channel(core)),
-            "to_receiver": Out(streams.channel(core)),
-            "from_receiver": In(streams.decoder_output(core)),
+            "request": In(request_stream(core)),
+            "reply": Out(streams.codec_output(core.decoder)),
+            "to_transmitter": Out(streams.symbols(core.codec)),
+            "from_transmitter": In(sent_stream(core.codec, core.link.channel.beat_bits, core.link.channel.summary)),
+            "to_receiver": Out(sent_stream(core.codec, core.link.channel.beat_bits, core.link.channel.summary)),
+            "from_receiver": In(streams.codec_output(core.decoder)),
         })  # fmt: skip
 
     def _give(self, m: Module) -> None:
@@ -37,7 +39,7 @@ class ReplayBuffer(Component):
         request, byte = self.request, self.request.payload.data
         with m.If(self.answer == protocol.ENCODE):
             streams.feed(m, request, self.to_transmitter)
-        with m.Elif(self._core.channel.convolutional):
+        with m.Elif(self._core.link.channel.is_soft):
             first, has_first = Signal(8), Signal()
             with m.If(request.valid & request.ready):
                 m.d.sync += [first.eq(byte), has_first.eq(~has_first & ~request.payload.last)]
@@ -52,7 +54,7 @@ class ReplayBuffer(Component):
     def _sent(self, m: Module) -> tuple[Any, Any]:
         """The transmitter's symbols as hard bits: whether a byte of them is whole, and that byte."""
         beat = self.from_transmitter
-        if not self._core.channel.convolutional:
+        if not self._core.link.channel.is_soft:
             return beat.valid, beat.payload.data
         earlier, pairs = Signal(6), Signal(2)
         byte = Cat(~beat.payload.data[15], ~beat.payload.data[7], earlier)
@@ -66,10 +68,10 @@ class ReplayBuffer(Component):
         m = Module()
         core, shape = self._core, self.reply.payload.shape()
         # A request is at most a block, which brings out at most three frames, or makes one of twice its bytes.
-        depth = 1 << (3 * ReceiverPlan(core).frame_bytes).bit_length()
+        depth = 1 << (3 * (len(core.link.marker) + core.block_format.block_length)).bit_length()
         m.submodules.memory = memory = Memory(shape=shape.size, depth=depth, init=[])
         writer, reader = memory.write_port(), memory.read_port()
-        played, quiet, known = Signal.like(reader.addr), Signal(range(patience(core) + 1)), Signal(8)
+        played, quiet, known = Signal.like(reader.addr), Signal(range(idle_cycles(core) + 1)), Signal(8)
 
         whole, byte = self._sent(m)
         m.d.comb += [
@@ -97,7 +99,7 @@ class ReplayBuffer(Component):
                 self._give(m)
                 moving = self.request.valid | self.from_transmitter.valid | self.from_receiver.valid
                 m.d.sync += quiet.eq(Mux(moving, 0, quiet + 1))
-                with m.If(quiet == patience(core)):
+                with m.If(quiet == idle_cycles(core)):
                     m.next = "fetching"
             with m.State("fetching"):
                 m.next = "playing"

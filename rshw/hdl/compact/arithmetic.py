@@ -10,7 +10,7 @@ from rshw.core.compact import CompactPlan
 from rshw.hdl.compact.multiplier import Multiplier
 from rshw.hdl.compact.sequencer import PHASE
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.parts.gf import alpha, linear
+from rshw.hdl.parts.gf import alpha, linear_map
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import registered
 
@@ -36,7 +36,7 @@ class Recurrence(Part):
     title = "recurrence"
 
     def __init__(self, plan: CompactPlan) -> None:
-        bits = plan.core.code.symbol_bits
+        bits = plan.spec.code.symbol_bits
         super().__init__({
             "restart": (In(1), "begin a word"),
             "step": (In(1), "a and factor are taken for a step"),
@@ -78,7 +78,7 @@ class Scalars(Part):
     title = "scalars"
 
     def __init__(self, plan: CompactPlan) -> None:
-        self._plan, bits = plan, plan.core.code.symbol_bits
+        self._plan, bits = plan, plan.spec.code.symbol_bits
         super().__init__({
             "phase": (In(PHASE), "what is being done"),
             "first": (In(1), "the scalars for a pass's first coefficient are due in the next cycle"),
@@ -93,16 +93,16 @@ class Scalars(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        (basis, _), code, phase = datapath(self._plan), self._plan.core.code, self.phase
+        (basis, _), code, phase = datapath(self._plan), self._plan.spec.code, self.phase
         highest, bits = code.first_root + code.parity_symbols - 1, len(self.a)
         for_b, for_a = (register(bits, f"scalar_{row}", f"the scalar for {row.upper()}") for row in "ba")
 
         def times(value: Any, power: int, name: str) -> Value:
-            return linear(m, value, basis.times_beta(power), name, f"{value.name} · {alpha(basis, power)}")
+            return linear_map(m, value, basis.times_beta(power), name, f"{value.name} · {alpha(basis, power)}")
 
         lower_square, lower_root = times(for_b, -2, "lower_square"), times(for_a, -1, "lower_root")
         next_step = times(for_b, 1, "next_step")
-        squared = linear(m, for_a, lambda x: basis.mul(x, x), "squared", "scalar_a · scalar_a")
+        squared = linear_map(m, for_a, lambda x: basis.mul(x, x), "squared", "scalar_a · scalar_a")
         with m.If(phase.solving):
             with m.If(self.first):
                 m.d.sync += [for_b.eq(self.a), for_a.eq(self.d)]
@@ -131,7 +131,7 @@ class Products(Part):
     title = "products"
 
     def __init__(self, plan: CompactPlan) -> None:
-        self._basis, bits = datapath(plan)[0], plan.core.code.symbol_bits
+        self._basis, bits = datapath(plan)[0], plan.spec.code.symbol_bits
         super().__init__({
             "phase": (In(PHASE), "what is being done"),
             "for_b": (In(bits), "with b: its scalar"),

@@ -41,15 +41,15 @@ class Processor(RamReader):
             "i": (In(interfaces.blocks(plan)), "a beat of a block is here"),
             "o": (Out(interfaces.corrections(plan)), "an error value is here"),
         }
-        super().__init__(members, stalls=False, places=plan.core.full_row + 1, delay=WRITE_DELAY)
+        super().__init__(members, stalls=False, places=plan.spec.full_row + 1, delay=WRITE_DELAY)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, i, o = self._plan, self._plan.core, self.i.payload, self.o.payload
-        bits = core.code.symbol_bits
+        plan, spec, i, o = self._plan, self._plan.spec, self.i.payload, self.o.payload
+        bits = spec.code.symbol_bits
         m.submodules.sequencer = sequencer = Sequencer(plan)
         m.submodules.store = store = Store(plan, "waiting symbols", plan.slots, bits, stalls=False, by_word="read")
-        m.submodules.row = row = Ram(bits, 2, core.full_row + 1, protected=core.flight, stalls=False)
+        m.submodules.row = row = Ram(bits, 2, spec.full_row + 1, protected=spec.hardening.flight, stalls=False)
         m.submodules.recurrence = recurrence = Recurrence(plan)
         m.submodules.scalars = scalars = Scalars(plan)
         m.submodules.products = products = Products(plan)
@@ -105,7 +105,7 @@ class Processor(RamReader):
         ]
 
         failed = tag.bad | search.failed
-        if core.flight:
+        if spec.hardening.flight:
             spoiled = register(1, "spoiled", "this word had a double upset in RAM")
             m.d.sync += spoiled.eq(spoiled & ~phase.clearing | self.uncorrectable)
             m.d.comb += [
@@ -128,15 +128,15 @@ class Processor(RamReader):
         self, m: Module, sequencer: Sequencer, store: Store, first: list[Value], searched: Value
     ) -> tuple[Value, Value]:
         """Fetch two symbols for each pass of the syndromes. Returns the position, and whether it pads a word."""
-        core, phase, tag = self._plan.core, sequencer.phase, sequencer.tag
-        depth = core.block_format.interleave
+        spec, phase, tag = self._plan.spec, sequencer.phase, sequencer.tag
+        depth = spec.block_format.interleave
         position = register(
             len(self.o.payload.row), "position", "a symbol's index in its word" + f", times {depth}" * (depth > 1)
         )
         padding = register(1, "padding", "the word's length is odd, so its first pass has only one symbol")
         fetch = named(m, phase.summing & (first[0] & ~padding | first[1]), "fetch", "a symbol is read")
         with m.If(phase.clearing):
-            odd = ~tag.last_beat[0] if core.block_format.variable_length else Const(core.code.n % 2)
+            odd = ~tag.last_beat[0] if spec.block_format.variable_length else Const(spec.code.n % 2)
             m.d.sync += [position.eq(0), padding.eq(odd)]
         with m.Else():
             with m.If(first[RAM_DELAY]):

@@ -10,7 +10,7 @@ from rshw.core.compact import CompactPlan
 from rshw.hdl.compact.arithmetic import DIVISION
 from rshw.hdl.compact.sequencer import TURN
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.parts.gf import linear
+from rshw.hdl.parts.gf import linear_map
 from rshw.hdl.parts.notes import Part, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, held, registered, timer
 
@@ -27,7 +27,7 @@ class Search(Part):
     title = "search"
 
     def __init__(self, plan: CompactPlan) -> None:
-        self._plan, bits = plan, plan.core.code.symbol_bits
+        self._plan, bits = plan, plan.spec.code.symbol_bits
         members = {
             "searching": (In(1), "the search is running"),
             "turn": (In(TURN), "where the pass is, a cycle before term"),
@@ -39,10 +39,10 @@ class Search(Part):
             "quotient": (In(bits), "the division's result so far"),
             "valid": (Out(1), "a position's error value is here"),
             "error_value": (Out(bits), "that value, in the wire's basis"),
-            "roots": (Out(plan.core.count_bits), "σ's roots so far"),
+            "roots": (Out(plan.spec.count_bits), "σ's roots so far"),
             "failed": (Out(1), "the word fails if the search ends here"),
         }
-        super().__init__(members, top=1 << bits - 1, multiplications=bits - 1, checks=plan.core.code.parity_symbols)
+        super().__init__(members, top=1 << bits - 1, multiplications=bits - 1, checks=plan.spec.code.parity_symbols)
 
     def _sums(self, m: Module) -> Value:
         """Drives the dividend and the divisor. Returns σ."""
@@ -80,14 +80,14 @@ class Search(Part):
 
         value = registered(m, Mux(root, self.quotient, 0), "value", "the quotient at a root, or else 0")
         if not basis.is_wire:
-            value = linear(m, value, basis.to_wire, "as_on_wire", "the error value, changed to the wire's basis")
+            value = linear_map(m, value, basis.to_wire, "as_on_wire", "the error value, changed to the wire's basis")
         roots = register(len(self.roots), "found", "the roots so far")
         with m.If(~self.searching):
             m.d.sync += roots.eq(0)
         with m.Elif(started & root):
             m.d.sync += roots.eq(roots + 1)
         twice = named(
-            m, (plan.core.code.parity_symbols - self.delta)[: 1 + len(roots)], "twice_roots", "twice the roots due"
+            m, (plan.spec.code.parity_symbols - self.delta)[: 1 + len(roots)], "twice_roots", "twice the roots due"
         )
         notes(twice).unread, notes(self.delta).unread = "the sum is halved", "a count has fewer bits"
         due = registered(m, twice[1:], "due", "the roots that are due")

@@ -42,9 +42,9 @@ class Sequencer(Part):
             "tag": (Out(interfaces.tag(plan)), "of the word in hand"),
             "phase": (Out(PHASE), "what is being done"),
             "turn": (Out(TURN), "where the pass is"),
-            "address": (Out(range(plan.core.full_row + 1)), "the place in the row to read"),
+            "address": (Out(range(plan.spec.full_row + 1)), "the place in the row to read"),
         }
-        passes, most = plan.passes(plan.core.code.n), "up to " * plan.core.block_format.variable_length
+        passes, most = plan.passes(plan.spec.code.n), "up to " * plan.spec.block_format.variable_length
         rows = [
             f"    {name:11}{most * (name in ('summing', 'searching'))}{passes[name]} of {phase.cycles} cycles"
             for name, phase in plan.phases.items()
@@ -60,7 +60,7 @@ class Sequencer(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, code, phase, turn = self._plan, self._plan.core.code, self.phase, self.turn
+        plan, code, phase, turn = self._plan, self._plan.spec.code, self.phase, self.turn
         # Euclid's steps read one place ahead, which shifts the row.
         starts = {name: int(name == "solving") for name in plan.phases}
         place = register(range(max(each.cycles for each in plan.phases.values()) + 1), "place", "counts through a pass")
@@ -95,11 +95,11 @@ class Sequencer(Part):
             """The first cycle of a pass that is not idle. It is `single` if it has one coefficient."""
             return [turn.valid.eq(1), turn.first.eq(1), turn.middle.eq(code.t == 0), turn.last.eq(single)]
 
-        last_beat = self.tag.last_beat if plan.core.block_format.variable_length else Const(code.n - 1)
+        last_beat = self.tag.last_beat if plan.spec.block_format.variable_length else Const(code.n - 1)
         singles = {name: int(count == 1) for name, count in terms.items()}
         following = dict(zip(plan.phases, [*list(plan.phases)[1:], "clearing"], strict=True))
         more = {"clearing": 0, "summing": last_beat[1:], "solving": plan.steps - 1, "searching": last_beat}
-        done = phase.searching & at_least(self.tag.word, plan.core.block_format.interleave - 1)
+        done = phase.searching & at_least(self.tag.word, plan.spec.block_format.interleave - 1)
         done = named(m, done, "done", "the block ends with this phase")
         with m.If(wrap & working):
             m.d.sync += [place.eq(phase.solving), left.eq(left - 1), working.eq(~final)]

@@ -20,7 +20,7 @@ class Buffer(Part):
             "received": (In(interfaces.blocks(plan)), "a received beat is here"),
             "solved": (In(interfaces.polynomials(plan)), "the array has finished a word"),
             "corrections": (In(interfaces.corrections(plan)), "a beat of error values is here"),
-            "o": (Out(streams.decoder_output(plan.core)), "a decoded beat is offered"),
+            "o": (Out(streams.codec_output(plan.spec)), "a decoded beat is offered"),
             "filling": (In(range(plan.slots)), "the slot that the intake is filling"),
             "busy": (Out(plan.slots), "for each slot: it holds a block"),
             "corrected": (Out(1), "an upset in RAM was corrected"),
@@ -48,7 +48,7 @@ class Buffer(Part):
 
     def _untrusted(self, m: Module, uncorrectable: Value, advance: Value) -> Value:
         """High from a beat that a RAM has `lost` to the end of its block."""
-        if not self._plan.core.flight:
+        if not self._plan.spec.hardening.flight:
             return Const(0)
         earlier = register(1, "spoiled", "an earlier beat of this block had a double upset", reset=0)
         untrusted = named(

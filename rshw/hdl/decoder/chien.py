@@ -10,7 +10,7 @@ from rshw.core.basis import datapath, search_stride
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.shape import Shape
-from rshw.hdl.parts.gf import alpha, combine, linear
+from rshw.hdl.parts.gf import alpha, linear_combinations, linear_map
 from rshw.hdl.parts.logic import groups, ones, split
 from rshw.hdl.parts.networks import xor_tree
 from rshw.hdl.parts.notes import Part, named, register
@@ -28,7 +28,7 @@ class Cells(Part):
     def __init__(self, plan: Plan, title: str, poly: str, exponents: dict[int, int]) -> None:
         """`exponents` has, by coefficient, the power of the locator that goes with it."""
         self._plan, self.title, self._poly, self._exponents = plan, title, poly, exponents
-        bits = len(exponents) * plan.core.code.symbol_bits
+        bits = len(exponents) * plan.spec.code.symbol_bits
         members = {
             "load": (In(1), "begin a word"),
             "coefficients": (In(bits), "with load: the coefficients, the first lowest"),
@@ -45,7 +45,7 @@ class Cells(Part):
                 register(basis.bits, name, f"coefficient {index} of {self._poly}, times X^{exponent}", bulk=True)
             )
             formula = f"{name} · {alpha(basis, power)}"
-            steps.append(linear(m, cells[-1], basis.times_beta(power), f"stepped{index}", formula, spare=2))
+            steps.append(linear_map(m, cells[-1], basis.times_beta(power), f"stepped{index}", formula, spare=2))
         with m.If(self.load):
             m.d.sync += Cat(cells).eq(self.coefficients)
         with m.Else():
@@ -71,9 +71,9 @@ class Chien(Part):
             "o": (Out(interfaces.evaluations(plan)), "a beat of the search is here"),
         }
         direction = "from the word's last beat to its first, so a shortened word only stops sooner"
-        if plan.core.cut_through:
+        if plan.spec.cut_through:
             direction = "from the word's first beat to its last, as the symbols go out"
-        forney, centre = 1 - plan.core.code.first_root, datapath(plan)[1]
+        forney, centre = 1 - plan.spec.code.first_root, datapath(plan)[1]
         super().__init__(members, delay=1 + plan.chien_delay, direction=direction, forney=forney, centre=centre)
 
     def _evaluate(self, m: Module, name: str, poly: str, indices: Sequence[int], exponents: range, what: str) -> Value:
@@ -93,17 +93,17 @@ class Chien(Part):
         else:
             powers = [[exponents[at] * ahead for at in indices] for ahead in range(plan.width)[::-1]]
             formula = f"for each lane, the sum of the terms of {what}, each moved to that lane's position"
-            total = combine(
+            total = linear_combinations(
                 m, terms, basis, powers, f"{name}_sum", formula, f"for each lane: {what}", delay=plan.network_delay
             )
         return delayed(m, total, plan.chien_delay - plan.network_delay, name)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, o, bits = self._plan, self._plan.core, self.o.payload, self._plan.core.code.symbol_bits
-        load, tag, degree = self.i.valid, self.i.payload.summary.tag, core.max_changes
+        plan, spec, o, bits = self._plan, self._plan.spec, self.o.payload, self._plan.spec.code.symbol_bits
+        load, tag, degree = self.i.valid, self.i.payload.summary.tag, spec.max_changes
 
-        sigma_exponents, omega_exponents = search_exponents(core.code, degree, datapath(plan)[1])
+        sigma_exponents, omega_exponents = search_exponents(spec.code, degree, datapath(plan)[1])
         even = self._evaluate(m, "even", "sigma", range(0, degree + 1, 2), sigma_exponents, "σ's even part")
         odd = self._evaluate(m, "odd", "sigma", range(1, degree + 1, 2), sigma_exponents, "σ's odd part")
         omega = self._evaluate(m, "omega", "omega", range(degree), omega_exponents, "ω")
@@ -120,11 +120,11 @@ class Chien(Part):
         ]
 
         roots = Cat(a == b for a, b in zip(split(even, bits), split(odd, bits), strict=True))
-        keep: Value = ones((core.code.n - 1) % plan.width + 1, plan.width)
+        keep: Value = ones((spec.code.n - 1) % plan.width + 1, plan.width)
         if plan.varies and plan.width > 1:
             keep = delayed(m, tag.last_keep, 1 + plan.chien_delay, "keep")
         if plan.width > 1:
             roots = named(m, roots, "zero", "for each lane: σ is zero, which is no root in a last beat's padding")
-            roots = Mux(o.last if core.cut_through else o.first, roots & keep, roots)
+            roots = Mux(o.last if spec.cut_through else o.first, roots & keep, roots)
         m.d.comb += o.root.eq(roots)
         return m

@@ -10,7 +10,7 @@ from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.store import Store
 from rshw.hdl.parts.logic import add_up, count_ones, masked, split
 from rshw.hdl.parts.notes import Part, named, register
-from rshw.hdl.parts.pipeline import carried, delayed, taps
+from rshw.hdl.parts.pipeline import delayed, delayed_fields, taps
 from rshw.hdl.parts.ram import RamReader
 
 
@@ -22,16 +22,16 @@ class BitCounter(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan, self.delay = plan, plan.bit_count_delay - plan.store_delay
         super().__init__({
-            "bits": (In(plan.width * plan.core.code.symbol_bits), "those of a beat, or zero"),
+            "bits": (In(plan.width * plan.spec.code.symbol_bits), "those of a beat, or zero"),
             "restart": (In(1), "total is a word's whole count, and starts again"),
-            "total": (Out(plan.core.bit_count_bits), "the count so far"),
+            "total": (Out(plan.spec.bit_count_bits), "the count so far"),
         }, delay=self.delay)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         size, lanes = (
             len(self.total),
-            split(delayed(m, self.bits, 1, "bits", reset=True), self._plan.core.code.symbol_bits),
+            split(delayed(m, self.bits, 1, "bits", reset=True), self._plan.spec.code.symbol_bits),
         )
         counts = Cat(count_ones(lane)[:size] for lane in lanes)
         found = delayed(m, counts, 1, "ones", "for each lane: how many are set", reset=True)
@@ -63,7 +63,7 @@ class CorrectedBitCounter(RamReader):
 
     def _fetch(self, m: Module, counted: Value) -> Store:
         plan, given, i = self._plan, self.received.payload, self.i.payload
-        bits = plan.core.code.symbol_bits
+        bits = plan.spec.code.symbol_bits
         m.submodules.store = store = Store(plan, "channel symbols", plan.slots, bits, stalls=False, by_word="read")
         m.d.comb += [
             store.write.valid.eq(self.received.valid),
@@ -89,11 +89,13 @@ class CorrectedBitCounter(RamReader):
         counted = named(m, self.i.valid & ~i.tag.bad, "counted", "the beat is of a word that may decode")
         store = self._fetch(m, counted)
         errors = taps(m, masked(i.errors, counted), delay, "errors", "the error values", reset=True)
-        fields, names = ["failed", "count", *["row"] * (not plan.core.cut_through)], interfaces.for_buffer(plan)
-        late = carried(m, {name: i[name] for name in fields} | {name: i.tag[name] for name in names}, delay, "beside")
+        fields, names = ["failed", "count", *["row"] * (not plan.spec.cut_through)], interfaces.for_buffer(plan)
+        late = delayed_fields(
+            m, {name: i[name] for name in fields} | {name: i.tag[name] for name in names}, delay, "beside"
+        )
         lasts = taps(m, i.last, delay, "last", reset=True)
         failed = late.failed
-        if plan.core.flight:
+        if plan.spec.hardening.flight:
             spoiled = register(1, "spoiled", "a symbol of this word had a double upset", reset=0)
             uncorrectable = delayed(
                 m, store.uncorrectable, delay - store.delay - 1, "uncorrectable", "a symbol had a double upset"
@@ -109,8 +111,8 @@ class CorrectedBitCounter(RamReader):
             self.o.valid.eq(delayed(m, self.i.valid, delay, "valid", reset=True)),
             o.last.eq(lasts[-1]),
             o.errors.eq(errors[-1]),
-            *([] if plan.core.cut_through else [o.row.eq(late.row)]),
+            *([] if plan.spec.cut_through else [o.row.eq(late.row)]),
             o.failed.eq(failed),
-            o.count.eq(Mux(failed, 0, late.count) if plan.core.flight else late.count),
+            o.count.eq(Mux(failed, 0, late.count) if plan.spec.hardening.flight else late.count),
         ]
         return m

@@ -21,7 +21,7 @@ class CutThroughBuffer(Buffer):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, o, found = self._plan, self._plan.core, self.o.payload, self.corrections.payload
+        plan, spec, o, found = self._plan, self._plan.spec, self.o.payload, self.corrections.payload
         replay = self._replay(m, plan.store_delay, stalls=False)
         lead = plan.search_delay + plan.bit_count_delay - plan.store_delay - 1
         slot = self.solved.payload.summary.tag.slot
@@ -42,8 +42,8 @@ class CutThroughBuffer(Buffer):
             self.o.valid.eq(valid & ~last | found.last),
             o.last.eq(found.last),
             o.data.eq(Mux(valid, data, held(m, data, last, "final_data", "the last beat, waiting for the status"))),
-            o.failed.eq((found.last & found.failed | untrusted).replicate(core.lanes)),
-            o.count.eq(Mux(found.last & ~untrusted, found.count, 0).replicate(core.lanes)),
+            o.failed.eq((found.last & found.failed | untrusted).replicate(spec.lanes)),
+            o.count.eq(Mux(found.last & ~untrusted, found.count, 0).replicate(spec.lanes)),
             self.corrected.eq(replay.corrected & self.o.ready),
             self.uncorrectable.eq(replay.uncorrectable & self.o.ready),
         ]
@@ -51,15 +51,15 @@ class CutThroughBuffer(Buffer):
         def waiting(value: Value, name: str) -> Value:
             return Mux(valid, value, held(m, value, last, f"final_{name}", f"that beat's {name}"))
 
-        kept = Cat(1, waiting(keep, "keep")) if core.lanes > 1 else Const(1)
-        if core.lanes > 1:
+        kept = Cat(1, waiting(keep, "keep")) if spec.lanes > 1 else Const(1)
+        if spec.lanes > 1:
             m.d.comb += o.keep.eq(kept)
-        if core.id_bits:
+        if spec.id_bits:
             m.d.comb += o.id.eq(waiting(self._label(m, replay), "label"))
-        if core.statistics:
+        if spec.statistics:
             m.d.comb += o.error_value.eq(waiting(masked(Mux(found.tag.bad, 0, found.errors), Cat(1, keep)), "errors"))
-        for name in bit_counts(core):
-            counts = Mux(found.last & ~untrusted, found[name], 0).replicate(core.lanes)
+        for name in bit_counts(spec):
+            counts = Mux(found.last & ~untrusted, found[name], 0).replicate(spec.lanes)
             m.d.comb += o[name].eq(masked(counts, kept))
         return m
 

@@ -27,7 +27,7 @@ class Deinterleaver(RamReader):
             "i": (In(interfaces.blocks(plan)), "a beat of a block is here"),
             "o": (Out(interfaces.words(plan, plan.width)), "a beat of a codeword is here"),
         }
-        codewords = "its codewords" if plan.varies else f"the {plan.core.block_format.interleave} codewords"
+        codewords = "its codewords" if plan.varies else f"the {plan.spec.block_format.interleave} codewords"
         at_least = ", or as soon as the last is read" * plan.varies
         super().__init__(members, stalls=False, plan=plan, codewords=codewords, at_least=at_least)
 
@@ -47,12 +47,12 @@ class Deinterleaver(RamReader):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, i, o = self._plan, self._plan.core, self.i.payload, self.o.payload
-        bits, depth = core.code.symbol_bits, core.block_format.interleave
+        plan, spec, i, o = self._plan, self._plan.spec, self.i.payload, self.o.payload
+        bits, depth = spec.code.symbol_bits, spec.block_format.interleave
 
-        what = "interleaved symbols" + ", each below its erasure flag" * core.erasures
-        m.submodules.store = store = Store(plan, what, 2, bits + core.erasures, stalls=False, by_word="read")
-        flags = list(i.erased) or [Cat()] * core.lanes
+        what = "interleaved symbols" + ", each below its erasure flag" * spec.erasures
+        m.submodules.store = store = Store(plan, what, 2, bits + spec.erasures, stalls=False, by_word="read")
+        flags = list(i.erased) or [Cat()] * spec.lanes
         m.d.comb += [
             store.write.valid.eq(self.i.valid),
             store.write.keep.eq(i.keep),
@@ -80,7 +80,7 @@ class Deinterleaver(RamReader):
         with m.Elif(ending):
             m.d.sync += tag.word.eq(tag.word + 1)
 
-        padding = ~ones((core.code.n - 1) % plan.width + 1, plan.width)
+        padding = ~ones((spec.code.n - 1) % plan.width + 1, plan.width)
         m.d.comb += [
             store.read.valid.eq(beats.running & ~tag.bad),  # a block cut short has left places unwritten
             store.read.keep.eq(~Mux(beats.last, padding, 0)),
@@ -89,7 +89,7 @@ class Deinterleaver(RamReader):
             store.read.word.eq(offset),
         ]
 
-        lanes = split(store.read_data, bits + core.erasures)
+        lanes = split(store.read_data, bits + spec.erasures)
         late_tag = delayed(m, tag, store.delay, "tag")
         m.d.comb += [
             self.o.valid.eq(delayed(m, beats.running, store.delay, "valid", "a beat is read", reset=True)),
@@ -98,7 +98,7 @@ class Deinterleaver(RamReader):
             o.erased.eq(Cat(lane[bits:] for lane in lanes)),
             o.tag.eq(late_tag),
         ]
-        if core.flight:
+        if spec.hardening.flight:
             spoiled = register(1, "spoiled", "an earlier beat of this word had a double upset", reset=0)
             m.d.sync += spoiled.eq((spoiled | store.uncorrectable) & ~o.last)
             m.d.comb += [

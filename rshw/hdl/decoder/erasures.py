@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.parts.gf import Matrix, alpha, linear
+from rshw.hdl.parts.gf import MultiplierMatrix, alpha, linear_map
 from rshw.hdl.parts.logic import last_lane, lookup
 from rshw.hdl.parts.notes import Part, named, register
 from rshw.hdl.parts.pipeline import delayed
@@ -33,7 +33,7 @@ class Collector(Part):
         """β^(start + stride·j) during beat j."""
         basis, _ = datapath(self._plan)
         power = register(basis.bits, name, note, reset=basis.beta(start))
-        following = linear(m, power, basis.times_beta(stride), f"next_{name}", f"{name} · {alpha(basis, stride)}")
+        following = linear_map(m, power, basis.times_beta(stride), f"next_{name}", f"{name} · {alpha(basis, stride)}")
         with m.If(self.i.valid):
             m.d.sync += power.eq(Mux(self.i.payload.last, power.init, following))
         return power
@@ -71,7 +71,7 @@ class Dispenser(Part):
             "load": (In(1), "take in the queue"),
             "take": (In(1), "drop the present erasure"),
             "pending": (Out(1), "an erasure is left"),
-            "locator": (Out(plan.core.code.symbol_bits), "its inverse locator"),
+            "locator": (Out(plan.spec.code.symbol_bits), "its inverse locator"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
@@ -99,7 +99,9 @@ class Dispenser(Part):
             factors["offset"] = named(m, table, "offset", "that lane's inverse locator, over lane 0's")
         locator = queue.locators[: basis.bits]
         for name, factor in factors.items():
-            locator = Matrix(basis).product(m, factor, name, locator, f"with_{name}", f"the inverse locator · {name}")
+            locator = MultiplierMatrix(basis).product(
+                m, factor, name, locator, f"with_{name}", f"the inverse locator · {name}"
+            )
         # With three cycles to a step, the product has one to itself.
         spare = int(bool(factors) and plan.fold > 2)
         m.d.comb += [self.pending.eq(flags.any()), self.locator.eq(delayed(m, locator, spare, "product"))]

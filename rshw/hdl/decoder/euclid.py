@@ -12,10 +12,10 @@ from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.scalars import Scalars
 from rshw.hdl.decoder.shape import Shape
-from rshw.hdl.parts.gf import Matrix, times
+from rshw.hdl.parts.gf import MultiplierMatrix, matrix_product
 from rshw.hdl.parts.logic import groups, split
 from rshw.hdl.parts.notes import Part, named, notes, register
-from rshw.hdl.parts.pipeline import circling, delayed, held, registered, taps, timer
+from rshw.hdl.parts.pipeline import delayed, held, held_interleaved, registered, taps, timer
 
 #: The most cells that one module lists. A longer row is made of runs of them.
 _CELLS_A_RUN = 16
@@ -25,8 +25,8 @@ class _Run(Part):
     """Some neighbouring cells, or just one."""
 
     def __init__(self, plan: Plan, count: int, **facts: object) -> None:
-        self._plan, self.count, bits = plan, count, plan.core.code.symbol_bits
-        matrix, coefficients = Matrix(datapath(plan)[0]), count * plan.fold * bits
+        self._plan, self.count, bits = plan, count, plan.spec.code.symbol_bits
+        matrix, coefficients = MultiplierMatrix(datapath(plan)[0]), count * plan.fold * bits
         members = {
             "load": (In(1), "begin a word"),
             "preset": (In(coefficients), "with load: the first values of B"),
@@ -34,7 +34,7 @@ class _Run(Part):
             "times_a": (In(bits * bits), matrix.note("a")),
             "times_d": (In(bits * bits), matrix.note("d")),
             "copy": (In(1), "A takes B'"),
-            **({"erase": (In(1), "A takes B, for a step that is spent on an erasure")} if plan.core.erasures else {}),
+            **({"erase": (In(1), "A takes B, for a step that is spent on an erasure")} if plan.spec.erasures else {}),
             "head": (Out(bits), "the coefficient of B whose turn it is"),
             "share": (
                 Out(coefficients),
@@ -79,9 +79,9 @@ class Cell(_Run):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        bits, kept = len(self.head), self._plan.core.tripled or self._plan.splits_products
-        scaled = times(m, self.times_a, self.shifted, "scaled_b", "a · B'", kept=kept)
-        added = times(m, self.times_d, self.a[:bits], "scaled_a", "d · A", kept=kept)
+        bits, kept = len(self.head), self._plan.spec.hardening.tripled or self._plan.splits_products
+        scaled = matrix_product(m, self.times_a, self.shifted, "scaled_b", "a · B'", kept=kept)
+        added = matrix_product(m, self.times_d, self.a[:bits], "scaled_a", "d · A", kept=kept)
         halfway = self._plan.threads - 1
         scaled, added = delayed(m, scaled, halfway, "scaled_b"), delayed(m, added, halfway, "scaled_a")
         shifted, oldest = delayed(m, self.shifted, halfway, "shifted"), delayed(m, self.a[:bits], halfway, "row_a")
@@ -96,7 +96,7 @@ class Cell(_Run):
         else:
             m.d.sync += self.b.eq(Mux(self.load, self.preset, upcoming))
         m.d.sync += self.a.eq(Cat(self.a[bits:], Mux(self.copy, shifted, oldest)))
-        if self._plan.core.erasures:
+        if self._plan.spec.erasures:
             with m.If(self.erase):
                 m.d.sync += self.a[:bits].eq(upcoming[:bits])
         return m
@@ -138,13 +138,13 @@ class Array(Part):
     title = "euclid"
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, core, checks = plan, plan.core, plan.core.code.parity_symbols
+        self._plan, spec, checks = plan, plan.spec, plan.spec.code.parity_symbols
         self.cells = [Cell(plan) for _ in range(plan.cells)]
-        facts = {"top": checks - 1, "degree": core.max_changes, "terms": core.max_changes + 1}
+        facts = {"top": checks - 1, "degree": spec.max_changes, "terms": spec.max_changes + 1}
         source = (
             "the registers, a cycle after the last step" if plan.has_output_register else "in front of the registers"
         )
-        roots = f"({checks}{' + erasures' * core.erasures} − delta)/2"
+        roots = f"({checks}{' + erasures' * spec.erasures} − delta)/2"
         step = f"{plan.fold * plan.threads} cycle{'s' * (plan.fold * plan.threads > 1)}"
         notice = {"in_soon": (In(1), "in_valid in the next cycle"), "out_soon": (Out(1), "out_valid in the next cycle")}
         members = {**interfaces.key_equation(plan), **(notice if plan.threads > 1 else {})}
@@ -153,31 +153,31 @@ class Array(Part):
             self.about += (
                 "\n\nTwo words take turns in it. Each must enter an odd number of cycles after the one before."
             )
-        if core.erasures:
+        if spec.erasures:
             self.about += (
                 "\n\nB starts with one more zero in front, which the first step drops. Then each erasure turns a step "
                 "into B = B' + Z·B, for its inverse locator Z."
             )
-        if core.runtime_checks:
+        if spec.formats.fewer:
             self.about += (
                 "\n\nA word with fewer parity symbols spends a step of B = B' on each of the last syndromes that it "
                 "lacks, and its own number counts for the roots."
-            ) + core.formats.is_symmetric * (
+            ) + spec.formats.is_symmetric * (
                 " The first that it lacks are zero, and it ends as many steps sooner. That leaves σ times a power of "
                 "X, which makes up for its other first root in Forney's formula."
             )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, load, o = self._plan, self._plan.core, self.i.valid, self.o.payload
-        bits, count, degree = core.code.symbol_bits, plan.cells, core.max_changes
+        plan, spec, load, o = self._plan, self._plan.spec, self.i.valid, self.o.payload
+        bits, count, degree = spec.code.symbol_bits, plan.cells, spec.max_changes
         zero = Const(0, bits)
         if plan.threads > 1:
             note = "in_valid, for the cells. With no reset to pull it away, placement can put it among them"
             load = registered(m, self.in_soon, "load", note)
 
-        start = [zero] * core.erasures + split(self.i.payload.syndromes, bits)[::-1]
-        start += [zero] * degree + [Const(1, bits)] + [zero] * (count * plan.fold - core.full_row)
+        start = [zero] * spec.erasures + split(self.i.payload.syndromes, bits)[::-1]
+        start += [zero] * degree + [Const(1, bits)] + [zero] * (count * plan.fold - spec.full_row)
         wrapped = (
             register(bits, "wrapped", "B' for the last cell: the first cell's next head") if plan.fold > 1 else zero
         )
@@ -209,7 +209,7 @@ class Array(Part):
             scalars.first_leading.eq(start[0]),
             scalars.leading.eq(leading),
             scalars.erasures.eq(self.erasures),
-            scalars.skips.eq(Shape(plan, self.i.payload.tag).by_parity(lambda own: core.formats.unused_roots(own)[1])),
+            scalars.skips.eq(Shape(plan, self.i.payload.tag).by_parity(lambda own: spec.formats.unused_roots(own)[1])),
             Cat(self.o.valid, o.summary.tag).eq(self._follow(m) if plan.threads == 1 else self._follow_two(m)),
             o.omega.eq(Cat(coefficients[:degree])),
             o.sigma.eq(Cat(coefficients[degree : 2 * degree + 1])),
@@ -233,7 +233,7 @@ class Array(Part):
         ending = timers[0].last | timers[1].last
         _, soon, finished = taps(m, ending, 2, "ending", "a word's last step is next", reset=True)
         m.d.comb += self.out_soon.eq(soon)
-        return Cat(finished, circling(m, self.i.payload.tag, load, "tag"))
+        return Cat(finished, held_interleaved(m, self.i.payload.tag, load, "tag"))
 
     def _turns(self, m: Module) -> Value:
         fold = self._plan.fold

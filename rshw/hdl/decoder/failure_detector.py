@@ -11,7 +11,7 @@ from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.formatter.basis_change import rebased
 from rshw.hdl.parts.logic import add_up, at_least, count_ones, split
 from rshw.hdl.parts.notes import Part, Record, named, notes, register
-from rshw.hdl.parts.pipeline import delayed, held, relayed
+from rshw.hdl.parts.pipeline import delayed, delayed_sparse, held
 
 
 class Tally(Part):
@@ -24,7 +24,7 @@ class Tally(Part):
         members = {
             "flags": (In(plan.width), "what to count in this beat"),
             "restart": (In(1), "the flags that now reach the total are a word's first"),
-            "total": (Out(plan.core.count_bits), "the count so far"),
+            "total": (Out(plan.spec.count_bits), "the count so far"),
         }
         super().__init__(members, plan=plan)
 
@@ -53,7 +53,7 @@ class Expectation(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         expected = Record(
-            roots=(plan.core.count_bits, "how many roots are due"),
+            roots=(plan.spec.count_bits, "how many roots are due"),
             hopeless=(1, "no number of roots will do"),
             tag=interfaces.tag(plan),
         )
@@ -69,7 +69,7 @@ class Expectation(Part):
         # The summary is first held as it is, since the array has no time left to work on it.
         summary = held(m, self.summary, self.solved, "held")
         shape = Shape(plan, summary.tag)
-        twice = (shape.by_parity(int) + summary.erased - summary.delta)[: 1 + plan.core.count_bits]
+        twice = (shape.by_parity(int) + summary.erased - summary.delta)[: 1 + plan.spec.count_bits]
         twice = named(m, twice, "twice_roots", "twice the roots that are due")
         notes(twice).unread = "the sum is halved"
         notes(summary).unread = "a count has fewer bits"
@@ -81,7 +81,7 @@ class Expectation(Part):
         ]
         notes(due).dispensable = True
         fresh = delayed(m, self.solved, 1, "solved")
-        m.d.comb += self.expected.eq(relayed(m, due, fresh, plan.search_delay - 2, plan.word_spacing, "due"))
+        m.d.comb += self.expected.eq(delayed_sparse(m, due, fresh, plan.search_delay - 2, plan.word_spacing, "due"))
         return m
 
 
@@ -101,13 +101,13 @@ class FailureDetector(Part):
             "solved": (In(interfaces.polynomials(plan)), "the array has finished a word"),
             "i": (In(interfaces.evaluations(plan)), "a beat of the search is here"),
             "errors": (
-                In(plan.width * plan.core.code.symbol_bits),
+                In(plan.width * plan.spec.code.symbol_bits),
                 f"its error values, {plan.forney_delay} cycles later",
             ),
             "o": (Out(interfaces.corrections(plan)), "a beat of error values is here"),
         }
         super().__init__(members, plan=plan)
-        if plan.core.erasures:
+        if plan.spec.erasures:
             self.about += "\n\nAn erased symbol may have been right, so the changes are counted apart from the roots."
 
     def _tally(self, m: Module, name: str, flags: Value, restart: Value) -> Value:
@@ -116,7 +116,7 @@ class FailureDetector(Part):
         return tally.total
 
     def _row(self, m: Module, shape: Shape, firsts: Value) -> Value:
-        forwards = self._plan.core.cut_through
+        forwards = self._plan.spec.cut_through
         note = "out_row" + ", which counts down as the search runs backwards" * (not forwards)
         row = register(len(self.o.payload.row), "row", note)
         restarted = delayed(m, firsts, 1, "restart", "the counts restart")
@@ -126,27 +126,27 @@ class FailureDetector(Part):
     def _errors(self, m: Module, tag: Any) -> Value:
         wait, changes = self._plan.detector_delay - self._plan.forney_delay, len(tag.other_basis)
         errors = delayed(m, self.errors, wait - changes, "errors", "the error values")
-        errors = rebased(m, self._plan.core.code, errors, tag.other_basis, inwards=False)
+        errors = rebased(m, self._plan.spec.code, errors, tag.other_basis, inwards=False)
         return delayed(m, errors, changes, "in_own_basis", "the error value, in its word's basis")
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, i, o = self._plan, self._plan.core, self.i.payload, self.o.payload
+        plan, spec, i, o = self._plan, self._plan.spec, self.i.payload, self.o.payload
         wait = plan.detector_delay - plan.counter_delay - 1
 
         firsts = delayed(m, i.first, wait + plan.counter_delay - 1, "first", reset=True)
         roots = changed = self._tally(m, "roots", delayed(m, i.root, wait, "root"), firsts)
-        if core.erasures:
-            nonzero = Cat(error.any() for error in split(self.errors, core.code.symbol_bits))
+        if spec.erasures:
+            nonzero = Cat(error.any() for error in split(self.errors, spec.code.symbol_bits))
             changed = self._tally(m, "changes", nonzero, firsts)
 
         m.submodules.expectation = expectation = Expectation(plan)
         m.d.comb += [expectation.solved.eq(self.solved.valid), expectation.summary.eq(self.solved.payload.summary)]
         expected = expectation.expected
 
-        if core.statistics or not core.cut_through:
+        if spec.statistics or not spec.cut_through:
             m.d.comb += o.row.eq(self._row(m, Shape(plan, expected.tag), firsts))
-        passed_on = dict.fromkeys([*interfaces.for_buffer(plan), *["slot", "bad"] * core.statistics])
+        passed_on = dict.fromkeys([*interfaces.for_buffer(plan), *["slot", "bad"] * spec.statistics])
         failed = expected.tag.bad | expected.hopeless | (roots != expected.roots)
         m.d.comb += [
             self.o.valid.eq(delayed(m, self.i.valid, plan.detector_delay, "valid", reset=True)),

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.parts.gf import Matrix, linear, times
+from rshw.hdl.parts.gf import MultiplierMatrix, linear_map, matrix_product
 from rshw.hdl.parts.inverse import Inverse
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part
@@ -22,7 +22,7 @@ class Lane(Part):
     title = "forney_lane"
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, bits = plan, plan.core.code.symbol_bits
+        self._plan, bits = plan, plan.spec.code.symbol_bits
         members = {
             "root": (In(1), "the position is a root of σ"),
             "odd": (In(bits), "σ's odd part there"),
@@ -33,19 +33,23 @@ class Lane(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, (basis, _) = self._plan.core, datapath(self._plan)
-        matrix, wait = Matrix(basis), self._plan.inverse_delay
-        m.submodules.invert = inverse = Inverse(basis, logic=core.flight, kept=core.tripled, delay=wait)
+        spec, (basis, _) = self._plan.spec, datapath(self._plan)
+        matrix, wait = MultiplierMatrix(basis), self._plan.inverse_delay
+        m.submodules.invert = inverse = Inverse(
+            basis, logic=spec.hardening.flight, kept=spec.hardening.tripled, delay=wait
+        )
         m.d.comb += inverse.x.eq(self.odd)
 
         root, omega = delayed(m, self.root, wait, "root"), delayed(m, self.omega, wait - 1, "omega")
         entries = delayed(m, matrix.entries(m, omega, "omega"), 1, "omega_entries")
-        ratio = times(m, matrix.columns(m, entries, "omega"), inverse.reciprocal, "ratio", "ω / odd", kept=core.tripled)
+        ratio = matrix_product(
+            m, matrix.columns(m, entries, "omega"), inverse.reciprocal, "ratio", "ω / odd", kept=spec.hardening.tripled
+        )
         value = delayed(
             m, Mux(root, ratio, 0), self._plan.forney_delay - wait, "value", "the ratio at a root, or else 0"
         )
         if not basis.is_wire:
-            value = linear(m, value, basis.to_wire, "as_on_wire", "the error value, changed to the wire's basis")
+            value = linear_map(m, value, basis.to_wire, "as_on_wire", "the error value, changed to the wire's basis")
         m.d.comb += self.error_value.eq(value)
         return m
 
@@ -59,13 +63,13 @@ class Forney(Part):
         self._plan = plan
         members = {
             "i": (In(interfaces.evaluations(plan)), "a beat of the search is here"),
-            "errors": (Out(plan.width * plan.core.code.symbol_bits), "the beat's error values, in the wire's basis"),
+            "errors": (Out(plan.width * plan.spec.code.symbol_bits), "the beat's error values, in the wire's basis"),
         }
         super().__init__(members, delay=plan.forney_delay)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        i, bits = self.i.payload, self._plan.core.code.symbol_bits
+        i, bits = self.i.payload, self._plan.spec.code.symbol_bits
         lanes = [Lane(self._plan) for _ in i.root]
         for at, (lane, odd, omega) in enumerate(zip(lanes, split(i.odd, bits), split(i.omega, bits), strict=True)):
             m.submodules[f"lane{at}"] = lane

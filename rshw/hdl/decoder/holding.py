@@ -24,10 +24,10 @@ class HoldingBuffer(Buffer):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, o = self._plan, self._plan.core, self.o.payload
+        plan, spec, o = self._plan, self._plan.spec, self.o.payload
         advance, received, found = self.o.ready, self.received.payload, self.corrections.payload
 
-        errors = Store(plan, "error values", plan.slots, core.code.symbol_bits, stalls=True, by_word="write")
+        errors = Store(plan, "error values", plan.slots, spec.code.symbol_bits, stalls=True, by_word="write")
         replay = self._replay(m, errors.delay, stalls=True)
         m.submodules.errors = errors
         m.submodules.statuses = statuses = (RuntimeStatusTable if len(found.tag.depth) else StatusTable)(plan)
@@ -54,7 +54,7 @@ class HoldingBuffer(Buffer):
             statuses.write.eq(found.last),
             statuses.write_slot.eq(found.tag.slot),
             statuses.write_word.eq(found.tag.word),
-            *(getattr(statuses, f"write_{name}").eq(found[name]) for name in status_fields(core)),
+            *(getattr(statuses, f"write_{name}").eq(found[name]) for name in status_fields(spec)),
             statuses.read_slot.eq(late_slots[-statuses.lead]),
             statuses.same_block.eq(self.o.valid & ~out_last if statuses.lead == 1 else valid & ~last),
             slots.launched.eq(received.last),
@@ -71,7 +71,7 @@ class HoldingBuffer(Buffer):
             self.busy.eq(slots.busy),
         ]
 
-        if core.frame_cycles:
+        if spec.detects_slips:
             m.submodules.slip_detector = slips = SlipDetector(plan)
             feed(m, self.corrections, slips.i)
             m.d.comb += [statuses.veto.eq(slips.veto), statuses.veto_slot.eq(slips.veto_slot)]
@@ -81,16 +81,16 @@ class HoldingBuffer(Buffer):
         m.d.comb += [
             o.last.eq(out_last),
             o.data.eq(masked(replay.symbols ^ masked(errors.read_data, ~statuses.failed), keep)),
-            o.failed.eq(statuses.failed | untrusted.replicate(core.lanes)),
+            o.failed.eq(statuses.failed | untrusted.replicate(spec.lanes)),
             o.count.eq(Mux(untrusted, 0, statuses.count)),
             self.corrected.eq((replay.corrected | errors.corrected) & advance),
             self.uncorrectable.eq(uncorrectable & advance | slots.stuck),
         ]
-        if core.lanes > 1:
+        if spec.lanes > 1:
             m.d.comb += o.keep.eq(keep)
-        if core.id_bits:
+        if spec.id_bits:
             m.d.comb += o.id.eq(self._label(m, replay))
-        if core.statistics:
+        if spec.statistics:
             m.d.comb += o.error_value.eq(masked(errors.read_data, keep & ~statuses.failed))
-        m.d.comb += [o[name].eq(Mux(untrusted, 0, masked(getattr(statuses, name), keep))) for name in bit_counts(core)]
+        m.d.comb += [o[name].eq(Mux(untrusted, 0, masked(getattr(statuses, name), keep))) for name in bit_counts(spec)]
         return m

@@ -7,11 +7,10 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
-from rshw.core.beats import has_empty_beats
 from rshw.core.plan import MIN_SPACING, Plan
 from rshw.hdl import streams
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.parts.gf import linear
+from rshw.hdl.parts.gf import linear_map
 from rshw.hdl.parts.logic import at_least, choose, last_lane, masked, one_hot, ones, split
 from rshw.hdl.parts.notes import Part, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, held, registered, timer
@@ -31,7 +30,7 @@ class ToDatapath(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         formula = "the symbol's coordinates in the datapath's basis"
-        m.d.comb += self.element.eq(linear(m, self.symbol, self._basis.from_wire, "coordinates", formula))
+        m.d.comb += self.element.eq(linear_map(m, self.symbol, self._basis.from_wire, "coordinates", formula))
         return m
 
 
@@ -48,20 +47,20 @@ class InputStage(Part):
     def __init__(self, plan: Plan, given: stream.Signature | None = None) -> None:
         self._plan = plan
         members = {
-            "i": (In(given or streams.decoder_input(plan.core)), "a beat is offered"),
+            "i": (In(given or streams.decoder_input(plan.spec)), "a beat is offered"),
             "o": (Out(interfaces.blocks(plan)), "a beat is passed on"),
             "busy": (In(plan.slots), "for each slot of the buffer: it holds a block"),
             "slot": (Out(range(plan.slots)), "the slot that is being filled"),
             "ready_soon": (Out(1), "what in_ready will be in the next cycle"),
         }
-        super().__init__(members, block_format=plan.core.block_format)
+        super().__init__(members, block_format=plan.spec.block_format)
         notes(self.o.payload).unread = "the last symbol's lane is found from the lanes above 0"
-        if has_empty_beats(plan.core):
+        if plan.spec.has_empty_beats:
             self.about += "\n\nAn empty beat launches an open block like any last beat, and is dropped if none is open."
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, i, o = self._plan, self._plan.core, self.i.payload, self.o.payload
+        plan, spec, i, o = self._plan, self._plan.spec, self.i.payload, self.o.payload
         beats = plan.block_beats
 
         first = register(1, "first_beat", "the next beat begins a block", reset=1)
@@ -81,13 +80,13 @@ class InputStage(Part):
             ]
         m.d.comb += [o.beat.eq(beat), o.tag.slot.eq(slot)]
 
-        final_keep = ones((core.block_format.block_length - 1) % core.lanes + 1, core.lanes) | (~final).replicate(
-            core.lanes
+        final_keep = ones((spec.block_format.block_length - 1) % spec.lanes + 1, spec.lanes) | (~final).replicate(
+            spec.lanes
         )
-        keep = streams.keep_of(i) & final_keep if core.lanes > 1 else Const(1)
+        keep = streams.keep_of(i) & final_keep if spec.lanes > 1 else Const(1)
         closes, end = ends, Cat(last_lane(o.keep), o.beat)
-        if has_empty_beats(core):
-            empty = named(m, streams.is_empty(core, i, final), "empty", "a last beat with no symbol")
+        if spec.has_empty_beats:
+            empty = named(m, streams.is_empty(spec, i, final), "empty", "a last beat with no symbol")
             closes = named(m, ends & ~(first & empty), "closes", "it ends a block that has symbols")
             # An empty beat's data may be X, and the block's last symbol is in the last lane of the beat before.
             keep = Cat(~empty, keep[1:])
@@ -95,12 +94,12 @@ class InputStage(Part):
                 m, Mux(empty, beat, following)[: len(beat)], taken, "end_beat", "the last beat with symbols"
             )
             was_empty = held(m, empty, taken, "was_empty", "the beat that was taken last had no symbol")
-            end = Cat(last_lane(o.keep) | was_empty.replicate(core.lanes.bit_length() - 1), end_beat)
+            end = Cat(last_lane(o.keep) | was_empty.replicate(spec.lanes.bit_length() - 1), end_beat)
 
         self._launch(m, taken, ends, closes)
         self._register_symbols(m, taken, ends, named(m, keep, "keep", "the lanes that hold symbols"))
         self._measure(m, named(m, end, "last_symbol", "the index of the last symbol so far", dispensable=True), taken)
-        if core.id_bits:
+        if spec.id_bits:
             m.d.comb += o.id.eq(held(m, i.id, taken & first, "block_id"))
         return m
 
@@ -126,7 +125,7 @@ class InputStage(Part):
 
     def _crowded(self, m: Module) -> Value:
         plan = self._plan
-        if plan.core.cut_through:  # there a block always leaves in time
+        if plan.spec.cut_through:  # there a block always leaves in time
             return Const(0)
         if plan.slots < interfaces.MANY_SLOTS or plan.spacing(1) == MIN_SPACING:
             return choose([*self.busy[1:], self.busy[0]], self.slot)
@@ -140,7 +139,7 @@ class InputStage(Part):
             rested = ~launch
         if gap > 1:
             rested &= ~timer(m, launch, gap - 2, "pace").running
-        if self._plan.core.block_format.variable_length and not self._plan.core.compact:
+        if self._plan.spec.block_format.variable_length and not self._plan.spec.compact:
             left = register(len(beat), "search_left", "cycles for which the last word's search outlasts this", reset=0)
             searching = named(m, at_least(left, MIN_SPACING + 1), "searching", f"search_left > {MIN_SPACING}")
             with m.If(launch | searching):
@@ -150,22 +149,22 @@ class InputStage(Part):
 
     def _symbols(self, m: Module, taken: Value, ends: Value, keep: Value) -> tuple[Value, Value, Value]:
         """The beat as on the channel, derandomized, and that in the built basis."""
-        clear = masked(self.i.payload.data ^ noise(m, self._plan.core, taken, ends), keep)
+        clear = masked(self.i.payload.data ^ noise(m, self._plan.spec, taken, ends), keep)
         clear = named(m, clear, "plain", "the beat, derandomized, with zero in unused lanes", dispensable=True)
         return masked(self.i.payload.data, keep), clear, clear
 
     def _register_symbols(self, m: Module, taken: Value, ends: Value, keep: Value) -> None:
-        core, o = self._plan.core, self.o.payload
+        spec, o = self._plan.spec, self.o.payload
         basis, _ = datapath(self._plan)
 
         channel, clear, usual = self._symbols(m, taken, ends, keep)
         # These load whenever a beat may come, which keeps a gate out of their enable. But no X may reach a voter.
-        load = taken if core.flight else self.i.ready
+        load = taken if spec.hardening.flight else self.i.ready
         symbols = elements = held(m, clear, load, "symbols", "the beat that was taken last")
         if basis.is_wire and usual is not clear:
             elements = held(m, usual, load, "elements", "the same, in the datapath's basis")
         elif not basis.is_wire:
-            converters = [ToDatapath(self._plan) for _ in range(core.lanes)]
+            converters = [ToDatapath(self._plan) for _ in range(spec.lanes)]
             for lane, (converter, symbol) in enumerate(zip(converters, split(usual, basis.bits), strict=True)):
                 m.submodules[f"convert{lane}"] = converter
                 m.d.comb += converter.symbol.eq(symbol)
@@ -176,19 +175,19 @@ class InputStage(Part):
             o.elements.eq(elements),
             o.keep.eq(Cat(1, held(m, keep[1:], load, "kept", "its lanes from 1 up that hold symbols"))),
         ]
-        if core.statistics:
-            plain = core.block_format.randomizer == "none" and not core.runtime
+        if spec.statistics:
+            plain = spec.block_format.randomizer == "none" and not spec.runtime
             m.d.comb += o.channel.eq(
                 symbols if plain else held(m, channel, load, "channel", "that beat, still randomized")
             )
-        if core.frame_cycles:
+        if spec.detects_slips:
             m.d.comb += o.tag.alignment.eq(held(m, self.i.payload.alignment, load, "alignment"))
-        if core.erasures:
+        if spec.erasures:
             m.d.comb += o.erased.eq(held(m, self.i.payload.erased & keep, load, "erased", "its erasure flags"))
 
     def _measure(self, m: Module, end: Value, taken: Value) -> None:
         """`Link.decodable` and `Link.output_length`, on the index of the block's last symbol."""
-        block_format, o = self._plan.core.block_format, self.o.payload
+        block_format, o = self._plan.spec.block_format, self.o.payload
 
         def reaches(index: Value, bound: int, name: str, meaning: str) -> Value:
             return named(m, at_least(index, bound), name, f"the block has more than {bound} symbols: {meaning}")

@@ -21,9 +21,9 @@ class Labels(Stallable):
         super().__init__({
             "write": (In(1), "a block is launched"),
             "write_slot": (In(self._slots), "its slot"),
-            "write_label": (In(plan.core.id_bits), "its label"),
+            "write_label": (In(plan.spec.id_bits), "its label"),
             "read_slot": (In(self._slots), "the slot of the beat that is being fetched"),
-            "block_id": (Out(plan.core.id_bits), "the label of that beat's block"),
+            "block_id": (Out(plan.spec.id_bits), "the label of that beat's block"),
         }, stalls=stalls, delay=delay)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:

@@ -24,7 +24,7 @@ class Replay(RamReader):
 
     def __init__(self, plan: Plan, delay: int, *, stalls: bool) -> None:
         self._plan, self.delay = plan, delay
-        self._store = Store(plan, "received symbols", plan.slots, plan.core.code.symbol_bits, stalls=stalls)
+        self._store = Store(plan, "received symbols", plan.slots, plan.spec.code.symbol_bits, stalls=stalls)
         members = {
             "i": (In(interfaces.blocks(plan)), "a received beat is here"),
             "slot": (In(range(plan.slots)), "the block to play, steady from a cycle before start"),
@@ -38,7 +38,7 @@ class Replay(RamReader):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        lanes, i = self._plan.core.lanes, self.i.payload
+        lanes, i = self._plan.spec.lanes, self.i.payload
         m.submodules.store = store = self._store
         m.d.comb += [
             store.write.valid.eq(self.i.valid),

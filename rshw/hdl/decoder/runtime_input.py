@@ -25,7 +25,7 @@ class Pacer(Part):
         lag = " A block with less lag than the last waits for the difference too, or it would catch up with that one."
         super().__init__({
             "arriving": (In(1), "a beat comes in, or a last one is held"),
-            "format": (In(format_of(plan.core)), ""),
+            "format": (In(format_of(plan.spec)), ""),
             "launch": (In(1), "a block is launched"),
             "rested": (Out(1), "a launch in two cycles would not follow too closely"),
         }, plan=plan, lag=lag * bool(plan.most_lag))  # fmt: skip
@@ -40,7 +40,7 @@ class Pacer(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, own = self._plan, self.format
-        times = [(word + 1) * plan.word_spacing - 1 for word in range(plan.core.block_format.interleave)]
+        times = [(word + 1) * plan.word_spacing - 1 for word in range(plan.spec.block_format.interleave)]
         needed = lookup(times, own.last_word, times[-1].bit_length()) if times[1:] else Value.cast(times[0])
         reading = self._counting(m, own.last_symbol, "reading", "that the last block's symbols still take")
         solving = self._counting(
@@ -75,7 +75,7 @@ class RuntimeInputStage(InputStage):
     """
 
     def __init__(self, plan: RuntimePlan) -> None:
-        super().__init__(plan, formatted(plan.core))
+        super().__init__(plan, formatted(plan.spec))
         self._pacer = Pacer(plan)
 
     def _rested(self, m: Module, launch: Value, arriving: Value) -> Value:
@@ -85,14 +85,14 @@ class RuntimeInputStage(InputStage):
 
     def _symbols(self, m: Module, taken: Value, ends: Value, keep: Value) -> tuple[Value, Value, Value]:
         i = self.i.payload
-        return i.received if self._plan.core.statistics else i.data, i.data, i.usual
+        return i.received if self._plan.spec.statistics else i.data, i.data, i.usual
 
     def _measure(self, m: Module, end: Value, taken: Value) -> None:
         i, o = self.i.payload, self.o.payload
-        own = held(m, i.format, taken if self._plan.core.flight else self.i.ready, "format")
+        own = held(m, i.format, taken if self._plan.spec.hardening.flight else self.i.ready, "format")
         m.d.comb += [self._pacer.format.eq(own), o.tag.bad.eq(~held(m, i.whole, taken, "whole"))]
         m.d.comb += [o.tag[name].eq(own[name]) for name in ("last_beat", "depth", "top", "choice", "other_basis")]
-        if self._plan.core.block_format.keep_parity:
+        if self._plan.spec.block_format.keep_parity:
             m.d.comb += o.end.eq(delayed(m, end, 1, "last_symbol", "the index of the last symbol so far"))
         else:
             goes_out = held(m, i.goes_out, taken, "goes_out", "the beat that was taken last is no parity symbol")

@@ -13,7 +13,7 @@ from rshw.hdl.parts.pipeline import held
 
 
 def _block(plan: Plan) -> Record:
-    fields, depth = status_fields(plan.core), plan.core.block_format.interleave
+    fields, depth = status_fields(plan.spec), plan.spec.block_format.interleave
     parts = ", below ".join(what for _, what in fields.values())
     return Record(
         statuses=(depth * sum(bits for bits, _ in fields.values()), f"for each codeword: {parts}"),
@@ -27,12 +27,12 @@ class Slot(Part):
     title = "status_slot"
 
     def __init__(self, plan: Plan) -> None:
-        self._depth = depth = plan.core.block_format.interleave
+        self._depth = depth = plan.spec.block_format.interleave
         super().__init__({
             "write": (In(1), "a codeword has its status"),
             "word": (In(range(depth)), "its index"),
             "status": (In(_block(plan)["statuses"].width // depth), "that status"),
-            "veto": (In(int(plan.core.frame_cycles > 0)), "all the codewords fail after all"),
+            "veto": (In(int(plan.spec.detects_slips)), "all the codewords fail after all"),
             "block": (Out(_block(plan)), ""),
         })  # fmt: skip
 
@@ -60,7 +60,7 @@ class RuntimeStatusTable(StatusTable):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, names = self._plan, status_fields(self._plan.core)
+        plan, names = self._plan, status_fields(self._plan.spec)
         status = named(m, Cat(getattr(self, f"write_{name}") for name in names), "status", "all that is written")
         slots = [Slot(plan) for _ in range(plan.slots)]
         for at, slot in enumerate(slots):

@@ -9,7 +9,7 @@ from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.erasures import Dispenser
-from rshw.hdl.parts.gf import SPREAD, Matrix
+from rshw.hdl.parts.gf import MATRIX_FORMULA, MultiplierMatrix
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, Ports, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, registered
 
@@ -41,7 +41,7 @@ class Skips(_Stepping):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan, {
             "count": (In(range(most_skips(plan) + 1)), "with load: how many there are"),
-            "later": (In(int(plan.core.erasures)), "an erasure comes first"),
+            "later": (In(int(plan.spec.erasures)), "an erasure comes first"),
             "pending": (Out(1), "one is left"),
         })  # fmt: skip
 
@@ -55,7 +55,7 @@ class Skips(_Stepping):
 
 
 def most_skips(plan: Plan) -> int:
-    return plan.core.formats.unused_roots(min(plan.core.formats.parity_choices))[1]
+    return plan.spec.formats.unused_roots(min(plan.spec.formats.parity_choices))[1]
 
 
 class Prelude(_Stepping):
@@ -69,7 +69,7 @@ class Prelude(_Stepping):
             "skipping": (In(int(most_skips(plan) > 0)), "after the erasures, a step is spent on an unused syndrome"),
             "active": (Out(1), "Euclid's algorithm has not begun"),
             "erasing": (Out(1), "the next step is spent on an erasure"),
-            "locator": (Out(plan.core.code.symbol_bits), "its inverse locator Z"),
+            "locator": (Out(plan.spec.code.symbol_bits), "its inverse locator Z"),
             "erase": (Out(1), "the cells' next cycle is in the prelude"),
             "count": (Out(interfaces.summary(plan)["erased"].shape), "the erasures so far"),
         })  # fmt: skip
@@ -98,7 +98,7 @@ class Broadcast(Part):
 
     title = "euclid_broadcast"
 
-    def __init__(self, matrix: Matrix, bits: int, *, kept: bool) -> None:
+    def __init__(self, matrix: MultiplierMatrix, bits: int, *, kept: bool) -> None:
         """One that is `kept` is not merged with others like it."""
         self._matrix, self._attrs = matrix, KEEP_REGISTER if kept else {}
         self.attributes = KEEP_MODULE if kept else {}
@@ -106,7 +106,7 @@ class Broadcast(Part):
             "coming": (In(matrix.width), "the distinct entries of the next cycle's matrix"),
             "matrix": (Out(bits * bits), matrix.note("the scalar")),
         })  # fmt: skip
-        notes(self.matrix).formula = SPREAD
+        notes(self.matrix).formula = MATRIX_FORMULA
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -128,7 +128,11 @@ class Scalars(_Stepping):
     def __init__(self, plan: Plan, copies: int) -> None:
         """Each matrix comes in so many `copies`, for different cells."""
         self._copies, times = copies, f"{copies} copies of " * (copies > 1)
-        self._matrix, bits, summary = Matrix(datapath(plan)[0]), plan.core.code.symbol_bits, interfaces.summary(plan)
+        self._matrix, bits, summary = (
+            MultiplierMatrix(datapath(plan)[0]),
+            plan.spec.code.symbol_bits,
+            interfaces.summary(plan),
+        )
         super().__init__(plan, {
             "first_leading": (In(bits), "with load: B[0]"),
             "leading": (In(bits), "B[0] of the next step"),
@@ -152,7 +156,7 @@ class Scalars(_Stepping):
 
         skips = self._skips(m) if len(self.skips) else None
         prelude, erasing, factor = skips.pending if skips else Const(0), Const(0), None
-        if plan.core.erasures:
+        if plan.spec.erasures:
             prelude, erasing, factor = self._prelude(m, skips)
         swap_now = named(m, d.any() & ~delta[-1] & ~prelude, "swap", "d ≠ 0 and delta ≥ 0: A and B trade places")
         swap = delayed(m, swap_now, int(plan.fold > 2), "swap")
@@ -165,7 +169,7 @@ class Scalars(_Stepping):
             m,
             (d, self.first_leading, self.leading),
             (a, 1, halfway(Mux(swap, d, a), "a")),
-            (first, not plan.core.erasures, prelude & ~erasing),
+            (first, not plan.spec.erasures, prelude & ~erasing),
             (delta, 0, halfway(Mux(swap, ~delta, delta + ~prelude)[: len(delta)], "delta")),
         )
         factor = Mux(coming_first, 0, coming_d) if factor is None else factor

@@ -20,7 +20,7 @@ class Shape(NamedTuple):
 
     @property
     def depth(self) -> Any:
-        return self.tag.depth if len(self.tag.depth) else self.plan.core.block_format.interleave
+        return self.tag.depth if len(self.tag.depth) else self.plan.spec.block_format.interleave
 
     @property
     def top(self) -> Any:
@@ -36,4 +36,4 @@ class Shape(NamedTuple):
 
     def by_parity(self, function: Callable[[int], Any]) -> Any:
         """A function of the word's number of parity symbols."""
-        return by_choice(self.tag.choice, [function(checks) for checks in self.plan.core.formats.parity_choices])
+        return by_choice(self.tag.choice, [function(checks) for checks in self.plan.spec.formats.parity_choices])

@@ -37,19 +37,19 @@ class SlipDetector(Part):
     title = "slip_detector"
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._edge = plan, edge_length(plan.core.block_format.block_length)
+        self._plan, self._edge = plan, edge_length(plan.spec.block_format.block_length)
         runs = ", or ".join(f"{least} corrections in the outermost {span}" for least, span in RUNS)
         super().__init__({
             "i": (In(interfaces.corrections(plan)), "an error value is here"),
             "veto": (Out(1), "three cycles after a block's last status: all its codewords fail"),
             "veto_slot": (Out(range(plan.slots)), "that block's slot"),
         }, edge=self._edge, runs=runs)  # fmt: skip
-        if streams.alignment(plan.core)["correction_limit"].width:
+        if streams.alignment(plan.spec)["correction_limit"].width:
             self.about += " So does a codeword whose corrections reach the block's alignment_correction_limit."
 
     def _places(self, m: Module) -> Value:
         """A flag for each of the block's first symbols, below one for each of its last: this is that symbol."""
-        i, block_format, edge = self.i.payload, self._plan.core.block_format, self._edge
+        i, block_format, edge = self.i.payload, self._plan.spec.block_format, self._edge
         if not self._plan.varies:
             places = [*range(edge), *(block_format.block_length - 1 - at for at in range(edge))]
             return Cat(
@@ -70,8 +70,8 @@ class SlipDetector(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         i, edge = self.i.payload, self._edge
-        alignment = named(m, streams.alignment(self._plan.core)(i.tag.alignment), "alignment", "")
-        few = few_corrections(self._plan.core.code)
+        alignment = named(m, streams.alignment(self._plan.spec)(i.tag.alignment), "alignment", "")
+        few = few_corrections(self._plan.spec.code)
         ending = i.last & Shape(self._plan, i.tag).closing
         ended = delayed(m, ending, 2, "ending", "the block's last codeword has its status", reset=True)
 

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.description import Core
+from rshw.core.codec import DecoderSpec
 from rshw.core.plan import Plan
 from rshw.hdl.decoder.interfaces import MANY_SLOTS
 from rshw.hdl.parts.logic import choose, one_hot, split
@@ -38,7 +38,7 @@ class SlotTracker(Part):
             "start": (Out(1), "start reading it"),
             "stuck": (Out(1), "the watchdog has fired"),
         })  # fmt: skip
-        if plan.core.flight:
+        if plan.spec.hardening.flight:
             self.about += (
                 "\n\nWaiting for longer than any block takes to decode means that these registers are in an illegal "
                 "state. A watchdog then gives up the blocks in flight, and reading starts again at the next one."
@@ -68,7 +68,7 @@ class SlotTracker(Part):
             with m.If(self.start):
                 m.d.sync += self.upcoming.eq(self.upcoming + 1)
 
-        if self._plan.core.flight:
+        if self._plan.spec.hardening.flight:
             alive = named(m, self.reading | ~self.busy.any() | ~self.advance, "alive", "no block is being waited for")
             watchdog = timer(m, alive | self.stuck, self._plan.latency, "watchdog")
             m.d.comb += self.stuck.eq(~watchdog.running & ~alive)
@@ -77,9 +77,9 @@ class SlotTracker(Part):
         return m
 
 
-def status_fields(core: Core) -> dict[str, tuple[int, str]]:
+def status_fields(spec: DecoderSpec) -> dict[str, tuple[int, str]]:
     """What is kept of each codeword."""
-    return {"failed": (1, "whether it failed"), "count": (core.count_bits, "the symbols changed"), **bit_counts(core)}
+    return {"failed": (1, "whether it failed"), "count": (spec.count_bits, "the symbols changed"), **bit_counts(spec)}
 
 
 class StatusTable(Part):
@@ -93,29 +93,29 @@ class StatusTable(Part):
     lead = 1
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, core = plan, plan.core
-        counts = {name: field for name, field in status_fields(core).items() if name != "failed"}
+        self._plan, spec = plan, plan.spec
+        counts = {name: field for name, field in status_fields(spec).items() if name != "failed"}
         super().__init__({
             "advance": (In(1), "low to stall"),
             "write": (In(1), "a codeword has its status; a block's come in the order of their interleave index"),
             "write_slot": (In(range(plan.slots)), "its block's slot"),
-            "write_word": (In(range(core.block_format.interleave)), "its interleave index"),
+            "write_word": (In(range(spec.block_format.interleave)), "its interleave index"),
             "write_failed": (In(1), "it has failed"),
             **{f"write_{name}": (In(bits), f"{what} in it") for name, (bits, what) in counts.items()},
-            "veto": (In(int(core.frame_cycles > 0)), "all the codewords of a block fail after all"),
-            "veto_slot": (In(range(plan.slots * (core.frame_cycles > 0))), "its slot"),
+            "veto": (In(int(spec.detects_slips)), "all the codewords of a block fail after all"),
+            "veto_slot": (In(range(plan.slots * (spec.detects_slips))), "its slot"),
             "read_slot": (In(range(plan.slots)), "the slot of the next beat"),
             "same_block": (In(1), "the next beat follows this one in its block"),
-            "failed": (Out(core.lanes), each_lane(core.lanes, "the symbol's codeword failed")),
+            "failed": (Out(spec.lanes), each_lane(spec.lanes, "the symbol's codeword failed")),
             **{
-                name: (Out(core.lanes * bits), each_lane(core.lanes, f"{what} in it"))
+                name: (Out(spec.lanes * bits), each_lane(spec.lanes, f"{what} in it"))
                 for name, (bits, what) in counts.items()
             },
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, depth, fields = self._plan.core, self._plan.core.block_format.interleave, status_fields(self._plan.core)
+        spec, depth, fields = self._plan.spec, self._plan.spec.block_format.interleave, status_fields(self._plan.spec)
         each, widths = "for each codeword, " * (depth > 1), {name: bits for name, (bits, _) in fields.items()}
         entry = Record(**{name: (depth * bits, each + what) for name, (bits, what) in fields.items()})
         table = [register(entry, f"slot{slot}", f"slot {slot}") for slot in range(self._plan.slots)]
@@ -123,19 +123,19 @@ class StatusTable(Part):
             with m.If(self.write & (self.write_slot == slot)):
                 for name, bits in widths.items():
                     m.d.sync += statuses[name].eq(Cat(statuses[name][bits:], getattr(self, f"write_{name}")))
-            if core.frame_cycles:
+            if spec.detects_slips:
                 with m.If(self.veto & (self.veto_slot == slot)):
                     m.d.sync += [statuses[name].eq(-(name == "failed")) for name in fields]
         shown = register(entry, "shown", "the block on its way out" + ", from lane 0's codeword on" * (depth > 1))
         with m.If(self.advance):
             m.d.sync += shown.eq(choose([statuses.as_value() for statuses in table], self.read_slot))
-            if core.lanes % depth:
+            if spec.lanes % depth:
                 with m.If(self.same_block):
                     m.d.sync += [
-                        shown[name].eq(shown[name].rotate_right(bits * core.lanes)) for name, bits in widths.items()
+                        shown[name].eq(shown[name].rotate_right(bits * spec.lanes)) for name, bits in widths.items()
                     ]
         for name, bits in widths.items():
             m.d.comb += getattr(self, name).eq(
-                Cat(split(shown[name], bits)[lane % depth] for lane in range(core.lanes))
+                Cat(split(shown[name], bits)[lane % depth] for lane in range(spec.lanes))
             )
         return m

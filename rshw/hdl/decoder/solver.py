@@ -13,7 +13,7 @@ from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.euclid import Array
 from rshw.hdl.parts.logic import at_least, either
 from rshw.hdl.parts.notes import Part, noted, register
-from rshw.hdl.parts.pipeline import circling, delayed, held, registered, taps
+from rshw.hdl.parts.pipeline import delayed, held, held_interleaved, registered, taps
 
 
 class Turns(Part):
@@ -39,7 +39,7 @@ class Turns(Part):
         m.d.comb += array.in_soon.eq(soon)
         m.d.comb += [array.i.valid.eq(load), array.i.payload.eq(held(m, self.i.payload, self.i.valid, "waiting"))]
 
-        waited = circling(m, delayed(m, late, 2, "waited", "a word has waited"), load, "was_late", "it waited")
+        waited = held_interleaved(m, delayed(m, late, 2, "waited", "a word has waited"), load, "was_late", "it waited")
         early = delayed(m, array.o.valid & ~waited, 1, "early", "a word that did not wait has finished", reset=True)
         m.d.sync += self.o.valid.eq(array.o.valid & waited | early)
         take = registered(m, array.out_soon, "take", "a word has finished. Like the array's load, it has no reset")

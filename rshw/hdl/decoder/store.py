@@ -24,13 +24,13 @@ class Side(NamedTuple):
 
     @property
     def lanes(self) -> int:
-        return self.plan.width if self.by_word else self.plan.core.lanes
+        return self.plan.width if self.by_word else self.plan.spec.lanes
 
     @property
     def access(self) -> Record:
-        depth = self.plan.core.block_format.interleave
+        depth = self.plan.spec.block_format.interleave
         row = (
-            "word" + f", times {'the depth' if self.plan.core.runtime else depth}" * (depth > 1)
+            "word" + f", times {'the depth' if self.plan.spec.runtime else depth}" * (depth > 1)
             if self.by_word
             else "block"
         )
@@ -45,7 +45,7 @@ class Side(NamedTuple):
 
     def lane_of(self, bank: int, word: int) -> int:
         width = self.plan.width
-        return (bank - word) * pow(self.plan.core.block_format.interleave, -1, width) % width
+        return (bank - word) * pow(self.plan.spec.block_format.interleave, -1, width) % width
 
 
 class Router(Part):
@@ -54,7 +54,7 @@ class Router(Part):
     def __init__(self, side: Side) -> None:
         self._side, width = side, side.plan.width
         self.title = "word_router" if side.by_word else "arrival_router"
-        turns = side.plan.core.block_format.interleave if side.by_word else width * (side.lanes != width)
+        turns = side.plan.spec.block_format.interleave if side.by_word else width * (side.lanes != width)
         members = {
             "advance": (In(1), "the beat moves on"),
             "beat": (In(side.access), "the beat"),
@@ -66,7 +66,7 @@ class Router(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         side, beat, bits = self._side, self.beat, len(self.beat.row)
-        width, depth = side.plan.width, side.plan.core.block_format.interleave
+        width, depth = side.plan.width, side.plan.spec.block_format.interleave
         if side.by_word:
             rows = []
             for bank in range(width):  # an offset is below the depth, as a word's index is
@@ -96,7 +96,7 @@ class Router(Part):
 
 def _turned(m: Module, side: Side, value: Value, bits: int, turn: Value, name: str, *, to_banks: bool) -> Value:
     """Move units of `bits` from their lanes to their banks, or back."""
-    width, depth = side.plan.width, side.plan.core.block_format.interleave
+    width, depth = side.plan.width, side.plan.spec.block_format.interleave
     value = Cat(value, Const(0, width * bits - len(value)))
     # One codeword's lanes lie `depth` banks apart. That is only wiring, and the rest is a rotation.
     if side.by_word and to_banks:
@@ -120,8 +120,8 @@ class Store(RamReader):
         self._plan, self._bits, self.title = plan, bits, f"{what.split()[0]}_store"
         self._banked, rows = plan.banked and bool(by_word), plan.block_beats
         if self._banked:
-            by_arrival = ceil_div(plan.block_beats * plan.core.lanes, plan.width)
-            rows = max(plan.word_beats * plan.core.block_format.interleave, by_arrival)
+            by_arrival = ceil_div(plan.block_beats * plan.spec.lanes, plan.width)
+            rows = max(plan.word_beats * plan.spec.block_format.interleave, by_arrival)
         self._writing, self._reading = (Side(plan, by_word == side, rows, slots) for side in ("write", "read"))
         self.delay = plan.store_delay if self._banked else RAM_DELAY
         members = {
@@ -141,7 +141,7 @@ class Store(RamReader):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         banks, lanes = (self._plan.width, 1) if self._banked else (1, len(self.write.keep))
-        depth, protected = self._writing.rows * self._writing.slots, self._plan.core.flight
+        depth, protected = self._writing.rows * self._writing.slots, self._plan.spec.hardening.flight
         rams = [Ram(self._bits, lanes, depth, protected=protected, stalls=self.stalls) for _ in range(banks)]
         for index, ram in enumerate(rams):
             m.submodules[f"bank{index}" if self._banked else "ram"] = ram

@@ -11,7 +11,7 @@ from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.shape import Shape
-from rshw.hdl.parts.gf import alpha, combine
+from rshw.hdl.parts.gf import alpha, linear_combinations
 from rshw.hdl.parts.logic import groups, split
 from rshw.hdl.parts.notes import KEEP_MODULE, Part, register
 from rshw.hdl.parts.pipeline import delayed, taps
@@ -44,7 +44,7 @@ class Cells(Part):
 
     def __init__(self, plan: Plan, indices: Sequence[int], *, one_term: bool) -> None:
         self._plan, self._indices = plan, indices
-        first, last, bits = indices[0], indices[-1], plan.core.code.symbol_bits
+        first, last, bits = indices[0], indices[-1], plan.spec.code.symbol_bits
         self.title = f"syndromes{first}to{last}"
         term = (In(bits), "the received symbol") if one_term else (In(len(indices) * bits), "what each cell takes in")
         members = {
@@ -66,12 +66,14 @@ class Cells(Part):
             m.d.sync += [step.eq(self.step), clear.eq(self.clear)]
         for at, index in enumerate(self._indices):
             cells.append(register(basis.bits, f"cell{index}", f"S{index} of the beats so far", reset=reset, bulk=True))
-            power = (plan.core.code.first_root + index) * plan.width
+            power = (plan.spec.code.first_root + index) * plan.width
             formula = f"cell{index} · {alpha(basis, power)} + {'term' if len(terms) == 1 else 'its term'}"
             totals.append(
-                combine(m, [cells[-1], terms[at % len(terms)]], basis, [[power, 0]], f"total{index}", formula)
+                linear_combinations(
+                    m, [cells[-1], terms[at % len(terms)]], basis, [[power, 0]], f"total{index}", formula
+                )
             )
-        if plan.core.tripled:
+        if plan.spec.hardening.tripled:
             m.submodules.gate = gate = Gate(len(self.totals))
             m.d.comb += [gate.step.eq(step), gate.clear.eq(clear), gate.cells.eq(Cat(cells))]
             m.d.comb += gate.totals.eq(self.totals)
@@ -93,7 +95,7 @@ class Syndromes(Part):
     title = "syndromes"
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, code = plan, plan.core.code
+        self._plan, code = plan, plan.spec.code
         members = {
             "i": (In(interfaces.words(plan, plan.width)), "a beat of a codeword is here"),
             "o": (Out(interfaces.syndromes(plan)), "a word's syndromes are here, for this one cycle"),
@@ -105,19 +107,19 @@ class Syndromes(Part):
             root=root,
             when=("with", "a cycle after", "2 cycles after")[plan.syndrome_delay],
         )
-        if plan.origin or plan.core.code.n % plan.width:
+        if plan.origin or plan.spec.code.n % plan.width:
             self.about += " Each comes out times a fixed power of its root, which the Chien search allows for."
 
     def _gated(self, m: Module, symbol: Value, first: int) -> Value:
         plan, note = self._plan, f"the received symbol, if the word's code has the root of S{first}"
         used = Shape(plan, self.i.payload.tag).by_parity(
-            lambda checks: Const(plan.core.formats.unused_roots(checks)[0] <= first)
+            lambda checks: Const(plan.spec.formats.unused_roots(checks)[0] <= first)
         )
         return delayed(m, Mux(used, symbol, 0), plan.syndrome_delay, f"term{first}", note)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, code, i, delay = self._plan, self._plan.core.code, self.i.payload, self._plan.syndrome_delay
+        plan, code, i, delay = self._plan, self._plan.spec.code, self.i.payload, self._plan.syndrome_delay
         basis, _ = datapath(plan)
 
         positions = [plan.origin + plan.width - 1 - lane for lane in range(plan.width)]
@@ -125,7 +127,7 @@ class Syndromes(Part):
         if not one_term:
             weights = [[(code.first_root + j) * position for position in positions] for j in range(code.parity_symbols)]
             formula = f"for each root R, the sum over the lanes l of in_elements[l] · R^({positions[0]} − l)"
-            terms = combine(
+            terms = linear_combinations(
                 m,
                 [i.elements],
                 basis,
@@ -136,7 +138,7 @@ class Syndromes(Part):
                 delay=plan.network_delay,
             )
         # A cell whose root a word's code lacks takes in nothing, and stays zero.
-        firsts = sorted({plan.core.formats.unused_roots(checks)[0] for checks in plan.core.formats.parity_choices})
+        firsts = sorted({plan.spec.formats.unused_roots(checks)[0] for checks in plan.spec.formats.parity_choices})
         taken = {first: self._gated(m, terms, first) for first in firsts[:-1]}
         taken[firsts[-1]] = delayed(m, terms, delay - plan.network_delay, "terms")
         early = max(0, delay - 1)  # the cells have the last register themselves

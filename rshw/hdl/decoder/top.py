@@ -18,13 +18,13 @@ from typing import Any
 from amaranth.hdl import EnableInserter, Module, Signal
 from amaranth.lib.wiring import connect, flipped
 
+from rshw.core.codec import DecoderSpec
 from rshw.core.compact import CompactPlan
-from rshw.core.description import Core
 from rshw.core.plans import plan_of
 from rshw.core.runtime import RuntimePlan
 from rshw.hdl import streams
-from rshw.hdl.base import CoreComponent, describe
 from rshw.hdl.compact.processor import Processor
+from rshw.hdl.datapath import Datapath, Probe
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.buffer import Buffer
 from rshw.hdl.decoder.chien import Chien
@@ -45,21 +45,13 @@ from rshw.hdl.parts.notes import noted
 from rshw.hdl.parts.ram import RamReader
 from rshw.hdl.parts.skid import Skid
 from rshw.hdl.streams import feed
-from rshw.model.rs.code import Code
 
 
-class Decoder(CoreComponent):
-    """A Reed–Solomon decoder for `code`: a `Code`, a name from the catalog, or RS(255,223) by default.
-
-    `options` are those of the command line, with `_` for `-`. The payload of `i` has `data` and `last`, and
-    `erased` with erasures. That of `o` has `data`, `last`, `failed` and `count`. With several lanes both have
-    `keep`, and every field but `last` has a part for each lane, lane 0 lowest. docs/python.md has the rest.
-    """
-
-    def __init__(self, code: Code | Core | str | None = None, **options: Any) -> None:
-        core = describe(code, options, "decoder")
-        super().__init__(core)
-        self._plan = plan = plan_of(core)
+class DecoderDatapath(Datapath):
+    def __init__(self, spec: DecoderSpec) -> None:
+        super().__init__(streams.codec_input(spec), streams.codec_output(spec))
+        self.spec = spec
+        self._plan = plan = plan_of(spec)
         self._moving = noted(Signal(init=1, name="moving"), "low while the output is full: every register then holds")
         #: The stages whose outputs have a model, in order. The last gives the corrections.
         self._stages: tuple[Any, ...] = (
@@ -67,27 +59,23 @@ class Decoder(CoreComponent):
             if isinstance(plan, CompactPlan)
             else (Syndromes(plan), solver(plan), Chien(plan), FailureDetector(plan))
         )
-        self.diagram, self.overview = diagram(core), overview(plan)
+        self.diagram, self.overview = diagram(spec), overview(plan)
 
-    def _own_probes(self) -> dict[str, list[Any]]:
-        return {
-            name: [stage.o.valid, self._moving, stage.o.payload.as_value()]
-            for name, stage in zip(interfaces.stage_outputs(self._plan), self._stages, strict=True)
-        }
-
-    def _twin(self) -> "Decoder":
-        return Decoder(self.core)
+    @property
+    def probes(self) -> dict[str, Probe]:
+        stages = zip(interfaces.stage_outputs(self._plan), self._stages, strict=True)
+        return {name: Probe.of(stage.o, self._moving) for name, stage in stages}
 
     def _pipeline(self, m: Module, words: Any, buffer: Buffer) -> list[RamReader]:
         """From the intake's output to the corrections. Returns the stages that have RAM."""
         plan, with_ram = self._plan, list[RamReader]()
         syndromes, euclid, chien, failure_detector = self._stages
-        if self.core.block_format.interleave > 1:
+        if self.spec.block_format.interleave > 1:
             m.submodules.deinterleaver = deinterleaver = Deinterleaver(plan)
             feed(m, words, deinterleaver.i)
             words, with_ram = deinterleaver.o, [deinterleaver]
         m.submodules.syndromes = syndromes
-        if self.core.erasures:
+        if self.spec.erasures:
             m.submodules.collector = collector = Collector(plan)
             feed(m, words, collector.i)
             m.d.comb += euclid.erasures.eq(collector.queue)
@@ -104,20 +92,20 @@ class Decoder(CoreComponent):
         return with_ram
 
     def wired(self) -> tuple[Module, list[RamReader]]:
-        core, plan = self.core, self._plan
+        spec, plan = self.spec, self._plan
         m = Module()
         m.submodules.input_stage = input_stage = (
             RuntimeInputStage(plan) if isinstance(plan, RuntimePlan) else InputStage(plan)
         )
-        buffer = (CutThroughBuffer if core.cut_through else HoldingBuffer)(plan)
-        if core.compact:
+        buffer = (CutThroughBuffer if spec.cut_through else HoldingBuffer)(plan)
+        if spec.compact:
             m.submodules.processor = processor = self._stages[0]
             feed(m, input_stage.o, processor.i)
             with_ram = [processor]
         else:
             with_ram = self._pipeline(m, input_stage.o, buffer)
         corrections = self._stages[-1].o
-        if core.statistics:
+        if spec.statistics:
             m.submodules.bit_counter = bit_counter = CorrectedBitCounter(plan)
             feed(m, input_stage.o, bit_counter.received)
             feed(m, corrections, bit_counter.i)
@@ -128,13 +116,13 @@ class Decoder(CoreComponent):
         m.d.comb += [input_stage.busy.eq(buffer.busy), buffer.filling.eq(input_stage.slot)]
 
         top = Module()
-        given = with_format(top, core, flipped(self.i)).o if core.runtime else flipped(self.i)
-        top.submodules.pipeline = EnableInserter(self._moving)(m) if core.cut_through else m
-        top.submodules.skid = skid = Skid(streams.decoder_output(core))
+        given = with_format(top, spec, flipped(self.i)).o if spec.runtime else flipped(self.i)
+        top.submodules.pipeline = EnableInserter(self._moving)(m) if spec.cut_through else m
+        top.submodules.skid = skid = Skid(streams.codec_output(spec))
         connect(top, given, input_stage.i)
         connect(top, buffer.o, skid.i)
         connect(top, skid.o, flipped(self.o))
-        if core.cut_through:
+        if spec.cut_through:
             top.submodules.throttle = throttle = Throttle()
             top.d.comb += [
                 self._moving.eq(skid.i.ready),

@@ -11,22 +11,19 @@ from typing import Any
 from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out, connect, flipped
 
-from rshw.core.beats import has_empty_beats
-from rshw.core.description import Core
-from rshw.core.timing import ENCODER_LATENCY, latency
+from rshw.core.codec import EncoderSpec
 from rshw.hdl import streams
-from rshw.hdl.base import CoreComponent, describe
+from rshw.hdl.datapath import Datapath, Probe
 from rshw.hdl.encoder.remainders import Lines
 from rshw.hdl.formatter.basis_change import rebased
 from rshw.hdl.formatter.settings import format_of
 from rshw.hdl.formatter.top import formatted, with_format
 from rshw.hdl.parts.logic import at_least, choose, lanes_through, last_lane, masked, ones, split
-from rshw.hdl.parts.networks import network, rows_of
-from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.parts.networks import matrix_rows, xor_network
+from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import held
 from rshw.hdl.parts.randomizer import chosen_noise, noise
 from rshw.hdl.parts.skid import Skid
-from rshw.model.rs.code import Code
 from rshw.model.rs.formats import Settings
 
 
@@ -36,39 +33,39 @@ class Framer(Part):
 
     title = "framer"
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, spec: EncoderSpec) -> None:
+        self._spec = spec
         ports = {
-            "i": (In(formatted(core) if core.runtime else streams.symbols(core)), "a beat of the message is offered"),
-            "o": (Out(streams.symbols(core)), "a beat of the block is offered"),
+            "i": (In(formatted(spec) if spec.runtime else streams.symbols(spec)), "a beat of the message is offered"),
+            "o": (Out(streams.symbols(spec)), "a beat of the block is offered"),
             "room_soon": (In(1), "what out_ready will be in the next cycle"),
             "step": (Out(1), "a beat goes out"),
-            "from_message": (Out(core.lanes), streams.each_lane(core.lanes, "this symbol comes from the message")),
-            "coded": (In(core.lanes * core.code.symbol_bits), "the block's symbols in this beat"),
-            **({"format": (Out(format_of(core)), "")} if core.runtime else {}),
+            "from_message": (Out(spec.lanes), streams.each_lane(spec.lanes, "this symbol comes from the message")),
+            "coded": (In(spec.lanes * spec.code.symbol_bits), "the block's symbols in this beat"),
+            **({"format": (Out(format_of(spec)), "")} if spec.runtime else {}),
         }
         sizes = {
-            "ends": f"after {core.block_format.data_length} symbols or ",
-            "checks": f"{core.block_format.parity_length} ",
+            "ends": f"after {spec.block_format.data_length} symbols or ",
+            "checks": f"{spec.block_format.parity_length} ",
         }
-        super().__init__(ports, **{key: text * (not core.runtime) for key, text in sizes.items()})
-        if has_empty_beats(core):
+        super().__init__(ports, **{key: text * (not spec.runtime) for key, text in sizes.items()})
+        if spec.has_empty_beats:
             self.about += "\n\nAn empty beat takes a cycle of its own, and only ends a message that is open."
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, block_format, lanes, i, o = (
-            self._core,
-            self._core.block_format,
-            self._core.lanes,
+        spec, block_format, lanes, i, o = (
+            self._spec,
+            self._spec.block_format,
+            self._spec.lanes,
             self.i.payload,
             self.o.payload,
         )
-        beats = core.beats(block_format.data_length)
+        beats = spec.beats(block_format.data_length)
 
         beat = register(range(beats), "beat", "the index of the message's next beat", reset=0)
         final: Any = Const(0)  # the formatter counts for it
-        if not core.runtime:
+        if not spec.runtime:
             final = register(1, "final_beat", "that beat is the last of a full message", reset=int(beats == 1))
         checking = register(1, "checking", "the message is over, and parity symbols are going out", reset=0)
         left = register(range(block_format.parity_length + lanes), "left", "last_symbol, while checking")
@@ -79,13 +76,13 @@ class Framer(Part):
         ]
         ending = named(m, checking | final | i.last, "ending", "the message ends in this beat, or has ended")
         end = Mux(
-            checking, left, last_lane(self.from_message) + (i.format if core.runtime else block_format).parity_length
+            checking, left, last_lane(self.from_message) + (i.format if spec.runtime else block_format).parity_length
         )[: len(left)]
         end = named(m, end, "last_symbol", "if ending: the block's last symbol, counted from this beat's first")
 
         taken, closed = self.i.ready & self.i.valid, checking
-        if has_empty_beats(core):
-            empty = named(m, streams.is_empty(core, i, final), "empty", "a last beat with no symbol")
+        if spec.has_empty_beats:
+            empty = named(m, streams.is_empty(spec, i, final), "empty", "a last beat with no symbol")
             taken, closed = taken & ~empty, checking | taken & empty & beat.any()
             with m.If(~checking):
                 m.d.sync += left.eq(block_format.parity_length - 1)
@@ -94,7 +91,7 @@ class Framer(Part):
         more = named(m, at_least(end, lanes), "goes_on", f"last_symbol ≥ {lanes}: it is in a later beat")
         m.d.comb += [self.o.valid.eq(checking | taken), o.last.eq(ending & ~more)]
         with m.If(self.step):
-            if not core.runtime:
+            if not spec.runtime:
                 m.d.sync += beat.eq(Mux(ending, 0, beat + 1))
                 m.d.sync += final.eq(Mux(ending, beats == 1, beat == beats - 2 if beats > 1 else 0))
             m.d.sync += left.eq(end - lanes)
@@ -103,7 +100,7 @@ class Framer(Part):
             m.d.comb += o.keep.eq(Mux(o.last, lanes_through(end[: lanes.bit_length() - 1], lanes), ones(lanes, lanes)))
         kept = Cat(1, o.keep[1:]) if lanes > 1 else Const(1)
         m.d.comb += o.data.eq(masked(self._as_sent(m, checking), kept))
-        if core.id_bits:
+        if spec.id_bits:
             first = register(1, "first_beat", "the next beat begins a block", reset=1)
             with m.If(self.step):
                 m.d.sync += first.eq(o.last)
@@ -111,13 +108,13 @@ class Framer(Part):
         return m
 
     def _as_sent(self, m: Module, checking: Value) -> Value:
-        core, given, last = self._core, self.i.payload, self.o.payload.last
-        if not core.runtime:
-            return self.coded ^ noise(m, core, self.step, last)
+        spec, given, last = self._spec, self.i.payload, self.o.payload.last
+        if not spec.runtime:
+            return self.coded ^ noise(m, spec, self.step, last)
         m.d.comb += self.format.eq(
             Mux(checking, held(m, given.format, ~checking, "own", "of the open block"), given.format)
         )
-        coded = rebased(m, core.code, self.coded, self.format.other_basis, inwards=False)
+        coded = rebased(m, spec.code, self.coded, self.format.other_basis, inwards=False)
         return coded ^ chosen_noise(m, self.format.randomizer, self.step, last)
 
 
@@ -131,29 +128,29 @@ class Divider(Part):
 
     title = "divider"
 
-    def __init__(self, core: Core) -> None:
-        self._core, bits, depth = core, core.lanes * core.code.symbol_bits, core.block_format.interleave
-        self._generator = f"g(x^{depth})" if depth > 1 and not core.runtime else "g(x)"
+    def __init__(self, spec: EncoderSpec) -> None:
+        self._spec, bits, depth = spec, spec.lanes * spec.code.symbol_bits, spec.block_format.interleave
+        self._generator = f"g(x^{depth})" if depth > 1 and not spec.runtime else "g(x)"
         ports = {
             "step": (In(1), "a beat goes out"),
             "message": (In(bits), "the message's symbols in this beat"),
-            "from_message": (In(core.lanes), streams.each_lane(core.lanes, "that symbol counts")),
+            "from_message": (In(spec.lanes), streams.each_lane(spec.lanes, "that symbol counts")),
             "coded": (Out(bits), "the block's symbols in this beat"),
-            "last": (In(int(core.runtime)), "with step: it is the block's last"),
-            **({"format": (In(format_of(core)), "")} if core.runtime else {}),
+            "last": (In(int(spec.runtime)), "with step: it is the block's last"),
+            **({"format": (In(format_of(spec)), "")} if spec.runtime else {}),
         }
         super().__init__(ports, generator=self._generator)
-        if core.runtime:
+        if spec.runtime:
             self.about += (
                 "\n\nEach number of parity symbols has its own g, and each codeword of a block its own remainder."
             )
 
     def _times(self, m: Module, poly: list[int], symbols: Value, length: int, name: str, formula: str) -> Value:
         """The first `length` coefficients of the product of a constant polynomial and a beat."""
-        code, lanes = self._core.code, self._core.lanes
+        code, lanes = self._spec.code, self._spec.lanes
         bits, gf = code.symbol_bits, code.field
         blocks = {
-            factor: rows_of(lambda x, c=factor: code.to_wire[gf.mul(code.from_wire[x], c)], bits, bits)  # type: ignore[misc]
+            factor: matrix_rows(lambda x, c=factor: code.to_wire[gf.mul(code.from_wire[x], c)], bits, bits)  # type: ignore[misc]
             for factor in poly
         }
         factors = [
@@ -165,11 +162,11 @@ class Divider(Part):
             for bit in range(bits)
         ]
         formula += ", without the coefficients that are always zero" * (not all(map(any, factors)))
-        products = iter(split(network(m, [symbols], rows, name, formula), bits))
+        products = iter(split(xor_network(m, [symbols], rows, name, formula), bits))
         return Cat(next(products) if any(row) else Const(0, bits) for row in factors)
 
     def _multiple(self, m: Module, generator: list[int], quotient: Value, length: int) -> Value:
-        formats = self._core.formats
+        formats = self._spec.formats
         multiples = [self._times(m, generator, quotient, length, "multiple", f"quotient · {self._generator}")]
         for checks in formats.fewer:
             own = formats.format_for(Settings.of(formats.built)._replace(checks=checks)).code.generator
@@ -179,14 +176,14 @@ class Divider(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, code, lanes = self._core, self._core.code, self._core.lanes
-        bits, keep, depth = code.symbol_bits, self.from_message, 1 if core.runtime else core.block_format.interleave
+        spec, code, lanes = self._spec, self._spec.code, self._spec.lanes
+        bits, keep, depth = code.symbol_bits, self.from_message, 1 if spec.runtime else spec.block_format.interleave
         generator = [0] * (code.parity_symbols * depth + 1)
         generator[::depth] = code.generator
 
         lines = (
-            Lines(code.parity_symbols * bits, core.block_format.interleave)
-            if depth < core.block_format.interleave
+            Lines(code.parity_symbols * bits, spec.block_format.interleave)
+            if depth < spec.block_format.interleave
             else None
         )
         note = "what q so far adds to the symbols to come"
@@ -217,39 +214,33 @@ class Divider(Part):
         return m
 
 
-class Encoder(CoreComponent):
-    """A Reed–Solomon encoder, with the arguments of `Decoder` and its `data`, `last` and `keep`.
-
-    A message ends at its full length or at `last`, and its parity symbols follow it with no gap.
-    """
-
-    #: An instance with `runtime` has its own.
-    latency = ENCODER_LATENCY
+class EncoderDatapath(Datapath):
     diagram = "s_axis -+-> framer -> skid -> m_axis\n        |    |  ^\n        |    v  |\n        +-> divider"
     overview = (
         "The framer passes the message on, the divider supplies the parity symbols, and skid is the output register."
     )
 
-    def __init__(self, code: Code | Core | str | None = None, **options: Any) -> None:
-        core = describe(code, options, "encoder")
-        super().__init__(core)
-        if core.runtime:
-            self.latency = latency(core)
+    def __init__(self, spec: EncoderSpec) -> None:
+        super().__init__(streams.codec_input(spec), streams.codec_output(spec), ["cfg_error"] if spec.runtime else [])
+        self.spec = spec
+        if spec.runtime:
             self.diagram = self.diagram.replace("\n", f"\n{' ' * 13}").replace("s_axis ", "s_axis -> formatter ")
 
-    def _twin(self) -> "Encoder":
-        return Encoder(self.core)
+    @property
+    def probes(self) -> dict[str, Probe]:
+        flags = {name: getattr(self, name) for name in self.flags}
+        return {name: Probe(flag, flag, flag, Record(flag=(1, ""))) for name, flag in flags.items()}
 
     def wired(self) -> tuple[Module, list[Any]]:
         m = Module()
         given = flipped(self.i)
-        if self.core.runtime:
-            formatter = with_format(m, self.core, given)
+        if self.spec.runtime:
+            formatter = with_format(m, self.spec, given)
             m.d.comb += self.cfg_error.eq(formatter.refused)
             given = formatter.o
-        m.submodules.framer = framer = Framer(self.core)
-        m.submodules.divider = divider = Divider(self.core)
-        m.submodules.skid = skid = Skid(streams.symbols(self.core))
+        m.submodules.framer = framer = Framer(self.spec)
+        m.submodules.divider = divider = Divider(self.spec)
+        m.submodules.skid = skid = Skid(streams.symbols(self.spec))
         connect(m, given, framer.i)
         connect(m, framer.o, skid.i)
         connect(m, skid.o, flipped(self.o))
@@ -260,6 +251,6 @@ class Encoder(CoreComponent):
             divider.message.eq(given.payload.data),
             divider.from_message.eq(framer.from_message),
         ]
-        if self.core.runtime:
+        if self.spec.runtime:
             m.d.comb += [divider.format.eq(framer.format), divider.last.eq(framer.o.payload.last)]
         return m, []

@@ -6,7 +6,7 @@ from typing import Any
 from amaranth.hdl import Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.parts.gf import linear
+from rshw.hdl.parts.gf import linear_map
 from rshw.hdl.parts.notes import Part
 from rshw.model.rs.code import BASES, Code
 
@@ -26,7 +26,7 @@ class Rebase(Part):
         m = Module()
         source, target = self._codes
         formula = f"the symbol in the {target.basis} basis"
-        changed = linear(m, self.symbol, lambda x: target.to_wire[source.from_wire[x]], "changed", formula)
+        changed = linear_map(m, self.symbol, lambda x: target.to_wire[source.from_wire[x]], "changed", formula)
         m.d.comb += self.result.eq(Mux(self.change, changed, self.symbol))
         return m
 

@@ -5,25 +5,25 @@ from typing import Any
 from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.description import Core
+from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.runtime import SETTINGS_DELAY, RuntimePlan
 from rshw.hdl import streams
 from rshw.hdl.parts.logic import add_up, at_least, choose, either, groups, masked
 from rshw.hdl.parts.notes import Part, Record, named, register
-from rshw.hdl.parts.pipeline import carried, delayed, registered, taps
+from rshw.hdl.parts.pipeline import delayed, delayed_fields, registered, taps
 from rshw.model.rs.formats import Settings
 
 SCREEN_DELAY = 2
 
 
-def format_of(core: Core) -> Record:
+def format_of(spec: CodecSpec) -> Record:
     """A field that cannot change in this core has no bits."""
-    return Record(**_fields(core))
+    return Record(**_fields(spec))
 
 
-def _fields(core: Core) -> dict[str, tuple[Any, str]]:
-    block_format, widths, deep = core.block_format, core.formats.widths, core.block_format.interleave > 1
-    whole, row = ("message", "message symbol") if core.encoder else ("block", "symbol")
+def _fields(spec: CodecSpec) -> dict[str, tuple[Any, str]]:
+    block_format, widths, deep = spec.block_format, spec.formats.widths, spec.block_format.interleave > 1
+    whole, row = ("message", "message symbol") if spec.encoder else ("block", "symbol")
     return {
         "fits": (1, "the settings are in range; if not, the size is the built one"),
         "last_beat": (range(block_format.code.n), f"the index of each codeword's last {row}"),
@@ -32,9 +32,9 @@ def _fields(core: Core) -> dict[str, tuple[Any, str]]:
         "top": (range(block_format.block_length * deep), "the index in the block of the first codeword's last symbol"),
         "last_symbol": (range(block_format.block_length), f"the index of the {whole}'s last symbol"),
         "parity_length": (range(block_format.parity_length + 1), "the parity symbols in the block"),
-        "choice": (range(len(core.formats.parity_choices)), choice_note(core)),
+        "choice": (range(len(spec.formats.parity_choices)), choice_note(spec)),
         "lag": (
-            range(0 if core.encoder else RuntimePlan(core).most_lag + 1),
+            range(RuntimePlan(spec).most_lag + 1 if isinstance(spec, DecoderSpec) else 0),
             "cycles that this format adds to a word's way",
         ),
         "other_basis": (widths.dual_basis, f"the symbols are not in the {block_format.code.basis} basis"),
@@ -42,8 +42,8 @@ def _fields(core: Core) -> dict[str, tuple[Any, str]]:
     }
 
 
-def choice_note(core: Core) -> str:
-    return ", ".join(f"{at} for {checks}" for at, checks in enumerate(core.formats.parity_choices)) + " parity symbols"
+def choice_note(spec: CodecSpec) -> str:
+    return ", ".join(f"{at} for {checks}" for at, checks in enumerate(spec.formats.parity_choices)) + " parity symbols"
 
 
 def by_choice(choice: Value, values: list[Any]) -> Any:
@@ -57,22 +57,22 @@ def by_choice(choice: Value, values: list[Any]) -> Any:
 
 class Screen(Part):
     """Checks the settings, in {delay} cycles. Those that are out of range give the size of the built format,
-    {core.block_format.interleave} of {core.code}."""
+    {spec.block_format.interleave} of {spec.code}."""
 
     title = "settings_screen"
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, spec: CodecSpec) -> None:
+        self._spec = spec
         super().__init__(
-            {"cfg": (In(streams.settings(core)), ""), "format": (Out(_screened(core)), "")},
-            core=core,
+            {"cfg": (In(streams.settings(spec)), ""), "format": (Out(_screened(spec)), "")},
+            spec=spec,
             delay=SCREEN_DELAY,
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, cfg, built = self._core, self.cfg, Settings.of(self._core.block_format)
-        sound, all_checks = register(self.format.shape(), "sound", ""), core.formats.parity_choices
+        spec, cfg, built = self._spec, self.cfg, Settings.of(self._spec.block_format)
+        sound, all_checks = register(self.format.shape(), "sound", ""), spec.formats.parity_choices
         allowed = either([(cfg.checks == checks) & at_least(cfg.n, checks + 1) for checks in all_checks])
         small = ~at_least(cfg.n, built.n + 1) & cfg.interleave.any() & ~at_least(cfg.interleave, built.interleave + 1)
         choice: Value = Const(0, len(sound.choice))
@@ -81,11 +81,11 @@ class Screen(Part):
         known = registered(m, allowed, "known", "this core has such parity symbols, and there is room for data")
         small = registered(m, small, "small_enough", "the length and the depth are within those that were built")
         fits = named(m, known & small, "in_range", "the settings are in range")
-        given, asked = delayed(m, cfg, 1, "given"), registered(m, choice, "asked", choice_note(core))
-        short = by_choice(asked, [1 + checks * core.encoder for checks in all_checks])
+        given, asked = delayed(m, cfg, 1, "given"), registered(m, choice, "asked", choice_note(spec))
+        short = by_choice(asked, [1 + checks * spec.encoder for checks in all_checks])
         m.d.sync += [
             sound.fits.eq(fits),
-            sound.last_beat.eq(Mux(fits, given.n - short, (core.code.k if core.encoder else built.n) - 1)),
+            sound.last_beat.eq(Mux(fits, given.n - short, (spec.code.k if spec.encoder else built.n) - 1)),
             sound.depth.eq(Mux(fits, given.interleave, built.interleave)),
             sound.choice.eq(Mux(fits, asked, 0)),
             sound.other_basis.eq(given.dual_basis ^ built.dual_basis if len(sound.other_basis) else 0),
@@ -95,9 +95,9 @@ class Screen(Part):
         return m
 
 
-def _screened(core: Core) -> Record:
+def _screened(spec: CodecSpec) -> Record:
     names = ("fits", "last_beat", "depth", "choice", "other_basis", "randomizer")
-    return Record(**{name: field for name, field in _fields(core).items() if name in names})
+    return Record(**{name: field for name, field in _fields(spec).items() if name in names})
 
 
 class Checker(Part):
@@ -105,18 +105,18 @@ class Checker(Part):
 
     title = "settings_checker"
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, spec: CodecSpec) -> None:
+        self._spec = spec
         super().__init__(
-            {"cfg": (In(streams.settings(core)), ""), "format": (Out(format_of(core)), "")}, delay=SETTINGS_DELAY
+            {"cfg": (In(streams.settings(spec)), ""), "format": (Out(format_of(spec)), "")}, delay=SETTINGS_DELAY
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, o, deep = self._core, self.format, self._core.block_format.interleave > 1
-        m.submodules.screen = screen = Screen(core)
-        sound, wait, notes = screen.format, SETTINGS_DELAY - SCREEN_DELAY, _fields(core)
-        late = carried(m, {name: sound[name] for name, _ in sound.shape()}, wait, "as_screened")
+        spec, o, deep = self._spec, self.format, self._spec.block_format.interleave > 1
+        m.submodules.screen = screen = Screen(spec)
+        sound, wait, notes = screen.format, SETTINGS_DELAY - SCREEN_DELAY, _fields(spec)
+        late = delayed_fields(m, {name: sound[name] for name, _ in sound.shape()}, wait, "as_screened")
         m.d.comb += [screen.cfg.eq(self.cfg), *(o[name].eq(late[name]) for name, _ in sound.shape())]
 
         def derived(name: str, value: Any) -> list[Value]:
@@ -128,13 +128,13 @@ class Checker(Part):
             return stages
 
         last_word = derived("last_word", sound.depth - 1)
-        lengths = by_choice(sound.choice, [_times(sound.depth, checks) for checks in core.formats.parity_choices])
+        lengths = by_choice(sound.choice, [_times(sound.depth, checks) for checks in spec.formats.parity_choices])
         if isinstance(lengths, int):
             m.d.comb += o.parity_length.eq(lengths)
         else:
             derived("parity_length", lengths)
-        if len(o.lag):
-            lags = by_choice(sound.choice, [RuntimePlan(core).lag(checks, 1) for checks in core.formats.parity_choices])
+        if isinstance(spec, DecoderSpec) and len(o.lag):
+            lags = by_choice(sound.choice, [RuntimePlan(spec).lag(checks, 1) for checks in spec.formats.parity_choices])
             derived("lag", (sound.last_beat if deep else 0) + lags)
         if not deep:
             m.d.comb += o.last_symbol.eq(late.last_beat)

@@ -10,7 +10,7 @@ from amaranth.hdl import Const, EnableInserter, Module, Mux
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out, connect
 
-from rshw.core.description import Core
+from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.runtime import SETTINGS_DELAY, front_delay
 from rshw.hdl import streams
 from rshw.hdl.formatter.basis_change import rebased
@@ -20,23 +20,23 @@ from rshw.hdl.parts.pipeline import delayed, held, taps
 from rshw.hdl.parts.randomizer import chosen_noise
 
 
-def formatted(core: Core) -> stream.Signature:
+def formatted(spec: CodecSpec) -> stream.Signature:
     """What the formatter puts out."""
-    if core.encoder:
-        return streams.symbols(core, format=format_of(core))
+    if not isinstance(spec, DecoderSpec):
+        return streams.symbols(spec, format=format_of(spec))
     return streams.decoder_input(
-        core,
-        format=format_of(core),
-        received=(core.code.symbol_bits * core.statistics, "the symbol as it was on the channel"),
-        usual=(core.code.symbol_bits, "data, which is derandomized, in the built basis"),
+        spec,
+        format=format_of(spec),
+        received=(spec.code.symbol_bits * spec.statistics, "the symbol as it was on the channel"),
+        usual=(spec.code.symbol_bits, "data, which is derandomized, in the built basis"),
         goes_out=(1, "it is no parity symbol"),
         whole=(1, "with last: the settings are in range, and the block has their length"),
     )
 
 
-def _beat(core: Core) -> Record:
+def _beat(spec: CodecSpec) -> Record:
     """What comes in beside the settings."""
-    return (streams.symbols if core.encoder else streams.decoder_input)(core).members["payload"].shape
+    return streams.payload_of(streams.decoder_input(spec) if isinstance(spec, DecoderSpec) else streams.symbols(spec))
 
 
 class Delay(Part):
@@ -44,15 +44,15 @@ class Delay(Part):
 
     title = "beat_delay"
 
-    def __init__(self, core: Core) -> None:
-        self._flight = core.flight
+    def __init__(self, spec: CodecSpec) -> None:
+        self._flight = spec.hardening.flight
         super().__init__({
             "valid": (In(1), "a beat is here"),
-            "beat": (In(_beat(core)), ""),
+            "beat": (In(_beat(spec)), ""),
             "soon_valid": (Out(1), "late_valid, a cycle sooner"),
             "soon_last": (Out(1), "late_last, a cycle sooner"),
             "late_valid": (Out(1), "a beat is here"),
-            "late": (Out(_beat(core)), ""),
+            "late": (Out(_beat(spec)), ""),
         }, delay=SETTINGS_DELAY + 1)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
@@ -71,14 +71,14 @@ class Counter(Part):
 
     title = "block_counter"
 
-    def __init__(self, core: Core) -> None:
-        self._core, last_symbol = core, format_of(core)["last_symbol"].shape
+    def __init__(self, spec: CodecSpec) -> None:
+        self._spec, last_symbol = spec, format_of(spec)["last_symbol"].shape
         super().__init__({
             "valid": (In(1), "a beat is here"),
             "early_last": (In(1), "it ends its block, whatever the count"),
-            "offered": (In(format_of(core)), ""),
+            "offered": (In(format_of(spec)), ""),
             "refusing": (Out(1), "at once: it begins a block, with settings that are out of range"),
-            "format": (Out(format_of(core)), ""),
+            "format": (Out(format_of(spec)), ""),
             "remaining": (Out(last_symbol), "the symbols that the format has after this one"),
             "last": (Out(1), "the block ends"),
             "full": (Out(1), "it has the length of its format"),
@@ -88,7 +88,7 @@ class Counter(Part):
         m = Module()
         first = register(1, "first_beat", "the next beat begins a block", reset=1)
         left = register(len(self.remaining), "left", "the symbols after the beat that came last")
-        single = self.offered.last_symbol == 0 if self._core.encoder else Const(0)
+        single = self.offered.last_symbol == 0 if self._spec.encoder else Const(0)
         final = named(m, Mux(first, single, left == 1), "final_beat", "this beat completes the format's length")
         with m.If(self.valid):
             m.d.sync += [first.eq(final | self.early_last), left.eq(Mux(first, self.offered.last_symbol, left - 1))]
@@ -111,42 +111,42 @@ class Formatter(Part):
 
     title = "formatter"
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, spec: CodecSpec) -> None:
+        self._spec = spec
         ports = {
-            "i": (In(streams.of_core(core)[0]), "a beat is offered"),
-            "o": (Out(formatted(core)), "a beat is offered"),
-            **({"refused": (Out(1), "pulses for settings that are out of range")} if core.encoder else {}),
+            "i": (In(streams.codec_input(spec)), "a beat is offered"),
+            "o": (Out(formatted(spec)), "a beat is offered"),
+            **({"refused": (Out(1), "pulses for settings that are out of range")} if spec.encoder else {}),
         }
-        super().__init__(ports, delay=front_delay(core), derandomizes=", derandomizes it" * (not core.encoder))
+        super().__init__(ports, delay=front_delay(spec), derandomizes=", derandomizes it" * (not spec.encoder))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, i, moving = self._core, self.i.payload, self.o.ready
-        checker, delay, counter, rebaser = Checker(core), Delay(core), Counter(core), Rebaser(core)
+        spec, i, moving = self._spec, self.i.payload, self.o.ready
+        checker, delay, counter, rebaser = Checker(spec), Delay(spec), Counter(spec), Rebaser(spec)
         stages: dict[str, Any] = {"settings": checker, "delay": delay, "counter": counter}
-        stages |= {"rebaser": rebaser} if core.encoder else {"derandomizer": Derandomizer(core), "rebaser": rebaser}
+        stages |= {"rebaser": rebaser} if spec.encoder else {"derandomizer": Derandomizer(spec), "rebaser": rebaser}
         for name, unit in stages.items():
             m.submodules[name] = EnableInserter(moving)(unit)
         counted = stages.get("derandomizer", rebaser).i
         m.d.comb += [
             self.i.ready.eq(moving),
-            checker.cfg.eq(Mux(self.i.valid, i.cfg, 0) if core.flight else i.cfg),
+            checker.cfg.eq(Mux(self.i.valid, i.cfg, 0) if spec.hardening.flight else i.cfg),
             delay.valid.eq(self.i.valid),
-            *(delay.beat[name].eq(i[name]) for name, _ in _beat(core)),
+            *(delay.beat[name].eq(i[name]) for name, _ in _beat(spec)),
             counter.valid.eq(delay.soon_valid),
             counter.early_last.eq(delay.soon_last),
             counter.offered.eq(checker.format),
             counted.valid.eq(delay.late_valid),
             *(
                 counted.payload[name].eq(counter.last if name == "last" else delay.late[name])
-                for name, _ in _beat(core)
+                for name, _ in _beat(spec)
             ),
             counted.payload.format.eq(counter.format),
             self.o.valid.eq(rebaser.o.valid),
             self.o.payload.eq(rebaser.o.payload),
         ]
-        if core.encoder:
+        if spec.encoder:
             m.d.sync += self.refused.eq(counter.refusing & moving)
         else:
             derandomizer = stages["derandomizer"]
@@ -155,8 +155,8 @@ class Formatter(Part):
         return m
 
 
-def _flow(core: Core) -> dict[str, Any]:
-    flow = stream.Signature(formatted(core).members["payload"].shape, always_ready=True)
+def _flow(spec: CodecSpec) -> dict[str, Any]:
+    flow = stream.Signature(formatted(spec).members["payload"].shape, always_ready=True)
     return {"i": (In(flow), "a beat is here"), "o": (Out(flow), "a beat is here")}
 
 
@@ -165,10 +165,10 @@ class Derandomizer(Part):
 
     title = "derandomizer"
 
-    def __init__(self, core: Core) -> None:
+    def __init__(self, spec: CodecSpec) -> None:
         super().__init__({
-            **_flow(core),
-            "remaining": (In(format_of(core)["last_symbol"].shape), "the symbols that the format has after this one"),
+            **_flow(spec),
+            "remaining": (In(format_of(spec)["last_symbol"].shape), "the symbols that the format has after this one"),
             "full": (In(1), "with in_last: the block has the length of its format"),
         })  # fmt: skip
 
@@ -194,16 +194,16 @@ class Rebaser(Part):
 
     title = "rebaser"
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
-        super().__init__(_flow(core))
+    def __init__(self, spec: CodecSpec) -> None:
+        self._spec = spec
+        super().__init__(_flow(spec))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         i, result = self.i.payload, register(self.o.payload.shape(), "result", "")
         found = {
-            "data" if self._core.encoder else "usual": rebased(
-                m, self._core.code, i.data, i.format.other_basis, inwards=True
+            "data" if self._spec.encoder else "usual": rebased(
+                m, self._spec.code, i.data, i.format.other_basis, inwards=True
             )
         }
         m.d.sync += [
@@ -214,7 +214,7 @@ class Rebaser(Part):
         return m
 
 
-def with_format(m: Module, core: Core, given: Any) -> Formatter:
-    m.submodules.formatter = formatter = Formatter(core)
+def with_format(m: Module, spec: CodecSpec, given: Any) -> Formatter:
+    m.submodules.formatter = formatter = Formatter(spec)
     connect(m, given, formatter.i)
     return formatter

@@ -1,1 +1,1 @@
-"""The whole channel coding of a link: the receiver, the transmitter and their stages."""
+"""The hardware of a link: a file for each stage, named as in `model/link/`. Start at `part.py`, then `chain.py`."""

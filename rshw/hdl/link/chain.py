@@ -1,128 +1,81 @@
-# amaranth: UnusedElaboratable=no
-"""The receiver.
+"""A link's hardware: the parts of its stages, in a row."""
 
-i ─ entry ─ (pairing ─ viterbi) ─ (nrzm) ─ correlator ─ synchronizer ─ decoder ─ o
-      └──────────────────── (settings) ──────────────────────┘
-"""
-
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
-from amaranth.hdl import Module, Value
-from amaranth.lib import stream
-from amaranth.lib.wiring import In, Out, connect, flipped
+from amaranth.hdl import Module
+from amaranth.lib.wiring import flipped
 
+from rshw.core.codec import CodecSpec
 from rshw.core.description import Core
-from rshw.core.receiver import ReceiverPlan
-from rshw.hdl import streams
-from rshw.hdl.base import CoreComponent, describe
-from rshw.hdl.decoder.top import Decoder
-from rshw.hdl.link.frame_sync.correlator import Correlator, NrzmDecoder
-from rshw.hdl.link.frame_sync.lookahead import SettingsDelay
-from rshw.hdl.link.frame_sync.synchronizer import Synchronizer
-from rshw.hdl.link.node_sync import Pairing
-from rshw.hdl.link.reed_solomon import Inner
-from rshw.hdl.link.viterbi import Viterbi
-from rshw.hdl.parts.notes import Part, Record
-from rshw.hdl.parts.skid import Skid
-from rshw.model.rs.code import Code
+from rshw.hdl.datapath import Datapath, Probe
+from rshw.hdl.link import channel_symbols, convolutional, nrzm, reed_solomon, sync_marker
+from rshw.hdl.link.part import LinkPart
+from rshw.hdl.parts.notes import Record
+from rshw.hdl.streams import feed
+from rshw.model.link.chain import Link
+from rshw.model.link.channel_symbols import HardBits, SoftSymbols
+from rshw.model.link.convolutional import ConvolutionalCode
+from rshw.model.link.nrzm import Nrzm
+from rshw.model.link.reed_solomon import ReedSolomon
+from rshw.model.link.sync_marker import SyncMarker
+
+_Builder = Callable[[Any, Any], list[LinkPart]]
+#: For each kind of stage: what makes its parts in a transmitter, and what makes them in a receiver.
+HARDWARE: dict[type, tuple[_Builder, _Builder]] = {
+    ReedSolomon: (reed_solomon.transmit, reed_solomon.receive),
+    SyncMarker: (sync_marker.transmit, sync_marker.receive),
+    Nrzm: (nrzm.transmit, nrzm.receive),
+    ConvolutionalCode: (convolutional.transmit, convolutional.receive),
+    HardBits: (channel_symbols.transmit_hard, channel_symbols.receive),
+    SoftSymbols: (channel_symbols.transmit_soft, channel_symbols.receive),
+}
 
 
-class Entry(Part):
-    """The input register. Each beat that leaves it is a step of all the stages up to the synchronizer."""
+def link_parts(link: Link, codec: CodecSpec) -> list[LinkPart]:
+    """In the order of the data: the link forwards for an encoder, and backwards for a decoder."""
+    stages, way = (link.stages, 0) if codec.encoder else (link.stages[::-1], 1)
+    return [part for stage in stages for part in HARDWARE[type(stage)][way](stage, codec)]
 
-    title = "entry"
 
-    def __init__(self, core: Core) -> None:
-        super().__init__({
-            "i": (In(streams.of_core(core)[0]), "a beat is offered"),
-            "blocked_soon": (In(1), "no step may be made in the next cycle"),
-            "step": (Out(1), "a step is made"),
-            "beat": (Out(core.channel.beat_bits), "its beat"),
-            "cfg": (Out(streams.settings(core)), ""),
-        })  # fmt: skip
+class Chain(Datapath):
+    """Each part feeds the next."""
 
-    def elaborate(self, platform: Any) -> Module:
+    def __init__(self, parts: Sequence[LinkPart]) -> None:
+        self._parts = parts
+        given, made = parts[0].signature.members["i"].signature.flip(), parts[-1].signature.members["o"].signature
+        super().__init__(given, made, [flag for part in parts for flag in part.flags])
+        self.diagram = f"s_axis -> {' -> '.join(part.instance for part in parts)} -> m_axis"
+        self.overview = " ".join(part.overview for part in parts if part.overview)
+
+    @property
+    def probes(self) -> dict[str, Probe]:
+        return {name: probe for part in self._parts for name, probe in part.probes.items()}
+
+    def wired(self) -> tuple[Module, list[LinkPart]]:
         m = Module()
-        m.submodules.skid = skid = Skid(
-            stream.Signature(Record(data=(len(self.beat), "as on the channel"), cfg=self.cfg.shape())), is_input=True
-        )
-        streams.feed(m, self.i, skid.i)
-        # It is the enable of most of the core, so it comes straight from a flip-flop.
-        m.d.sync += self.step.eq(skid.valid_soon & ~self.blocked_soon)
-        m.d.comb += [skid.o.ready.eq(self.step), self.beat.eq(skid.o.payload.data), self.cfg.eq(skid.o.payload.cfg)]
-        return m
+        source = flipped(self.i)
+        for part in self._parts:
+            m.submodules[part.instance] = part
+            feed(m, source, part.i)
+            m.d.comb += [getattr(self, flag).eq(getattr(part, flag)) for flag in part.flags]
+            source = part.o
+        feed(m, source, flipped(self.o))
+        return m, [part for part in self._parts if part.has_ram]
 
 
-class Receiver(CoreComponent):
-    """All of a link's channel coding on the receiving side, with the arguments of `Decoder`. It needs `asm`.
+def datapath_of(link: Link, codec: CodecSpec) -> Datapath:
+    """The stages of a bare encoder or decoder stand directly in the top module."""
+    return reed_solomon.codec_datapath(codec) if link.is_bare else Chain(link_parts(link, codec))
 
-    The payload of `i` has `data`: eight hard bits, the earliest highest, or with `convolutional` two signed bytes, the
-    earlier lowest. Its `last` is not read. `o` is a decoder's, and `locked` is the synchronizer's state.
-    """
 
-    def __init__(self, code: Code | Core | str | None = None, **options: Any) -> None:
-        core = describe(code, options, "receiver")
-        super().__init__(core)
-        self._plan = plan = ReceiverPlan(core)
-        self._entry, self._decoder = Entry(core), Decoder(core.inner)
-        self._inner_code = {"pairing": Pairing(plan), "viterbi": Viterbi(plan)} if core.channel.convolutional else {}
-        self._correlator, self._synchronizer = Correlator(plan), Synchronizer(plan)
-        names = ["entry", *self._inner_code, *["nrzm"] * core.channel.nrzm, "correlator", "synchronizer"]
-        self.diagram = f"s_axis -> {' -> '.join(names)} -> decoder -> m_axis"
-        if core.runtime:
-            self.diagram += "\n\nsettings: brings each beat's settings to the synchronizer"
-        self.overview = (
-            "Up to the synchronizer everything moves by one step with each beat that comes in, and stands still "
-            "otherwise. So the stream must go on for a while after a frame, with filler or noise, to bring it out."
-        )
+@lru_cache(maxsize=16)
+def parts_of(core: Core) -> Sequence[LinkPart]:
+    """A core's parts in the order of the data, to be asked for their timing, probes and text. They are never built."""
+    return link_parts(core.link, core.codec)
 
-    def _own_probes(self) -> dict[str, list[Any]]:
-        step, correlator = self._entry.step, self._correlator
-        outputs = {}
-        if self._inner_code:
-            pairing, viterbi = self._inner_code.values()
-            outputs = {"pairing": [step, step, pairing.pair.as_value()], "viterbi": [step, step, viterbi.decoded]}
-        outputs["correlator"] = [correlator.whole, step, correlator.best.as_value()]
-        return outputs | {"locked": [correlator.whole, step, self._synchronizer.locked]} | self._decoder.probes
 
-    def _twin(self) -> "Receiver":
-        return Receiver(self.core)
-
-    def wired(self) -> tuple[Module, list[Any]]:
-        m = Module()
-        m.submodules.entry = entry = self._entry
-        connect(m, flipped(self.i), entry.i)
-        bits: Value = entry.beat
-        stages: dict[str, Any] = dict(self._inner_code)
-        if self._inner_code:
-            pairing, viterbi = self._inner_code.values()
-            m.d.comb += [pairing.symbols.eq(bits), viterbi.pair.eq(pairing.pair)]
-            bits = viterbi.decoded
-        if self.core.channel.nrzm:
-            stages["nrzm"] = nrzm = NrzmDecoder(len(bits))
-            m.d.comb += nrzm.levels.eq(bits)
-            bits = nrzm.changes
-        stages["correlator"] = correlator = self._correlator
-        stages["synchronizer"] = synchronizer = self._synchronizer
-        with_ram = [*self._inner_code.values(), synchronizer]
-        if self.core.runtime:
-            stages["settings"] = settings = SettingsDelay(self._plan)
-            m.d.comb += [settings.cfg.eq(entry.cfg), synchronizer.format.eq(settings.format)]
-            if self._inner_code:
-                m.d.comb += pairing.length.eq(settings.early_length)
-                with_ram.append(settings)
-        for name, stage in stages.items():
-            m.submodules[name] = stage
-            m.d.comb += stage.step.eq(entry.step)
-        m.submodules.decoder = decoder = Inner(self._decoder)
-        m.d.comb += [
-            correlator.bits.eq(bits),
-            synchronizer.whole.eq(correlator.whole),
-            synchronizer.octet.eq(correlator.octet),
-            synchronizer.best.eq(correlator.best),
-            entry.blocked_soon.eq(synchronizer.blocked_soon),
-            self.locked.eq(synchronizer.locked),
-        ]
-        connect(m, synchronizer.o, decoder.i)
-        connect(m, decoder.o, flipped(self.o))
-        return m, [*with_ram, decoder]
+def probe_records(core: Core) -> dict[str, Record]:
+    """The payload of each of a core's probes."""
+    return {name: probe.record for part in parts_of(core) for name, probe in part.probes.items()}

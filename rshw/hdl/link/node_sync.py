@@ -1,42 +1,40 @@
-"""The search for the pairing and the phase of the channel's symbols."""
+"""Node synchronization: which channel symbols pair up, which of a pair is G1's, and the sign of G2's."""
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.receiver import ReceiverPlan
-from rshw.hdl.link.frame_sync.lookahead import frame_format
+from rshw.core.codec import CodecSpec
+from rshw.hdl.link.frame_sync.length import block_length, length_field
 from rshw.hdl.link.matching import MATCH_DELAY, Mismatches, best_of, shifted_in
-from rshw.hdl.link.part import ECC_STATUS, DelayLine, Stepped, merge_ecc_status
+from rshw.hdl.link.part import Expected, Pipeline, received_stream
+from rshw.hdl.link.trellis import soft_pair, soft_value
 from rshw.hdl.parts.logic import at_least, lookup, split
 from rshw.hdl.parts.notes import Part, Record, named, noted, notes, register
 from rshw.hdl.parts.pipeline import delayed, timer
-from rshw.model.link.ccsds import AMPLITUDE
-from rshw.model.link.node_sync import DECISION_DELAY, Limits, PairingSearch, sizes
-from rshw.model.link.trellis import encoded_marker
+from rshw.model.link.channel_symbols import AMPLITUDE, SoftSymbols
+from rshw.model.link.node_sync import MarkerThresholds, encoded_marker, lookahead, magnitudes
+from rshw.model.link.stage import Bits
 
-PAIRING = Record(
+PHASE = Record(
     negated=(1, "G2's symbol has the other sign"),
     swapped=(1, "G2's symbol comes before G1's"),
     straddles=(1, "a pair begins with one beat's second symbol"),
 )
+#: The steps from a marker's last symbols to its best phase: the window, the count, the polarity, the sum of both
+#: sides, and two levels of comparison.
+_CORRELATION_DELAY = 1 + MATCH_DELAY + 4
 
 
-def soft_symbol(plan: ReceiverPlan, whose: str) -> Record:
-    return Record(one=(1, f"{whose} speaks for a 1"), size=(range(plan.max_weight + 1), f"how strongly {whose} speaks"))
+def paired(soft_bits: int, codec: CodecSpec) -> stream.Signature:
+    """The stream from the node synchronizer to the Viterbi decoder."""
+    return received_stream(codec, **soft_pair(soft_bits).members)
 
 
-def soft_pair(plan: ReceiverPlan) -> Record:
-    return Record(g1=soft_symbol(plan, "G1's symbol"), g2=soft_symbol(plan, "G2's symbol"))
-
-
-def _finding(plan: ReceiverPlan) -> Record:
-    return Record(errors=(range(encoded_marker(plan.channel).size // 2 + 1), "its wrong symbols"), pairing=PAIRING)
-
-
-def _length(plan: ReceiverPlan) -> tuple[Any, str]:
-    return In(frame_format(plan.core)["length"].shape), "the symbols in a block"
+def _finding(marker: bytes) -> Record:
+    return Record(errors=(range(encoded_marker(marker).size // 2 + 1), "the marker's wrong symbols"), phase=PHASE)
 
 
 def _fit(pairs: int) -> Record:
@@ -74,16 +72,18 @@ class SideMatcher(Part):
 
 
 class MarkerMatcher(Part):
-    """Compares the signs of the latest symbols with the {pairs} pairs that end every encoded marker, in each pairing
+    """Compares the signs of the latest symbols with the {pairs} pairs that end every encoded marker, in each phase
     and either polarity. `best` is for the marker that ended {delay} steps ago."""
 
     title = "marker_matcher"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._templates = encoded_marker(plan.channel).T.tolist()
-        ports = {"signs": (In(2), "for each symbol of the beat: it speaks for a 1"), "best": (Out(_finding(plan)), "")}
-        super().__init__(ports, pairs=len(self._templates[0]), delay=DECISION_DELAY - 1)
-        assert DECISION_DELAY - 1 == 1 + MATCH_DELAY + 4
+    def __init__(self, marker: bytes) -> None:
+        self._templates = encoded_marker(marker).T.tolist()
+        ports = {
+            "signs": (In(2), "for each symbol of the beat: it speaks for a 1"),
+            "best": (Out(_finding(marker)), ""),
+        }
+        super().__init__(ports, pairs=len(self._templates[0]), delay=_CORRELATION_DELAY)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -92,111 +92,128 @@ class MarkerMatcher(Part):
         first, second = ((side.as_g1, side.as_g2) for side in sides)
         before = [delayed(m, fit, 1, f"second_as_{code}") for code, fit in zip(("g1", "g2"), second, strict=True)]
         places = (first[0], second[1]), (second[0], first[1]), (before[0], first[1]), (first[0], before[1])
-        findings = [register(self.best.shape(), f"pairing{at}", f"with pairing {at}") for at in range(len(places))]
+        findings = [register(self.best.shape(), f"phase{at}", f"with phase {at}") for at in range(len(places))]
         for at, (finding, (g1, g2)) in enumerate(zip(findings, places, strict=True)):
             m.d.sync += [
                 finding.errors.eq(g1.errors + g2.errors),
-                finding.pairing.eq(Cat(g1.inverted ^ g2.inverted, at & 1, at >> 1)),
+                finding.phase.eq(Cat(g1.inverted ^ g2.inverted, at & 1, at >> 1)),
             ]
         m.d.comb += self.best.eq(best_of(m, findings, lambda one, other: one.errors < other.errors, "best"))
         return m
 
 
-class Chooser(Part):
-    """Takes the pairing of each marker that it accepts.
+class PhaseSelector(Part):
+    """Takes the phase of each marker that it accepts.
 
-    While no marker is due, one may have {limits.open} wrong symbols. For a frame after it, another must have fewer, or
-    at most {limits.clear}. Where the next is due, {limits.due} may be wrong if it has the same pairing.
+    While no marker is due, one may have {limits.searching} wrong symbols. For a frame after it, another must have
+    fewer, or at most {limits.locked}. Where the next is due, {limits.due} may be wrong if it has the same phase.
     """
 
-    title = "pairing_chooser"
+    title = "phase_selector"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._limits, self._plan = Limits.of(plan.channel), plan
-        ports = {"found": (In(_finding(plan)), ""), "length": _length(plan), "chosen": (Out(PAIRING), "")}
+    def __init__(self, marker: bytes, codec: CodecSpec) -> None:
+        self._limits, self._marker_bytes, self._codec = MarkerThresholds.of(marker), len(marker), codec
+        length, note = length_field(codec)
+        ports = {"found": (In(_finding(marker)), ""), "length": (In(length), note), "chosen": (Out(PHASE), "")}
         super().__init__(ports, limits=self._limits)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         limits, errors = self._limits, self.found.errors
-        limit = register(range(limits.open + 1), "limit", "the most wrong symbols that are accepted", reset=limits.open)
-        primed = delayed(m, Cat(1), DECISION_DELAY - 1, "primed", "the stream has begun", reset=True)
+        limit = register(
+            range(limits.searching + 1), "limit", "the most wrong symbols that are accepted", reset=limits.searching
+        )
+        primed = delayed(m, Cat(1), _CORRELATION_DELAY, "primed", "the stream has begun", reset=True)
         accepted = named(m, primed & (errors <= limit), "accepted", "a marker is found")
         restart = noted(Signal(name="restart"), "a marker is taken")
-        more: Any = 8 * self._plan.frame_bytes - 1
-        if len(self.length):
-            more = Cat(Const(7), self.length + len(self._plan.channel.marker) - 1)[: more.bit_length()]
+        more: Any = 8 * (self._marker_bytes + self._codec.block_format.block_length) - 1
+        if self._codec.runtime:
+            more = Cat(Const(7), self.length + self._marker_bytes - 1)[: more.bit_length()]
         due = timer(m, restart, more, "frame").last
-        in_step = due & (self.found.pairing == self.chosen) & ~at_least(errors, limits.due + 1)
-        in_step = named(m, in_step, "in_step", "it is where one was due, in the same pairing")
+        in_step = due & (self.found.phase == self.chosen) & ~at_least(errors, limits.due + 1)
+        in_step = named(m, in_step, "in_step", "it is where one was due, in the same phase")
         m.d.comb += restart.eq(accepted | in_step)
         with m.If(accepted):
-            m.d.sync += self.chosen.eq(self.found.pairing)
+            m.d.sync += self.chosen.eq(self.found.phase)
         with m.If(restart):
-            m.d.sync += limit.eq(Mux(at_least(errors, limits.clear + 2) & ~in_step, errors - 1, limits.clear))
+            m.d.sync += limit.eq(Mux(at_least(errors, limits.locked + 2) & ~in_step, errors - 1, limits.locked))
         with m.Elif(due):
-            m.d.sync += limit.eq(limits.open)
+            m.d.sync += limit.eq(limits.searching)
         return m
 
 
-class Pairing(Stepped):
-    """Finds which symbols pair up, which of a pair is G1's, and whether G2's is negated. Each encoded marker says so
-    for itself. The symbols are delayed by {delay} steps, so that the pairing changes just where that marker begins.
+class NodeSynchronizer(Pipeline):
+    """Node synchronization: finds which symbols pair up, which of a pair is G1's, and whether G2's is negated. Each
+    encoded sync marker gives the phase. The symbols lag by {lag} beats, so the phase changes where that marker begins.
 
-    A symbol is a signed byte, of about ±{amplitude} with no noise. Its weight has {soft_bits} bits.
+    A symbol comes in as a signed byte, of about ±{amplitude} with no noise. It is quantized to {soft_bits} bits.
     """
 
-    title = "pairing"
+    title = instance = "node_sync"
+    has_ram = True
+    recovery = "The node synchronizer takes a new state from each marker."
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan, self.delay = plan, PairingSearch.delay(plan.channel)
-        ports = {"symbols": (In(16), "two channel symbols, the earlier lowest"), "pair": (Out(soft_pair(plan)), "")}
-        super().__init__(
-            {**ports, "length": _length(plan), **ECC_STATUS},
-            delay=self.delay,
-            amplitude=AMPLITUDE,
-            soft_bits=plan.tuning.soft_bits,
-        )
-        notes(self.symbols).unread = "they are finer than the weights"
+    def __init__(self, marker: bytes, soft_bits: int, codec: CodecSpec) -> None:
+        self._marker, self._soft_bits, self._codec = marker, soft_bits, codec
+        given = received_stream(codec, data=(SoftSymbols.beat_bits, "two channel symbols, the earlier lowest"))
+        lag = lookahead(marker) + _CORRELATION_DELAY + 1  # the phase has a register of its own
+        super().__init__(codec, given, paired(soft_bits, codec), lag=lag, amplitude=AMPLITUDE, soft_bits=soft_bits)
+        notes(self.i.payload).unread = "a symbol's low bits are finer than the quantizer's steps"
 
-    def _quantized(self, m: Module, beat: Record) -> Any:
-        soft = register(beat, "weighed", "the beat", reset=0)
-        table = sizes(self._plan.soft_bits)
+    def expected(self, modelled: Bits) -> Expected:
+        return {self.instance: {"g1": modelled[:, 0], "g2": modelled[:, 1]}}
+
+    def datasheet(self) -> list[str]:
+        thresholds, symbols = MarkerThresholds.of(self._marker), encoded_marker(self._marker).size
+        return [
+            f"**The nominal amplitude is {AMPLITUDE}**: with no noise a 1 is +{AMPLITUDE} and a 0 is −{AMPLITUDE}. "
+            f"Gain control is the demodulator's job. Each symbol is quantized to a soft value of {self._soft_bits} "
+            f"bits, whose magnitude is at most {max(magnitudes(self._soft_bits))}.",
+            "Node synchronization finds which symbols pair up, their order and G2's sign. It takes that phase from "
+            f"the signs of the {symbols} fixed symbols of each encoded marker. A marker with up to {thresholds.locked} "
+            f"wrong symbols is always followed, and one with up to {thresholds.searching} if no frame is under way.",
+        ]
+
+    def _quantized(self, m: Module) -> Any:
+        sides = {side: soft_value(self._soft_bits, f"the {side} symbol") for side in ("first", "second")}
+        soft, table = register(Record(**sides), "quantized", "the beat", reset=0), magnitudes(self._soft_bits)
         coarse = next(
             bits for bits in range(7, -1, -1) if all(size == table[at >> bits << bits] for at, size in enumerate(table))
         )
-        for side, symbol in zip(("first", "second"), split(self.symbols, 8), strict=True):
+        for side, symbol in zip(("first", "second"), split(self.i.payload.data, 8), strict=True):
             size = table[0]
             if coarse < 7:
                 level = symbol[coarse:7] ^ symbol[7].replicate(7 - coarse)
-                level = named(m, level, f"{side}_level", f"the top bits of the {side} symbol's size")
+                level = named(m, level, f"{side}_level", f"the top bits of the {side} symbol's magnitude")
                 size = named(
-                    m, lookup(table[:: 1 << coarse], level, len(soft[side].size)), f"{side}_size", "its weight"
+                    m,
+                    lookup(table[:: 1 << coarse], level, len(soft[side].magnitude)),
+                    f"{side}_magnitude",
+                    "the quantized magnitude",
                 )
-            m.d.sync += [soft[side].one.eq(~symbol[7]), soft[side].size.eq(size)]
+            m.d.sync += [soft[side].one.eq(~symbol[7]), soft[side].magnitude.eq(size)]
         return soft
 
-    def each_step(self, m: Module) -> None:
-        plan = self._plan
-        beat = Record(first=soft_symbol(plan, "the first symbol"), second=soft_symbol(plan, "the second symbol"))
-        m.submodules.matcher = matcher = MarkerMatcher(plan)
-        m.submodules.chooser = chooser = Chooser(plan)
-        m.submodules.symbol_delay = line = DelayLine("symbol_delay", beat, self.delay - 2, protected=plan.core.flight)
-        m.d.comb += [
-            matcher.signs.eq(~Cat(self.symbols[7], self.symbols[15])),
-            chooser.found.eq(matcher.best),
-            chooser.length.eq(self.length),
-            line.given.eq(self._quantized(m, beat)),
-        ]
-        chosen, (first, second) = chooser.chosen, (line.late[side].as_value() for side in ("first", "second"))
+    def each_beat(self, m: Module) -> Value:
+        i, o = self.i.payload, self.o.payload
+        m.submodules.matcher = matcher = MarkerMatcher(self._marker)
+        m.submodules.selector = selector = PhaseSelector(self._marker, self._codec)
+        m.d.comb += [matcher.signs.eq(~Cat(i.data[7], i.data[15])), selector.found.eq(matcher.best)]
+        if self._codec.runtime:
+            m.d.comb += selector.length.eq(block_length(m, self._codec, i.cfg, _CORRELATION_DELAY))
+        holds = "soft values, while their marker is examined"
+        line = self._delay_line(m, "symbol_delay", self._quantized(m), self._lag - 1, holds)
+        phase, (first, second) = selector.chosen, (line.late[side].as_value() for side in ("first", "second"))
         earlier = register(len(second), "earlier", "the second symbol of the beat before", reset=0)
         leading = named(
-            m, Mux(chosen.straddles, earlier, first), "leading", "the pair's earlier symbol, its sign lowest"
+            m, Mux(phase.straddles, earlier, first), "leading", "the pair's earlier symbol, its sign lowest"
         )
-        trailing = named(m, Mux(chosen.straddles, first, second), "trailing", "its later one")
+        trailing = named(m, Mux(phase.straddles, first, second), "trailing", "the pair's later symbol, its sign lowest")
+        pair = register(soft_pair(self._soft_bits), "pair", "")
         m.d.sync += [
             earlier.eq(second),
-            self.pair.g1.eq(Mux(chosen.swapped, trailing, leading)),
-            self.pair.g2.eq(Mux(chosen.swapped, leading, trailing) ^ chosen.negated),
+            pair.g1.eq(Mux(phase.swapped, trailing, leading)),
+            pair.g2.eq(Mux(phase.swapped, leading, trailing) ^ phase.negated),
         ]
-        merge_ecc_status(m, self, [line], self.step)
+        m.d.comb += [o.g1.eq(pair.g1), o.g2.eq(pair.g2)]
+        return delayed(m, line.late_valid, 1, "primed", "the first beat has come through the delay", reset=True)

@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux
+from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
+from rshw.core.codec import CodecSpec
 from rshw.core.plan import RAM_DELAY
-from rshw.core.receiver import ReceiverPlan
-from rshw.hdl.link.node_sync import soft_pair
-from rshw.hdl.link.part import ECC_STATUS, Stepped, merge_ecc_status
-from rshw.hdl.link.trellis import TRELLIS_DELAY, Trellis
+from rshw.hdl.link.node_sync import paired
+from rshw.hdl.link.part import ECC_STATUS, Expected, Pipeline, bit_field, merge_ecc_status, received_stream
+from rshw.hdl.link.trellis import TRELLIS_DELAY, Trellis, metric_bits, metric_spread
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.notes import Part, named, notes, register
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.ram import Ram
-from rshw.model.link.chain import VITERBI_DELAY
+from rshw.model.link.stage import Bits
 from rshw.model.link.trellis import MEMORY, STATES
 from rshw.model.link.viterbi import BANK
 
@@ -55,14 +55,17 @@ class Traceback(Part):
 
     While one bank is written, the scout traces the one before it back from state 0. Paths merge, so it ends on the
     best one. The reader goes on from there through the next older bank, and a last RAM puts its bits back in order.
-    `decoded` is 0 until the first bit has come through.
     """
 
     title = "traceback"
 
     def __init__(self, *, protected: bool) -> None:
         self._protected = protected
-        ports = {"decisions": (In(STATES), "this step's"), "decoded": (Out(1), "the bit of four banks ago")}
+        ports = {
+            "decisions": (In(STATES), "this step's"),
+            "decoded": (Out(1), "the bit of four banks ago"),
+            "primed": (Out(1), "decoded takes a decoded bit in this step"),
+        }
         super().__init__({**ports, **ECC_STATUS}, bank=BANK)
 
     def _ram(self, m: Module, name: str, banks: int, width: int) -> Ram:
@@ -110,31 +113,40 @@ class Traceback(Part):
             order.read.eq(giving),
             order.read_address.eq(Cat(late[:-1], ~late[-1])),
         ]
-        m.d.sync += self.decoded.eq(
-            order.read_data & delayed(m, giving, RAM_DELAY, "given", "a bit is read", reset=True)
-        )
+        m.d.comb += self.primed.eq(delayed(m, giving, RAM_DELAY, "given", "a bit is read", reset=True))
+        m.d.sync += self.decoded.eq(order.read_data)
         merge_ecc_status(m, self, [recent, older, order])
         return m
 
 
-class Viterbi(Stepped):
+class Viterbi(Pipeline):
     """The Viterbi decoder for the rate-1/2 code of CCSDS, with 64 states: G1 = 171 octal, then G2 = 133 inverted. It
-    takes a pair of soft symbols in each step, and gives their bit {delay} steps later."""
+    takes a pair of soft values with each beat, and has decided on their bit {lag} beats later."""
 
-    title = "viterbi"
+    title = instance = "viterbi"
+    has_ram = True
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan = plan
-        ports = {"pair": (In(soft_pair(plan)), ""), "decoded": (Out(1), "the likeliest bit")}
-        super().__init__({**ports, **ECC_STATUS}, delay=VITERBI_DELAY)
-        assert VITERBI_DELAY == TRELLIS_DELAY + 4 * BANK + 2 * RAM_DELAY + 1
+    def __init__(self, soft_bits: int, codec: CodecSpec) -> None:
+        self._soft_bits, lag = soft_bits, TRELLIS_DELAY + 4 * BANK + 2 * RAM_DELAY
+        super().__init__(codec, paired(soft_bits, codec), received_stream(codec, data=bit_field(1)), lag=lag)
 
-    def each_step(self, m: Module) -> None:
-        m.submodules.trellis = trellis = Trellis(self._plan)
-        m.submodules.traceback = traceback = Traceback(protected=self._plan.core.flight)
-        m.d.comb += [
-            trellis.pair.eq(self.pair),
-            traceback.decisions.eq(trellis.decisions),
-            self.decoded.eq(traceback.decoded),
+    def expected(self, modelled: Bits) -> Expected:
+        return {self.instance: {"data": modelled}}
+
+    def datasheet(self) -> list[str]:
+        return [
+            f"The Viterbi decoder's path metrics have {metric_bits(self._soft_bits)} bits and wrap round. Two that are "
+            f"compared differ by at most {metric_spread(self._soft_bits)} whatever the input, so they never overflow. "
+            f"The traceback length is {BANK} to {2 * BANK} bits."
         ]
-        merge_ecc_status(m, self, [traceback], self.step)
+
+    def each_beat(self, m: Module) -> Value:
+        m.submodules.trellis = trellis = Trellis(self._soft_bits)
+        m.submodules.traceback = traceback = Traceback(protected=self._protected)
+        m.d.comb += [
+            trellis.pair.eq(Cat(self.i.payload.g1, self.i.payload.g2)),
+            traceback.decisions.eq(trellis.decisions),
+            self.o.payload.data.eq(traceback.decoded),
+        ]
+        self._rams.append(traceback)
+        return traceback.primed

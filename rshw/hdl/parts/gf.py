@@ -10,10 +10,10 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import Basis
 from rshw.hdl.parts.logic import split
-from rshw.hdl.parts.networks import network, rows_of, xor_tree
+from rshw.hdl.parts.networks import matrix_rows, xor_network, xor_tree
 from rshw.hdl.parts.notes import KEEP_MODULE, Part, named, notes
 
-SPREAD = "the whole multiplication matrix, column by column, wired from its distinct entries"
+MATRIX_FORMULA = "the whole multiplication matrix, column by column, wired from its distinct entries"
 
 
 def alpha(basis: Basis, power: int) -> str:
@@ -21,14 +21,14 @@ def alpha(basis: Basis, power: int) -> str:
     return f"α^{basis.code.root_step * power % basis.code.field.order}"
 
 
-def linear(
+def linear_map(
     m: Module, value: Value, function: Callable[[int], int], name: str, formula: str, note: str = "", *, spare: int = 0
 ) -> Signal:
-    """Apply a GF(2)-linear `function`, such as a constant multiplication, to a symbol, with a `network`."""
-    return network(m, [value], rows_of(function, len(value), len(value)), name, formula, note, spare=spare)
+    """Apply a GF(2)-linear `function`, such as a constant multiplication, to a symbol, with a `xor_network`."""
+    return xor_network(m, [value], matrix_rows(function, len(value), len(value)), name, formula, note, spare=spare)
 
 
-def combine(
+def linear_combinations(
     m: Module,
     symbols: Sequence[Value],
     basis: Basis,
@@ -42,9 +42,9 @@ def combine(
     """Linear combinations of symbols: output symbol j is the sum over i of symbols[i] · β^powers[j][i]."""
     rows = []
     for row in powers:
-        blocks = [rows_of(basis.times_beta(power), basis.bits, basis.bits) for power in row]
+        blocks = [matrix_rows(basis.times_beta(power), basis.bits, basis.bits) for power in row]
         rows += [sum(block[bit] << i * basis.bits for i, block in enumerate(blocks)) for bit in range(basis.bits)]
-    return network(m, symbols, rows, name, formula, note, delay=delay)
+    return xor_network(m, symbols, rows, name, formula, note, delay=delay)
 
 
 class Product(Part):
@@ -75,7 +75,7 @@ class Product(Part):
         return m
 
 
-def times(m: Module, matrix: Value, vector: Value, name: str, note: str, *, kept: bool = False) -> Any:
+def matrix_product(m: Module, matrix: Value, vector: Value, name: str, note: str, *, kept: bool = False) -> Any:
     """Instantiate a `Product`. With `kept`, synthesis keeps its hierarchy.
 
     That gives a better result next to voters, and where the logic that follows could not share the product's last LUT.
@@ -85,7 +85,7 @@ def times(m: Module, matrix: Value, vector: Value, name: str, note: str, *, kept
     return named(m, unit.product, name, note)
 
 
-class Matrix:
+class MultiplierMatrix:
     """The Mastrovito matrix of a variable field element, the scalar. All multipliers by that scalar can share it.
 
     Each of the m² entries is an XOR of the scalar's bits, and many are equal. Only the `width` distinct ones are built.
@@ -93,7 +93,7 @@ class Matrix:
 
     def __init__(self, basis: Basis) -> None:
         self._bits = bits = basis.bits
-        masks = [mask for column in range(bits) for mask in rows_of(partial(basis.mul, 1 << column), bits, bits)]
+        masks = [mask for column in range(bits) for mask in matrix_rows(partial(basis.mul, 1 << column), bits, bits)]
         self._masks = sorted(set(masks))
         self._entry_indices = [self._masks.index(mask) for mask in masks]
         self.width = len(self._masks)
@@ -106,7 +106,7 @@ class Matrix:
     def entries(self, m: Module, scalar: Value, scalar_name: str) -> Signal:
         """The XOR network from the scalar to the distinct entries."""
         formula = f"the distinct entries of the matrix that multiplies by {scalar_name}"
-        return network(m, [scalar], self._masks, f"{scalar_name}_entries", formula)
+        return xor_network(m, [scalar], self._masks, f"{scalar_name}_entries", formula)
 
     def spread(self, entries: Value) -> Value:
         """The whole matrix, column by column, from its distinct entries. This is only wiring."""
@@ -114,7 +114,7 @@ class Matrix:
 
     def columns(self, m: Module, entries: Value, scalar_name: str) -> Value:
         """The result of `spread`, as a named signal."""
-        return named(m, self.spread(entries), f"times_{scalar_name}", self.note(scalar_name), formula=SPREAD)
+        return named(m, self.spread(entries), f"times_{scalar_name}", self.note(scalar_name), formula=MATRIX_FORMULA)
 
     def note(self, scalar_name: str) -> str:
         """The RTL comment for a signal that carries the whole matrix."""
@@ -123,4 +123,4 @@ class Matrix:
     def product(self, m: Module, scalar: Value, scalar_name: str, operand: Value, name: str, formula: str) -> Any:
         """A combinational multiplier: scalar · operand."""
         matrix = self.columns(m, self.entries(m, scalar, scalar_name), scalar_name)
-        return times(m, matrix, operand, name, formula)
+        return matrix_product(m, matrix, operand, name, formula)

@@ -9,9 +9,9 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import Basis
 from rshw.core.plan import INVERSE_DELAY
-from rshw.hdl.parts.gf import times
+from rshw.hdl.parts.gf import matrix_product
 from rshw.hdl.parts.logic import choose, lookup, split
-from rshw.hdl.parts.networks import network, rows_of
+from rshw.hdl.parts.networks import matrix_rows, xor_network
 from rshw.hdl.parts.notes import KEEP_MODULE, Part, named, noted
 from rshw.hdl.parts.pages import PAGE_DELAY
 from rshw.hdl.parts.pipeline import delayed
@@ -103,11 +103,13 @@ class Inverse(Part):
             sum((coefficient(i, j) >> bit & 1) << j for j in range(i, bits)) for i in range(bits) for bit in range(half)
         ]
         formula = f"the matrix whose column i is the {half} bits that bit i of x adds to the norm"
-        norm_matrix = network(m, [self.x], rows, "norm_matrix", formula)
-        divisor = times(m, norm_matrix, self.x, "norm", f"the norm of x, x^{q + 1}", kept=self._kept)
+        norm_matrix = xor_network(m, [self.x], rows, "norm_matrix", formula)
+        divisor = matrix_product(m, norm_matrix, self.x, "norm", f"the norm of x, x^{q + 1}", kept=self._kept)
         reciprocals = [subfield.index(basis.pow(value, -1)) for value in subfield]
         scale = named(m, lookup(reciprocals, delayed(m, divisor, 1, "norm"), half), "norm_inverse", "1/norm")
-        rows = [row for element in subfield_basis for row in rows_of(partial(times_conjugate, element), bits, bits)]
+        rows = [row for element in subfield_basis for row in matrix_rows(partial(times_conjugate, element), bits, bits)]
         formula = f"the matrix whose column j is x^{q} times basis element j of GF({q})"
-        conjugate_matrix = delayed(m, network(m, [self.x], rows, "conjugate_matrix", formula), 1, "conjugate_matrix")
-        return times(m, conjugate_matrix, scale, "quotient", f"x^{q} / norm, which is 1/x", kept=self._kept)
+        conjugate_matrix = delayed(
+            m, xor_network(m, [self.x], rows, "conjugate_matrix", formula), 1, "conjugate_matrix"
+        )
+        return matrix_product(m, conjugate_matrix, scale, "quotient", f"x^{q} / norm, which is 1/x", kept=self._kept)

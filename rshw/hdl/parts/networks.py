@@ -25,7 +25,7 @@ _OUTPUT_FORMULA = "for each output bit, an XOR of input bits and shared terms"
 _Terms = tuple[int, ...]
 
 
-def rows_of(function: Callable[[int], int], inputs: int, outputs: int) -> tuple[int, ...]:
+def matrix_rows(function: Callable[[int], int], inputs: int, outputs: int) -> tuple[int, ...]:
     """The matrix of a function that is linear over GF(2): for each output bit, the mask of its input bits."""
     columns = [function(1 << index) for index in range(inputs)]
     return tuple(sum((column >> bit & 1) << index for index, column in enumerate(columns)) for bit in range(outputs))
@@ -70,8 +70,8 @@ def _best_shared_term(columns: list[int], saves_lut: dict[int, int]) -> tuple[in
 
 
 @cache
-def share(rows: tuple[int, ...], inputs: int, spare: int) -> tuple[list[_Terms], list[_Terms]]:
-    """Greedy common-subexpression elimination. `rows` and `spare` are as for `network`.
+def share_terms(rows: tuple[int, ...], inputs: int, spare: int) -> tuple[list[_Terms], list[_Terms]]:
+    """Greedy common-subexpression elimination. `rows` and `spare` are as for `xor_network`.
 
     Returns the inputs of each shared term, and the terms of each output, in which shared term j has the index
     `inputs` + j. A shared term holds only inputs, so the network gets at most one LUT deeper.
@@ -98,7 +98,7 @@ def share(rows: tuple[int, ...], inputs: int, spare: int) -> tuple[list[_Terms],
 
 def _xor_gates(m: Module, bits: list[Value], rows: tuple[int, ...], name: str, spare: int, delay: int = 0) -> Value:
     """A network's gates, with `delay` pipeline registers between the shared terms and the output gates."""
-    shared, outputs = share(rows, len(bits), spare)
+    shared, outputs = share_terms(rows, len(bits), spare)
     terms: Value = Cat(xor_tree([bits[i] for i in group]) for group in shared)
     if shared:
         formula = f"XOR terms shared between bits of {name}"
@@ -160,7 +160,7 @@ def _tiled(
     return Cat(map(xor_tree, partial_sums.values()))
 
 
-def network(
+def xor_network(
     m: Module,
     inputs: Sequence[Value],
     rows: Iterable[int],

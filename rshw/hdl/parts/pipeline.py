@@ -55,7 +55,7 @@ def held(m: Module, value: Any, enable: Value, name: str, note: str = "") -> Any
         return registered(m, value, name, note or _note(value, "", "held"))
 
 
-def circling(m: Module, value: Any, enable: Value, name: str, note: str = "") -> Any:
+def held_interleaved(m: Module, value: Any, enable: Value, name: str, note: str = "") -> Any:
     """A holding register for two codewords that use alternate cycles: a ring of two registers.
 
     The result is what `value` was when `enable` was last high an even number of cycles ago.
@@ -66,7 +66,7 @@ def circling(m: Module, value: Any, enable: Value, name: str, note: str = "") ->
     return second
 
 
-def relayed(m: Module, value: Any, pulse: Value, cycles: int, spacing: int, name: str) -> Any:
+def delayed_sparse(m: Module, value: Any, pulse: Value, cycles: int, spacing: int, name: str) -> Any:
     """Delay a slowly changing `value` by `cycles` cycles, with only one register for every `spacing` cycles.
 
     `value` may change only with `pulse`, and pulses must be at least `spacing` cycles apart.
@@ -96,7 +96,9 @@ class FieldDelay(Part):
         return m
 
 
-def carried(m: Module, fields: Mapping[str, Any], cycles: int, name: str, through: Any = lambda unit: unit) -> Any:
+def delayed_fields(
+    m: Module, fields: Mapping[str, Any], cycles: int, name: str, through: Any = lambda unit: unit
+) -> Any:
     """Delay `fields` in a `FieldDelay` module. `through` wraps the module, as with an `EnableInserter` for stalls."""
     shapes = {
         key: each.shape() if isinstance(each.shape(), Record) else (len(each), note_of(each))

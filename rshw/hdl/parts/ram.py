@@ -10,7 +10,7 @@ from rshw.hdl.parts.logic import either, split
 from rshw.hdl.parts.notes import Ports
 from rshw.hdl.parts.pages import PAGE_DELAY, Stallable, pages, ram_ports
 from rshw.hdl.parts.pipeline import delayed
-from rshw.hdl.parts.secded import Checker, Protector, Secded
+from rshw.hdl.parts.secded import Secded, SecdedDecoder, SecdedEncoder
 
 
 class RamReader(Stallable):
@@ -35,8 +35,8 @@ class Ram(RamReader):
         super().__init__(ram_ports(bits * lanes, depth), stalls=stalls, depth=depth, bits=bits * lanes, delay=RAM_DELAY)
         if self._code:
             self.about += (
-                f"\n\nEach symbol is stored with {self._code.checks} check bits. They are checked behind the page's "
-                "read and output registers, so they cover those too, which have no reset and no copies."
+                f"\n\nEach symbol is stored with {self._code.check_bits} check bits. They are checked behind the "
+                "page's read and output registers, so they cover those too, which have no reset and no copies."
             )
 
     def elaborate(self, platform: Any) -> Module:
@@ -61,7 +61,7 @@ class Ram(RamReader):
         assert self._code
         units = []
         for lane, symbol in enumerate(split(self.write_data, self._bits)):
-            m.submodules[f"protect{lane}"] = unit = Protector(self._code)
+            m.submodules[f"protect{lane}"] = unit = SecdedEncoder(self._code)
             m.d.comb += unit.data.eq(symbol)
             units.append(unit)
         return Cat(unit.stored for unit in units)
@@ -70,11 +70,11 @@ class Ram(RamReader):
         assert self._code
         units = []
         for lane, stored in enumerate(split(word, self._code.stored)):
-            m.submodules[f"check{lane}"] = unit = Checker(self._code)
+            m.submodules[f"check{lane}"] = unit = SecdedDecoder(self._code)
             m.d.comb += unit.stored.eq(stored)
             units.append(unit)
         return {
             "read_data": Cat(unit.data for unit in units),
-            "corrected": either([unit.one_flip for unit in units]),
-            "uncorrectable": either([unit.two_flips for unit in units]),
+            "corrected": either([unit.single_error for unit in units]),
+            "uncorrectable": either([unit.double_error for unit in units]),
         }

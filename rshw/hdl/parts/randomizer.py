@@ -5,9 +5,9 @@ from typing import Any
 from amaranth.hdl import Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.description import Core
+from rshw.core.codec import CodecSpec
 from rshw.hdl.parts.logic import choose
-from rshw.hdl.parts.networks import network
+from rshw.hdl.parts.networks import xor_network
 from rshw.hdl.parts.notes import Part, named, register
 from rshw.model.rs.randomizer import RANDOMIZERS
 
@@ -36,19 +36,19 @@ class Randomizer(Part):
         span, used, start = len(self._sequence.start), len(self.noise), int(self._sequence.start[::-1], 2)
         window = register(span, "window", f"the next {span} bits of the sequence, the earliest lowest", reset=start)
         terms = self._sequence.extend([1 << index for index in range(span)], used + span)
-        following = network(m, [window], terms[used:], "following", f"window, {used} bits further on")
+        following = xor_network(m, [window], terms[used:], "following", f"window, {used} bits further on")
         with m.If(self.step):
             m.d.sync += window.eq(Mux(self.restart, start, following))
         formula = f"the next {used} bits, the earliest at the top of each byte"
-        m.d.comb += self.noise.eq(network(m, [window], [terms[bit ^ 7] for bit in range(used)], "octets", formula))
+        m.d.comb += self.noise.eq(xor_network(m, [window], [terms[bit ^ 7] for bit in range(used)], "octets", formula))
         return m
 
 
-def noise(m: Module, core: Core, step: Value, last: Value) -> Value:
+def noise(m: Module, spec: CodecSpec, step: Value, last: Value) -> Value:
     """What to add to the present beat. It moves on with `step`, and restarts after a step with `last`."""
-    if core.block_format.randomizer == "none":
-        return Const(0, core.lanes * core.code.symbol_bits)
-    m.submodules.randomizer = unit = Randomizer(core.block_format.randomizer, core.lanes)
+    if spec.block_format.randomizer == "none":
+        return Const(0, spec.lanes * spec.code.symbol_bits)
+    m.submodules.randomizer = unit = Randomizer(spec.block_format.randomizer, spec.lanes)
     m.d.comb += [unit.step.eq(step), unit.restart.eq(last)]
     return unit.noise
 

@@ -15,25 +15,25 @@ class Secded:
 
     def __init__(self, width: int) -> None:
         self.width = width
-        self.checks = next(bits for bits in count(3) if (1 << bits - 1) - bits >= width)
-        self.stored = width + self.checks
+        self.check_bits = next(bits for bits in count(3) if (1 << bits - 1) - bits >= width)
+        self.stored = width + self.check_bits
         #: For each data bit, its column of the parity-check matrix H: the indices of the check bits that cover it.
         self.columns = [
-            ones for weight in range(3, self.checks + 1, 2) for ones in combinations(range(self.checks), weight)
+            ones for weight in range(3, self.check_bits + 1, 2) for ones in combinations(range(self.check_bits), weight)
         ][:width]
 
     def compute_check_bits(self, m: Module, data: Value) -> Value:
         sums = Cat(
             xor_tree([bit for bit, column in zip(data, self.columns, strict=True) if check in column])
-            for check in range(self.checks)
+            for check in range(self.check_bits)
         )
         return named(m, sums, "check_bits", "the check bits computed from the data", formula="H · data")
 
 
-class Protector(Part):
-    """SECDED encoder: adds {code.checks} check bits to {code.width} data bits. H is the matrix of Hsiao's code."""
+class SecdedEncoder(Part):
+    """SECDED encoder: adds {code.check_bits} check bits to {code.width} data bits. H is the matrix of Hsiao's code."""
 
-    title = "secded_protect"
+    title = "secded_encoder"
 
     def __init__(self, code: Secded) -> None:
         self._code = code
@@ -49,22 +49,22 @@ class Protector(Part):
         return m
 
 
-class Checker(Part):
+class SecdedDecoder(Part):
     """SECDED decoder: corrects a single-bit error in a stored symbol, and detects a double-bit error.
 
     Each bit's column of the parity-check matrix H has odd weight. So a single error gives that column as the syndrome,
     and a double error gives a syndrome of even weight, which is not zero and is no bit's column.
     """
 
-    title = "secded_check"
+    title = "secded_decoder"
 
     def __init__(self, code: Secded) -> None:
         self._code = code
         super().__init__({
             "stored": (In(code.stored), "{check bits, symbol}, as read from RAM"),
             "data": (Out(code.width), "the symbol, corrected"),
-            "one_flip": (Out(1), "one bit was wrong, and is corrected"),
-            "two_flips": (Out(1), "two bits were wrong, and data is not to be trusted"),
+            "single_error": (Out(1), "one bit was wrong, and is corrected"),
+            "double_error": (Out(1), "two bits were wrong, and data is not to be trusted"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
@@ -80,7 +80,7 @@ class Checker(Part):
         notes(error_mask).formula = "for each data bit, whether the syndrome equals the bit's column of H"
         m.d.comb += [
             self.data.eq(data ^ error_mask),
-            self.one_flip.eq(syndrome.xor()),
-            self.two_flips.eq(syndrome.any() & ~syndrome.xor()),
+            self.single_error.eq(syndrome.xor()),
+            self.double_error.eq(syndrome.any() & ~syndrome.xor()),
         ]
         return m

@@ -10,12 +10,9 @@ from typing import Any
 from amaranth.hdl import Cat, ClockDomain, Fragment, Module, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.beats import has_empty_beats
 from rshw.core.description import Core
-from rshw.core.ports import ports_of
-from rshw.core.sidebands import sidebands
+from rshw.core.ports import beat_ports, ports_of
 from rshw.hdl.base import CoreComponent
-from rshw.hdl.kinds import component
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, noted, notes
 from rshw.hdl.tmr.reset import Synchronizer, TripleReset
@@ -45,26 +42,14 @@ _UNRESET = ", except a RAM's read and output registers, which its check bits cov
 
 def axi_pairs(core: Core, wires: Mapping[str, Value], i: Any, o: Any) -> Iterator[tuple[str, Value, Value]]:
     """Each stream port's name, some of its bits, and the part of the streams `i` and `o` that they are."""
-    for side, stream in ("s_axis", i), ("m_axis", o):
-
-        def pair(name: str, field: Value, start: int = 0, side: str = side) -> tuple[str, Value, Value]:
-            return f"{side}_{name}", wires[f"{side}_{name}"][start : start + len(field)], field
-
-        payload, lane_bytes = stream.payload, core.lane_bits // 8
-        yield from (pair("tvalid", stream.valid), pair("tready", stream.ready), pair("tlast", payload.last))
-        for lane, symbol in enumerate(split(payload.data, core.code.symbol_bits)):
-            yield pair("tdata", symbol, lane * core.lane_bits)
-            if core.lanes > 1:
-                yield from (pair("tkeep", payload.keep[lane], lane * lane_bytes + at) for at in range(lane_bytes))
-            if side == "m_axis" and not core.encoder:
-                status = Cat(payload.failed[lane], split(payload.count, core.count_bits)[lane])
-                yield pair("tuser", status, lane * len(status))
-        if side == "s_axis" and core.erasures:
-            yield pair("tuser", payload.erased)
-    for each in sidebands(core):
-        field = reduce(getitem, each.path, (i if each.is_input else o).payload)
-        for at, part in enumerate(split(field, each.bits)):
-            yield each.port, wires[each.port][at * each.stride :][: each.bits], part
+    for side, stream, is_input in ("s_axis", i, True), ("m_axis", o, False):
+        for name, signal in (f"{side}_tvalid", stream.valid), (f"{side}_tready", stream.ready):
+            yield name, wires[name], signal
+        for port in beat_ports(core, is_input=is_input):
+            fields = [split(reduce(getitem, field.path, stream.payload), field.bits) for field in port.fields]
+            for bits, *parts in zip(split(wires[port.name], port.stride), *fields, strict=True):
+                lane = Cat(parts) if parts[1:] else parts[0]
+                yield from ((port.name, each, lane) for each in (bits if port.is_keep else [bits[: len(lane)]]))
 
 
 class AxiCore(Part):
@@ -78,37 +63,43 @@ class AxiCore(Part):
     def __init__(self, core: Core, copy: CoreComponent | None = None) -> None:
         """With a `copy`, this is the module of one of the three in a core with triple logic."""
         self._core, self.title = core, "copy" if copy else core.name
-        self.inner = copy or component(core)
+        self.inner = copy or CoreComponent(core)
         self.buses: list[Bus] = []
         ports = {pin.name: ((In if pin.is_input else Out)(pin.width), pin.meaning) for pin in ports_of(core)}
         beside = {
-            "throttle: makes s_axis_tready, and holds the input while the output is full": core.cut_through,
-            "monitor: gathers the news of upsets": core.has_copies or (core.flight and not core.encoder),
-            "reset_release: releases the reset on the clock": core.reset == "async" and not core.tripled,
-            "triple_reset: makes a reset net for each of the three copies": core.tripled,
-            "reset_vote: makes the copies leave reset together": core.reset == "async" and core.triple_logic,
+            "throttle: makes s_axis_tready, and holds the input while the output is full": not core.encoder
+            and core.decoder.cut_through,
+            "monitor: gathers the news of upsets": core.hardening.has_copies
+            or (core.hardening.flight and not core.encoder),
+            "reset_release: releases the reset on the clock": core.reset == "async" and not core.hardening.tripled,
+            "triple_reset: makes a reset net for each of the three copies": core.hardening.tripled,
+            "reset_vote: makes the copies leave reset together": core.reset == "async" and core.hardening.triple_logic,
         }
         self.diagram = "\n\n".join(
-            [self.inner.diagram, "\n".join(line for line, there in beside.items() if there)]
+            [self.inner.datapath.diagram, "\n".join(line for line, there in beside.items() if there)]
         ).strip()
         super().__init__(
-            ports, code=core.code, core=core, diagram=indent(self.diagram, "    "), overview=self.inner.overview
+            ports,
+            code=core.code,
+            core=core,
+            diagram=indent(self.diagram, "    "),
+            overview=self.inner.datapath.overview,
         )
-        if core.flight:
+        if core.hardening.flight:
             self.about += f"\n\nEvery register has a reset{'' if core.encoder else _UNRESET}."
         else:
             self.about += "\n\nOnly some registers have a reset. The others are loaded before anything depends on them."
         if copy:
             self.about, self.attributes = f"{_COPY}\n\n{self.about}{_VOTED}", KEEP_MODULE | KEEP_REGISTER
-        elif core.triple_logic:
+        elif core.hardening.triple_logic:
             parts = "logic and voters" if core.encoder else "logic, voters and RAM"
             self.about = _THREE.format(core=core, parts=parts, diagram=indent(THREE_COPIES, "    "))
-        elif core.tripled:
+        elif core.hardening.tripled:
             self.about += " Each is a triple, in an instance called NAME_tmr, and NAME_next is what it takes next."
         notes(self.s_axis_tdata).unread = f"a lane is whole bytes, and a symbol has {core.code.symbol_bits} bits"
         if core.receiver:
             notes(self.s_axis_tlast).unread = "a channel has no blocks"
-        if core.lanes > 1:
+        if core.codec.lanes > 1:
             notes(self.s_axis_tkeep).unread = "a lane is kept or not as a whole, so one of its bytes speaks for it"
 
     def elaborate(self, platform: Any) -> Module:
@@ -118,7 +109,7 @@ class AxiCore(Part):
 
         m = Module()
         stages = Fragment.get(self.inner, platform)
-        sync = self._with_triple_reset(m, stages) if core.tripled else self._with_one_reset(m)
+        sync = self._with_triple_reset(m, stages) if core.hardening.tripled else self._with_one_reset(m)
         m.domains.sync = sync
         m.d.comb += noted(sync.clk, "the clock", dispensable=True).eq(self.aclk)
         m.submodules.core = stages
@@ -128,7 +119,7 @@ class AxiCore(Part):
         wires = {pin.name: getattr(self, pin.name) for pin in ports_of(core)}
         for name, bits, field in axi_pairs(core, wires, self.inner.i, self.inner.o):
             m.d.comb += field.eq(bits) if self.signature.members[name].flow == In else bits.eq(field)
-        if has_empty_beats(core) and core.lane_bits > 8:
+        if core.codec.has_empty_beats and core.codec.lane_bits > 8:
             # A beat is empty only if no byte at all is kept, not even half a lane.
             m.d.comb += self.inner.i.payload.keep[0].eq(self.s_axis_tkeep.any())
         others = [name for name in self.inner.signature.members if name not in ("i", "o")]
@@ -137,8 +128,11 @@ class AxiCore(Part):
 
     @property
     def probes(self) -> dict[str, list[Any]]:
-        """Those of the core. `cfg_error` is taken at its port."""
-        return {"cfg_error": [self.cfg_error] * 3} if "cfg_error" in self.inner.probes else self.inner.probes
+        """The signals of each probe. A flag of the core is taken at its port."""
+        return {
+            name: [getattr(self, name)] * 3 if name == "cfg_error" else list(probe[:3])
+            for name, probe in self.inner.probes.items()
+        }
 
     def _with_triple_reset(self, m: Module, stages: Fragment) -> ClockDomain:
         """The clock domain of a core with tripled registers. It has no reset, since each copy has its own."""
@@ -161,7 +155,7 @@ class AxiCore(Part):
             return ~self.aresetn
         m.submodules.reset_release = release = Synchronizer()
         m.d.comb += release.raw_resetn.eq(self.aresetn)
-        if not core.triple_logic:
+        if not core.hardening.triple_logic:
             return release.clean_reset
         m.submodules.reset_vote = voter = Voter(1)
         self.buses.append(bus := new_bus(1, "reset", "synchronized reset"))

@@ -1,4 +1,5 @@
-"""The channel coding around the Reed–Solomon blocks: markers, NRZ-M and the convolutional inner code.
+"""The channel coding of a link, as a chain of stages. Start at `stage.py`, then `chain.py`.
 
-Each stage keeps its state from one call of `feed` to the next, so a stream may come in pieces of any size.
+Each stage has a file here with its description and its models, and a file of the same name in `hdl/link/`. The models
+count bits and bytes, never clock cycles. They keep their state, so a stream may come in pieces of any size.
 """

@@ -1,124 +1,119 @@
-"""The whole receiver: from the beats of its channel's side to frames, step by step as the hardware does it."""
+"""A link, and the models of its transmitter and its receiver."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import groupby
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, reduce
+from math import ceil, prod
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from rshw.model.link.ccsds import Channel, Tuning
-from rshw.model.link.frame_sync.correlator import Correlator, Sightings, correlator_delay
-from rshw.model.link.frame_sync.framing import Framing
-from rshw.model.link.frame_sync.slips import edge_length, fails, few_corrections
-from rshw.model.link.frame_sync.synchronizer import Frame, Synchronizer
-from rshw.model.link.node_sync import DECISION_DELAY, PairingSearch, weights
-from rshw.model.link.stage import Bits, History, NrzmDecoder
-from rshw.model.link.viterbi import BANK, Viterbi
+from rshw.model.link.channel_symbols import ChannelSymbols
+from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.link.reed_solomon import ReedSolomon
+from rshw.model.link.stage import Bits, BitStage, ChannelLog, Decoder, FrameEncoder, SettingsLog, Stage
+from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import DecodedBlock, Symbols
-from rshw.model.rs.blocks import decode_blocks, failed, randomized
-from rshw.model.rs.formats import Settings
+from rshw.model.rs.formats import Formats, Settings
 
-#: Steps from a pair of soft symbols to its bit: four banks, and the registers on the way.
-VITERBI_DELAY = 4 * BANK + 9
-NRZM_DELAY = 1
-#: Steps from the settings at the input to their frame's length, for the search for the pairing.
-LENGTH_DELAY = DECISION_DELAY
+S = TypeVar("S", bound=Stage)
 
 
-def bit_delay(channel: Channel) -> int:
-    """Steps from a beat to its bits at the correlator."""
-    inner = PairingSearch.delay(channel) + VITERBI_DELAY
-    return inner * channel.convolutional + NRZM_DELAY * channel.nrzm
+def _in_series(steps: Sequence[Callable[[Any], Any]]) -> Callable[[Any], Any]:
+    return lambda given: reduce(lambda values, step: step(values), steps, given)
 
 
-def step_of(channel: Channel, tick: int) -> int:
-    """The step in which the synchronizer gets the byte `tick` of what reaches the correlator."""
-    return (tick + 1) * 8 // channel.bits_a_beat - 1 + correlator_delay(channel.bits_a_beat)
+@dataclass(frozen=True)
+class Link:
+    """The stages of a link in the order of sending. A transmitter runs them forwards, and a receiver backwards.
+
+    The link of a bare encoder or decoder has only `ReedSolomon`. Any other ends with its `ChannelSymbols`.
+    """
+
+    stages: tuple[Stage, ...]
+
+    def find(self, kind: type[S]) -> S | None:
+        return next((stage for stage in self.stages if isinstance(stage, kind)), None)
+
+    @cached_property
+    def formats(self) -> Formats:
+        (outer_code,) = (stage for stage in self.stages if isinstance(stage, ReedSolomon))
+        return outer_code.formats
+
+    @property
+    def marker(self) -> bytes:
+        """The sync marker, which is empty in a link without one."""
+        return stage.framing.marker if (stage := self.find(SyncMarker)) else b""
+
+    @property
+    def bit_stages(self) -> list[BitStage]:
+        return [stage for stage in self.stages if isinstance(stage, BitStage)]
+
+    @property
+    def is_bare(self) -> bool:
+        return len(self.stages) == 1
+
+    @property
+    def channel(self) -> ChannelSymbols:
+        """How the beats on the channel's side hold its symbols. A bare link has no such side."""
+        last = self.stages[-1]
+        assert isinstance(last, ChannelSymbols)
+        return last
+
+    @cached_property
+    def beats_per_bit(self) -> Fraction:
+        """The beats on the channel's side for each bit of a frame."""
+        return Fraction(1, self.channel.per_beat) / prod(stage.rate for stage in self.bit_stages)
+
+    def frame_beats(self, block_length: int) -> int:
+        """The beats on the channel's side for a frame whose block has so many bytes."""
+        return ceil(8 * (len(self.marker) + block_length) * self.beats_per_bit)
+
+    @property
+    def summary(self) -> str:
+        return ", ".join(stage.summary for stage in self.stages)
+
+    def encoder(self) -> FrameEncoder:
+        """A new model of the transmitter: from messages to the beats of each one's frame."""
+        return _in_series([stage.encoder() for stage in self.stages])
+
+    def bit_encoder(self) -> Callable[[Bits], Bits]:
+        """A new encoder from the bits of frames, and anything between them, to the channel's symbols."""
+        return _in_series([stage.bit_encoder() for stage in self.bit_stages])
+
+    def decode_file(self, pieces: Iterator[NDArray], log: ChannelLog) -> Iterator[Bits]:
+        """From a recording of the channel to the bits that hold the frames."""
+        return reduce(lambda values, stage: stage.decode_file(values, log), reversed(self.bit_stages), pieces)
 
 
-def settings_delay(channel: Channel) -> int:
-    """Steps from a byte's first beat to the synchronizer. So a frame gets the settings that came with its marker."""
-    return bit_delay(channel) + step_of(channel, 0)
+class Reception(NamedTuple):
+    """What a receiver makes of some beats."""
 
-
-class _Late:
-    """What a stage has worked out, let out a row a step. It begins with so many rows of `fill`."""
-
-    def __init__(self, fill: NDArray) -> None:
-        self._rows = fill
-
-    def take(self, more: NDArray, count: int) -> NDArray:
-        rows, self._rows = np.split(np.concatenate([self._rows, more]), [count])
-        return rows
-
-
-class Stages(NamedTuple):
-    """What each stage puts out, for some steps. The first two have a row a step, and are empty with no inner code."""
-
-    soft: Bits
-    bits: Bits
-    #: These have a row for each byte.
-    sightings: Sightings
-    locked: Bits
+    #: The output of each part, by its instance's name.
+    outputs: dict[str, Any]
+    #: The frames that reach the Reed–Solomon decoder, and the receiver's output for each.
     frames: list[Frame]
+    results: list[DecodedBlock]
 
 
-class FrontEnd:
-    """All that comes before the Reed–Solomon decoder."""
+class ReceiverModel:
+    """The golden model of a link's receiver. It gives each result as soon as its input decides it."""
 
-    def __init__(self, framing: Framing, tuning: Tuning) -> None:
-        self._framing, self._steps, self._ticks = framing, 0, 0
-        channel, self._built = framing.channel, np.array(Settings.of(framing.block_format), np.uint16)
-        self._for_pairing, self._for_frames = (
-            History(steps, self._built.shape, np.uint16, self._built)
-            for steps in (LENGTH_DELAY - (DECISION_DELAY - 1), settings_delay(channel))
-        )
-        if tuning.soft_bits:
-            self._search = PairingSearch(channel, tuning.soft_bits)
-            self._viterbi, self._decided = Viterbi(), _Late(np.zeros(VITERBI_DELAY, np.uint8))
-        self._nrzm, self._changes = NrzmDecoder(), _Late(np.zeros(NRZM_DELAY * channel.bits_a_beat, np.uint8))
-        self._correlator = Correlator(channel.marker, tuning)
-        self._sighted = _Late(self._correlator.feed(np.zeros(0, np.uint8)))
-        self._synchronizer = Synchronizer(framing, tuning)
+    def __init__(self, link: Link) -> None:
+        self._settings, self._beats = SettingsLog(Settings.of(link.formats.built), link.beats_per_bit), 0
+        self._decoders: dict[str, Decoder] = {}
+        for stage in reversed(link.stages):
+            self._decoders |= stage.decoders(self._settings)
 
-    def feed(self, beats: Symbols, settings: ArrayLike | None = None) -> Stages:
-        """`settings` is a row for each beat, or one for all."""
-        framing, channel = self._framing, self._framing.channel
-        rows = np.broadcast_to(self._built if settings is None else settings, (len(beats), len(self._built)))
-        soft, decided = np.zeros((0, 2), np.uint8), np.zeros(0, np.uint8)
-        if channel.convolutional:
-            late, symbols = self._for_pairing.delayed(rows), beats.astype("<u2").view(np.int8).reshape(-1, 2)
-            soft = self._search.feed(symbols, lambda step: 8 * framing.frame_bytes(framing.format_for(late[step])))
-            bits = decided = self._decided.take(self._viterbi.feed(weights(soft)), len(beats))
-        else:
-            bits = np.unpackbits(beats.astype(np.uint8))
-        if channel.nrzm:
-            bits = self._changes.take(self._nrzm.feed(bits), len(bits))
-        rows = self._for_frames.delayed(rows)[step_of(channel, self._ticks) - self._steps :: 8 // channel.bits_a_beat]
-        self._steps += len(beats)
-        ticks = max(0, self._steps - correlator_delay(channel.bits_a_beat)) * channel.bits_a_beat // 8
-        sightings, self._ticks = self._sighted.take(self._correlator.feed(bits), ticks - self._ticks), ticks
-        frames, locked = self._synchronizer.feed(sightings, rows)
-        return Stages(soft, decided, sightings, locked, frames)
-
-
-def decode_frames(framing: Framing, frames: Sequence[Frame]) -> list[DecodedBlock]:
-    """A frame that is failed as a whole comes out as it was received."""
-    results, edge, few = [], edge_length(framing.block_format.block_length), few_corrections(framing.block_format.code)
-    for settings, group in groupby(frames, lambda frame: frame.settings):
-        block_format, run, fits = (
-            framing.format_for(settings),
-            list(group),
-            not framing.formats or framing.formats.fits(settings),
-        )
-        decoded = decode_blocks(replace(block_format, keep_parity=True), [frame.block for frame in run])
-        for frame, (data, counts) in zip(run, decoded, strict=True):
-            good = fits and not fails(frame.alignment, data ^ randomized(block_format, frame.block), counts, edge, few)
-            results.append(
-                DecodedBlock(data[: block_format.output_length(len(data))], counts)
-                if good
-                else failed(block_format, frame.block)
-            )
-    return results
+    def feed(self, pieces: Sequence[Symbols], settings: Sequence[Settings]) -> Reception:
+        """Take in some pieces of the stream of beats. All the beats of a piece have the same settings."""
+        for piece, own in zip(pieces, settings, strict=True):
+            self._settings.change(self._beats, own)
+            self._beats += len(piece)
+        values: Any = np.concatenate(pieces)
+        outputs = {}
+        for name, decoder in self._decoders.items():
+            values = outputs[name] = decoder.feed(values)
+        return Reception(outputs, outputs["synchronizer"].frames, values)

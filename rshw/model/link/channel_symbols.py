@@ -1,35 +1,75 @@
-"""From blocks to the beats of a channel."""
+"""The last stage of a link: how the beats of a core's port hold the channel's symbols."""
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.ccsds import AMPLITUDE, Channel
-from rshw.model.link.stage import Bits
-from rshw.model.link.trellis import Sender
+from rshw.model.link.stage import Bits, Decoder, FrameEncoder, SettingsLog, Stage
 from rshw.model.rs.block_format import Symbols
 
+#: The magnitude of a soft symbol, as a signed byte, that a transmitter sends and a receiver expects.
+AMPLITUDE = 64
 
-def beats_of(channel: Channel, levels: NDArray) -> Symbols:
-    """A core's beats for the channel's symbols, which are ±1 with no noise."""
-    if not channel.convolutional:
+
+class ChannelSymbols(Stage):
+    #: The channel symbols in a beat, the beat's width, and whether a symbol has a magnitude as well as a sign.
+    per_beat: ClassVar[int]
+    beat_bits: ClassVar[int]
+    is_soft: ClassVar[bool]
+
+    @abstractmethod
+    def beats_of(self, levels: NDArray) -> Symbols:
+        """The beats for channel symbols that are +1 for a 1 and −1 for a 0, plus any noise."""
+
+    @abstractmethod
+    def hard_bits(self, beats: Symbols) -> Bits:
+        """The signs of the symbols in some beats."""
+
+    @abstractmethod
+    def feed(self, beats: Symbols) -> NDArray:
+        """The symbols in some beats, as the receiver's next stage takes them."""
+
+    def encoder(self) -> FrameEncoder:
+        return lambda frames: [self.beats_of(2.0 * bits - 1) for bits in frames]
+
+    def decoders(self, settings: SettingsLog) -> dict[str, Decoder]:
+        return {"input_register": self}
+
+
+@dataclass(frozen=True)
+class HardBits(ChannelSymbols):
+    per_beat, beat_bits, is_soft = 8, 8, False
+
+    @property
+    def summary(self) -> str:
+        return "eight hard bits a beat, the earliest highest"
+
+    def beats_of(self, levels: NDArray) -> Symbols:
         return np.packbits(levels > 0).astype(np.uint16)
-    return np.clip(np.rint(AMPLITUDE * levels), -128, 127).astype(np.int8).view("<u2").astype(np.uint16)
 
-
-def symbols_of(channel: Channel, beats: Symbols) -> Bits:
-    """The channel's symbols in a core's beats, as hard bits."""
-    if not channel.convolutional:
+    def hard_bits(self, beats: Symbols) -> Bits:
         return np.unpackbits(beats.astype(np.uint8))
-    return (beats.astype("<u2").view(np.int8) > 0).astype(np.uint8)
+
+    def feed(self, beats: Symbols) -> Bits:
+        return self.hard_bits(beats)
 
 
-class Transmitter:
-    def __init__(self, channel: Channel) -> None:
-        self._channel, self._sender = channel, Sender(channel)
+@dataclass(frozen=True)
+class SoftSymbols(ChannelSymbols):
+    per_beat, beat_bits, is_soft = 2, 16, True
 
-    def feed(self, blocks: Sequence[Symbols]) -> list[Symbols]:
-        """The beats of each block's frame."""
-        frames = (self._channel.marker + block.astype(np.uint8).tobytes() for block in blocks)
-        return [beats_of(self._channel, 2.0 * self._sender.feed(frame) - 1) for frame in frames]
+    @property
+    def summary(self) -> str:
+        return f"two channel symbols a beat as signed bytes, the earlier lowest, with +{AMPLITUDE} for a 1"
+
+    def beats_of(self, levels: NDArray) -> Symbols:
+        return np.clip(np.rint(AMPLITUDE * levels), -128, 127).astype(np.int8).view("<u2").astype(np.uint16)
+
+    def hard_bits(self, beats: Symbols) -> Bits:
+        return (self.feed(beats).ravel() > 0).astype(np.uint8)
+
+    def feed(self, beats: Symbols) -> NDArray[np.int8]:
+        return beats.astype("<u2").view(np.int8).reshape(-1, 2)

@@ -1,27 +1,52 @@
-"""A receiver's search for the pairing of the symbols, step by step as the hardware does it.
+"""Node synchronization: finding which channel symbols pair up, which of a pair is G1's, and the sign of G2's.
 
-Each encoded marker names its own pairing. The symbols wait in a delay line, so that the pairing changes just where
-that marker begins.
+A receiver takes the phase from each encoded sync marker, and applies it from the start of that marker. A file can be
+read much further ahead, and `node_sync_lookahead.py` uses that.
 """
 
-from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.ccsds import Channel
-from rshw.model.link.stage import Bits, History
-from rshw.model.link.trellis import PAIRINGS, encoded_marker
+from rshw.model.link.stage import Bits, History, SettingsLog, bits_of, mismatches
+from rshw.model.link.trellis import MEMORY, ConvolutionalEncoder
+from rshw.model.rs.formats import Formats
 
-#: Steps from a marker's last pair at the input to the new pairing in its register.
-DECISION_DELAY = 8
+MAX_SOFT_BITS = 6
 
 
-def sizes(soft_bits: int) -> list[int]:
-    """The size of the weight for each size of a signed byte, where that of a negative one is its complement.
+class Phase(NamedTuple):
+    """How the code's symbols lie in a demodulator's stream. The code is transparent, so polarity is left open."""
 
-    From four bits up the levels include zero, which costs nothing measurable and saves a bit in every metric.
+    #: A pair begins with the second symbol of a beat, and ends with the first symbol of the next.
+    straddles: bool = False
+    #: G2's symbol comes before G1's.
+    swapped: bool = False
+    #: G2's symbol has the other sign, as after a rotation by 90 degrees.
+    negated: bool = False
+
+    @property
+    def positions(self) -> list[tuple[int, int]]:
+        """For G1's symbol and for G2's: its side of a beat, and whether it is in the later of two beats."""
+        in_order = [(1, 0), (0, 1)] if self.straddles else [(0, 1), (1, 1)]
+        return in_order[::-1] if self.swapped else in_order
+
+
+#: The phases by their numbers, in which `straddles` is the highest bit and `negated` the lowest.
+PHASES = tuple(Phase(*choice) for choice in product((False, True), repeat=3))
+
+
+def encoded_marker(marker: bytes) -> Bits:
+    """The pairs of symbols that end every encoded marker, whatever came before it, up to polarity."""
+    return ConvolutionalEncoder().feed(bits_of(marker))[MEMORY:]
+
+
+def magnitudes(soft_bits: int) -> list[int]:
+    """The quantizer's table: a soft value's magnitude for each magnitude of a signed byte, in ones' complement.
+
+    From four bits up the levels include zero, which costs nothing measurable and saves a bit in every path metric.
     """
     step = 256 >> soft_bits
     if soft_bits < 4:
@@ -30,96 +55,89 @@ def sizes(soft_bits: int) -> list[int]:
 
 
 def quantized(symbols: NDArray[np.int8], soft_bits: int) -> Bits:
-    """Each as a *soft symbol*: the weight's size, above a bit that says whether it speaks for a 1."""
-    return np.array(sizes(soft_bits), np.uint8)[symbols ^ symbols >> 7] << 1 | (symbols >= 0)
+    """Signed bytes as soft values: each is its magnitude, above a bit that is set for a 1."""
+    return np.array(magnitudes(soft_bits), np.uint8)[symbols ^ symbols >> 7] << 1 | (symbols >= 0)
 
 
-def weights(soft: Bits) -> NDArray[np.int16]:
-    return (soft >> 1).astype(np.int16) * np.where(soft & 1, np.int16(1), np.int16(-1))
+class MarkerThresholds(NamedTuple):
+    """The most wrong symbols in an encoded marker whose phase is taken."""
 
-
-def mismatches(bits: Bits, template: Bits) -> Bits:
-    """For each place at which the whole template lies within `bits`, in how many bits they differ."""
-    count = len(bits) - len(template) + 1
-    total = np.zeros(count, np.uint8)
-    for at, bit in enumerate(template):
-        total += bits[at : at + count] ^ bit
-    return total
-
-
-class Limits(NamedTuple):
-    """The most wrong symbols in an encoded marker that is accepted."""
-
-    #: At any time, which noise does once in 10^8 steps with the CCSDS marker.
-    clear: int
-    #: While no marker is due. One that follows within a frame must be better, or clear.
-    open: int
-    #: Where one is due, in the same pairing.
+    #: At any time. With the CCSDS marker, noise passes this threshold once in 10^8 pairs.
+    locked: int
+    #: While no marker is due. A second marker within a frame must be better than the first, or pass `locked`.
+    searching: int
+    #: Where a marker is due, if it has the present phase.
     due: int
 
     @classmethod
-    def of(cls, channel: Channel) -> "Limits":
-        symbols = encoded_marker(channel).size
+    def of(cls, marker: bytes) -> "MarkerThresholds":
+        symbols = encoded_marker(marker).size
         return cls(symbols // 10, symbols * 7 // 40, symbols * 3 // 10)
 
 
-class PairingSearch:
-    def __init__(self, channel: Channel, soft_bits: int) -> None:
-        self._templates, self._soft_bits = encoded_marker(channel).T, soft_bits
-        self._limits = Limits.of(channel)
-        self._signs = History(self._templates.shape[1], (2,))
-        self._soft, self._before = History(self.delay(channel), (2,)), History(1)
-        self._chosen = History(DECISION_DELAY + 1)
-        self._pairing, self._limit = 0, self._limits.open
-        #: Counted from the next step, or None.
+def lookahead(marker: bytes) -> int:
+    """The beats from the first of a marker to its last, with which the marker's phase is known."""
+    return 8 * len(marker) - 1
+
+
+class NodeSynchronizer:
+    """A receiver's node synchronizer: from beats of two signed bytes to pairs of soft values, G1's first."""
+
+    def __init__(self, marker: bytes, formats: Formats, soft_bits: int, settings: SettingsLog) -> None:
+        self._marker, self._formats, self._soft_bits, self._settings = marker, formats, soft_bits, settings
+        self._templates, self._thresholds = encoded_marker(marker).T, MarkerThresholds.of(marker)
+        self._signs, self._previous = History(self._templates.shape[1], (2,)), History(1, (2,))
+        #: The beats whose phase is not known yet, and the count of all beats so far.
+        self._waiting, self._beats = np.zeros((0, 2), np.uint8), 0
+        self._phase, self._threshold = 0, self._thresholds.searching
+        #: The beat in which the next marker is due to end, counted from the next to come in, or None.
         self._due: int | None = None
 
-    @staticmethod
-    def delay(channel: Channel) -> int:
-        return 8 * len(channel.marker) + DECISION_DELAY
-
-    def _best(self, signs: NDArray) -> tuple[Bits, Bits]:
-        """For a marker that ends in each step: its fewest wrong symbols, and the pairing that has them."""
-        size = self._templates.shape[1]
+    def _correlate(self, signs: NDArray) -> tuple[Bits, Bits]:
+        """For a marker that would end in each beat: its fewest wrong symbols, and the phase that has so few."""
+        size, count = self._templates.shape[1], len(signs)
         wrong = np.array([[mismatches(side, each) for each in self._templates] for side in self._signs.joined(signs).T])
         errors, inverted = np.minimum(wrong, size - wrong), 2 * wrong > size
-        now, before = np.s_[1:], np.s_[:-1]
-        # For G1 and for G2: the side of the beat that it is on, and when.
-        places = ((0, now), (1, now)), ((1, now), (0, now)), ((1, before), (0, now)), ((0, now), (1, before))
-        totals = np.array([errors[a, 0, at] + errors[b, 1, then] for (a, at), (b, then) in places])
-        negated = np.array([inverted[a, 0, at] ^ inverted[b, 1, then] for (a, at), (b, then) in places])
-        best = totals.argmin(axis=0)
-        return totals.min(axis=0), (2 * best + negated[best, np.arange(len(best))]).astype(np.uint8)
+        totals, negated = [], []
+        for phase in PHASES[::2]:
+            g1, g2 = (np.s_[side, code, later : later + count] for code, (side, later) in enumerate(phase.positions))
+            totals.append(errors[g1] + errors[g2])
+            negated.append(inverted[g1] ^ inverted[g2])
+        best = np.argmin(totals, axis=0)
+        return np.min(totals, axis=0), (2 * best + np.array(negated)[best, np.arange(count)]).astype(np.uint8)
 
-    def _decided(self, errors: Bits, found: Bits, frame_bits: Callable[[int], int]) -> Bits:
-        """The pairing after each step."""
-        limits, chosen, at = self._limits, np.empty(len(errors), np.uint8), 0
-        hits = np.append(np.flatnonzero(errors <= limits.open), len(errors))
+    def _frame_end(self, beat: int) -> int:
+        """The beat in which the next marker is due to end, if one ends in `beat`."""
+        block_format = self._formats.format_for(self._settings.at(self._beats + beat))
+        return beat + 8 * (len(self._marker) + block_format.block_length)
+
+    def _select(self, errors: Bits, phases: Bits) -> Bits:
+        """The phase that is in force after each beat."""
+        thresholds, selected, at = self._thresholds, np.empty(len(errors), np.uint8), 0
+        hits = np.append(np.flatnonzero(errors <= thresholds.searching), len(errors))
         while True:
-            step = int(hits[np.searchsorted(hits, at)])
-            step = step if self._due is None else min(step, self._due)
-            chosen[at:step] = self._pairing
-            if step == len(errors):
+            beat = int(hits[np.searchsorted(hits, at)])
+            beat = beat if self._due is None else min(beat, self._due)
+            selected[at:beat] = self._phase
+            if beat == len(errors):
                 break
-            if step == self._due and found[step] == self._pairing and errors[step] <= limits.due:
-                self._limit, self._due = limits.clear, step + frame_bits(step)
-            elif errors[step] <= self._limit:
-                self._pairing, self._due = int(found[step]), step + frame_bits(step)
-                self._limit = max(limits.clear, int(errors[step]) - 1)
-            elif step == self._due:
-                self._limit, self._due = limits.open, None
-            chosen[step], at = self._pairing, step + 1
+            if beat == self._due and phases[beat] == self._phase and errors[beat] <= thresholds.due:
+                self._threshold, self._due = thresholds.locked, self._frame_end(beat)
+            elif errors[beat] <= self._threshold:
+                self._phase, self._due = int(phases[beat]), self._frame_end(beat)
+                self._threshold = max(thresholds.locked, int(errors[beat]) - 1)
+            elif beat == self._due:
+                self._threshold, self._due = thresholds.searching, None
+            selected[beat], at = self._phase, beat + 1
         self._due = None if self._due is None else self._due - len(errors)
-        return chosen
+        return selected
 
-    def feed(self, symbols: NDArray[np.int8], frame_bits: Callable[[int], int]) -> Bits:
-        """For each step's two signed bytes, the soft symbols of G1 and G2 that the stage puts out in that step.
-
-        `frame_bits` gives the length of the frame whose marker ends in one of these steps.
-        """
+    def feed(self, symbols: NDArray[np.int8]) -> Bits:
         soft = quantized(symbols, self._soft_bits)
-        choices = np.array(PAIRINGS)[self._chosen.delayed(self._decided(*self._best(soft & 1), frame_bits))]
-        straddles, swapped, negated = choices.reshape(-1, 3).T[:, :, None]
-        soft = self._soft.delayed(soft)
-        soft = np.where(straddles, np.column_stack([self._before.delayed(soft[:, 1]), soft[:, 0]]), soft)
+        selected = self._select(*self._correlate(soft & 1))
+        self._beats += len(soft)
+        soft = np.concatenate([self._waiting, soft])
+        soft, self._waiting = np.split(soft, [max(0, len(soft) - lookahead(self._marker))])
+        straddles, swapped, negated = np.array(PHASES)[selected[len(selected) - len(soft) :]].T[:, :, None]
+        soft = np.where(straddles, np.column_stack([self._previous.delayed(soft)[:, 1], soft[:, 0]]), soft)
         return np.where(swapped, soft[:, ::-1], soft) ^ negated * np.array([0, 1], np.uint8)

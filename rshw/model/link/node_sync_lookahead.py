@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.ccsds import Channel
-from rshw.model.link.trellis import MEMORY, PAIRINGS, TAPS, encoded_marker
+from rshw.model.link.node_sync import PHASES
+from rshw.model.link.stage import Bits
+from rshw.model.link.trellis import MEMORY, TAPS
 
 #: The size of a weight with no noise.
 SCALE = 32
-NOISE = len(PAIRINGS)
+NOISE = len(PHASES)
 #: Each weight as the mean of the sent symbol, on a channel that the code can just bear. It is indexed by its byte.
 _MEANS = np.tanh(1.39 / SCALE * np.arange(256, dtype=np.uint8).view(np.int8)).astype(np.float32)
 #: Likelihoods are summed over so many steps. A choice is final after at most so many such blocks.
@@ -34,11 +35,11 @@ class Span(NamedTuple):
 
     state: int
     #: A row for each step: G1's and G2's weights. In noise the pairing is the last, or the coming one.
-    weights: NDArray[np.int8]
+    pairs: NDArray[np.int8]
 
 
 def paired(weights: NDArray, state: int, start: int, stop: int) -> NDArray[np.int8]:
-    straddles, swapped, negated = PAIRINGS[state]
+    straddles, swapped, negated = PHASES[state]
     rows = weights[2 * start + straddles : 2 * stop + straddles].reshape(-1, 2)[:, :: -1 if swapped else 1]
     return rows * np.array([1, -1 if negated else 1], np.int8)
 
@@ -52,11 +53,11 @@ def _correlated(values: NDArray, patterns: NDArray, count: int) -> NDArray:
     return sums
 
 
-class Locker:
+class LookaheadNodeSynchronizer:
     """Step n is the weights 2n and 2n + 1, or where pairs straddle, 2n + 1 and 2n + 2."""
 
-    def __init__(self, channel: Channel) -> None:
-        self._marker = 2 * encoded_marker(channel)[:_MARKER_PAIRS].T.astype(np.float32) - 1
+    def __init__(self, marker_symbols: Bits) -> None:
+        self._marker = 2 * marker_symbols[:_MARKER_PAIRS].T.astype(np.float32) - 1
         #: The steps after one that its likelihoods depend on.
         self._reach = MEMORY + self._marker.shape[1] + 1
         self._weights = np.zeros(0, np.int8)
@@ -77,9 +78,8 @@ class Locker:
         fits = [_correlated(side[MEMORY:], self._marker, count + 1) for side in sides]
         found = np.zeros((count // size, NOISE + 1))
         for state in range(0, NOISE, 2):
-            straddles, swapped, _ = PAIRINGS[state]
-            places = [(1, 0), (0, 1)] if straddles else [(0, 0), (1, 0)]
-            (a, at), (b, then) = places[:: -1 if swapped else 1]
+            phase = PHASES[state]
+            (a, at), (b, then) = ((side, later if phase.straddles else 0) for side, later in phase.positions)
             holds = (checks[a][0][at:][:count] * checks[b][1][then:][:count]).reshape(-1, size)
             agreement, cost = -holds.sum(axis=1), (holds * holds).sum(axis=1) / 2 + _KEEP * size
             found[:, state], found[:, state + 1] = agreement - cost, -agreement - cost
@@ -136,7 +136,7 @@ class Locker:
             self._state, at = new, turn
         spans.append(Span(self._state, paired(self._weights, self._pairing, at, min(steps, final * _BLOCK))))
         self._weights, self._links = self._weights[2 * final * _BLOCK :], self._links[final:]
-        return [span for span in spans if len(span.weights)]
+        return [span for span in spans if len(span.pairs)]
 
     def feed(self, weights: NDArray[np.int8]) -> list[Span]:
         """The steps that are now final."""

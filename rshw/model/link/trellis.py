@@ -1,16 +1,14 @@
-"""The inner code of CCSDS 131.0-B: rate 1/2, constraint length 7.
+"""The trellis of the inner code of CCSDS 131.0-B: rate 1/2, constraint length 7.
 
-A *state* is the last six bits, the newest lowest. A *weight* is a soft symbol: above zero it speaks for a 1.
+A state is the last six input bits, the newest lowest.
 """
 
 from functools import cache
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.link.ccsds import Channel
-from rshw.model.link.stage import Bits, History, NrzmEncoder
+from rshw.model.link.stage import Bits, History
 
 MEMORY = 6
 STATES = 1 << MEMORY
@@ -54,38 +52,3 @@ class ConvolutionalEncoder:
         both = self._earlier.joined(bits)
         first, second = (np.bitwise_xor.reduce([both[MEMORY - back :][: len(bits)] for back in taps]) for taps in TAPS)
         return np.column_stack([first, second ^ 1])
-
-
-class Sender:
-    """From the bytes of frames to the channel's symbols."""
-
-    def __init__(self, channel: Channel) -> None:
-        self._stages = [NrzmEncoder()] * channel.nrzm + [ConvolutionalEncoder()] * channel.convolutional
-
-    def feed(self, data: bytes) -> Bits:
-        return self.feed_bits(np.unpackbits(np.frombuffer(data, np.uint8)))
-
-    def feed_bits(self, bits: Bits) -> Bits:
-        for stage in self._stages:
-            bits = stage.feed(bits)
-        return bits.ravel()
-
-
-def encoded_marker(channel: Channel) -> Bits:
-    """The pairs of symbols that end every marker, whatever came before it, up to polarity."""
-    return Sender(channel).feed(channel.marker).reshape(-1, 2)[MEMORY:]
-
-
-class Pairing(NamedTuple):
-    """How the symbols lie in a demodulator's stream. The code is transparent, so polarity is left open."""
-
-    #: Whether a pair begins with the second symbol of a beat, and ends with the first of the next.
-    straddles: bool = False
-    #: Whether G2's symbol comes before G1's.
-    swapped: bool = False
-    #: Whether G2's symbol has the other sign, as after a turn by 90 degrees.
-    negated: bool = False
-
-
-#: In the order of their numbers, in which `straddles` is the highest bit.
-PAIRINGS = tuple(Pairing(*choice) for choice in product((False, True), repeat=3))

@@ -12,7 +12,7 @@ from rshw.model.link.trellis import MEMORY, STATES, sent_for
 
 BANK = 128
 #: With weights up to this, a bank's metrics fit 16 bits.
-MAX_WEIGHT = 127
+MAX_MAGNITUDE = 127
 _HALF = STATES // 2
 #: For each pair of old states j and j + 32: the symbols from j to the new state 2j, as a number.
 _SYMBOLS = np.array([2 * first + second for first, second in map(sent_for, range(0, STATES, 2))])

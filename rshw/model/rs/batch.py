@@ -17,7 +17,7 @@ class BatchCodec:
         self._code = code
         self._from_wire, self._to_wire = np.array(code.from_wire, np.uint16), np.array(code.to_wire, np.uint16)
         self._positions = np.arange(code.n)[::-1]
-        self._chien_searches: dict[int, stages.Search] = {}
+        self._chien_searches: dict[int, stages.ChienSearch] = {}
 
     @cached_property
     def _parity_matrix(self) -> LinearMap:
@@ -30,7 +30,7 @@ class BatchCodec:
 
     @cached_property
     def _syndromes(self) -> LinearMap:
-        return stages.syndrome_cells(self._code, self._positions, reused=True)
+        return stages.syndrome_map(self._code, self._positions, reused=True)
 
     def encode(self, messages: Symbols) -> Symbols:
         return np.hstack([messages, self._to_wire.take(self._parity_matrix(self._from_wire.take(messages)))])
@@ -51,7 +51,9 @@ class BatchCodec:
         locators = None if erased is None else stages.inverse_locators(code, self._positions, erased[to_solve])
         (state,) = deque(stages.euclid_steps(code, syndromes[to_solve], locators), maxlen=1)
         if state.max_degree not in self._chien_searches:
-            self._chien_searches[state.max_degree] = stages.Search(code, state.max_degree, self._positions, reused=True)
+            self._chien_searches[state.max_degree] = stages.ChienSearch(
+                code, state.max_degree, self._positions, reused=True
+            )
         roots, sigma_odd, omega = self._chien_searches[state.max_degree](state)
         if lengths is not None:
             roots &= self._positions < lengths[to_solve, None]

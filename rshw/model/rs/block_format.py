@@ -8,10 +8,12 @@ from rshw.model.rs.code import Code
 from rshw.model.rs.randomizer import RANDOMIZERS
 from rshw.model.rs.vector import Flags, Symbols
 
-__all__ = ["MAX_INTERLEAVE", "RANDOMIZER_NAMES", "BlockFormat", "DecodedBlock", "Flags", "Symbols"]
+__all__ = ["MAX_INTERLEAVE", "ONE_LENGTH", "RANDOMIZER_NAMES", "BlockFormat", "DecodedBlock", "Flags", "Symbols"]
 
 MAX_INTERLEAVE = 32
 RANDOMIZER_NAMES = ("none", *RANDOMIZERS)
+#: Why an interleaved block has a fixed length.
+ONE_LENGTH = "a block of any length does not split into codewords of one length"
 
 
 class DecodedBlock(NamedTuple):
@@ -40,10 +42,7 @@ class BlockFormat:
         if self.randomizer != "none" and self.code.symbol_bits != 8:
             raise RshwError("a randomizer needs 8-bit symbols: CCSDS defines its sequences on bytes")
         if self.variable_length and self.interleave > 1:
-            raise RshwError(
-                "--variable-length cannot be combined with --interleave: "
-                "a block of any length does not split into codewords of one length"
-            )
+            raise RshwError(f"--variable-length cannot be combined with --interleave: {ONE_LENGTH}")
 
     @property
     def block_length(self) -> int:

@@ -54,11 +54,11 @@ def decode_blocks(
             data = corrected[-len(block) :][: block_format.output_length(len(block))]
             results.append(DecodedBlock(data, tuple(count.tolist())))
         else:
-            results.append(failed(block_format, block))
+            results.append(failed_block(block_format, block))
     return results
 
 
-def failed(block_format: BlockFormat, block: Symbols) -> DecodedBlock:
+def failed_block(block_format: BlockFormat, block: Symbols) -> DecodedBlock:
     """The result for a block that is not decoded: its derandomized symbols, with every codeword marked as failed."""
     data = randomized(block_format, block)[: block_format.output_length(len(block))]
     return DecodedBlock(data, (-1,) * block_format.interleave)

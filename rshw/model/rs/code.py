@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from rshw.errors import RshwError
 from rshw.model.rs import textbook
 from rshw.model.rs.batch import batch_codec
-from rshw.model.rs.parameters import BASES, CCSDS_POLY, Parameters, plain
+from rshw.model.rs.parameters import BASES, CCSDS_POLY, Parameters, python_scalar
 from rshw.model.rs.vector import Flags, Integers, Symbols
 
 __all__ = ["BASES", "CCSDS_POLY", "Code", "DecodedBatch"]
@@ -101,7 +101,7 @@ def _check_length(code: Parameters, kind: _Kind, length: int) -> None:
 
 def _to_elements(code: Parameters, kind: _Kind, symbols: Iterable[int]) -> list[int]:
     """Validate one message or received word, and convert its symbols to field elements."""
-    given = [plain(symbol) for symbol in symbols]
+    given = [python_scalar(symbol) for symbol in symbols]
     _check_length(code, kind, len(given))
     for index, symbol in enumerate(given):
         if not isinstance(symbol, Integral) or not 0 <= int(symbol) <= code.field.order:
@@ -115,7 +115,7 @@ def _erased_positions(code: Parameters, erasures: Erasures, length: int) -> list
         return []
     if not np.iterable(erasures):
         raise RshwError(f"erasures must be a list of positions or a mask, not {erasures!r}")
-    given = [plain(item) for item in erasures]
+    given = [python_scalar(item) for item in erasures]
     # A list of 0s and 1s may be a mask or positions. It is a mask if it is longer than n − k and repeats a value.
     # That leaves [0, 1] and [1, 0] as positions, which is safe: erasing too much can only make a word fail.
     is_binary = all(isinstance(item, int | float) and item in (0, 1) for item in given)

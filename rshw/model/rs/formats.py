@@ -1,4 +1,4 @@
-"""The formats among which a core chooses at run time."""
+"""The block formats that a core takes: one, or several among which its `cfg_` ports choose."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -33,9 +33,11 @@ class Settings(NamedTuple):
 
 @dataclass(frozen=True)
 class Formats:
-    """`built` is the largest. `fewer` are the other numbers of parity symbols, from the most down."""
-
+    #: The only format, or with `runtime` the largest.
     built: BlockFormat
+    #: Whether each block's format is read from ports.
+    runtime: bool = False
+    #: The smaller numbers of parity symbols that a block may have, from the most down.
     fewer: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
@@ -64,6 +66,11 @@ class Formats:
             256,
         )
 
+    @property
+    def shortest_block(self) -> int:
+        """The fewest symbols in a block of any format."""
+        return min(self.parity_choices) + 1 if self.runtime else self.built.block_length
+
     def unused_roots(self, checks: int) -> tuple[int, int]:
         """How many of the built code's first roots, and of its last, a code with so many parity symbols lacks."""
         spare = self.built.code.parity_symbols - checks
@@ -72,7 +79,9 @@ class Formats:
 
     @property
     def widths(self) -> Settings:
-        """The bits of each port. One that this field has no use for has none."""
+        """The width of each `cfg_` port, or 0 if the core has no such port."""
+        if not self.runtime:
+            return Settings(0, 0, 0, 0, 0)
         built, code = self.built, self.built.code
         sizes = (number.bit_length() for number in (code.n, code.parity_symbols, built.interleave))
         return Settings(*sizes, int(code.field_poly == CCSDS_POLY), 2 * (code.symbol_bits == 8))  # type: ignore[call-arg]
@@ -83,6 +92,8 @@ class Formats:
 
     def format_for(self, settings: Settings) -> BlockFormat:
         """Settings that do not fit give a block of the built size, in their own basis and with their own randomizer."""
+        if not self.runtime:
+            return self.built
         n, checks, depth, *_ = settings if self.fits(settings) else Settings.of(self.built)
         first_root = self.built.code.first_root + self.unused_roots(checks)[0]
         code = replace(self.built.code, n=n, k=n - checks, first_root=first_root, basis=BASES[settings.dual_basis])

@@ -14,7 +14,7 @@ BASES = ("conventional", "dual")
 CCSDS_POLY = 0x187
 
 
-def plain(value: Any) -> Any:
+def python_scalar(value: Any) -> Any:
     """Convert a NumPy scalar to a Python number, whose arithmetic cannot overflow. Other values are unchanged."""
     return value.item() if isinstance(value, np.generic) else value
 
@@ -33,7 +33,7 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for each in fields(self):
-            object.__setattr__(self, each.name, plain(getattr(self, each.name)))
+            object.__setattr__(self, each.name, python_scalar(getattr(self, each.name)))
         for name in ("n", "k", "symbol_bits", "field_poly", "first_root", "root_step"):
             if type(getattr(self, name)) is not int:
                 raise RshwError(f"{name} must be a whole number, not {getattr(self, name)!r}")

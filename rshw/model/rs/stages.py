@@ -14,7 +14,7 @@ def _powers(code: Parameters, rows: Sequence[int] | Integers, columns: Sequence[
     return field_tables(code.field).alpha(code.root_step * np.outer(np.array(rows, int), np.array(columns, int)))
 
 
-def syndrome_cells(code: Parameters, positions: Integers, *, reused: bool = False) -> LinearMap:
+def syndrome_map(code: Parameters, positions: Integers, *, reused: bool = False) -> LinearMap:
     """The linear map from received words to their syndromes. Symbol i of a word has the locator β^positions[i]."""
     roots = range(code.first_root, code.first_root + code.parity_symbols)
     return LinearMap(code.field, _powers(code, positions, roots), reused=reused)
@@ -81,7 +81,7 @@ def euclid_steps(
         yield ArrayState(b, a, delta, erasure_count, max_degree)
 
 
-class Search:
+class ChienSearch:
     """The Chien search: evaluates σ's even part, σ's odd part and ω at each X = β^position, all scaled by X^−centre."""
 
     def __init__(

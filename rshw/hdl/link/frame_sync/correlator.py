@@ -1,38 +1,26 @@
-"""From the decoded levels to bytes and the markers in them."""
+"""The correlator: from the stream of bits to bytes, each with the best sync marker that ends in it."""
 
 from typing import Any
 
 from amaranth.hdl import Cat, Module, Value
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.receiver import ReceiverPlan
+from rshw.hdl.link.frame_sync.length import block_length, length_field
+from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.hdl.link.matching import MATCH_DELAY, Mismatches, best_of, shifted_in
-from rshw.hdl.link.part import Stepped
+from rshw.hdl.link.part import Expected, Pipeline, bit_field, received_stream
 from rshw.hdl.parts.logic import at_least, lookup
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import delayed
-from rshw.model.link.frame_sync.correlator import correlator_delay, scores
+from rshw.model.link.frame_sync.correlator import Correlations, scores
 
 PLACE = Record(offset=(3, "the bit of the byte at which it ends, from the earliest"), inverted=(1, "it is inverted"))
 
 
-def sighting(plan: ReceiverPlan) -> Record:
-    most = plan.tuning.lock_errors + 1
+def sighting(plan: SyncPlan) -> Record:
+    most = plan.thresholds.lock_errors + 1
     return Record(score=(range(most + 1), f"{most} less its wrong bits, or 0 for no marker"), place=PLACE)
-
-
-class NrzmDecoder(Stepped):
-    """Undoes NRZ-M: a change of level is a 1."""
-
-    title = "nrzm_decoder"
-
-    def __init__(self, width: int) -> None:
-        order = ", the earliest highest" * (width > 1)
-        super().__init__({"levels": (In(width), f"as on the channel{order}"), "changes": (Out(width), "a step later")})
-
-    def each_step(self, m: Module) -> None:
-        level = register(1, "level", "the last one", reset=0)
-        m.d.sync += [level.eq(self.levels[0]), self.changes.eq(self.levels ^ Cat(self.levels[1:], level))]
 
 
 class Scorer(Part):
@@ -40,11 +28,11 @@ class Scorer(Part):
 
     title = "marker_scorer"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan, self._marker = plan, plan.channel.marker
+    def __init__(self, plan: SyncPlan) -> None:
+        self._plan, self._marker, most = plan, plan.marker, plan.thresholds.lock_errors + 1
         super().__init__({
             "window": (In(8 * len(self._marker)), "the latest bits, the newest lowest"),
-            "score": (Out(sighting(plan)["score"].shape), f"{plan.tuning.lock_errors + 1} less the wrong bits, or 0"),
+            "score": (Out(sighting(plan)["score"].shape), f"{most} less the wrong bits, or 0"),
             "inverted": (Out(1), "most bits are inverted"),
         }, marker=self._marker.hex().upper(), delay=MATCH_DELAY + 1)  # fmt: skip
 
@@ -53,7 +41,9 @@ class Scorer(Part):
         size = len(self.window)
         pattern = [int(bit) for bit in f"{int.from_bytes(self._marker):0{size}b}"]
         m.submodules.mismatches = unit = Mismatches("marker_mismatches", pattern, "the marker")
-        score = named(m, lookup(scores(self._plan.tuning, size), unit.wrong, len(self.score)), "scored", "the score")
+        score = named(
+            m, lookup(scores(self._plan.thresholds, size), unit.wrong, len(self.score)), "scored", "the score"
+        )
         m.d.comb += unit.window.eq(self.window)
         m.d.sync += [self.score.eq(score), self.inverted.eq(at_least(unit.wrong, size // 2 + 1))]
         return m
@@ -64,7 +54,7 @@ class Ranking(Part):
 
     title = "marker_ranking"
 
-    def __init__(self, plan: ReceiverPlan, count: int) -> None:
+    def __init__(self, plan: SyncPlan, count: int) -> None:
         self._names = [f"ending{lane}" for lane in range(count)]
         ports = {name: (In(sighting(plan)), "") for name in self._names}
         super().__init__({**ports, "winner": (Out(sighting(plan)), "")}, count=count)
@@ -76,25 +66,35 @@ class Ranking(Part):
         return m
 
 
-class Correlator(Stepped):
-    """Cuts the stream into bytes, wherever its frames lie, and finds the best marker that ends in each byte. Both
-    follow the byte's last bit by {delay} steps."""
+def correlated(plan: SyncPlan) -> stream.Signature:
+    """The stream from the correlator to the synchronizer."""
+    return received_stream(
+        plan.decoder, octet=(8, "a byte of the stream"), best=sighting(plan), length=length_field(plan.decoder)
+    )
 
-    title = "correlator"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan, width = plan, plan.channel.bits_a_beat
-        super().__init__({
-            "bits": (In(width), "of the stream" + ", the earliest highest" * (width > 1)),
-            "whole": (Out(1), "a byte is here"),
-            "octet": (Out(8), "that byte"),
-            "best": (Out(sighting(plan)), ""),
-        }, delay=correlator_delay(width))  # fmt: skip
+class Correlator(Pipeline):
+    """Cuts the stream into bytes, wherever its frames lie, and finds the best marker that ends in each byte. The result
+    is complete {lag} beats after the byte's last bit."""
 
-    def each_step(self, m: Module) -> None:
-        width, size = len(self.bits), 8 * len(self._plan.channel.marker)
-        waited = correlator_delay(width) - 1
-        window = shifted_in(m, self.bits, max(size + width - 1, waited * width + 8), "window", "the latest bits")
+    title = instance = "correlator"
+
+    def __init__(self, plan: SyncPlan) -> None:
+        self._plan, width = plan, plan.framing.bits_per_beat
+        # The window, the scorers, and a level of the ranking for each halving of the bits that come side by side.
+        lag = 1 + MATCH_DELAY + 1 + (width - 1).bit_length()
+        given = received_stream(plan.decoder, data=bit_field(width))
+        super().__init__(plan.decoder, given, correlated(plan), lag=lag, ratio=plan.framing.beats_per_byte)
+
+    def expected(self, modelled: Correlations) -> Expected:
+        place = (modelled["offset"] | modelled["inverted"] << PLACE["inverted"].offset).astype(int)
+        best = modelled["score"] | place << sighting(self._plan)["place"].offset
+        return {self.instance: {"octet": modelled["byte"], "best": best}}
+
+    def each_beat(self, m: Module) -> Value:
+        i, o, waited = self.i.payload, self.o.payload, self._lag
+        width, size = len(i.data), 8 * len(self._plan.marker)
+        window = shifted_in(m, i.data, max(size + width - 1, waited * width + 8), "window", "the latest bits")
         primed = delayed(m, Cat(1), waited, "primed", "the stream has begun", reset=True)
         offset: Value | None = (
             None if width == 8 else register(3, "offset", "the scored bit's place in its byte", reset=0)
@@ -114,10 +114,14 @@ class Correlator(Stepped):
             m.submodules.ranking = ranking = Ranking(self._plan, width)
             m.d.comb += [getattr(ranking, f"ending{lane}").eq(each) for lane, each in enumerate(found)]
             winner = ranking.winner
-        m.d.comb += self.octet.eq(window[waited * width :])
+        best = register(sighting(self._plan), "best", "the byte's best marker")
+        m.d.comb += [o.octet.eq(window[waited * width :]), o.best.eq(best)]
+        if self._plan.decoder.runtime:
+            m.d.comb += o.length.eq(block_length(m, self._plan.decoder, i.cfg, self.beats_needed(1)))
         if offset is None:
-            m.d.sync += [self.best.eq(winner), self.whole.eq(primed)]
-            return
-        m.d.sync += [offset.eq(offset + primed), self.whole.eq(offset.all())]
-        with m.If(primed & ((offset == 0) | (winner.score > self.best.score))):
-            m.d.sync += self.best.eq(winner)
+            m.d.sync += best.eq(winner)
+            return primed
+        m.d.sync += offset.eq(offset + primed)
+        with m.If(primed & ((offset == 0) | (winner.score > best.score))):
+            m.d.sync += best.eq(winner)
+        return offset.all()

@@ -5,14 +5,15 @@ from typing import Any
 from amaranth.hdl import Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.receiver import ReceiverPlan
 from rshw.hdl import streams
 from rshw.hdl.link.frame_sync.correlator import sighting
+from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.hdl.parts.logic import at_least, lookup
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import delayed, held, registered
 from rshw.model.link.frame_sync.correlator import score
-from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, TRAILING_BYTES, firm_errors
+from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, firm_errors
+from rshw.model.link.frame_sync.framing import TRAILING_BYTES
 from rshw.model.link.frame_sync.significance import correction_limit
 from rshw.model.link.frame_sync.slips import SlipCheck
 
@@ -20,7 +21,7 @@ from rshw.model.link.frame_sync.slips import SlipCheck
 MARKERS_DELAY, CHECK_DELAY = TRAILING_BYTES, TRAILING_BYTES + 2
 
 
-def markers_record(plan: ReceiverPlan) -> Record:
+def markers_record(plan: SyncPlan) -> Record:
     """What the tracker has seen around a frame."""
     correlation = sighting(plan)["score"].shape
     return Record(
@@ -45,8 +46,8 @@ class BlockEnds(Part):
 
     title = "block_ends"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._marker_tail = Const(plan.channel.marker[-1] % (1 << MARKER_TAIL_BITS), MARKER_TAIL_BITS)
+    def __init__(self, plan: SyncPlan) -> None:
+        self._marker_tail = Const(plan.marker[-1] % (1 << MARKER_TAIL_BITS), MARKER_TAIL_BITS)
         super().__init__({
             "opening": (In(1), "symbol is the marker's last byte; the block and the bytes behind it follow"),
             "symbol": (In(8), "a byte of the frame, aligned and upright"),
@@ -82,17 +83,17 @@ class CorrectionLimit(Part):
 
     title = "correction_limit"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan, limit = plan, streams.alignment(plan.core.inner)["correction_limit"].shape
+    def __init__(self, plan: SyncPlan) -> None:
+        self._plan, limit = plan, streams.alignment(plan.decoder)["correction_limit"].shape
         super().__init__({
             "markers": (In(markers_record(plan)), ""),
-            "cfg": (In(streams.settings(plan.core)), ""),
+            "cfg": (In(streams.settings(plan.decoder)), ""),
             "limit": (Out(limit), "so many corrections fail the frame"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        check, markers, formats = self._plan.false_lock, self.markers, self._plan.core.formats
+        check, markers, formats = self._plan.false_lock, self.markers, self._plan.decoder.formats
         tables = check.significance
         most = max(tables.own) + max(tables.following) + tables.in_step
         width = most.bit_length()
@@ -119,35 +120,35 @@ class FalseLockCheck(Part):
     """Decides how far a frame's alignment can be trusted, and so how strictly the decoder examines its corrections.
 
     `markers` comes one cycle before the other inputs, and `check` follows those by one cycle. The following marker is
-    clear with up to {tuning.marker_errors} wrong bits, and firm with up to {firm}.
+    clear with up to {thresholds.marker_errors} wrong bits, and firm with up to {firm}.
     """
 
     title = "false_lock_check"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan, core = plan, plan.core
-        self._firm_errors = firm_errors(plan.false_lock.marker_bits, plan.tuning)
+    def __init__(self, plan: SyncPlan) -> None:
+        self._plan, decoder = plan, plan.decoder
+        self._firm_errors = firm_errors(plan.false_lock.marker_bits, plan.thresholds)
         #: Whether a periodic block can be a true frame.
-        self._may_be_plain = core.runtime or core.block_format.randomizer == "none"
+        self._may_be_plain = decoder.runtime or decoder.block_format.randomizer == "none"
         super().__init__({
             "markers": (In(markers_record(plan)), ""),
-            "randomized": (In(int(core.runtime)), "with markers: the block is randomized"),
+            "randomized": (In(int(decoder.runtime)), "with markers: the block is randomized"),
             "periodic": (In(1), "the block repeats itself, as in a dropout or a tone"),
             "exact": (In(int(self._may_be_plain)), "with periodic: it does so in every symbol"),
             "first_wraps": (In(1), "the first byte behind the block equals the block's first symbol"),
             "second_wraps": (In(1), "the second byte behind the block equals the block's second symbol"),
             "phase_slip": (In(1), "the last bits of the frame's own marker are inverted"),
-            "damaged": (In(int(core.flight)), "a byte of the block had a double upset in RAM"),
+            "damaged": (In(int(decoder.hardening.flight)), "a byte of the block had a double upset in RAM"),
             "check": (Out(range(len(SlipCheck))), streams.SLIP_CHECK),
             "has_trailing": (Out(1), "a cycle before check: the first byte behind the block was read"),
-        }, tuning=plan.tuning, firm=self._firm_errors)  # fmt: skip
+        }, thresholds=plan.thresholds, firm=self._firm_errors)  # fmt: skip
 
     def _within(self, correlation: Value, errors: int) -> Value:
-        return at_least(correlation, score(self._plan.tuning, errors))
+        return at_least(correlation, score(self._plan.thresholds, errors))
 
     def _by_markers(self, m: Module) -> Value:
-        markers, tuning = self.markers, self._plan.tuning
-        clear = self._within(markers.following_score, tuning.marker_errors)
+        markers, thresholds = self.markers, self._plan.thresholds
+        clear = self._within(markers.following_score, thresholds.marker_errors)
         clear = named(m, clear, "clear", "the following marker is clear")
         inverted = ~markers.confirmed & (clear | markers.due & markers.following_score.any())
         inverted = named(m, inverted, "inverted", "the following marker has the other polarity")
@@ -166,7 +167,7 @@ class FalseLockCheck(Part):
 
     def _is_true_frame(self, m: Module, both_trailing: Value) -> Value:
         """Whether a periodic block may be what was sent, as a frame of zeros with no randomizer may."""
-        markers, clear_errors = self.markers, self._plan.tuning.marker_errors
+        markers, clear_errors = self.markers, self._plan.thresholds.marker_errors
         plain = self._within(markers.own_score, clear_errors) & ~markers.inner & ~self.randomized.any()
         plain = registered(m, plain, "plain", "the frame has no randomizer, a clear marker, and none within it")
         exact_marker = registered(

@@ -1,70 +1,63 @@
-"""What a receiver needs to find frames whose length is set at run time."""
+"""The lookahead: the markers around the end of a frame, at the time when the synchronizer decides on its start."""
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux
+from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.description import Core
-from rshw.core.plan import RAM_DELAY
-from rshw.core.receiver import ReceiverPlan
-from rshw.core.runtime import SETTINGS_DELAY
-from rshw.hdl import streams
-from rshw.hdl.formatter.settings import Checker
-from rshw.hdl.link.frame_sync.correlator import sighting
-from rshw.hdl.link.frame_sync.nearby import NEARBY, NearbyMarkers
-from rshw.hdl.link.part import ECC_STATUS, DelayLine, Stepped, merge_ecc_status
+from rshw.hdl.link.frame_sync.correlator import PLACE, sighting
+from rshw.hdl.link.frame_sync.length import frame_format
+from rshw.hdl.link.frame_sync.plan import LOOKUP_DELAY, NEAR_DELAY, SyncPlan
+from rshw.hdl.link.part import ECC_STATUS, DelayLine, merge_ecc_status
 from rshw.hdl.parts.notes import Part, Ports, Record, named, notes, register
-from rshw.hdl.parts.pipeline import delayed, taps
+from rshw.hdl.parts.pipeline import delayed, taps, timer
 from rshw.hdl.parts.ram import Ram
-from rshw.model.link.chain import LENGTH_DELAY, settings_delay
-from rshw.model.link.frame_sync.framing import LOOKUP_DELAY, NEAR_DELAY
+from rshw.model.link.frame_sync.framing import NEAR
+
+NEARBY = Record(
+    found=(1, f"a clear marker ends within {NEAR} bytes of the place"),
+    late=(1, "the last such marker ends in a later byte than the place"),
+    adjacent=(1, "with late: it ends in the very next byte"),
+    place=PLACE,
+    doubled=(1, "a clear marker ends at the place itself, directly behind another in the same polarity"),
+)
 
 
-def frame_format(core: Core) -> Record:
-    """It has no bits unless the format is set at run time."""
-    length = (range(core.block_format.block_length * core.runtime + 1), "the symbols in the block")
-    return Record(cfg=streams.settings(core), length=length)
+class NearbyMarkers(Part):
+    """Delays each byte's marker by {delay} bytes, and tells of the last clear marker within {near} bytes of it."""
 
+    title = "nearby_markers"
 
-class SettingsDelay(Stepped):
-    """Works out the length that goes with each beat's settings, and delays both by {delay} steps. So they reach the
-    synchronizer with the marker that they came with. Until the first have come through they are the built ones."""
-
-    title = "settings_delay"
-
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._core, self._delay, record = plan.core, settings_delay(plan.channel), frame_format(plan.core)
+    def __init__(self, plan: SyncPlan) -> None:
+        self._marker_bytes = len(plan.marker)
         super().__init__({
-            "cfg": (In(streams.settings(plan.core)), ""),
-            "early_length": (Out(record["length"].shape), f"the block's length, after {LENGTH_DELAY} steps"),
-            "format": (Out(record), ""),
-            **ECC_STATUS,
-        }, delay=self._delay)  # fmt: skip
+            "newest": (In(sighting(plan)), ""),
+            "newest_clear": (In(1), "the newest marker is clear"),
+            "marker": (Out(sighting(plan)), ""),
+            "clear": (Out(1), "the delayed marker is clear"),
+            "nearby": (Out(NEARBY), ""),
+            "next_marker": (Out(sighting(plan)), ""),
+        }, delay=NEAR_DELAY, near=NEAR)  # fmt: skip
 
-    def each_step(self, m: Module) -> None:
-        core, rest = self._core, self._delay - LENGTH_DELAY
-        built = Const.cast(Cat(streams.built_settings(core), Const(core.block_format.block_length)))
-        m.submodules.lengths = checker = Checker(core.inner)
-        m.d.comb += checker.cfg.eq(self.cfg)
-        cfg = delayed(m, self.cfg.as_value(), LENGTH_DELAY - 1, "cfg", "the settings, the first lowest")
-        length = (checker.format.last_symbol + 1)[: len(self.early_length)]
-        length = delayed(m, length, LENGTH_DELAY - SETTINGS_DELAY - 1, "length", "the symbols in their block")
-        primed = delayed(m, Cat(1), LENGTH_DELAY - 1, "primed", "the stream has begun", reset=True)
-        changes = register(
-            len(built), "changes", "the bits of the settings and the length that are not the built ones", reset=0
-        )
-        m.d.sync += changes.eq(Mux(primed, Cat(cfg, length) ^ built, 0))
-        m.d.comb += self.early_length.eq((changes ^ built)[len(cfg) :])
-        if core.channel.convolutional:
-            m.submodules.format_delay = line = DelayLine("format_delay", len(built), rest, protected=core.flight)
-            m.d.comb += [line.given.eq(changes), self.format.eq(line.late ^ built)]
-            merge_ecc_status(m, self, [line], self.step)
-        else:
-            m.d.comb += self.format.eq(delayed(m, changes, rest, "changes", reset=True) ^ built)
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        *_, next_marker, marker = taps(m, self.newest, NEAR_DELAY, "newest", reset=True)
+        clears = taps(m, self.newest_clear, 2 * NEAR, "clear", "a marker is clear", reset=True)
+        m.d.comb += [self.marker.eq(marker), self.next_marker.eq(next_marker), self.clear.eq(clears[NEAR_DELAY])]
+        doubled = self.newest_clear & clears[self._marker_bytes] & (self.newest.place == self.nearby.place)
+        doubled = delayed(m, doubled, NEAR, "doubled", "a clear marker comes directly behind another", reset=True)
+        m.d.sync += [
+            self.nearby.doubled.eq(doubled),
+            self.nearby.found.eq(Cat(clears).any()),
+            self.nearby.late.eq(Cat(clears[:NEAR]).any()),
+            self.nearby.adjacent.eq(~Cat(clears[: NEAR - 1]).any()),
+        ]
+        with m.If(self.newest_clear):
+            m.d.sync += self.nearby.place.eq(self.newest.place)
+        return m
 
 
-def surroundings(plan: ReceiverPlan) -> Ports:
+def surroundings(plan: SyncPlan) -> Ports:
     """What the tracker must know of the place that it judges."""
     return {
         "coming": (Out(sighting(plan)), ""),
@@ -75,7 +68,46 @@ def surroundings(plan: ReceiverPlan) -> Ports:
     }
 
 
-class Lookahead(Part):
+class FixedLookahead(Part):
+    """Holds the markers of the last {plan.wait} bytes. Its delays are counted in bytes.
+
+    `coming` is the marker of the place that is judged next, and `early` the one that follows it. The other outputs are
+    for the place that is judged now.
+    """
+
+    title = "lookahead"
+
+    def __init__(self, plan: SyncPlan) -> None:
+        self._plan = plan
+        ports = {"newest": (In(sighting(plan)), ""), "clear": (In(1), "the newest marker is clear")}
+        super().__init__({**ports, **surroundings(plan), **ECC_STATUS}, plan=plan)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        plan = self._plan
+        m.submodules.recent_markers = recent = NearbyMarkers(plan)
+        m.submodules.frame_delay = line = DelayLine(
+            "frame_delay",
+            self.newest.shape(),
+            plan.frame_bytes - 1,
+            "a frame's markers, while the next is awaited",
+            protected=plan.decoder.hardening.flight,
+        )
+        m.d.comb += [
+            recent.newest.eq(self.newest),
+            recent.newest_clear.eq(self.clear),
+            line.given.eq(recent.marker),
+            self.coming.eq(line.late),
+            self.early.eq(recent.next_marker),
+            self.following.eq(recent.marker),
+            self.nearby.eq(recent.nearby),
+            self.inner.eq(timer(m, recent.clear, plan.frame_bytes - 2, "inner").running),
+        ]
+        merge_ecc_status(m, self, [line])
+        return m
+
+
+class RuntimeLookahead(Part):
     """Holds the markers of the last {plan.wait} bytes, and looks up the one that follows each place by the length of
     its own format. Its delays are counted in bytes.
 
@@ -85,17 +117,16 @@ class Lookahead(Part):
 
     title = "lookahead"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
+    def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
         super().__init__({
             "newest": (In(sighting(plan)), ""),
             "clear": (In(1), "the newest marker is clear"),
-            "newest_format": (In(frame_format(plan.core)), ""),
+            "newest_format": (In(frame_format(plan.decoder)), ""),
             **surroundings(plan),
-            "format": (Out(frame_format(plan.core)), ""),
+            "format": (Out(frame_format(plan.decoder)), ""),
             **ECC_STATUS,
         }, plan=plan)  # fmt: skip
-        assert LOOKUP_DELAY == RAM_DELAY + 2
 
     def _noted(self, m: Module) -> Any:
         """What is known of the place that is `NEAR_DELAY` bytes old."""
@@ -112,13 +143,19 @@ class Lookahead(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core, entry = self._plan, self._plan.core, self._noted(m)
+        plan, decoder, entry = self._plan, self._plan.decoder, self._noted(m)
         place = Record(marker=self.newest.shape(), format=self.format.shape(), filled=(1, "the stream has come so far"))
         m.submodules.frame_delay = line = DelayLine(
-            "frame_delay", place.size, plan.frame_bytes + NEAR_DELAY, protected=core.flight
+            "frame_delay",
+            place.size,
+            plan.frame_bytes + NEAR_DELAY,
+            "a frame's markers and formats",
+            protected=decoder.hardening.flight,
         )
         depth = 1 << (plan.frame_bytes + 2).bit_length()
-        m.submodules.markers = ram = Ram(len(entry.as_value()), 1, depth, protected=core.flight, stalls=False)
+        m.submodules.markers = ram = Ram(
+            len(entry.as_value()), 1, depth, protected=decoder.hardening.flight, stalls=False
+        )
         now, wanted = (
             register(range(depth), "now", "where entry is stored", reset=0),
             register(range(depth), "wanted", "where the following marker is"),
@@ -126,9 +163,11 @@ class Lookahead(Part):
         late = taps(m, line.late, LOOKUP_DELAY, "place", "a place's marker, below its format and a 1", reset=True)
         notes(late[-1]).unread = "the tracker has a register of its own for the marker"
         first, second, *_, coming, judged = (place(each[:]) for each in late)
-        m.d.sync += [now.eq(now + 1), wanted.eq(now - core.block_format.block_length + first.format.length)]
-        found = entry.shape()(Mux(ram.uncorrectable, 0, ram.read_data) if core.flight else ram.read_data[:])
-        inner = found.age < coming.format.length + len(core.channel.marker)
+        m.d.sync += [now.eq(now + 1), wanted.eq(now - decoder.block_format.block_length + first.format.length)]
+        found = entry.shape()(
+            Mux(ram.uncorrectable, 0, ram.read_data) if decoder.hardening.flight else ram.read_data[:]
+        )
+        inner = found.age < coming.format.length + len(plan.marker)
         m.d.comb += [
             line.given.eq(Cat(self.newest, self.newest_format, 1)),
             ram.write.eq(1),

@@ -6,7 +6,6 @@ from amaranth.hdl import Cat, EnableInserter, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import RAM_DELAY
-from rshw.core.receiver import ALIGNER_DELAY, READER_DELAY, ReceiverPlan
 from rshw.hdl import streams
 from rshw.hdl.link.frame_sync.correlator import PLACE
 from rshw.hdl.link.frame_sync.false_lock import (
@@ -17,16 +16,17 @@ from rshw.hdl.link.frame_sync.false_lock import (
     FalseLockCheck,
     markers_record,
 )
+from rshw.hdl.link.frame_sync.plan import ALIGNER_DELAY, READER_DELAY, SyncPlan
 from rshw.hdl.link.frame_sync.repetition import RepetitionDetector
 from rshw.hdl.link.frame_sync.tracker import frame_of
 from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.notes import Part, Record, named, register
-from rshw.hdl.parts.pipeline import carried, delayed, held, registered, relayed
+from rshw.hdl.parts.pipeline import delayed, delayed_fields, delayed_sparse, held, registered
 from rshw.hdl.parts.ram import Ram
 
 
-def request_of(plan: ReceiverPlan) -> Record:
+def request_of(plan: SyncPlan) -> Record:
     return Record(start=(range(plan.stream_bytes), "the byte in which its marker ends"), frame=frame_of(plan))
 
 
@@ -35,7 +35,7 @@ class Sequencer(Part):
 
     title = "fetch_sequencer"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
+    def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
         super().__init__({
             "advance": (In(1), "low to stall"),
@@ -52,25 +52,25 @@ class Sequencer(Part):
         })  # fmt: skip
 
     def _count_codewords(self, m: Module) -> None:
-        core = self._plan.core
-        if core.block_format.interleave == 1:
+        decoder = self._plan.decoder
+        if decoder.block_format.interleave == 1:
             m.d.comb += self.in_first_word.eq(self.in_block)
             return
-        depth = self.frame.format.cfg.interleave if core.runtime else core.block_format.interleave
-        word = register(range(core.block_format.interleave + 1), "word", "the symbol's codeword, counted from 1")
+        depth = self.frame.format.cfg.interleave if decoder.runtime else decoder.block_format.interleave
+        word = register(range(decoder.block_format.interleave + 1), "word", "the symbol's codeword, counted from 1")
         with m.If(self.advance):
             m.d.sync += word.eq(Mux(self.opening | (word == depth), 1, word + 1))
         m.d.comb += self.in_first_word.eq(self.in_block & (word == 1))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core, trailing = self._plan.core, self.frame.markers.trailing
+        decoder, trailing = self._plan.decoder, self.frame.markers.trailing
         address = register(len(self.address), "position", "the byte that is fetched")
         left = register(
-            range(core.block_format.block_length + 1), "left", "the block's symbols that remain to be fetched"
+            range(decoder.block_format.block_length + 1), "left", "the block's symbols that remain to be fetched"
         )
         last = register(1, "last", "the fetched byte is the frame's last")
-        length = self.request.frame.format.length if core.runtime else core.block_format.block_length
+        length = self.request.frame.format.length if decoder.runtime else decoder.block_format.block_length
         with m.If(self.start):
             m.d.sync += [address.eq(self.request.start), left.eq(length), self.busy.eq(1), last.eq(0)]
             m.d.sync += [self.opening.eq(1), self.in_block.eq(0), self.closing.eq(0)]
@@ -123,9 +123,9 @@ class FrameDelay(Part):
 
     title = "frame_facts_delay"
 
-    def __init__(self, plan: ReceiverPlan, delay: int) -> None:
-        self._core, self._delay = plan.core, delay
-        facts = Record(markers=markers_record(plan), cfg=streams.settings(plan.core))
+    def __init__(self, plan: SyncPlan, delay: int) -> None:
+        self._decoder, self._delay = plan.decoder, delay
+        facts = Record(markers=markers_record(plan), cfg=streams.settings(plan.decoder))
         super().__init__({
             "opening": (In(1), "a frame begins"),
             "given": (In(facts), ""),
@@ -134,10 +134,10 @@ class FrameDelay(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        core = self._core
-        shortest_block = min(core.formats.parity_choices) + 1 if core.runtime else core.block_format.block_length
+        decoder = self._decoder
+        shortest_block = decoder.formats.shortest_block
         fields = named(m, self.given.as_value()[:], "fields", "all the fields, the first lowest")
-        m.d.comb += self.late.eq(relayed(m, fields, self.opening, self._delay, shortest_block + 1, "frame"))
+        m.d.comb += self.late.eq(delayed_sparse(m, fields, self.opening, self._delay, shortest_block + 1, "frame"))
         return m
 
 
@@ -149,19 +149,19 @@ class Examiner(Part):
 
     title = "frame_examiner"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan, core = plan, plan.core
+    def __init__(self, plan: SyncPlan) -> None:
+        self._plan, decoder = plan, plan.decoder
         super().__init__({
             "opening": (In(1), "the byte in which a frame's marker ends is fetched"),
             "in_block": (In(1), "a symbol of the block is fetched"),
             "in_first_word": (In(1), "a symbol of the block's first codeword is fetched"),
             "closing": (In(1), "the block's last symbol is fetched"),
             "markers": (In(markers_record(plan)), ""),
-            "cfg": (In(streams.settings(core)), ""),
+            "cfg": (In(streams.settings(decoder)), ""),
             "symbol": (In(8), "a byte of the frame, aligned and upright"),
-            "uncorrectable": (In(int(core.flight)), "a byte had a double upset in RAM"),
+            "uncorrectable": (In(int(decoder.hardening.flight)), "a byte had a double upset in RAM"),
             "valid": (Out(1), "a symbol is offered"),
-            "beat": (Out(streams.of_core(core.inner)[0].members["payload"].shape), ""),
+            "beat": (Out(streams.payload_of(streams.codec_input(decoder))), ""),
         }, aligner=ALIGNER_DELAY, ram=RAM_DELAY, delay=READER_DELAY)  # fmt: skip
 
     def _pass_on(self, m: Module, symbol_before: Value) -> None:
@@ -170,18 +170,20 @@ class Examiner(Part):
         m.d.sync += pending.eq(Cat(self.in_block, pending))
         m.d.comb += [
             self.valid.eq(pending[-1]),
-            self.beat.last.eq(carried(m, {"closing": self.closing}, READER_DELAY, "last_delay").closing),
-            self.beat.data.eq(carried(m, {"symbol": symbol_before}, CHECK_DELAY - 1, "symbol_pipeline").symbol),
+            self.beat.last.eq(delayed_fields(m, {"closing": self.closing}, READER_DELAY, "last_delay").closing),
+            self.beat.data.eq(delayed_fields(m, {"symbol": symbol_before}, CHECK_DELAY - 1, "symbol_pipeline").symbol),
         ]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, core = self._plan, self._plan.core
-        aligned = carried(m, {"opening": self.opening, "sample": self.in_first_word}, ALIGNER_DELAY, "flag_delay")
+        plan, decoder = self._plan, self._plan.decoder
+        aligned = delayed_fields(
+            m, {"opening": self.opening, "sample": self.in_first_word}, ALIGNER_DELAY, "flag_delay"
+        )
         symbol_before = registered(m, self.symbol, "symbol_before", "the byte of the frame before `symbol`")
         self._pass_on(m, symbol_before)
         m.submodules.facts = facts_delay = FrameDelay(plan, ALIGNER_DELAY + MARKERS_DELAY)
-        m.submodules.repetition = repetition = RepetitionDetector(core)
+        m.submodules.repetition = repetition = RepetitionDetector(decoder)
         m.submodules.ends = ends = BlockEnds(plan)
         m.submodules.false_lock = false_lock = FalseLockCheck(plan)
         facts = facts_delay.late
@@ -204,15 +206,15 @@ class Examiner(Part):
             false_lock.second_wraps.eq(ends.second_wraps),
             false_lock.phase_slip.eq(ends.phase_slip),
         ]
-        if streams.alignment(core.inner)["correction_limit"].width:
+        if streams.alignment(decoder)["correction_limit"].width:
             m.submodules.significance = significance = CorrectionLimit(plan)
             m.d.comb += [significance.markers.eq(facts.markers), significance.cfg.eq(facts.cfg)]
             alignment.append(significance.limit)
         m.d.comb += self.beat.alignment.eq(Cat(alignment))
-        if core.runtime:
+        if decoder.runtime:
             m.d.comb += false_lock.randomized.eq(facts.cfg.randomizer.any())
             m.d.comb += self.beat.cfg.eq(registered(m, facts.cfg.as_value()[:], "settings", "of the block on offer"))
-        if core.flight:
+        if decoder.hardening.flight:
             damaged = register(1, "damaged", "a byte of the frame so far had a double upset")
             uncorrectable = delayed(m, self.uncorrectable, ALIGNER_DELAY - RAM_DELAY, "uncorrectable")
             m.d.sync += damaged.eq(damaged & ~aligned.opening | uncorrectable)
@@ -225,7 +227,7 @@ class Reader(Part):
 
     title = "frame_reader"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
+    def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
         super().__init__({
             "write": (In(1), "store a byte"),
@@ -234,7 +236,7 @@ class Reader(Part):
             "start": (In(1), "play a frame; allowed only once the last one's bytes are fetched"),
             "request": (In(request_of(plan)), ""),
             "goes_on": (Out(1), "a frame's bytes are being fetched, and still will be in the next cycle"),
-            "o": (Out(streams.of_core(plan.core.inner)[0]), "a symbol is offered"),
+            "o": (Out(streams.codec_input(plan.decoder)), "a symbol is offered"),
             **ECC_STATUS,
         }, plan=plan)  # fmt: skip
 
@@ -242,7 +244,7 @@ class Reader(Part):
         m = Module()
         plan, advance = self._plan, self.o.ready
         m.submodules.sequencer = sequencer = Sequencer(plan)
-        m.submodules.ram = ram = Ram(9, 1, plan.stream_bytes, protected=plan.core.flight, stalls=True)
+        m.submodules.ram = ram = Ram(9, 1, plan.stream_bytes, protected=plan.decoder.hardening.flight, stalls=True)
         aligner, examiner = Aligner(), Examiner(plan)
         m.submodules.aligner = EnableInserter(advance)(aligner)
         m.submodules.examiner = EnableInserter(advance)(examiner)

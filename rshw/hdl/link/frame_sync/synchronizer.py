@@ -1,20 +1,25 @@
 """The frame synchronizer: from bytes and their markers to blocks for the decoder."""
 
+from collections import deque
 from typing import Any
 
-from amaranth.hdl import EnableInserter, Module, Value
+import numpy as np
+from amaranth.hdl import Cat, EnableInserter, Module, Value
 from amaranth.lib.wiring import In, Out, connect, flipped
 
-from rshw.core.receiver import ReceiverPlan
+from rshw.core.timing import Machine, Registers, Workload
 from rshw.hdl import streams
-from rshw.hdl.link.frame_sync.correlator import sighting
-from rshw.hdl.link.frame_sync.lookahead import frame_format
+from rshw.hdl.datapath import Probe
+from rshw.hdl.link.frame_sync.correlator import correlated
+from rshw.hdl.link.frame_sync.datasheet import frame_synchronization
+from rshw.hdl.link.frame_sync.plan import READER_DELAY, SyncPlan
 from rshw.hdl.link.frame_sync.reader import Reader, request_of
 from rshw.hdl.link.frame_sync.tracker import Tracker, frame_of
-from rshw.hdl.link.part import ECC_STATUS
+from rshw.hdl.link.part import Expected, LinkPart
 from rshw.hdl.parts.logic import lookup
-from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import timer
+from rshw.model.link.frame_sync.synchronizer import Synchronized
 
 
 class Queue(Part):
@@ -23,8 +28,9 @@ class Queue(Part):
 
     title = "frame_queue"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
+    def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
+        rest = "as often as its length allows" if plan.decoder.runtime else f"every {plan.hold_off} bytes"
         super().__init__({
             "found": (In(1), "a frame is found"),
             "frame": (In(frame_of(plan)), ""),
@@ -33,17 +39,17 @@ class Queue(Part):
             "resting_ends": (Out(1), "it will have had with this byte"),
             "waiting": (Out(1), "a frame waits, and is handed on with this byte if rested"),
             "request": (Out(request_of(plan)), ""),
-        }, rest="as often as its length allows" if plan.core.runtime else f"every {plan.rest} bytes")  # fmt: skip
+        }, rest=rest)  # fmt: skip
 
     def _rest_less_two(self) -> Value | int:
-        """`Framing.rest` for the waiting frame, less the byte of its handing on and the byte that starts the timer."""
+        """The waiting frame's hold-off, less the byte of its handing on and the byte that starts the timer."""
         plan, frame = self._plan, self.request.frame
-        if plan.channel.convolutional:
-            return frame.format.length[1:] if plan.core.runtime else plan.rest - 2
-        width = (plan.longest_rest - 2).bit_length()
-        if plan.core.runtime:
+        if plan.framing.beats_per_byte > 1:
+            return frame.format.length[1:] if plan.decoder.runtime else plan.hold_off - 2
+        width = (plan.longest_hold_off - 2).bit_length()
+        if plan.decoder.runtime:
             return (frame.format.length + frame.markers.trailing)[:width]
-        return lookup(range(plan.rest - 2, plan.longest_rest - 1), frame.markers.trailing, width)
+        return lookup(range(plan.hold_off - 2, plan.longest_hold_off - 1), frame.markers.trailing, width)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -59,46 +65,86 @@ class Queue(Part):
         return m
 
 
-class Synchronizer(Part):
+class SynchronizerTiming(Machine):
+    """The synchronizer holds its input off only if a frame's hold-off is over before its block has been read."""
+
+    def __init__(self, sink: Machine, plan: SyncPlan, work: Workload) -> None:
+        self._reader = Registers(sink, READER_DELAY)
+        #: For each frame: the byte with which it is handed to the reader, the last byte of its hold-off, its block's
+        #: length, and the bytes behind the block that are read too.
+        self._frames: deque[tuple[int, int, int, int]] = deque()
+        for frame, block in zip(work.frames, work.blocks, strict=True):
+            trailing = frame.markers.trailing_bytes
+            deadline = frame.tick + plan.framing.hold_off(block.block_format, trailing) - 1
+            self._frames.append((frame.tick, deadline, block.length, trailing))
+        self._deciding = -plan.wait
+        self._fetches = self._deadline = self._length = self._trailing = 0
+
+    def clock(self, cycle: int, valid: bool) -> bool:
+        ready = cycle > 0 and not (self._fetches and self._deciding > self._deadline)
+        if self._reader.clock(cycle, 0 < self._fetches - self._trailing <= self._length) and self._fetches:
+            self._fetches -= 1
+        if valid and ready:
+            if self._frames and self._frames[0][0] == self._deciding:
+                _, self._deadline, self._length, self._trailing = self._frames.popleft()
+                self._fetches = 1 + self._length + self._trailing
+            self._deciding += 1
+        return ready
+
+
+class Synchronizer(LinkPart):
     """The frame synchronizer. A frame's position comes from markers alone, and `alignment` tells the decoder how
     sure it is. Frames may overlap: of two markers that contradict each other, both get their turn."""
 
-    title = "synchronizer"
+    title = instance = "synchronizer"
+    flags, has_ram = ("locked",), True
+    #: The reader's start, the byte that it fetches before the block's first symbol, and its pipeline.
+    delay = 2 + READER_DELAY
+    recovery = "The frame synchronizer's state machine uses all four codes of its two bits."
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan = plan
-        super().__init__({
-            "step": (In(1), "a beat comes in"),
-            "whole": (In(1), "with step: a byte is here"),
-            "octet": (In(8), "that byte"),
-            "best": (In(sighting(plan)), ""),
-            "format": (In(frame_format(plan.core)), ""),
-            "blocked_soon": (Out(1), "no step in the next cycle: the decoder has not taken the last frame in its time"),
-            "locked": (Out(1), "the state is lock or flywheel"),
-            "o": (Out(streams.of_core(plan.core.inner)[0]), "a symbol of a block is offered"),
-            **ECC_STATUS,
-        })  # fmt: skip
+    def __init__(self, plan: SyncPlan) -> None:
+        self._plan, locked = plan, (Out(1), "the state is lock or flywheel")
+        super().__init__(correlated(plan), streams.codec_input(plan.decoder), {"locked": locked})
+
+    def beats_needed(self, results: int) -> int:
+        return results + self._plan.wait
+
+    def machine(self, sink: Machine, work: Workload) -> Machine:
+        return SynchronizerTiming(sink, self._plan, work)
+
+    @property
+    def probes(self) -> dict[str, Probe]:
+        return {"locked": Probe(self.i.valid, self.i.ready, self.locked, Record(locked=(1, "")))}
+
+    def expected(self, modelled: Synchronized) -> Expected:
+        return {"locked": {"locked": np.append(np.zeros(self._plan.wait, int), modelled.locked)}}
+
+    def datasheet(self) -> list[str]:
+        return frame_synchronization(self._plan)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        tick = named(m, self.step & self.whole, "tick", "a byte comes in: the tracker and the queue move on")
+        i = self.i.payload
+        tick = named(m, self.i.valid & self.i.ready, "tick", "a byte comes in: the tracker and the queue move on")
         tracker, queue = Tracker(self._plan), Queue(self._plan)
         m.submodules.tracker, m.submodules.queue = EnableInserter(tick)(tracker), EnableInserter(tick)(queue)
         m.submodules.reader = reader = Reader(self._plan)
         connect(m, reader.o, flipped(self.o))
         m.d.comb += [
-            tracker.newest.eq(self.best),
-            tracker.format.eq(self.format),
+            tracker.newest.eq(i.best),
             queue.found.eq(tracker.found),
             queue.frame.eq(tracker.frame),
             reader.write.eq(tick),
             reader.position.eq(queue.position),
-            reader.octet.eq(self.octet),
+            reader.octet.eq(i.octet),
             reader.start.eq(tick & queue.waiting & queue.rested),
             reader.request.eq(queue.request),
-            self.blocked_soon.eq((queue.rested | tick & queue.resting_ends) & reader.goes_on),
             self.locked.eq(tracker.locked),
             self.corrected.eq(tracker.corrected & tick | reader.corrected),
             self.uncorrectable.eq(tracker.uncorrectable & tick | reader.uncorrectable),
         ]
+        if self._plan.decoder.runtime:
+            m.d.comb += tracker.format.eq(Cat(i.cfg, i.length))
+        # The input waits while the decoder has not taken a frame whose hold-off is over.
+        m.d.sync += self.i.ready.eq(~((queue.rested | tick & queue.resting_ends) & reader.goes_on))
         return m

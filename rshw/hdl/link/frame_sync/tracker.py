@@ -5,86 +5,51 @@ from typing import Any
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.receiver import ReceiverPlan
 from rshw.hdl.link.frame_sync.correlator import PLACE, sighting
 from rshw.hdl.link.frame_sync.false_lock import markers_record
-from rshw.hdl.link.frame_sync.lookahead import Lookahead, frame_format, surroundings
-from rshw.hdl.link.frame_sync.nearby import NearbyMarkers
-from rshw.hdl.link.part import ECC_STATUS, DelayLine, merge_ecc_status
+from rshw.hdl.link.frame_sync.length import frame_format
+from rshw.hdl.link.frame_sync.lookahead import FixedLookahead, RuntimeLookahead
+from rshw.hdl.link.frame_sync.plan import SyncPlan
+from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import Part, Record, named, noted, register
 from rshw.hdl.parts.pipeline import timer
 from rshw.model.link.frame_sync.correlator import score
-from rshw.model.link.frame_sync.false_lock import TRAILING_BYTES
+from rshw.model.link.frame_sync.framing import TRAILING_BYTES
 from rshw.model.link.frame_sync.synchronizer import State
 
 
-def frame_of(plan: ReceiverPlan) -> Record:
+def frame_of(plan: SyncPlan) -> Record:
     return Record(
         place=PLACE,
         markers=markers_record(plan),
         sturdy=(1, "its marker is exact, or the next is in step"),
-        format=frame_format(plan.core),
+        format=frame_format(plan.decoder),
     )
-
-
-class FixedLookahead(Part):
-    """Holds the markers of the last {plan.wait} bytes. Its delays are counted in bytes.
-
-    `coming` is the marker of the place that is judged next, and `early` the one that follows it. The other outputs are
-    for the place that is judged now.
-    """
-
-    title = "lookahead"
-
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan = plan
-        ports = {"newest": (In(sighting(plan)), ""), "clear": (In(1), "the newest marker is clear")}
-        super().__init__({**ports, **surroundings(plan), **ECC_STATUS}, plan=plan)
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        plan = self._plan
-        m.submodules.recent_markers = recent = NearbyMarkers(plan)
-        m.submodules.frame_delay = line = DelayLine(
-            "frame_delay", self.newest.shape(), plan.frame_bytes - 1, protected=plan.core.flight
-        )
-        m.d.comb += [
-            recent.newest.eq(self.newest),
-            recent.newest_clear.eq(self.clear),
-            line.given.eq(recent.marker),
-            self.coming.eq(line.late),
-            self.early.eq(recent.next_marker),
-            self.following.eq(recent.marker),
-            self.nearby.eq(recent.nearby),
-            self.inner.eq(timer(m, recent.clear, plan.frame_bytes - 2, "inner").running),
-        ]
-        merge_ecc_status(m, self, [line])
-        return m
 
 
 class Lock(Part):
     """The synchronizer's state: 0 search, 1 check, 2 lock, 3 flywheel.
 
-    A clear marker out of step begins a check. {tuning.check_frames} in step after it give the lock. In lock, a missing
-    marker starts the flywheel, which gives up when more than {tuning.flywheel_frames} in a row are missing.
+    A clear marker out of step begins a check. {thresholds.check_frames} in step after it give the lock. In lock, a
+    missing marker starts the flywheel, which gives up when over {thresholds.flywheel_frames} in a row are missing.
     """
 
     title = "lock"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._tuning = plan.tuning
+    def __init__(self, plan: SyncPlan) -> None:
+        self._thresholds = plan.thresholds
         super().__init__({
             "judged": (In(1), "a frame begins here, or is due"),
             "fresh": (In(1), "with judged: it has a clear marker that is not in step with the last"),
             "marked": (In(1), "with judged: it has a marker, clear or in step"),
             "confirmed": (In(1), "with judged: the next marker is in step with it"),
             "state": (Out(2), "the state"),
-        }, tuning=plan.tuning)  # fmt: skip
+        }, thresholds=plan.thresholds)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        checks, bridged = self._tuning.check_frames, self._tuning.flywheel_frames
+        checks, bridged = self._thresholds.check_frames, self._thresholds.flywheel_frames
         count = register(
             range(max(checks, bridged + 1, 2)), "count", "markers in step in a check, or missing in lock", reset=0
         )
@@ -113,27 +78,27 @@ class Tracker(Part):
     """Judges each byte of the stream as the end of a marker, {length} bytes later, when the next marker can be seen
     too. Its delays are counted in bytes.
 
-    A frame begins behind a clear marker, with at most {tuning.marker_errors} wrong bits, unless that lies between two
-    markers in step. One also begins where the last ended, if a marker in step is at either end of it, with at most
-    {tuning.lock_errors} wrong bits. In the flywheel one with neither is passed on as rejected.
+    A frame begins behind a clear marker, with at most {thresholds.marker_errors} wrong bits, unless that lies between
+    two markers in step. One also begins where the last ended, if a marker in step is at either end of it, with at most
+    {thresholds.lock_errors} wrong bits. In the flywheel one with neither is passed on as rejected.
     """
 
     title = "tracker"
 
-    def __init__(self, plan: ReceiverPlan) -> None:
+    def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
         super().__init__({
             "newest": (In(sighting(plan)), ""),
-            "format": (In(frame_format(plan.core)), ""),
+            "format": (In(frame_format(plan.decoder)), ""),
             "found": (Out(1), f"a frame begins in the byte that came {plan.wait} ago"),
             "frame": (Out(frame_of(plan)), ""),
             "locked": (Out(1), "the state is lock or flywheel"),
             **ECC_STATUS,
-        }, length=plan.wait, tuning=plan.tuning)  # fmt: skip
+        }, length=plan.wait, thresholds=plan.thresholds)  # fmt: skip
 
     def _has(self, found: Any, errors: int) -> Value:
         """Whether a marker has at most so many wrong bits."""
-        return at_least(found.score, score(self._plan.tuning, errors))
+        return at_least(found.score, score(self._plan.thresholds, errors))
 
     def _describe_neighbours(self, m: Module, view: Any, judged: Value) -> None:
         """Tell the false-lock check of the markers at the frame's end."""
@@ -159,27 +124,27 @@ class Tracker(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, tuning, frame = self._plan, self._plan.tuning, self.frame
-        m.submodules.lookahead = view = (Lookahead if plan.core.runtime else FixedLookahead)(plan)
+        plan, thresholds, frame = self._plan, self._plan.thresholds, self.frame
+        m.submodules.lookahead = view = (RuntimeLookahead if plan.decoder.runtime else FixedLookahead)(plan)
         m.submodules.lock = lock = Lock(plan)
         coming, early, following, inner = view.coming, view.early, view.following, view.inner
         own = register(self.newest.shape(), "own", "the place's own marker", reset=0)
         m.d.sync += own.eq(coming)
-        m.d.comb += [view.newest.eq(self.newest), view.clear.eq(self._has(self.newest, tuning.marker_errors))]
+        m.d.comb += [view.newest.eq(self.newest), view.clear.eq(self._has(self.newest, thresholds.marker_errors))]
         more: Any = plan.frame_bytes - 1
-        if plan.core.runtime:
+        if plan.decoder.runtime:
             m.d.comb += [view.newest_format.eq(self.format), frame.format.eq(view.format)]
-            more = (view.format.length + len(plan.channel.marker) - 1)[: more.bit_length()]
+            more = (view.format.length + len(plan.marker) - 1)[: more.bit_length()]
 
         def ahead(value: Value, name: str, note: str) -> Value:
             flag = register(1, name, note, reset=0)
             m.d.sync += flag.eq(value)
             return flag
 
-        own_clear = ahead(self._has(coming, tuning.marker_errors), "own_clear", "the place's own marker is clear")
+        own_clear = ahead(self._has(coming, thresholds.marker_errors), "own_clear", "the place's own marker is clear")
         exact = ahead(self._has(coming, 0), "exact", "it is exact")
         paired = ahead(
-            self._has(early, tuning.lock_errors) & (early.place == coming.place),
+            self._has(early, thresholds.lock_errors) & (early.place == coming.place),
             "paired",
             "the following one is in step with it",
         )
@@ -192,7 +157,7 @@ class Tracker(Part):
         better = exact & paired & self._has(following, 0) & ~was_exact & ~due
         better = named(m, better, "better", "both markers are exact, and the last frame's was not")
         fresh = named(m, own_clear & (~covered | better), "fresh", "a clear marker gives a new position")
-        in_step = self._has(following, tuning.lock_errors) & (following.place == place)
+        in_step = self._has(following, thresholds.lock_errors) & (following.place == place)
         confirmed = named(m, Mux(fresh, paired, in_step), "confirmed", "the following marker is in step")
         with m.If(judged):
             m.d.sync += [place.eq(frame.place), covered.eq(confirmed), was_exact.eq(exact)]

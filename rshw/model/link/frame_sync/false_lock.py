@@ -4,17 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from rshw.model.link.ccsds import Tuning
 from rshw.model.link.frame_sync.correlator import score
-from rshw.model.link.frame_sync.framing import Framing
+from rshw.model.link.frame_sync.framing import TRAILING_BYTES, Framing, Thresholds
 from rshw.model.link.frame_sync.repetition import repetition
 from rshw.model.link.frame_sync.significance import MarkerSignificance, correction_limit
 from rshw.model.link.frame_sync.slips import Alignment, SlipCheck
 from rshw.model.rs.block_format import BlockFormat, Symbols
 from rshw.model.rs.code import Code
 
-#: The most bytes behind a block that are compared with its first ones.
-TRAILING_BYTES = 2
 #: A marker whose last so many bits are all wrong may have had a phase slip within it.
 MARKER_TAIL_BITS = 2
 
@@ -46,32 +43,38 @@ class Markers(NamedTuple):
         return max(0, min(self.displacement, TRAILING_BYTES)) if self.near else TRAILING_BYTES
 
 
-def firm_errors(marker_bits: int, tuning: Tuning) -> int:
+def firm_errors(marker_bits: int, thresholds: Thresholds) -> int:
     """The most wrong bits in a following marker that rules out a slip at the end of the block."""
-    return min(tuning.lock_errors, marker_bits // 5)
+    return min(thresholds.lock_errors, marker_bits // 5)
 
 
 @dataclass(frozen=True)
 class FalseLockCheck:
     framing: Framing
-    tuning: Tuning
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return self.framing.thresholds
 
     @property
     def marker_bits(self) -> int:
-        return 8 * len(self.framing.channel.marker)
+        return 8 * len(self.framing.marker)
 
     @cached_property
     def significance(self) -> MarkerSignificance:
-        return MarkerSignificance.of(self.marker_bits, self.tuning)
+        return MarkerSignificance.of(self.marker_bits, self.thresholds)
 
     def longest_code(self, parity_symbols: int) -> Code:
         """The built code with so many parity symbols. No code that is set at run time decodes more noise."""
-        built = self.framing.block_format.code
+        built = self.framing.formats.built.code
         return replace(built, k=built.n - parity_symbols)
 
     def _by_markers(self, markers: Markers) -> SlipCheck:
-        tuning = self.tuning
-        clear, firm = score(tuning, tuning.marker_errors), score(tuning, firm_errors(self.marker_bits, tuning))
+        thresholds = self.thresholds
+        clear, firm = (
+            score(thresholds, thresholds.marker_errors),
+            score(thresholds, firm_errors(self.marker_bits, thresholds)),
+        )
         # An inverted block decodes as well. The phase may have slipped at either end of it, so it cannot be trusted.
         if markers.inverted_score >= (1 if markers.due else clear):
             return SlipCheck.REJECT
@@ -91,13 +94,13 @@ class FalseLockCheck:
         if not periodic:
             return SlipCheck.NONE
         # A tone can be as near to the marker as a damaged one is, so only clear markers count.
-        clear = score(self.tuning, self.tuning.marker_errors)
+        clear = score(self.thresholds, self.thresholds.marker_errors)
         if block_format.randomizer != "none" or markers.inner or markers.own_score < clear:
             return SlipCheck.REJECT
         if markers.following_score >= clear:
             return SlipCheck.BOTH_ENDS
         ends_with_block = bool(wrapped) and not any(wrapped)
-        flawless = exact and markers.own_score == score(self.tuning, 0)
+        flawless = exact and markers.own_score == score(self.thresholds, 0)
         return SlipCheck.BOTH_ENDS if ends_with_block and flawless else SlipCheck.REJECT
 
     def alignment(self, block_format: BlockFormat, markers: Markers, received: Symbols) -> Alignment:
@@ -116,7 +119,7 @@ class FalseLockCheck:
         # If the bytes before a late marker equal the block's first ones, they may be its true end.
         rotated = markers.near and bool(wrapped) and all(wrapped)
         tail = (1 << MARKER_TAIL_BITS) - 1
-        phase_slip = not markers.following_score and (marker_end ^ self.framing.channel.marker[-1]) & tail == tail
+        phase_slip = not markers.following_score and (marker_end ^ self.framing.marker[-1]) & tail == tail
         bits = self.significance.total(markers.own_score, markers.following_score, in_step=markers.due)
         return Alignment(
             SlipCheck.REJECT if rotated or phase_slip else check,

@@ -1,44 +1,72 @@
-"""The sizes that a receiver's synchronizer works with."""
+"""The parameters of a receiver's frame synchronizer."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rshw.model.link.ccsds import Channel
+from rshw.errors import RshwError
 from rshw.model.rs.block_format import BlockFormat
-from rshw.model.rs.formats import Formats, Settings
+from rshw.model.rs.formats import Formats
 
-#: A marker that ends so many bytes from where one is due, or fewer, is near that place.
+#: A marker that ends so many bytes from its expected position, or fewer, is near that position.
 NEAR = 4
-#: Bytes from a place until all that is near it has been seen, and the result is in a register.
-NEAR_DELAY = NEAR + 1
-#: Bytes that it takes to fetch the following marker from RAM, where a frame's length is set at run time.
-LOOKUP_DELAY = 5
+#: The most bytes behind a block that the false-lock check compares with the block's first bytes.
+TRAILING_BYTES = 2
+_MOST_FRAMES = 15
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    #: The search threshold and the lock threshold: the most wrong bits in a marker that is accepted anywhere, and in
+    #: one that is accepted where a marker is due.
+    marker_errors: int
+    lock_errors: int
+    #: The markers in step that lead from check to lock, and the missing markers that the flywheel bridges.
+    check_frames: int
+    flywheel_frames: int
+
+    @classmethod
+    def of(cls, marker: bytes, **given: int) -> "Thresholds":
+        """The defaults for a marker, but for what is `given`."""
+        size = 8 * len(marker)
+        search = max(0, given.get("marker_errors", size // 10))
+        ranges = {
+            "marker_errors": (search, 0, size // 4),
+            "lock_errors": (size // 4, search, size // 4),
+            "check_frames": (1, 1, _MOST_FRAMES),
+            "flywheel_frames": (2, 0, _MOST_FRAMES),
+        }
+        values = {key: given.get(key, default) for key, (default, _, _) in ranges.items()}
+        for key, (_, least, most) in ranges.items():
+            if not least <= values[key] <= most:
+                raise RshwError(f"--{key.replace('_', '-')} {values[key]} is outside {least}..{most}")
+        return cls(**values)
 
 
 @dataclass(frozen=True)
 class Framing:
-    """`formats` is None unless the format is set at run time. `link` is then the built one."""
-
-    block_format: BlockFormat
-    channel: Channel
-    formats: Formats | None = None
-
-    def format_for(self, settings: Sequence[int]) -> BlockFormat:
-        return self.formats.format_for(Settings(*map(int, settings))) if self.formats else self.block_format
-
-    def frame_bytes(self, block_format: BlockFormat) -> int:
-        return len(self.channel.marker) + block_format.block_length
+    marker: bytes
+    formats: Formats
+    thresholds: Thresholds
+    #: The width of the stream of bits that reaches the correlator.
+    bits_per_beat: int
 
     @property
-    def wait(self) -> int:
-        """Bytes from a place to its being judged. By then the next marker can be seen too, whatever the format."""
-        return self.frame_bytes(self.block_format) + NEAR_DELAY + LOOKUP_DELAY * bool(self.formats)
+    def beats_per_byte(self) -> int:
+        return 8 // self.bits_per_beat
 
-    def rest(self, block_format: BlockFormat, trailing_bytes: int = 0) -> int:
-        """The fewest bytes from a frame for the decoder to the next, if so many bytes behind its block are read too.
+    def frame_bytes(self, block_format: BlockFormat) -> int:
+        return len(self.marker) + block_format.block_length
 
-        Behind the inner code a byte takes eight cycles, which leaves time for twice the frames and a slower decoder.
+    @property
+    def lookahead(self) -> int:
+        """The bytes behind a marker that decide on its frame: the longest frame, and all that is near its end."""
+        return self.frame_bytes(self.formats.built) + NEAR
+
+    def hold_off(self, block_format: BlockFormat, trailing_bytes: int = 0) -> int:
+        """The fewest bytes from one frame for the decoder to the next, if so many bytes behind its block are read too.
+
+        Where a byte takes several beats there is time for twice as many frames, and for a slower decoder.
         """
-        if not self.channel.convolutional:
-            return block_format.block_length + 2 + trailing_bytes
-        return block_format.block_length // 2 + 2 if self.formats else max(2, (block_format.block_length + 1) // 2)
+        length = block_format.block_length
+        if self.beats_per_byte == 1:
+            return length + 2 + trailing_bytes
+        return length // 2 + 2 if self.formats.runtime else max(2, (length + 1) // 2)

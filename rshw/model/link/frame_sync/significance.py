@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from math import comb, log2
 
-from rshw.model.link.ccsds import Tuning
+from rshw.model.link.frame_sync.framing import Thresholds
 from rshw.model.rs.code import Code
 
 #: The significance that a frame needs for a good status.
@@ -55,15 +55,15 @@ class MarkerSignificance:
     in_step: int
 
     @classmethod
-    def of(cls, marker_bits: int, tuning: Tuning) -> "MarkerSignificance":
+    def of(cls, marker_bits: int, thresholds: Thresholds) -> "MarkerSignificance":
         def whole_bits(errors: int, discount: int = 0, most: int = REQUIRED_BITS) -> int:
             return max(0, min(most, int(marker_significance(marker_bits, errors))) - discount)
 
-        errors_by_score = range(tuning.lock_errors, -1, -1)
+        errors_by_score = range(thresholds.lock_errors, -1, -1)
         return cls(
             own=(0, *map(whole_bits, errors_by_score)),
             following=(0, *(whole_bits(errors, _NEIGHBOUR_DISCOUNT) for errors in errors_by_score)),
-            in_step=whole_bits(tuning.marker_errors, _NEIGHBOUR_DISCOUNT, IN_STEP_BITS),
+            in_step=whole_bits(thresholds.marker_errors, _NEIGHBOUR_DISCOUNT, IN_STEP_BITS),
         )
 
     def total(self, own_score: int, following_score: int, *, in_step: bool) -> int:
@@ -76,16 +76,16 @@ def decoding_chance(code: Code, limit: int) -> float:
     return words / code.field.size**code.parity_symbols
 
 
-def false_frame_rate(code: Code, depth: int, marker_bits: int, tuning: Tuning) -> float:
+def false_frame_rate(code: Code, depth: int, marker_bits: int, thresholds: Thresholds) -> float:
     """For each bit of noise, the chance that a receiver gives a frame in which some codeword has a good status.
 
     It errs on the high side: it leaves out the checks for slips, and the frames that crowd each other out.
     """
-    tables, scores = MarkerSignificance.of(marker_bits, tuning), range(tuning.lock_errors + 2)
-    chance = [comb(marker_bits, tuning.lock_errors + 1 - score) / 2**marker_bits for score in scores]
+    tables, scores = MarkerSignificance.of(marker_bits, thresholds), range(thresholds.lock_errors + 2)
+    chance = [comb(marker_bits, thresholds.lock_errors + 1 - score) / 2**marker_bits for score in scores]
     marker_in_step = sum(chance[1:])
     chance[0] = 1 - marker_in_step
-    accepted = scores[tuning.lock_errors + 1 - tuning.marker_errors :]
+    accepted = scores[thresholds.lock_errors + 1 - thresholds.marker_errors :]
 
     def good(own: int, *, in_step: bool) -> float:
         """All codewords must decode, unless a clear marker follows. Each then has a status of its own."""
@@ -97,7 +97,7 @@ def false_frame_rate(code: Code, depth: int, marker_bits: int, tuning: Tuning) -
         return total
 
     # Each marker that the search accepts makes one more frame due. Each marker in step then renews the flywheel.
-    renewed = tuning.flywheel_frames + 1
+    renewed = thresholds.flywheel_frames + 1
     frames_due = 1 + marker_in_step * renewed / (1 - marker_in_step) ** renewed
     when_due = sum(chance[own] * good(own, in_step=True) for own in scores)
     polarities = 2

@@ -1,7 +1,7 @@
-"""A receiver's frame synchronizer, byte by byte as the hardware does it.
+"""A receiver's frame synchronizer: from the correlator's output to the blocks for the decoder.
 
-Each place is judged a frame later, when the next marker can be seen too. Frames may overlap: of two markers that
-contradict each other, both get their turn in the decoder.
+It decides on each byte of the stream once the next frame's marker can be seen too. Frames may overlap: of two markers
+that contradict each other, both get their turn in the decoder.
 """
 
 from enum import IntEnum
@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.link.ccsds import Tuning
-from rshw.model.link.frame_sync.correlator import SIGHTING, Sightings, score
+from rshw.model.link.frame_sync.correlator import CORRELATION, Correlations, score
 from rshw.model.link.frame_sync.false_lock import FalseLockCheck, Markers
 from rshw.model.link.frame_sync.framing import NEAR, Framing
 from rshw.model.link.frame_sync.slips import Alignment
-from rshw.model.link.stage import Bits, History
+from rshw.model.link.stage import Bits, History, SettingsLog
 from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.formats import Settings
 
@@ -26,7 +25,7 @@ class State(IntEnum):
 
 
 class Frame(NamedTuple):
-    #: The byte of the stream with which it is handed to the decoder.
+    #: The byte of the stream that is being decided on when the frame is handed to the decoder.
     tick: int
     block: Symbols
     alignment: Alignment
@@ -34,6 +33,10 @@ class Frame(NamedTuple):
     markers: Markers
     #: The bit of the correlator's input at which its block begins.
     start: int
+
+    @property
+    def end(self) -> int:
+        return self.start + 8 * len(self.block)
 
 
 class _Candidate(NamedTuple):
@@ -43,13 +46,20 @@ class _Candidate(NamedTuple):
     strong: bool
 
 
+class Synchronized(NamedTuple):
+    frames: list[Frame]
+    #: The output `locked`, for each byte that has been decided on.
+    locked: Bits
+
+
 class Synchronizer:
-    def __init__(self, framing: Framing, tuning: Tuning) -> None:
-        self._framing, self._tuning, self._false_lock = framing, tuning, FalseLockCheck(framing, tuning)
-        self._history = History(framing.wait + 1, dtype=SIGHTING)  # type: ignore[arg-type]
-        self._settings = History(framing.wait, (len(Settings._fields),), np.uint16, Settings.of(framing.block_format))
-        self._clear, self._exact = score(tuning, tuning.marker_errors), score(tuning, 0)
-        self._ticks = 0
+    def __init__(self, framing: Framing, settings: SettingsLog) -> None:
+        thresholds = framing.thresholds
+        self._framing, self._thresholds, self._false_lock = framing, thresholds, FalseLockCheck(framing)
+        self._history, self._settings = History(framing.lookahead + 1, dtype=CORRELATION), settings
+        self._clear, self._exact = score(thresholds, thresholds.marker_errors), score(thresholds, 0)
+        #: The next byte to decide on. The stream is taken to be zero before it begins.
+        self._ticks = -framing.lookahead
         self._state, self._count = State.SEARCH, 0
         #: Of the last frame: its marker's offset and polarity, whether the next was in step, and whether it was exact.
         self._place, self._covered, self._was_exact = (0, 0), False, False
@@ -59,39 +69,37 @@ class Synchronizer:
         self._pending: _Candidate | None = None
         self._rested = 0
 
-    def feed(self, sightings: Sightings, settings: Symbols) -> tuple[list[Frame], Bits]:
-        """The frames that are handed on with these bytes, and `locked` during each. `settings` has a row for each."""
-        settings = self._settings.delayed(settings)
-        history, first, frames = self._history.joined(sightings), self._ticks, list[Frame]()
+    def feed(self, correlations: Correlations) -> Synchronized:
+        history, first, frames = self._history.joined(correlations), self._ticks, list[Frame]()
         seen = history[1:]
-        end = self._ticks = first + len(sightings)
+        end = self._ticks = first + len(correlations)
         clear = seen["score"] >= self._clear
-        hits, tick = np.append(np.flatnonzero(clear[: len(sightings)]) + first, end), first
-        locked = np.empty(len(sightings), np.uint8)
+        hits, tick = np.append(np.flatnonzero(clear[: len(correlations)]) + first, end), first
+        locked = np.empty(len(correlations), np.uint8)
         while tick < end:
             event = min(int(hits[np.searchsorted(hits, tick)]), end if self._due is None else self._due)
             locked[tick - first : event + 1 - first] = self._state >> 1
             frames += self._handed_on(min(event, end - 1))
             if event < end:
-                span = slice(event - first, event - first + self._framing.wait + 1)
+                span = slice(event - first, event - first + self._framing.lookahead + 1)
                 stream = history["byte"][span.start : span.stop]
-                self._judge(event, seen[span], clear[span], stream, Settings(*settings[event - first].tolist()))
+                self._judge(event, seen[span], clear[span], stream, self._settings.at(8 * event))
             tick = event + 1
-        return frames, locked
+        return Synchronized(frames, locked[max(0, -first) :])
 
     def _handed_on(self, latest: int) -> list[Frame]:
         if not (pending := self._pending) or (tick := max(pending.frame.tick + 1, self._rested)) > latest:
             return []
-        block_format = self._framing.format_for(pending.frame.settings)
+        block_format = self._framing.formats.format_for(pending.frame.settings)
         self._pending, self._rested = (
             None,
-            tick + self._framing.rest(block_format, pending.frame.markers.trailing_bytes),
+            tick + self._framing.hold_off(block_format, pending.frame.markers.trailing_bytes),
         )
         return [pending.frame._replace(tick=tick)]
 
-    def _judge(self, tick: int, seen: Sightings, clear: np.ndarray, stream: Bits, settings: Settings) -> None:
+    def _judge(self, tick: int, seen: Correlations, clear: np.ndarray, stream: Bits, settings: Settings) -> None:
         """`seen` begins with the byte in which the place's own marker would end, and `stream` with the one before."""
-        length = self._framing.frame_bytes(self._framing.format_for(settings))
+        length = self._framing.frame_bytes(self._framing.formats.format_for(settings))
         (_, own_score, *own_place), (_, next_score, *next_place) = seen[0].item(), seen[length].item()
         due, exact = tick == self._due, own_score == self._exact
         # A frame between two markers in step hides others, unless they are exact and its own was not.
@@ -122,9 +130,9 @@ class Synchronizer:
         self._covered, self._was_exact, self._was_doubled = confirmed, exact, doubled
         self._due = None if self._state == State.SEARCH else tick + length
 
-    def _is_doubled(self, seen: Sightings, clear: np.ndarray) -> bool:
+    def _is_doubled(self, seen: Correlations, clear: np.ndarray) -> bool:
         """Whether the last byte ends a clear marker that comes directly behind another, in the same polarity."""
-        if not (clear[-1] and clear[-1 - len(self._framing.channel.marker)]):
+        if not (clear[-1] and clear[-1 - len(self._framing.marker)]):
             return False
         return bool(seen[np.flatnonzero(clear)[-2]].item()[2:] == seen[-1].item()[2:])
 
@@ -132,26 +140,26 @@ class Synchronizer:
         """Queue a frame. `stream` begins a byte before the one in which its marker ends."""
         if self._pending and self._pending.strong and not strong:
             return
-        block_format, (offset, inverted) = self._framing.format_for(settings), self._place
+        block_format, (offset, inverted) = self._framing.formats.format_for(settings), self._place
         octets = stream[: 2 + block_format.block_length + markers.trailing_bytes].astype(np.uint16)
         received = (((octets[:-1] << 8 | octets[1:]) >> 7 - offset ^ 255 * inverted) & 255).astype(np.uint16)
         alignment = self._false_lock.alignment(block_format, markers, received)
-        start = 8 * (tick - self._framing.wait) + offset + 1
+        start = 8 * tick + offset + 1
         frame = Frame(tick, received[1 : 1 + block_format.block_length], alignment, settings, markers, start)
         self._pending = _Candidate(frame, strong)
 
     def _move_on(self, fresh: bool, confirmed: bool) -> None:
         """`count` has the markers in step while checking, and the missing ones in the flywheel."""
-        tuning, state, count = self._tuning, self._state, self._count
+        thresholds, state, count = self._thresholds, self._state, self._count
         if fresh or state == State.CHECK:
             count = 0 if fresh else count
             if confirmed:
-                state, count = (State.LOCK, 0) if count + 1 >= tuning.check_frames else (State.CHECK, count + 1)
+                state, count = (State.LOCK, 0) if count + 1 >= thresholds.check_frames else (State.CHECK, count + 1)
             else:
-                bridged = (fresh or self._covered) and tuning.flywheel_frames > 0
+                bridged = (fresh or self._covered) and thresholds.flywheel_frames > 0
                 state, count = State.CHECK if bridged else State.SEARCH, 0
         elif confirmed:
             state, count = State.LOCK, 0
         else:
-            state, count = (State.SEARCH, 0) if count >= tuning.flywheel_frames else (State.FLYWHEEL, count + 1)
+            state, count = (State.SEARCH, 0) if count >= thresholds.flywheel_frames else (State.FLYWHEEL, count + 1)
         self._state, self._count = state, count

@@ -1,57 +1,20 @@
-"""The datasheet's account of a receiver's or a transmitter's channel."""
+"""The datasheet's account of frame synchronization and false lock."""
 
-from rshw.core.description import Core
-from rshw.core.receiver import ReceiverPlan
-from rshw.flow.package.markdown import table
-from rshw.model.link.ccsds import AMPLITUDE
-from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, TRAILING_BYTES, firm_errors
-from rshw.model.link.frame_sync.framing import NEAR
+from rshw.hdl.link.frame_sync.plan import SyncPlan
+from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, firm_errors
+from rshw.model.link.frame_sync.framing import NEAR, TRAILING_BYTES
 from rshw.model.link.frame_sync.repetition import delays
 from rshw.model.link.frame_sync.significance import REQUIRED_BITS, false_frame_rate, is_weak, marker_significance
 from rshw.model.link.frame_sync.slips import RUNS, edge_length, few_corrections
-from rshw.model.link.node_sync import Limits
-from rshw.model.link.trellis import encoded_marker, free_distance
-from rshw.model.link.viterbi import BANK
+from rshw.text import table
 
 
-def _coding(core: Core) -> str:
-    channel = core.channel
-    steps = [f"the {core.block_format.randomizer} randomizer"] * (core.block_format.randomizer != "none")
-    steps += [f"the marker {channel.marker.hex().upper()} before each block", *["NRZ-M"] * channel.nrzm]
-    steps += ["the rate-1/2 inner code, with G1 = 171 octal and then G2 = 133 inverted"] * channel.convolutional
-    return f"In the order of sending: Reed–Solomon, {', '.join(steps)}."
-
-
-def transmitter(core: Core) -> list[str]:
-    channel = core.channel
-    text = [_coding(core), "The output has no gap while the input keeps up. With no message it stops between frames."]
-    if channel.convolutional:
-        text.append(f"A symbol is +{AMPLITUDE} for a 1, or −{AMPLITUDE}.")
-    if channel.convolutional or channel.nrzm:
-        text.append("The state is zero after a reset, and runs on from frame to frame with no tail.")
-    return ["## The channel", " ".join(text)]
-
-
-def _inner_code(plan: ReceiverPlan) -> list[str]:
-    limits, symbols = Limits.of(plan.channel), encoded_marker(plan.channel).size
-    return [
-        f"**The nominal amplitude is {AMPLITUDE}**: with no noise a 1 is +{AMPLITUDE} and a 0 is −{AMPLITUDE}. Gain "
-        f"control is the demodulator's job. Each symbol becomes a weight of {plan.soft_bits} bits, up to "
-        f"{plan.max_weight}. Path metrics have {plan.metric_bits} bits and wrap round. Two that are compared differ by "
-        f"at most {free_distance() * plan.max_weight} whatever the input, so they never overflow. Each bit is decided "
-        f"after {BANK} to {2 * BANK} more.",
-        "Which symbols pair up, their order and G2's sign are taken from each encoded marker, by the signs of its "
-        f"{symbols} fixed symbols. One with up to {limits.clear} wrong is always followed, and one with up to "
-        f"{limits.open} if no frame is under way.",
-    ]
-
-
-def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
+def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
     """The rules of the false-lock check and the slip detector: what is seen, and what it may be."""
-    core, tuning, check = plan.core, plan.tuning, plan.false_lock
-    edge, firm = edge_length(core.block_format.block_length), firm_errors(check.marker_bits, tuning)
+    decoder, thresholds, check = plan.decoder, plan.thresholds, plan.false_lock
+    edge, firm = edge_length(decoder.block_format.block_length), firm_errors(check.marker_bits, thresholds)
     runs = " or ".join(f"{least} of the outermost {min(span, edge)}" for least, span in RUNS if least <= edge)
-    periods = " or ".join(map(str, delays(core.code.n)))
+    periods = " or ".join(map(str, delays(decoder.code.n)))
     rows = [
         ("The marker that follows it has the other polarity. That marker must be clear, unless the frame was itself "
          "due.", "A phase slip: an inverted block decodes too."),
@@ -62,7 +25,7 @@ def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
          "Lock on a marker with which every frame's data begins."),
         ("It is unconfirmed, and one of its codewords fails.", "A slip, with which the others may decode wrongly."),
         (f"It is unconfirmed, and its corrections look like a slip: {f'{runs} symbols at one end; ' if runs else ''}"
-         f"two of the outermost, where a codeword has at most {few_corrections(core.code)}; the first or the last, "
+         f"two of the outermost, where a codeword has at most {few_corrections(decoder.code)}; the first or the last, "
          "and none between the ends; or the first, to the value of the byte behind the block. If a marker follows with "
          f"at most {firm} wrong bits, and no clear one is within the frame or near its end, only a run at the start "
          "counts.", "A slip near the start of the block."),
@@ -75,7 +38,7 @@ def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
          "clear markers in step, or if it and its marker are exact and the pattern ends with the block.",
          "A dropout or a tone: a periodic block can be a codeword."),
     ]  # fmt: skip
-    if is_weak(check.longest_code(min(core.formats.parity_choices))):
+    if is_weak(check.longest_code(min(decoder.formats.parity_choices))):
         seen = (
             f"Noise would match its markers, and decode with as few corrections, more than once in 2^{REQUIRED_BITS}."
         )
@@ -83,16 +46,16 @@ def _failures(plan: ReceiverPlan) -> list[tuple[str, str]]:
     return rows
 
 
-def _noise(plan: ReceiverPlan) -> str:
-    core, tuning, check = plan.core, plan.tuning, plan.false_lock
-    bits_per_marker = 2 ** (marker_significance(check.marker_bits, tuning.marker_errors) - 1)
-    depths = range(1, core.block_format.interleave + 1) if core.runtime else [core.block_format.interleave]
+def _noise(plan: SyncPlan) -> str:
+    decoder, thresholds, check = plan.decoder, plan.thresholds, plan.false_lock
+    bits_per_marker = 2 ** (marker_significance(check.marker_bits, thresholds.marker_errors) - 1)
+    depths = range(1, decoder.block_format.interleave + 1) if decoder.runtime else [decoder.block_format.interleave]
     rate = max(
-        false_frame_rate(check.longest_code(parity_symbols), depth, check.marker_bits, tuning)
-        for parity_symbols in core.formats.parity_choices
+        false_frame_rate(check.longest_code(parity_symbols), depth, check.marker_bits, thresholds)
+        for parity_symbols in decoder.formats.parity_choices
         for depth in depths
     )
-    worst = " That is for the worst of the formats that can be set." if core.runtime else ""
+    worst = " That is for the worst of the formats that can be set." if decoder.runtime else ""
     return (
         f"In random bits a clear marker turns up about once in {bits_per_marker:,.0f}, and gives a failed frame. "
         f"**The computed rate of false frames, in which a codeword has a good status, is at most {rate:.1e} a bit**, "
@@ -114,29 +77,29 @@ INDISTINGUISHABLE = (
 )
 
 
-def receiver(core: Core) -> list[str]:
-    plan = ReceiverPlan(core)
-    tuning = plan.tuning
+def frame_synchronization(plan: SyncPlan) -> list[str]:
+    decoder, thresholds = plan.decoder, plan.thresholds
     states = [
         ("search", "low", "No frame is due."),
-        ("check", "low", f"A clear marker was found. With {tuning.check_frames} more in step, it locks."),
+        ("check", "low", f"A clear marker was found. With {thresholds.check_frames} more in step, it locks."),
         ("lock", "high", "The last marker was in step."),
-        ("flywheel", "high", f"It was missing. More than {tuning.flywheel_frames} missing in a row lead to search."),
+        (
+            "flywheel",
+            "high",
+            f"It was missing. Over {thresholds.flywheel_frames} missing in a row end the lock.",
+        ),
     ]
     return [
-        "## The channel",
-        f"{_coding(core)} Frames may lie at any bit, and in either polarity. The core moves only with its input: a "
-        f"frame comes out once {plan.flush_beats} more beats have followed it. It cannot know where its input ends, so "
-        "it takes those beats for signal: discard any frame that reaches into them.",
-        *(_inner_code(plan) if core.channel.convolutional else ()),
         "## Finding frames",
-        f"A marker is *clear* with up to {tuning.marker_errors} wrong bits. Where one is due it is *in step* with up "
-        f"to {tuning.lock_errors}, in the same polarity. A frame behind a clear marker comes out in any state, unless "
+        f"A marker is *clear* with up to {thresholds.marker_errors} wrong bits. Where one is due it is "
+        f"*in step* with up to {thresholds.lock_errors}, in the same polarity. "
+        "A frame behind a clear marker comes out in any state, unless "
         "that lies between two markers in step. So does a frame between two markers in step, or behind one. Frames "
         "that overlap both come out. Of three or more that crowd each other, one in the middle may be left out.",
         table(("state", "`locked`", "meaning"), states),
         "Position comes from markers, never from the fact that a block decodes: a block that has slipped by up to "
-        f"{core.code.t * core.block_format.interleave} symbols may decode too, to the wrong data. A frame is *confirmed* if a "
+        f"{decoder.code.t * decoder.block_format.interleave} symbols may decode too, to the wrong data. "
+        "A frame is *confirmed* if a "
         "clear marker follows it in step, and no other lies between. All of a frame is marked failed, and comes out as "
         "it was received, when:",
         table(("what is seen", "what it may be"), _failures(plan)),

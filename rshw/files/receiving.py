@@ -1,0 +1,128 @@
+"""A recording through a receiver. The receiver takes an endless stream, so the recording's end needs care."""
+
+from collections import deque
+from copy import deepcopy
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from rshw.engines.base import Engine
+from rshw.errors import RshwError
+from rshw.model.link.chain import ReceiverModel
+from rshw.model.link.frame_sync.false_lock import FalseLockCheck
+from rshw.model.link.frame_sync.framing import TRAILING_BYTES
+from rshw.model.link.frame_sync.significance import FRAME_BITS, IN_STEP_BITS
+from rshw.model.link.frame_sync.slips import SlipCheck
+from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.link.sync_marker import SyncMarker
+from rshw.model.link.trellis import MEMORY
+from rshw.model.numbers import ceil_div
+from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
+from rshw.model.rs.blocks import changed_bits
+from rshw.model.rs.formats import Settings
+
+#: How many kinds of pseudo-random filler are tried, if zeros would fail the last frame.
+_RANDOM_FILLERS = 3
+#: The filler's bits beyond the synchronizer's lookahead and hold-off. No receiver's other stages lag by nearly as many.
+_SPARE_BITS = 2048
+
+
+class CutOff(NamedTuple):
+    """A last frame within which the input ends. Its marker begins at the bit `start`."""
+
+    start: int
+    bits_received: int
+    bits: int
+
+
+class FileReceiver:
+    """Runs the model beside an engine's receiver, since only the model can say where each frame lies in the input.
+
+    `block_format` is the format that the receiver is set to. `changed_bits` counts the channel's bits that were changed
+    from 0 to 1, and from 1 to 0. `cut_off` is set by `flush`.
+    """
+
+    def __init__(self, engine: Engine, block_format: BlockFormat) -> None:
+        stage = engine.link.find(SyncMarker)
+        assert stage
+        self._engine, self._format, self._framing = engine, block_format, stage.framing
+        self._model, self._settings = ReceiverModel(engine.link), [Settings.of(block_format)]
+        self.changed_bits = np.zeros(2, np.int64)
+        self.cut_off: CutOff | None = None
+        #: The frames that the model has found, and that the engine has yet to put out.
+        self._awaited: deque[Frame] = deque()
+        #: The beats of the input so far, and the bit at which the last good frame ended.
+        self._beats = self._good_until = 0
+
+    @property
+    def _bits(self) -> int:
+        """The length of the input so far, in bits of the frames."""
+        return int(self._beats / self._engine.link.beats_per_bit)
+
+    def receive(self, beats: Symbols) -> list[DecodedBlock]:
+        """The frames that come out with some more beats of the input, of which there is at least one."""
+        self._beats += len(beats)
+        return self._whole_frames(beats)
+
+    def flush(self) -> list[DecodedBlock]:
+        """The frames that are still within the receiver when its input ends. Filler brings them out.
+
+        The filler is no part of the input, so a frame that reaches into it is left out, even if it decodes.
+        """
+        hold_off = self._framing.hold_off(self._framing.formats.built, TRAILING_BYTES)
+        bits = 8 * (self._framing.lookahead + hold_off) + _SPARE_BITS
+        frames = self._whole_frames(self._filler(ceil(bits * self._engine.link.beats_per_bit)))
+        if missing := sum(map(self._is_whole, self._awaited)):
+            raise RshwError(f"the receiver did not put out {missing} of the frames that its model finds")
+        return frames
+
+    def _is_whole(self, frame: Frame) -> bool:
+        """As in a file of packed bits, the input counts up to the end of its last byte."""
+        return frame.end <= 8 * ceil_div(self._bits, 8)
+
+    def _whole_frames(self, beats: Symbols) -> list[DecodedBlock]:
+        """Run the receiver, and leave out the frames that reach beyond the input."""
+        modelled = self._model.feed([beats], self._settings)
+        self._awaited += modelled.frames
+        results = self._engine.receive(beats, modelled)
+        if len(results) > len(self._awaited):
+            raise RshwError(f"the receiver put out {len(results)} frames where its model finds {len(self._awaited)}")
+        blocks, kept = [], []
+        for result in results:
+            if not self._is_whole(frame := self._awaited.popleft()):
+                self.cut_off = self.cut_off or self._cut_off(frame)
+                continue
+            blocks.append(frame.block)
+            kept.append(result)
+            if min(result.counts) >= 0:
+                self._good_until = frame.end
+        self.changed_bits += changed_bits(self._format, blocks, kept).sum(axis=(0, 1))
+        return kept
+
+    def _cut_off(self, frame: Frame) -> CutOff | None:
+        """None unless the frame's marker is in the input, stands out from noise, and is not a good frame's data."""
+        check, markers = FalseLockCheck(self._framing), frame.markers
+        significance = check.significance.own[markers.own_score] + (IN_STEP_BITS if markers.due else 0)
+        if significance < FRAME_BITS or not self._good_until < frame.start <= self._bits:
+            return None
+        start = frame.start - check.marker_bits
+        return CutOff(start, self._bits - start, frame.end - start)
+
+    def _filler(self, count: int) -> Symbols:
+        """Beats to follow the input. They should say nothing about its last frame.
+
+        Zeros do that, unless the frame is itself constant: it would then look like the start of a dropout.
+        """
+
+        def rejected(beats: Symbols) -> int:
+            frames = deepcopy(self._model).feed([beats], self._settings).frames
+            return sum(self._is_whole(frame) and frame.alignment.check == SlipCheck.REJECT for frame in frames)
+
+        zeros, channel = np.zeros(count, np.uint16), self._engine.link.channel
+        if self._format.randomizer != "none" or not rejected(zeros):
+            return zeros
+        noise = np.random.default_rng(1).integers(0, 1 << channel.beat_bits, (_RANDOM_FILLERS, count), np.uint16)
+        if channel.is_soft:  # after so many erased pairs, nothing bears on the Viterbi decoder's earlier bits
+            noise[:, :MEMORY] = 0
+        return min([zeros, *noise], key=rejected)

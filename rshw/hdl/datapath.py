@@ -1,0 +1,51 @@
+"""The logic of a core, or of the codec within one, before it is hardened and given AXI4-Stream ports."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from amaranth.hdl import Module, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import Component, In, Out
+
+from rshw.hdl.parts.notes import Record
+
+
+class Probe(NamedTuple):
+    """A stage's output, which `verify` compares with its model in each cycle when both flags are high."""
+
+    valid: Value
+    moving: Value
+    payload: Value
+    record: Record
+
+    @classmethod
+    def of(cls, output: Any, moving: Value) -> "Probe":
+        return cls(output.valid, moving, output.payload.as_value(), output.payload.shape())
+
+
+class Datapath(Component):
+    """The streams `i` and `o`, and some one-bit `flags`.
+
+    It is no module of its own in the delivered RTL. The module that holds it has its `diagram` and `overview`.
+    """
+
+    _MustUse__silence = True  # it is also made only to be asked for its timing
+
+    diagram: str
+    overview: str
+
+    def __init__(self, i: stream.Signature, o: stream.Signature, flags: Sequence[str] = ()) -> None:
+        self.flags = flags
+        super().__init__({"i": In(i), "o": Out(o), **dict.fromkeys(flags, Out(1))})
+
+    @property
+    def probes(self) -> dict[str, Probe]:
+        return {}
+
+    @abstractmethod
+    def wired(self) -> tuple[Module, Sequence[Any]]:
+        """The logic, and its stages with RAM. Each of those has the outputs `corrected` and `uncorrectable`."""
+
+    def elaborate(self, platform: Any) -> Module:
+        return self.wired()[0]

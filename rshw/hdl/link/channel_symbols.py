@@ -1,0 +1,88 @@
+"""The channel's side of a core: the register at the port, and the mapping of bits to soft symbols."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Module
+from amaranth.lib import stream
+
+from rshw.core.codec import CodecSpec
+from rshw.core.ports import datapath_ports
+from rshw.core.timing import Machine, SkidTiming, Workload
+from rshw.hdl import streams
+from rshw.hdl.datapath import Probe
+from rshw.hdl.link.part import LinkPart, Pipeline, bit_field, received_stream, sent_stream
+from rshw.hdl.parts.pipeline import registered
+from rshw.hdl.parts.skid import skid_buffer
+from rshw.model.link.channel_symbols import AMPLITUDE, ChannelSymbols
+
+
+def _port_fields(stage: ChannelSymbols, codec: CodecSpec) -> dict[str, Any]:
+    return streams.fields_in(datapath_ports(codec, stage), is_input=not codec.encoder)
+
+
+class InputRegister(Pipeline):
+    """The input register. It takes a beat whenever the frame synchronizer is ready."""
+
+    title = instance = "input_register"
+    overview = (
+        "The stages up to the synchronizer move only with the beats that come in. So the stream must go on for a while "
+        "after a frame, with filler or noise, to bring that frame out."
+    )
+
+    def __init__(self, stage: ChannelSymbols, codec: CodecSpec) -> None:
+        fields = _port_fields(stage, codec)
+        super().__init__(codec, streams.stream_of(**fields), received_stream(codec, data=fields["data"]), lag=0)
+
+    @property
+    def probes(self) -> dict[str, Probe]:
+        return {}
+
+    def each_beat(self, m: Module) -> int:
+        m.d.comb += self.o.payload.data.eq(registered(m, self.i.payload.data, "beat", "the beat that came in last"))
+        return 1
+
+
+class SymbolMapper(LinkPart):
+    """Sends each channel symbol as a signed byte: {amplitude} for a 1, and -{amplitude} for a 0."""
+
+    title, instance = "symbol_mapper", "mapper"
+
+    def __init__(self, stage: ChannelSymbols, codec: CodecSpec) -> None:
+        bits = sent_stream(codec, *bit_field(stage.per_beat))
+        super().__init__(bits, streams.stream_of(**_port_fields(stage, codec)), amplitude=AMPLITUDE)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        streams.feed(m, self.i, self.o, without=("data",))
+        m.d.comb += self.o.payload.data.eq(Cat(Cat(Const(AMPLITUDE, 7), ~one) for one in self.i.payload.data[::-1]))
+        return m
+
+
+class OutputRegister(LinkPart):
+    """The output register: a skid buffer. Its spare register lets `in_ready` and all outputs come from flip-flops."""
+
+    title, instance, delay = "output_register", "skid", 1
+    overview = "The stages between the encoder and skid, the output register, pass a beat on within its cycle."
+
+    def __init__(self, beats: stream.Signature) -> None:
+        super().__init__(beats, beats)
+
+    def machine(self, sink: Machine, work: Workload) -> Machine:
+        return SkidTiming(sink)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        skid_buffer(m, self.i, self.o)
+        return m
+
+
+def transmit_hard(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:
+    return [OutputRegister(streams.stream_of(**_port_fields(stage, codec)))]
+
+
+def transmit_soft(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:
+    return [SymbolMapper(stage, codec), *transmit_hard(stage, codec)]
+
+
+def receive(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:
+    return [InputRegister(stage, codec)]

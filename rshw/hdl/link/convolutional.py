@@ -1,0 +1,61 @@
+"""The inner code. A receiver undoes it with the node synchronizer and the Viterbi decoder."""
+
+from functools import reduce
+from itertools import repeat
+from operator import xor
+from typing import Any
+
+from amaranth.hdl import Cat, Module
+
+from rshw.core.codec import CodecSpec
+from rshw.core.timing import Machine, Repeater, Workload
+from rshw.hdl.link.node_sync import NodeSynchronizer
+from rshw.hdl.link.part import LinkPart, bit_field, sent_stream
+from rshw.hdl.link.viterbi import Viterbi
+from rshw.hdl.parts.logic import choose
+from rshw.hdl.parts.notes import named, register
+from rshw.hdl.streams import feed
+from rshw.model.link.convolutional import ConvolutionalCode
+from rshw.model.link.trellis import MEMORY, TAPS
+
+
+class ConvolutionalEncoder(LinkPart):
+    """The rate-1/2 code of CCSDS with 64 states: for each bit G1 = 171 octal, then G2 = 133 inverted. The state is 0
+    after a reset, and runs on from frame to frame."""
+
+    title, instance = "convolutional_encoder", "inner_code"
+
+    def __init__(self, codec: CodecSpec) -> None:
+        super().__init__(sent_stream(codec, *bit_field(8)), sent_stream(codec, *bit_field(2)))
+
+    def machine(self, sink: Machine, work: Workload) -> Machine:
+        return Repeater(sink, repeat(8))
+
+    def datasheet(self) -> list[str]:
+        return ["The inner code's state is 0 after a reset, and runs on from frame to frame with no tail."]
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        index = register(3, "index", "the byte's next bit, counted from the highest", reset=0)
+        state = register(MEMORY, "state", "the last six bits, the newest lowest", reset=0)
+        newest = choose(list(self.i.payload.data)[::-1], index)
+        bits = named(m, Cat(newest, state), "bits", "the seven bits that the taps see, the newest lowest")
+        g1, g2 = (reduce(xor, (bits[back] for back in taps)) for taps in TAPS)
+        g1, g2 = named(m, g1, "g1", "the pair's first symbol"), named(m, ~g2, "g2", "the pair's second symbol")
+        with m.If(self.o.valid & self.o.ready):
+            m.d.sync += [index.eq(index + 1), state.eq(bits)]
+        feed(m, self.i, self.o, without=("data", "last"))
+        m.d.comb += [
+            self.i.ready.eq(self.o.ready & index.all()),
+            self.o.payload.data.eq(Cat(g2, g1)),
+            self.o.payload.last.eq(self.i.payload.last & index.all()),
+        ]
+        return m
+
+
+def transmit(stage: ConvolutionalCode, codec: CodecSpec) -> list[LinkPart]:
+    return [ConvolutionalEncoder(codec)]
+
+
+def receive(stage: ConvolutionalCode, codec: CodecSpec) -> list[LinkPart]:
+    return [NodeSynchronizer(stage.marker, stage.soft_bits, codec), Viterbi(stage.soft_bits, codec)]

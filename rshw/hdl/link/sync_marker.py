@@ -1,0 +1,64 @@
+"""The attached sync marker. A receiver finds it with the correlator and the synchronizer of `frame_sync/`."""
+
+from itertools import chain, repeat
+from typing import Any
+
+from amaranth.hdl import Const, Module, Mux
+
+from rshw.core.codec import CodecSpec, DecoderSpec
+from rshw.core.timing import Machine, Repeater, Workload
+from rshw.hdl import streams
+from rshw.hdl.link.frame_sync.correlator import Correlator
+from rshw.hdl.link.frame_sync.plan import SyncPlan
+from rshw.hdl.link.frame_sync.synchronizer import Synchronizer
+from rshw.hdl.link.part import LinkPart, bit_field, sent_stream
+from rshw.hdl.parts.logic import lookup
+from rshw.hdl.parts.notes import constant, named, register
+from rshw.model.link.sync_marker import SyncMarker
+
+
+class MarkerInserter(LinkPart):
+    """Puts the sync marker {marker} before each block. The marker waits until the block's first symbol is there."""
+
+    title, instance = "marker_inserter", "marker"
+
+    def __init__(self, marker: bytes, codec: CodecSpec) -> None:
+        self._marker, self._codec = marker, codec
+        super().__init__(streams.symbols(codec), sent_stream(codec, *bit_field(8)), marker=marker.hex().upper())
+
+    def machine(self, sink: Machine, work: Workload) -> Machine:
+        lengths = (self._codec.output_length(each.length, each.block_format) for each in work.blocks)
+        beats = ([len(self._marker) + 1, *repeat(1, length - 1)] for length in lengths)
+        return Repeater(sink, chain.from_iterable(beats))
+
+    def datasheet(self) -> list[str]:
+        return ["The output has no gap while the input keeps up. With no message it stops between frames."]
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        i, o, count = self.i.payload, self.o.payload, len(self._marker)
+        marking = register(1, "marking", "the marker is going out", reset=1)
+        index = register(range(count), "index", "the index of the marker's next byte", reset=0)
+        octet = Const(self._marker[0], 8)
+        if count > 1:
+            octet = named(m, lookup(self._marker, index, 8), "marker_byte", "the marker's next byte")
+        last_byte = constant("LAST_BYTE", count - 1, "the marker's length − 1")
+        streams.feed(m, self.i, self.o, without=("data", "last"))
+        with m.If(self.o.valid & self.o.ready):
+            m.d.sync += marking.eq(Mux(marking, index != last_byte, i.last))
+            m.d.sync += index.eq(Mux(marking, index + 1, 0))
+        m.d.comb += [
+            self.i.ready.eq(self.o.ready & ~marking),
+            o.data.eq(Mux(marking, octet, i.data)),
+            o.last.eq(i.last & ~marking),
+        ]
+        return m
+
+
+def transmit(stage: SyncMarker, codec: CodecSpec) -> list[LinkPart]:
+    return [MarkerInserter(stage.framing.marker, codec)]
+
+
+def receive(stage: SyncMarker, codec: DecoderSpec) -> list[LinkPart]:
+    plan = SyncPlan(stage.framing, codec)
+    return [Correlator(plan), Synchronizer(plan)]
