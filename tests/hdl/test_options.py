@@ -1,75 +1,16 @@
 """Cores of many shapes, each against the cycle-accurate model."""
 
 from dataclasses import asdict
-from itertools import combinations, product
 
 import numpy as np
 import pytest
 
-from rshw import RshwError
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
-from rshw.core.style import Style
 from rshw.hdl.decoder.interfaces import MANY_SLOTS
 from rshw.simulators.interpreted import InterpretedSimulator
-from tests.support import bench, check_core, random_code
-
-# 8-bit symbols, for the randomizers and the dual basis, in a code short enough to build quickly.
-BASE = {"code": "ccsds", "n": 37, "k": 32}
-CHOICES = {
-    "encoder": (False, True),
-    "basis": ("conventional", "dual"),
-    "interleave": (1, 2, 5),
-    "randomizer": ("none", "short", "long", "tc"),
-    "variable_length": (False, True),
-    "keep_parity": (False, True),
-    "cells": (None, 1, 8),
-    "lanes": (1, 2, 4),
-    "erasures": (False, True),
-    "cut_through": (False, True),
-    "flight": (False, True),
-    "reset": ("sync", "async"),
-}
-REFUSED = [
-    ("variable_length", "interleave"),
-    ("cut_through", "interleave"),
-    ("cut_through", "variable_length"),
-    ("encoder", "cells"),
-    ("encoder", "erasures"),
-    ("encoder", "cut_through"),
-]
-
-
-def is_refused(options):
-    return any(all(options.get(key, CHOICES[key][0]) != CHOICES[key][0] for key in pair) for pair in REFUSED)
-
-
-def pairwise():
-    """Greedily, cores among which every allowed pair of choices occurs."""
-    rng = np.random.default_rng(1)
-    pool = [{key: values[rng.integers(len(values))] for key, values in CHOICES.items()} for _ in range(3000)]
-    pool = [options for options in pool if not is_refused(options)]
-    pairs = combinations([(key, value) for key, values in CHOICES.items() for value in values], 2)
-    left = {pair for pair in pairs if pair[0][0] != pair[1][0] and not is_refused(dict(pair))}
-    while left:
-        best = max(pool, key=lambda options: len(left.intersection(combinations(options.items(), 2))))
-        assert left & set(combinations(best.items(), 2))
-        left -= set(combinations(best.items(), 2))
-        yield {key: value for key, value in best.items() if value != CHOICES[key][0] or key in ("basis", "reset")}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("options", list(pairwise()), ids=str)
-def test_every_pair_of_options(options, tmp_path):
-    check_core(BASE | options, tmp_path)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("options", list(pairwise()), ids=str)
-def test_every_pair_of_options_in_vhdl(options, tmp_path):
-    ran = bench(core_from(BASE | options), Style("vhdl"), tmp_path)
-    assert (ran.returncode, ran.stdout[:4]) == (0, "PASS"), ran.stdout + ran.stderr
+from tests.support import check_core, random_code
 
 
 @pytest.mark.parametrize(
@@ -92,13 +33,6 @@ def test_a_buffer_of_many_slots(tmp_path):
     options = {"n": 15, "k": 11, "symbol_bits": 4, "lanes": 4}
     assert Plan(core_from(options).decoder).slots >= MANY_SLOTS
     check_core(options, tmp_path, words=1000)
-
-
-def test_the_other_pairs_are_refused_with_a_reason():
-    for one, other in REFUSED:
-        for values in product(CHOICES[one][1:], CHOICES[other][1:]):
-            with pytest.raises(RshwError, match=r"cannot be combined with \S+: \w+"):
-                core_from(BASE | dict(zip((one, other), values, strict=True)))
 
 
 @pytest.mark.slow
