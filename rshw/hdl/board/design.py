@@ -18,6 +18,9 @@ from rshw.hdl.board.selftest import SelfTest
 from rshw.hdl.board.uart import Receiver, Transmitter
 from rshw.hdl.shell.axi import axi_pairs
 
+#: The fields of a reply that only a decoder puts out. They are zero in the reply to `ENCODE`.
+_NOT_FROM_ENCODER = ("id", "failed", "count", "error_value", "bits_set", "bits_cleared")
+
 
 def encoder_for(core: Core) -> Core:
     """The encoder or transmitter that goes on the board with a core. It is test equipment, so it is never hardened."""
@@ -88,9 +91,9 @@ class BoardDesign(Component):
         ]
 
         with m.If(~tested):
-            streams.feed(m, test.to_encoder, encoder.i)
-            streams.feed(m, encoder.o, test.from_encoder)
-            streams.feed(m, test.to_decoder, decoder.i)
+            streams.feed(m, test.to_encoder, encoder.i, without=["cfg"])
+            streams.feed(m, encoder.o, test.from_encoder, without=["id"])
+            streams.feed(m, test.to_decoder, decoder.i, without=["cfg"])
             streams.feed(m, decoder.o, test.from_decoder)
         with m.Else():
             (self._stream if core.receiver else self._serve)(m, requests, replies, encoder, decoder)
@@ -101,21 +104,18 @@ class BoardDesign(Component):
 
     def _serve(self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported) -> None:
         with m.If(requests.answer == protocol.ENCODE):
-            streams.feed(m, requests.o, encoder.i)
-            streams.feed(m, encoder.o, replies.i)
+            streams.feed(m, requests.o, encoder.i, without=["cfg"])
+            streams.feed(m, encoder.o, replies.i, without=_NOT_FROM_ENCODER)
         with m.Else():
-            streams.feed(m, requests.o, decoder.i)
+            streams.feed(m, requests.o, decoder.i, without=["cfg"])
             streams.feed(m, decoder.o, replies.i)
 
     def _stream(self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported) -> None:
         m.submodules.replay_buffer = replay_buffer = ReplayBuffer(self._core)
         m.d.comb += [replay_buffer.answer.eq(requests.answer), replay_buffer.sequence.eq(requests.sequence)]
-        for source, sink in (
-            (requests.o, replay_buffer.request),
-            (replay_buffer.to_transmitter, encoder.i),
-            (encoder.o, replay_buffer.from_transmitter),
-            (replay_buffer.to_receiver, decoder.i),
-            (decoder.o, replay_buffer.from_receiver),
-            (replay_buffer.reply, replies.i),
-        ):
-            streams.feed(m, source, sink)
+        streams.feed(m, requests.o, replay_buffer.request)
+        streams.feed(m, replay_buffer.to_transmitter, encoder.i, without=["cfg"])
+        streams.feed(m, encoder.o, replay_buffer.from_transmitter)
+        streams.feed(m, replay_buffer.to_receiver, decoder.i, without=["cfg"])
+        streams.feed(m, decoder.o, replay_buffer.from_receiver)
+        streams.feed(m, replay_buffer.reply, replies.i)

@@ -115,7 +115,7 @@ class SelfTest(Component):
             "the lanes that it covers",
         )
         noise = Cat(lane | 1 for lane in split(place.symbols, bits))
-        streams.feed(m, given, made)
+        streams.feed(m, given, made, without=["erased"])
         m.d.comb += made.payload.data.eq(given.payload.data ^ masked(noise, hit))
         if core.decoder.erasures:
             m.d.comb += made.payload.erased.eq(Mux(place.block[0], hit, 0))
