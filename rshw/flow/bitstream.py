@@ -14,7 +14,8 @@ from amaranth.build.run import LocalBuildProducts
 from rshw.core.description import Core
 from rshw.errors import RshwError
 from rshw.flow.boards import correct_pins, family_of, held_high
-from rshw.flow.devices import GOWIN
+from rshw.flow.constraints import constraint
+from rshw.flow.devices import COMPARISON_MAP, GOWIN, MAP_COMPARISONS
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import export
 from rshw.flow.pnr import Placed, place_and_route
@@ -25,7 +26,7 @@ from rshw.hdl.board.top import BoardTop, status_leds, uart_divisor
 
 _TOP = "rshw_board"
 #: The endings of what only Yosys reads.
-_SOURCES = (".v", ".sv", ".il", ".ys")
+_SOURCES = (".v", ".sv", ".il", ".ys", ".techmap")
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,10 @@ def build_bitstream(
 
     platform.add_file("decoder.v", export(core).text)
     platform.add_file("encoder.v", export(encoder_for(core)).text)
+    platform.add_file(COMPARISON_MAP, constraint(COMPARISON_MAP))
     correct_pins(platform)
     top = BoardTop(core, divisor, held_high(platform))
-    plan = platform.prepare(top, _TOP, synth_opts=family.synth.partition(" ")[2])
+    plan = platform.prepare(top, _TOP, script_after_read=MAP_COMPARISONS, synth_opts=family.synth.partition(" ")[2])
     synthesize, route, pack, *further = json.loads(plan.files[f"build_{_TOP}.json"])["commands"]
     if family is GOWIN:
         route, pack = _gowin_commands(platform, clock_mhz)

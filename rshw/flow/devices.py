@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+#: The file under constraints/ whose techmap rule makes gates of each comparison with a constant, and the Yosys command
+#: that applies it before synthesis. Yosys would otherwise spend a carry chain on each such comparison.
+COMPARISON_MAP = "comparisons.techmap"
+MAP_COMPARISONS = f"techmap -map {COMPARISON_MAP}"
+
 
 @dataclass(frozen=True)
 class Family:

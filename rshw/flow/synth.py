@@ -10,7 +10,8 @@ from typing import Any
 from rshw.core.description import Core
 from rshw.core.ports import Port, ports_of
 from rshw.flow.cache import cached
-from rshw.flow.devices import DEVICES, ECP5, Family
+from rshw.flow.constraints import constraint
+from rshw.flow.devices import COMPARISON_MAP, DEVICES, ECP5, MAP_COMPARISONS, Family
 from rshw.flow.disk_space import read_whole, scratch_folder
 from rshw.flow.export import export
 from rshw.flow.outreg import absorb
@@ -67,19 +68,21 @@ def mapped(sources: Mapping[str, str], synth: str, top: str, tools: Tools) -> Pa
     """The flat netlist that the command `synth` makes of Verilog, as Yosys's JSON. It is cached."""
     commands = [
         " ".join(["read_verilog", *["-sv"] * any(name.endswith(".sv") for name in sources), *sources]),
+        MAP_COMPARISONS,
         f"{synth} -top {top}",
         "setattr -mod -unset keep_hierarchy",  # once mapped, the copies of a flight core are safe
         "flatten",
         "write_json netlist.json",
     ]
+    inputs = {**sources, COMPARISON_MAP: constraint(COMPARISON_MAP)}
 
     def make(folder: Path) -> None:
-        for name, text in sources.items():
+        for name, text in inputs.items():
             (folder / name).write_text(text, encoding="utf-8")
         tools.yosys(commands, folder)
         read_whole(folder / "netlist.json", "\n}\n")
 
-    return cached("netlists", repr((sources, commands, tools.version("yosys"))), make) / "netlist.json"
+    return cached("netlists", repr((inputs, commands, tools.version("yosys"))), make) / "netlist.json"
 
 
 def synthesize(core: Core, family: Family, tools: Tools) -> Path:

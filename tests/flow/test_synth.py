@@ -1,5 +1,7 @@
 import json
+import re
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -8,11 +10,13 @@ from rshw.core.basis import datapath
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
 from rshw.core.ports import ports_of
-from rshw.flow.devices import DEVICES, ECP5, ICE40
+from rshw.flow.constraints import constraint
+from rshw.flow.devices import COMPARISON_MAP, DEVICES, ECP5, ICE40, MAP_COMPARISONS
 from rshw.flow.export import export
 from rshw.flow.synth import cells_of, flip_flops, for_placing, mapped, synthesize
 from rshw.flow.tools import Tools
 from rshw.hdl.parts.inverse import Inverse
+from rshw.output import write_files
 from rshw.writer.design import design_of
 from rshw.writer.verilog import files
 from tests.support import flags, small
@@ -23,6 +27,29 @@ LUT_BUDGET, RAM_BUDGET = 2200, 3
 
 def netlist_of(core, family):
     return for_placing(synthesize(core, family, Tools()), family)
+
+
+def test_the_comparison_rule_replaces_only_unsigned_comparisons_with_a_constant_and_keeps_their_values(tmp_path):
+    replaced = [f"a {operator} 4'd{bound}" for operator in (">=", ">", "<=", "<") for bound in range(16)]
+    kept = ["a >= b", "$signed(a) < $signed(4'd3)", "4'd5 < a", "a >= 6'd17"]
+    results = ", ".join(replaced + kept)
+    verilog = f"module m(input [3:0] a, b, output [67:0] y); assign y = {{{results}}}; endmodule"
+    write_files(tmp_path, {"m.v": verilog, COMPARISON_MAP: constraint(COMPARISON_MAP)})
+    steps = [
+        "read_verilog -noopt m.v",
+        "copy m original",
+        f"{MAP_COMPARISONS} m",
+        f"select -assert-count {len(kept)} m/t:$ge m/t:$gt m/t:$le m/t:$lt",
+        "miter -equiv -flatten -make_assert original m miter",
+        "sat -verify -prove-asserts miter",
+    ]
+    Tools().yosys(steps, tmp_path)  # raises if the count or the proof fails
+
+
+def test_the_manual_shows_the_comparison_rule():
+    manual = (Path(__file__).parents[2] / "docs/rtl.md").read_text(encoding="utf-8")
+    assert re.findall(r"```verilog\n(.*?)```", manual, re.DOTALL) == [constraint(COMPARISON_MAP)]
+    assert MAP_COMPARISONS in manual
 
 
 def test_the_default_core_keeps_to_its_budget():

@@ -3,11 +3,12 @@
 import random
 
 import pytest
-from amaranth.hdl import ClockDomain, Instance, Module, Mux, Print, Signal
+from amaranth.hdl import Cat, ClockDomain, Instance, Module, Mux, Print, Signal
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
+from rshw.hdl.parts.logic import at_least, below
 from rshw.hdl.parts.notes import Part, constant, register
 from rshw.output import write_files
 from rshw.writer import verilog, vhdl
@@ -107,6 +108,15 @@ def test_a_named_constant_is_declared_once_and_used_by_its_name():
     assert "a == LAST_BEAT" in in_verilog and "count <= LAST_BEAT;" in in_verilog
     assert in_vhdl.count("constant LAST_BEAT : natural := 11; -- n - 1") == 1
     assert "a = to_vector(LAST_BEAT, 4)" in in_vhdl and "count <= to_vector(LAST_BEAT, 4);" in in_vhdl
+
+
+def test_a_comparison_is_written_as_a_comparison():
+    limit = constant("LIMIT", 5, "t + 1")
+    in_verilog, in_vhdl = texts(
+        lambda m, a, b, y: y.eq(Cat(at_least(a, limit), below(b, limit), a > 9, at_least(a, 16)))
+    )
+    assert "{1'b0, a > 4'd9, b < LIMIT, a >= LIMIT}" in in_verilog
+    assert all(f"to_01(unsigned({text}" in in_vhdl for text in ("a)) >= LIMIT", "b)) < LIMIT", "a)) > 9"))
 
 
 class Delay(Part):

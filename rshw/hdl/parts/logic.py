@@ -61,14 +61,11 @@ def lookup(table: Sequence[int], index: Value, width: int) -> Value:
 
 
 def at_least(value: Value, bound: int | Const) -> Value:
-    """`value >= bound` in gates. Yosys would spend a carry chain on the comparison."""
-    bound = bound.value if isinstance(bound, Const) else bound
-    if bound <= 0 or bound >> len(value):
-        return Const(bound <= 0)
-    result: Value = Const(1)
-    for index, bit in enumerate(value):
-        result = result & bit if bound >> index & 1 else result | bit
-    return result
+    """`value >= bound`, for an unsigned value and a constant bound. A result that never varies is a `Const`."""
+    number = bound.value if isinstance(bound, Const) else bound
+    if number <= 0 or number >> len(value):
+        return Const(number <= 0)
+    return Value.cast(value).as_unsigned() >= bound
 
 
 def below(value: Value, bound: int | Const) -> Value:
