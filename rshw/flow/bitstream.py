@@ -1,4 +1,4 @@
-"""From a core and a board to a bitstream."""
+"""Builds the bitstream of a core's board design, and programs the board."""
 
 import json
 import os
@@ -25,13 +25,13 @@ from rshw.hdl.board.design import encoder_for
 from rshw.hdl.board.top import BoardTop, status_leds, uart_divisor
 
 _TOP = "rshw_board"
-#: The endings of what only Yosys reads.
+#: The extensions of Yosys's input files, which are not delivered.
 _SOURCES = (".v", ".sv", ".il", ".ys", ".techmap")
 
 
 @dataclass(frozen=True)
 class Bitstream:
-    #: The bitstream first, then what else a programmer may want, the pin constraints and nextpnr's log, by file name.
+    #: By file name: the bitstream first, then other files for the programmer, the pin constraints and nextpnr's log.
     files: dict[str, bytes]
     placed: Placed
     clock_mhz: float
@@ -39,15 +39,15 @@ class Bitstream:
 
 
 def _gowin_commands(platform: Any, clock_mhz: float) -> tuple[list[str], list[str]]:
-    """Amaranth's Gowin flow calls a retired nextpnr, and gives it no clock."""
+    """The commands to route and to pack. Amaranth's own call a retired nextpnr, with no clock constraint."""
     family = platform._chipdb_device
     route = [GOWIN.nextpnr, "--device", platform.part, "--vopt", f"family={family}", "--vopt", f"cst={_TOP}.cst"]
     route += ["--freq", str(clock_mhz), "--json", f"{_TOP}.syn.json", "--write", f"{_TOP}.pnr.json"]
     return route, ["gowin_pack", "-d", family, "-o", f"{_TOP}.fs", f"{_TOP}.pnr.json"]
 
 
-def _further_tool(name: str, tools: Tools, board: str) -> list[str]:
-    """A program that a platform runs after the packer. As in Amaranth, a variable such as DFU_SUFFIX may name it."""
+def _post_processor(name: str, tools: Tools, board: str) -> list[str]:
+    """A program that a platform runs after the packer. As in Amaranth, a variable such as DFU_SUFFIX overrides it."""
     if not (named := os.environ.get(name.upper().replace("-", "_"))):
         with suppress(RshwError):
             return tools.command(name)
@@ -63,7 +63,7 @@ def _names_in(folder: Path) -> set[str]:
 def build_bitstream(
     core: Core, platform: Any, board: str, baud: int, seed: int, tools: Tools, *, outreg: bool = True
 ) -> Bitstream:
-    """The platform writes the constraints and names the commands. They are run here, with the chosen tools."""
+    """Amaranth's platform supplies the constraints and the build commands, which are run here with `tools`."""
     family, has_uart = family_of(platform), ("uart", 0) in platform.resources
     if not has_uart and not status_leds(platform):
         raise RshwError(f"{board} has neither a `uart` nor an `led` resource, so the design could show nothing")
@@ -81,10 +81,10 @@ def build_bitstream(
     correct_pins(platform)
     top = BoardTop(core, divisor, held_high(platform))
     plan = platform.prepare(top, _TOP, script_after_read=MAP_COMPARISONS, synth_opts=family.synth.partition(" ")[2])
-    synthesize, route, pack, *further = json.loads(plan.files[f"build_{_TOP}.json"])["commands"]
+    synthesize, route, pack, *after_packing = json.loads(plan.files[f"build_{_TOP}.json"])["commands"]
     if family is GOWIN:
         route, pack = _gowin_commands(platform, clock_mhz)
-    finishing = [(name, [*_further_tool(name, tools, board), *args]) for name, *args in further]
+    finishing = [(name, [*_post_processor(name, tools, board), *args]) for name, *args in after_packing]
 
     with scratch_folder() as folder:
         plan.extract(folder)
@@ -97,7 +97,7 @@ def build_bitstream(
         tools.run(pack[0], pack[1:], folder)
         for name, command in finishing:
             run_program(name, command, folder)
-        # A programmer may want anything that was packed, or that the platform wrote for it, such as OpenOCD's script.
+        # A programmer may need any file from the packer or from the platform, such as OpenOCD's script.
         written = (name for name in plan.files if not name.startswith("build_") and not name.endswith(_SOURCES))
         kept = [_TOP + family.bitstream, *sorted(_names_in(folder) - earlier), *written]
         files = {name.replace(_TOP, core.name): (folder / name).read_bytes() for name in kept}

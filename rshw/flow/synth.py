@@ -1,4 +1,4 @@
-"""The area and clock of a bare core."""
+"""Measures a bare core's area and maximum clock frequency with Yosys and nextpnr."""
 
 import json
 import shutil
@@ -20,7 +20,7 @@ from rshw.flow.tools import Tools
 from rshw.hdl.timing import cycles_per_block, latency
 
 TOP = "rshw_registered"
-#: nextpnr stops trying at its target, so it is given one that no core reaches.
+#: nextpnr stops optimizing once it meets its target, so the target is a frequency that no core reaches.
 _TARGET_MHZ = 250
 
 
@@ -35,21 +35,21 @@ class Figures:
     fmax_mhz: float
     cycles_per_block: int
     latency: int
-    #: Coded bits.
+    #: The throughput, counting parity bits.
     mbit_per_s: float
 
 
 def registered(name: str, ports: Sequence[Port]) -> str:
-    """A flip-flop on every port but the first, which is the clock, so that paths to and from the ports count.
+    """A top module with a flip-flop on each of the core's ports, so that paths to and from the ports are timed.
 
-    As in a real design, they stay inside the chip: the inputs are shifted in from one pin. Wide cores have more
-    ports than a package has pins.
+    The first port is the clock. The other inputs are shifted in from one pin and the outputs stay inside the chip,
+    because a wide core has more ports than a package has pins.
     """
     widths, connections = {True: 0, False: 0}, [f".{ports[0].name}(clk)"]
-    for pin in ports[1:]:
-        vector = "inputs" if pin.is_input else "results"
-        connections.append(f".{pin.name}({vector}[{widths[pin.is_input]} +: {pin.width}])")
-        widths[pin.is_input] += pin.width
+    for port in ports[1:]:
+        vector = "inputs" if port.is_input else "results"
+        connections.append(f".{port.name}({vector}[{widths[port.is_input]} +: {port.width}])")
+        widths[port.is_input] += port.width
     ins, outs = f"[{widths[True] - 1}:0]", f"[{widths[False] - 1}:0]"
     return f"""\
 module {TOP}(input clk, input i);
@@ -65,12 +65,13 @@ endmodule
 
 
 def mapped(sources: Mapping[str, str], synth: str, top: str, tools: Tools) -> Path:
-    """The flat netlist that the command `synth` makes of Verilog, as Yosys's JSON. It is cached."""
+    """The cached JSON file of the flat netlist that the Yosys command `synth` makes from the Verilog `sources`."""
+    read = "read_verilog -sv" if any(name.endswith(".sv") for name in sources) else "read_verilog"
     commands = [
-        " ".join(["read_verilog", *["-sv"] * any(name.endswith(".sv") for name in sources), *sources]),
+        " ".join([read, *sources]),
         MAP_COMPARISONS,
         f"{synth} -top {top}",
-        "setattr -mod -unset keep_hierarchy",  # once mapped, the copies of a flight core are safe
+        "setattr -mod -unset keep_hierarchy",  # after mapping, flattening cannot merge a flight core's TMR copies
         "flatten",
         "write_json netlist.json",
     ]
@@ -86,14 +87,14 @@ def mapped(sources: Mapping[str, str], synth: str, top: str, tools: Tools) -> Pa
 
 
 def synthesize(core: Core, family: Family, tools: Tools) -> Path:
-    """The netlist of the registered core."""
+    """The netlist of the core with registered ports."""
     return mapped(
         {"core.v": export(core).text, "top.v": registered(core.name, ports_of(core))}, family.synth, TOP, tools
     )
 
 
 def for_placing(netlist: Path, family: Family, *, outreg: bool = True) -> dict[str, Any]:
-    """Yosys's netlist. On an ECP5, with `outreg`, the register behind each block RAM is moved into it."""
+    """The parsed netlist. On an ECP5, `outreg` moves the register behind each block RAM into the RAM."""
     parsed = json.loads(netlist.read_text(encoding="utf-8"))
     if outreg and family is ECP5:
         absorb(parsed)
@@ -105,7 +106,7 @@ def cells_of(netlist: dict[str, Any]) -> dict[str, Any]:
 
 
 def flip_flops(netlist: dict[str, Any], family: Family) -> int:
-    """The core's own flip-flops, without those on its ports."""
+    """The number of the core's own flip-flops, without the ones that `registered` adds."""
     return sum(
         cell["type"].startswith(family.flip_flop) and "core.v" in cell["attributes"].get("src", "")
         for cell in cells_of(netlist).values()
@@ -128,7 +129,7 @@ def measure(
 ) -> Figures:
     """Synthesize, place and route. `log` gets nextpnr's log, which has the critical path."""
     tools, chip = tools or Tools(), DEVICES[device]
-    tools.command(chip.family.nextpnr)  # a missing tool is reported before the wait, not after
+    tools.command(chip.family.nextpnr)  # report a missing nextpnr before the slow synthesis
     netlist = for_placing(synthesize(core, chip.family, tools), chip.family, outreg=outreg)
     placed = place(netlist, device, seed, tools, log)
     cycles = cycles_per_block(core)

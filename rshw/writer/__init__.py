@@ -10,7 +10,7 @@
     naming.py      the names of modules, constants and processes
     collisions.py  the simulation check behind the RAM attribute `no_rw_check`
     verilog.py, vhdl.py  the two printers, which share the layout code in text.py
-    vhdl_package.py      the functions and signals that only VHDL-93 needs
+    vhdl93.py      the functions and signals that only VHDL-93 needs
 
 An Amaranth construct that the writer does not support is an error. No initial values are written, so a design must
 have a reset of its own.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rshw.core.names import KEYWORDS, VHDL_TAKEN
-from rshw.writer import vhdl_package
+from rshw.writer import vhdl93
 from rshw.writer.form import (
     Const,
     Expr,
@@ -19,7 +19,7 @@ from rshw.writer.form import (
 from rshw.writer.simplify import map_leaves
 
 #: Lower-case words that cannot be a name in one language or the other.
-RESERVED = frozenset((*KEYWORDS, *VHDL_TAKEN, *vhdl_package.RESERVED))
+RESERVED = frozenset((*KEYWORDS, *VHDL_TAKEN, *vhdl93.RESERVED))
 
 #: For each module, its instances: the module that holds each one, and the instance's name.
 Uses = Mapping[Module, Sequence[tuple[Module, str]]]

@@ -1,6 +1,6 @@
 """Prints the intermediate form as VHDL-93 that is also valid VHDL-2008.
 
-A net of one bit is a `std_logic`, and any other a `std_logic_vector`. vhdl_package.py has the functions that
+A net of one bit is a `std_logic`, and any other a `std_logic_vector`. vhdl93.py has the functions that
 replace VHDL-2008's operators, and adds the signals that VHDL-93 needs at ports.
 """
 
@@ -50,7 +50,7 @@ from rshw.writer.text import (
     within_line_limit,
     wrapped,
 )
-from rshw.writer.vhdl_package import FUNCTIONS, PACKAGE, with_port_signals
+from rshw.writer.vhdl93 import FUNCTIONS, PACKAGE, with_port_signals
 
 MARK, ENDING = "--", ".vhd"
 _WORDS = {"&": "and", "|": "or", "^": "xor", "==": "=", "!=": "/="}

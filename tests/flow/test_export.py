@@ -1,3 +1,4 @@
+import hashlib
 import json
 import os
 import re
@@ -8,6 +9,7 @@ import pytest
 
 from rshw.core.options import core_from
 from rshw.core.style import LANGUAGES, Style
+from rshw.flow.checksums import is_untouched
 from rshw.flow.export import export
 from rshw.flow.package import package
 from rshw.flow.tools import Tools
@@ -58,6 +60,33 @@ def test_two_cores_live_in_one_design(language, tmp_path):
         (tmp_path / "both.vhd").write_text(f"entity both is end; architecture a of both is begin {instances} end;")
     ran = ghdl(tmp_path, "both", *files, "both.vhd") if style.is_vhdl else icarus(tmp_path, *files)
     assert (ran.returncode, ran.stdout[:4]) == (0, "PASS")
+
+
+@pytest.mark.parametrize("style", [Style("verilog"), Style("vhdl", split=True)], ids=str)
+def test_each_file_that_can_hold_a_comment_names_the_licence(style):
+    files = package(core_from(small()), style)
+    for name, text in files.items():
+        if name.endswith((".json", ".f")):
+            assert "SPDX" not in text
+            continue
+        line = text.splitlines()[1 if name.endswith(".core") else 0]
+        assert re.fullmatch(r"(//|--|#|<!--) SPDX-License-Identifier: BSD-2-Clause( -->)?", line), name
+        assert text.count("SPDX") == 1, name
+    assert files["rs_decoder.core"].startswith("CAPI=2:\n")
+
+
+def test_the_checksums_of_earlier_releases_are_recognized(tmp_path):
+    def entry(name, content):
+        return f"{name}={hashlib.sha256(content).hexdigest()[:16]}\n".encode()
+
+    prefix, manifest = b"# rshw tells edits by this digest: ", b"{}\n"
+    constraints = b"set period 10.000\n" + prefix + entry("c.json", manifest) + prefix
+    constraints += entry("c.sdc", constraints)
+    (tmp_path / "c.sdc").write_bytes(constraints)
+    assert is_untouched(tmp_path, "c.sdc", constraints)
+    assert is_untouched(tmp_path, "c.json", manifest)
+    assert not is_untouched(tmp_path, "c.sdc", constraints.replace(b"10.000", b"5.000"))
+    assert not is_untouched(tmp_path, "c.json", b"[]\n")
 
 
 def netlist(options, folder):

@@ -79,7 +79,7 @@ def test_the_vhdl_is_both_93_and_2008(options, tmp_path):
 
 def test_the_vhdl_in_one_file_is_93_too_and_says_so(tmp_path):
     files = export(core_from(small(lanes=2, erasures=True, flight=True)), Style("vhdl")).files
-    assert "in VHDL-93 (also valid VHDL-2008)" in files["rs_decoder.vhd"].partition("\n")[0]
+    assert "in VHDL-93 (also valid VHDL-2008)" in files["rs_decoder.vhd"].splitlines()[1]
     write_files(tmp_path, files)
     analyse(tmp_path, "93", *files)
 

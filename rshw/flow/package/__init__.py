@@ -6,6 +6,7 @@ from rshw.core.description import Core
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.flow import outreg
 from rshw.flow.export import export
+from rshw.flow.licence import licensed
 from rshw.flow.manifest import manifest
 from rshw.flow.package.datasheet import datasheet
 from rshw.flow.package.integration import clock_constraints, fusesoc_core, verilog_template, vhdl_template
@@ -15,7 +16,7 @@ from rshw.flow.package.vhdl_bench import vhdl_bench
 
 
 def package(core: Core, style: Style = ONE_VERILOG_FILE, *, bench_words: int | None = None) -> dict[str, str]:
-    """The files, by name. `bench_words` is the number of codewords in the test bench, which otherwise has a few."""
+    """The files, by name. `bench_words` sets the number of codewords in the test bench, which is short by default."""
     vectors = Vectors(core, style, bench_words)
     rtl = export(core, style).files
     parts = {
@@ -31,7 +32,7 @@ def package(core: Core, style: Style = ONE_VERILOG_FILE, *, bench_words: int | N
         parts["_outreg.py"] = Path(outreg.__file__).read_text(encoding="utf-8")
     if style.split:
         parts[".f"] = "".join(f"{name}\n" for name in rtl)
-    files = rtl | {core.name + ending: text for ending, text in parts.items()}
+    files = rtl | licensed({core.name + ending: text for ending, text in parts.items()})
     if vectors.file:
         files[vectors.file] = vectors.file_text()
     return files

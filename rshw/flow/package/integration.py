@@ -1,4 +1,4 @@
-"""The small files that put a core into someone's project."""
+"""The files that integrate a core into a project: instantiation templates, constraints and a FuseSoC core."""
 
 from collections.abc import Sequence
 from string import Template
@@ -8,11 +8,13 @@ from rshw.core.ports import ports_of
 from rshw.core.style import Style
 from rshw.flow.constraints import constraint
 from rshw.flow.export import tool_versions
-from rshw.writer.text import INDENT, noted_lines
+from rshw.writer.text import INDENT, noted_lines, separated
+
+_RESET_FALSE_PATH = "# The core synchronizes the release of its reset.\nset_false_path -from [get_ports aresetn]"
 
 
 class _Constraints(Template):
-    delimiter = "@"  # `$` is Tcl's
+    delimiter = "@"  # Tcl uses `$`
 
 
 def _advice(core: Core, style: Style) -> str:
@@ -20,31 +22,25 @@ def _advice(core: Core, style: Style) -> str:
     return f"Copy this into your design, and add {sources} to its sources."
 
 
+def _port_map(core: Core, association: str, mark: str) -> list[str]:
+    """A commented line for each port. `association` is formatted with the port's `name`."""
+    ports = ports_of(core)
+    connections = separated([association.format(name=port.name) for port in ports], ",")
+    notes = [f"{port.direction:6} {port.range:8} {port.meaning}" for port in ports]
+    return list(noted_lines(list(zip(connections, notes, strict=True)), mark, INDENT))
+
+
 def verilog_template(core: Core, style: Style) -> str:
-    rows = [
-        (
-            f".{pin.name}({pin.name}){',' * (pin != ports_of(core)[-1])}",
-            f"{pin.direction:6} {pin.range:8} {pin.meaning}",
-        )
-        for pin in ports_of(core)
-    ]
-    lines = [f"// {_advice(core, style)}", f"{core.name} u_{core.name} (", *noted_lines(rows, "//", INDENT), ");"]
-    return "\n".join(lines) + "\n"
+    ports = _port_map(core, ".{name}({name})", "//")
+    return "\n".join([f"// {_advice(core, style)}", f"{core.name} u_{core.name} (", *ports, ");\n"])
 
 
 def vhdl_template(core: Core, style: Style) -> str:
-    rows = [
-        (
-            f"{pin.name} => {pin.name}{',' * (pin != ports_of(core)[-1])}",
-            f"{pin.direction:6} {pin.range:8} {pin.meaning}",
-        )
-        for pin in ports_of(core)
-    ]
     lines = [
         f"-- {_advice(core, style)}",
-        "-- A port with a range is a std_logic_vector, and any other a std_logic.",
+        "-- A port with a range is a std_logic_vector, and any other port is a std_logic.",
         f"u_{core.name} : entity work.{core.name} port map (",
-        *noted_lines(rows, "--", INDENT),
+        *_port_map(core, "{name} => {name}", "--"),
         ");",
     ]
     return "\n".join(lines) + "\n"
@@ -55,13 +51,13 @@ def clock_constraints(core: Core, template: str) -> str:
     untimed = ("aclk", "aresetn") if asynchronous else ("aclk",)
     inputs, outputs = (
         " ".join(
-            pin.name + "[*]" * (pin.width > 1)
-            for pin in ports_of(core)
-            if pin.is_input == side and pin.name not in untimed
+            f"{port.name}[*]" if port.width > 1 else port.name
+            for port in ports_of(core)
+            if port.is_input == is_input and port.name not in untimed
         )
-        for side in (True, False)
+        for is_input in (True, False)
     )
-    reset = "# The core synchronizes the release of its reset.\nset_false_path -from [get_ports aresetn]" * asynchronous
+    reset = _RESET_FALSE_PATH if asynchronous else ""
     text = _Constraints(constraint(template)).substitute(NAME=core.name, INPUTS=inputs, OUTPUTS=outputs, RESET=reset)
     return text.rstrip() + "\n"
 
@@ -100,7 +96,7 @@ filesets:
 targets:
   default:
     filesets: [rtl]
-{lint * (not style.is_vhdl)}  sim:
+{"" if style.is_vhdl else lint}  sim:
     flow: sim
     flow_options: {{tool: {"ghdl" if style.is_vhdl else "icarus"}}}
     filesets: [{", ".join(simulated)}]
