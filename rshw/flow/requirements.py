@@ -20,7 +20,7 @@ class Requirement(NamedTuple):
 def correctable(core: Core) -> str:
     return (
         f"2·errors + erasures ≤ {core.code.parity_symbols}"
-        if core.decoder.erasures
+        if core.options["erasures"]
         else f"at most {core.code.t} wrong symbols"
     )
 

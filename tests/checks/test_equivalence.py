@@ -33,13 +33,13 @@ def test_the_text_equals_the_design(options, language):
 FAULTS = {
     "a term": (r"(assign total3\[2\] = \S+) \^", r"\1 |", "syndromes.s0to5.cell3"),
     "a rare case": (r"(output_data <= \w+);", r"\1 ^ {3'd0, &{output_data, read_address}};", "pages.output_data"),
-    "a reset value": (r"(room +<= 1'b)1", r"\g<1>0", "skid.room"),
-    "a clock edge": (r"posedge( clk\) begin\n +result_d1)", r"negedge\1", "invert.result_d1"),
+    "a reset value": (r"(spare_empty +<= 1'b)1", r"\g<1>0", "skid.spare_empty"),
+    "a clock edge": (r"posedge( clk\) begin.*\n +result_d1)", r"negedge\1", "invert.result_d1"),
     "a ROM entry": (r"(4'hb: rom_data <= [^;]+);", r"\1 ^ 1'b1;", "invert.rom_data"),
     "a write address": (r"memory\[write_address\]", "memory[write_address ^ 1'b1]", "pages.memory"),
     "a RAM's size": (r"memory \[0:\d+\]", "memory [0:40]", "pages.memory"),
     "an output": (r"assign out_last = shown_last", "assign out_last = ~shown_last", "m_axis_tlast"),
-    "a new register": (r"(assign in_ready =) room;", r"reg z; always @(posedge clk) z <= room; \1 z;", "skid_in_ready"),
+    "a new register": (r"(assign in_ready =) spare_empty;", r"reg z; always @(posedge clk) z <= spare_empty; \1 z;", "skid_in_ready"),
     "an undefined value": (r"(value_d1 +<= .*)4'd0;", r"\g<1>4'bx;", "lane0.value_d1"),
 }  # fmt: skip
 

@@ -22,7 +22,7 @@ def test_single_logic_goes_wrong_and_says_where(options, kind, rshw):
     ran = rshw("faults", "--kind", kind, "--json", *flags(options))
     result = json.loads(ran.out)
     assert (ran.status, result["kind"], result["upsets"]) == (1, kind, result["luts"])
-    assert {row["stage"] for row in result["stages"] if row["wrong"]} >= {"intake", "Euclid", "Chien", "buffer"}
+    assert {row["stage"] for row in result["stages"] if row["wrong"]} >= {"input", "Euclid", "Chien", "buffer"}
     assert result["reached_a_port"] >= result["upsets"] - result["masked"] > result["out_of_step"] > 0
     for row in result, *result["stages"]:
         trials = sum(row[outcome] for outcome in OUTCOMES)

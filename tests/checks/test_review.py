@@ -42,9 +42,9 @@ ONE_VOTER = RESET_NETS, "assign reset = {3{copy_a_voter_reset}};"
 FAULTS = {
     "function": (PLAIN, (r"(assign total = .*) \^", r"\1 |"), "m_axis_tdata"),
     "timing": (PLAIN, (r"(in_ready <= ~checking_soon)", r"\1 & ~checking"), "took 8"),
-    "stalls": (PLAIN, (r"if \(room\) begin", "if (1'b1) begin"), "mismatch"),
+    "stalls": (PLAIN, (r"if \(spare_empty\) begin", "if (1'b1) begin"), "mismatch"),
     "reset": (PLAIN, (r"pending <= 6'd0", "pending[0] <= 1'b0"), "mismatch"),
-    "equivalence": (PLAIN, (r"(room +<= 1'b)1", r"\g<1>0"), "skid.room"),
+    "equivalence": (PLAIN, (r"(spare_empty +<= 1'b)1", r"\g<1>0"), "skid.spare_empty"),
     "lint": (PLAIN, (CODED, r"wire spare = step; \g<0>"), "spare"),
     "coverage": (PLAIN, (CODED, r"reg [31:0] n; always @(posedge clk) n <= 0; assign coded = &n ? 0 : \1;"), "31 of"),
     "one_clock": (PLAIN, (r"posedge clk(\) begin\n +if \(step)", r"negedge clk\1"), "divider.pending"),
@@ -157,7 +157,7 @@ def test_the_vhdl_is_linted_as_both_standards(fault):
 @pytest.mark.parametrize("key", ["lint", "equivalence"])
 def test_a_fault_in_the_vhdl_is_found(key):
     need("ghdl")
-    faults = (r"(signal moving .*)", r"\1\n    signal spare : std_logic;"), (r"(room +<= )'1'", r"\1'0'")
+    faults = (r"(signal moving .*)", r"\1\n    signal spare : std_logic;"), (r"(spare_empty +<= )'1'", r"\1'0'")
     assert results(PLAIN, *faults, keys=[key], language="vhdl")[key].verdict == FAIL
 
 

@@ -62,7 +62,7 @@ def shown(layout):
         (ENCODER, False, 8, ["divider", "skid"]),  # this run follows a reset in the middle of traffic
         pytest.param(
             {"n": 9, "k": 5, "symbol_bits": 9, "lanes": 2, "statistics": True, "id_bits": 2},
-            True, 1, ["intake", "syndromes", "euclid", "chien", "forney", "skid"], marks=pytest.mark.slow,
+            True, 1, ["input_stage", "syndromes", "euclid", "chien", "forney", "skid"], marks=pytest.mark.slow,
         ),
         pytest.param(
             {"n": 12, "k": 8, "receiver": True, "asm": "1ACF"},
