@@ -39,17 +39,18 @@ class ReplayBuffer(Component):
         request, byte = self.request, self.request.payload.data
         with m.If(self.answer == protocol.ENCODE):
             streams.feed(m, request, self.to_transmitter)
-        with m.Elif(self._core.link.channel.is_soft):
-            first, has_first = Signal(8), Signal()
-            with m.If(request.valid & request.ready):
-                m.d.sync += [first.eq(byte), has_first.eq(~has_first & ~request.payload.last)]
-            m.d.comb += [
-                self.to_receiver.payload.data.eq(Cat(first, byte)),
-                self.to_receiver.valid.eq(request.valid & has_first),
-                request.ready.eq(self.to_receiver.ready | ~has_first),
-            ]
         with m.Else():
-            streams.feed(m, request, self.to_receiver)
+            if self._core.link.channel.is_soft:
+                first, has_first = Signal(8), Signal()
+                with m.If(request.valid & request.ready):
+                    m.d.sync += [first.eq(byte), has_first.eq(~has_first & ~request.payload.last)]
+                m.d.comb += [
+                    self.to_receiver.payload.data.eq(Cat(first, byte)),
+                    self.to_receiver.valid.eq(request.valid & has_first),
+                    request.ready.eq(self.to_receiver.ready | ~has_first),
+                ]
+            else:
+                streams.feed(m, request, self.to_receiver)
 
     def _sent(self, m: Module) -> tuple[Any, Any]:
         """The transmitter's symbols as hard bits: whether a byte of them is whole, and that byte."""
