@@ -13,7 +13,7 @@ from rshw.model.rs.code import Code
 
 
 def _describe(code: Code | str | None, options: dict[str, Any], kind: str) -> Core:
-    """`kind` is that of the component which is asked for."""
+    """The core that a component's arguments describe. `kind` is the component's class, in lower case."""
     if isinstance(options.get("asm"), bytes):
         options = options | {"asm": options["asm"].hex()}
     check_options(options)
@@ -57,7 +57,7 @@ class Encoder(_Public):
     """
 
     kind = "encoder"
-    #: An instance with `runtime` has a longer one.
+    #: An instance with `runtime` has a longer latency.
     latency = ENCODER_LATENCY
 
 

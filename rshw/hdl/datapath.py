@@ -12,7 +12,7 @@ from rshw.hdl.parts.notes import Record
 
 
 class Probe(NamedTuple):
-    """A stage's output, which `verify` compares with its model in each cycle when both flags are high."""
+    """A stage's output, which `verify` compares with its model in each cycle with `valid` and `moving` high."""
 
     valid: Value
     moving: Value
@@ -27,10 +27,10 @@ class Probe(NamedTuple):
 class Datapath(Component):
     """The streams `i` and `o`, and some one-bit `flags`.
 
-    It is no module of its own in the delivered RTL. The module that holds it has its `diagram` and `overview`.
+    A datapath is not a module in the delivered RTL. Its `diagram` and `overview` go into its parent's comment.
     """
 
-    _MustUse__silence = True  # it is also made only to be asked for its timing
+    _MustUse__silence = True  # a datapath is also constructed only for its timing
 
     diagram: str
     overview: str
@@ -45,7 +45,7 @@ class Datapath(Component):
 
     @abstractmethod
     def wired(self) -> tuple[Module, Sequence[Any]]:
-        """The logic, and its stages with RAM. Each of those has the outputs `corrected` and `uncorrectable`."""
+        """The logic, and its stages with RAM. Each such stage has the outputs `corrected` and `uncorrectable`."""
 
     def elaborate(self, platform: Any) -> Module:
         return self.wired()[0]

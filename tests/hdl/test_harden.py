@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Fragment, Module, Signal
 from amaranth.lib import io
 from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
 
@@ -9,7 +9,7 @@ from rshw import Code, Encoder
 from rshw.core.options import core_from
 from rshw.flow.export import export
 from rshw.flow.tools import Tools
-from rshw.hdl.tmr.harden import harden
+from rshw.hdl.tmr.triple import triplicate_registers
 from tests.support import small
 
 
@@ -39,4 +39,4 @@ def test_a_signal_that_is_only_partly_a_register_is_refused():
     m.d.sync += mixed[0].eq(1)
     m.d.comb += mixed[1].eq(1)
     with pytest.raises(ValueError, match="mixed is partly a register"):
-        harden(m, None, tripled=True)
+        triplicate_registers(Fragment.get(m, None), None)

@@ -11,8 +11,7 @@ from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.core.style import Style
 from rshw.flow.export import export
-from rshw.hdl.tmr.dependence import bits_of
-from rshw.hdl.tmr.feedback import voted_bits
+from rshw.hdl.tmr.feedback import bits_of, voted_bits
 from rshw.simulators.interpreted import InterpretedSimulator
 from tests.support import bench, check_core, slow, small
 

@@ -1,1 +1,1 @@
-"""What stands between a core's datapath and its ports."""
+"""The bus interfaces around a core's datapath."""

@@ -1,4 +1,5 @@
-"""The reset synchronizer, and the three reset nets of a core whose registers are tripled."""
+# amaranth: UnusedElaboratable=no
+"""The reset of an exported core: its synchronizer, and its one or three reset nets."""
 
 from typing import Any
 
@@ -8,17 +9,18 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.ports import RESET_STAGES
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_NET, KEEP_REGISTER, Part, named, noted
 from rshw.hdl.tmr.fragments import children, part_of, walk
-from rshw.hdl.tmr.triple import COPIES, Triple, vote
+from rshw.hdl.tmr.three_copies import Crossing, new_crossing
+from rshw.hdl.tmr.triple import COPIES, Triple, Voter, vote
 
 
-class Synchronizer(Part):
-    """The reset synchronizer. `clean_reset` rises as soon as `raw_resetn` falls, and falls {edges} clock edges after
-    it has risen."""
+class ResetSynchronizer(Part):
+    """The reset synchronizer. `clean_reset` is asserted as soon as `raw_resetn` is, and is released {edges} clock
+    edges after `raw_resetn` is released."""
 
     title = "reset_synchronizer"
 
     def __init__(self, *, kept: bool = False) -> None:
-        """One that is `kept` is not merged with others like it."""
+        """A `kept` synchronizer has attributes that stop synthesis from merging it with the other two."""
         self._attrs = {"ASYNC_REG": "TRUE", **(KEEP_REGISTER if kept else {})}
         self.attributes = KEEP_MODULE if kept else {}
         ports = {
@@ -32,17 +34,18 @@ class Synchronizer(Part):
         m.domains.raw = raw = ClockDomain(async_reset=True, local=True)
         noted(raw.rst, "raw_resetn, active high").name = "asserted"
         m.d.comb += [raw.clk.eq(ClockSignal()), raw.rst.eq(~self.raw_resetn)]
-        earlier: Any = 0
+        previous: Any = 0
         for stage in range(1, RESET_STAGES + 1):
             flop = Signal(name=f"resetting{stage}", init=1, attrs=self._attrs)
-            m.d.raw += noted(flop, "may go metastable" if stage == 1 else "has had a cycle to settle").eq(earlier)
-            earlier = flop
-        m.d.comb += self.clean_reset.eq(earlier)
+            state = "may go metastable" if stage == 1 else "has settled"
+            m.d.raw += noted(flop, f"synchronizer stage {stage}, which {state}").eq(previous)
+            previous = flop
+        m.d.comb += self.clean_reset.eq(previous)
         return m
 
 
 class _ResetDriver(Part):
-    """The last gate of one reset net. There are three, which compute the same, so synthesis is told to keep each."""
+    """The last gate of one reset net. The three nets' gates are equivalent, so synthesis is told to keep each."""
 
     attributes = KEEP_MODULE
 
@@ -65,7 +68,9 @@ class ResetVoter(_ResetDriver):
     title = "reset_voter"
 
     def __init__(self) -> None:
-        super().__init__(a="one synchronizer's reset", b="another's", c="the third's")
+        super().__init__(
+            a="copy_a's synchronized reset", b="copy_b's synchronized reset", c="copy_c's synchronized reset"
+        )
 
     def elaborate(self, platform: Any) -> Module:
         return self._driving(vote(self.a, self.b, self.c))
@@ -91,7 +96,6 @@ class TripleReset(Part):
 
     def __init__(self, *, asynchronous: bool) -> None:
         self._asynchronous = asynchronous
-        self._note = f"reset, active high, {'asynchronous' if asynchronous else 'synchronous'}"
         super().__init__({
             "resetn": (In(1), "reset, active low"),
             "reset": (Out(len(COPIES)), "reset, active high: bit 0 for copy_a, 1 for copy_b and 2 for copy_c"),
@@ -99,8 +103,8 @@ class TripleReset(Part):
         if asynchronous:
             self.about += (
                 "\n\nEach net has a synchronizer, and its own voter on all three. The synchronizers may see the "
-                "release of resetn a cycle apart, and the voters make the copies leave reset together all the same. "
-                "A synchronizer is a shift register, so an upset in one runs out."
+                "release of resetn a cycle apart, and the voters make the copies leave reset in the same cycle. "
+                "A synchronizer is a shift register, so an upset in one is shifted out."
             )
 
     def elaborate(self, platform: Any) -> Module:
@@ -110,7 +114,7 @@ class TripleReset(Part):
         return m
 
     def _voters(self, m: Module) -> list[_ResetDriver]:
-        synchronizers = [Synchronizer(kept=True) for _ in COPIES]
+        synchronizers = [ResetSynchronizer(kept=True) for _ in COPIES]
         for copy, synchronizer in zip(COPIES, synchronizers, strict=True):
             m.submodules[copy] = synchronizer
             m.d.comb += synchronizer.raw_resetn.eq(self.resetn)
@@ -127,17 +131,47 @@ class TripleReset(Part):
             m.d.comb += inverter.resetn.eq(self.resetn)
         return inverters
 
-    def connect_copies(self, m: Module, design: Fragment, clock: Signal) -> None:
-        """Move each copy of every tripled register in `design` from the domain `sync` to its own reset net.
 
-        `m` is the module that holds both this and `design`.
-        """
-        resets = named(m, self.reset, "reset", f"{self._note}: a bit for each copy")
-        for triple in [fragment for fragment in walk(design) if isinstance(part_of(fragment), Triple)]:
-            for copy, reset in zip(children(triple), resets, strict=True):
-                domain = ClockDomain("own", async_reset=self._asynchronous, local=True)
-                domain.clk = clock
-                noted(domain.rst, self._note, dispensable=True).name = "reset"
-                copy.add_domains(domain)
-                copy.statements[domain.name] = copy.statements.pop("sync")
-                triple.add_statements("comb", domain.rst.eq(reset))
+def _reset_note(asynchronous: bool) -> str:
+    return f"reset, active high, {'asynchronous' if asynchronous else 'synchronous'}"
+
+
+def three_reset_nets(m: Module, resetn: Value, design: Fragment, *, asynchronous: bool) -> ClockDomain:
+    """Give each copy of every TMR register in `design` its own reset net. `m` is the module that holds `design`.
+
+    Returns the design's clock domain, which has no reset of its own.
+    """
+    sync, note = ClockDomain("sync", reset_less=True), _reset_note(asynchronous)
+    m.submodules.triple_reset = triple_reset = TripleReset(asynchronous=asynchronous)
+    m.d.comb += triple_reset.resetn.eq(resetn)
+    resets = named(m, triple_reset.reset, "reset", f"{note}: a bit for each copy")
+    for register in [fragment for fragment in walk(design) if isinstance(part_of(fragment), Triple)]:
+        for copy, reset in zip(children(register), resets, strict=True):
+            domain = ClockDomain("own", async_reset=asynchronous, local=True)
+            domain.clk = sync.clk
+            noted(domain.rst, note, dispensable=True).name = "reset"
+            copy.add_domains(domain)
+            copy.statements[domain.name] = copy.statements.pop("sync")
+            register.add_statements("comb", domain.rst.eq(reset))
+    return sync
+
+
+def one_reset_net(m: Module, resetn: Value, crossings: list[Crossing] | None, *, asynchronous: bool) -> ClockDomain:
+    """The clock domain of a design with one reset net.
+
+    One of three copies passes its `crossings`. It votes on the three synchronized resets, which adds a crossing.
+    """
+    sync = ClockDomain("sync", async_reset=asynchronous, local=crossings is not None)
+    noted(sync.rst, _reset_note(asynchronous)).name = "reset"
+    reset = ~resetn
+    if asynchronous:
+        m.submodules.reset_release = synchronizer = ResetSynchronizer()
+        m.d.comb += synchronizer.raw_resetn.eq(resetn)
+        reset = synchronizer.clean_reset
+    if asynchronous and crossings is not None:
+        m.submodules.reset_vote = voter = Voter(1)
+        crossings.append(crossing := new_crossing(1, "reset", "synchronized reset"))
+        m.d.comb += [crossing.own.eq(reset), Cat(voter.a, voter.b, voter.c).eq(Cat(crossing))]
+        reset = voter.q
+    m.d.comb += sync.rst.eq(reset)
+    return sync

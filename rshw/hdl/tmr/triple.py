@@ -1,12 +1,15 @@
 # amaranth: UnusedElaboratable=no
-"""Voters, and a register in three copies."""
+"""Majority voters, the TMR register, and the transform that makes every register of a design a TMR register."""
 
 from typing import Any
 
-from amaranth.hdl import Const, Instance, Module, Signal, Value
+from amaranth.hdl import Cat, Const, Fragment, Instance, Module, Signal, Value
+from amaranth.hdl._ast import SignalDict
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, noted, notes
+from rshw.hdl.tmr.fragments import Retarget, register_fields, registers
+from rshw.hdl.tmr.monitor import Mismatch, Watched, mismatch_tree
 
 COPIES = ("copy_a", "copy_b", "copy_c")
 
@@ -22,39 +25,40 @@ def vote(a: Any, b: Any, c: Any) -> Any:
     return a & b | c & (a | b)
 
 
-def apart(m: Module, value: Value, platform: Any, name: str = "") -> Value:
-    """`value`, for one of three copies.
+def isolated(m: Module, value: Value, platform: Any, name: str = "") -> Value:
+    """`value` behind a synthesis barrier, as the input of one of three copies.
 
-    In a user's own Amaranth design nothing marks the modules. Behind a wire that may not be flattened, Yosys cannot
-    see that the three copies' inputs are one.
+    In a user's own Amaranth design the modules have no attributes, and Yosys would merge copies with equal inputs. The
+    barrier is a wire in a module that is not flattened. The delivered RTL, which has no `platform`, needs none.
     """
     if platform is None:
         return value
     platform.add_file("rshw_barrier.v", _BARRIER)
-    behind = Signal(len(value), name="d")
-    barrier = Instance("rshw_barrier", p_WIDTH=len(value), i_i=value, o_o=behind)
+    output = Signal(len(value), name="d")
+    barrier = Instance("rshw_barrier", p_WIDTH=len(value), i_i=value, o_o=output)
     if name:
         m.submodules[name] = barrier
     else:
         m.submodules += barrier
-    return behind
+    return output
 
 
 class Voter(Part):
-    """The majority of three copies, bit by bit."""
+    """A bitwise majority voter."""
 
     def __init__(self, width: int, *, watched: bool = False) -> None:
-        self.title, self._watched = "watching_voter" if watched else "voter", watched
+        self.title, self._watched = "comparing_voter" if watched else "voter", watched
         self.generics = {"WIDTH": (width, "bits in each copy")}
-        upset = {"upset": (Out(1), "the copies a and b differ")}
+        upset = {"upset": (Out(1), "the voter's inputs a and b differ")}
         super().__init__({
-            "a": (In(width), "one copy"),
-            "b": (In(width), "another"),
-            "c": (In(width), "the third"),
-            "q": (Out(width), "their majority"),
+            "a": (In(width), "the first copy"),
+            "b": (In(width), "the second copy"),
+            "c": (In(width), "the third copy"),
+            "q": (Out(width), "the majority of a, b and c"),
             **(upset if watched else {}),
         })  # fmt: skip
-        self.about += " It compares only a with b: the other copies' voters compare the other pairs." * watched
+        if watched:
+            self.about += " It also compares a with b. The voters in the other two copies compare the other pairs."
         for port in self.a, self.b, self.c, self.q:
             notes(port).generic = True
 
@@ -67,17 +71,20 @@ class Voter(Part):
 
 
 class _Register(Part):
-    """One module for every width: `d` goes in, and `q` comes out."""
+    """The ports and parameters of a register whose one module serves every width."""
 
-    def __init__(self, init: Const, q: str, **more: Any) -> None:
+    def __init__(self, init: Const, q_note: str, **more: Any) -> None:
         self._init = init
-        self.generics = {"WIDTH": (len(init), "bits in the register"), "INIT": (init, "its value after reset")}
-        super().__init__({"d": (In(len(init)), "the next value"), "q": (Out(len(init)), q), **more})
+        self.generics = {
+            "WIDTH": (len(init), "bits in the register"),
+            "INIT": (init, "the register's value after reset"),
+        }
+        super().__init__({"d": (In(len(init)), "the next value"), "q": (Out(len(init)), q_note), **more})
         notes(self.d).generic = notes(self.q).generic = True
 
 
-class Copy(_Register):
-    """One of a register's three copies. Its attributes keep synthesis from merging it with the other two."""
+class RegisterCopy(_Register):
+    """One of a TMR register's three copies. Its attributes keep synthesis from merging it with the other two."""
 
     title = "register_copy"
     attributes = KEEP_MODULE
@@ -88,21 +95,21 @@ class Copy(_Register):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         state = Signal(len(self.d), init=self._init.value, attrs=KEEP_REGISTER)
-        d = apart(m, self.d, platform, "barrier")
+        d = isolated(m, self.d, platform, "barrier")
         m.d.sync += noted(state, "the flip-flops", generic=True).eq(d)
         m.d.comb += self.q.eq(state)
         return m
 
 
 class Triple(_Register):
-    """A register in three copies. Each takes `d` on every clock, and `q` is their majority, bit by bit.
+    """A TMR register. Each of its three copies loads `d` on every clock, and `q` is their bitwise majority.
 
-    A register that holds its value is given `q` as `d`, so one clock repairs a copy even during a stall.
+    A register that holds its value has `q` fed back to `d`, so an upset copy is repaired even during a stall.
     """
 
     def __init__(self, init: Const, *, watched: bool) -> None:
         self.title, self._watched = "watched_triple" if watched else "triple", watched
-        self.copies = [Copy(init) for _ in COPIES]
+        self.copies = [RegisterCopy(init) for _ in COPIES]
         upset = {"upset": (Out(1), "the copies disagree")} if watched else {}
         super().__init__(init, "the majority of the copies", **upset)
 
@@ -116,3 +123,32 @@ class Triple(_Register):
         if self._watched:
             m.d.comb += self.upset.eq((a ^ b | a ^ c).any())
         return m
+
+
+def _replace_registers(fragment: Fragment, platform: Any, watched: Watched) -> list[Mismatch]:
+    """Replace each field of one fragment's registers by a TMR register."""
+    inputs, mismatches = SignalDict(), []
+    for register in registers(fragment):
+        next_values = []
+        for name, value, init in register_fields(register):
+            next_value = Signal(len(value), name=f"{name}_next")
+            next_values.append(noted(next_value, f"the next value of {name}", dispensable=True, is_next=True))
+            tmr = Triple(init, watched=watched(register))
+            fragment.add_subfragment(Fragment.get(tmr, platform), f"{name}_tmr")
+            # A register that is not assigned in some cycle loads the vote, which scrubs it even while stalled.
+            fragment.add_statements("comb", next_value.eq(value), tmr.d.eq(next_value), value.eq(tmr.q))
+            if watched(register):
+                mismatches.append(Mismatch(tmr.upset, len(value)))
+        inputs[register] = Cat(next_values)
+    if inputs:
+        fragment.add_statements("comb", Retarget(inputs)(fragment.statements.pop("sync")))
+    return mismatches
+
+
+def triplicate_registers(top: Fragment, platform: Any, watched: Watched = lambda _: False) -> list[Mismatch]:
+    """Make every register in and below `top` a TMR register. Returns a mismatch for each of the outermost modules."""
+    return mismatch_tree(
+        top,
+        lambda fragment: _replace_registers(fragment, platform, watched),
+        lambda fragment: _replace_registers(fragment, platform, lambda _: False),
+    )
