@@ -168,7 +168,7 @@ def _collision_check(check: CollisionCheck) -> Iterator[str]:
     """
     yield from comment(check.note, MARK, INDENT)
     yield from ("`ifndef SYNTHESIS", f"{INDENT}{MARK} synthesis translate_off", f"{INDENT}/* verilator coverage_off */")
-    yield f"{INDENT}always @(posedge {expression(check.clock)}) begin : {check.label}"
+    yield f"{INDENT}always @(posedge {expression(check.clock)}) begin : {check.label}  {MARK} fails the simulation"
     yield from wrapped(f"if ({expression(check.collision)}) begin", 2 * INDENT)
     yield f'{3 * INDENT}$display("FAIL: %m: {check.ram.name} {MESSAGE}");'
     yield from ("`ifdef __ICARUS__", f"{3 * INDENT}$finish_and_return(1);", "`else", f"{3 * INDENT}$stop;", "`endif")

@@ -138,7 +138,7 @@ def test_every_process_has_the_same_label_in_both_languages(options):
     verilog, vhdl = (modules(options, language) for language in LANGUAGES)
     count = 0
     for name, text in verilog.items():
-        labels = re.findall(r"^ +always @.* begin : (\w+)$", text, re.M)
+        labels = re.findall(r"^ +always @.* begin : (\w+)", text, re.M)
         assert len(set(labels)) == len(re.findall(r"^ +always\b", text, re.M)), name
         assert labels == re.findall(r"^ +(\w+) : process \(", vhdl[name], re.M), name
         assert len(labels) == vhdl[name].count("end process;"), name
