@@ -1,1 +1,1 @@
-"""The command line: shared options, and one thin file a command."""
+"""The command line: shared options, and one module for each command."""

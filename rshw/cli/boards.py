@@ -4,7 +4,7 @@ from rshw.flow.boards import boards
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """It has none."""
+    """This command takes no arguments."""
 
 
 def run(args: Namespace) -> int:

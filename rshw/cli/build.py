@@ -2,7 +2,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from rshw.cli.options import add_core_options, add_seed, add_tools, options_from, positive
-from rshw.cli.terminal import say
+from rshw.cli.terminal import say, warn
 from rshw.core.options import core_from
 from rshw.errors import RshwError
 from rshw.flow.bitstream import build_bitstream, program
@@ -17,7 +17,7 @@ from rshw.output import check_folder
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--board", required=True, help="a name of `rshw boards`, module:Class or file.py:Class")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--program", action="store_true", help="then load it with the board's programmer")
+    parser.add_argument("--program", action="store_true", help="load the bitstream with the board's programmer")
     parser.add_argument("--baud", type=positive, default=BAUD, help=f"the UART's rate (default {BAUD})")
     add_seed(parser, "the placer")
     add_tools(parser)
@@ -31,14 +31,13 @@ def run(args: Namespace) -> int:
     core, platform = core_from(options | {"encoder": False}), find_platform(args.board)
     check_folder(args.output)
     built = build_bitstream(core, platform, args.board, args.baud, args.seed, Tools(args.tools), outreg=args.outreg)
-    for note in deliver(args.output, {**built.files, f"{core.name}.json": manifest(core)}, keep=args.config):
-        say(f"warning: {note}")
+    warn(*deliver(args.output, {**built.files, f"{core.name}.json": manifest(core)}, keep=args.config))
     placed = built.placed
     print(f"{args.output / next(iter(built.files))}: {placed.luts} logic cells, {placed.brams} block RAMs")
-    verdict = "met" if placed.timing_met else "NOT MET"
-    print(f"timing {verdict}: {placed.fmax_mhz} MHz for a clock of {built.clock_mhz:g} MHz")
+    timing = "met" if placed.timing_met else "NOT MET"
+    print(f"timing {timing}: {placed.fmax_mhz} MHz for a clock of {built.clock_mhz:g} MHz")
     if not built.has_uart:
-        say(f"warning: {args.board} has no `uart` resource, so the design only runs its self-test")
+        warn(f"{args.board} has no `uart` resource, so the design only runs its self-test")
     if args.program and placed.timing_met:
         program(platform, args.output, core.name)
     elif args.program:

@@ -5,17 +5,17 @@ from rshw.cli.file_options import add_file_options, layout_from, run_job, say_to
 from rshw.cli.options import integer, options_from
 from rshw.cli.terminal import say
 from rshw.errors import RshwError
-from rshw.files.diagnostics import advice
+from rshw.files.diagnostics import hints
 from rshw.files.hextext import looks_like_hex
 from rshw.files.streams import check_distinct, open_input
-from rshw.files.transcode import Mask
+from rshw.files.transcode import ErasureMask
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_file_options(parser)
-    parser.add_argument("--skip", type=integer, default=0, metavar="BYTES", help="leave out the capture's start")
-    parser.add_argument("--report", metavar="FILE", help="write each codeword's count, and what was skipped, as JSON")
-    parser.add_argument("--erasure-mask", metavar="FILE", help="a byte for each block symbol; not zero: erased")
+    parser.add_argument("--skip", type=integer, default=0, metavar="BYTES", help="skip the start of the capture")
+    parser.add_argument("--report", metavar="FILE", help="write per-codeword results and skipped input as JSON")
+    parser.add_argument("--erasure-mask", metavar="FILE", help="one byte per block symbol; nonzero means erased")
 
 
 def run(args: Namespace) -> int:
@@ -34,12 +34,12 @@ def run(args: Namespace) -> int:
         source = stack.enter_context(open_input(args.input))
         if not layout.hex and looks_like_hex(source.head):
             raise RshwError(f"{source.name} is hex text, not binary: add --format hex")
-        mask = Mask(stack.enter_context(open_input(args.erasure_mask))) if args.erasure_mask else None
+        mask = ErasureMask(stack.enter_context(open_input(args.erasure_mask))) if args.erasure_mask else None
         job = run_job(args, options, layout, source, lambda job, engine: job.decode(engine, mask))
 
     say_totals(job.report, encoding=False)
-    bad = bool(job.report.totals["failed"] or job.report.totals["lost"])
-    for line in advice(job):
-        say(line.text)
-        bad |= line.misread
-    return int(bad)
+    failed = bool(job.report.totals["failed"] or job.report.totals["lost"])
+    for hint in hints(job):
+        say(hint.text)
+        failed |= hint.misread
+    return int(failed)

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 
 from rshw.cli.options import add_core_options, add_seed, options_from
-from rshw.cli.terminal import say
+from rshw.cli.terminal import warn
 from rshw.core.options import core_from
 from rshw.engines.rtl import RtlEngine
 from rshw.flow.delivery import deliver
@@ -43,18 +43,17 @@ def run(args: Namespace) -> int:
     print(f"   {changed} symbols corrected in {engine.cycles} clock cycles")
 
     agrees = all(
-        np.array_equal(ours.data, model.data) and ours.counts == model.counts
-        for ours, model in zip(results, decode_blocks(block_format, blocks), strict=True)
+        np.array_equal(actual.data, model.data) and actual.counts == model.counts
+        for actual, model in zip(results, decode_blocks(block_format, blocks), strict=True)
     )
     before = picture.from_blocks([randomized(block_format, block) for block in blocks], block_format)
     after = picture.from_blocks([result.data for result in results], block_format)
-    whole = after.tobytes() == original.tobytes()
+    intact = after.tobytes() == original.tobytes()
     print(f"4. The hardware {'matches' if agrees else 'DIFFERS FROM'} the model", end="")
-    print(f", and the picture is {'whole' if whole else 'DAMAGED'}")
+    print(f", and the picture is {'whole' if intact else 'DAMAGED'}")
 
     both = picture.side_by_side({"as received": before, "after the decoder": after})
     files |= {"before.png": picture.png(before), "after.png": picture.png(after), "demo.png": picture.png(both)}
-    for note in deliver(args.output, files, keep=args.config):
-        say(f"warning: {note}")
+    warn(*deliver(args.output, files, keep=args.config))
     print(f"Look at {args.output / 'demo.png'}. The core is {args.output / core.name}.v.")
-    return int(not (agrees and whole))
+    return int(not (agrees and intact))

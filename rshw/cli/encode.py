@@ -2,7 +2,7 @@ from argparse import ArgumentParser, Namespace
 
 from rshw.cli.file_options import add_file_options, layout_from, run_job, say_totals
 from rshw.cli.options import options_from
-from rshw.cli.terminal import say
+from rshw.cli.terminal import say, warn
 from rshw.core.options import encoder_options
 from rshw.errors import RshwError
 from rshw.files.hextext import looks_like_hex
@@ -21,11 +21,11 @@ def run(args: Namespace) -> int:
     layout = layout_from(args, options)
     check_distinct({"input": args.input, "config": args.config}, {"output": args.output})
     with open_input(args.input) as source:
-        # Any bytes are a fair message, so the user has the last word.
+        # Hex text is a valid binary message too, so an explicit --format overrides this check.
         if args.format is None and b"\n" in source.head and looks_like_hex(source.head):
             raise RshwError(f"{source.name} looks like hex text: add --format hex, or --format bin to encode the text")
         if not layout.hex and looks_like_hex(source.head):
-            say(f"warning: {source.name} looks like hex text, but is read as binary; --format hex reads it as hex")
+            warn(f"{source.name} looks like hex text, but is read as binary; --format hex reads it as hex")
         report = run_job(args, options, layout, source, lambda job, engine: job.encode(engine, pad=args.pad)).report
     say_totals(report, encoding=True)
     if report.totals["lost"]:

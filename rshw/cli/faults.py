@@ -10,8 +10,8 @@ from rshw.cli.terminal import progress_bar
 from rshw.core.description import Core
 from rshw.errors import RshwError
 
-_UPSETS = 100_000
-_NAMES = {"upset": "upsets", "transient": "transients", "stuck": "stuck LUTs"}
+_DEFAULT_UPSETS = 100_000
+_FAULT_NAMES = {"upset": "upsets", "transient": "transients", "stuck": "stuck LUTs"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,14 +20,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--kind",
         choices=KINDS,
         default="upset",
-        help="a stored bit flipped (default); a LUT of the ECP5 netlist wrong for a cycle; or stuck for several blocks",
+        help="upset (default): a stored bit flips; transient, stuck: an ECP5 LUT fails for a cycle, or for some blocks",
     )
     add(
         "--upsets",
         type=positive,
         metavar="N",
         help=f"how many faults, of any kind, up to {MAX_FAULTS} "
-        f"(default: at least {_UPSETS}; on a netlist, one in each LUT or flip-flop)",
+        f"(default: at least {_DEFAULT_UPSETS}; on a netlist, one in each LUT or flip-flop)",
     )
     add("--netlist", action="store_true", help="upset the ECP5 netlist in place of the Verilog")
     add("--double", action="store_true", help="flip two neighbouring bits of a RAM word each time")
@@ -39,11 +39,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _print_table(rows: list[list[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print(*(f"{cell:{'<>'[at > 1]}{widths[at]}}" for at, cell in enumerate(row)), sep="  ")
+        print(*(f"{cell:{'>' if column > 1 else '<'}{widths[column]}}" for column, cell in enumerate(row)), sep="  ")
 
 
-def _print(core: Core, campaign: Campaign, seed: int) -> None:
-    print(f"{campaign.counts.total()} {_NAMES[campaign.kind]}, seed {seed}", end="; ")
+def _print_campaign(core: Core, campaign: Campaign, seed: int) -> None:
+    print(f"{campaign.counts.total()} {_FAULT_NAMES[campaign.kind]}, seed {seed}", end="; ")
     print("the core has" if campaign.luts is None else f"the netlist has {campaign.luts} LUTs,", end=" ")
     print(f"{campaign.flip_flops} flip-flops and {campaign.ram_bits} RAM bits")
     _print_table(campaign.table(rates=False))
@@ -51,7 +51,7 @@ def _print(core: Core, campaign: Campaign, seed: int) -> None:
         print(f"upset_corrected pulsed for {campaign.reported} of them")
     if core.hardening.triple_logic and campaign.kind != "upset":
         print(f"{campaign.harmful(core)} did harm outside the last voters, which the datasheet lists")
-    print(f"\nthe same in percent, each with its {CONFIDENCE:.0%} confidence interval")
+    print(f"\nrates in percent, each with its {CONFIDENCE:.0%} confidence interval")
     _print_table(campaign.table(rates=True))
 
 
@@ -69,9 +69,11 @@ def run(args: Namespace) -> int:
         if on_netlist:
             campaign = run_mapped_campaign(core, args.kind, args.upsets, args.seed, progress=progress)
         else:
-            campaign = run_campaign(core, args.upsets or _UPSETS, args.seed, double=args.double, progress=progress)
+            campaign = run_campaign(
+                core, args.upsets or _DEFAULT_UPSETS, args.seed, double=args.double, progress=progress
+            )
     if args.json:
         print(json.dumps(campaign.as_json()))
     else:
-        _print(core, campaign, args.seed)
+        _print_campaign(core, campaign, args.seed)
     return int(bool(campaign.harmful(core)))

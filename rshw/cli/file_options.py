@@ -5,15 +5,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from rshw.cli.options import add_core_options, add_engine
-from rshw.cli.signals import deferred
-from rshw.cli.terminal import progress_bar, say
+from rshw.cli.terminal import deferred_signals, progress_bar, say
 from rshw.core.options import Options, block_format_from, coding_from
 from rshw.engines.base import Engine
 from rshw.engines.select import open_engine
 from rshw.errors import RshwError, Stopped
 from rshw.files.blocks import Layout
 from rshw.files.channel import FORMATS
-from rshw.files.diagnostics import cure
+from rshw.files.diagnostics import read_error_hint
 from rshw.files.report import Report
 from rshw.files.streams import Pipe, Source
 from rshw.files.transcode import Job
@@ -30,7 +29,7 @@ def add_file_options(parser: ArgumentParser) -> None:
     add(
         "--format",
         choices=FORMATS,
-        help="bin (default) or hex; on the channel's side also a bit a byte, or soft symbols",
+        help="bin (default) or hex; on the channel's side also one bit per byte, or soft symbols",
     )
     add("--bit-order", choices=("msb", "lsb"), help="which bit of a channel's byte is the earliest (default msb)")
     add("--byte-order", choices=("big", "little"), help="of symbols wider than a byte (default big)")
@@ -38,12 +37,13 @@ def add_file_options(parser: ArgumentParser) -> None:
 
 
 def layout_from(args: Namespace, options: Options, skip: int = 0) -> Layout:
-    orders = args.bit_order == "lsb", args.byte_order == "little"
-    return Layout(block_format_from(options), args.format or "bin", coding_from(options), *orders, skip)
+    lsb_first, little_endian = args.bit_order == "lsb", args.byte_order == "little"
+    file_format = args.format or "bin"
+    return Layout(block_format_from(options), file_format, coding_from(options), lsb_first, little_endian, skip)
 
 
 def run_job(args: Namespace, options: Options, layout: Layout, source: Source, work: _Work) -> Job:
-    """Open the outputs and the engine, and do the work. After a signal, what is done is kept."""
+    """Open the outputs and the engine, and do the work. After a stop signal, the output so far is kept."""
     names = {"blocks": args.output, "report": getattr(args, "report", None)}
     with ExitStack() as stack:
         files = {what: stack.enter_context(open_output(name)) for what, name in names.items() if name}
@@ -51,12 +51,12 @@ def run_job(args: Namespace, options: Options, layout: Layout, source: Source, w
         bar = stack.enter_context(progress_bar(source.size, "B"))
         report = Report(files.get("report"))
         job = Job(layout, source, files["blocks"], report, lambda: bar.update(source.consumed - bar.n))
-        caught = stack.enter_context(deferred(lambda: setattr(source, "stopping", True)))
+        caught = stack.enter_context(deferred_signals(lambda: setattr(source, "stopping", True)))
         try:
             work(job, engine)
         except RshwError as error:
             if not caught:
-                raise RshwError(f"{error}{cure(layout, source.head, encoding=options['encoder'])}") from None
+                raise RshwError(f"{error}{read_error_hint(layout, source.head, encoding=options['encoder'])}") from None
         report.finish()
         if caught:
             kept = {
@@ -74,14 +74,14 @@ def say_totals(report: Report, *, encoding: bool) -> None:
     totals = report.totals
     for lock in report.first_locks:
         say(f"symbol {lock.symbol}: {lock}")
-    if more := report.locks - len(report.first_locks):
+    if more := report.lock_changes - len(report.first_locks):
         say(f"and {more} more changes of lock")
     if report.channel and (rate := report.channel.error_rate) is not None:
         say(f"in lock, the channel's bit error rate was {rate:.2g}")
-    for part in report.shown:
+    for part in report.first_skipped:
         say(f"{part.where}: {part.what}")
-    if more := totals["skipped"] - len(report.shown):
-        say(f"and {more} more such places")
+    if more := totals["skipped"] - len(report.first_skipped):
+        say(f"and {more} more skipped parts of the input")
     if encoding:
         say(f"{totals['blocks']} blocks encoded")
     else:

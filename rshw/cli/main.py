@@ -13,7 +13,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import NoReturn
 
-from rshw.cli.signals import stop_signals
+from rshw.cli.terminal import stop_signals
 from rshw.errors import RshwError, Stopped, unknown
 
 COMMANDS = {
@@ -48,7 +48,7 @@ def _dispatch(argv: Sequence[str]) -> int:
     parser = _Parser(
         prog="rshw",
         description="A generator of Reed-Solomon decoder and encoder hardware.",
-        epilog="commands:\n" + "\n".join(f"  {name:9}{job}" for name, job in COMMANDS.items()),
+        epilog="commands:\n" + "\n".join(f"  {name:9}{summary}" for name, summary in COMMANDS.items()),
         formatter_class=RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"rshw {version('rshw')}")
@@ -57,7 +57,7 @@ def _dispatch(argv: Sequence[str]) -> int:
 
 
 def _flush() -> None:
-    """Output that cannot be written must fail here, once, and not again at exit."""
+    """Flush standard output, so that a write error is reported once and not again at exit."""
     try:
         sys.stdout.flush()
     except OSError:
@@ -68,7 +68,7 @@ def _flush() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    if argv is None:  # as a program, unwind on a kill too, so that no draft file stays behind
+    if argv is None:  # run as a program: unwind on a stop signal, so that no temporary file is left behind
         for number in stop_signals():
             signal.signal(number, lambda number, _: sys.exit(128 + number))
     try:
@@ -81,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Stopped as stop:
         return 128 + stop.args[0]
     except BrokenPipeError:
-        return 141
+        return 141  # 128 + SIGPIPE, which Windows does not define
     except RshwError as error:
         cause = str(error)
     except OSError as error:

@@ -48,6 +48,18 @@ def add_seed(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("--seed", type=seed, default=1, metavar="S", help=f"seed of {what} (default 1)")
 
 
+def add_words(parser: ArgumentParser, what: str, default: int, limit: int) -> None:
+    """Add `--words`. Its `limit` is hours of work, so only a count that would never finish is refused."""
+
+    def count(text: str) -> int:
+        if (words := positive(text)) > limit:
+            raise ArgumentTypeError(f"{words} is above the limit of {limit}")
+        return words
+
+    help_text = f"{what} (default {default}, at most {limit})"
+    parser.add_argument("--words", type=count, default=default, metavar="N", help=help_text)
+
+
 def _add_options(parser: Any, names: Iterable[str]) -> None:
     """Add the flags of some options in the table, to a parser or to one of its groups."""
     for option in map(OPTIONS.__getitem__, names):
@@ -69,7 +81,7 @@ def add_code_options(parser: ArgumentParser) -> None:
 
 
 def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
-    """All the options that shape a core. `--encoder` is among them only with `encoder`."""
+    """All the options that shape a core. `encoder` says whether the command takes `--encoder`."""
     add_code_options(parser)
     for group in "link", "core", "hardening", "receiver":
         names = [name for name in in_group(group) if encoder or name != "encoder"]
@@ -95,12 +107,8 @@ def package_options(args: Namespace) -> tuple[dict[str, Any], Style, int | None]
     return of_core, style_from(options), options.get("bench_words")
 
 
-def options_and_style(args: Namespace) -> tuple[dict[str, Any], Style]:
-    return package_options(args)[:2]
-
-
 def options_from(args: Namespace) -> dict[str, Any]:
-    return options_and_style(args)[0]
+    return package_options(args)[0]
 
 
 def add_engine(parser: ArgumentParser) -> None:

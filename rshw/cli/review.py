@@ -7,7 +7,7 @@ from rshw.checks.review.findings import Subject
 from rshw.checks.review.plan import FAIL, NOT_RUN, Result, review
 from rshw.checks.review.report import PACKAGE, passed, report
 from rshw.cli.options import add_package_options, add_seed, package_options
-from rshw.cli.terminal import say
+from rshw.cli.terminal import say, warn
 from rshw.core.options import core_from
 from rshw.errors import RshwError
 from rshw.files.streams import check_distinct
@@ -39,8 +39,7 @@ def run(args: Namespace) -> int:
     say(f"reviewing {core.name}, an {core.code} {core.kind}; this takes minutes")
     results = review(subject, progress)
     notes = deliver(folder / PACKAGE, files, keep=args.config)
-    for note in notes + deliver(folder, report(subject, results), keep=args.config):
-        say(f"warning: {note}")
+    warn(*notes + deliver(folder, report(subject, results), keep=args.config))
     for result in results:
         if result.verdict in (FAIL, NOT_RUN):
             number = f"{result.claim.number}, " if result.claim else ""

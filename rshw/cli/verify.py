@@ -12,9 +12,8 @@ from rshw.checks.provenance import Manifest, contract_for, digests_of
 from rshw.checks.trial import FULL_CONTRACT, Contract, Mismatch
 from rshw.checks.user_proof import NoProof, prove_user_rtl
 from rshw.checks.verify import verify
-from rshw.cli.counts import add_words
-from rshw.cli.options import add_core_options, add_language, add_seed, options_and_style
-from rshw.cli.terminal import progress_bar, say
+from rshw.cli.options import add_core_options, add_language, add_seed, add_words, package_options
+from rshw.cli.terminal import progress_bar, warn
 from rshw.core.description import Core
 from rshw.core.options import core_from
 from rshw.core.style import ONE_VERILOG_FILE, Style
@@ -56,11 +55,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_core_options(parser, encoder=True)
 
 
-def _some(names: Sequence[object]) -> str:
+def _first_few(names: Sequence[object]) -> str:
     return ", ".join(map(str, names[:5])) + (f", and {len(names) - 5} more" if len(names) > 5 else "")
 
 
-def _advice(manifest: Manifest, args: Namespace) -> str:
+def _verify_command_hint(manifest: Manifest, args: Namespace) -> str:
     """The command that checks the RTL beside a manifest."""
     files = shlex.join(map(str, manifest.present()))
     if manifest.style.split:
@@ -73,17 +72,17 @@ def _report_edits(manifest: Manifest, args: Namespace) -> bool:
     """Returns whether the RTL beside the manifest is no longer what rshw wrote."""
     edited, missing = manifest.edited(), manifest.missing()
     if edited:
-        print(f"edited since {manifest.path} was written: {_some(edited)}")
+        print(f"edited since {manifest.path} was written: {_first_few(edited)}")
     if missing:
-        print(f"listed in {manifest.path}, but missing: {_some(missing)}")
+        print(f"listed in {manifest.path}, but missing: {_first_few(missing)}")
     if edited or missing:
         print("nothing was checked: without --rtl, verify checks freshly generated text, which is not that RTL")
-        print(_advice(manifest, args))
+        print(_verify_command_hint(manifest, args))
     return bool(edited or missing)
 
 
 def _report_generated(core: Core, style: Style | None, manifest: Manifest | None, args: Namespace) -> None:
-    """Say which text is checked, and whether it is the one beside the manifest. With no `style`, no text is."""
+    """Say which text is checked, and whether the manifest describes it. `style` is None for no text."""
     files: Mapping[str, str] = export(core, style).files if style else {}
     if style:
         names = f"{len(files)} files, joined in the order of {core.name}.f" if style.split else next(iter(files))
@@ -95,7 +94,9 @@ def _report_generated(core: Core, style: Style | None, manifest: Manifest | None
         return
     present = manifest.present()
     if digests_of(files) == manifest.digests:
-        print(f"that is the text of {_some(present)}" if present else f"that is the text that {manifest.path} lists")
+        print(
+            f"that is the text of {_first_few(present)}" if present else f"that is the text that {manifest.path} lists"
+        )
         return
     if not style:
         reason = "Amaranth's simulator reads no text"
@@ -106,25 +107,25 @@ def _report_generated(core: Core, style: Style | None, manifest: Manifest | None
     else:
         reason = "another release wrote it"
     if present:
-        print(f"{_some(present)}: unedited, but not the text that is checked, since {reason}")
-        print(_advice(manifest, args))
+        print(f"{_first_few(present)}: unedited, but not the text that is checked, since {reason}")
+        print(_verify_command_hint(manifest, args))
     else:
         print(f"the RTL that {manifest.path} lists is not the text that is checked, since {reason}; --rtl checks it")
 
 
-def _prove(core: Core, language: str, attempt: Callable[[], Proof], *, is_users: bool) -> int:
+def _prove(core: Core, language: str, attempt: Callable[[], Proof], *, is_user_rtl: bool) -> int:
     simulate = "without --equivalence, --rtl simulates it"
     try:
         proof = attempt()
     except NoProof as reason:
         print(f"the {language} cannot be proven: {reason}\n{simulate}")
         return 1
-    if is_users and not proof.is_paired:
+    if is_user_rtl and not proof.is_paired:
         print(f"the {language} cannot be proven: its registers and RAMs cannot be paired with the Amaranth design's,")
-        print(f"as in a netlist or in another release's RTL: {_some(proof.differences)}\n{simulate}")
+        print(f"as in a netlist or in another release's RTL: {_first_few(proof.differences)}\n{simulate}")
         return 1
     if proof.differences:
-        print(f"the {language} differs from the Amaranth design at {_some(proof.differences)}")
+        print(f"the {language} differs from the Amaranth design at {_first_few(proof.differences)}")
         return 1
     print(f"{core.code}: the {language} equals the Amaranth design, register by register")
     print(f"proven for {proof.flip_flops} flip-flops, the ports of {proof.rams} RAMs and {proof.outputs} output bits")
@@ -148,22 +149,21 @@ def _check_waves(args: Namespace, inputs: Sequence[Path]) -> None:
 
 
 def _simulate(core: Core, simulator: Simulator, contract: Contract, args: Namespace) -> Mismatch | None:
-    """Prints the mismatch, or how much was run."""
+    """Run the simulation, and print the first mismatch or the number of words and cycles."""
     with ExitStack() as stack:
         file = stack.enter_context(atomic_write(args.waves)) if args.waves else None
-        draft = stack.enter_context(scratch_folder()) / "waves.vcd" if file else None
+        scratch_vcd = stack.enter_context(scratch_folder()) / "waves.vcd" if file else None
         with progress_bar(args.words, "words") as bar:
             outcome = verify(
-                core, simulator, args.words, args.seed, waves=draft, progress=bar.update, contract=contract
+                core, simulator, args.words, args.seed, waves=scratch_vcd, progress=bar.update, contract=contract
             )
         found = outcome.mismatch
-        if file and draft:
-            copyfileobj(stack.enter_context(draft.open("rb")), file)
+        if file and scratch_vcd:
+            copyfileobj(stack.enter_context(scratch_vcd.open("rb")), file)
             file.flush()
             if path := _layout_path(args.waves):
-                layout = gtkwave_layout(core, draft, args.waves, found.cycle if found else None)
-                for note in deliver(path.parent, {path.name: layout}):
-                    say(f"warning: {note}")
+                layout = gtkwave_layout(core, scratch_vcd, args.waves, found.cycle if found else None)
+                warn(*deliver(path.parent, {path.name: layout}))
     if found:
         print(
             f"mismatch in word {found.word}, cycle {found.cycle} of run {outcome.runs}, seed {args.seed}: {found.what}"
@@ -181,26 +181,26 @@ def _check_generated(core: Core, style: Style, manifest: Manifest | None, args: 
         return 1
     if args.equivalence:
         _report_generated(core, style, manifest, args)
-        return _prove(core, style.title, lambda: prove_core(core, style), is_users=False)
+        return _prove(core, style.title, lambda: prove_core(core, style), is_user_rtl=False)
     style = ONE_VERILOG_FILE if style.is_vhdl else style
     simulator = simulator_for(core, probed=True, style=style)
     _report_generated(core, style if isinstance(simulator, CompiledSimulator) else None, manifest, args)
     if _simulate(core, simulator, FULL_CONTRACT, args):
         return 1
-    stages = "" if core.encoder else ", and every stage its stage model"
+    stages = "" if core.encoder else ", and so does the output of every stage"
     print(f"every beat matches the model in cycle and value{stages}")
     return 0
 
 
-def _check_users(core: Core, manifest: Manifest | None, args: Namespace) -> int:
+def _check_user_rtl(core: Core, manifest: Manifest | None, args: Namespace) -> int:
     rtl = UserRtl(args.rtl, core.name)
     _check_waves(args, list(rtl.digests))
     for path, digest in rtl.digests.items():
         print(f"checking {path}, SHA-256 {digest}")
     if not rtl.is_vhdl and (macros := undefined_macros(rtl.sources)):
-        print(f"these macros are taken as undefined, so the text that needs them is not checked: {_some(macros)}")
+        print(f"these macros are taken as undefined, so the text that needs them is not checked: {_first_few(macros)}")
     if args.equivalence:
-        status = _prove(core, "VHDL" if rtl.is_vhdl else "Verilog", lambda: prove_user_rtl(core, rtl), is_users=True)
+        status = _prove(core, "VHDL" if rtl.is_vhdl else "Verilog", lambda: prove_user_rtl(core, rtl), is_user_rtl=True)
     else:
         contract, reason = contract_for(core, rtl, manifest)
         if rtl.is_vhdl:
@@ -214,15 +214,15 @@ def _check_users(core: Core, manifest: Manifest | None, args: Namespace) -> int:
             print("every beat matches the model in value, and the ports keep the rules of AXI4-Stream")
             print(f"timing was not checked: {reason}" if reason else "timing was checked: every beat's cycle matches")
         elif found.of_timing and not manifest:
-            print("the files were held to this release's timing; for an earlier release's, give their manifest")
+            print("the files were checked against this release's timing; for an earlier release's, give their manifest")
     if status and manifest and manifest.is_of_another_release():
         print(f"the RTL of {manifest.path} is not this release's, whose {core.kind} is the reference")
     return status
 
 
 def run(args: Namespace) -> int:
-    options, style = options_and_style(args)
+    options, style, _ = package_options(args)
     core, manifest = core_from(options), Manifest.at(args.config)
     if args.equivalence and args.waves:
         raise RshwError("--waves cannot be combined with --equivalence: a proof simulates nothing")
-    return _check_users(core, manifest, args) if args.rtl else _check_generated(core, style, manifest, args)
+    return _check_user_rtl(core, manifest, args) if args.rtl else _check_generated(core, style, manifest, args)

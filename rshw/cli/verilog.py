@@ -1,7 +1,7 @@
 from argparse import ArgumentParser, Namespace
 
 from rshw.cli.options import add_package_options, package_options
-from rshw.cli.terminal import say
+from rshw.cli.terminal import warn
 from rshw.core.options import core_from
 from rshw.flow.config import stale_reason
 from rshw.flow.delivery import deliver
@@ -20,9 +20,8 @@ def run(args: Namespace) -> int:
     core = core_from(options)
     check_folder(args.output)
     if args.config and (reason := stale_reason(args.config, tool_versions())):
-        say(f"warning: {reason}")
-    for note in deliver(args.output, package(core, style, bench_words=bench_words), keep=args.config):
-        say(f"warning: {note}")
+        warn(reason)
+    warn(*deliver(args.output, package(core, style, bench_words=bench_words), keep=args.config))
     print(f"{args.output / core.name}{'.f' if style.split else style.ending}: {core.code} {core.kind}", end=", ")
     print(f"{cycles_per_block(core)} cycles a block, latency {latency(core)}; {core.name}.md is its datasheet")
     return 0

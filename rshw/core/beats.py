@@ -16,21 +16,21 @@ Beats = NDArray[np.void]
 
 
 class Empties(NamedTuple):
-    """The empty beats that go with a block: those with `last` and no lane kept."""
+    """The empty beats around a block. An empty beat has `last` set and no lane kept."""
 
-    #: How many come before it, while no block is open.
+    #: The number of empty beats before the block, while no block is open.
     strays: int = 0
-    #: Whether one ends it, in place of a `last` on its own last beat.
+    #: Whether an empty beat ends the block, in place of `last` on the block's final data beat.
     closing: bool = False
 
 
 @lru_cache(maxsize=16)
 def beat_type(core: Core) -> np.dtype:
     lanes = (core.codec.lanes,)
-    more = [(port.name, "<u2", (port.lanes,)) for port in ports_of(core) if port.is_sideband]
-    if sum(count for _, _, (count,) in more) % 2:
-        more.append(("spare", "<u2", (1,)))  # Verilator's words have 32 bits
-    return np.dtype([("data", "<u2", lanes), ("user", "<u2", lanes), ("keep", "<u2"), ("last", "<u2"), *more])
+    sidebands = [(port.name, "<u2", (port.lanes,)) for port in ports_of(core) if port.is_sideband]
+    if sum(count for _, _, (count,) in sidebands) % 2:
+        sidebands.append(("spare", "<u2", (1,)))  # Verilator's words have 32 bits
+    return np.dtype([("data", "<u2", lanes), ("user", "<u2", lanes), ("keep", "<u2"), ("last", "<u2"), *sidebands])
 
 
 def lane_values(port: Port, beats: Beats) -> NDArray:
@@ -67,7 +67,7 @@ def to_beats(core: Core, blocks: Sequence[Symbols], users: Sequence[NDArray] | N
 
 
 def set_by_block(beats: Beats, field: str, values: Sequence[int]) -> None:
-    """Give all the beats of each block its value."""
+    """Set a sideband field in all the beats of each block, from one value per block."""
     beats[field][:, 0] = np.repeat(values, np.diff(np.flatnonzero(beats["last"]), prepend=-1))
 
 
@@ -94,7 +94,7 @@ def from_beats(beats: Beats, field: str = "data") -> list[Symbols]:
 
 
 def by_symbol(core: Core, fields: Sequence[int], length: int) -> Symbols:
-    """For each symbol that goes out of a block, the field of its codeword."""
+    """Expand one value per codeword to one per output symbol. With cut-through only the last beat has them."""
     values = np.resize(np.array(fields, np.uint16), length)
     if core.decoder.cut_through:
         values[: (core.codec.beats(length) - 1) * core.codec.lanes] = 0
@@ -106,7 +106,7 @@ def statuses(core: Core, block: DecodedBlock) -> Symbols:
 
 
 def counts_of(block_format: BlockFormat, users: Symbols) -> tuple[int, ...]:
-    """A block's counts, from the status of the last symbol of each codeword. One that has none has failed."""
+    """Each codeword's corrections or −1, from its last symbol's status. A codeword with no symbol has failed."""
     depth = block_format.interleave
     fields = [int(users[word::depth][-1]) if word < len(users) else 1 for word in range(depth)]
     return tuple(-1 if field & 1 else field >> 1 for field in fields)

@@ -1,4 +1,4 @@
-"""Which names a core may have."""
+"""The rules for a core's name."""
 
 import re
 from collections.abc import Container
@@ -59,7 +59,7 @@ def check_vhdl_name(name: str, ports: Container[str]) -> None:
 
 
 def check_name(name: str, ports: Container[str] = ()) -> None:
-    """Refuse a name that could not stand as it is in Verilog, a file name, a script or a page."""
+    """Refuse a name that would need escaping in Verilog, a file name, a script or a datasheet."""
     if len(name) > MAX_NAME_LENGTH:
         raise RshwError(f"the name has {len(name)} characters; the limit is {MAX_NAME_LENGTH}")
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):

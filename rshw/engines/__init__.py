@@ -1,1 +1,1 @@
-"""What runs blocks through a core: the model, a simulator or a board."""
+"""Engines run data through a core: in the golden model, in a simulator or on a board."""

@@ -1,4 +1,4 @@
-"""What every engine does, and the golden model as one."""
+"""The interface of an engine, and the engine that runs the golden model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ from rshw.model.rs.blocks import decode_blocks
 class Engine(ABC):
     """Runs one end of a link: as the model, as simulated RTL or on a board. It keeps its state from call to call."""
 
-    #: About how many symbols make a good batch.
+    #: The preferred size of a batch, in symbols.
     batch_symbols = 1 << 18
 
     def __init__(self, link: Link) -> None:
-        #: The link that it was built for.
+        #: The link that the engine's core was built for.
         self.link = link
 
     @abstractmethod
@@ -29,13 +29,13 @@ class Engine(ABC):
 
     @abstractmethod
     def receive(self, beats: Symbols, modelled: Reception) -> list[DecodedBlock]:
-        """The frames that come out of a receiver with some more beats, of which the model has made `modelled`.
+        """Feed beats to a receiver, and return the frames that come out. `modelled` is the model's result for them.
 
         Hardware gives the same frames as the model, but some beats later.
         """
 
     def close(self) -> None:  # noqa: B027 (the model holds nothing)
-        """Let go of the simulator or the port."""
+        """Release the simulator or the port."""
 
     def __enter__(self) -> Self:
         return self

@@ -17,7 +17,7 @@ from rshw.simulators.select import simulator_for, stream_for
 class RtlEngine(Engine):
     """A core's Verilog. A bare core has no state between blocks, so each batch is a simulation of its own.
 
-    `cycles` counts the cycles of those batches.
+    `cycles` is the total of the clock cycles that a bare core's batches have taken.
     """
 
     def __init__(self, core: Core) -> None:
@@ -41,22 +41,22 @@ class RtlEngine(Engine):
             return beats
         if self._stream:
             return self._stream.send(beats)
-        wanted = sum(core.codec.beats(core.output_length(len(block))) for block in blocks)
+        expected_beats = sum(core.codec.beats(core.output_length(len(block))) for block in blocks)
         limit = (len(blocks) + 1) * (cycles_per_block(core) + latency(core))
-        trace = self._simulator(Run(beats, wanted, limit))
-        if len(trace.beats) != wanted or trace.beats["last"].sum() != len(blocks):
-            raise RshwError("the simulated core did not put out its blocks; `rshw verify` will say where it errs")
+        trace = self._simulator(Run(beats, expected_beats, limit))
+        if len(trace.beats) != expected_beats or trace.beats["last"].sum() != len(blocks):
+            raise RshwError("the simulated core did not put out its blocks; `rshw verify` will locate the fault")
         self.cycles += int(trace.cycles[-1]) + 1
         return trace.beats
 
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
         if not self._core.encoder:
-            raise RshwError("this core is no encoder")
+            raise RshwError("this core is not an encoder")
         return from_beats(self._run(messages))
 
     def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
         if self._core.encoder or (erased is not None and not self._core.decoder.erasures):
-            raise RshwError(f"this core is no decoder{'' if erased is None else ' with --erasures'}")
+            raise RshwError(f"this core is not a decoder{'' if erased is None else ' with --erasures'}")
         return decoded_blocks(self._core.block_format, self._run(blocks, erased))
 
     def receive(self, beats: Symbols, modelled: Reception) -> list[DecodedBlock]:

@@ -13,14 +13,14 @@ _NAMES = ("model", "rtl", "serial:PORT")
 def open_engine(name: str, options: Options) -> Engine:
     """The engine `model`, `rtl` or `serial:PORT`. Only the one that is asked for is imported.
 
-    Without a receiver or a transmitter it runs bare blocks, and the rest of the channel coding is left to the caller.
+    Without a receiver or a transmitter the engine runs bare blocks, and the caller does the other channel coding.
     """
     if not (options.get("receiver") or options.get("transmitter")):
         options = {key: value for key, value in options.items() if key not in CHANNEL_OPTIONS}
     if name == "model":
-        # The model needs no core, and has none of its limits. But options that describe one must make sense.
-        of_hardware = set(in_group("core", "hardening", "receiver")) - {"encoder", "erasures"}
-        if any(options.get(key) is not None for key in of_hardware):
+        # The model has none of the hardware's limits, but any hardware options that are given must be valid.
+        hardware_options = set(in_group("core", "hardening", "receiver")) - {"encoder", "erasures"}
+        if any(options.get(key) is not None for key in hardware_options):
             return ModelEngine(core_from(options).link)
         return ModelEngine(NO_CODING.link(Formats(block_format_from(options))))
     if name == "rtl":
@@ -30,7 +30,7 @@ def open_engine(name: str, options: Options) -> Engine:
     if name.startswith("serial:"):
         from rshw.engines.serial import SerialEngine
 
-        # A board says itself which formats it takes, so its manifest may be given with the flags of any of them.
+        # The board reports its own range of formats, so the host needs only the one format that is in use.
         fixed = core_from({**options, "runtime": None, "runtime_checks": None})
         return SerialEngine(fixed, name.removeprefix("serial:"))
     raise unknown("engine", name, _NAMES)

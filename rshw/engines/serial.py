@@ -13,29 +13,29 @@ from rshw.hdl.board import protocol
 from rshw.model.link.chain import Reception
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 
-_SYMBOL = protocol.MARKED - 1
+_SYMBOL_MASK = protocol.MARKED - 1
 
 
 class SerialEngine(Engine):
-    """`port` may end in `@BAUD`. The board must hold a core that behaves as `core` does. Opening it resets that."""
+    """`port` may end in `@BAUD`. The board's core must behave as `core` does, and is reset on opening."""
 
     batch_symbols = 1 << 12
 
     def __init__(self, core: Core, port: str) -> None:
         self._format, self._port = core.block_format, BoardPort(core, port)
-        super().__init__(self._port.held.link)
+        super().__init__(self._port.board_core.link)
 
     def close(self) -> None:
         self._port.close()
 
     def _decoded(self, numbers: Symbols, counts: Symbols) -> DecodedBlock:
-        return DecodedBlock(numbers & np.uint16(_SYMBOL), counts_of(self._format, statuses(numbers, counts)))
+        return DecodedBlock(numbers & np.uint16(_SYMBOL_MASK), counts_of(self._format, statuses(numbers, counts)))
 
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
         if self.link.is_bare:
             parity = self._format.parity_length
-            return [self._port.send(protocol.ENCODE, each, len(each) + parity)[0] & _SYMBOL for each in messages]
-        # A transmitter's board sends the channel's symbols as packed bits, and then one symbol that means nothing.
+            return [self._port.send(protocol.ENCODE, each, len(each) + parity)[0] & _SYMBOL_MASK for each in messages]
+        # A transmitter's board sends the channel's symbols as packed bits, followed by one dummy symbol.
         frames = (self._port.send(protocol.ENCODE, each)[0][:-1].astype(np.uint8) for each in messages)
         return [self.link.channel.beats_of(2.0 * np.unpackbits(frame) - 1) for frame in frames]
 
@@ -49,10 +49,12 @@ class SerialEngine(Engine):
 
     def receive(self, beats: Symbols, modelled: Reception) -> list[DecodedBlock]:
         block_length, width = self._format.block_length, self.link.channel.beat_bits // 8
-        data, most = beats.astype(f"<u{width}").view(np.uint8).astype(np.uint16), block_length // width * width
+        data, chunk_bytes = beats.astype(f"<u{width}").view(np.uint8).astype(np.uint16), block_length // width * width
         length, results = self._format.output_length(block_length), list[DecodedBlock]()
-        for start in range(0, len(data), most):
-            numbers, counts = (each[:-1] for each in self._port.send(protocol.DECODE, data[start : start + most]))
+        for start in range(0, len(data), chunk_bytes):
+            numbers, counts = (
+                each[:-1] for each in self._port.send(protocol.DECODE, data[start : start + chunk_bytes])
+            )
             if len(numbers) % length:
                 raise RshwError(f"the board gave {len(numbers)} symbols, which are not whole frames of {length}")
             results += map(self._decoded, numbers.reshape(-1, length), counts.reshape(-1, length))

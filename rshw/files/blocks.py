@@ -1,4 +1,4 @@
-"""An input, as whole blocks and as what had to be skipped between them."""
+"""Splits an input file into complete blocks, and reports the parts that had to be skipped."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rshw.errors import RshwError
-from rshw.files.channel import Medium, until_stopped
+from rshw.files.channel import ChannelFormat, until_stopped
 from rshw.files.hextext import hex_blocks
 from rshw.files.markers import Synchronizer
 from rshw.files.streams import CHUNK_BYTES, Source
@@ -21,32 +21,32 @@ from rshw.model.rs.formats import Formats
 
 CCSDS_MARKER = bytes.fromhex("1ACFFC1D")
 
-#: Where some bytes are, and the bytes.
+#: Pieces of the input, each with a description of its location.
 Pieces = Iterable[tuple[str, bytes]]
 
 
 class Skipped(NamedTuple):
     where: str
     what: str
-    #: Whether it was part of a block, so that data is lost. Filler is not.
+    #: Whether data was lost. That is so for part of a block, but not for filler between frames.
     lost: bool = True
-    #: How many symbols of an erasure mask belong to it.
+    #: The symbols of the erasure mask to skip with this part.
     symbols: int = 0
 
 
-def _cut(chunks: Iterable[bytes], size: int, offset: int = 0) -> Pieces:
-    spare = b""
+def _split(chunks: Iterable[bytes], size: int, offset: int = 0) -> Pieces:
+    remainder = b""
     for chunk in chunks:
-        data = spare + chunk
+        data = remainder + chunk
         whole = len(data) - len(data) % size
         yield from ((f"byte {offset + at}", data[at : at + size]) for at in range(0, whole, size))
-        spare, offset = data[whole:], offset + whole
-    if spare:
-        yield f"byte {offset}", spare
+        remainder, offset = data[whole:], offset + whole
+    if remainder:
+        yield f"byte {offset}", remainder
 
 
 def _at_least_one(pieces: Pieces, offset: int) -> Pieces:
-    """Symbols too few to make a byte give an empty piece, so that they are reported as a block that is cut short."""
+    """Give an empty piece for an input that decodes to less than a byte, so that a truncated block is reported."""
     pieces = iter(pieces)
     yield next(pieces, (f"byte {offset}", b""))
     yield from pieces
@@ -54,15 +54,15 @@ def _at_least_one(pieces: Pieces, offset: int) -> Pieces:
 
 @dataclass(frozen=True)
 class Layout:
-    """How blocks lie on the channel's side, and messages on the data's."""
+    """The layout of the two files: blocks on the channel side, and messages on the data side."""
 
     block_format: BlockFormat
     format: str = "bin"
     coding: ChannelCoding = NO_CODING
     #: Whether the channel's bytes have their earliest bit lowest, and whether symbols have their low byte first.
-    lsb: bool = False
-    little: bool = False
-    #: The channel's bytes before the first block.
+    lsb_first: bool = False
+    little_endian: bool = False
+    #: The bytes to skip before the first block.
     skip: int = 0
 
     def __post_init__(self) -> None:
@@ -72,13 +72,13 @@ class Layout:
             raise RshwError(f"--skip must be at least 0, not {self.skip}")
         if self.skip and self.block_format.variable_length and self.hex:
             raise RshwError("--skip cannot be combined with --variable-length in hex: there each line is a block")
-        if self.lsb and self.format not in ("bin", "hex"):
+        if self.lsb_first and self.format not in ("bin", "hex"):
             raise RshwError(
                 f"--bit-order lsb cannot be combined with --format {self.format}: it does not pack its bits"
             )
-        if self.block_format.variable_length and self.hex and not self.medium.is_plain:
-            option = "--convolutional" if self.coding.convolutional else "--nrzm"
-            raise RshwError(f"{option} cannot be combined with --variable-length in hex: it runs on from line to line")
+        if self.block_format.variable_length and self.hex and (stages := self.link.bit_stages):
+            cause = f"coding that runs on from line to line: {stages[-1].summary}"
+            raise RshwError(f"--variable-length in hex cannot be combined with {cause}")
 
     @cached_property
     def link(self) -> Link:
@@ -97,24 +97,24 @@ class Layout:
 
     @property
     def symbol(self) -> np.dtype:
-        return symbol_type(self.block_format.code, self.little)
+        return symbol_type(self.block_format.code, self.little_endian)
 
     @property
-    def medium(self) -> Medium:
-        return Medium(self.link, self.format, self.lsb)
+    def medium(self) -> ChannelFormat:
+        return ChannelFormat(self.link, self.format, self.lsb_first)
 
     def as_message(self, symbols: Symbols) -> bytes:
         data = symbols.astype(self.symbol).tobytes()
         return data.hex().encode() + b"\n" if self.hex else data
 
     def as_frame(self, symbols: Symbols) -> bytes:
-        """A block behind its marker, before any NRZ-M or inner code."""
+        """A block with its sync marker in front, before the link's bit stages."""
         return self.marker + symbols.astype(self.symbol).tobytes()
 
     def stream(self, source: Source, log: ChannelLog | None = None) -> Iterator[bytes]:
         """The bytes that hold the frames, with their earliest bit highest."""
-        if self.medium.is_plain:
-            chunks = self.medium.packed(source, 1 if self.marker else self.symbol.itemsize, little=self.little)
+        if self.medium.is_uncoded:
+            chunks = self.medium.packed(source, 1 if self.marker else self.symbol.itemsize, little=self.little_endian)
         else:
             chunks = self.medium.decoded(source, log or ChannelLog())
         left = self.skip
@@ -132,13 +132,13 @@ class Layout:
         full = self.block_format.data_length * width
         if self.hex:
             pieces: Pieces = hex_blocks(
-                source, width, full, by_line=pad or variable, little=self.little, kind="message"
+                source, width, full, by_line=pad or variable, little=self.little_endian, kind="message"
             )
         else:
-            pieces = _cut(iter(partial(source.read, CHUNK_BYTES), b""), full)
+            pieces = _split(iter(partial(source.read, CHUNK_BYTES), b""), full)
         if pad:
             pieces = ((where, data.ljust(full, b"\0")) for where, data in pieces)
-        return self._whole(source, pieces, width if variable else full, full, "message")
+        return self._complete_blocks(source, pieces, width if variable else full, full, "message")
 
     def blocks(
         self, source: Source, *, erasures: bool = False, log: ChannelLog | None = None
@@ -148,28 +148,29 @@ class Layout:
             return self._frames(source, erasures, log)
         block_format, width = self.block_format, self.symbol.itemsize
         full = block_format.block_length * width
-        if self.hex and not self.skip and self.medium.is_plain:
-            lines = hex_blocks(source, width, full, by_line=block_format.variable_length, little=self.little)
-            pieces: Pieces = ((where, self.medium.ordered(data)) for where, data in lines)
+        if self.hex and not self.skip and self.medium.is_uncoded:
+            lines = hex_blocks(source, width, full, by_line=block_format.variable_length, little=self.little_endian)
+            pieces: Pieces = ((where, self.medium.in_bit_order(data)) for where, data in lines)
         else:
-            pieces = _cut(self.stream(source, log), full, self.skip)
-            if not self.medium.is_plain:
+            pieces = _split(self.stream(source, log), full, self.skip)
+            if not self.medium.is_uncoded:
                 pieces = _at_least_one(pieces, self.skip)
         shortest = (block_format.parity_length + 1) * width if block_format.variable_length else full
-        return self._whole(source, pieces, shortest, full, "block")
+        return self._complete_blocks(source, pieces, shortest, full, "block")
 
-    def _whole(
+    def _complete_blocks(
         self, source: Source, pieces: Pieces, shortest: int, full: int, kind: str
     ) -> Iterator[Symbols | Skipped]:
         code, width = self.block_format.code, symbol_bytes(self.block_format.code)
         for where, data in pieces:
             if len(data) < shortest or len(data) % width:
-                needed = f"{'at least ' * (shortest < full)}{shortest}{', two a symbol' * (width > 1)}"
+                needed = f"at least {shortest}" if shortest < full else str(shortest)
+                needed += ", two per symbol" if width > 1 else ""
                 what = f"skipped {len(data)} bytes, cut short of a {kind}, which has {needed}"
                 yield Skipped(where, what, symbols=len(data) // width)
             else:
-                place = where if where.startswith("line") else f"the {kind} at {where}"
-                yield to_symbols(code, data, f"{source.name}, {place}", self.little)
+                location = where if where.startswith("line") else f"the {kind} at {where}"
+                yield to_symbols(code, data, f"{source.name}, {location}", self.little_endian)
 
     def _frames(self, source: Source, erasures: bool, log: ChannelLog | None) -> Iterator[Symbols | Skipped]:
         chunks, symbols, first = until_stopped(self.stream(source, log)), self.block_format.block_length, 8 * self.skip
@@ -190,7 +191,8 @@ class Layout:
             elif frame.start < end:
                 yield Skipped(where, f"a slip: this frame begins {end - frame.start} bits early", lost=False)
             if frame.inverted != inverted:
-                yield Skipped(where, f"the frames from here are {'not ' * inverted}inverted", lost=False)
+                polarity = "inverted" if frame.inverted else "not inverted"
+                yield Skipped(where, f"the frames from here are {polarity}", lost=False)
             end, inverted = frame.start + frames.length, frame.inverted
             if block is None:
                 what = f"skipped the last frame, cut short at {frames.bits_read - frame.start} of {frames.length} bits"
@@ -199,11 +201,11 @@ class Layout:
                 yield Skipped(where, f"skipped a frame whose position is in doubt: {frame.doubt}", symbols=symbols)
             else:
                 try:
-                    yield to_symbols(self.block_format.code, block, "skipped a frame", self.little)
-                except RshwError as error:  # a slip in it must not cost the other frames
+                    yield to_symbols(self.block_format.code, block, "skipped a frame", self.little_endian)
+                except RshwError as error:  # a slip can put a symbol out of range, and must cost only this frame
                     yield Skipped(where, str(error), symbols=symbols)
         if not end:
             what = f"no marker {self.marker.hex().upper()} with a frame behind it in all {frames.bits_read} bits"
             yield Skipped(f"bit {first}", what)
-        elif frames.bits_read - end >= 8:  # fewer only fill up the last byte
+        elif frames.bits_read - end >= 8:  # fewer bits are only the padding of the last byte
             yield Skipped(f"bit {first + end}", f"skipped {frames.bits_read - end} bits that are in no frame", False)

@@ -1,4 +1,4 @@
-"""The channel's side of a file: how it holds the channel's symbols, and the way between those and the frames' bytes."""
+"""The channel side of a file: the conversion between its symbol format and the bytes of the frames."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -19,7 +19,7 @@ from rshw.model.rs.block_format import Symbols
 
 FORMATS = ("bin", "hex", "bits", *SOFT_FORMATS)
 #: The most symbols that are worked on at once.
-_PIECE = 1 << 18
+_PIECE_SYMBOLS = 1 << 18
 
 
 def until_stopped(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -27,72 +27,77 @@ def until_stopped(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield from chunks
 
 
-def _in_groups(pieces: Iterable[NDArray], size: int, *, filled: bool) -> Iterator[NDArray]:
-    """Whole groups of `size` values. Zeros fill up the last if it is to be `filled`, and else it is dropped."""
-    spare = np.zeros(0, np.uint8)
+def _in_groups(pieces: Iterable[NDArray], size: int, *, pad: bool) -> Iterator[NDArray]:
+    """Whole groups of `size` values. An incomplete last group is padded with zeros, or else dropped."""
+    remainder = np.zeros(0, np.uint8)
     for piece in pieces:
-        values = np.concatenate([spare, piece])
-        whole, spare = np.split(values, [len(values) - len(values) % size])
+        values = np.concatenate([remainder, piece])
+        whole, remainder = np.split(values, [len(values) - len(values) % size])
         yield whole
-    if filled and len(spare):
-        yield np.pad(spare, (0, size - len(spare)))
+    if pad and len(remainder):
+        yield np.pad(remainder, (0, size - len(remainder)))
 
 
 @dataclass(frozen=True)
-class Medium:
-    """`lsb` says that packed symbols have the earliest lowest."""
+class ChannelFormat:
+    """How a file holds a link's channel symbols. With `lsb_first`, bit 0 of a packed byte is the earliest."""
 
     link: Link
     format: str
-    lsb: bool
+    lsb_first: bool
 
     @property
-    def is_plain(self) -> bool:
-        """Whether the channel's bytes are the frames' own."""
+    def is_uncoded(self) -> bool:
+        """Whether the file's bits are the frames' bits, with no bit stage to undo and no soft symbols."""
         return not (self.link.bit_stages or self.format in SOFT_FORMATS)
 
-    def ordered(self, data: bytes) -> bytes:
-        return data.translate(BIT_REVERSAL) if self.lsb else data
+    @property
+    def takes_soft_symbols(self) -> bool:
+        return not self.link.is_bare and self.link.channel.is_soft
 
-    def written(self, symbols: Bits) -> bytes:
+    def in_bit_order(self, data: bytes) -> bytes:
+        return data.translate(BIT_REVERSAL) if self.lsb_first else data
+
+    def serialized(self, symbols: Bits) -> bytes:
         if self.format in SOFT_FORMATS:
             return as_soft(symbols, self.format)
-        data = self.ordered(np.packbits(symbols).tobytes())
-        return {"bits": symbols.tobytes(), "bin": data}.get(self.format) or data.hex().encode() + b"\n"
+        if self.format == "bits":
+            return symbols.tobytes()
+        data = self.in_bit_order(np.packbits(symbols).tobytes())
+        return data.hex().encode() + b"\n" if self.format == "hex" else data
 
     def packed(self, source: Source, width: int = 1, *, little: bool = False) -> Iterator[bytes]:
-        """Hard symbols, eight a byte with the earliest highest. `width` and `little` describe the numbers in hex."""
+        """Hard symbols, eight per byte with the earliest highest. `width` and `little` describe the numbers in hex."""
         chunks: Iterable[bytes] = iter(partial(source.read, CHUNK_BYTES), b"")
         if self.format == "hex":
             chunks = hex_stream(source, width, little=little)
         elif self.format == "bits":
             chunks = pack_bits(chunks, source.name)
-        return map(self.ordered, chunks)
+        return map(self.in_bit_order, chunks)
 
-    def _hard(self, source: Source) -> Iterator[Bits]:
+    def _hard_bits(self, source: Source) -> Iterator[Bits]:
         if self.format in SOFT_FORMATS:
-            return hard_decisions(self._soft(source), self.format)
+            return hard_decisions(self._soft_chunks(source), self.format)
         return (np.unpackbits(np.frombuffer(chunk, np.uint8)) for chunk in until_stopped(self.packed(source)))
 
-    def _soft(self, source: Source) -> Iterator[bytes]:
-        return until_stopped(iter(partial(source.read, _PIECE * SOFT_FORMATS[self.format][0].itemsize), b""))
+    def _soft_chunks(self, source: Source) -> Iterator[bytes]:
+        return until_stopped(iter(partial(source.read, _PIECE_SYMBOLS * SOFT_FORMATS[self.format][0].itemsize), b""))
 
     def _levels(self, source: Source) -> Iterator[NDArray]:
         if self.format in SOFT_FORMATS:
-            return apply_agc(self._soft(source), self.format)
-        return (2 * bits.astype(np.float32) - 1 for bits in self._hard(source))
+            return apply_agc(self._soft_chunks(source), self.format)
+        return (2 * bits.astype(np.float32) - 1 for bits in self._hard_bits(source))
 
     def _symbols(self, source: Source) -> Iterator[NDArray]:
         """The channel's symbols: levels with a mean magnitude of 1 if the link takes soft symbols, and else bits."""
-        is_soft = not self.link.is_bare and self.link.channel.is_soft
-        return self._levels(source) if is_soft else self._hard(source)
+        return self._levels(source) if self.takes_soft_symbols else self._hard_bits(source)
 
     def decoded(self, source: Source, log: ChannelLog) -> Iterator[bytes]:
         """The bytes that hold the frames. Each read of the source gives a piece, so a pause in it can be seen."""
         bits = self.link.decode_file(self._symbols(source), log)
-        return (np.packbits(each).tobytes() for each in _in_groups(bits, 8, filled=bool(self.link.marker)))
+        return (np.packbits(each).tobytes() for each in _in_groups(bits, 8, pad=bool(self.link.marker)))
 
     def beats(self, source: Source) -> Iterator[Symbols]:
         """The input of a receiver core, at the amplitude that it expects."""
         channel = self.link.channel
-        return map(channel.beats_of, _in_groups(self._symbols(source), channel.per_beat, filled=True))
+        return map(channel.beats_of, _in_groups(self._symbols(source), channel.per_beat, pad=True))

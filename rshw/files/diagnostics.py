@@ -1,11 +1,11 @@
-"""Telling a user that the options do not fit the data. An option is named only once it has been seen to work."""
+"""Hints for options that do not fit the data. An option is suggested only if a trial decoding with it succeeds."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, product
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rshw.errors import RshwError
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
@@ -15,31 +15,34 @@ from rshw.files.transcode import SAMPLE_BLOCKS, Job
 from rshw.files.trials import (
     alternatives,
     begins_with_block,
+    candidate_skips,
     channel_bytes,
+    chi_squared,
     markers_in,
-    skips,
     source_of,
     trial,
-    unevenness,
 )
+from rshw.model.link.nrzm import Nrzm
 from rshw.model.rs.block_format import RANDOMIZER_NAMES, Symbols
 from rshw.model.rs.blocks import randomized
 from rshw.model.rs.code import CCSDS_POLY
 
 #: When this share of the words fails, the options are suspected before the channel.
-_SUSPICIOUS = 0.8
+_SUSPECT_FAILURE_RATE = 0.8
 #: Uniform bytes give a χ² of 255 ± 23.
-_NOT_UNIFORM = 400
+_NONUNIFORM_CHI_SQUARED = 400
+#: The options of the channel coding that are tried both on and off.
+_CODING_SWITCHES = ("convolutional", "nrzm")
 
 
-class Advice(NamedTuple):
+class Hint(NamedTuple):
     text: str
     #: Whether the input was misread, so that the job has failed even if no word has.
     misread: bool = False
 
 
-def _better(layout: Layout, head: bytes, others: Iterable[Layout]) -> Layout | None:
-    """The best of `others`, if it works, and better than `layout` does."""
+def _best_alternative(layout: Layout, head: bytes, others: Iterable[Layout]) -> Layout | None:
+    """The best of the `others`, if it decodes the first blocks better than `layout` does."""
     layouts = [layout, *others]
     best = max(layouts, key=lambda each: trial(each, head).quality) if layouts[1:] else layout
     return None if best == layout else best
@@ -49,7 +52,7 @@ def _with_marker(layout: Layout, head: bytes) -> Layout | None:
     if layout.marker or layout.block_format.variable_length:
         return None
     markers = markers_in(layout, channel_bytes(layout, head))
-    return _better(layout, head, (layout.with_coding(marker=marker) for marker in markers))
+    return _best_alternative(layout, head, (layout.with_coding(marker=marker) for marker in markers))
 
 
 def _archive(layout: Layout, head: bytes) -> str | None:
@@ -58,12 +61,17 @@ def _archive(layout: Layout, head: bytes) -> str | None:
     return kind if kind and not begins_with_block(layout, head) else None
 
 
-def _other_order(layout: Layout) -> tuple[Layout, str]:
-    return replace(layout, little=not layout.little), f"--byte-order {'big' if layout.little else 'little'}"
+def _likely_format(layout: Layout, head: bytes) -> str | None:
+    return likely_format(layout.block_format.code, head, layout.marker)
 
 
-def cure(layout: Layout, head: bytes, *, encoding: bool = False) -> str:
-    """What to add to the error for an input that could not be read."""
+def _other_byte_order(layout: Layout) -> tuple[Layout, str]:
+    order = "big" if layout.little_endian else "little"
+    return replace(layout, little_endian=not layout.little_endian), f"--byte-order {order}"
+
+
+def read_error_hint(layout: Layout, head: bytes, *, encoding: bool = False) -> str:
+    """The text to append to the error message for an input that could not be read."""
 
     def readable(each: Layout) -> bool:
         with suppress(RshwError):
@@ -71,7 +79,7 @@ def cure(layout: Layout, head: bytes, *, encoding: bool = False) -> str:
             return sum(not isinstance(piece, Skipped) for piece in islice(pieces, SAMPLE_BLOCKS)) > 0
         return False
 
-    swapped, option = _other_order(layout)
+    swapped, option = _other_byte_order(layout)
     if layout.symbol.itemsize > 1 and not readable(layout) and readable(swapped):
         if encoding or trial(swapped, head).quality[0]:
             return f"; it does {'read' if encoding else 'decode'} with {option}"
@@ -80,85 +88,95 @@ def cure(layout: Layout, head: bytes, *, encoding: bool = False) -> str:
         return f"; it looks like {archive}"
     if not encoding and (marked := _with_marker(layout, head)):
         return f"; it has its sync markers left in, and decodes with --asm {marked.marker.hex().upper()}"
-    kind = (
-        likely_format(layout.block_format.code, head, layout.marker)
-        if layout.format == "bin" and not encoding
-        else None
-    )
-    return f"; it looks like {kind}" if kind else ""
+    if not encoding and layout.format == "bin" and (kind := _likely_format(layout, head)):
+        return f"; it looks like {kind}"
+    return ""
 
 
-def _shifted(layout: Layout, head: bytes, shift: Shift | None) -> Advice | None:
+def _shift_hint(layout: Layout, head: bytes, shift: Shift | None) -> Hint | None:
     width = layout.symbol.itemsize
     size = layout.block_format.block_length * width
 
     def amount(late: int) -> str:
-        return f"{abs(late)} byte{'s' * (abs(late) != 1)} {'late' if late > 0 else 'early'}"
+        return f"{abs(late)} {'byte' if abs(late) == 1 else 'bytes'} {'late' if late > 0 else 'early'}"
 
-    if not (shift and shift.block) and (best := _better(layout, head, skips(layout, channel_bytes(layout, head)))):
+    if not (shift and shift.block) and (
+        best := _best_alternative(layout, head, candidate_skips(layout, channel_bytes(layout, head)))
+    ):
         early = best.skip - layout.skip
         cause = f"the capture starts {amount(size - early if 2 * early > size else -early)}"
-        return Advice(f"warning: {cause}, so every block is shifted; it decodes with --skip {best.skip}", True)
+        return Hint(f"warning: {cause}, so every block is shifted; it decodes with --skip {best.skip}", True)
     if not shift:
         return None
-    return Advice(
+    return Hint(
         f"warning: from block {shift.block + 1} on, blocks are cut {amount(shift.late * width)}, and a shifted block "
         f"decodes to the wrong data; {'add' if shift.late > 0 else 'remove'} that many bytes before it",
         True,
     )
 
 
-def _views(layout: Layout, head: bytes) -> Iterator[tuple[Layout, str]]:
-    """The other ways in which the same file may hold its bits and bytes, and the options for them."""
+def _variant(layout: Layout, other: Layout) -> tuple[Layout, str]:
+    """`other`, with the flags that select it in place of `layout`."""
+    flags = []
+    if other.format != layout.format:
+        flags.append(f"--format {other.format}")
+    if other.lsb_first != layout.lsb_first:
+        flags.append(f"--bit-order {'lsb' if other.lsb_first else 'msb'}")
+    if other.little_endian != layout.little_endian:
+        flags.append(_other_byte_order(layout)[1])
+    for name in _CODING_SWITCHES:
+        if (is_on := getattr(other.coding, name)) != getattr(layout.coding, name):
+            flags.append(f"--{name}" if is_on else f"--no-{name}")
+    return other, "".join(f" {flag}" for flag in flags)
+
+
+def _bit_layouts(layout: Layout, head: bytes) -> Iterator[Layout]:
+    """Each packing, bit order and byte order that the file may have, beginning with the given ones."""
     formats = ["bin", "bits"] if layout.format == "bin" and max(head) <= 1 else [layout.format]
-    for form, lsb, little in product(formats, (layout.lsb, not layout.lsb), (layout.little, not layout.little)):
-        if not (lsb and form not in ("bin", "hex")) and (layout.symbol.itemsize > 1 or little == layout.little):
-            options = f" --format {form}" * (form != layout.format)
-            options += f" --bit-order {'lsb' if lsb else 'msb'}" * (lsb != layout.lsb)
-            options += f" {_other_order(layout)[1]}" * (little != layout.little)
-            yield replace(layout, format=form, lsb=lsb, little=little), options
+    byte_orders = [layout.little_endian]
+    if layout.symbol.itemsize > 1:
+        byte_orders.append(not layout.little_endian)
+    for file_format, lsb_first, little in product(formats, (layout.lsb_first, not layout.lsb_first), byte_orders):
+        if file_format in ("bin", "hex") or not lsb_first:
+            yield replace(layout, format=file_format, lsb_first=lsb_first, little_endian=little)
 
 
-def _codings(layout: Layout, head: bytes) -> Iterator[tuple[Layout, str]]:
-    """The other formats that the file looks like, with and without the inner code and NRZ-M, and their options."""
+def _channel_codings(layout: Layout, head: bytes) -> Iterator[Layout]:
+    """The other combinations of a symbol format that the file resembles and of the `_CODING_SWITCHES`."""
     formats = [layout.format]
     if not layout.hex:
-        # Two levels may be signed or not. Of more, the smaller are the likelier.
+        # A file with only two byte values may be signed or unsigned, so both are tried.
         likeliest = detect_soft_format(head, layout.marker) or "bin"
-        seeming = ["bits"] if max(head) <= 1 else ["s8", "u8"] if len(set(head)) == 2 else [likeliest]
-        formats = list(dict.fromkeys([*seeming, *formats]))
-    for form, convolutional, nrzm in product(formats, (False, True), (False, True)):
-        options = f" --format {form}" * (form != layout.format)
-        for flag, wanted, given in (
-            ("convolutional", convolutional, layout.coding.convolutional),
-            ("nrzm", nrzm, layout.coding.nrzm),
-        ):
-            options += f" --{'no-' * given}{flag}" * (wanted != given)
-        with suppress(RshwError):  # a combination that does not exist
-            view = replace(layout, format=form, coding=replace(layout.coding, convolutional=convolutional, nrzm=nrzm))
-            yield from [(view, options)] * bool(options)
+        detected = ["bits"] if max(head) <= 1 else ["s8", "u8"] if len(set(head)) == 2 else [likeliest]
+        formats = list(dict.fromkeys([*detected, *formats]))
+    for file_format, switches in product(formats, product((False, True), repeat=len(_CODING_SWITCHES))):
+        changes: dict[str, Any] = dict(zip(_CODING_SWITCHES, switches, strict=True))
+        with suppress(RshwError):  # an invalid combination
+            if (other := replace(layout, format=file_format, coding=replace(layout.coding, **changes))) != layout:
+                yield other
 
 
-def better_options(layout: Layout, head: bytes, views: Iterable[tuple[Layout, str]]) -> list[str]:
-    """The options with which the first blocks decode best, the likeliest first, unless the given ones do."""
+def _better_options(layout: Layout, head: bytes, variants: Iterable[Layout]) -> list[str]:
+    """The options that decode the first blocks best, likeliest first. Empty if the given ones are best."""
     found = [
         (trial(other, head), other.block_format.randomizer == layout.block_format.randomizer, options + more)
-        for view, more in views
-        for other, options in alternatives(view, channel_bytes(view, head))
+        for variant, more in (_variant(layout, each) for each in variants)
+        for other, options in alternatives(variant, channel_bytes(variant, head))
     ]
     best = max((result.quality for result, _, _ in found), default=(0, 0))
     if best <= trial(layout, head).quality:
         return []
-    found.sort(key=lambda entry: (max(entry[0].structure, _NOT_UNIFORM), entry[1], entry[0].structure), reverse=True)
+    found.sort(
+        key=lambda entry: (max(entry[0].chi_squared, _NONUNIFORM_CHI_SQUARED), entry[1], entry[0].chi_squared),
+        reverse=True,
+    )
     return [options for result, _, options in found if result.quality == best]
 
 
-def _failing(layout: Layout, head: bytes, name: str) -> Iterator[str]:
-    suggestions = better_options(layout, head, _views(layout, head))
-    suggestions = suggestions or better_options(layout, head, _codings(layout, head))
-    kind = (
-        likely_format(layout.block_format.code, head, layout.marker) if layout.format == "bin" else detect_archive(head)
-    )
+def _option_hints(layout: Layout, head: bytes, name: str) -> Iterator[str]:
+    suggestions = _better_options(layout, head, _bit_layouts(layout, head))
+    suggestions = suggestions or _better_options(layout, head, _channel_codings(layout, head))
+    kind = _likely_format(layout, head) if layout.format == "bin" else detect_archive(head)
     if kind and (is_gzip(head) or max(head) <= 1 or not suggestions or "--format" in suggestions[0]):
         yield f"{name} looks like {kind}"
     if suggestions:
@@ -170,59 +188,60 @@ def _failing(layout: Layout, head: bytes, name: str) -> Iterator[str]:
 def _other_randomizer(layout: Layout, head: bytes, decoded: Sequence[Symbols]) -> str | None:
     """The `--randomizer` to use instead, if these decoded blocks look randomized.
 
-    A short sequence can itself be a valid block, so that the status is clean either way.
+    The short randomizer sequence can itself be a valid block, so the data decodes with or without derandomizing.
     """
     block_format = layout.block_format
     if block_format.code.symbol_bits != 8 or not decoded:
         return None
 
-    def spread(blocks: Iterable[Symbols]) -> float:
-        return fmean(unevenness([block]) for block in blocks)  # pooled, blocks that are alike would seem uneven
+    def mean_chi_squared(blocks: Iterable[Symbols]) -> float:
+        return fmean(chi_squared([block]) for block in blocks)  # pooling similar blocks would inflate χ²
 
-    as_is, sent = spread(decoded), [randomized(block_format, block) for block in decoded]
+    baseline, sent = mean_chi_squared(decoded), [randomized(block_format, block) for block in decoded]
     # Compressed data looks random anyway, but a CCSDS transfer frame's version number begins with a 0 bit.
     framed = layout.marker == CCSDS_MARKER or (block_format.code.field_poly == CCSDS_POLY and len(decoded) > 2)
     first_bytes = {int(block[0]) for block in decoded}
     impossible = len(decoded) > 1 and len(first_bytes) == 1 and first_bytes.pop() >> 4 not in (*range(8), 0xC)
-    bad_header = framed and impossible and unevenness(decoded) < _NOT_UNIFORM
+    bad_header = framed and impossible and chi_squared(decoded) < _NONUNIFORM_CHI_SQUARED
     for name in RANDOMIZER_NAMES:
         other = replace(block_format, randomizer=name)
-        structured = spread(randomized(other, block) for block in sent) > max(_NOT_UNIFORM, 1.5 * as_is)
+        structured = mean_chi_squared(randomized(other, block) for block in sent) > max(
+            _NONUNIFORM_CHI_SQUARED, 1.5 * baseline
+        )
         suspect = structured or (bad_header and {name, block_format.randomizer} == {"none", "short"})
         if suspect and trial(replace(layout, block_format=other), head).quality[0]:
             return name
     return None
 
 
-def _misplaced(job: Job, failing: bool) -> Advice | None:
-    """The warning, if the blocks were cut from the input in the wrong places."""
+def _alignment_hint(job: Job, failing: bool) -> Hint | None:
+    """A warning if the blocks were cut from the input in the wrong places."""
     layout, head, totals, shift = job.layout, job.source.head, job.report.totals, job.shifts.found
     warning = None
     if (totals["failed"] or totals["corrected"] or totals["lost"]) and (marked := _with_marker(layout, head)):
         cause = "the capture has its sync markers left in, so the blocks are cut in the wrong places"
-        warning = Advice(f"warning: {cause}; it decodes with --asm {marked.marker.hex().upper()}", True)
+        warning = Hint(f"warning: {cause}; it decodes with --asm {marked.marker.hex().upper()}", True)
     elif shift or failing or totals["lost"]:
-        warning = _shifted(layout, head, shift)
-    # An archive holds what it could not compress as it is, behind a header. Some of those blocks may even decode.
+        warning = _shift_hint(layout, head, shift)
+    # An archive stores incompressible data verbatim after a header, so some blocks in it may decode.
     found_blocks = not failing and (layout.marker or layout.skip or totals["lost"])
     if (warning or found_blocks) and (archive := _archive(layout, head)):
-        return Advice(f"warning: {job.source.name} looks like {archive}", True)
+        return Hint(f"warning: {job.source.name} looks like {archive}", True)
     return warning
 
 
-def advice(job: Job) -> Iterator[Advice]:
+def hints(job: Job) -> Iterator[Hint]:
     """What to tell the user about a finished decoding job."""
     layout, head = job.layout, job.source.head
-    failing = job.report.totals["failed"] >= _SUSPICIOUS * job.report.words
-    if not (layout.marker or layout.coding.nrzm) and any(
-        lock.phase and lock.phase.negated for lock in job.report.first_locks
-    ):
-        yield Advice(
+    failing = job.report.totals["failed"] >= _SUSPECT_FAILURE_RATE * job.report.words
+    resolves_polarity = layout.marker or layout.link.find(Nrzm)
+    if not resolves_polarity and any(lock.phase and lock.phase.negated for lock in job.report.first_locks):
+        yield Hint(
             "warning: one symbol of each pair is negated, and only --asm can tell which: the data may be inverted"
         )
-    if warning := _misplaced(job, failing):
+    if warning := _alignment_hint(job, failing):
         yield warning
     elif failing:
-        yield from map(Advice, _failing(layout, head, job.source.name))
+        yield from map(Hint, _option_hints(layout, head, job.source.name))
     elif name := _other_randomizer(layout, head, job.sample):
-        yield Advice(f"warning: the data looks still randomized, which the status cannot show; try --randomizer {name}")
+        yield Hint(f"warning: the data looks still randomized, which the status cannot show; try --randomizer {name}")

@@ -1,4 +1,4 @@
-"""A recording through a receiver. The receiver takes an endless stream, so the recording's end needs care."""
+"""Runs a recording through a receiver, which expects an endless stream and so must be flushed at the end."""
 
 from collections import deque
 from copy import deepcopy
@@ -24,12 +24,12 @@ from rshw.model.rs.formats import Settings
 
 #: How many kinds of pseudo-random filler are tried, if zeros would fail the last frame.
 _RANDOM_FILLERS = 3
-#: The filler's bits beyond the synchronizer's lookahead and hold-off. No receiver's other stages lag by nearly as many.
-_SPARE_BITS = 2048
+#: Filler bits beyond the synchronizer's lookahead and hold-off. This far exceeds the delay of all other stages.
+_MARGIN_BITS = 2048
 
 
-class CutOff(NamedTuple):
-    """A last frame within which the input ends. Its marker begins at the bit `start`."""
+class TruncatedFrame(NamedTuple):
+    """A frame that the end of the input cuts short. Its marker begins at the bit `start`."""
 
     start: int
     bits_received: int
@@ -49,9 +49,9 @@ class FileReceiver:
         self._engine, self._format, self._framing = engine, block_format, stage.framing
         self._model, self._settings = ReceiverModel(engine.link), [Settings.of(block_format)]
         self.changed_bits = np.zeros(2, np.int64)
-        self.cut_off: CutOff | None = None
+        self.cut_off: TruncatedFrame | None = None
         #: The frames that the model has found, and that the engine has yet to put out.
-        self._awaited: deque[Frame] = deque()
+        self._pending: deque[Frame] = deque()
         #: The beats of the input so far, and the bit at which the last good frame ended.
         self._beats = self._good_until = 0
 
@@ -61,9 +61,9 @@ class FileReceiver:
         return int(self._beats / self._engine.link.beats_per_bit)
 
     def receive(self, beats: Symbols) -> list[DecodedBlock]:
-        """The frames that come out with some more beats of the input, of which there is at least one."""
+        """Feed one or more beats of the input, and return the frames that come out."""
         self._beats += len(beats)
-        return self._whole_frames(beats)
+        return self._complete_frames(beats)
 
     def flush(self) -> list[DecodedBlock]:
         """The frames that are still within the receiver when its input ends. Filler brings them out.
@@ -71,27 +71,27 @@ class FileReceiver:
         The filler is no part of the input, so a frame that reaches into it is left out, even if it decodes.
         """
         hold_off = self._framing.hold_off(self._framing.formats.built, TRAILING_BYTES)
-        bits = 8 * (self._framing.lookahead + hold_off) + _SPARE_BITS
-        frames = self._whole_frames(self._filler(ceil(bits * self._engine.link.beats_per_bit)))
-        if missing := sum(map(self._is_whole, self._awaited)):
+        bits = 8 * (self._framing.lookahead + hold_off) + _MARGIN_BITS
+        frames = self._complete_frames(self._filler(ceil(bits * self._engine.link.beats_per_bit)))
+        if missing := sum(map(self._is_complete, self._pending)):
             raise RshwError(f"the receiver did not put out {missing} of the frames that its model finds")
         return frames
 
-    def _is_whole(self, frame: Frame) -> bool:
+    def _is_complete(self, frame: Frame) -> bool:
         """As in a file of packed bits, the input counts up to the end of its last byte."""
         return frame.end <= 8 * ceil_div(self._bits, 8)
 
-    def _whole_frames(self, beats: Symbols) -> list[DecodedBlock]:
+    def _complete_frames(self, beats: Symbols) -> list[DecodedBlock]:
         """Run the receiver, and leave out the frames that reach beyond the input."""
         modelled = self._model.feed([beats], self._settings)
-        self._awaited += modelled.frames
+        self._pending += modelled.frames
         results = self._engine.receive(beats, modelled)
-        if len(results) > len(self._awaited):
-            raise RshwError(f"the receiver put out {len(results)} frames where its model finds {len(self._awaited)}")
+        if len(results) > len(self._pending):
+            raise RshwError(f"the receiver put out {len(results)} frames where its model finds {len(self._pending)}")
         blocks, kept = [], []
         for result in results:
-            if not self._is_whole(frame := self._awaited.popleft()):
-                self.cut_off = self.cut_off or self._cut_off(frame)
+            if not self._is_complete(frame := self._pending.popleft()):
+                self.cut_off = self.cut_off or self._as_truncated(frame)
                 continue
             blocks.append(frame.block)
             kept.append(result)
@@ -100,29 +100,29 @@ class FileReceiver:
         self.changed_bits += changed_bits(self._format, blocks, kept).sum(axis=(0, 1))
         return kept
 
-    def _cut_off(self, frame: Frame) -> CutOff | None:
-        """None unless the frame's marker is in the input, stands out from noise, and is not a good frame's data."""
+    def _as_truncated(self, frame: Frame) -> TruncatedFrame | None:
+        """The frame as truncated, if its marker is in the input, is significant and is not a good frame's data."""
         check, markers = FalseLockCheck(self._framing), frame.markers
         significance = check.significance.own[markers.own_score] + (IN_STEP_BITS if markers.due else 0)
         if significance < FRAME_BITS or not self._good_until < frame.start <= self._bits:
             return None
         start = frame.start - check.marker_bits
-        return CutOff(start, self._bits - start, frame.end - start)
+        return TruncatedFrame(start, self._bits - start, frame.end - start)
 
     def _filler(self, count: int) -> Symbols:
-        """Beats to follow the input. They should say nothing about its last frame.
+        """Beats to append to the input, chosen so that they do not affect the slip check of the last frame.
 
-        Zeros do that, unless the frame is itself constant: it would then look like the start of a dropout.
+        Zeros serve unless the frame is itself constant, when it would look like the start of a dropout.
         """
 
         def rejected(beats: Symbols) -> int:
             frames = deepcopy(self._model).feed([beats], self._settings).frames
-            return sum(self._is_whole(frame) and frame.alignment.check == SlipCheck.REJECT for frame in frames)
+            return sum(self._is_complete(frame) and frame.alignment.check == SlipCheck.REJECT for frame in frames)
 
         zeros, channel = np.zeros(count, np.uint16), self._engine.link.channel
         if self._format.randomizer != "none" or not rejected(zeros):
             return zeros
         noise = np.random.default_rng(1).integers(0, 1 << channel.beat_bits, (_RANDOM_FILLERS, count), np.uint16)
-        if channel.is_soft:  # after so many erased pairs, nothing bears on the Viterbi decoder's earlier bits
+        if channel.is_soft:  # MEMORY erased pairs isolate the Viterbi decoder's earlier bits from the noise
             noise[:, :MEMORY] = 0
         return min([zeros, *noise], key=rejected)

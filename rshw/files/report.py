@@ -1,4 +1,4 @@
-"""What became of a file's blocks, gathered in constant memory."""
+"""The report on a file's blocks, which is gathered in constant memory."""
 
 import json
 import shutil
@@ -12,25 +12,25 @@ from rshw.files.blocks import Skipped
 from rshw.model.link.convolutional import Lock
 from rshw.model.link.stage import ChannelLog
 
-#: How many skipped parts are kept for the terminal. The report file has them all.
-_SHOWN = 10
+#: How many skipped parts and changes of lock are kept for the terminal. The report file lists them all.
+_MAX_SHOWN = 10
 
 
 class Report:
-    """Counts, and writes JSON to `file` as it goes, if there is one. `finish` ends the JSON."""
+    """Keeps the totals, and streams the JSON report to `file` if one is given. `finish` completes the JSON."""
 
     def __init__(self, file: BinaryIO | None = None) -> None:
         self.totals = dict.fromkeys(("blocks", "clean", "corrected", "failed", "symbols_changed", "skipped", "lost"), 0)
-        #: The channel's bits that were changed from 0 to 1 and from 1 to 0. They are counted only for a file.
+        #: The channel's bits that were changed from 0 to 1 and from 1 to 0. They are counted only for a report file.
         self.changed_bits = np.zeros(2, np.int64) if file else None
-        self.shown: list[Skipped] = []
+        self.first_skipped: list[Skipped] = []
         self._file = file
-        self._skipped = tempfile.SpooledTemporaryFile(1 << 16)
-        #: With an inner code: what it shows of the channel, the first changes of lock, and how many there were.
+        self._skipped_entries = tempfile.SpooledTemporaryFile(1 << 16)
+        #: With an inner code: the channel's statistics, the first changes of lock, and the number of changes.
         self.channel: ChannelLog | None = None
         self.first_locks: list[Lock] = []
-        self.locks = 0
-        self._history = tempfile.SpooledTemporaryFile(1 << 16)
+        self.lock_changes = 0
+        self._lock_entries = tempfile.SpooledTemporaryFile(1 << 16)
         self._write(b'{"codewords": [')
 
     def _write(self, text: bytes) -> None:
@@ -47,7 +47,7 @@ class Report:
 
     def add_counts(self, counts: Sequence[int]) -> None:
         if counts:
-            self._write((", " * bool(self.words) + ", ".join(map(str, counts))).encode())
+            self._write(((", " if self.words else "") + ", ".join(map(str, counts))).encode())
         clean, failed = counts.count(0), counts.count(-1)
         self.totals["clean"] += clean
         self.totals["failed"] += failed
@@ -57,9 +57,9 @@ class Report:
     def add_skipped(self, part: Skipped) -> None:
         if self._file:
             entry = json.dumps({"where": part.where, "what": part.what, "lost": part.lost})
-            self._skipped.write(f"{',' * bool(self.totals['skipped'])}\n  {entry}".encode())
-        if sum(other.lost == part.lost for other in self.shown) < _SHOWN:
-            self.shown.append(part)
+            self._skipped_entries.write(f"{',' if self.totals['skipped'] else ''}\n  {entry}".encode())
+        if sum(other.lost == part.lost for other in self.first_skipped) < _MAX_SHOWN:
+            self.first_skipped.append(part)
         self.totals["skipped"] += 1
         self.totals["lost"] += part.lost
 
@@ -69,23 +69,20 @@ class Report:
 
     def _add_lock(self, lock: Lock) -> None:
         if self._file:
-            entry = {
-                "symbol": lock.symbol,
-                "locked": bool(lock.phase),
-                **(lock.phase._asdict() if lock.phase else {}),
-            }
-            self._history.write(f"{',' * bool(self.locks)}\n  {json.dumps(entry)}".encode())
-        self.first_locks += [lock] * (self.locks < _SHOWN)
-        self.locks += 1
+            entry = {"symbol": lock.symbol, "locked": bool(lock.phase), **(lock.phase._asdict() if lock.phase else {})}
+            self._lock_entries.write(f"{',' if self.lock_changes else ''}\n  {json.dumps(entry)}".encode())
+        if self.lock_changes < _MAX_SHOWN:
+            self.first_locks.append(lock)
+        self.lock_changes += 1
 
     def finish(self) -> None:
-        lists, totals = {"skipped": self._skipped}, dict[str, float | None](self.totals)
+        lists, totals = {"skipped": self._skipped_entries}, dict[str, float | None](self.totals)
         if self.changed_bits is not None:
             totals |= dict(zip(("bits_set", "bits_cleared"), self.changed_bits.tolist(), strict=True))
         if log := self.channel:
-            lists["locks"] = self._history
+            lists["locks"] = self._lock_entries
             totals |= {"channel_symbols": log.symbols, "channel_errors": log.wrong, "channel_ber": log.error_rate}
-        with self._skipped, self._history:
+        with self._skipped_entries, self._lock_entries:
             if self._file:
                 for name, entries in lists.items():
                     self._write(f'],\n"{name}": ['.encode())

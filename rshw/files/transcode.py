@@ -1,4 +1,4 @@
-"""A whole input through an engine: a batch at a time, or whatever there is when a live input pauses."""
+"""Runs an input through an engine in batches. A pause in a live input ends the batch early."""
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,21 +15,21 @@ from rshw.files.receiving import FileReceiver
 from rshw.files.report import Report
 from rshw.files.shifts import ShiftDetector
 from rshw.files.streams import Source
-from rshw.model.link.stage import Bits, bits_of
+from rshw.model.link.stage import bits_of
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 from rshw.model.rs.blocks import changed_bits
 
-#: How many of the first blocks are kept to be looked at.
+#: How many of the first blocks are kept for the diagnostics.
 SAMPLE_BLOCKS = 16
 _Work = Callable[[list[Symbols], list[Flags]], None]
 
 
-class Mask:
+class ErasureMask:
     """An erasure mask: a byte for each symbol of each block, read in step with the blocks."""
 
     def __init__(self, source: Source) -> None:
         if looks_like_hex(source.head):
-            raise RshwError(f"the erasure mask {source.name} is hex text, but must be binary: a byte a symbol")
+            raise RshwError(f"the erasure mask {source.name} is hex text, but must be binary: one byte per symbol")
         self._file, self._name, self._used = io.BufferedReader(source), source.name, 0
 
     def take(self, count: int) -> Flags:
@@ -49,14 +49,14 @@ class Mask:
 
 @dataclass
 class Job:
-    """One input's way to `output`. If the source is stopped, all that was read whole is still written."""
+    """The encoding or decoding of one input. If the source is stopped, every complete block is still written."""
 
     layout: Layout
     source: Source
     output: BinaryIO
     report: Report
     progress: Callable[[], object] = lambda: None
-    #: The data of the first blocks that decoded whole.
+    #: The data of the first blocks in which every codeword decoded.
     sample: list[Symbols] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -67,17 +67,16 @@ class Job:
         encode_bits = layout.link.bit_encoder()
 
         def work(messages: list[Symbols], _: list[Flags]) -> None:
-            if engine.link.is_bare:
-                frames: Iterable[Bits] = (
-                    encode_bits(bits_of(layout.as_frame(each))) for each in engine.encode(messages)
-                )
-            else:
-                frames = map(engine.link.channel.hard_bits, engine.encode(messages))
-            self.output.writelines(map(medium.written, frames))
+            for output in engine.encode(messages):
+                if engine.link.is_bare:
+                    symbols = encode_bits(bits_of(layout.as_frame(output)))
+                else:
+                    symbols = engine.link.channel.hard_bits(output)
+                self.output.write(medium.serialized(symbols))
 
         self._run(layout.messages(self.source, pad=pad), work, engine.batch_symbols, None)
 
-    def decode(self, engine: Engine, mask: Mask | None = None) -> None:
+    def decode(self, engine: Engine, mask: ErasureMask | None = None) -> None:
         if not engine.link.is_bare:
             self._receive(FileReceiver(engine, self.layout.block_format))
             return
@@ -89,7 +88,7 @@ class Job:
                 self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
             self._write(results)
 
-        log = self.report.watch_channel() if self.layout.coding.convolutional else None
+        log = self.report.watch_channel() if self.layout.medium.takes_soft_symbols else None
         self._run(self.layout.blocks(self.source, erasures=bool(mask), log=log), work, engine.batch_symbols, mask)
 
     def _write(self, results: Sequence[DecodedBlock]) -> None:
@@ -98,7 +97,7 @@ class Job:
         if len(self.sample) < SAMPLE_BLOCKS:
             self.sample += [result.data for result in results if -1 not in result.counts][:SAMPLE_BLOCKS]
 
-    def _written(self, blocks: int) -> None:
+    def _end_batch(self, blocks: int) -> None:
         self.report.totals["blocks"] += blocks
         self.output.flush()
         self.report.flush()
@@ -112,7 +111,7 @@ class Job:
         for frames in batches():
             self.report.changed_bits = receiver.changed_bits
             self._write(frames)
-            self._written(len(frames))
+            self._end_batch(len(frames))
         if cut := receiver.cut_off:
             what = f"skipped the last frame, cut short at {cut.bits_received} of {cut.bits} bits"
             self.report.add_skipped(Skipped(f"bit {cut.start}", what))
@@ -121,7 +120,9 @@ class Job:
                 Skipped("bit 0", f"the receiver found no frame behind {self.layout.marker.hex().upper()}")
             )
 
-    def _run(self, pieces: Iterable[Symbols | Skipped], work: _Work, batch_symbols: int, mask: Mask | None) -> None:
+    def _run(
+        self, pieces: Iterable[Symbols | Skipped], work: _Work, batch_symbols: int, mask: ErasureMask | None
+    ) -> None:
         size = batch_symbols // self.layout.block_format.block_length
         blocks: list[Symbols] = []
         flags: list[Flags] = []
@@ -129,7 +130,7 @@ class Job:
         def flush() -> None:
             if blocks:
                 work(blocks, flags)
-                self._written(len(blocks))
+                self._end_batch(len(blocks))
                 del blocks[:], flags[:]
 
         self.source.on_pause = flush

@@ -1,4 +1,4 @@
-"""Trying other options on the start of an input."""
+"""Trial decodings of the start of an input with other options."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -26,26 +26,26 @@ from rshw.model.rs.code import BASES, CCSDS_POLY, Code
 from rshw.model.rs.randomizer import sequence
 from rshw.model.rs.vector import Integers
 
-#: The share of the words that must decode for options to have worked.
-_WORKS = 0.4
+#: The share of the words that must decode for a trial to succeed.
+_MIN_DECODED_SHARE = 0.4
 #: The most bytes by which a capture is suspected of being early or late.
-_FURTHEST = 128
-#: How many blocks a first, quick look takes one word from.
-_GLANCES = 8
-#: A block that is shifted by a header decodes too, but these first symbols of it are then changed.
+_MAX_SHIFT_BYTES = 128
+#: The screening before a full trial decodes one codeword from each of this many blocks.
+_SCREENED_BLOCKS = 8
+#: The leading symbols that are compared with the input. A block shifted by a header decodes, but changes them.
 _SIGNATURE_SYMBOLS = 4
 
 
-def unevenness(blocks: Sequence[Symbols]) -> float:
-    """χ² of the bytes against a uniform spread: high for data with headers, text or fill."""
+def chi_squared(blocks: Sequence[Symbols]) -> float:
+    """χ² of the bytes against a uniform distribution: high for data with headers, text or fill."""
     counts = np.bincount(np.concatenate(blocks), minlength=256)
     return float(((counts - counts.mean()) ** 2).sum() / counts.mean())
 
 
 class Trial(NamedTuple):
-    #: The share of the words that decode, and minus the changes in each, both rounded. (0, 0) if it did not work.
+    #: The share of the words that decode, and minus the mean corrections, both rounded. (0, 0) is a failed trial.
     quality: tuple[float, int] = (0, 0)
-    structure: float = 0
+    chi_squared: float = 0
 
 
 def source_of(head: bytes) -> Source:
@@ -55,7 +55,7 @@ def source_of(head: bytes) -> Source:
 def trial(layout: Layout, head: bytes) -> Trial:
     """Decode the first blocks, as `decode` would with this layout."""
     block_format, blocks, lost = layout.block_format, [], 0
-    with suppress(RshwError):  # what was read before the trouble is still a sample
+    with suppress(RshwError):  # the blocks before a read error are still a sample
         for piece in layout.blocks(source_of(head)):
             if not isinstance(piece, Skipped):
                 blocks.append(piece)
@@ -67,11 +67,11 @@ def trial(layout: Layout, head: bytes) -> Trial:
         results = ShiftDetector(block_format).checked(blocks, results)
     counts = [count for result in results for count in result.counts]
     good = sum(decoding_significance(block_format.code, count) >= convincing(block_format.code) for count in counts)
-    share = good / max(1, len(counts) + max(0, lost - 1) * block_format.interleave)  # the head's own end cuts one block
-    if share < _WORKS:
+    share = good / max(1, len(counts) + max(0, lost - 1) * block_format.interleave)  # the head truncates one block
+    if share < _MIN_DECODED_SHARE:
         return Trial()
     changes = sum(count for count in counts if count > 0) / good
-    return Trial((round(share, 1), -round(changes)), unevenness([result.data for result in results]))
+    return Trial((round(share, 1), -round(changes)), chi_squared([result.data for result in results]))
 
 
 def begins_with_block(layout: Layout, head: bytes) -> bool:
@@ -105,59 +105,64 @@ def markers_in(layout: Layout, data: bytes) -> list[bytes]:
     size = layout.block_format.block_length * layout.symbol.itemsize
     found = [CCSDS_MARKER] if _capture(data, CCSDS_MARKER).sightings(0, 8 * len(data)) else []
     for length in range(1, MAX_MARKER_BYTES + 1):
-        leads = [data[at : at + length] for at in range(0, len(data) - size, size + length)[:3]]
-        if len(leads) > 1 and len(set(leads)) == 1 and leads[0] != data[size : size + length]:
-            found.append(leads[0])
+        prefixes = [data[at : at + length] for at in range(0, len(data) - size, size + length)[:3]]
+        if len(prefixes) > 1 and len(set(prefixes)) == 1 and prefixes[0] != data[size : size + length]:
+            found.append(prefixes[0])
     return list(dict.fromkeys(found))
 
 
-def _glance(layouts: Sequence[Layout], data: bytes) -> Integers:
-    """For layouts of one code and one marker, the fewest changes in a few words of each, or −1 if none convinces."""
-    first, words, owners = layouts[0], [], []
+def _screen(layouts: Sequence[Layout], data: bytes) -> Integers:
+    """For each layout, the fewest corrections in a few codewords, or −1 if none decodes significantly.
+
+    All the layouts have the same code and marker.
+    """
+    first, words, layout_indices = layouts[0], [], []
     code, symbol = first.block_format.code, first.symbol
     if first.marker:
         capture = _capture(data, first.marker)
-        places = capture.sightings(0, capture.end)[: 2 * _GLANCES : 2]
+        hits = capture.sightings(0, capture.end)[: 2 * _SCREENED_BLOCKS : 2]
         bits = 8 * symbol.itemsize * code.n * max(layout.block_format.interleave for layout in layouts)
-        starts = [capture.number(place.moved(capture.size), bits).to_bytes(bits // 8) for place in places]
+        starts = [capture.number(hit.moved(capture.size), bits).to_bytes(bits // 8) for hit in hits]
     for index, layout in enumerate(layouts):
         block_format, size = layout.block_format, layout.block_format.block_length * symbol.itemsize
         if not first.marker:
-            starts = [data[at : at + size] for at in range(layout.skip, len(data) - size + 1, 2 * size)[:_GLANCES]]
+            starts = [
+                data[at : at + size] for at in range(layout.skip, len(data) - size + 1, 2 * size)[:_SCREENED_BLOCKS]
+            ]
         noise = np.frombuffer(sequence(block_format.randomizer, block_format.block_length), np.uint8)
         for start in starts:
             word = np.frombuffer(start, symbol, block_format.block_length)[:: block_format.interleave]
             if 2 * np.count_nonzero(word == word[code.n // 2]) <= code.n:  # a constant decodes with most options
                 words.append(word ^ noise[:: block_format.interleave])
-                owners.append(index)
+                layout_indices.append(index)
     fewest = np.full(len(layouts), code.parity_symbols + 1)
     if words:
         _, counts = batch_codec(code).decode(np.array(words, np.uint16) & np.uint16(code.field.order))
         significant = [count for count in range(code.t + 1) if decoding_significance(code, count) >= convincing(code)]
         good = np.isin(counts, significant)
-        np.minimum.at(fewest, np.array(owners)[good], counts[good])
+        np.minimum.at(fewest, np.array(layout_indices)[good], counts[good])
     return np.where(fewest > code.parity_symbols, -1, fewest)
 
 
-def skips(layout: Layout, data: bytes) -> list[Layout]:
-    """The starts, a little before or after a block's, from which words decode with the fewest changes."""
+def candidate_skips(layout: Layout, data: bytes) -> list[Layout]:
+    """The layouts with a small added `--skip` at which codewords decode with the fewest corrections."""
     size = layout.block_format.block_length * layout.symbol.itemsize
     if layout.marker or layout.block_format.variable_length:
         return []
-    shifted = [replace(layout, skip=skip) for skip in range(1, size) if min(skip, size - skip) <= _FURTHEST]
-    fewest = _glance(shifted, data)
+    shifted = [replace(layout, skip=skip) for skip in range(1, size) if min(skip, size - skip) <= _MAX_SHIFT_BYTES]
+    fewest = _screen(shifted, data)
     best = np.flatnonzero(fewest == min(fewest[fewest >= 0], default=None))[: 2 * MAX_INTERLEAVE]
     return [replace(layout, skip=layout.skip + shifted[index].skip) for index in best]
 
 
-def _codes(code: Code) -> dict[Code, str]:
-    """The code, and those that it is often taken for, with the options that make them."""
+def _similar_codes(code: Code) -> dict[Code, str]:
+    """The code, and the codes that it is often confused with, each with its flags."""
     if code.field_poly == CCSDS_POLY:
         return {replace(code, basis=basis): f"--basis {basis}" for basis in BASES}
     codes = {code: ""}
     for name, basis in product(("ccsds", "ccsds-e8"), BASES):
         if code.symbol_bits == 8 and catalog[name].parity_symbols == code.parity_symbols:
-            lengths = f" --n {code.n} --k {code.k}" * (code.n != 255)
+            lengths = "" if code.n == 255 else f" --n {code.n} --k {code.k}"
             codes[replace(catalog[name], n=code.n, k=code.k, basis=basis)] = f"--code {name}{lengths} --basis {basis}"
     return codes
 
@@ -165,16 +170,16 @@ def _codes(code: Code) -> dict[Code, str]:
 def alternatives(layout: Layout, data: bytes) -> Iterator[tuple[Layout, str]]:
     """Other codes, depths, randomizers and markers that are worth a trial on the channel's `data`, as options."""
     markers = dict.fromkeys((layout.marker, b"", *markers_in(layout, data)))
-    for (code, options), marker in product(_codes(layout.block_format.code).items(), markers):
+    for (code, options), marker in product(_similar_codes(layout.block_format.code).items(), markers):
         layouts = []
         for depth, randomizer in product(range(1, MAX_INTERLEAVE + 1), RANDOMIZER_NAMES):
-            with suppress(RshwError):  # a combination that does not exist
+            with suppress(RshwError):  # an invalid combination
                 block_format = replace(layout.block_format, code=code, interleave=depth, randomizer=randomizer)
                 layouts.append(replace(layout.with_coding(marker=marker), block_format=block_format, skip=0))
-        asm = f"--asm {marker.hex().upper()}" if marker else "and no --asm" * bool(layout.marker)
-        # Blocks of any length are not where a glance would look for them.
-        glances = np.zeros(len(layouts)) if layout.block_format.variable_length else _glance(layouts, data)
-        for other in (other for other, fewest in zip(layouts, glances, strict=True) if fewest >= 0):
+        asm = f"--asm {marker.hex().upper()}" if marker else "and no --asm" if layout.marker else ""
+        # Screening assumes fixed block positions, so variable-length layouts all get a full trial.
+        screened = np.zeros(len(layouts)) if layout.block_format.variable_length else _screen(layouts, data)
+        for other in (other for other, fewest in zip(layouts, screened, strict=True) if fewest >= 0):
             block_format = other.block_format
             text = f"{options} --interleave {block_format.interleave} --randomizer {block_format.randomizer} {asm}"
             yield replace(other, skip=layout.skip), text.strip()

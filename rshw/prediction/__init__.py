@@ -1,1 +1,1 @@
-"""Traffic for a core, and what the golden model says that the core must make of it."""
+"""Stimulus for a core, and the response that the golden model predicts."""

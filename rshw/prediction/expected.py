@@ -1,4 +1,4 @@
-"""What a core must do with given traffic: every beat out, and every stage's results on the way."""
+"""The expected response of a core to given traffic: the output beats, their cycles and each stage's results."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ from rshw.model.rs.blocks import changed_bits, decode_blocks, encode_blocks, fai
 from rshw.model.rs.code import Code
 from rshw.prediction.traffic import Traffic
 
-#: About the most beats that a receiver's model is given at once. It needs about 140 bytes of memory for each.
+#: About how many beats a receiver's model is fed at once. The model needs about 140 bytes of memory per beat.
 _PIECE_BEATS = 1 << 18
 
 
@@ -36,31 +36,35 @@ class WordModel(NamedTuple):
     errors: Symbols
 
 
-def word_model(plan: Plan, own: Code, word: Symbols, erased: Flags) -> WordModel:
-    """One derandomized codeword's way through the stages. Its `own` code may have been set at run time."""
-    spec, code, unused = plan.spec, plan.spec.code, plan.spec.formats.unused_roots(own.parity_symbols)
+def word_model(plan: Plan, word_code: Code, word: Symbols, erased: Flags) -> WordModel:
+    """Each stage's results for one derandomized codeword. Run-time settings can make `word_code` a smaller code."""
+    spec, code, unused = plan.spec, plan.spec.code, plan.spec.formats.unused_roots(word_code.parity_symbols)
     basis, centre = datapath(plan)
     coordinates = np.argsort(basis.element)
     padded = ceil_div(len(word), plan.width) * plan.width
     positions = plan.origin + np.arange(padded)[::-1]
     sent = positions[: len(word)]
 
-    syndromes = stages.syndrome_map(code, sent)(np.take(own.from_wire, word[None]).astype(np.uint16))
+    syndromes = stages.syndrome_map(code, sent)(np.take(word_code.from_wire, word[None]).astype(np.uint16))
     syndromes[:, : unused[0]] = 0
     locators = stages.inverse_locators(code, sent, erased[None]) if spec.erasures else None
     (state,) = deque(stages.euclid_steps(code, syndromes, locators, unused), maxlen=1)
     roots, odd, omega = stages.ChienSearch(code, spec.max_changes, positions, centre)(state)
     roots[:, len(word) :] = False
-    errors = np.take(own.to_wire, stages.forney(code, roots, odd, omega)).astype(np.uint16)
+    errors = np.take(word_code.to_wire, stages.forney(code, roots, odd, omega)).astype(np.uint16)
 
-    def searched(values: np.ndarray) -> Symbols:
+    def in_search_order(values: np.ndarray) -> Symbols:
         return values.reshape(-1, plan.width)[:: 1 if spec.cut_through else -1]
 
     results: dict[str, dict[str, np.ndarray]] = {
         "syndromes": {"syndromes": coordinates[syndromes]},
         "euclid": {"sigma": coordinates[state.sigma], "omega": coordinates[state.omega]},
-        "chien": {"root": searched(roots), "odd": searched(coordinates[odd]), "omega": searched(coordinates[omega])},
-        "forney": {"errors": searched(errors)},
+        "chien": {
+            "root": in_search_order(roots),
+            "odd": in_search_order(coordinates[odd]),
+            "omega": in_search_order(coordinates[omega]),
+        },
+        "forney": {"errors": in_search_order(errors)},
     }
     return WordModel(results, errors[0, : len(word)])
 
@@ -71,12 +75,12 @@ def word_models(spec: DecoderSpec, traffic: Traffic) -> list[WordModel | None]:
     for index, (block, block_format, fits) in enumerate(
         zip(traffic.blocks, traffic.block_formats(spec), traffic.fitting(spec), strict=True)
     ):
-        clear = randomized(block_format, block)
+        derandomized = randomized(block_format, block)
         flags = traffic.erased[index] if traffic.erased else np.zeros(len(block), bool)
         for word in range(block_format.interleave):
             part = slice(word, None, block_format.interleave)
             models.append(
-                word_model(plan, block_format.code, clear[part], flags[part])
+                word_model(plan, block_format.code, derandomized[part], flags[part])
                 if fits and block_format.decodable(len(block))
                 else None
             )
@@ -84,41 +88,41 @@ def word_models(spec: DecoderSpec, traffic: Traffic) -> list[WordModel | None]:
 
 
 def front_end(core: Core, traffic: Traffic, *, with_outputs: bool = True) -> Reception:
-    """What a receiver makes of its traffic. Its parts' outputs take much memory, and may be left out."""
+    """The model's reception of the traffic. `with_outputs` keeps each stage's output, which takes much memory."""
     model, settings = ReceiverModel(core.link), traffic.settings_in(core)
     size = len(settings) if with_outputs else ceil_div(_PIECE_BEATS, core.beats_in)
     frames, results = [], []
     for start in range(0, len(settings), size):
-        found = model.feed(traffic.blocks[start : start + size], settings[start : start + size])
-        frames += found.frames
-        results += found.results
+        reception = model.feed(traffic.blocks[start : start + size], settings[start : start + size])
+        frames += reception.frames
+        results += reception.results
     # The hardware lags behind the model, so the last frames may still be within it.
     beats = sum(map(len, traffic.blocks))
     count = sum(beats_needed(core, frame.tick + 1) <= beats for frame in frames)
-    return Reception(found.outputs if with_outputs else {}, frames[:count], results[:count])
+    return Reception(reception.outputs if with_outputs else {}, frames[:count], results[:count])
 
 
 def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
-    """What a receiver's decoder is given."""
+    """The input of the Reed–Solomon decoder inside a receiver."""
     return Traffic([frame.block for frame in frames], settings=[frame.settings for frame in frames])
 
 
 def timed(
-    core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = (), found: Reception | None = None
+    core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = (), reception: Reception | None = None
 ) -> tuple[list[int], list[int]]:
-    """The cycle of each beat in and of each beat out. `found` is `front_end`'s result, if the caller has it."""
+    """The cycle of each input beat and of each output beat. A receiver's `reception` is computed if not given."""
     empties = empties or [Empties()] * len(traffic.blocks)
     beats_in = sum(core.codec.beats(len(block)) for block in traffic.blocks) + sum(map(sum, empties))
     frames: Sequence[Frame] = ()
     if core.receiver:
-        frames = (found or front_end(core, traffic, with_outputs=False)).frames
+        frames = (reception or front_end(core, traffic, with_outputs=False)).frames
         traffic, empties = frames_as_traffic(frames), [Empties()] * len(frames)
     blocks = list(map(Block, map(len, traffic.blocks), traffic.block_formats(core), empties))
     return schedule(core, Workload(blocks, frames), beats_in, stalls)
 
 
-def _runs(core: Core, traffic: Traffic) -> Iterator[tuple[BlockFormat, slice]]:
-    """Neighbouring blocks of one format."""
+def _format_runs(core: Core, traffic: Traffic) -> Iterator[tuple[BlockFormat, slice]]:
+    """Each run of consecutive blocks that have the same format."""
     stop = 0
     for block_format, run in groupby(traffic.block_formats(core)):
         start, stop = stop, stop + len(list(run))
@@ -126,14 +130,14 @@ def _runs(core: Core, traffic: Traffic) -> Iterator[tuple[BlockFormat, slice]]:
 
 
 def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
-    results, fitting = [], traffic.fitting(core)
-    for block_format, run in _runs(core, traffic):
+    results, in_range = [], traffic.fitting(core)
+    for block_format, run in _format_runs(core, traffic):
         blocks = traffic.blocks[run]
         decoded = decode_blocks(block_format, blocks, traffic.erased and traffic.erased[run])
-        fates = zip(blocks, decoded, fitting[run], strict=True)
-        results += [result if fits else failed_block(block_format, block) for block, result, fits in fates]
+        outcomes = zip(blocks, decoded, in_range[run], strict=True)
+        results += [result if fits else failed_block(block_format, block) for block, result, fits in outcomes]
     if core.decoder.cut_through:
-        # The search has applied its error values by the time that it knows better.
+        # A cut-through decoder has already applied the error values when it detects a failure.
         for index, (result, model) in enumerate(zip(results, word_models(core.decoder, traffic), strict=True)):
             if model and result.counts == (-1,):
                 results[index] = DecodedBlock(result.data ^ model.errors[: len(result.data)], result.counts)
@@ -142,29 +146,31 @@ def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
 
 def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[DecodedBlock]) -> None:
     rows = []
-    for block_format, run in _runs(core, traffic):
-        blocks, own = traffic.blocks[run], results[run]
-        for block, (data, _), counts in zip(blocks, own, changed_bits(block_format, blocks, own), strict=True):
+    for block_format, run in _format_runs(core, traffic):
+        blocks, run_results = traffic.blocks[run], results[run]
+        for block, (data, _), counts in zip(
+            blocks, run_results, changed_bits(block_format, blocks, run_results), strict=True
+        ):
             removed = data ^ randomized(block_format, block)[: len(data)]
             rows.append([removed, *(by_symbol(core, column, len(data)) for column in counts.T)])
     for name, values in zip(("error_value", "bits_set", "bits_cleared"), zip(*rows, strict=True), strict=False):
         beats[name][kept_lanes(beats)] = np.concatenate(values)
 
 
-def expected_output(core: Core, traffic: Traffic, found: Reception | None = None) -> Beats:
-    """Every beat out. `found` is as for `timed`."""
+def expected_output(core: Core, traffic: Traffic, reception: Reception | None = None) -> Beats:
+    """Every output beat. A receiver's `reception` is computed if not given."""
     if core.encoder:
         blocks = [
             block
-            for block_format, run in _runs(core, traffic)
+            for block_format, run in _format_runs(core, traffic)
             for block in encode_blocks(block_format, traffic.blocks[run])
         ]
         # The blocks are encoded above, each in its own format. The other stages do not depend on the format.
         beats = to_beats(core, Link(core.link.stages[1:]).encoder()(blocks))
     else:
         if core.receiver:
-            found = found or front_end(core, traffic, with_outputs=False)
-            traffic, results = frames_as_traffic(found.frames), found.results
+            reception = reception or front_end(core, traffic, with_outputs=False)
+            traffic, results = frames_as_traffic(reception.frames), reception.results
         else:
             results = _decoded(core, traffic)
         beats = to_beats(core, [result.data for result in results], [statuses(core, result) for result in results])

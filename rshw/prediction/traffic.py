@@ -12,10 +12,10 @@ from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.formats import Formats, Settings
 from rshw.model.rs.noise import add_errors
-from rshw.prediction.channel_traffic import clean_pass, rough_pass
+from rshw.prediction.channel_traffic import clean_pass, impaired_stream
 
-#: The chances that the source offers and that the sink accepts in a cycle.
-_PRESSURES = ((0.9, 0.6), (1.0, 1.0), (0.5, 1.0), (1.0, 0.3), (0.8, 0.8))
+#: For each kind of stall pattern: the probabilities of the source's valid and of the sink's ready in a cycle.
+_HANDSHAKE_PROBABILITIES = ((0.9, 0.6), (1.0, 1.0), (0.5, 1.0), (1.0, 0.3), (0.8, 0.8))
 
 
 @dataclass(frozen=True)
@@ -24,17 +24,13 @@ class Traffic:
 
     blocks: list[Symbols]
     erased: list[Flags] | None = None
-    #: Each block's, for a core that takes them. They are else those of the built format, and 0.
+    #: Each block's run-time settings and `s_axis_tid`. The defaults are the built format's settings, and 0.
     settings: list[Settings] | None = None
     labels: list[int] | None = None
 
     def __add__(self, more: "Traffic") -> "Traffic":
-        return Traffic(
-            *(
-                own and other and own + other
-                for own, other in zip(vars(self).values(), vars(more).values(), strict=True)
-            )
-        )
+        fields = zip(vars(self).values(), vars(more).values(), strict=True)
+        return Traffic(*(first and second and first + second for first, second in fields))
 
     def settings_in(self, core: Core | CodecSpec) -> list[Settings]:
         return self.settings or [Settings.of(core.block_format)] * len(self.blocks)
@@ -55,8 +51,8 @@ class Traffic:
         return beats
 
 
-def _places(rng: np.random.Generator, length: int, count: int) -> np.ndarray:
-    """Scattered, or a burst: anywhere, at the very start, or in the parity symbols at the end."""
+def _error_positions(rng: np.random.Generator, length: int, count: int) -> np.ndarray:
+    """Scattered positions, or a burst: anywhere, at the very start, or in the parity symbols at the end."""
     count = min(count, length)
     if rng.random() < 0.6:
         return rng.choice(length, count, replace=False)
@@ -71,39 +67,40 @@ def _takes_erasures(codec: CodecSpec) -> bool:
 def _damage(rng: np.random.Generator, codec: CodecSpec, word: Symbols, erased: Flags) -> None:
     """Damage a word in place, most often right up to the limit or just past it."""
     code = codec.code
-    erasures = int(
-        rng.choice([0, code.parity_symbols, int(rng.integers(code.parity_symbols + 3))], p=[0.2, 0.1, 0.7])
-    ) * _takes_erasures(codec)
+    drawn = int(rng.choice([0, code.parity_symbols, int(rng.integers(code.parity_symbols + 3))], p=[0.2, 0.1, 0.7]))
+    erasures = drawn if _takes_erasures(codec) else 0
     limit = max(0, code.parity_symbols - erasures) // 2
     errors = int(rng.choice([limit, limit + 1, int(rng.integers(limit + 5))], p=[0.25, 0.15, 0.6]))
-    places = _places(rng, len(word), erasures + errors)
-    values = rng.integers(1, code.field.size, len(places), np.uint16)
+    positions = _error_positions(rng, len(word), erasures + errors)
+    values = rng.integers(1, code.field.size, len(positions), np.uint16)
     values[:erasures] *= rng.random(len(values[:erasures])) < 0.8  # an erased symbol may be right
-    word[places] ^= values
-    erased[places[:erasures]] = True
+    word[positions] ^= values
+    erased[positions[:erasures]] = True
 
 
 def random_settings(rng: np.random.Generator, formats: Formats) -> Settings:
-    """Often at the ends of their ranges. About one in six has a value past them."""
+    """Random settings, biased to the ends of their ranges. About one draw in six has a value out of range."""
     built, widths = Settings.of(formats.built), formats.widths
-    checks = int(rng.choice(formats.parity_choices))
-    n = int(rng.choice([built.n, checks + 1, int(rng.integers(checks, built.n)) + 1], p=[0.3, 0.1, 0.6]))
+    parity = int(rng.choice(formats.parity_choices))
+    n = int(rng.choice([built.n, parity + 1, int(rng.integers(parity, built.n)) + 1], p=[0.3, 0.1, 0.6]))
     depth = int(rng.choice([built.interleave, 1, int(rng.integers(built.interleave)) + 1], p=[0.2, 0.2, 0.6]))
-    values = [n, checks, depth, *(int(rng.integers(1 << bits)) for bits in widths[3:])]
+    values = [n, parity, depth, *(int(rng.integers(1 << bits)) for bits in widths[3:])]
     if rng.random() < 0.25:
         at = int(rng.integers(3))
-        edges = (checks, built.n + 1), (checks - 1, checks + 1), (0, built.interleave + 1)
+        edges = (parity, built.n + 1), (parity - 1, parity + 1), (0, built.interleave + 1)
         values[at] = int(rng.choice([*edges[at], int(rng.integers(1 << widths[at]))])) % (1 << widths[at])
     return Settings(*values)
 
 
-def _in_formats(rng: np.random.Generator, codec: CodecSpec, settings: list[Settings], runts: bool) -> Traffic:
+def _blocks_with_settings(rng: np.random.Generator, codec: CodecSpec, settings: list[Settings], runts: bool) -> Traffic:
     """A block for each of the `settings`."""
-    parts = [_blocks(rng, codec.fixed(codec.formats.format_for(each)), 1, runts, False) for each in settings]
+    parts = [
+        _fixed_format_blocks(rng, codec.fixed(codec.formats.format_for(each)), 1, runts, False) for each in settings
+    ]
     return replace(sum(parts[1:], parts[0]), settings=settings)
 
 
-def _labelled(rng: np.random.Generator, codec: CodecSpec, traffic: Traffic) -> Traffic:
+def _with_labels(rng: np.random.Generator, codec: CodecSpec, traffic: Traffic) -> Traffic:
     labels = rng.integers(1 << codec.id_bits, size=len(traffic.blocks)).tolist() if codec.id_bits else None
     return replace(traffic, labels=labels, settings=traffic.settings_in(codec))
 
@@ -111,24 +108,24 @@ def _labelled(rng: np.random.Generator, codec: CodecSpec, traffic: Traffic) -> T
 def random_traffic(
     rng: np.random.Generator, core: Core, count: int, *, runts: bool = True, whole: bool = False
 ) -> Traffic:
-    """`count` blocks. With `runts`, about one in twelve is cut short. `whole` ones have the built format, uncut."""
+    """`count` blocks, about one in twelve truncated if `runts`. With `whole` all have the full built format."""
     if not core.receiver:
         return _random_blocks(rng, core.codec, count, runts, whole)
     sent = _random_blocks(rng, core.codec, count, False, whole)
-    pieces = clean_pass(core, sent.blocks) if whole or not runts else rough_pass(rng, core, sent.blocks)
+    pieces = clean_pass(core, sent.blocks) if whole or not runts else impaired_stream(rng, core, sent.blocks)
     return replace(sent, blocks=pieces)
 
 
 def _random_blocks(rng: np.random.Generator, codec: CodecSpec, count: int, runts: bool, whole: bool) -> Traffic:
     if whole or not codec.runtime:
-        return _labelled(rng, codec, _blocks(rng, codec, count, runts, whole))
+        return _with_labels(rng, codec, _fixed_format_blocks(rng, codec, count, runts, whole))
     settings = [random_settings(rng, codec.formats)]
     while len(settings) < count:
         settings.append(settings[-1] if rng.random() < 0.4 else random_settings(rng, codec.formats))
-    return _labelled(rng, codec, _in_formats(rng, codec, settings, runts))
+    return _with_labels(rng, codec, _blocks_with_settings(rng, codec, settings, runts))
 
 
-def _blocks(rng: np.random.Generator, codec: CodecSpec, count: int, runts: bool, whole: bool) -> Traffic:
+def _fixed_format_blocks(rng: np.random.Generator, codec: CodecSpec, count: int, runts: bool, whole: bool) -> Traffic:
     block_format = codec.block_format
     lengths = np.full(count, block_format.data_length)
     if block_format.variable_length and not whole:
@@ -143,47 +140,47 @@ def _blocks(rng: np.random.Generator, codec: CodecSpec, count: int, runts: bool,
         if runts and not whole and rng.random() < 1 / 12:
             cut = int(rng.integers(1, min(len(block), rng.choice([2, block_format.parity_length + 1, len(block)])) + 1))
             if codec.has_empty_beats and rng.random() < 0.5:
-                cut = codec.beats(cut) * codec.lanes  # whole beats, so that an empty one may end them
+                cut = codec.beats(cut) * codec.lanes  # end on a beat boundary, so that an empty beat can follow
             blocks[index], erased[index] = block[:cut], flags[:cut]
     return Traffic(blocks, erased if _takes_erasures(codec) else None)
 
 
 def random_empties(rng: np.random.Generator, codec: CodecSpec, length: int) -> Empties:
-    """Empty beats for a block of `length`, where they leave it the same block."""
+    """Random empty beats for a block of `length` symbols, in positions where they do not change the block."""
     if not codec.has_empty_beats:
         return Empties()
-    # One symbol short of the full length, lane 0 would count.
+    # If the block is one symbol short of its full length, the core takes lane 0 of a closing beat as that symbol.
     can_close = length % codec.lanes == 0 and length + 1 < codec.input_length
     return Empties(int(rng.choice(3, p=[0.7, 0.2, 0.1])), can_close and rng.random() < 0.7)
 
 
 def random_stalls(rng: np.random.Generator, kind: int, pause: int) -> Stalls:
-    """One of several kinds of stall pattern, of which the second is none. Others include a long `pause`."""
+    """A random stall pattern. Kind 1 never stalls, and the other kinds include one gap of `pause` cycles."""
 
-    def pattern(chance: float) -> bytes:
-        cycles = rng.random(int(rng.integers(4, 8)) * pause + 101) < chance
-        if chance < 1:
+    def pattern(probability: float) -> bytes:
+        cycles = rng.random(int(rng.integers(4, 8)) * pause + 101) < probability
+        if probability < 1:
             start = rng.integers(len(cycles) - pause)
             cycles[start : start + pause] = False
         cycles[-1] = True
         return cycles.tobytes()
 
-    return Stalls(*map(pattern, _PRESSURES[kind % len(_PRESSURES)]))
+    return Stalls(*map(pattern, _HANDSHAKE_PROBABILITIES[kind % len(_HANDSHAKE_PROBABILITIES)]))
 
 
 def showcase(rng: np.random.Generator, core: Core) -> Traffic:
-    """A few chosen blocks. A receiver gets them as frames, of which the last stands alone at another bit offset."""
-    sent = _chosen_blocks(rng, core.codec)
+    """Directed test blocks. A receiver gets them as frames, with a gap that shifts the last frame's bit offset."""
+    sent = _directed_blocks(rng, core.codec)
     if not core.receiver:
         return sent
     blocks, settings = sent.blocks[:3] + sent.blocks[4:], sent.settings_in(core)
     return Traffic(clean_pass(core, blocks, [*[0] * (len(blocks) - 1), 43]), None, settings[:3] + settings[4:])
 
 
-def _chosen_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
-    """A few blocks, one of each kind: at the limit, clean, hopeless, cut short, and lightly damaged.
+def _directed_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
+    """Five blocks: with t errors, error-free, uncorrectable, truncated, and with one error.
 
-    Where the format is set at run time, others follow: the smallest, one out of range, and one in between.
+    With run-time formats three more follow: in the smallest format, one out of range, and one of medium size.
     """
     block_format, code = codec.block_format, codec.code
     full = block_format.data_length
@@ -201,9 +198,11 @@ def _chosen_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
     blocks[3], erased[3] = blocks[3][:2], erased[3][: len(blocks[3][:2])]
     traffic = Traffic(blocks, erased if _takes_erasures(codec) else None, [Settings.of(block_format)] * len(blocks))
     if codec.runtime:
-        fewest, (*_, dual, randomizer) = min(codec.formats.parity_choices), codec.formats.widths
-        between = Settings((code.n + fewest + 1) // 2, fewest, (block_format.interleave + 1) // 2, dual, randomizer)
-        traffic += _in_formats(
-            rng, codec, [Settings(fewest + 1, fewest, 1, 0, 0), between._replace(n=fewest), between], False
+        min_parity, (*_, dual, randomizer) = min(codec.formats.parity_choices), codec.formats.widths
+        between = Settings(
+            (code.n + min_parity + 1) // 2, min_parity, (block_format.interleave + 1) // 2, dual, randomizer
         )
-    return _labelled(rng, codec, traffic)
+        traffic += _blocks_with_settings(
+            rng, codec, [Settings(min_parity + 1, min_parity, 1, 0, 0), between._replace(n=min_parity), between], False
+        )
+    return _with_labels(rng, codec, traffic)

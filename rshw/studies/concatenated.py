@@ -1,6 +1,8 @@
 """Error rates of the concatenated code over BPSK in white noise, with soft decisions and known framing."""
 
 from collections.abc import Callable, Sequence
+from itertools import takewhile
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +10,19 @@ from numpy.typing import NDArray
 
 from rshw.engines.base import Engine
 from rshw.model.link.chain import Link
+from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.node_sync_lookahead import SCALE
-from rshw.model.link.nrzm import Nrzm, NrzmDecoder
+from rshw.model.link.stage import ChannelLog, bits_of
 from rshw.model.link.viterbi import MAX_MAGNITUDE, Viterbi
 from rshw.model.rs.block_format import Symbols
-from rshw.studies.error_counts import tally
+from rshw.studies.error_rates import count_errors
 
-#: The words for a first look at where the curve falls.
+#: The codewords per point in the coarse search for the waterfall region.
 _PILOT_WORDS = 40
 
 
 class Point(NamedTuple):
-    """A frame is a codeword. `inner_ber` is what the Viterbi decoder leaves, and `ber` what is left in the data."""
+    """A frame is a codeword. `inner_ber` is measured after the Viterbi decoder, and `ber` after the RS decoder."""
 
     ebn0_db: float
     inner_ber: float
@@ -40,21 +43,24 @@ def noisy_frames(
     blocks: Symbols | Sequence[Symbols],
     ebn0_db: float,
 ) -> NDArray[np.float32]:
-    """The channel's symbols for whole frames, of size 1, with noise. Eb is that of a data bit, without the marker."""
-    marker = np.unpackbits(np.frombuffer(link.marker, np.uint8))
-    places = np.arange(link.formats.built.code.symbol_bits, dtype=np.uint16)[::-1]
-    bits = (np.array(blocks)[:, :, None] >> places & 1).astype(np.uint8).reshape(len(blocks), -1)
+    """The channel's symbols for whole frames, as ±1 plus noise. Eb is per data bit, and ignores the marker."""
+    code, marker = link.formats.built.code, bits_of(link.marker)
+    shifts = np.arange(code.symbol_bits, dtype=np.uint16)[::-1]
+    bits = (np.array(blocks)[:, :, None] >> shifts & 1).astype(np.uint8).reshape(len(blocks), -1)
     frames = np.column_stack([np.tile(marker, (len(blocks), 1)), bits])
     symbols = link.bit_encoder()(frames.ravel())
-    sigma = np.float32((link.formats.built.code.k / link.formats.built.code.n * 10 ** (ebn0_db / 10)) ** -0.5)
+    rate = code.k / code.n * float(prod(stage.rate for stage in link.bit_stages))
+    sigma = np.float32((2 * rate * 10 ** (ebn0_db / 10)) ** -0.5)
     return 2 * symbols.astype(np.float32) - 1 + sigma * rng.standard_normal(len(symbols), np.float32)
 
 
-def _received(link: Link, levels: NDArray, count: int) -> NDArray[np.uint8]:
+def _decode_inner_code(link: Link, levels: NDArray, count: int) -> NDArray[np.uint8]:
     viterbi = Viterbi(exact=False)
-    weights = np.clip(np.rint(SCALE * levels), -MAX_MAGNITUDE, MAX_MAGNITUDE).reshape(-1, 2)
-    bits = np.append(viterbi.feed(weights), viterbi.finish())
-    return (NrzmDecoder().feed(bits) if link.find(Nrzm) else bits).reshape(count, -1)[:, 8 * len(link.marker) :]
+    soft_values = np.clip(np.rint(SCALE * levels), -MAX_MAGNITUDE, MAX_MAGNITUDE).reshape(-1, 2)
+    bits = np.append(viterbi.feed(soft_values), viterbi.finish())
+    outer_stages = takewhile(lambda stage: not isinstance(stage, ConvolutionalCode), link.bit_stages)
+    decoded = Link(tuple(outer_stages)).decode_file(iter([bits]), ChannelLog())
+    return np.concatenate(list(decoded)).reshape(count, -1)[:, 8 * len(link.marker) :]
 
 
 def measure(
@@ -69,29 +75,19 @@ def measure(
 
     def inner_code(blocks: Symbols) -> Symbols:
         nonlocal inner_errors
-        bits = _received(link, noisy_frames(rng, link, blocks, ebn0_db), len(blocks))
+        bits = _decode_inner_code(link, noisy_frames(rng, link, blocks, ebn0_db), len(blocks))
         received = bits.reshape(*blocks.shape, size) @ (1 << np.arange(size, dtype=np.uint16)[::-1])
         inner_errors += int(np.bitwise_count(received ^ blocks).sum())
         return received
 
-    found = tally(engine, link.formats.built, inner_code, words, rng, progress)
-    return Point(
-        ebn0_db,
-        inner_errors / (found.words * link.formats.built.code.n * size),
-        found.words,
-        *found.frames,
-        *found.bits,
-    )
+    counts = count_errors(engine, link.formats.built, inner_code, words, rng, progress)
+    inner_ber = inner_errors / (counts.words * link.formats.built.code.n * size)
+    return Point(ebn0_db, inner_ber, counts.words, *counts.frames, *counts.bits)
 
 
 def waterfall(engine: Engine, link: Link, rng: np.random.Generator) -> list[float]:
     """Eb/N0 values from about where half the words fail. A deeper interleaver makes the curve steeper."""
-    qualities = (db for db in np.arange(0, 20, 0.2) if measure(engine, link, db, _PILOT_WORDS, rng, id).fer < 0.5)
-    step = (
-        0.1
-        if link.formats.built.interleave > 1 and link.formats.built.code.t >= 8
-        else 0.2
-        if link.formats.built.code.t >= 8
-        else 0.5
-    )
-    return (next(qualities, 20) + step * np.arange(-1, 6)).round(2).tolist()
+    past_half = (db for db in np.arange(0, 20, 0.2) if measure(engine, link, db, _PILOT_WORDS, rng, id).fer < 0.5)
+    block_format = link.formats.built
+    step = 0.5 if block_format.code.t < 8 else 0.2 if block_format.interleave == 1 else 0.1
+    return (next(past_half, 20) + step * np.arange(-1, 6)).round(2).tolist()

@@ -6,10 +6,69 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
+from rshw.checks.rates import Rate
 from rshw.engines.base import Engine
+from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, Symbols
+from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.code import Code
-from rshw.studies.error_counts import tally
+
+
+class Errors(NamedTuple):
+    """A number of errors, their rate, and the rate's confidence interval."""
+
+    number: int
+    rate: float
+    low: float
+    high: float
+
+
+class ErrorCounts(NamedTuple):
+    """A frame is a codeword. It is in error if it fails or if its data is wrong."""
+
+    words: int
+    frames: Errors
+    symbols: Errors
+    bits: Errors
+
+
+def count_errors(
+    engine: Engine,
+    block_format: BlockFormat,
+    channel: Callable[[Symbols], Symbols],
+    words: int,
+    rng: np.random.Generator,
+    progress: Callable[[int], object],
+) -> ErrorCounts:
+    """Decode at least `words` random codewords after `channel`, which takes and gives a row for each block."""
+    code, depth = block_format.code, block_format.interleave
+    done = frame_errors = symbol_errors = bit_errors = 0
+    while done < words:
+        count = max(1, min(ceil_div(words - done, depth), engine.batch_symbols // block_format.block_length))
+        messages = rng.integers(0, code.field.size, (count, block_format.data_length), np.uint16)
+        results = engine.decode(list(channel(np.array(encode_blocks(block_format, list(messages))))))
+        wrong = np.array([result.data[: block_format.data_length] for result in results]) ^ messages
+        failed = np.array([result.counts for result in results]) < 0
+        frame_errors += int((wrong.reshape(count, code.k, depth).any(axis=1) | failed).sum())
+        symbol_errors += int(np.count_nonzero(wrong))
+        bit_errors += int(np.bitwise_count(wrong).sum())
+        done += count * depth
+        progress(count * depth)
+
+    frames = Rate.of(frame_errors, done)
+
+    def scaled_from_frames(errors: int, size: int, min_share: float) -> Errors:
+        # Errors are clustered in frames, so their interval is the frame rate's, scaled by the mean errors per frame.
+        share = errors / (frame_errors * size) if errors else min_share
+        return Errors(errors, errors / (done * size), frames.low * share, frames.high * share)
+
+    min_share = (code.t + 1) / code.n  # the smallest share of wrong symbols in a frame error
+    return ErrorCounts(
+        done,
+        Errors(frame_errors, *frames),
+        scaled_from_frames(symbol_errors, code.k, min_share),
+        scaled_from_frames(bit_errors, code.k * code.symbol_bits, min_share / 2),
+    )
 
 
 class Point(NamedTuple):
@@ -45,13 +104,13 @@ def theory(code: Code, ebn0_db: float) -> tuple[float, float, float]:
 
 
 def bit_theory(code: Code, ebn0_db: float) -> float:
-    """The same for bits: a symbol that stays wrong has the channel's wrong bits."""
+    """A bounded-distance decoder's bit error rate. An uncorrected symbol keeps the channel's bit errors."""
     channel, _, symbols = theory(code, ebn0_db)
     return symbols and symbols / channel * _bit_error_rate(code, ebn0_db)
 
 
 def waterfall(code: Code, words: int) -> list[float]:
-    """Eb/N0 values over the part of the curve that so many words can measure."""
+    """Eb/N0 values over the part of the curve that `words` codewords per point can measure."""
     top = 0.9 * theory(code, -5)[1]
     first, last = (
         optimize.brentq(lambda db, rate=rate: theory(code, db)[1] - rate, -5, 40)
@@ -74,6 +133,6 @@ def measure(
         flips = rng.random((*blocks.shape, code.symbol_bits)) < _bit_error_rate(code, ebn0_db)
         return blocks ^ (flips @ (1 << np.arange(code.symbol_bits))).astype(np.uint16)
 
-    found = tally(engine, block_format, channel, words, rng, progress)
+    counts = count_errors(engine, block_format, channel, words, rng, progress)
     channel_ser, fer_theory, ser_theory = theory(code, ebn0_db)
-    return Point(ebn0_db, channel_ser, found.words, *found.frames, fer_theory, *found.symbols, ser_theory)
+    return Point(ebn0_db, channel_ser, counts.words, *counts.frames, fer_theory, *counts.symbols, ser_theory)

@@ -1,4 +1,4 @@
-"""`encode` and `decode`, as a user meets them."""
+"""`encode` and `decode` on the command line."""
 
 import json
 import subprocess
@@ -32,7 +32,7 @@ def test_round_trip(options, size, engine, run):
     assert "1 corrected (1 symbols), 0 failed" in ran.err
 
 
-def spelled(join, each="{:02x}", end="\n"):
+def hex_text(join, each="{:02x}", end="\n"):
     return "".join(join.join(map(each.format, word)) + end for word in WORDS)
 
 
@@ -40,14 +40,14 @@ def spelled(join, each="{:02x}", end="\n"):
     "text",
     [
         HEX.upper(),
-        spelled(" "),
-        spelled(", ", "0x{:02X}", ",\r\n"),
-        spelled("\t", "{:x}", "\r"),
+        hex_text(" "),
+        hex_text(", ", "0x{:02X}", ",\r\n"),
+        hex_text("\t", "{:x}", "\r"),
         HEX.rstrip(),
         HEX.encode("utf-8-sig"),
         HEX.encode("utf-16"),
         HEX.encode("utf-16-be"),
-        ("# Überflug 3\n\n" + spelled("", end="  # ok\n \n")).encode("cp1252"),
+        ("# Überflug 3\n\n" + hex_text("", end="  # ok\n \n")).encode("cp1252"),
     ],
     ids=range(9),
 )
@@ -95,7 +95,7 @@ def test_an_output_that_is_a_link_to_the_input_is_refused(refused, tmp_path):
     assert (tmp_path / "in").read_bytes() == WORDS[0]
 
 
-def test_a_cut_off_block_costs_no_other(run, tmp_path):
+def test_a_truncated_last_block_loses_only_itself(run, tmp_path):
     ran, out = run("decode", b"".join(WORDS)[:-5], "--report", "report")
     report = json.loads((tmp_path / "report").read_text())
     assert (ran.status, out, report["codewords"]) == (1, DATA[0] + DATA[1], [0, 0])
@@ -103,7 +103,7 @@ def test_a_cut_off_block_costs_no_other(run, tmp_path):
     assert "skipped 250 bytes" in ran.err
 
 
-def test_a_runt_line_costs_no_other(run):
+def test_a_short_hex_line_loses_only_its_own_block(run):
     ran, out = run("decode", HEX.replace("\n", "\nabcd\n", 1), "--format", "hex", "--variable-length")
     assert (ran.status, bytes.fromhex(out.decode())) == (1, b"".join(DATA))
     assert "line 2" in ran.err
@@ -151,7 +151,7 @@ def test_the_earliest_bit_lowest_on_the_channels_side_only(form, run):
 def test_the_low_byte_first_on_both_sides(marker, run):
     message = np.arange(514) * 2 % 1024
     data, block = (np.array(part, "<u2").tobytes() for part in (message, catalog["kp4"].encode(message)))
-    options = ["--code", "kp4", "--byte-order", "little", *["--asm", marker] * bool(marker)]
+    options = ["--code", "kp4", "--byte-order", "little", *(["--asm", marker] if marker else [])]
     assert run("encode", data, *options)[1] == bytes.fromhex(marker) + block
     assert run("decode", bytes.fromhex(marker) + block, *options)[1] == data
 
@@ -165,7 +165,7 @@ def test_wrapped_hex_and_dumps_reach_the_codec(run):
     ]
 
 
-def test_a_frame_in_doubt_is_reported_and_not_written(run, tmp_path):
+def test_a_frame_with_unconfirmed_alignment_is_reported_and_not_written(run, tmp_path):
     marker = bytes.fromhex("1ACFFC1D")
     ran, out = run(
         "decode", marker.join([b"", WORDS[0], WORDS[1][2:], WORDS[2]]), "--asm", marker.hex(), "--report", "r"

@@ -59,7 +59,7 @@ def test_a_shift_that_sets_in_later(run, rng):
 
 
 @pytest.mark.parametrize("burst", [slice(4), slice(-4, None)])
-def test_bursts_at_the_ends_of_like_blocks_are_no_shift(burst, run):
+def test_bursts_at_the_ends_of_identical_blocks_are_not_taken_for_a_shift(burst, run):
     blocks = np.array([catalog["rs255-223"].encode(range(223))] * 9, np.uint8)
     blocks[[0, 1, 2, 5, 7], burst] ^= 0x33
     ran, out = run("decode", blocks.tobytes())
@@ -95,7 +95,7 @@ def soft(bits, amplitude):
     return amplitude * (2.0 * bits - 1 + np.random.default_rng(1).normal(0, 0.3, len(bits)))
 
 
-DISGUISES = {
+OTHER_FORMATS = {
     "gzip data": lambda bits: gzip.compress(np.packbits(bits).tobytes()),
     "one bit a byte\n.* --format bits\n": lambda bits: bits.tobytes(),
     "--bit-order lsb\n": lambda bits: np.packbits(bits, bitorder="little").tobytes(),
@@ -107,12 +107,12 @@ DISGUISES = {
 }
 
 
-@pytest.mark.parametrize("said", DISGUISES)
+@pytest.mark.parametrize("message", OTHER_FORMATS)
 @pytest.mark.parametrize("options", [CCSDS, FRAMED], ids=["bare", "framed"])
-def test_other_kinds_of_file_are_named(said, options, run):
+def test_other_kinds_of_file_are_named(message, options, run):
     coded = run("encode", b"some telemetry, " * 223, *options)[1]
-    ran, _ = run("decode", DISGUISES[said](np.unpackbits(np.frombuffer(coded, np.uint8))), *options)
-    assert (ran.status, bool(re.search(said, ran.err))) == (1, True)
+    ran, _ = run("decode", OTHER_FORMATS[message](np.unpackbits(np.frombuffer(coded, np.uint8))), *options)
+    assert (ran.status, bool(re.search(message, ran.err))) == (1, True)
 
 
 def test_nothing_is_named_in_noise_or_in_a_file_that_decodes(run, rng):
@@ -149,7 +149,9 @@ ARCHIVES = {"gzip data": gzip.compress, "a zip archive": zipped, "a tar archive"
         ("a zip archive", 4, FRAMED, FRAMED),
     ],
 )
-def test_an_archive_of_incompressible_blocks_is_no_shifted_capture(kind, blocks, made_with, read_with, run, rng):
+def test_an_archive_of_incompressible_blocks_is_not_taken_for_a_shifted_capture(
+    kind, blocks, made_with, read_with, run, rng
+):
     coded = run("encode", rng.bytes(223 * blocks), *made_with)[1]
     ran, _ = run("decode", ARCHIVES[kind](coded), *read_with)
     assert (ran.status, f"looks like {kind}: unpack it first" in ran.err) == (1, True)

@@ -29,7 +29,7 @@ def started(*args, **options):
             process.kill()
 
 
-def comes(process, count):
+def read_output(process, count):
     """The next bytes of the output. The time limit only keeps a failure from hanging."""
     data = b""
     while len(data) < count and select.select([process.stdout], [], [], 120)[0]:
@@ -58,7 +58,7 @@ def test_each_block_comes_out_before_the_next_goes_in(args, given, wanted):
     with started(*args, "-", "-o", "-") as process:
         for one, other in zip(given, wanted, strict=True):
             process.stdin.write(one)
-            assert comes(process, len(other)) == other
+            assert read_output(process, len(other)) == other
         process.stdin.close()
         assert (process.stdout.read(), process.wait()) == (b"", 0)
 
@@ -72,7 +72,7 @@ def test_a_signal_keeps_the_frames_so_far(number, earlier, tmp_path):
     args = ["decode", "-", "-o", "out", "--report", "-", "--asm", "1ACFFC1D"]
     with started(*args, cwd=tmp_path, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)) as process:
         process.stdin.write(b"".join(MARKER + word for word in WORDS))
-        assert comes(process, 22) == b'{"codewords": [0, 0, 0'
+        assert read_output(process, 22) == b'{"codewords": [0, 0, 0'
         process.send_signal(number)
         assert process.wait() == 128 + number
         assert json.loads(b'{"codewords": [' + process.stdout.read())["totals"]["blocks"] == 3
@@ -82,7 +82,7 @@ def test_a_signal_keeps_the_frames_so_far(number, earlier, tmp_path):
     assert files == {"out": b"earlier", kept: b"".join(DATA)}
 
 
-def test_a_file_that_is_stopped_does_not_pass_for_whole(rshw, tmp_path, monkeypatch):
+def test_a_file_that_is_stopped_is_kept_as_partial(rshw, tmp_path, monkeypatch):
     decode = Job.decode
 
     def interrupted(job, engine, mask):

@@ -19,9 +19,9 @@ def f32(*levels):
     return np.concatenate(levels).astype("<f4").tobytes()
 
 
-def turned(levels, pairing):
-    pairs = levels.reshape(-1, 2) * [1, -1 if pairing.negated else 1]
-    return np.append([0.3] * pairing.straddles, pairs[:, ::-1] if pairing.swapped else pairs)
+def with_phase(levels, phase):
+    pairs = levels.reshape(-1, 2) * [1, -1 if phase.negated else 1]
+    return np.append([0.3] * phase.straddles, pairs[:, ::-1] if phase.swapped else pairs)
 
 
 @pytest.mark.parametrize("form", ["bin", "hex", "bits", "s8", "u8", "f32"])
@@ -40,16 +40,16 @@ def test_what_is_encoded_decodes(form, options, encode, rshw, tmp_path, rng):
     assert "0 corrected" in ran.err and "warning" not in ran.err
 
 
-@pytest.mark.parametrize("pairing", PHASES, ids=str)
-def test_the_pairing_is_found_and_reported(pairing, decode, tmp_path, rng):
+@pytest.mark.parametrize("phase", PHASES, ids=str)
+def test_the_node_synchronization_phase_is_found_and_reported(phase, decode, tmp_path, rng):
     sent = Frames(rng, CODED, 6)
-    levels = -turned(sent.levels(), pairing)
+    levels = -with_phase(sent.levels(), phase)
     noisy = levels + 0.6 * rng.standard_normal(len(levels))
     ran, good = decode(f32(rng.standard_normal(20_000), noisy), CODED, "--format", "f32")
     assert (ran.status, good) == (0, sent.messages)
     report = json.loads((tmp_path / "report").read_text())
     (lock,) = report["locks"]
-    assert lock == {"symbol": pytest.approx(20_000, abs=100), "locked": True, **pairing._asdict()}
+    assert lock == {"symbol": pytest.approx(20_000, abs=100), "locked": True, **phase._asdict()}
     assert report["totals"]["channel_ber"] == pytest.approx(np.mean(noisy * levels < 0), rel=0.05)
 
 
@@ -57,7 +57,7 @@ def test_it_locks_again_after_a_slip_and_after_a_fade(decode, tmp_path, rng):
     sent = Frames(rng, CODED, 14)
     frames = np.split(sent.levels(), 14)
     parts = [*frames[:3], np.delete(frames[3], 2000), *frames[4:7], np.zeros(3 * len(frames[0]))]
-    levels = np.concatenate([*parts, turned(np.concatenate(frames[10:]), PHASES[3])])
+    levels = np.concatenate([*parts, with_phase(np.concatenate(frames[10:]), PHASES[3])])
     good = decode(f32(levels + 0.5 * rng.standard_normal(len(levels))), CODED, "--format", "f32")[1]
     assert good == sent.messages[:3] + sent.messages[4:7] + sent.messages[10:]
     locks, size = json.loads((tmp_path / "report").read_text())["locks"], len(frames[0])
@@ -120,9 +120,9 @@ def test_what_was_forgotten_is_named(right, given, hint, encode, decode):
     assert re.search(f"do decode with: .* --asm 1ACFFC1D {hint}\n", ran.err)
 
 
-def test_with_no_marker_the_polarity_is_in_doubt(decode, rng):
+def test_with_no_marker_the_polarity_is_ambiguous(decode, rng):
     sent = Frames(rng, CODED, 1)
-    levels = turned(sent.levels(sent.bits[0][32:]), PHASES[1])
+    levels = with_phase(sent.levels(sent.bits[0][32:]), PHASES[1])
     ran, _ = decode(f32(levels), {"code": "ccsds", "randomizer": "short", "convolutional": True}, "--format", "f32")
     assert "may be inverted" in ran.err
 
@@ -138,7 +138,7 @@ def test_with_no_marker_the_polarity_is_in_doubt(decode, rng):
         ("decode", CODED | {"soft_bits": 3}, "--soft-bits needs --receiver"),
     ],
 )
-def test_what_makes_no_sense_is_refused(command, options, cause, refused, tmp_path, rng):
+def test_invalid_combinations_are_refused(command, options, cause, refused, tmp_path, rng):
     (tmp_path / "in").write_bytes(noise(rng, 300).tobytes())
     assert cause in refused(command, tmp_path / "in", "-o", tmp_path / "out", *flags(options))
     assert not (tmp_path / "out").exists()
