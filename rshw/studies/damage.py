@@ -1,4 +1,4 @@
-"""Seeded streams of frames with one fault each, and what the file decoder and the receiver make of them."""
+"""Seeded streams with one fault each, and the frames that the file decoder and the receiver recover from them."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -28,44 +28,44 @@ FRAMES = 5
 LONG_NOISE_BYTES = 20_000
 #: RS(255,247), which decodes one random word in 25. With the CCSDS code no length of noise would test anything.
 _WEAK_CODE = replace(catalog["ccsds"], k=247, first_root=124)
-#: In channel symbols. With most of them, a tone is a codeword at some depth.
+#: Periods in channel symbols. With most of these periods, a tone is a codeword at some depth.
 _TONE_PERIODS = (2, 3, 4, 5, 6, 7, 10, 12, 15, 16, 17, 20, 24, 30, 40, 64)
 _MARKER = np.unpackbits(np.frombuffer(CCSDS_MARKER, np.uint8))
 
 
 @dataclass(frozen=True)
 class Fault:
-    """So many bits are taken out of a stream, `at` bits from a frame's start, and so many others are put there.
+    """At `at` bits from a frame's start, `removed` bits are taken out of the stream and `added` bits are inserted.
 
-    Behind the inner code the same befalls the channel symbols, of which each bit has two.
+    With the inner code the fault applies to the channel symbols, two for each bit.
     """
 
     at: int
     removed: int = 0
     added: int = 0
-    #: What is added: "noise", a "marker", or else these channel symbols, over and over.
+    #: What is added: "noise", a "marker", or a pattern of channel symbols that is repeated.
     content: str | Bits = "noise"
-    #: Whether all that follows has the other polarity.
+    #: Whether the stream is inverted after the fault.
     inverts: bool = False
-    #: The fault hits one of the first so many frames.
+    #: The fault is in one of the first `among` frames.
     among: int = FRAMES
 
 
-def _size(rng: np.random.Generator, block_format: BlockFormat) -> int:
-    """Bits in a slip: mostly whole bytes, and few enough that the block still decodes."""
+def _slip_bits(rng: np.random.Generator, block_format: BlockFormat) -> int:
+    """A random slip size in bits: usually whole bytes, and often so few that the block still decodes."""
     most = rng.choice([2, block_format.code.t * block_format.interleave + 2, block_format.block_length])
     return int(rng.integers(1, most + 1) * 8 if rng.random() < 0.75 else rng.integers(1, 8 * most))
 
 
 def _anywhere(rng: np.random.Generator, block_format: BlockFormat) -> int:
-    """A bit of a frame: often one near either end of its block."""
-    length, near = 32 + 8 * block_format.block_length, _behind(rng, block_format)
+    """A random bit position in a frame, often near either end of its block."""
+    length, near = 32 + 8 * block_format.block_length, _after_marker(rng, block_format)
     return int(
         rng.choice([int(rng.integers(length)), 8 * int(rng.integers(length // 8)), near - 32, length + 24 - near])
     )
 
 
-def _behind(rng: np.random.Generator, block_format: BlockFormat) -> int:
+def _after_marker(rng: np.random.Generator, block_format: BlockFormat) -> int:
     return 32 + 8 * int(rng.integers(rng.choice([1, 3, block_format.code.t * block_format.interleave])))
 
 
@@ -75,14 +75,14 @@ def _cut_marker(rng: np.random.Generator, _: BlockFormat) -> Fault:
 
 
 def _phase_slip(rng: np.random.Generator, block_format: BlockFormat) -> Fault:
-    """The last frame is spared. With no marker after it, a slip at its marker's end leaves a valid stream."""
+    """A phase slip in any frame but the last. A slip at the end of the last marker would leave a valid stream."""
     at = int(rng.choice([_anywhere(rng, block_format), int(rng.integers(33)), int(rng.integers(24, 41))]))
     return Fault(at, inverts=True, among=FRAMES - 1)
 
 
 def _replaced(rng: np.random.Generator, block_format: BlockFormat, pattern: Bits) -> Fault:
     """A pattern in place of the signal, for up to two frames. The signal returns before the stream ends."""
-    at = int(rng.choice([_anywhere(rng, block_format), _behind(rng, block_format), int(rng.integers(24, 33))]))
+    at = int(rng.choice([_anywhere(rng, block_format), _after_marker(rng, block_format), int(rng.integers(24, 33))]))
     count = int(rng.integers(1, 2 * (32 + 8 * block_format.block_length)))
     return Fault(at, count, count, pattern, among=FRAMES - 3)
 
@@ -99,14 +99,18 @@ FAULTS: dict[str, Callable[[np.random.Generator, BlockFormat], Fault]] = {
     "marker cut": _cut_marker,
     "marker replaced": lambda rng, block_format: Fault(0, 32, 32),
     "noise between frames": lambda rng, block_format: Fault(
-        0, 0, _size(rng, block_format) * int(rng.choice([1, 1, 1, 3]))
+        0, 0, _slip_bits(rng, block_format) * int(rng.choice([1, 1, 1, 3]))
     ),
-    "dropped anywhere": lambda rng, block_format: Fault(_anywhere(rng, block_format), _size(rng, block_format)),
-    "added anywhere": lambda rng, block_format: Fault(_anywhere(rng, block_format), 0, _size(rng, block_format)),
-    "dropped behind a marker": lambda rng, block_format: Fault(_behind(rng, block_format), _size(rng, block_format)),
-    "added behind a marker": lambda rng, block_format: Fault(_behind(rng, block_format), 0, _size(rng, block_format)),
+    "dropped anywhere": lambda rng, block_format: Fault(_anywhere(rng, block_format), _slip_bits(rng, block_format)),
+    "added anywhere": lambda rng, block_format: Fault(_anywhere(rng, block_format), 0, _slip_bits(rng, block_format)),
+    "dropped behind a marker": lambda rng, block_format: Fault(
+        _after_marker(rng, block_format), _slip_bits(rng, block_format)
+    ),
+    "added behind a marker": lambda rng, block_format: Fault(
+        _after_marker(rng, block_format), 0, _slip_bits(rng, block_format)
+    ),
     "late start": lambda rng, block_format: Fault(
-        0, int(rng.choice([32, _size(rng, block_format)])), int(rng.choice([0, 800])), among=1
+        0, int(rng.choice([32, _slip_bits(rng, block_format)])), int(rng.choice([0, 800])), among=1
     ),
     "phase slip": _phase_slip,
     "tone": _tone,
@@ -135,7 +139,7 @@ class Stream:
         return (AMPLITUDE * self.levels if self.coding.convolutional else np.packbits(self.levels > 0)).tobytes()
 
 
-def _befallen(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, at: int) -> Bits:
+def _with_fault(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, at: int) -> Bits:
     """The channel's symbols for a stream's bits, with a fault at the bit `at`."""
     symbols, each = link.bit_encoder()(bits), int(link.beats_per_bit * link.channel.per_beat)
     if not isinstance(fault.content, str):
@@ -148,18 +152,16 @@ def _befallen(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, at
 
 
 def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> Stream:
-    """The number goes round the depths, the randomizers, and a clean and a noisy channel."""
-    rng, coding = (
-        np.random.default_rng([list(FAULTS).index(kind), number]),
-        ChannelCoding(CCSDS_MARKER, convolutional=convolutional),
-    )
-    turn, depth = divmod(number, len(DEPTHS))
-    block_format = BlockFormat(catalog["ccsds"], DEPTHS[depth], ("short", "none")[turn % 2])
+    """One stream with a fault of a given kind. `number` cycles through depths, randomizers and noise levels."""
+    rng = np.random.default_rng([list(FAULTS).index(kind), number])
+    coding = ChannelCoding(CCSDS_MARKER, convolutional=convolutional)
+    variant, depth = divmod(number, len(DEPTHS))
+    block_format = BlockFormat(catalog["ccsds"], DEPTHS[depth], ("short", "none")[variant % 2])
     if kind == "long noise":
         block_format = replace(block_format, code=_WEAK_CODE, interleave=1)
     messages = rng.integers(0, 256, (FRAMES, block_format.data_length), np.uint16)
     blocks = np.array(encode_blocks(block_format, list(messages)))
-    if turn // 2 % 3 == 2:
+    if variant // 2 % 3 == 2:
         blocks = add_errors(
             rng, blocks, int(rng.integers(1, 5 * block_format.interleave)) % (block_format.code.t + 1), 8
         )
@@ -167,7 +169,7 @@ def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> St
 
     fault, length = FAULTS[kind](rng, block_format), frames.shape[1]
     at, inverted = fault.at + length * int(rng.integers(fault.among)), rng.random() < 0.25
-    symbols = _befallen(rng, coding.link(Formats(block_format)), frames.ravel(), fault, at) ^ inverted
+    symbols = _with_fault(rng, coding.link(Formats(block_format)), frames.ravel(), fault, at) ^ inverted
     undamaged = {
         index
         for index, start in enumerate(range(0, frames.size, length))
@@ -178,7 +180,7 @@ def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> St
 
 class Decoded(NamedTuple):
     frames: list[DecodedBlock]
-    #: Whether a frame that is not among those was reported as lost.
+    #: Whether the decoder reported a frame as lost that it did not put out.
     reports_loss: bool
 
 
@@ -202,16 +204,18 @@ DECODERS: dict[str, Callable[[Stream], Decoded]] = {"file": by_file_decoder, "re
 
 
 def outcomes(stream: Stream, decoded: Decoded) -> Counter[str]:
-    """Counts of the frames that came out `right`, or `wrong` in a codeword with a good status, and of the undamaged
-    ones that were `lost`. Those are also `unreported` if the decoder failed no frame and reported none as lost."""
-    counts, owed = Counter[str](), set(stream.undamaged)
+    """Count the frames that are `right`, `wrong` in a codeword with a good status, or undamaged but `lost`.
+
+    Lost frames also count as `unreported` if the decoder failed no frame and reported none as lost.
+    """
+    counts, missing = Counter[str](), set(stream.undamaged)
     for result in decoded.frames:
         trusted = np.tile(np.array(result.counts) >= 0, stream.block_format.code.k)
         matches = np.flatnonzero(((stream.messages == result.data) | ~trusted).all(axis=1))
         counts["wrong"] += not len(matches)
         if len(matches) and trusted.all():
             counts["right"] += 1
-            owed.discard(int(matches[0]))
+            missing.discard(int(matches[0]))
     reported = decoded.reports_loss or any(-1 in result.counts for result in decoded.frames)
-    counts.update(lost=len(owed), unreported=0 if reported else len(owed))
+    counts.update(lost=len(missing), unreported=0 if reported else len(missing))
     return counts

@@ -56,7 +56,7 @@ def test_the_rtl_gives_the_frames_of_its_model(first, convolutional):
 
 @pytest.mark.parametrize("kind", ["added behind a marker", "phase slip", "tone", "dropout"])
 def test_each_decoder_would_give_wrong_frames_without_its_checks(kind, monkeypatch):
-    monkeypatch.setattr("rshw.files.markers.doubt.Judge.settle", lambda _, place: (place, ""))
+    monkeypatch.setattr("rshw.files.markers.alignment.Aligner.decide", lambda _, position: (position, ""))
     monkeypatch.setattr("rshw.model.link.reed_solomon.fails", lambda *_: False)
     for decode in by_file_decoder, by_receiver:
         assert totals(kind, decode, range(20))["wrong"] > 0

@@ -1,120 +1,123 @@
-"""What the decoder makes of the block behind each place."""
+"""Trial decoding of the blocks at candidate positions."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import comb, log2
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from rshw.files.markers.capture import Capture, Place
-from rshw.model.link.frame_sync.repetition import delays
+from rshw.files.markers.capture import Capture, Position
+from rshw.model.link.frame_sync.repetition import Repetition, repetition
 from rshw.model.link.frame_sync.significance import decoding_significance
+from rshw.model.rs.batch import batch_codec
 from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
-from rshw.model.rs.blocks import batch_codec, decode_blocks, randomized
+from rshw.model.rs.blocks import decode_blocks, randomized
 from rshw.model.rs.code import Code
 from rshw.model.rs.randomizer import sequence
 
-#: Filler repeats within so many symbols, or within the longest period of a tone that is a codeword.
-_LONGEST_PERIOD = 64
-#: How many of a block's codewords `Reader.promising` tries.
+#: How many of a block's codewords `TrialDecoder.may_decode` tries.
 _SAMPLED_WORDS = 2
+_APERIODIC = Repetition(periodic=False, exact=False)
 
 
 def convincing(code: Code) -> float:
-    """The weight from which a block that decodes is taken to be made of codewords."""
+    """The significance, in bits, from which a block that decodes is taken to consist of codewords."""
     return min(24, code.parity_symbols * code.symbol_bits)
 
 
 @dataclass(frozen=True)
-class Reading:
-    #: The corrections, where a failed codeword counts as one more than can be made.
+class Trial:
+    """The result of decoding one block. The arrays are empty if no codeword decoded."""
+
+    #: The corrections in the block. A failed codeword counts as t + 1.
     cost: int
-    #: Of all its codewords together. Filler has none, though it is often a codeword.
-    weight: float
-    #: For each symbol: whether its codeword decoded, what was added to it, and the result.
+    #: The significance of all the codewords together. A periodic block has none, although it is often a codeword.
+    significance: float
+    #: The corrections in each codeword, or −1 where it failed.
+    counts: tuple[int, ...]
+    #: For each symbol: whether its codeword decoded, its error value, and its corrected value.
     decoded: Flags
     errors: Symbols
     symbols: Symbols
-    #: The symbols after which the block repeats itself as filler does, or 0.
-    period: int = 0
+    pattern: Repetition = _APERIODIC
 
     @property
     def decodes(self) -> bool:
         return bool(len(self.errors))
 
 
-class Reader:
-    """Decodes in batches, and remembers. `symbol` is the type of a symbol in the capture."""
+class TrialDecoder:
+    """Decodes blocks in batches, and caches the results. `symbol` is the type of a symbol in the capture."""
 
     def __init__(self, capture: Capture, block_format: BlockFormat, symbol: np.dtype) -> None:
         self._capture, self._symbol, self.block_format = capture, symbol, replace(block_format, keep_parity=True)
-        #: The bits of a symbol and of a frame.
-        self.step = 8 * symbol.itemsize
-        self.length = capture.size + self.step * block_format.block_length
-        nothing = np.zeros(0, np.uint16)
-        self._failed = Reading((block_format.code.t + 1) * block_format.interleave, 0, nothing != 0, nothing, nothing)
-        self._readings: dict[Place, Reading] = {}
-        self._promising: dict[Place, bool] = {}
+        #: The bits that a symbol, and a frame with its marker, take up in the capture.
+        self.symbol_bits = 8 * symbol.itemsize
+        self.frame_bits = capture.size + self.symbol_bits * block_format.block_length
+        code, depth, empty = block_format.code, block_format.interleave, np.zeros(0, np.uint16)
+        self._failed = Trial((code.t + 1) * depth, 0, (-1,) * depth, empty != 0, empty, empty)
+        #: Every period that a codeword of a full-length code can have, for any symbol width.
+        self._periods = [period for period in range(1, code.n) if code.n % period == 0 and code.n == code.field.order]
+        self._trials: dict[Position, Trial] = {}
+        self._may_decode: dict[Position, bool] = {}
 
-    def block(self, place: Place) -> bytes:
-        count = self.length - self._capture.size
-        return self._capture.number(place.moved(self._capture.size), count).to_bytes(count // 8)
+    def block(self, position: Position, trailing_symbols: int = 0) -> bytes:
+        bits = self.frame_bits - self._capture.size + self.symbol_bits * trailing_symbols
+        return self._capture.number(position.moved(self._capture.size), bits).to_bytes(bits // 8)
 
-    def received(self, places: Sequence[Place]) -> Symbols:
-        symbols = np.frombuffer(b"".join(map(self.block, places)), self._symbol).astype(np.uint16)
-        return symbols.reshape(len(places), -1) & np.uint16(self.block_format.code.field.order)
+    def received(self, positions: Sequence[Position], trailing_symbols: int = 0) -> Symbols:
+        """A row for each position, with the symbols of its block and `trailing_symbols` more."""
+        data = b"".join(self.block(position, trailing_symbols) for position in positions)
+        symbols = np.frombuffer(data, self._symbol).astype(np.uint16)
+        return symbols.reshape(len(positions), -1) & np.uint16(self.block_format.code.field.order)
+
+    def repetition(self, block: Symbols) -> Repetition:
+        return repetition(self.block_format, block, self._periods)
 
     def forget(self, bit: int) -> None:
-        self._readings = {place: reading for place, reading in self._readings.items() if place.start >= bit}
-        self._promising = {place: verdict for place, verdict in self._promising.items() if place.start >= bit}
+        """Drop the cached results for positions before `bit`."""
+        self._trials = {position: trial for position, trial in self._trials.items() if position.start >= bit}
+        self._may_decode = {position: may for position, may in self._may_decode.items() if position.start >= bit}
 
-    def __getitem__(self, place: Place) -> Reading:
-        return self._readings.get(place) or self.read([place])[0]
+    def __getitem__(self, position: Position) -> Trial:
+        return self._trials.get(position) or self.decode([position])[0]
 
-    def read(self, places: Iterable[Place]) -> list[Reading]:
-        places = list(places)
-        found = {place: self._readings[place] for place in places if place in self._readings}
-        if new := [place for place in dict.fromkeys(places) if place not in found]:
+    def decode(self, positions: Iterable[Position]) -> list[Trial]:
+        positions = list(positions)
+        found = {position: self._trials[position] for position in positions if position in self._trials}
+        if new := [position for position in dict.fromkeys(positions) if position not in found]:
             received = list(self.received(new))
-            for place, block, result in zip(new, received, decode_blocks(self.block_format, received), strict=True):
-                found[place] = self._reading(block, *result) if max(result.counts) >= 0 else self._failed
-                if place.start + self.length <= self._capture.end:  # else more of it may still come
-                    self._readings[place] = found[place]
-        return [found[place] for place in places]
+            for position, block, result in zip(new, received, decode_blocks(self.block_format, received), strict=True):
+                found[position] = self._trial(block, *result) if max(result.counts) >= 0 else self._failed
+                if position.start + self.frame_bits <= self._capture.end:  # otherwise more of the block may arrive
+                    self._trials[position] = found[position]
+        return [found[position] for position in positions]
 
-    def _reading(self, received: Symbols, symbols: Symbols, counts: tuple[int, ...]) -> Reading:
-        block_format, code = self.block_format, self.block_format.code
+    def _trial(self, received: Symbols, symbols: Symbols, counts: tuple[int, ...]) -> Trial:
+        code, sent = self.block_format.code, randomized(self.block_format, symbols)
         cost = sum(code.t + 1 if count < 0 else count for count in counts)
-        total = sum(decoding_significance(code, count) for count in counts)
-        total -= log2(comb(len(counts), counts.count(-1)))
-        decoded, sent = np.tile(np.array(counts) >= 0, code.n), randomized(block_format, symbols)
-        # Data may repeat itself, but only filler goes on doing so in the parity symbols.
-        longest = max(_LONGEST_PERIOD, max(delays(code.n)) * block_format.interleave)
-        earlier = sliding_window_view(sent[:-1], block_format.parity_length)[::-1][:longest]
-        repeats = ((earlier == sent[block_format.data_length :]) | ~decoded[block_format.data_length :]).all(axis=1)
-        period = int(repeats.argmax()) + 1
-        period *= bool(repeats.any() and ((sent[period:] == sent[:-period]) | ~decoded[period:]).all())
-        return Reading(cost, 0 if period else max(0, total), decoded, sent ^ received, symbols, period)
+        bits = sum(decoding_significance(code, count) for count in counts) - log2(comb(len(counts), counts.count(-1)))
+        # A first codeword that has been corrected holds no noise, so it is periodic only if it repeats exactly.
+        nearly, exactly = self.repetition(sent)
+        periodic = exactly if counts[0] >= 0 else nearly
+        pattern, decoded = Repetition(periodic, exactly and not cost), np.tile(np.array(counts) >= 0, code.n)
+        return Trial(cost, 0 if periodic else max(0, bits), counts, decoded, sent ^ received, symbols, pattern)
 
-    def prepare(self, place: Place, upcoming: Iterable[Place]) -> None:
-        """Read a place, and while at it those `upcoming`."""
-        if place not in self._readings:
-            self.read([place, *upcoming])
+    def prefetch(self, position: Position, upcoming: Iterable[Position]) -> None:
+        """If `position` has yet to be decoded, decode the `upcoming` positions in the same batch."""
+        if position not in self._trials:
+            self.decode([position, *upcoming])
 
-    def promising(self, place: Place, upcoming: Iterable[Place] = ()) -> bool:
-        """A quick look, for places that are nearly all noise. Those `upcoming` are looked at in the same batch."""
-        if place not in self._promising:
-            block_format, places = (
-                self.block_format,
-                [place, *(other for other in upcoming if other not in self._promising)],
-            )
-            clear = self.received(places) ^ np.frombuffer(
-                sequence(block_format.randomizer, block_format.block_length), np.uint8
-            )
-            words = clear.reshape(len(places), -1, block_format.interleave)[:, :, :_SAMPLED_WORDS].transpose(0, 2, 1)
-            _, counts = batch_codec(block_format.code).decode(words.reshape(-1, block_format.code.n))
-            hopeful = [max(row) >= 0 for row in counts.reshape(len(places), -1).tolist()]
-            self._promising.update(zip(places, hopeful, strict=True))
-            self.read(other for other, hope in zip(places, hopeful, strict=True) if hope)
-        return self._promising[place]
+    def may_decode(self, position: Position, upcoming: Iterable[Position] = ()) -> bool:
+        """Whether one of the block's first codewords decodes. The `upcoming` positions are tried in the same batch."""
+        if position not in self._may_decode:
+            block_format = self.block_format
+            positions = [position, *(other for other in upcoming if other not in self._may_decode)]
+            randomizer = np.frombuffer(sequence(block_format.randomizer, block_format.block_length), np.uint8)
+            blocks = (self.received(positions) ^ randomizer).reshape(len(positions), -1, block_format.interleave)
+            words = blocks[:, :, :_SAMPLED_WORDS].transpose(0, 2, 1).reshape(-1, block_format.code.n)
+            _, counts = batch_codec(block_format.code).decode(words)
+            decodes = [max(row) >= 0 for row in counts.reshape(len(positions), -1).tolist()]
+            self._may_decode.update(zip(positions, decodes, strict=True))
+            self.decode(other for other in positions if self._may_decode[other])
+        return self._may_decode[position]

@@ -1,22 +1,22 @@
-"""Going through a capture from one frame to the next."""
+"""The search for one frame after another in a capture."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from rshw.files.markers.capture import Capture, Place
-from rshw.files.markers.doubt import CREDIBLE, NEIGHBOURS, SURE, Judge
-from rshw.files.markers.readings import Reader, convincing
+from rshw.files.markers.alignment import LOOKAHEAD_FRAMES, PLAUSIBLE_BITS, Aligner
+from rshw.files.markers.capture import Capture, Position
+from rshw.files.markers.readings import TrialDecoder, convincing
 from rshw.files.symbols import symbol_type
-from rshw.model.link.frame_sync.repetition import repetition
+from rshw.model.link.frame_sync.significance import FRAME_BITS, REQUIRED_BITS
 from rshw.model.rs.block_format import BlockFormat
 
-#: The most places that are decoded in one batch, or tried in one gap between frames.
+#: The most positions that are decoded in one batch, or tried in one gap between frames.
 _BATCH = 256
-#: What has been passed is dropped in pieces of at least so many bits.
+#: Input that the search has passed is dropped in pieces of at least this many bits.
 _STRIDE = 1 << 19
-#: The most frames that do not decode and each begin within the one before. A run of markers would make any number.
+#: The most failed frames in a row that each begin within the previous one. A run of markers would give any number.
 _MOST_OVERLAPPING = 2
 
 
@@ -24,14 +24,14 @@ class Frame(NamedTuple):
     #: The bit at which the marker begins.
     start: int
     inverted: bool
-    #: Why it must not have a good status, or "".
+    #: Why the frame's alignment is unconfirmed, or "". Such a frame must not have a good status.
     doubt: str = ""
 
 
 class Synchronizer:
-    """`symbol` is the type of a symbol in the capture. `paused` and `erasures` are `Capture`'s and `Judge`'s.
+    """`symbol` is the type of a symbol in the capture. `paused` goes to `Capture`, and `erasures` to `Aligner`.
 
-    `poll` is called at each step of a search, and may raise an exception to end it.
+    `poll` is called at each step of a search, and may raise an exception to end the search.
     """
 
     def __init__(
@@ -46,12 +46,12 @@ class Synchronizer:
         poll: Callable[[], object] = lambda: None,
     ) -> None:
         self._capture = Capture(chunks, marker, paused)
-        self._reader = Reader(self._capture, block_format, symbol or symbol_type(block_format.code))
-        self._judge = Judge(self._capture, self._reader, erasures=erasures)
-        self._convincing = convincing(block_format.code)
-        #: The bits in a frame.
-        self.length = self._reader.length
-        self._kept, self._poll = 0, poll
+        self._decoder = TrialDecoder(self._capture, block_format, symbol or symbol_type(block_format.code))
+        self._aligner = Aligner(self._capture, self._decoder, erasures=erasures)
+        self._codeword_bits = convincing(block_format.code)
+        #: The bits in a frame, with its marker.
+        self.length = self._decoder.frame_bits
+        self._dropped_until, self._poll = 0, poll
         #: How many frames in a row have not decoded, and have each begun within the one before.
         self._overlapping = 0
 
@@ -66,146 +66,173 @@ class Synchronizer:
             found = self._search()
             whole = found and self._capture.reach(found.start + self.length)
             if found and whole:
-                found = self._judge.likeliest(found)
-            yield from map(self._settled, self._overlooked(found))
+                found = self._aligner.best_hit(found)
+            yield from map(self._decided, self._missed_frames(found))
             if found:
-                yield self._settled(found) if whole else (Frame(*found), None)
+                yield self._decided(found) if whole else (Frame(*found), None)
             if not whole:
                 return
 
     def _forget(self, bit: int) -> None:
-        """Nothing that is far before `bit` is needed again."""
-        bit -= (NEIGHBOURS + 1) * self.length + self._judge.reach
-        if bit > self._kept + _STRIDE:
-            self._kept = bit
+        """Drop the input and the trials that lie too far before `bit` to be needed again."""
+        bit -= (LOOKAHEAD_FRAMES + 1) * self.length + self._aligner.max_slip
+        if bit > self._dropped_until + _STRIDE:
+            self._dropped_until = bit
             self._capture.forget(bit)
-            self._reader.forget(bit)
+            self._decoder.forget(bit)
 
-    def _passed(self, place: Place, *, decodes: bool, good: bool) -> None:
-        """Move on behind a frame. The next may overlap it: the more, the less is known of this one."""
-        size, reach = self._capture.size, self._judge.reach
-        overlaps = self._judge.due and place.start < self._judge.due.start - reach
+    def _advance(self, position: Position, *, decodes: bool, good: bool) -> None:
+        """Advance past a frame. The less certain the frame is, the further the next frame may overlap it."""
+        size, max_slip = self._capture.size, self._aligner.max_slip
+        overlaps = self._aligner.due and position.start < self._aligner.due.start - max_slip
         self._overlapping = 0 if good else self._overlapping + 1 if overlaps else 1
-        self._judge.due, self._judge.locked = place.moved(self.length), good
-        self._judge.earliest = place.start + max(size, (reach + 1) * decodes, (self.length - reach - size) * good)
-        self._forget(place.start)
+        self._aligner.due, self._aligner.locked = position.moved(self.length), good
+        spacing = max(size, max_slip + 1 if decodes else 0, self.length - max_slip - size if good else 0)
+        self._aligner.earliest = position.start + spacing
+        self._forget(position.start)
 
     def _in_lock(self) -> Iterator[tuple[Frame, bytes]]:
-        """Frames between two clear markers, with no other near either, need no decoding to place them."""
-        capture, judge = self._capture, self._judge
-        while judge.locked and (place := judge.due):
-            later = place.moved(self.length)
+        """The frames in lock. Between two hits in step, with no other hit near either, no trial decoding is needed."""
+        capture, aligner = self._capture, self._aligner
+        while aligner.locked and (position := aligner.due):
+            later = position.moved(self.length)
             if not capture.reach(later.start):
                 return
-            capture.reach(later.start + capture.size + judge.reach, wait=False)
-            if not (capture.is_clear(place) and capture.is_clear(later)) or judge.near(place) or judge.near(later):
+            capture.reach(later.start + capture.size + aligner.max_slip, wait=False)
+            if (
+                not (capture.is_hit(position) and capture.is_hit(later))
+                or aligner.hits_near(position)
+                or aligner.hits_near(later)
+            ):
                 return
-            block = self._reader.block(place)
-            if self._may_be_filler(place, block):
+            block = self._decoder.block(position)
+            if self._is_periodic(position, block):
                 return
-            self._passed(place, decodes=True, good=True)
-            yield Frame(*place), block
+            self._advance(position, decodes=True, good=True)
+            yield Frame(*position), block
 
-    def _may_be_filler(self, place: Place, block: bytes) -> bool:
-        """A quick look at whether a block between two clear markers needs decoding to tell it from a dropout."""
-        block_format = self._reader.block_format
-        first_codeword = block[:: block_format.interleave * self._reader.step // 8]
-        if block_format.randomizer != "none":
-            return _is_flat(block[:128]) or _is_flat(first_codeword[:128])
-        # With no randomizer a pattern may be true data, unless it stops short of one of the block's ends.
-        if not _is_flat(first_codeword[:128]) or (block[:2] in block[2:-2] and block[-2:] in block[2:-2]):
+    def _is_periodic(self, position: Position, block: bytes) -> bool:
+        """Whether a block between two hits needs the false-lock check. Cheap tests rule out most blocks first."""
+        block_format = self._decoder.block_format
+        first_codeword = block[:: block_format.interleave * self._decoder.symbol_bits // 8]
+        if not _has_few_values(first_codeword[:128]):
             return False
-        return repetition(block_format, self._reader.received([place])[0]).periodic
+        # With no randomizer a pattern may be true data, unless it stops short of one of the block's ends.
+        if block_format.randomizer == "none" and block[:2] in block[2:-2] and block[-2:] in block[2:-2]:
+            return False
+        return self._decoder.repetition(self._decoder.received([position])[0]).periodic
 
-    def _settled(self, place: Place) -> tuple[Frame, bytes]:
-        place, doubt = self._judge.settle(place)
-        reading, block = self._reader[place], self._reader.block(place)
-        self._passed(place, decodes=reading.decodes, good=reading.decodes and not doubt)
-        return Frame(*place, doubt), block
+    def _decided(self, position: Position) -> tuple[Frame, bytes]:
+        position, reason = self._aligner.decide(position)
+        trial, block = self._decoder[position], self._decoder.block(position)
+        self._advance(position, decodes=trial.decodes, good=trial.decodes and not reason)
+        return Frame(*position, reason), block
 
-    def _candidate(self, start: int, stop: float) -> Place | None:
-        """The first place in a range of bits that has a clear marker, or where a frame is due."""
-        capture, due = self._capture, self._judge.due
+    def _candidate(self, start: int, stop: float) -> Position | None:
+        """The first position in a range of bits that has a hit, or where a frame is due."""
+        capture, due = self._capture, self._aligner.due
         while start < stop and capture.reach(start + capture.size):
             scanned = int(min(stop, capture.end - capture.size + 1, start + 4 * self.length))
-            places = capture.sightings(start, scanned)[:1]
-            if due and start <= due.start < scanned and not (places and places[0].start <= due.start):
+            positions = capture.sightings(start, scanned)[:1]
+            if due and start <= due.start < scanned and not (positions and positions[0].start <= due.start):
                 return due
-            if places:
-                return places[0]
+            if positions:
+                return positions[0]
             start = scanned
             self._forget(start - self.length)
         return None
 
-    def _weight(self, place: Place) -> float:
-        """That of the block at `place`."""
-        capture, reader = self._capture, self._reader
-        if not capture.reach(place.start + self.length):
+    def _block_significance(self, position: Position) -> float:
+        """The significance of the block's decoding, or 0 if the input ends within the block."""
+        capture, decoder = self._capture, self._decoder
+        if not capture.reach(position.start + self.length):
             return 0
-        if capture.weight(place) >= CREDIBLE:
-            reader.prepare(place, (other for other in self._upcoming(place) if capture.weight(other) >= CREDIBLE))
-        elif not self._judge.is_due(place) and not reader.promising(place, self._upcoming(place)):
+        if capture.significance(position) >= FRAME_BITS:
+            decoder.prefetch(
+                position, (other for other in self._upcoming(position) if capture.significance(other) >= FRAME_BITS)
+            )
+        elif not self._aligner.is_due(position) and not decoder.may_decode(position, self._upcoming(position)):
             return 0
-        return reader[place].weight
+        return decoder[position].significance
 
-    def _upcoming(self, place: Place) -> Iterator[Place]:
-        yield from self._capture.sightings(place.start + 1, self._capture.end - self.length + 1)[:_BATCH]
+    def _upcoming(self, position: Position) -> Iterator[Position]:
+        yield from self._capture.sightings(position.start + 1, self._capture.end - self.length + 1)[:_BATCH]
 
-    def _is_data(self, place: Place) -> bool:
+    def _is_data(self, position: Position) -> bool:
         """Whether a marker lies within the last frame, and nothing suggests that it cut that frame short."""
-        judge = self._judge
-        if not judge.due or place.start >= judge.due.start:
+        aligner = self._aligner
+        if not aligner.due or position.start >= aligner.due.start:
             return False
-        if self._overlapping >= _MOST_OVERLAPPING and place.start < judge.due.start - judge.reach:
+        if self._overlapping >= _MOST_OVERLAPPING and position.start < aligner.due.start - aligner.max_slip:
             return True
-        if judge.followed(place):
+        if aligner.is_followed(position):
             return False
-        last = judge.due.moved(-self.length)
-        return judge.followed(last) or judge.ends_input(last) or not self._capture.reach(place.start + self.length)
+        last = aligner.due.moved(-self.length)
+        return (
+            aligner.is_followed(last)
+            or aligner.ends_input(last)
+            or not self._capture.reach(position.start + self.length)
+        )
 
-    def _search(self) -> Place | None:
-        """The next frame that has a clear marker or is due: of those that overlap, the one with the most evidence."""
-        capture, judge = self._capture, self._judge
-        leader, start, stop = None, max(0, judge.earliest), float("inf")
-        while place := self._candidate(start, stop):
+    def _search(self) -> Position | None:
+        """The next frame that has a hit or is due. Of frames that overlap, the most significant is chosen."""
+        capture, aligner = self._capture, self._aligner
+        best, start, stop = None, max(0, aligner.earliest), float("inf")
+        while position := self._candidate(start, stop):
             self._poll()
-            start, weight = place.start + 1, self._weight(place)
-            self._forget(place.start - self.length)
-            if weight >= self._convincing and judge.evidence(place, weight, SURE) >= SURE:
-                # A leader with no marker after it is a frame that this one cut short. Else it is a pattern in data.
-                cut = leader and place.start - leader.start > judge.reach and capture.weight(leader) >= CREDIBLE
-                return leader if leader and cut and not judge.followed(leader) else place
-            if judge.evidence(place, weight, CREDIBLE) < CREDIBLE or self._is_data(place):
+            start, block_bits = position.start + 1, self._block_significance(position)
+            self._forget(position.start - self.length)
+            if (
+                block_bits >= self._codeword_bits
+                and aligner.significance(position, block_bits, REQUIRED_BITS) >= REQUIRED_BITS
+            ):
+                # An earlier candidate with no marker after it is a frame that was cut short. Any other is data.
+                cut = (
+                    best and position.start - best.start > aligner.max_slip and capture.significance(best) >= FRAME_BITS
+                )
+                return best if best and cut and not aligner.is_followed(best) else position
+            if aligner.significance(position, block_bits, FRAME_BITS) < FRAME_BITS or self._is_data(position):
                 continue
-            # Only a contest needs all the evidence, which may have to be waited for.
-            most = judge.evidence(leader, self._weight(leader), 2 * SURE) if leader else 0
-            if not leader or judge.evidence(place, weight, 2 * SURE) > most:
-                expected = judge.is_due(place) and capture.weight(place) >= CREDIBLE
-                leader, stop = place, place.start + (judge.reach + 1 if expected else self.length - capture.size)
-        return leader
+            # Later markers may have to be waited for, so they are read only to compare two candidates.
+            most = aligner.significance(best, self._block_significance(best), 2 * REQUIRED_BITS) if best else 0
+            if not best or aligner.significance(position, block_bits, 2 * REQUIRED_BITS) > most:
+                expected = aligner.is_due(position) and capture.significance(position) >= FRAME_BITS
+                best, stop = (
+                    position,
+                    position.start + (aligner.max_slip + 1 if expected else self.length - capture.size),
+                )
+        return best
 
-    def _overlooked(self, found: Place | None) -> list[Place]:
-        """The frames just before `found`, or before the end, whose markers are too damaged to be found alone."""
-        capture, reader, due = self._capture, self._reader, self._judge.due
+    def _missed_frames(self, found: Position | None) -> list[Position]:
+        """The frames just before `found`, or before the end, whose markers are beyond the search threshold."""
+        capture, decoder, due = self._capture, self._decoder, self._aligner.due
         ceiling = (found.start if found else capture.end) - self.length
-        floor = max((due.start if due else 0) - capture.size, ceiling - (NEIGHBOURS - 1) * self.length)
+        floor = max((due.start if due else 0) - capture.size, ceiling - (LOOKAHEAD_FRAMES - 1) * self.length)
         if ceiling < floor:
             return []
-        in_step = [Place(start, found.inverted) for start in range(ceiling, floor - 1, -self.length)] if found else []
+        in_step = (
+            [Position(start, found.inverted) for start in range(ceiling, floor - 1, -self.length)] if found else []
+        )
         bridged = bool(due and found and (found.start - due.start) % self.length == 0)
-        polarities = {place.inverted for place in (due, found) if place}
-        damaged = [place for place in capture.scan(floor, ceiling + 1, capture.damaged) if place.inverted in polarities]
-        damaged = sorted(damaged, key=capture.weight, reverse=True)[:_BATCH]
-        candidates = in_step + [place for place in damaged if reader.promising(place, damaged)]
-        frames: list[Place] = []
-        for _, place in sorted(zip((r.cost for r in reader.read(candidates)), candidates, strict=True)):
-            expected = place in in_step and (capture.weight(place) >= 8 or (bridged and not reader[place].period))
-            apart = all(abs(place.start - other.start) >= self.length - capture.size for other in frames)
-            if apart and (expected or reader[place].weight >= self._convincing):
-                frames.append(place)
+        polarities = {position.inverted for position in (due, found) if position}
+        weak = [
+            position
+            for position in capture.scan(floor, ceiling + 1, capture.thresholds.lock_errors)
+            if position.inverted in polarities
+        ]
+        weak = sorted(weak, key=capture.significance, reverse=True)[:_BATCH]
+        candidates = in_step + [position for position in weak if decoder.may_decode(position, weak)]
+        frames: list[Position] = []
+        for _, position in sorted(zip((trial.cost for trial in decoder.decode(candidates)), candidates, strict=True)):
+            expected = position in in_step and (
+                capture.significance(position) >= PLAUSIBLE_BITS or (bridged and not decoder[position].pattern.periodic)
+            )
+            apart = all(abs(position.start - other.start) >= self.length - capture.size for other in frames)
+            if apart and (expected or decoder[position].significance >= self._codeword_bits):
+                frames.append(position)
         return sorted(frames)
 
 
-def _is_flat(data: bytes) -> bool:
-    """Whether there are far fewer different bytes than random ones would have."""
+def _has_few_values(data: bytes) -> bool:
+    """Whether the data has far fewer distinct byte values than random data would."""
     return len(set(data)) <= len(data) // 3

@@ -1,4 +1,4 @@
-"""The correlator: it cuts the stream of bits into bytes, and finds the best sync marker that ends in each byte."""
+"""The correlator: cuts the stream of bits into bytes, and finds the best match to the marker that ends in each byte."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ Correlations = NDArray[np.void]
 
 
 def score(thresholds: Thresholds, errors: int) -> int:
-    """The score of a marker with so many wrong bits: 0 beyond the lock threshold, and 1 more for each bit fewer."""
+    """The correlation score for `errors` wrong bits: 1 at the lock threshold, 1 more for each bit fewer, else 0."""
     return max(0, thresholds.lock_errors + 1 - errors)
 
 
@@ -28,7 +28,7 @@ class Correlator:
         self._window, self._spare = History(len(self._marker) - 1), np.zeros(0, np.uint8)
 
     def feed(self, bits: Bits) -> Correlations:
-        """An entry for each byte that is now whole."""
+        """Take more bits, and return an entry for each byte that they complete."""
         bits = np.concatenate([self._spare, bits])
         bits, self._spare = np.split(bits, [len(bits) // 8 * 8])
         wrong = mismatches(self._window.joined(bits), self._marker).reshape(-1, 8)

@@ -1,46 +1,71 @@
-"""A receiver's false-lock check: how far the markers around a frame, and its block as received, can be trusted."""
+"""The false-lock check: whether the markers around a frame, and its block as received, confirm its alignment.
+
+The receiver and the file decoder both apply these rules. A *hit* is a marker within the search threshold. A marker is
+*in step* if it is within the lock threshold and a whole number of frames from the frame's own.
+"""
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
 from rshw.model.link.frame_sync.correlator import score
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES, Framing, Thresholds
-from rshw.model.link.frame_sync.repetition import repetition
+from rshw.model.link.frame_sync.repetition import Repetition, repetition
 from rshw.model.link.frame_sync.significance import MarkerSignificance, correction_limit
 from rshw.model.link.frame_sync.slips import Alignment, SlipCheck
 from rshw.model.rs.block_format import BlockFormat, Symbols
 from rshw.model.rs.code import Code
 
-#: A marker whose last so many bits are all wrong may have had a phase slip within it.
+#: If this many bits at the end of a marker are all wrong, the phase may have slipped within the marker.
 MARKER_TAIL_BITS = 2
 
 
 class Markers(NamedTuple):
-    """What the frame synchronizer has seen around a frame. A score of 0 stands for no marker."""
+    """The markers around a frame. A correlation score of 0 stands for no marker."""
 
     own_score: int
-    #: The frame begins where the one before it ended.
+    #: Whether the frame begins where the previous frame ended.
     due: bool
-    #: The score of the marker in step behind the frame, if that has the frame's polarity and if it has the other.
+    #: The score of the next frame's marker if it has this frame's polarity, and its score if it has the opposite one.
     following_score: int
     inverted_score: int
-    #: A clear marker ends between the frame's own and the place of the following one.
+    #: Whether a hit ends between the frame's own marker and the expected position of the next.
     inner: bool
-    #: The block ends with a marker, and so did the one before if the frame is due. The frame's own marker may then be
-    #: the first bytes of a true frame's data.
-    ends_with_marker: bool
-    #: A clear marker ends near the place of the following one.
-    near: bool
-    #: By how many whole bytes that marker is late, or 0 if it has another bit offset or polarity than the frame.
-    displacement: int
+    #: Whether the block ends with a marker, as did the previous block if the frame is due. The frame's own marker may
+    #: then be the first bytes of a true frame's data.
+    ends_with_marker: bool = False
+    #: Whether a hit ends within `NEAR` bytes of the expected position of the next marker.
+    near: bool = False
+    #: By how many bytes the near hit is late, or 0 if it differs from the frame in bit offset or polarity.
+    displacement: int = 0
 
     @property
     def trailing_bytes(self) -> int:
-        """How many bytes behind the block are examined. They are no part of a marker."""
+        """How many bytes after the block are compared with its first bytes. Bytes of a marker never are."""
         if self.following_score:
             return 0
         return max(0, min(self.displacement, TRAILING_BYTES)) if self.near else TRAILING_BYTES
+
+
+class Rejection(StrEnum):
+    """The rules by which a frame fails whatever the decoder finds. Each value is the reason as a user reads it."""
+
+    INVERTED = "the marker that follows it has the other polarity, so the block may be inverted"
+    PHASE_SLIP = "the end of its marker is inverted and no marker follows it in step, so the block may be inverted"
+    NO_MARKER = "neither its own marker nor the next is within the lock threshold"
+    DOUBLED_MARKER = "its block ends with the marker, so its own marker may be data"
+    EARLY_MARKER = "the next marker is early, so bytes have been lost"
+    ROTATED = "the next marker is late, and the bytes before that marker repeat the start of the block"
+    PERIODIC = "its block is a repeating pattern, as a dropout or a tone leaves, and that decodes whatever was sent"
+
+
+class Findings(NamedTuple):
+    rejections: list[Rejection]
+    #: How strictly the frame's corrections must be examined if no rejection stands.
+    check: SlipCheck
+    #: As in `Alignment`.
+    wrap_error: int
 
 
 def firm_errors(marker_bits: int, thresholds: Thresholds) -> int:
@@ -61,68 +86,68 @@ class FalseLockCheck:
         return 8 * len(self.framing.marker)
 
     @cached_property
+    def hit_score(self) -> int:
+        """The lowest score of a marker within the search threshold."""
+        return score(self.thresholds, self.thresholds.marker_errors)
+
+    @cached_property
     def significance(self) -> MarkerSignificance:
         return MarkerSignificance.of(self.marker_bits, self.thresholds)
 
     def longest_code(self, parity_symbols: int) -> Code:
-        """The built code with so many parity symbols. No code that is set at run time decodes more noise."""
+        """The built code with `parity_symbols` parity symbols. No shorter run-time code decodes more random words."""
         built = self.framing.formats.built.code
         return replace(built, k=built.n - parity_symbols)
 
-    def _by_markers(self, markers: Markers) -> SlipCheck:
-        thresholds = self.thresholds
-        clear, firm = (
-            score(thresholds, thresholds.marker_errors),
-            score(thresholds, firm_errors(self.marker_bits, thresholds)),
-        )
-        # An inverted block decodes as well. The phase may have slipped at either end of it, so it cannot be trusted.
-        if markers.inverted_score >= (1 if markers.due else clear):
-            return SlipCheck.REJECT
-        if markers.ends_with_marker or not (markers.own_score or markers.following_score):
-            return SlipCheck.REJECT
-        if markers.following_score >= clear:
+    def has_inverted_tail(self, last_marker_byte: int) -> bool:
+        tail = (1 << MARKER_TAIL_BITS) - 1
+        return (last_marker_byte ^ self.framing.marker[-1]) & tail == tail
+
+    def _slip_check(self, markers: Markers) -> SlipCheck:
+        """The level of slip detection that the markers alone call for."""
+        if markers.following_score >= self.hit_score:
             return SlipCheck.BOTH_ENDS if markers.inner else SlipCheck.NONE
         if markers.near:
-            return SlipCheck.REJECT if markers.displacement < 0 else SlipCheck.STRICT
-        return SlipCheck.START if markers.following_score >= firm and not markers.inner else SlipCheck.BOTH_ENDS
+            return SlipCheck.STRICT
+        firm = markers.following_score >= score(self.thresholds, firm_errors(self.marker_bits, self.thresholds))
+        return SlipCheck.START if firm and not markers.inner else SlipCheck.BOTH_ENDS
 
-    def _by_pattern(
-        self, block_format: BlockFormat, block: Symbols, markers: Markers, wrapped: list[bool]
-    ) -> SlipCheck:
-        """With no randomizer a periodic block may be a true frame, such as one of zeros, if markers bound it."""
-        periodic, exact = repetition(block_format, block)
-        if not periodic:
-            return SlipCheck.NONE
-        # A tone can be as near to the marker as a damaged one is, so only clear markers count.
-        clear = score(self.thresholds, self.thresholds.marker_errors)
-        if block_format.randomizer != "none" or markers.inner or markers.own_score < clear:
-            return SlipCheck.REJECT
-        if markers.following_score >= clear:
-            return SlipCheck.BOTH_ENDS
+    def _may_be_data(self, block_format: BlockFormat, markers: Markers, wrapped: list[bool], *, exact: bool) -> bool:
+        """Whether a periodic block may be a true frame, such as one of zeros with no randomizer."""
+        # A tone can come within the lock threshold of the marker, so only hits count as the block's bounds.
+        if block_format.randomizer != "none" or markers.inner or markers.own_score < self.hit_score:
+            return False
         ends_with_block = bool(wrapped) and not any(wrapped)
         flawless = exact and markers.own_score == score(self.thresholds, 0)
-        return SlipCheck.BOTH_ENDS if ends_with_block and flawless else SlipCheck.REJECT
+        return markers.following_score >= self.hit_score or (ends_with_block and flawless)
+
+    def examine(self, block_format: BlockFormat, markers: Markers, received: Symbols, pattern: Repetition) -> Findings:
+        """Apply all rules. `received` is the marker's last byte, the block and trailing bytes, in true polarity."""
+        block, trailing = received[1 : 1 + block_format.block_length], received[1 + block_format.block_length :]
+        wrapped = (trailing == block[: len(trailing)]).tolist()
+        followed_by_hit = markers.following_score >= self.hit_score
+        broken = {
+            # An inverted block decodes too, and the phase may have slipped at either end of the block.
+            Rejection.INVERTED: markers.inverted_score >= (1 if markers.due else self.hit_score),
+            Rejection.PHASE_SLIP: not markers.following_score and self.has_inverted_tail(int(received[0])),
+            Rejection.NO_MARKER: not (markers.own_score or markers.following_score),
+            Rejection.DOUBLED_MARKER: markers.ends_with_marker,
+            Rejection.EARLY_MARKER: markers.near and markers.displacement < 0 and not followed_by_hit,
+            Rejection.ROTATED: markers.near and bool(wrapped) and all(wrapped),
+            Rejection.PERIODIC: pattern.periodic
+            and not self._may_be_data(block_format, markers, wrapped, exact=pattern.exact),
+        }
+        check = max(self._slip_check(markers), SlipCheck.BOTH_ENDS if pattern.periodic else SlipCheck.NONE)
+        # After a slip, the first symbol needs no correction if it happens to equal the byte that was pushed out.
+        if wrapped and wrapped[0]:
+            check = SlipCheck.STRICT
+        wrap_error = int(block[0] ^ trailing[0]) if len(trailing) else 0
+        return Findings([rule for rule, is_broken in broken.items() if is_broken], check, wrap_error)
 
     def alignment(self, block_format: BlockFormat, markers: Markers, received: Symbols) -> Alignment:
-        """`received` is the marker's last byte, the block and the trailing bytes, all in the frame's polarity."""
-        marker_end, block, trailing = (
-            received[0],
-            received[1 : 1 + block_format.block_length],
-            received[1 + block_format.block_length :],
-        )
-        wrapped = (trailing == block[: len(trailing)]).tolist()
-        check = max(self._by_markers(markers), self._by_pattern(block_format, block, markers, wrapped))
-
-        # The first symbol needs no correction after a slip if it happens to equal the byte that was pushed out.
-        if wrapped and wrapped[0]:
-            check = max(check, SlipCheck.STRICT)
-        # If the bytes before a late marker equal the block's first ones, they may be its true end.
-        rotated = markers.near and bool(wrapped) and all(wrapped)
-        tail = (1 << MARKER_TAIL_BITS) - 1
-        phase_slip = not markers.following_score and (marker_end ^ self.framing.marker[-1]) & tail == tail
+        """A receiver's decision. A receiver cannot look further ahead, so every rejection stands."""
+        pattern = repetition(block_format, received[1 : 1 + block_format.block_length])
+        rejections, check, wrap_error = self.examine(block_format, markers, received, pattern)
         bits = self.significance.total(markers.own_score, markers.following_score, in_step=markers.due)
-        return Alignment(
-            SlipCheck.REJECT if rotated or phase_slip else check,
-            int(block[0] ^ trailing[0]) if len(trailing) else 0,
-            correction_limit(self.longest_code(block_format.code.parity_symbols), bits),
-        )
+        limit = correction_limit(self.longest_code(block_format.code.parity_symbols), bits)
+        return Alignment(SlipCheck.REJECT if rejections else check, wrap_error, limit)

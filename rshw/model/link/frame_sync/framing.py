@@ -1,4 +1,4 @@
-"""The parameters of a receiver's frame synchronizer."""
+"""The parameters of frame synchronization."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,9 @@ from rshw.errors import RshwError
 from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.formats import Formats
 
-#: A marker that ends so many bytes from its expected position, or fewer, is near that position.
+#: A marker that ends within this many bytes of its expected position is *near* that position.
 NEAR = 4
-#: The most bytes behind a block that the false-lock check compares with the block's first bytes.
+#: The most bytes after a block that the false-lock check compares with the block's first bytes.
 TRAILING_BYTES = 2
 _MOST_FRAMES = 15
 
@@ -19,13 +19,13 @@ class Thresholds:
     #: one that is accepted where a marker is due.
     marker_errors: int
     lock_errors: int
-    #: The markers in step that lead from check to lock, and the missing markers that the flywheel bridges.
+    #: How many markers in step lead from check to lock, and how many missing markers the flywheel bridges.
     check_frames: int
     flywheel_frames: int
 
     @classmethod
     def of(cls, marker: bytes, **given: int) -> "Thresholds":
-        """The defaults for a marker, but for what is `given`."""
+        """The default thresholds for a marker, overridden by those `given`."""
         size = 8 * len(marker)
         search = max(0, given.get("marker_errors", size // 10))
         ranges = {
@@ -58,13 +58,13 @@ class Framing:
 
     @property
     def lookahead(self) -> int:
-        """The bytes behind a marker that decide on its frame: the longest frame, and all that is near its end."""
+        """How many bytes after a marker are seen before its frame is decided on: the longest frame, plus `NEAR`."""
         return self.frame_bytes(self.formats.built) + NEAR
 
     def hold_off(self, block_format: BlockFormat, trailing_bytes: int = 0) -> int:
-        """The fewest bytes from one frame for the decoder to the next, if so many bytes behind its block are read too.
+        """The minimum spacing, in bytes, of frames sent to the decoder, if `trailing_bytes` are read after the block.
 
-        Where a byte takes several beats there is time for twice as many frames, and for a slower decoder.
+        If a byte takes several beats, there is time for twice as many frames and for a slower decoder.
         """
         length = block_format.block_length
         if self.beats_per_byte == 1:

@@ -1,8 +1,8 @@
-"""How unlikely it is that noise made a frame.
+"""The statistical significance of a frame: how unlikely it is that noise produced the frame.
 
-The *significance* of an observation is −log2 of the chance that random bits match it at least as well, in bits. Those
-of a frame's markers and of its decoding add up. A code with many parity symbols has enough by itself. With a weak code,
-which decodes a few percent of all random blocks, the markers must supply the rest.
+The *significance* of an observation is −log2 of the chance that random bits match it at least as well, in bits. The
+significances of a frame's markers and of its decoding add up. A code with many parity symbols supplies enough alone.
+With a weak code, which decodes a few percent of all random blocks, the markers must supply the rest.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from rshw.model.rs.code import Code
 REQUIRED_BITS = 32
 #: The significance from which a frame is reported, even if it cannot be decoded or is cut off.
 FRAME_BITS = 26
-#: The most that it is worth for a frame to begin just where the one before it ended.
+#: The most significance that a frame gains by beginning exactly where the previous frame ended.
 IN_STEP_BITS = 18
 #: Many combinations of markers reach a given sum. This much is taken off each neighbour's share to allow for that.
 _NEIGHBOUR_DISCOUNT = 4
@@ -24,12 +24,12 @@ _NEIGHBOUR_DISCOUNT = 4
 
 @cache
 def marker_significance(marker_bits: int, errors: int) -> float:
-    """The significance of a marker that has so many wrong bits."""
+    """The significance of a marker that has `errors` wrong bits."""
     return marker_bits - log2(sum(comb(marker_bits, wrong) for wrong in range(errors + 1)))
 
 
 def decoding_significance(code: Code, corrections: int) -> float:
-    """The significance of a codeword that needed so many corrections. A failed one, with −1, has none."""
+    """The significance of a codeword that decoded with this many corrections, or 0 for −1, which means failure."""
     if corrections < 0:
         return 0
     return max(0, (code.parity_symbols - corrections) * code.symbol_bits - log2(comb(code.n, corrections)))
@@ -51,7 +51,7 @@ class MarkerSignificance:
 
     own: tuple[int, ...]
     following: tuple[int, ...]
-    #: For beginning where the frame before ended. That frame descends from a marker that the search accepted.
+    #: For a frame that is due. Such a frame is in step with an earlier marker within the search threshold.
     in_step: int
 
     @classmethod
@@ -79,7 +79,7 @@ def decoding_chance(code: Code, limit: int) -> float:
 def false_frame_rate(code: Code, depth: int, marker_bits: int, thresholds: Thresholds) -> float:
     """For each bit of noise, the chance that a receiver gives a frame in which some codeword has a good status.
 
-    It errs on the high side: it leaves out the checks for slips, and the frames that crowd each other out.
+    This is an upper bound, since it ignores slip detection and the frames that are dropped during a hold-off.
     """
     tables, scores = MarkerSignificance.of(marker_bits, thresholds), range(thresholds.lock_errors + 2)
     chance = [comb(marker_bits, thresholds.lock_errors + 1 - score) / 2**marker_bits for score in scores]
@@ -88,7 +88,7 @@ def false_frame_rate(code: Code, depth: int, marker_bits: int, thresholds: Thres
     accepted = scores[thresholds.lock_errors + 1 - thresholds.marker_errors :]
 
     def good(own: int, *, in_step: bool) -> float:
-        """All codewords must decode, unless a clear marker follows. Each then has a status of its own."""
+        """The chance of a good status. If a hit follows, one codeword may decode alone. Otherwise all must."""
         total = 0.0
         for following in scores:
             one = decoding_chance(code, correction_limit(code, tables.total(own, following, in_step=in_step)))

@@ -1,4 +1,4 @@
-"""Slip detection: failing a frame although its block decodes.
+"""Slip detection: failing a misaligned frame although its block decodes.
 
 A full-length Reed–Solomon code is cyclic. So a block that has gained or lost a few symbols near its start decodes too,
 to a rotation of the codeword that was sent. Its corrections then lie in a run at one end of the block or at both.
@@ -10,25 +10,25 @@ from typing import NamedTuple
 from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.code import Code
 
-#: The symbols at each end of a block whose corrections are examined.
+#: How many symbols at each end of a block are examined for corrections.
 EDGE = 6
-#: A *run* is so many corrections among so many of the outermost symbols. It need not be solid, since a slipped symbol
-#: is right by chance once in 256 times.
+#: Each pair (a, b) defines a *run*: at least a corrections among the outermost b symbols. A run may have gaps, since a
+#: slipped symbol is right by chance once in 256 times.
 RUNS = ((3, 4), (4, EDGE))
 
 
 class SlipCheck(IntEnum):
-    """How strictly a frame's corrections are examined. Each level also fails all that the lower ones do."""
+    """How strictly a frame's corrections are examined. Each level includes the rules of the lower levels."""
 
     #: The markers confirm the frame's alignment.
     NONE = 0
     #: The frame fails if one of its codewords does, or if there is a run at the block's start.
     START = 1
-    #: It also fails for a run at the block's end, or for the traces of a slip by one or two symbols.
+    #: The frame also fails for a run at the block's end, or for the traces of a slip by one or two symbols.
     BOTH_ENDS = 2
-    #: It also fails if the first, the second or the last symbol is corrected.
+    #: The frame also fails if the first, the second or the last symbol is corrected.
     STRICT = 3
-    #: It fails whatever the decoder finds.
+    #: The frame fails whatever the decoder finds.
     REJECT = 4
 
 
@@ -36,10 +36,10 @@ class Alignment(NamedTuple):
     """What the frame synchronizer tells the decoder with each block."""
 
     check: SlipCheck
-    #: The error value that would turn the block's first symbol into the byte behind the block, or 0 if that is not
-    #: known. The decoder finds just this value when symbols have been added to the block.
+    #: The error value that would turn the block's first symbol into the byte after the block, or 0 if that byte is
+    #: not examined. The decoder finds exactly this value when symbols have been added to the block.
     wrap_error: int
-    #: A codeword with so many corrections fails the frame: noise could have made it, markers and all.
+    #: A codeword with at least this many corrections fails the frame, since noise could have produced such a frame.
     correction_limit: int
 
 
@@ -48,7 +48,7 @@ def edge_length(block_length: int) -> int:
 
 
 def few_corrections(code: Code) -> int:
-    """With up to so many scattered errors, two given symbols are both hit less than once in 1,000 codewords."""
+    """The most scattered errors with which two given symbols are both wrong in fewer than 1 in 1,000 codewords."""
     return max(2, code.n // 30)
 
 
@@ -56,29 +56,39 @@ def _has_run(corrected: list[bool]) -> bool:
     return any(sum(corrected[:span]) >= least for least, span in RUNS)
 
 
-def fails(alignment: Alignment, errors: Symbols, counts: tuple[int, ...], edge: int, few: int) -> bool:
-    """Whether all of a frame's codewords are marked failed.
+def slip_evidence(
+    check: SlipCheck, wrap_error: int, errors: Symbols, counts: tuple[int, ...], edge: int, few: int
+) -> str:
+    """What in a decoded block points to a slip, as a user reads it, or "" if nothing does at the level `check`.
 
     `errors` are the block's error values, and `counts` each codeword's corrections or −1. `edge` and `few` are the
     `edge_length` and `few_corrections` that the decoder was built with.
     """
-    check = alignment.check
-    if check == SlipCheck.REJECT or max(0, *counts) >= alignment.correction_limit:
-        return True
     if check == SlipCheck.NONE:
-        return False
+        return ""
     corrected = (errors != 0).tolist()
     head, tail = ([*flags[:edge], False] for flags in (corrected, corrected[::-1]))
-    if -1 in counts or _has_run(head):
-        return True
-    if check == SlipCheck.START:
-        return False
-    if check == SlipCheck.STRICT and (head[0] or head[1] or tail[0]):
-        return True
     pairs = (head[0] and head[1]) + (tail[0] and tail[1]) + (head[0] and tail[0])
-    return bool(
-        _has_run(tail)
-        or pairs >= (1 if min(counts) <= few else 2)
-        or ((head[0] or tail[0]) and not any(corrected[edge:-edge]))
-        or (head[0] and errors[0] == alignment.wrap_error)
+    only_ends = (head[0] or tail[0]) and not any(corrected[edge:-edge])
+    rules = (
+        (SlipCheck.START, -1 in counts, "one of its codewords fails"),
+        (SlipCheck.START, _has_run(head), "its block begins with a run of corrections"),
+        (SlipCheck.BOTH_ENDS, _has_run(tail), "its block ends with a run of corrections"),
+        (SlipCheck.BOTH_ENDS, pairs >= (1 if min(counts) <= few else 2), "two of its outermost symbols are corrected"),
+        (SlipCheck.BOTH_ENDS, only_ends, "only symbols at the ends of its block are corrected"),
+        (
+            SlipCheck.BOTH_ENDS,
+            head[0] and errors[0] == wrap_error,
+            "its first symbol is corrected to the byte after the block",
+        ),
+        (SlipCheck.STRICT, head[0] or head[1] or tail[0], "one of its outermost symbols is corrected"),
     )
+    return next((reason for level, found, reason in rules if found and check >= level), "")
+
+
+def fails(alignment: Alignment, errors: Symbols, counts: tuple[int, ...], edge: int, few: int) -> bool:
+    """Whether a receiver marks all of a frame's codewords as failed."""
+    check, wrap_error, correction_limit = alignment
+    if check == SlipCheck.REJECT or max(0, *counts) >= correction_limit:
+        return True
+    return bool(slip_evidence(check, wrap_error, errors, counts, edge, few))
