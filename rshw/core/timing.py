@@ -20,7 +20,7 @@ ENCODER_LATENCY = 1
 
 
 class Block(NamedTuple):
-    """All of a block that its timing depends on."""
+    """The properties of a block that its timing depends on."""
 
     length: int
     block_format: BlockFormat
@@ -44,7 +44,7 @@ class Stalls:
 
 
 class Machine(ABC):
-    """The handshakes of one module. It clocks the machine behind it, so clocking the first runs a whole core."""
+    """The handshakes of one module. It clocks the machine downstream, so clocking the first runs a whole core."""
 
     @abstractmethod
     def clock(self, cycle: int, valid: bool) -> bool:
@@ -54,7 +54,7 @@ class Machine(ABC):
 class Sink(Machine):
     def __init__(self, accept: bytes) -> None:
         self._accept = accept
-        #: The cycle of each beat that it has taken.
+        #: The cycle of each beat that the sink has taken.
         self.cycles: list[int] = []
 
     def clock(self, cycle: int, valid: bool) -> bool:
@@ -107,7 +107,7 @@ class PipelineTiming(Machine):
 
 
 class Repeater(Machine):
-    """Logic with no register in the way of the data, which makes so many beats out of each beat in."""
+    """A part with a combinational data path, which turns each input beat into as many beats as `counts` gives."""
 
     def __init__(self, sink: Machine, counts: Iterator[int]) -> None:
         self._sink, self._counts, self._left = sink, counts, 0
@@ -191,7 +191,7 @@ class _Decoder(_Codec):
 
 
 class _CutThrough(_Decoder):
-    """Nothing moves while the output register is full, so this machine counts its own cycles."""
+    """Nothing moves while the output register is full, so this machine counts only the unstalled cycles."""
 
     def __init__(self, spec: DecoderSpec, blocks: Sequence[Block], sink: Machine) -> None:
         super().__init__(spec, blocks, sink)
@@ -213,7 +213,7 @@ class _CutThrough(_Decoder):
         return ready, emitted
 
 
-class _Holding(_Decoder):
+class _Buffered(_Decoder):
     """A decoder that holds each block in its buffer until the block's status is known."""
 
     def __init__(self, spec: DecoderSpec, blocks: Sequence[Block], sink: Machine) -> None:
@@ -249,7 +249,7 @@ class _Holding(_Decoder):
         return ready, emitted
 
 
-class _RuntimeDecoder(_Holding):
+class _RuntimeDecoder(_Buffered):
     """A decoder in which each block has its own format."""
 
     plan: RuntimePlan
@@ -276,7 +276,7 @@ class _RuntimeDecoder(_Holding):
 
 def codec_machine(spec: CodecSpec, blocks: Sequence[Block], sink: Machine) -> Machine:
     if isinstance(spec, DecoderSpec):
-        kind = _CutThrough if spec.cut_through else _RuntimeDecoder if spec.runtime else _Holding
+        kind = _CutThrough if spec.cut_through else _RuntimeDecoder if spec.runtime else _Buffered
         machine: Machine = kind(spec, blocks, sink)
     else:
         machine = _Encoder(spec, blocks, sink)

@@ -12,14 +12,17 @@ from rshw.core.plans import plan_of
 from rshw.core.timing import Machine, Sink, Stalls, Workload
 from rshw.hdl.link.chain import parts_of
 
+#: The cycles that `idle_cycles` allows for the pipeline registers around a codec.
+_IDLE_MARGIN = 32
+
 
 def beats_needed(core: Core, decided: int) -> int:
-    """The beats that a receiver must take in until its frame synchronizer has decided on so many bytes."""
+    """The beats that a receiver must take in until its frame synchronizer has decided on `decided` bytes."""
     return reduce(lambda count, part: part.beats_needed(count), reversed(parts_of(core)), decided)
 
 
 def _beats_for_first_block(core: Core) -> int:
-    """A frame is handed to the decoder with the byte after its marker."""
+    """The input beats after which the first block starts. A receiver starts it with the byte after its marker."""
     return beats_needed(core, len(core.link.marker) + 1) if core.receiver else 1
 
 
@@ -35,7 +38,7 @@ def cycles_per_block(core: Core) -> int:
 
 
 def flush_beats(core: Core) -> int:
-    """The beats after a frame that are enough to bring it out of a receiver, whatever its format and alignment."""
+    """The beats after a frame that are enough to flush it out of a receiver, whatever its format and alignment."""
     one_byte = ceil(8 * core.link.beats_per_bit)
     return _beats_for_first_block(core) + one_byte - core.link.frame_beats(core.formats.shortest_block)
 
@@ -43,9 +46,9 @@ def flush_beats(core: Core) -> int:
 def idle_cycles(core: Core) -> int:
     """The cycles with no beat in or out after which a core will put out no more."""
     if core.encoder:
-        return 32
+        return _IDLE_MARGIN
     plan = plan_of(core.decoder)
-    return 32 + plan.latency + 2 * plan.cycles_per_block
+    return _IDLE_MARGIN + plan.latency + 2 * plan.cycles_per_block
 
 
 def schedule(core: Core, work: Workload, beats_in: int, stalls: Stalls) -> tuple[list[int], list[int]]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rshw.model.link.trellis import STATES, ConvolutionalEncoder, free_distance, sent_for
+from rshw.model.link.trellis import STATES, ConvolutionalEncoder, free_distance, branch_symbols
 from rshw.model.link.viterbi import BANK, Viterbi
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.randomizer import sequence
@@ -19,15 +19,15 @@ def test_the_impulse_response_is_the_standards():
     assert free_distance() == 10
 
 
-def step_by_step(weights):
+def step_by_step(soft):
     """With unbounded metrics, one step after the other."""
-    signs = 1 - 2 * np.array([sent_for(register) for register in range(2 * STATES)])
+    signs = 1 - 2 * np.array([branch_symbols(register) for register in range(2 * STATES)])
     metrics, decisions, bits = np.zeros(STATES, int), [], []
-    for pair in weights:
+    for pair in soft:
         lower, upper = (metrics[np.arange(2 * STATES) >> 1] + signs @ pair).reshape(2, -1)
         metrics = np.minimum(lower, upper)
         decisions.append(upper < lower)
-    for end in range(2 * BANK, len(weights) + 1, BANK):
+    for end in range(2 * BANK, len(soft) + 1, BANK):
         state, path = 0, []
         for decided in decisions[end - 2 * BANK : end][::-1]:
             path.append(state & 1)
@@ -38,15 +38,15 @@ def step_by_step(weights):
 
 @pytest.mark.parametrize("kind", ["noise", "full scale", "periodic"])
 def test_banks_side_by_side_decide_as_one_after_the_other(kind, rng):
-    weights = {
+    soft = {
         "noise": rng.integers(-7, 8, (3000, 2)),
         "full scale": 127 * (2 * ConvolutionalEncoder().feed(noise(rng, 3000)).astype(int) - 1),
         "periodic": np.resize([3, -3, 3, 3, -3, 1], (3000, 2)),
     }[kind]
     decoder = Viterbi()
     assert np.concatenate(
-        [decoder.feed(part) for part in np.split(weights, [5, 700, 701, 2000])]
-    ).tolist() == step_by_step(weights)
+        [decoder.feed(part) for part in np.split(soft, [5, 700, 701, 2000])]
+    ).tolist() == step_by_step(soft)
 
 
 @pytest.mark.parametrize("engine", [[], ["--transmitter"], ["--transmitter", "--engine", "rtl"]], ids=str)

@@ -22,7 +22,7 @@ from rshw.model.link.reed_solomon import ReedSolomon
 from rshw.model.link.sync_marker import SyncMarker
 
 _Builder = Callable[[Any, Any], list[LinkPart]]
-#: For each kind of stage: what makes its parts in a transmitter, and what makes them in a receiver.
+#: For each kind of stage: the function that builds its parts in a transmitter, and the one for a receiver.
 HARDWARE: dict[type, tuple[_Builder, _Builder]] = {
     ReedSolomon: (reed_solomon.transmit, reed_solomon.receive),
     SyncMarker: (sync_marker.transmit, sync_marker.receive),
@@ -34,18 +34,18 @@ HARDWARE: dict[type, tuple[_Builder, _Builder]] = {
 
 
 def link_parts(link: Link, codec: CodecSpec) -> list[LinkPart]:
-    """In the order of the data: the link forwards for an encoder, and backwards for a decoder."""
-    stages, way = (link.stages, 0) if codec.encoder else (link.stages[::-1], 1)
-    return [part for stage in stages for part in HARDWARE[type(stage)][way](stage, codec)]
+    """The parts in the order of the data: the link forwards for an encoder, and backwards for a decoder."""
+    stages, direction = (link.stages, 0) if codec.encoder else (link.stages[::-1], 1)
+    return [part for stage in stages for part in HARDWARE[type(stage)][direction](stage, codec)]
 
 
 class Chain(Datapath):
-    """Each part feeds the next."""
+    """The datapath of a transmitter or a receiver, in which each part feeds the next."""
 
     def __init__(self, parts: Sequence[LinkPart]) -> None:
         self._parts = parts
-        given, made = parts[0].signature.members["i"].signature.flip(), parts[-1].signature.members["o"].signature
-        super().__init__(given, made, [flag for part in parts for flag in part.flags])
+        i, o = parts[0].signature.members["i"].signature.flip(), parts[-1].signature.members["o"].signature
+        super().__init__(i, o, [flag for part in parts for flag in part.flags])
         self.diagram = f"s_axis -> {' -> '.join(part.instance for part in parts)} -> m_axis"
         self.overview = " ".join(part.overview for part in parts if part.overview)
 

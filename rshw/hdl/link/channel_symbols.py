@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module
+from amaranth.hdl import Cat, Module
 from amaranth.lib import stream
 
 from rshw.core.codec import CodecSpec
@@ -11,6 +11,7 @@ from rshw.core.timing import Machine, SkidTiming, Workload
 from rshw.hdl import streams
 from rshw.hdl.datapath import Probe
 from rshw.hdl.link.part import LinkPart, Pipeline, bit_field, received_stream, sent_stream
+from rshw.hdl.parts.notes import constant
 from rshw.hdl.parts.pipeline import registered
 from rshw.hdl.parts.skid import skid_buffer
 from rshw.model.link.channel_symbols import AMPLITUDE, ChannelSymbols
@@ -25,8 +26,8 @@ class InputRegister(Pipeline):
 
     title = instance = "input_register"
     overview = (
-        "The stages up to the synchronizer move only with the beats that come in. So the stream must go on for a while "
-        "after a frame, with filler or noise, to bring that frame out."
+        "The stages up to the synchronizer advance by one step for each input beat, and their delays are counted in "
+        "steps. The stream must therefore continue after a frame, with filler or noise, to flush that frame out."
     )
 
     def __init__(self, stage: ChannelSymbols, codec: CodecSpec) -> None:
@@ -38,7 +39,7 @@ class InputRegister(Pipeline):
         return {}
 
     def each_beat(self, m: Module) -> int:
-        m.d.comb += self.o.payload.data.eq(registered(m, self.i.payload.data, "beat", "the beat that came in last"))
+        m.d.comb += self.o.payload.data.eq(registered(m, self.i.payload.data, "beat", "the latest input beat"))
         return 1
 
 
@@ -54,7 +55,10 @@ class SymbolMapper(LinkPart):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         streams.feed(m, self.i, self.o, without=("data",))
-        m.d.comb += self.o.payload.data.eq(Cat(Cat(Const(AMPLITUDE, 7), ~one) for one in self.i.payload.data[::-1]))
+        low_bits = constant(
+            "AMPLITUDE", AMPLITUDE, f"the bits below the sign, in both +{AMPLITUDE} and −{AMPLITUDE}", 7
+        )
+        m.d.comb += self.o.payload.data.eq(Cat(Cat(low_bits, ~bit) for bit in self.i.payload.data[::-1]))
         return m
 
 
@@ -62,7 +66,7 @@ class OutputRegister(LinkPart):
     """The output register: a skid buffer. Its spare register lets `in_ready` and all outputs come from flip-flops."""
 
     title, instance, delay = "output_register", "skid", 1
-    overview = "The stages between the encoder and skid, the output register, pass a beat on within its cycle."
+    overview = "A beat passes from the encoder to skid, the output register, within one cycle."
 
     def __init__(self, beats: stream.Signature) -> None:
         super().__init__(beats, beats)

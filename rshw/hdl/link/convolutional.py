@@ -20,8 +20,8 @@ from rshw.model.link.trellis import MEMORY, TAPS
 
 
 class ConvolutionalEncoder(LinkPart):
-    """The rate-1/2 code of CCSDS with 64 states: for each bit G1 = 171 octal, then G2 = 133 inverted. The state is 0
-    after a reset, and runs on from frame to frame."""
+    """The rate-1/2 convolutional encoder of CCSDS, of constraint length 7. For each bit it sends G1 = 171 octal, then
+    G2 = 133 inverted. The state is 0 after a reset, and carries over from frame to frame."""
 
     title, instance = "convolutional_encoder", "inner_code"
 
@@ -32,7 +32,7 @@ class ConvolutionalEncoder(LinkPart):
         return Repeater(sink, repeat(8))
 
     def datasheet(self) -> list[str]:
-        return ["The inner code's state is 0 after a reset, and runs on from frame to frame with no tail."]
+        return ["The inner code's state is 0 after a reset, and carries over from frame to frame with no tail bits."]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -41,7 +41,7 @@ class ConvolutionalEncoder(LinkPart):
         newest = choose(list(self.i.payload.data)[::-1], index)
         bits = named(m, Cat(newest, state), "bits", "the seven bits that the taps see, the newest lowest")
         g1, g2 = (reduce(xor, (bits[back] for back in taps)) for taps in TAPS)
-        g1, g2 = named(m, g1, "g1", "the pair's first symbol"), named(m, ~g2, "g2", "the pair's second symbol")
+        g1, g2 = named(m, g1, "g1", "G1's symbol, sent first"), named(m, ~g2, "g2", "G2's symbol, inverted")
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += [index.eq(index + 1), state.eq(bits)]
         feed(m, self.i, self.o, without=("data", "last"))

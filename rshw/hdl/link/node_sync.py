@@ -1,150 +1,160 @@
-"""Node synchronization: which channel symbols pair up, which of a pair is G1's, and the sign of G2's."""
+"""Node synchronization: which channel symbols form a pair, which of a pair is G1's, and the sign of G2's."""
 
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.codec import CodecSpec
-from rshw.hdl.link.frame_sync.length import block_length, length_field
-from rshw.hdl.link.matching import MATCH_DELAY, Mismatches, best_of, shifted_in
+from rshw.hdl.link.frame_sync.plan import block_length, length_field, marker_bytes
+from rshw.hdl.link.matching import DISTANCE_DELAY, HammingDistance, best_of, shift_register
 from rshw.hdl.link.part import Expected, Pipeline, received_stream
 from rshw.hdl.link.trellis import soft_pair, soft_value
-from rshw.hdl.parts.logic import at_least, lookup, split
-from rshw.hdl.parts.notes import Part, Record, named, noted, notes, register
+from rshw.hdl.parts.logic import at_least, below, lookup, split
+from rshw.hdl.parts.notes import Part, Record, constant, named, noted, notes, register
 from rshw.hdl.parts.pipeline import delayed, timer
 from rshw.model.link.channel_symbols import AMPLITUDE, SoftSymbols
-from rshw.model.link.node_sync import MarkerThresholds, encoded_marker, lookahead, magnitudes
+from rshw.model.link.node_sync import PHASES, MarkerThresholds, encoded_marker, lookahead, magnitudes
 from rshw.model.link.stage import Bits
 
 PHASE = Record(
-    negated=(1, "G2's symbol has the other sign"),
+    negated=(1, "G2's symbol is negated"),
     swapped=(1, "G2's symbol comes before G1's"),
-    straddles=(1, "a pair begins with one beat's second symbol"),
+    straddles=(1, "a pair begins with the second symbol of a beat"),
 )
-#: The steps from a marker's last symbols to its best phase: the window, the count, the polarity, the sum of both
-#: sides, and two levels of comparison.
-_CORRELATION_DELAY = 1 + MATCH_DELAY + 4
+#: The steps from a marker's last symbols to its best phase: the window, the Hamming distance, the polarity, the sum
+#: over G1 and G2, and two levels of comparators.
+_CORRELATION_DELAY = 1 + DISTANCE_DELAY + 4
+_LANES, _GENERATORS = ("first", "second"), ("g1", "g2")
+_SIGN_BIT = 7
 
 
-def paired(soft_bits: int, codec: CodecSpec) -> stream.Signature:
-    """The stream from the node synchronizer to the Viterbi decoder."""
-    return received_stream(codec, **soft_pair(soft_bits).members)
+def _marker_match(marker: bytes) -> Record:
+    return Record(errors=(range(encoded_marker(marker).size // 2 + 1), "wrong symbols in the marker"), phase=PHASE)
 
 
-def _finding(marker: bytes) -> Record:
-    return Record(errors=(range(encoded_marker(marker).size // 2 + 1), "the marker's wrong symbols"), phase=PHASE)
+class LaneCorrelator(Part):
+    """Correlates one of a beat's two symbols with the encoded marker. The signs from the latest {pairs} beats are
+    compared with G1's template and with G2's, each in the polarity that matches better. That takes {delay} steps."""
 
-
-def _fit(pairs: int) -> Record:
-    return Record(errors=(range(pairs // 2 + 1), "the wrong ones"), inverted=(1, "most are inverted"))
-
-
-class SideMatcher(Part):
-    """Compares the signs of one side of the latest {pairs} beats with G1's symbols of the encoded marker, and with
-    G2's, in the polarity that fits better. That takes {delay} steps."""
-
-    title = "side_matcher"
+    title = "lane_correlator"
 
     def __init__(self, templates: list[list[int]]) -> None:
         self._templates, pairs = templates, len(templates[0])
-        ports = {
-            "sign": (In(1), "this side's symbol speaks for a 1"),
-            "as_g1": (Out(_fit(pairs)), ""),
-            "as_g2": (Out(_fit(pairs)), ""),
-        }
-        super().__init__(ports, pairs=pairs, delay=MATCH_DELAY + 2)
+        match = Record(
+            errors=(range(pairs // 2 + 1), "symbols that differ from the template, in the better polarity"),
+            inverted=(1, "the inverted template matches better"),
+        )
+        super().__init__({
+            "sign": (In(1), "the symbol's hard decision"),
+            "as_g1": (Out(match), ""),
+            "as_g2": (Out(match), ""),
+        }, pairs=pairs, delay=DISTANCE_DELAY + 2)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         size = len(self._templates[0])
-        window = shifted_in(m, self.sign, size, "signs", "the latest signs")
-        fewest = [min(wrong, size - wrong) for wrong in range(size + 1)]
-        for code, template, shown in zip(("g1", "g2"), self._templates, (self.as_g1, self.as_g2), strict=True):
-            unit = Mismatches(f"{code}_mismatches", template, f"{code.upper()}'s symbols of the encoded marker")
-            m.submodules[f"with_{code}"] = unit
-            fit = register(_fit(size), f"{code}_fit", f"the symbols as {code.upper()}'s")
-            folded = named(m, lookup(fewest, unit.wrong, len(fit.errors)), f"{code}_errors", "in either polarity")
-            m.d.comb += [unit.window.eq(window), shown.eq(fit)]
-            m.d.sync += [fit.errors.eq(folded), fit.inverted.eq(at_least(unit.wrong, size // 2 + 1))]
+        window = shift_register(m, self.sign, size, "signs", "the latest hard decisions")
+        folded = [min(distance, size - distance) for distance in range(size + 1)]
+        for name, template, output in zip(_GENERATORS, self._templates, (self.as_g1, self.as_g2), strict=True):
+            what = f"{name.upper()}'s symbols of the encoded marker"
+            m.submodules[name] = unit = HammingDistance(f"{name.upper()}_TEMPLATE", template, what)
+            match = register(output.shape(), f"{name}_match", f"for {name.upper()}")
+            errors = lookup(folded, unit.distance, len(match.errors))
+            errors = named(m, errors, f"{name}_errors", f"the distance to {what}, in the better polarity")
+            m.d.comb += [unit.window.eq(window), output.eq(match)]
+            m.d.sync += [match.errors.eq(errors), match.inverted.eq(unit.is_inverted())]
         return m
 
 
-class MarkerMatcher(Part):
-    """Compares the signs of the latest symbols with the {pairs} pairs that end every encoded marker, in each phase
-    and either polarity. `best` is for the marker that ended {delay} steps ago."""
+class PhaseCorrelator(Part):
+    """Correlates the hard decisions with the encoded marker, in every phase and either polarity. Only the marker's last
+    {pairs} pairs are used, since the others depend on earlier data. `best` is for the marker that ended {delay} steps
+    ago."""
 
-    title = "marker_matcher"
+    title = "phase_correlator"
 
     def __init__(self, marker: bytes) -> None:
         self._templates = encoded_marker(marker).T.tolist()
-        ports = {
-            "signs": (In(2), "for each symbol of the beat: it speaks for a 1"),
-            "best": (Out(_finding(marker)), ""),
-        }
-        super().__init__(ports, pairs=len(self._templates[0]), delay=_CORRELATION_DELAY)
+        super().__init__({
+            "signs": (In(2), "the hard decisions on the beat's symbols, the earlier lowest"),
+            "best": (Out(_marker_match(marker)), ""),
+        }, pairs=len(self._templates[0]), delay=_CORRELATION_DELAY)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.first, m.submodules.second = sides = SideMatcher(self._templates), SideMatcher(self._templates)
-        m.d.comb += [side.sign.eq(sign) for side, sign in zip(sides, self.signs, strict=True)]
-        first, second = ((side.as_g1, side.as_g2) for side in sides)
-        before = [delayed(m, fit, 1, f"second_as_{code}") for code, fit in zip(("g1", "g2"), second, strict=True)]
-        places = (first[0], second[1]), (second[0], first[1]), (before[0], first[1]), (first[0], before[1])
-        findings = [register(self.best.shape(), f"phase{at}", f"with phase {at}") for at in range(len(places))]
-        for at, (finding, (g1, g2)) in enumerate(zip(findings, places, strict=True)):
+        m.submodules.first, m.submodules.second = lanes = [LaneCorrelator(self._templates) for _ in _LANES]
+        m.d.comb += [lane.sign.eq(sign) for lane, sign in zip(lanes, self.signs, strict=True)]
+        first, second = ((lane.as_g1, lane.as_g2) for lane in lanes)
+        earlier = [delayed(m, each, 1, f"second_as_{name}") for name, each in zip(_GENERATORS, second, strict=True)]
+        # Keyed as in `Phase.positions`, by the lane and by whether the symbol is in the later of two beats.
+        matches: dict[tuple[int, int], Any] = {(0, 1): first, (1, 1): second, (1, 0): earlier}
+        candidates = []
+        for at, phase in enumerate(PHASES[::2]):
+            g1, g2 = (matches[position][generator] for generator, position in enumerate(phase.positions))
+            note = f"{'G2' if phase.swapped else 'G1'} first, from the beat's {_LANES[phase.straddles]} symbol"
+            candidates.append(candidate := register(self.best.shape(), f"candidate{at}", note))
             m.d.sync += [
-                finding.errors.eq(g1.errors + g2.errors),
-                finding.phase.eq(Cat(g1.inverted ^ g2.inverted, at & 1, at >> 1)),
+                candidate.errors.eq(g1.errors + g2.errors),
+                candidate.phase.eq(Cat(g1.inverted ^ g2.inverted, phase.swapped, phase.straddles)),
             ]
-        m.d.comb += self.best.eq(best_of(m, findings, lambda one, other: one.errors < other.errors, "best"))
+        m.d.comb += self.best.eq(best_of(m, candidates, lambda one, other: one.errors < other.errors))
         return m
 
 
 class PhaseSelector(Part):
-    """Takes the phase of each marker that it accepts.
+    """Holds the phase of the last encoded marker that was accepted.
 
-    While no marker is due, one may have {limits.searching} wrong symbols. For a frame after it, another must have
-    fewer, or at most {limits.locked}. Where the next is due, {limits.due} may be wrong if it has the same phase.
+    While no marker is due, a marker is accepted with up to {thresholds.searching} wrong symbols. During the frame that
+    follows, another marker must have fewer wrong symbols than that one had, or at most {thresholds.locked}. At the end
+    of the frame, a marker in the held phase may have up to {thresholds.due}.
     """
 
     title = "phase_selector"
 
     def __init__(self, marker: bytes, codec: CodecSpec) -> None:
-        self._limits, self._marker_bytes, self._codec = MarkerThresholds.of(marker), len(marker), codec
+        self._marker, self._codec = marker, codec
         length, note = length_field(codec)
-        ports = {"found": (In(_finding(marker)), ""), "length": (In(length), note), "chosen": (Out(PHASE), "")}
-        super().__init__(ports, limits=self._limits)
+        ports = {"best": (In(_marker_match(marker)), ""), "length": (In(length), note), "phase": (Out(PHASE), "")}
+        super().__init__(ports, thresholds=MarkerThresholds.of(marker))
+
+    def _frame_beats_minus_1(self) -> Value | int:
+        longest = 8 * (len(self._marker) + self._codec.block_format.block_length) - 1
+        if not self._codec.runtime:
+            return longest
+        last_bit = constant("LAST_BIT", 7, "the index of a byte's last bit")
+        return Cat(last_bit, self.length + marker_bytes(self._marker) - 1)[: longest.bit_length()]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        limits, errors = self._limits, self.found.errors
-        limit = register(
-            range(limits.searching + 1), "limit", "the most wrong symbols that are accepted", reset=limits.searching
-        )
+        limits, errors = MarkerThresholds.of(self._marker), self.best.errors
+        searching = constant("SEARCH_THRESHOLD", limits.searching, "the most wrong symbols while no marker is due")
+        locked = constant("LOCK_THRESHOLD", limits.locked, "the most wrong symbols in a marker that is always accepted")
+        too_many = constant("DUE_LIMIT", limits.due + 1, "the fewest wrong symbols that reject a marker that is due")
+        marginal = constant("MARGINAL", limits.locked + 2, "LOCK_THRESHOLD + 2: one error fewer is still above it")
+
+        note = "the most wrong symbols in a marker that would now be accepted"
+        threshold = register(range(limits.searching + 1), "threshold", note, reset=searching)
         primed = delayed(m, Cat(1), _CORRELATION_DELAY, "primed", "the stream has begun", reset=True)
-        accepted = named(m, primed & (errors <= limit), "accepted", "a marker is found")
-        restart = noted(Signal(name="restart"), "a marker is taken")
-        more: Any = 8 * (self._marker_bytes + self._codec.block_format.block_length) - 1
-        if self._codec.runtime:
-            more = Cat(Const(7), self.length + self._marker_bytes - 1)[: more.bit_length()]
-        due = timer(m, restart, more, "frame").last
-        in_step = due & (self.found.phase == self.chosen) & ~at_least(errors, limits.due + 1)
-        in_step = named(m, in_step, "in_step", "it is where one was due, in the same phase")
-        m.d.comb += restart.eq(accepted | in_step)
+        accepted = named(m, primed & (errors <= threshold), "accepted", "a marker is within the present threshold")
+        restart = noted(Signal(name="restart"), "a marker begins a frame")
+        due = timer(m, restart, self._frame_beats_minus_1(), "frame").last
+        confirmed = due & (self.best.phase == self.phase) & below(errors, too_many)
+        confirmed = named(m, confirmed, "confirmed", "the marker that was due is found, in the held phase")
+        m.d.comb += restart.eq(accepted | confirmed)
         with m.If(accepted):
-            m.d.sync += self.chosen.eq(self.found.phase)
+            m.d.sync += self.phase.eq(self.best.phase)
         with m.If(restart):
-            m.d.sync += limit.eq(Mux(at_least(errors, limits.locked + 2) & ~in_step, errors - 1, limits.locked))
+            m.d.sync += threshold.eq(Mux(at_least(errors, marginal) & ~confirmed, errors - 1, locked))
         with m.Elif(due):
-            m.d.sync += limit.eq(limits.searching)
+            m.d.sync += threshold.eq(searching)
         return m
 
 
 class NodeSynchronizer(Pipeline):
-    """Node synchronization: finds which symbols pair up, which of a pair is G1's, and whether G2's is negated. Each
-    encoded sync marker gives the phase. The symbols lag by {lag} beats, so the phase changes where that marker begins.
+    """Node synchronization: finds which symbols form a pair, which of a pair is G1's, and whether G2's is negated. Each
+    encoded sync marker gives this phase. The symbols are delayed by {lag} beats, so that a new phase applies from the
+    start of its marker.
 
     A symbol comes in as a signed byte, of about ±{amplitude} with no noise. It is quantized to {soft_bits} bits.
     """
@@ -155,10 +165,11 @@ class NodeSynchronizer(Pipeline):
 
     def __init__(self, marker: bytes, soft_bits: int, codec: CodecSpec) -> None:
         self._marker, self._soft_bits, self._codec = marker, soft_bits, codec
-        given = received_stream(codec, data=(SoftSymbols.beat_bits, "two channel symbols, the earlier lowest"))
+        symbols = received_stream(codec, data=(SoftSymbols.beat_bits, "two channel symbols, the earlier lowest"))
+        pairs = received_stream(codec, **soft_pair(soft_bits).members)
         lag = lookahead(marker) + _CORRELATION_DELAY + 1  # the phase has a register of its own
-        super().__init__(codec, given, paired(soft_bits, codec), lag=lag, amplitude=AMPLITUDE, soft_bits=soft_bits)
-        notes(self.i.payload).unread = "a symbol's low bits are finer than the quantizer's steps"
+        super().__init__(codec, symbols, pairs, lag=lag, amplitude=AMPLITUDE, soft_bits=soft_bits)
+        notes(self.i.payload).unread = "a symbol's low bits are below the quantizer's resolution"
 
     def expected(self, modelled: Bits) -> Expected:
         return {self.instance: {"g1": modelled[:, 0], "g2": modelled[:, 1]}}
@@ -169,51 +180,48 @@ class NodeSynchronizer(Pipeline):
             f"**The nominal amplitude is {AMPLITUDE}**: with no noise a 1 is +{AMPLITUDE} and a 0 is −{AMPLITUDE}. "
             f"Gain control is the demodulator's job. Each symbol is quantized to a soft value of {self._soft_bits} "
             f"bits, whose magnitude is at most {max(magnitudes(self._soft_bits))}.",
-            "Node synchronization finds which symbols pair up, their order and G2's sign. It takes that phase from "
-            f"the signs of the {symbols} fixed symbols of each encoded marker. A marker with up to {thresholds.locked} "
-            f"wrong symbols is always followed, and one with up to {thresholds.searching} if no frame is under way.",
+            "Node synchronization finds which symbols form a pair, their order and G2's sign. It takes this phase from "
+            f"the signs of the last {symbols} symbols of each encoded marker, which do not depend on earlier data. A "
+            f"marker with up to {thresholds.locked} wrong symbols always sets the phase. While no frame is in "
+            f"progress, so does a marker with up to {thresholds.searching}.",
         ]
 
     def _quantized(self, m: Module) -> Any:
-        sides = {side: soft_value(self._soft_bits, f"the {side} symbol") for side in ("first", "second")}
-        soft, table = register(Record(**sides), "quantized", "the beat", reset=0), magnitudes(self._soft_bits)
-        coarse = next(
-            bits for bits in range(7, -1, -1) if all(size == table[at >> bits << bits] for at, size in enumerate(table))
+        layout = Record(**{lane: soft_value(self._soft_bits, f"the beat's {lane} symbol") for lane in _LANES})
+        soft, table = register(layout, "quantized", "quantized", reset=0), magnitudes(self._soft_bits)
+        unused_bits = next(
+            bits
+            for bits in range(_SIGN_BIT, -1, -1)
+            if all(entry == table[at >> bits << bits] for at, entry in enumerate(table))
         )
-        for side, symbol in zip(("first", "second"), split(self.i.payload.data, 8), strict=True):
-            size = table[0]
-            if coarse < 7:
-                level = symbol[coarse:7] ^ symbol[7].replicate(7 - coarse)
-                level = named(m, level, f"{side}_level", f"the top bits of the {side} symbol's magnitude")
-                size = named(
-                    m,
-                    lookup(table[:: 1 << coarse], level, len(soft[side].magnitude)),
-                    f"{side}_magnitude",
-                    "the quantized magnitude",
-                )
-            m.d.sync += [soft[side].one.eq(~symbol[7]), soft[side].magnitude.eq(size)]
+        for lane, symbol in zip(_LANES, split(self.i.payload.data, 8), strict=True):
+            magnitude: Value = Const(table[0])
+            if unused_bits < _SIGN_BIT:
+                level = symbol[unused_bits:_SIGN_BIT] ^ symbol[_SIGN_BIT].replicate(_SIGN_BIT - unused_bits)
+                level = named(m, level, f"{lane}_level", f"the top bits of the {lane} symbol's magnitude")
+                magnitude = lookup(table[:: 1 << unused_bits], level, len(soft[lane].magnitude))
+                magnitude = named(m, magnitude, f"{lane}_magnitude", f"the {lane} symbol's quantized magnitude")
+            m.d.sync += [soft[lane].hard.eq(~symbol[_SIGN_BIT]), soft[lane].magnitude.eq(magnitude)]
         return soft
 
     def each_beat(self, m: Module) -> Value:
         i, o = self.i.payload, self.o.payload
-        m.submodules.matcher = matcher = MarkerMatcher(self._marker)
+        m.submodules.phase_correlator = correlator = PhaseCorrelator(self._marker)
         m.submodules.selector = selector = PhaseSelector(self._marker, self._codec)
-        m.d.comb += [matcher.signs.eq(~Cat(i.data[7], i.data[15])), selector.found.eq(matcher.best)]
+        m.d.comb += [correlator.signs.eq(~Cat(i.data[_SIGN_BIT::8])), selector.best.eq(correlator.best)]
         if self._codec.runtime:
             m.d.comb += selector.length.eq(block_length(m, self._codec, i.cfg, _CORRELATION_DELAY))
-        holds = "soft values, while their marker is examined"
-        line = self._delay_line(m, "symbol_delay", self._quantized(m), self._lag - 1, holds)
-        phase, (first, second) = selector.chosen, (line.late[side].as_value() for side in ("first", "second"))
-        earlier = register(len(second), "earlier", "the second symbol of the beat before", reset=0)
-        leading = named(
-            m, Mux(phase.straddles, earlier, first), "leading", "the pair's earlier symbol, its sign lowest"
-        )
-        trailing = named(m, Mux(phase.straddles, first, second), "trailing", "the pair's later symbol, its sign lowest")
+        line = self._delay_line(m, "symbol_delay", self._quantized(m), self._lag - 1, "the soft values")
+        phase, (first, second) = selector.phase, (line.delayed[lane].as_value() for lane in _LANES)
+        previous = register(len(second), "previous", "the second symbol of the previous beat", reset=0)
+        leading, trailing = Mux(phase.straddles, previous, first), Mux(phase.straddles, first, second)
+        leading = named(m, leading, "leading", "the pair's earlier symbol, with its hard decision lowest")
+        trailing = named(m, trailing, "trailing", "the pair's later symbol, with its hard decision lowest")
         pair = register(soft_pair(self._soft_bits), "pair", "")
         m.d.sync += [
-            earlier.eq(second),
+            previous.eq(second),
             pair.g1.eq(Mux(phase.swapped, trailing, leading)),
             pair.g2.eq(Mux(phase.swapped, leading, trailing) ^ phase.negated),
         ]
         m.d.comb += [o.g1.eq(pair.g1), o.g2.eq(pair.g2)]
-        return delayed(m, line.late_valid, 1, "primed", "the first beat has come through the delay", reset=True)
+        return delayed(m, line.delayed_valid, 1, "primed", "the first beat has come through the delay", reset=True)

@@ -15,7 +15,7 @@ from rshw.model.link.stage import Bits
 
 
 class NrzmEncoder(LinkPart):
-    """NRZ-M: a 1 is sent as a change of level. The level is 0 after a reset, and runs on from frame to frame."""
+    """The NRZ-M encoder: a 1 is sent as a change of level. The level is 0 after a reset, and carries over."""
 
     title, instance = "nrzm_encoder", "nrzm"
 
@@ -24,7 +24,7 @@ class NrzmEncoder(LinkPart):
         super().__init__(bits, bits)
 
     def datasheet(self) -> list[str]:
-        return ["The NRZ-M level is 0 after a reset, and runs on from frame to frame."]
+        return ["The NRZ-M level is 0 after a reset, and carries over from frame to frame."]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -39,7 +39,7 @@ class NrzmEncoder(LinkPart):
 
 
 class NrzmDecoder(Pipeline):
-    """Undoes NRZ-M: a change of level is a 1."""
+    """The NRZ-M decoder: a change of level is a 1."""
 
     title, instance = "nrzm_decoder", "nrzm"
 
@@ -52,7 +52,7 @@ class NrzmDecoder(Pipeline):
         return {self.instance: {"data": modelled.reshape(-1, width) @ (1 << np.arange(width)[::-1])}}
 
     def each_beat(self, m: Module) -> int:
-        levels, level = self.i.payload.data, register(1, "level", "the last level of the beat before", reset=0)
+        levels, level = self.i.payload.data, register(1, "level", "the last level of the previous beat", reset=0)
         m.d.sync += level.eq(levels[0])
         changes = registered(m, levels ^ Cat(levels[1:], level), "changes", "for each bit: the level changed")
         m.d.comb += self.o.payload.data.eq(changes)

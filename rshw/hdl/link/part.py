@@ -22,20 +22,20 @@ ECC_STATUS: Ports = {
     "corrected": (Out(1), "an upset in RAM was corrected"),
     "uncorrectable": (Out(1), "a word in RAM had a double upset"),
 }
-#: Run-time settings are delayed in flip-flops by up to so many beats, and in RAM by more.
+#: Run-time settings are delayed in flip-flops by up to this many beats. A longer delay is built in RAM.
 _LONGEST_SHIFT_REGISTER = 16
 #: For each probe, the values that its fields must have, sample by sample.
 Expected = dict[str, Mapping[str, NDArray]]
 
 
-def merge_ecc_status(m: Module, holder: Any, rams: Sequence[Any], moving: Value | int = 1) -> None:
-    """Drive the `ECC_STATUS` of `holder` from that of the RAMs in it, in the cycles when those are `moving`."""
+def merge_ecc_status(m: Module, holder: Any, rams: Sequence[Any], enable: Value | int = 1) -> None:
+    """Drive the `ECC_STATUS` of `holder` from the RAMs in it, in the cycles when `enable` is high."""
     for name in ECC_STATUS:
-        m.d.comb += getattr(holder, name).eq(Cat(getattr(ram, name) for ram in rams).any() & moving)
+        m.d.comb += getattr(holder, name).eq(Cat(getattr(ram, name) for ram in rams).any() & enable)
 
 
 def sent_stream(codec: CodecSpec, bits: int, note: str) -> stream.Signature:
-    """A stream in a transmitter, behind its encoder."""
+    """A stream in a transmitter, after its Reed–Solomon encoder."""
     return streams.stream_of(data=(bits, note), last=(1, "the frame's last beat"), id=streams.label(codec))
 
 
@@ -51,29 +51,30 @@ def bit_field(width: int) -> tuple[int, str]:
 class LinkPart(Part):
     """One module in the chain of a transmitter or a receiver, with the streams `i` and `o`.
 
-    Besides its logic it knows its own timing, the model of its output, and what the datasheet says of it.
+    Besides its logic, a part gives its timing, the expected values at its output, and its text for the datasheet.
     """
 
-    #: The name of its instance, and of its model in a receiver.
+    #: The name of the part's instance, and of its model in a receiver.
     instance: str
-    #: The cycles from the beat in that completes a result to that result at the output.
+    #: The cycles from the input beat that completes a result to that result at the output.
     delay = 0
-    #: Its further outputs that become ports of the core.
+    #: The part's other outputs, which become ports of the core.
     flags: Sequence[str] = ()
+    #: Whether the part drives `ECC_STATUS`.
     has_ram = False
-    #: What the top module's comment says of it, and how it leaves an illegal state, if there is something to say.
+    #: Optional sentences: on the part, for the top module's comment, and on how it leaves an illegal state.
     overview = recovery = ""
 
     def __init__(self, i: stream.Signature, o: stream.Signature, ports: Ports | None = None, **facts: object) -> None:
-        own = {"i": (In(i), "a beat is offered"), "o": (Out(o), "a beat is offered")}
-        super().__init__({**own, **(ports or {}), **ECC_STATUS}, **facts)
+        own = {"i": (In(i), "a beat is offered"), "o": (Out(o), "a beat is offered"), **(ports or {})}
+        super().__init__({**own, **ECC_STATUS} if self.has_ram else own, **facts)
 
     def beats_needed(self, results: int) -> int:
-        """The beats that it must take in before it has so many results of its model."""
+        """The input beats after which the part has produced its model's first `results` results."""
         return results
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
-        """The model of its handshakes, in front of `sink`. By default it passes each beat on within the cycle."""
+        """The model of the part's handshakes, in front of `sink`. By default a beat passes through within its cycle."""
         return sink
 
     @property
@@ -81,19 +82,19 @@ class LinkPart(Part):
         return {}
 
     def expected(self, modelled: Any) -> Expected:
-        """The values at its `probes`, given the output of its model."""
+        """The values at the `probes`, given the output of the part's model."""
         return {}
 
     def datasheet(self) -> list[str]:
-        """Its paragraphs in the datasheet."""
+        """The part's paragraphs in the datasheet."""
         return []
 
 
 class Pipeline(LinkPart):
-    """A part whose registers all move when a beat comes in, and stand still otherwise.
+    """A part whose registers all have one clock enable, `step`, which is high when an input beat is taken.
 
-    It gives a result for every `ratio` beats, after the first `lag`. Its `in_ready` is `out_ready`, so that must come
-    from a register. Run-time settings come out with the result of the first beat that they came in with.
+    After the first `lag` beats it gives a result for every `ratio` beats. Its `in_ready` is its `out_ready`, which must
+    therefore come from a register. Result r carries the run-time settings of input beat r × `ratio`.
     """
 
     delay = 1
@@ -101,8 +102,9 @@ class Pipeline(LinkPart):
     def __init__(
         self, codec: CodecSpec, i: stream.Signature, o: stream.Signature, *, lag: int, ratio: int = 1, **facts: object
     ) -> None:
-        self._lag, self._ratio, self._runtime = lag, ratio, codec.runtime
-        self._protected, self._rams = codec.hardening.flight, list[Any]()
+        self._lag, self._ratio, self._runtime, self._protected = lag, ratio, codec.runtime, codec.hardening.flight
+        self._settings_in_ram = codec.runtime and self.beats_needed(1) > _LONGEST_SHIFT_REGISTER
+        self.has_ram = self.has_ram or self._settings_in_ram
         super().__init__(i, o, None, lag=lag, **facts)
 
     def beats_needed(self, results: int) -> int:
@@ -116,24 +118,23 @@ class Pipeline(LinkPart):
         return {self.instance: Probe.of(self.o, self.o.ready)}
 
     def each_beat(self, m: Module) -> Value | int:
-        """Add the logic that moves with each beat. Returns whether this beat completes a result."""
+        """Add the logic that `step` enables, and list its RAMs in `_rams`. Returns whether a result is completed."""
         raise NotImplementedError
 
-    def _delay_line(self, m: Module, name: str, given: Any, beats: int, holds: str) -> "DelayLine":
-        m.submodules[name] = line = DelayLine(name, given.shape(), beats, holds, protected=self._protected)
-        m.d.comb += line.given.eq(given)
-        self._rams.append(line)
+    def _delay_line(self, m: Module, name: str, value: Any, beats: int, what: str) -> "DelayLine":
+        self._rams.append(line := delay_line(m, name, value, beats, what, protected=self._protected))
         return line
 
     def _delayed_settings(self, m: Module) -> Value:
-        settings, beats = self.i.payload.cfg.as_value()[:], self.beats_needed(1)
-        if beats <= _LONGEST_SHIFT_REGISTER:
-            return delayed(m, settings, beats, "cfg", "the run-time settings")
-        return self._delay_line(m, "settings_delay", settings, beats, "the run-time settings of each beat").late
+        settings, beats, what = self.i.payload.cfg.as_value()[:], self.beats_needed(1), "the run-time settings"
+        if self._settings_in_ram:
+            return self._delay_line(m, "settings_delay", settings, beats, what).delayed
+        return delayed(m, settings, beats, "cfg", what)
 
     def elaborate(self, platform: Any) -> Module:
         m, stepped = Module(), Module()
-        step = named(m, self.i.valid & self.o.ready, "step", "a beat comes in, and all the registers move on")
+        self._rams: list[Any] = []
+        step = named(m, self.i.valid & self.o.ready, "step", "the clock enable: an input beat is taken")
         has_result = self.each_beat(stepped)
         if self._runtime:
             stepped.d.comb += self.o.payload.cfg.eq(self._delayed_settings(stepped))
@@ -141,48 +142,57 @@ class Pipeline(LinkPart):
         m.d.comb += self.i.ready.eq(self.o.ready)
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(self.i.valid & has_result)
-        merge_ecc_status(m, self, self._rams, step)
+        if self._rams:
+            merge_ecc_status(m, self, self._rams, step)
         return m
 
 
 class DelayLine(Part):
-    """Holds {holds}, and delays each word by {length} steps in RAM. Its output is zero until it has filled."""
+    """Delays {what} by {length} steps, in a circular buffer in RAM. The output is zero until the buffer has filled."""
 
-    def __init__(self, title: str, shape: Any, length: int, holds: str, *, protected: bool) -> None:
+    def __init__(self, title: str, shape: Any, length: int, what: str, *, protected: bool) -> None:
         self.title, self._depth, self._protected = title, length + 1 - RAM_DELAY, protected
         super().__init__({
-            "given": (In(shape), "the word that goes in"),
-            "late": (Out(shape), "the word that comes out"),
-            "late_valid": (Out(1), "the line has filled, so `late` is a word that went in"),
+            "undelayed": (In(shape), what),
+            "delayed": (Out(shape), f"{what}, {length} steps later"),
+            "delayed_valid": (Out(1), "the buffer has filled, so the output is valid"),
             **ECC_STATUS,
-        }, length=length, holds=holds)  # fmt: skip
+        }, length=length, what=what)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        depth, given = self._depth, Value.cast(self.given)
-        m.submodules.ram = ram = Ram(len(given), 1, depth, protected=self._protected, stalls=False)
-        oldest = register(range(depth), "oldest", "the address that is read", reset=0)
-        newest = register(range(depth), "newest", "the address that is written: last step's oldest", reset=depth - 1)
-        filled = register(1, "filled", "the address that is read has been written", reset=0)
-        wraps = register(1, "wraps", "the address that is read is the last one", reset=0)
+        depth, word = self._depth, Value.cast(self.undelayed)
+        m.submodules.ram = ram = Ram(len(word), 1, depth, protected=self._protected, stalls=False)
+        last = constant("LAST_ADDRESS", depth - 1, "the RAM's depth − 1")
         last_but_one = constant("LAST_BUT_ONE", depth - 2, "the RAM's depth − 2")
-        nearly = named(m, oldest == last_but_one, "nearly", "the address that is read is the last but one")
+        oldest = register(range(depth), "oldest", "the read address", reset=0)
+        newest = register(range(depth), "newest", "the write address: the previous step's read address", reset=last)
+        filled = register(1, "filled", "the word at the read address has been written", reset=0)
+        wraps = register(1, "wraps", "the read address is the RAM's last", reset=0)
+        wraps_next = named(m, oldest == last_but_one, "wraps_soon", "the read address is the RAM's last but one")
         m.d.sync += [
             oldest.eq(Mux(wraps, 0, oldest + 1)),
             newest.eq(oldest),
-            wraps.eq(nearly),
-            filled.eq(filled | nearly),
+            wraps.eq(wraps_next),
+            filled.eq(filled | wraps_next),
         ]
         m.d.comb += [
             ram.write.eq(1),
             ram.write_address.eq(newest),
-            ram.write_data.eq(given),
+            ram.write_data.eq(word),
             ram.read.eq(filled),
             ram.read_address.eq(oldest),
-            self.late_valid.eq(delayed(m, filled, RAM_DELAY, "filled", reset=True)),
+            self.delayed_valid.eq(delayed(m, filled, RAM_DELAY, "filled", reset=True)),
         ]
         # A protected RAM gives zero by itself while it is not read.
-        usable = ~ram.uncorrectable if self._protected else self.late_valid
-        m.d.comb += Value.cast(self.late).eq(Mux(usable, ram.read_data, 0))
+        usable = ~ram.uncorrectable if self._protected else self.delayed_valid
+        m.d.comb += Value.cast(self.delayed).eq(Mux(usable, ram.read_data, 0))
         merge_ecc_status(m, self, [ram])
         return m
+
+
+def delay_line(m: Module, name: str, value: Any, steps: int, what: str, *, protected: bool) -> DelayLine:
+    """Instantiate a `DelayLine` for `value`."""
+    m.submodules[name] = line = DelayLine(name, value.shape(), steps, what, protected=protected)
+    m.d.comb += line.undelayed.eq(value)
+    return line

@@ -62,7 +62,8 @@ class Codec(LinkPart):
         connect(m, flipped(self.i), datapath.i)
         connect(m, datapath.o, flipped(self.o))
         m.d.comb += [getattr(self, flag).eq(getattr(datapath, flag)) for flag in self.flags]
-        merge_ecc_status(m, self, with_ram)
+        if self.has_ram:
+            merge_ecc_status(m, self, with_ram)
         return m
 
 

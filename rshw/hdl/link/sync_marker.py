@@ -3,7 +3,7 @@
 from itertools import chain, repeat
 from typing import Any
 
-from amaranth.hdl import Const, Module, Mux
+from amaranth.hdl import Module, Mux
 
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.timing import Machine, Repeater, Workload
@@ -18,7 +18,7 @@ from rshw.model.link.sync_marker import SyncMarker
 
 
 class MarkerInserter(LinkPart):
-    """Puts the sync marker {marker} before each block. The marker waits until the block's first symbol is there."""
+    """Sends the sync marker {marker} before each block, as soon as the block's first symbol is offered."""
 
     title, instance = "marker_inserter", "marker"
 
@@ -32,25 +32,25 @@ class MarkerInserter(LinkPart):
         return Repeater(sink, chain.from_iterable(beats))
 
     def datasheet(self) -> list[str]:
-        return ["The output has no gap while the input keeps up. With no message it stops between frames."]
+        return ["The output has no gap while the input keeps up. When no message is offered, it stops between frames."]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         i, o, count = self.i.payload, self.o.payload, len(self._marker)
-        marking = register(1, "marking", "the marker is going out", reset=1)
+        in_marker = register(1, "in_marker", "the marker is being sent", reset=1)
         index = register(range(count), "index", "the index of the marker's next byte", reset=0)
-        octet = Const(self._marker[0], 8)
+        marker_byte = constant("MARKER", self._marker[0], "the sync marker", 8)
         if count > 1:
-            octet = named(m, lookup(self._marker, index, 8), "marker_byte", "the marker's next byte")
+            marker_byte = named(m, lookup(self._marker, index, 8), "marker_byte", "the marker's next byte")
         last_byte = constant("LAST_BYTE", count - 1, "the marker's length − 1")
         streams.feed(m, self.i, self.o, without=("data", "last"))
         with m.If(self.o.valid & self.o.ready):
-            m.d.sync += marking.eq(Mux(marking, index != last_byte, i.last))
-            m.d.sync += index.eq(Mux(marking, index + 1, 0))
+            m.d.sync += in_marker.eq(Mux(in_marker, index != last_byte, i.last))
+            m.d.sync += index.eq(Mux(in_marker, index + 1, 0))
         m.d.comb += [
-            self.i.ready.eq(self.o.ready & ~marking),
-            o.data.eq(Mux(marking, octet, i.data)),
-            o.last.eq(i.last & ~marking),
+            self.i.ready.eq(self.o.ready & ~in_marker),
+            o.data.eq(Mux(in_marker, marker_byte, i.data)),
+            o.last.eq(i.last & ~in_marker),
         ]
         return m
 

@@ -1,24 +1,24 @@
-"""The Viterbi decoder's path metrics."""
+"""The Viterbi decoder's branch metrics, and its add-compare-select units."""
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux
+from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.model.link.node_sync import magnitudes
-from rshw.model.link.trellis import STATES, free_distance, sent_for
+from rshw.model.link.trellis import STATES, branch_symbols, free_distance
 
-#: Steps from a pair of symbols to its decisions.
+#: The steps from a pair of soft values to its decisions.
 TRELLIS_DELAY = 2
-#: The states in one module, which keeps its text short.
-_SECTION = 16
+#: The states in one module of the RTL, which keeps each module short.
+_STATES_PER_GROUP = 16
 
 
-def soft_value(soft_bits: int, whose: str) -> Record:
-    magnitude = range(max(magnitudes(soft_bits)) + 1), f"the magnitude of {whose}"
-    return Record(one=(1, f"the sign of {whose}: set for a 1"), magnitude=magnitude)
+def soft_value(soft_bits: int, symbol: str) -> Record:
+    magnitude = range(max(magnitudes(soft_bits)) + 1), f"the magnitude of {symbol}"
+    return Record(hard=(1, f"the hard decision on {symbol}"), magnitude=magnitude)
 
 
 def soft_pair(soft_bits: int) -> Record:
@@ -26,117 +26,117 @@ def soft_pair(soft_bits: int) -> Record:
 
 
 def metric_spread(soft_bits: int) -> int:
-    """The most by which the metrics of two paths that meet can differ."""
+    """The largest difference between the metrics of two paths that merge."""
     return free_distance() * max(magnitudes(soft_bits))
 
 
 def metric_bits(soft_bits: int) -> int:
-    """Enough bits for the sign of the difference between two path metrics, although the metrics wrap round."""
+    """The width of a path metric in modulo arithmetic: enough for the sign of the difference between two."""
     return metric_spread(soft_bits).bit_length() + 1
 
 
-def _costs(soft_bits: int) -> Record:
-    cost = range(2 * max(magnitudes(soft_bits)) + 1)
-    return Record(**{f"of{a}{b}": (cost, f"the cost of a branch that sends {a}, {b}") for a in (0, 1) for b in (0, 1)})
+def _branch_metrics(soft_bits: int) -> Record:
+    shape, note = range(2 * max(magnitudes(soft_bits)) + 1), "the metric of a branch whose symbols are {} and {}"
+    return Record(**{f"metric{a}{b}": (shape, note.format(a, b)) for a in (0, 1) for b in (0, 1)})
 
 
-class Select(Part):
-    """One state: adds each old state's metric to its branch's cost, compares the two, and keeps the lower.
+class AddCompareSelect(Part):
+    """One state of the trellis: adds a branch metric to each predecessor's path metric, and keeps the smaller sum.
 
-    Metrics wrap round. Two that are compared never differ by more than {spread}, the code's free distance of
-    {distance} times the greatest weight. That is less than half their range, so the sign of the difference is right.
+    Path metrics use modulo arithmetic, and need no normalization. The two sums never differ by more than {spread},
+    which is the code's free distance of {distance} times the largest magnitude of a soft value. That is less than half
+    the range of a metric, so the sign of their difference is always right.
     """
 
     title = "add_compare_select"
 
     def __init__(self, soft_bits: int) -> None:
-        cost = range(2 * max(magnitudes(soft_bits)) + 1)
+        path, branch = metric_bits(soft_bits), _branch_metrics(soft_bits)["metric00"].shape
         super().__init__({
-            "lower": (In(metric_bits(soft_bits)), "the metric of the old state whose oldest bit is 0"),
-            "upper": (In(metric_bits(soft_bits)), "that of the other"),
-            "lower_cost": (In(cost), "the cost of the branch from the first"),
-            "upper_cost": (In(cost), "that of the branch from the other"),
-            "metric": (Out(metric_bits(soft_bits)), "this state's metric"),
-            "decision": (Out(1), "its path comes from the upper state"),
+            "lower": (In(path), "the path metric of the lower predecessor, whose oldest bit is 0"),
+            "upper": (In(path), "the path metric of the upper predecessor, whose oldest bit is 1"),
+            "lower_branch": (In(branch), "the metric of the branch from the lower predecessor"),
+            "upper_branch": (In(branch), "the metric of the branch from the upper predecessor"),
+            "metric": (Out(path), "this state's path metric"),
+            "decision": (Out(1), "the survivor path comes from the upper predecessor"),
         }, spread=metric_spread(soft_bits), distance=free_distance())  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        bits = len(self.metric)
-        by_lower = named(m, (self.lower + self.lower_cost)[:bits], "by_lower", "the metric by way of the lower state")
-        by_upper = named(m, (self.upper + self.upper_cost)[:bits], "by_upper", "the same for the upper")
-        margin = named(m, (by_upper - by_lower)[:bits], "margin", "their difference", unread="only its sign matters")
-        best = register(bits, "best", "the lower of the two", reset=0, bulk=True)
-        chose_upper = register(1, "chose_upper", "which that was", bulk=True)
-        m.d.sync += [best.eq(Mux(margin[-1], by_upper, by_lower)), chose_upper.eq(margin[-1])]
-        m.d.comb += [self.metric.eq(best), self.decision.eq(chose_upper)]
+        bits, note = len(self.metric), "the metric of the path through the {} predecessor"
+        by_lower = named(m, (self.lower + self.lower_branch)[:bits], "by_lower", note.format("lower"))
+        by_upper = named(m, (self.upper + self.upper_branch)[:bits], "by_upper", note.format("upper"))
+        margin = (by_upper - by_lower)[:bits]
+        margin = named(m, margin, "margin", "negative if the upper path is better", unread="only the sign is used")
+        survivor = register(bits, "survivor", "the survivor path's metric", reset=0, bulk=True)
+        chose_upper = register(1, "chose_upper", "the survivor path comes from the upper predecessor", bulk=True)
+        m.d.sync += [survivor.eq(Mux(margin[-1], by_upper, by_lower)), chose_upper.eq(margin[-1])]
+        m.d.comb += [self.metric.eq(survivor), self.decision.eq(chose_upper)]
         return m
 
 
-class Section(Part):
-    """The states {first} to {last}. State s follows the old states s / 2 and s / 2 + {half}."""
+class StateGroup(Part):
+    """The trellis states {first} to {last}. The predecessors of state s are the states s / 2 and s / 2 + {half}."""
 
     def __init__(self, soft_bits: int, states: range) -> None:
         self._soft_bits, self._states, self.title = soft_bits, states, f"states{states[0]}to{states[-1]}"
-        old = len(states) // 2 * metric_bits(soft_bits)
+        width = len(states) // 2 * metric_bits(soft_bits)
         super().__init__({
-            "costs": (In(_costs(soft_bits)), ""),
-            "lower": (In(old), f"the metrics of the old states from {states[0] // 2} up"),
-            "upper": (In(old), f"those from {(states[0] + STATES) // 2} up"),
-            "metrics": (Out(2 * old), "these states' metrics, the first lowest"),
-            "decisions": (Out(len(states)), "and their decisions"),
+            "branch": (In(_branch_metrics(soft_bits)), ""),
+            "lower": (In(width), f"the lower predecessors' path metrics, from state {states[0] // 2} up"),
+            "upper": (In(width), f"the upper predecessors' path metrics, from state {(states[0] + STATES) // 2} up"),
+            "metrics": (Out(2 * width), f"the path metrics of these states, from state {states[0]} up"),
+            "decisions": (Out(len(states)), f"the decisions of these states, from state {states[0]} up"),
         }, first=states[0], last=states[-1], half=STATES // 2)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         lower, upper = (split(each, metric_bits(self._soft_bits)) for each in (self.lower, self.upper))
-        units = [Select(self._soft_bits) for _ in self._states]
+        units = [AddCompareSelect(self._soft_bits) for _ in self._states]
         for at, (state, unit) in enumerate(zip(self._states, units, strict=True)):
             m.submodules[f"state{state}"] = unit
             m.d.comb += [
                 unit.lower.eq(lower[at // 2]),
                 unit.upper.eq(upper[at // 2]),
-                unit.lower_cost.eq(self.costs["of{}{}".format(*sent_for(state))]),
-                unit.upper_cost.eq(self.costs["of{}{}".format(*sent_for(state + STATES))]),
+                unit.lower_branch.eq(self.branch["metric{}{}".format(*branch_symbols(state))]),
+                unit.upper_branch.eq(self.branch["metric{}{}".format(*branch_symbols(state + STATES))]),
             ]
         m.d.comb += [self.metrics.eq(Cat(u.metric for u in units)), self.decisions.eq(Cat(u.decision for u in units))]
         return m
 
 
 class Trellis(Part):
-    """The {states} states of the code, each the last six bits with the newest lowest, and the cheapest path to each. A
-    branch costs the weights of the symbols that speak against it. `decisions` follow their pair by {delay} steps."""
+    """The branch metrics, and the path metrics of all {states} states. A state is the last six bits, the newest lowest.
+    A branch's metric is the sum of the magnitudes of the received symbols that contradict it, so smaller is better.
+    `decisions` follows `pair` by {delay} steps."""
 
     title = "trellis"
 
     def __init__(self, soft_bits: int) -> None:
         self._soft_bits = soft_bits
-        ports = {
+        super().__init__({
             "pair": (In(soft_pair(soft_bits)), ""),
-            "decisions": (Out(STATES), "for each state: the oldest bit of the state before it on its path"),
-        }
-        super().__init__(ports, states=STATES, delay=TRELLIS_DELAY)
+            "decisions": (Out(STATES), "for each state: the oldest bit of its predecessor on the survivor path"),
+        }, states=STATES, delay=TRELLIS_DELAY)  # fmt: skip
+
+    def _symbol_metrics(self, m: Module, name: str) -> list[Value]:
+        """One symbol's share of a branch metric, for a branch that sends a 0 and for one that sends a 1."""
+        symbol, note = self.pair[name], f"{name.upper()}'s share of a branch metric, if the branch sends a"
+        return [
+            named(m, Mux(symbol.hard, symbol.magnitude, 0), f"{name}_metric0", f"{note} 0"),
+            named(m, Mux(symbol.hard, 0, symbol.magnitude), f"{name}_metric1", f"{note} 1"),
+        ]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        costs = register(_costs(self._soft_bits), "cost", "", reset=0)
-        g1, g2 = (
-            [
-                named(
-                    m,
-                    Mux(symbol.one, *(symbol.magnitude, 0)[:: -1 if sent else 1]),
-                    f"{name}_against{sent}",
-                    f"the cost of a {sent} from {name.upper()}",
-                )
-                for sent in (0, 1)
-            ]
-            for name, symbol in (("g1", self.pair.g1), ("g2", self.pair.g2))
-        )
-        m.d.sync += [costs[f"of{a}{b}"].eq(g1[a] + g2[b]) for a in (0, 1) for b in (0, 1)]
-        sections = [Section(self._soft_bits, range(first, first + _SECTION)) for first in range(0, STATES, _SECTION)]
-        halves = [half for section in sections for half in split(section.metrics, len(section.lower))]
-        for section, lower, upper in zip(sections, halves, halves[len(sections) :], strict=False):
-            m.submodules[section.title] = section
-            m.d.comb += [section.costs.eq(costs), section.lower.eq(lower), section.upper.eq(upper)]
-        m.d.comb += self.decisions.eq(Cat(section.decisions for section in sections))
+        branch = register(_branch_metrics(self._soft_bits), "branch", "", reset=0)
+        g1, g2 = self._symbol_metrics(m, "g1"), self._symbol_metrics(m, "g2")
+        m.d.sync += [branch[f"metric{a}{b}"].eq(g1[a] + g2[b]) for a in (0, 1) for b in (0, 1)]
+        firsts = range(0, STATES, _STATES_PER_GROUP)
+        groups = [StateGroup(self._soft_bits, range(first, first + _STATES_PER_GROUP)) for first in firsts]
+        halves = [half for group in groups for half in split(group.metrics, len(group.lower))]
+        for group, lower, upper in zip(groups, halves, halves[len(groups) :], strict=False):
+            m.submodules[group.title] = group
+            m.d.comb += [group.branch.eq(branch), group.lower.eq(lower), group.upper.eq(upper)]
+        m.d.comb += self.decisions.eq(Cat(group.decisions for group in groups))
         return m

@@ -22,7 +22,7 @@ S = TypeVar("S", bound=Stage)
 
 
 def _in_series(steps: Sequence[Callable[[Any], Any]]) -> Callable[[Any], Any]:
-    return lambda given: reduce(lambda values, step: step(values), steps, given)
+    return lambda first: reduce(lambda values, step: step(values), steps, first)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Link:
         return Fraction(1, self.channel.per_beat) / prod(stage.rate for stage in self.bit_stages)
 
     def frame_beats(self, block_length: int) -> int:
-        """The beats on the channel's side for a frame whose block has so many bytes."""
+        """The beats on the channel's side for a frame whose block has `block_length` bytes."""
         return ceil(8 * (len(self.marker) + block_length) * self.beats_per_bit)
 
     @property
@@ -89,7 +89,7 @@ class Link:
 
 
 class Reception(NamedTuple):
-    """What a receiver makes of some beats."""
+    """The results of a receiver's model for some input beats."""
 
     #: The output of each part, by its instance's name.
     outputs: dict[str, Any]

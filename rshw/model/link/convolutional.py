@@ -15,7 +15,7 @@ from rshw.model.link.trellis import MEMORY, ConvolutionalEncoder
 from rshw.model.link.viterbi import MAX_MAGNITUDE, Viterbi
 from rshw.model.rs.formats import Formats
 
-#: The most symbols of a file that are worked on at once.
+#: The most symbols of a file that are processed at once.
 _PIECE = 1 << 18
 
 
@@ -53,7 +53,7 @@ class ConvolutionalCode(BitStage):
 
 
 class _SignMagnitudeViterbi(Viterbi):
-    """Takes soft values as a receiver holds them: the magnitude, above a bit that is set for a 1."""
+    """Takes soft values as a receiver holds them: the magnitude, above the hard decision."""
 
     def feed(self, pairs: NDArray) -> Bits:
         return super().feed((pairs >> 1).astype(np.int16) * np.where(pairs & 1, np.int16(1), np.int16(-1)))
@@ -69,7 +69,9 @@ class Lock(NamedTuple):
         if not self.phase:
             return "the inner code is lost"
         words = ("pairs begin at odd symbols", "G2 comes first", "G2 is negated")
-        return "; ".join(["the inner code is found", *(text for text, so in zip(words, self.phase, strict=True) if so)])
+        return "; ".join(
+            ["the inner code is found", *(text for text, holds in zip(words, self.phase, strict=True) if holds)]
+        )
 
 
 class _FileDecoder:
@@ -94,7 +96,7 @@ class _FileDecoder:
     def _decoded(self, spans: list[Span]) -> Bits:
         signs = [self._signs]
         for state, pairs in spans:
-            signs.append(np.sign(pairs) * np.int8(state != NOISE))
+            signs.append(np.zeros_like(pairs) if state == NOISE else np.sign(pairs))
             if state != self._state:
                 phase = None if state == NOISE else PHASES[state]
                 self._log.on_lock(Lock(2 * self._pairs + bool(phase and phase.straddles), phase))

@@ -1,4 +1,4 @@
-"""Node synchronization: finding which channel symbols pair up, which of a pair is G1's, and the sign of G2's.
+"""Node synchronization: finding which channel symbols form a pair, which of a pair is G1's, and the sign of G2's.
 
 A receiver takes the phase from each encoded sync marker, and applies it from the start of that marker. A file can be
 read much further ahead, and `node_sync_lookahead.py` uses that.
@@ -29,7 +29,7 @@ class Phase(NamedTuple):
 
     @property
     def positions(self) -> list[tuple[int, int]]:
-        """For G1's symbol and for G2's: its side of a beat, and whether it is in the later of two beats."""
+        """For G1's symbol and for G2's: its lane in a beat, and whether it is in the later of two beats."""
         in_order = [(1, 0), (0, 1)] if self.straddles else [(0, 1), (1, 1)]
         return in_order[::-1] if self.swapped else in_order
 
@@ -50,23 +50,23 @@ def magnitudes(soft_bits: int) -> list[int]:
     """
     step = 256 >> soft_bits
     if soft_bits < 4:
-        return [2 * (size // step) + 1 for size in range(128)]
-    return [min((size + step // 2) // step, 128 // step - 1) for size in range(128)]
+        return [2 * (level // step) + 1 for level in range(128)]
+    return [min((level + step // 2) // step, 128 // step - 1) for level in range(128)]
 
 
 def quantized(symbols: NDArray[np.int8], soft_bits: int) -> Bits:
-    """Signed bytes as soft values: each is its magnitude, above a bit that is set for a 1."""
+    """Signed bytes as soft values: each is its magnitude, above its hard decision."""
     return np.array(magnitudes(soft_bits), np.uint8)[symbols ^ symbols >> 7] << 1 | (symbols >= 0)
 
 
 class MarkerThresholds(NamedTuple):
-    """The most wrong symbols in an encoded marker whose phase is taken."""
+    """The most wrong symbols with which an encoded marker is accepted."""
 
-    #: At any time. With the CCSDS marker, noise passes this threshold once in 10^8 pairs.
+    #: The threshold at any time. With the CCSDS marker, noise passes this threshold once in 10^8 pairs.
     locked: int
-    #: While no marker is due. A second marker within a frame must be better than the first, or pass `locked`.
+    #: The threshold while no marker is due. A second marker within a frame must beat the first, or pass `locked`.
     searching: int
-    #: Where a marker is due, if it has the present phase.
+    #: The threshold where a marker is due, for a marker in the present phase.
     due: int
 
     @classmethod
@@ -94,13 +94,13 @@ class NodeSynchronizer:
         self._due: int | None = None
 
     def _correlate(self, signs: NDArray) -> tuple[Bits, Bits]:
-        """For a marker that would end in each beat: its fewest wrong symbols, and the phase that has so few."""
+        """For a marker that would end in each beat: its fewest wrong symbols, and the phase that gives them."""
         size, count = self._templates.shape[1], len(signs)
-        wrong = np.array([[mismatches(side, each) for each in self._templates] for side in self._signs.joined(signs).T])
+        wrong = np.array([[mismatches(lane, each) for each in self._templates] for lane in self._signs.joined(signs).T])
         errors, inverted = np.minimum(wrong, size - wrong), 2 * wrong > size
         totals, negated = [], []
         for phase in PHASES[::2]:
-            g1, g2 = (np.s_[side, code, later : later + count] for code, (side, later) in enumerate(phase.positions))
+            g1, g2 = (np.s_[lane, which, later : later + count] for which, (lane, later) in enumerate(phase.positions))
             totals.append(errors[g1] + errors[g2])
             negated.append(inverted[g1] ^ inverted[g2])
         best = np.argmin(totals, axis=0)

@@ -1,8 +1,9 @@
-"""Finding how the symbols of the inner code lie in a stream, and where that changes.
+"""Node synchronization for a file, where any amount of lookahead is possible.
 
-Any seven pairs of the code meet a parity check, if they are paired rightly. That and the encoded markers give each
-pairing a likelihood in each step. The likeliest way through the pairings and noise, at a price for each change, is
-followed as far as later symbols can no longer change it.
+In the right phase, any seven consecutive pairs of the code satisfy a parity check. That check and the encoded markers
+give each phase a log-likelihood at each pair. A small Viterbi search then finds the most likely sequence of states,
+with a penalty for each change. Its states are the eight phases and `NOISE`. A pair is released once all the survivor
+paths agree on its state.
 """
 
 from typing import NamedTuple
@@ -14,38 +15,41 @@ from rshw.model.link.node_sync import PHASES
 from rshw.model.link.stage import Bits
 from rshw.model.link.trellis import MEMORY, TAPS
 
-#: The size of a weight with no noise.
+#: The magnitude of a soft value with no noise.
 SCALE = 32
+#: The state for no signal. The other states are the indices of `PHASES`.
 NOISE = len(PHASES)
-#: Each weight as the mean of the sent symbol, on a channel that the code can just bear. It is indexed by its byte.
+#: For each soft value, indexed by its byte: the expected value of the sent symbol, on the worst channel that decodes.
 _MEANS = np.tanh(1.39 / SCALE * np.arange(256, dtype=np.uint8).view(np.int8)).astype(np.float32)
-#: Likelihoods are summed over so many steps. A choice is final after at most so many such blocks.
-_BLOCK, _PATIENCE = 64, 64
-#: All these are natural logarithms. The price of taking a pairing, of losing it, of having one from the start, and of
-#: keeping one for a step.
-_TAKE, _LOSE, _START, _KEEP = 12.0, 4.0, 8.0, 0.003
-#: What each symbol of a marker is expected to give, and the odds against a marker in any one step.
-_PER_SYMBOL, _RARITY = 0.36, 9.0
-#: The most pairs of a marker that are looked at.
+#: The pairs in one segment of the search, over which log-likelihoods are summed.
+_SEGMENT = 64
+#: The segments after which a decision is forced, although the survivors still disagree.
+_MAX_LOOKAHEAD = 64
+#: Penalties, as natural logarithms: for entering a phase, for losing the signal, for starting in a phase (1 less for
+#: the standard phase), and for each pair spent in a phase.
+_ACQUIRE_PENALTY, _LOSS_PENALTY, _START_PENALTY, _HOLD_PENALTY = 12.0, 4.0, 8.0, 0.003
+#: As natural logarithms: what is subtracted for each symbol of a marker, and the prior odds against a marker at a pair.
+_SYMBOL_BIAS, _MARKER_PENALTY = 0.36, 9.0
+#: The most pairs of a marker that are correlated.
 _MARKER_PAIRS = 58
 
 
 class Span(NamedTuple):
-    """Steps with one pairing, or with `NOISE`."""
+    """Consecutive pairs in one state."""
 
     state: int
-    #: A row for each step: G1's and G2's weights. In noise the pairing is the last, or the coming one.
+    #: A row for each pair: G1's and G2's soft values. Noise is paired in the phase of the previous or the next signal.
     pairs: NDArray[np.int8]
 
 
-def paired(weights: NDArray, state: int, start: int, stop: int) -> NDArray[np.int8]:
-    straddles, swapped, negated = PHASES[state]
-    rows = weights[2 * start + straddles : 2 * stop + straddles].reshape(-1, 2)[:, :: -1 if swapped else 1]
+def _paired(soft: NDArray, phase: int, start: int, stop: int) -> NDArray[np.int8]:
+    straddles, swapped, negated = PHASES[phase]
+    rows = soft[2 * start + straddles : 2 * stop + straddles].reshape(-1, 2)[:, :: -1 if swapped else 1]
     return rows * np.array([1, -1 if negated else 1], np.int8)
 
 
 def _correlated(values: NDArray, patterns: NDArray, count: int) -> NDArray:
-    """For each pattern of ±1, its first so many correlations. That is several times as fast as `np.correlate`."""
+    """For each pattern of ±1, the first `count` correlations. This is several times as fast as `np.correlate`."""
     sums = np.zeros((len(patterns), count), np.float32)
     for total, pattern in zip(sums, patterns, strict=True):
         for at, sign in enumerate(pattern):
@@ -54,103 +58,103 @@ def _correlated(values: NDArray, patterns: NDArray, count: int) -> NDArray:
 
 
 class LookaheadNodeSynchronizer:
-    """Step n is the weights 2n and 2n + 1, or where pairs straddle, 2n + 1 and 2n + 2."""
+    """Pair n is the soft values 2n and 2n + 1, or in a phase that straddles, 2n + 1 and 2n + 2."""
 
     def __init__(self, marker_symbols: Bits) -> None:
         self._marker = 2 * marker_symbols[:_MARKER_PAIRS].T.astype(np.float32) - 1
-        #: The steps after one that its likelihoods depend on.
+        #: How many later pairs the log-likelihoods of a pair depend on.
         self._reach = MEMORY + self._marker.shape[1] + 1
-        self._weights = np.zeros(0, np.int8)
-        self._totals = [-_START + (state == 0) for state in range(NOISE)] + [0.0]
-        #: For each block that is not final: the best state before it, and a mask of those that come from that one.
-        self._links: list[tuple[int, int]] = []
-        self._state, self._pairing = NOISE, 0
+        self._soft = np.zeros(0, np.int8)
+        self._metrics = [-_START_PENALTY + (state == 0) for state in range(NOISE)] + [0.0]
+        #: For each undecided segment: the best state before it, and a mask of the states entered from that state.
+        self._decisions: list[tuple[int, int]] = []
+        self._state, self._phase = NOISE, 0
 
     def _likelihoods(self, start: int, stop: int, size: int) -> NDArray:
-        """For each `size` steps of a range, a row with each state's."""
-        count, means = stop - start, _MEANS[self._weights[2 * start : 2 * (stop + self._reach)].view(np.uint8)]
-        sides = [np.ascontiguousarray(means[side::2]) for side in (0, 1)]
-        # G1's symbols through G2's taps and G2's through G1's give the same bit, but that G2's are inverted.
-        checks = [
-            [np.prod([side[MEMORY - back :][: count + 1] for back in taps], axis=0) for taps in TAPS[::-1]]
-            for side in sides
+        """The log-likelihood of each state, in a row for every `size` pairs from `start` to `stop`."""
+        count, means = stop - start, _MEANS[self._soft[2 * start : 2 * (stop + self._reach)].view(np.uint8)]
+        lanes = [np.ascontiguousarray(means[lane::2]) for lane in (0, 1)]
+        # G1's symbols filtered by G2's taps equal G2's symbols filtered by G1's taps, apart from G2's inversion.
+        filtered = [
+            [np.prod([lane[MEMORY - back :][: count + 1] for back in taps], axis=0) for taps in TAPS[::-1]]
+            for lane in lanes
         ]
-        fits = [_correlated(side[MEMORY:], self._marker, count + 1) for side in sides]
+        correlations = [_correlated(lane[MEMORY:], self._marker, count + 1) for lane in lanes]
         found = np.zeros((count // size, NOISE + 1))
         for state in range(0, NOISE, 2):
             phase = PHASES[state]
-            (a, at), (b, then) = ((side, later if phase.straddles else 0) for side, later in phase.positions)
-            holds = (checks[a][0][at:][:count] * checks[b][1][then:][:count]).reshape(-1, size)
-            agreement, cost = -holds.sum(axis=1), (holds * holds).sum(axis=1) / 2 + _KEEP * size
+            (g1_lane, g1_at), (g2_lane, g2_at) = (
+                (lane, later if phase.straddles else 0) for lane, later in phase.positions
+            )
+            parity = (filtered[g1_lane][0][g1_at:][:count] * filtered[g2_lane][1][g2_at:][:count]).reshape(-1, size)
+            agreement, cost = -parity.sum(axis=1), (parity * parity).sum(axis=1) / 2 + _HOLD_PENALTY * size
             found[:, state], found[:, state + 1] = agreement - cost, -agreement - cost
             if self._marker.size:
-                g1, g2 = fits[a][0][at:][:count], fits[b][1][then:][:count]
-                odds = np.abs(g1) + np.abs(g2) - (_PER_SYMBOL * self._marker.size + _RARITY)
-                steps = np.flatnonzero(odds > 0)
-                np.maximum.at(
-                    bonus := np.zeros_like(found), (steps // size, state + (g1[steps] * g2[steps] < 0)), odds[steps]
-                )
+                g1, g2 = correlations[g1_lane][0][g1_at:][:count], correlations[g2_lane][1][g2_at:][:count]
+                odds = np.abs(g1) + np.abs(g2) - (_SYMBOL_BIAS * self._marker.size + _MARKER_PENALTY)
+                hits, bonus = np.flatnonzero(odds > 0), np.zeros_like(found)
+                np.maximum.at(bonus, (hits // size, state + (g1[hits] * g2[hits] < 0)), odds[hits])
                 found += bonus
         return found
 
-    def _extend(self, blocks: int) -> None:
-        totals, prices = self._totals, [_TAKE] * NOISE + [_LOSE]
-        for row in self._likelihoods(len(self._links) * _BLOCK, blocks * _BLOCK, _BLOCK).tolist():
-            best, changed = max(totals), 0
-            leader = totals.index(best)
-            for state, price in enumerate(prices):
-                if (total := totals[state] - best) < -price:
-                    total, changed = -price, changed | 1 << state
-                totals[state] = total + row[state]
-            self._links.append((leader, changed))
+    def _extend(self, segments: int) -> None:
+        metrics, penalties = self._metrics, [_ACQUIRE_PENALTY] * NOISE + [_LOSS_PENALTY]
+        for row in self._likelihoods(len(self._decisions) * _SEGMENT, segments * _SEGMENT, _SEGMENT).tolist():
+            best, changed = max(metrics), 0
+            leader = metrics.index(best)
+            for state, penalty in enumerate(penalties):
+                if (total := metrics[state] - best) < -penalty:
+                    total, changed = -penalty, changed | 1 << state
+                metrics[state] = total + row[state]
+            self._decisions.append((leader, changed))
 
     def _path(self) -> tuple[list[int], int]:
-        """The best state for each block, and for how many the paths to all the states agree."""
-        state, alive, path, agreed = self._totals.index(max(self._totals)), (2 << NOISE) - 1, [], 0
-        for block, (leader, changed) in reversed(list(enumerate(self._links))):
-            agreed = agreed or (block + 1) * (alive.bit_count() == 1)
+        """The best state for each segment, and the number of segments on which all the survivors agree."""
+        state, alive, path, agreed = self._metrics.index(max(self._metrics)), (2 << NOISE) - 1, [], 0
+        for segment, (leader, changed) in reversed(list(enumerate(self._decisions))):
+            agreed = agreed or (segment + 1) * (alive.bit_count() == 1)
             path.append(state)
             state = leader if changed >> state & 1 else state
             alive = alive & ~changed | bool(alive & changed) << leader
         return path[::-1], agreed
 
-    def _turning_point(self, block: int, old: int, new: int) -> int:
-        """The very step, near a block's start, from which a state is likelier than the one before."""
-        start, stop = max(0, block - 1) * _BLOCK, (block + 1) * _BLOCK
-        steps = self._likelihoods(start, stop, 1)
-        return start + int(np.argmin(np.append(0, np.cumsum(steps[:, new] - steps[:, old]))))
+    def _change_point(self, segment: int, old: int, new: int) -> int:
+        """The exact pair, near a segment's start, from which the `new` state is more likely than the `old`."""
+        start, stop = max(0, segment - 1) * _SEGMENT, (segment + 1) * _SEGMENT
+        each = self._likelihoods(start, stop, 1)
+        return start + int(np.argmin(np.append(0, np.cumsum(each[:, new] - each[:, old]))))
 
-    def _spans(self, path: list[int], final: int, steps: int) -> list[Span]:
-        """Those of the first `final` blocks or so, and at most so many `steps`, which are then forgotten."""
+    def _spans(self, path: list[int], final: int, pairs: int) -> list[Span]:
+        """Release about the first `final` segments, and at most `pairs` pairs."""
         spans, at, before = [], 0, [self._state, *path]
-        for block in (block for block, state in enumerate(path) if state != before[block]):
-            if block > final + 2:
+        for segment in (segment for segment, state in enumerate(path) if state != before[segment]):
+            if segment > final + 2:
                 break
-            final, new = max(final, block + 1), path[block]
-            turn = min(steps, max(at, self._turning_point(block, self._state, new)))
-            # A decoder needs a run-up, so the noise before a signal is read in the signal's pairing.
-            lead = max(at, turn - _BLOCK) if self._state == NOISE else turn
-            spans.append(Span(self._state, paired(self._weights, self._pairing, at, lead)))
-            self._pairing = self._pairing if new == NOISE else new
-            spans.append(Span(self._state, paired(self._weights, self._pairing, lead, turn)))
-            self._state, at = new, turn
-        spans.append(Span(self._state, paired(self._weights, self._pairing, at, min(steps, final * _BLOCK))))
-        self._weights, self._links = self._weights[2 * final * _BLOCK :], self._links[final:]
+            final, new = max(final, segment + 1), path[segment]
+            change = min(pairs, max(at, self._change_point(segment, self._state, new)))
+            # The Viterbi decoder needs time to converge, so the noise before a signal is paired in the signal's phase.
+            lead = max(at, change - _SEGMENT) if self._state == NOISE else change
+            spans.append(Span(self._state, _paired(self._soft, self._phase, at, lead)))
+            self._phase = self._phase if new == NOISE else new
+            spans.append(Span(self._state, _paired(self._soft, self._phase, lead, change)))
+            self._state, at = new, change
+        spans.append(Span(self._state, _paired(self._soft, self._phase, at, min(pairs, final * _SEGMENT))))
+        self._soft, self._decisions = self._soft[2 * final * _SEGMENT :], self._decisions[final:]
         return [span for span in spans if len(span.pairs)]
 
-    def feed(self, weights: NDArray[np.int8]) -> list[Span]:
-        """The steps that are now final."""
-        self._weights = np.concatenate([self._weights, weights])
-        if (blocks := (len(self._weights) // 2 - self._reach) // _BLOCK) <= len(self._links):
+    def feed(self, soft: NDArray[np.int8]) -> list[Span]:
+        """The pairs whose state is now decided."""
+        self._soft = np.concatenate([self._soft, soft])
+        if (segments := (len(self._soft) // 2 - self._reach) // _SEGMENT) <= len(self._decisions):
             return []
-        self._extend(blocks)
+        self._extend(segments)
         path, agreed = self._path()
-        final = max(agreed, blocks - _PATIENCE) - 3
-        return self._spans(path, final, blocks * _BLOCK) if final > 0 else []
+        final = max(agreed, segments - _MAX_LOOKAHEAD) - 3
+        return self._spans(path, final, segments * _SEGMENT) if final > 0 else []
 
     def finish(self) -> list[Span]:
-        steps = len(self._weights) // 2
-        blocks = steps // _BLOCK + 1
-        self._weights = np.append(self._weights, np.zeros(2 * (_BLOCK + self._reach), np.int8))
-        self._extend(blocks)
-        return self._spans(self._path()[0], blocks, steps)
+        pairs = len(self._soft) // 2
+        segments = pairs // _SEGMENT + 1
+        self._soft = np.append(self._soft, np.zeros(2 * (_SEGMENT + self._reach), np.int8))
+        self._extend(segments)
+        return self._spans(self._path()[0], segments, pairs)

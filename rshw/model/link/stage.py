@@ -81,7 +81,7 @@ class BitStage(Stage):
 
     @property
     def rate(self) -> Fraction:
-        """The bits that the encoder takes for each that it gives."""
+        """The code rate: the encoder's input bits for each output bit."""
         return Fraction(1)
 
     @abstractmethod

@@ -2,126 +2,130 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Value
+from amaranth.hdl import Cat, Const, Module, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.link.frame_sync.length import block_length, length_field
-from rshw.hdl.link.frame_sync.plan import SyncPlan
-from rshw.hdl.link.matching import MATCH_DELAY, Mismatches, best_of, shifted_in
+from rshw.hdl.link.frame_sync.plan import SyncPlan, block_length, length_field
+from rshw.hdl.link.matching import DISTANCE_DELAY, HammingDistance, best_of, shift_register
 from rshw.hdl.link.part import Expected, Pipeline, bit_field, received_stream
-from rshw.hdl.parts.logic import at_least, lookup
+from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import delayed
 from rshw.model.link.frame_sync.correlator import Correlations, scores
+from rshw.model.link.stage import bits_of
 
-PLACE = Record(offset=(3, "the bit of the byte at which it ends, from the earliest"), inverted=(1, "it is inverted"))
-
-
-def sighting(plan: SyncPlan) -> Record:
-    most = plan.thresholds.lock_errors + 1
-    return Record(score=(range(most + 1), f"{most} less its wrong bits, or 0 for no marker"), place=PLACE)
-
-
-class Scorer(Part):
-    """Scores `window` as the marker {marker}, in the polarity that fits better. That takes {delay} steps."""
-
-    title = "marker_scorer"
-
-    def __init__(self, plan: SyncPlan) -> None:
-        self._plan, self._marker, most = plan, plan.marker, plan.thresholds.lock_errors + 1
-        super().__init__({
-            "window": (In(8 * len(self._marker)), "the latest bits, the newest lowest"),
-            "score": (Out(sighting(plan)["score"].shape), f"{most} less the wrong bits, or 0"),
-            "inverted": (Out(1), "most bits are inverted"),
-        }, marker=self._marker.hex().upper(), delay=MATCH_DELAY + 1)  # fmt: skip
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        size = len(self.window)
-        pattern = [int(bit) for bit in f"{int.from_bytes(self._marker):0{size}b}"]
-        m.submodules.mismatches = unit = Mismatches("marker_mismatches", pattern, "the marker")
-        score = named(
-            m, lookup(scores(self._plan.thresholds, size), unit.wrong, len(self.score)), "scored", "the score"
-        )
-        m.d.comb += unit.window.eq(self.window)
-        m.d.sync += [self.score.eq(score), self.inverted.eq(at_least(unit.wrong, size // 2 + 1))]
-        return m
+POSITION = Record(
+    offset=(3, "the bit of the byte at which the marker ends; 0 is the earliest"),
+    inverted=(1, "the marker is inverted"),
+)
 
 
-class Ranking(Part):
-    """Finds the first of {count} markers that none scores better than, with a step for each halving."""
-
-    title = "marker_ranking"
-
-    def __init__(self, plan: SyncPlan, count: int) -> None:
-        self._names = [f"ending{lane}" for lane in range(count)]
-        ports = {name: (In(sighting(plan)), "") for name in self._names}
-        super().__init__({**ports, "winner": (Out(sighting(plan)), "")}, count=count)
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        found = [getattr(self, name) for name in self._names]
-        m.d.comb += self.winner.eq(best_of(m, found, lambda one, other: one.score > other.score, "best"))
-        return m
+def correlation(plan: SyncPlan) -> Record:
+    """The best match to the marker that ends in one byte of the stream."""
+    exact = plan.thresholds.lock_errors + 1
+    note = f"{exact} minus the marker's wrong bits, or 0 beyond the lock threshold"
+    return Record(score=(range(exact + 1), note), position=POSITION)
 
 
 def correlated(plan: SyncPlan) -> stream.Signature:
     """The stream from the correlator to the synchronizer."""
+    decoder = plan.decoder
     return received_stream(
-        plan.decoder, octet=(8, "a byte of the stream"), best=sighting(plan), length=length_field(plan.decoder)
+        decoder, data=(8, "a byte of the stream"), best=correlation(plan), length=length_field(decoder)
     )
 
 
+class Scorer(Part):
+    """Correlates `window` with the marker {marker}, in the polarity that matches better. That takes {delay} steps."""
+
+    title = "marker_scorer"
+
+    def __init__(self, plan: SyncPlan) -> None:
+        self._plan, exact = plan, plan.thresholds.lock_errors + 1
+        super().__init__({
+            "window": (In(8 * len(plan.marker)), "the latest bits, the newest lowest"),
+            "score": (Out(range(exact + 1)), f"{exact} minus the wrong bits, or 0 beyond the lock threshold"),
+            "inverted": (Out(1), "the inverted marker matches better"),
+        }, marker=plan.marker.hex().upper(), delay=DISTANCE_DELAY + 1)  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.hamming = unit = HammingDistance("MARKER", bits_of(self._plan.marker).tolist(), "the sync marker")
+        score = lookup(scores(self._plan.thresholds, len(self.window)), unit.distance, len(self.score))
+        score = named(m, score, "distance_score", "the score for this Hamming distance")
+        m.d.comb += unit.window.eq(self.window)
+        m.d.sync += [self.score.eq(score), self.inverted.eq(unit.is_inverted())]
+        return m
+
+
+class PeakSelector(Part):
+    """Selects the highest score among {count} bit offsets, or the earliest of equal scores. Each level of the tree of
+    comparators takes one step."""
+
+    title = "peak_selector"
+
+    def __init__(self, plan: SyncPlan, count: int) -> None:
+        self._names = [f"candidate{offset}" for offset in range(count)]
+        ports = dict.fromkeys(self._names, (In(correlation(plan)), ""))
+        super().__init__({**ports, "peak": (Out(correlation(plan)), "")}, count=count)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        candidates = [getattr(self, name) for name in self._names]
+        m.d.comb += self.peak.eq(best_of(m, candidates, lambda one, other: one.score > other.score))
+        return m
+
+
 class Correlator(Pipeline):
-    """Cuts the stream into bytes, wherever its frames lie, and finds the best marker that ends in each byte. The result
-    is complete {lag} beats after the byte's last bit."""
+    """Cuts the stream into bytes, regardless of where its frames lie, and finds the best match to the sync marker that
+    ends in each byte. The result is complete {lag} beats after the byte's last bit."""
 
     title = instance = "correlator"
 
     def __init__(self, plan: SyncPlan) -> None:
         self._plan, width = plan, plan.framing.bits_per_beat
-        # The window, the scorers, and a level of the ranking for each halving of the bits that come side by side.
-        lag = 1 + MATCH_DELAY + 1 + (width - 1).bit_length()
-        given = received_stream(plan.decoder, data=bit_field(width))
-        super().__init__(plan.decoder, given, correlated(plan), lag=lag, ratio=plan.framing.beats_per_byte)
+        lag = 1 + DISTANCE_DELAY + 1 + (width - 1).bit_length()  # the window, the scorers and the peak selector
+        bits = received_stream(plan.decoder, data=bit_field(width))
+        super().__init__(plan.decoder, bits, correlated(plan), lag=lag, ratio=plan.framing.beats_per_byte)
 
     def expected(self, modelled: Correlations) -> Expected:
-        place = (modelled["offset"] | modelled["inverted"] << PLACE["inverted"].offset).astype(int)
-        best = modelled["score"] | place << sighting(self._plan)["place"].offset
-        return {self.instance: {"octet": modelled["byte"], "best": best}}
+        position = (modelled["offset"] | modelled["inverted"] << POSITION["inverted"].offset).astype(int)
+        best = modelled["score"] | position << correlation(self._plan)["position"].offset
+        return {self.instance: {"data": modelled["byte"], "best": best}}
+
+    def _candidate(self, m: Module, lane: int, window: Value, offset: Value) -> Any:
+        m.submodules[f"scorer{lane}"] = scorer = Scorer(self._plan)
+        m.d.comb += scorer.window.eq(window)
+        candidate = correlation(self._plan)(Cat(scorer.score, offset, scorer.inverted))
+        return named(m, candidate, f"candidate{lane}", f"from scorer {lane}", dispensable=True)
+
+    def _search_parallel(self, m: Module, window: Value, primed: Value, best: Any) -> Value:
+        """For a byte in each beat: all eight bit offsets are scored at once."""
+        m.submodules.peak_selector = selector = PeakSelector(self._plan, 8)
+        for offset in range(8):
+            candidate = self._candidate(m, offset, window[7 - offset :], Const(offset, 3))
+            m.d.comb += getattr(selector, f"candidate{offset}").eq(candidate)
+        m.d.sync += best.eq(selector.peak)
+        return primed
+
+    def _search_serial(self, m: Module, window: Value, primed: Value, best: Any) -> Value:
+        """For a bit in each beat: the best of a byte's eight bit offsets is kept."""
+        offset = register(3, "offset", "the index in its byte of the bit that has just been scored", reset=0)
+        candidate = self._candidate(m, 0, window, offset)
+        m.d.sync += offset.eq(offset + primed)
+        with m.If(primed & ((offset == 0) | (candidate.score > best.score))):
+            m.d.sync += best.eq(candidate)
+        return offset.all()
 
     def each_beat(self, m: Module) -> Value:
-        i, o, waited = self.i.payload, self.o.payload, self._lag
-        width, size = len(i.data), 8 * len(self._plan.marker)
-        window = shifted_in(m, i.data, max(size + width - 1, waited * width + 8), "window", "the latest bits")
-        primed = delayed(m, Cat(1), waited, "primed", "the stream has begun", reset=True)
-        offset: Value | None = (
-            None if width == 8 else register(3, "offset", "the scored bit's place in its byte", reset=0)
-        )
-        found = []
-        for lane in range(width):
-            m.submodules[f"scorer{lane}"] = scorer = Scorer(self._plan)
-            m.d.comb += scorer.window.eq(window[width - 1 - lane :])
-            place = Cat(scorer.score, Value.cast(lane + 8)[:3] if offset is None else offset, scorer.inverted)
-            found.append(
-                named(
-                    m, sighting(self._plan)(place), f"ending{lane}", "the marker that would end here", dispensable=True
-                )
-            )
-        winner = found[0]
-        if found[1:]:
-            m.submodules.ranking = ranking = Ranking(self._plan, width)
-            m.d.comb += [getattr(ranking, f"ending{lane}").eq(each) for lane, each in enumerate(found)]
-            winner = ranking.winner
-        best = register(sighting(self._plan), "best", "the byte's best marker")
-        m.d.comb += [o.octet.eq(window[waited * width :]), o.best.eq(best)]
-        if self._plan.decoder.runtime:
-            m.d.comb += o.length.eq(block_length(m, self._plan.decoder, i.cfg, self.beats_needed(1)))
-        if offset is None:
-            m.d.sync += best.eq(winner)
-            return primed
-        m.d.sync += offset.eq(offset + primed)
-        with m.If(primed & ((offset == 0) | (winner.score > best.score))):
-            m.d.sync += best.eq(winner)
-        return offset.all()
+        i, o, plan = self.i.payload, self.o.payload, self._plan
+        width = plan.framing.bits_per_beat
+        length = max(8 * len(plan.marker) + width - 1, self._lag * width + 8)
+        window = shift_register(m, i.data, length, "window", "the latest bits")
+        primed = delayed(m, Cat(1), self._lag, "primed", "the stream has begun", reset=True)
+        best = register(correlation(plan), "best", "the best match in the byte")
+        m.d.comb += [o.data.eq(window[self._lag * width :]), o.best.eq(best)]
+        if plan.decoder.runtime:
+            m.d.comb += o.length.eq(block_length(m, plan.decoder, i.cfg, self.beats_needed(1)))
+        return (self._search_parallel if width == 8 else self._search_serial)(m, window, primed, best)

@@ -4,45 +4,44 @@ from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, firm_errors
 from rshw.model.link.frame_sync.framing import NEAR, TRAILING_BYTES
 from rshw.model.link.frame_sync.repetition import delays
-from rshw.model.link.frame_sync.significance import REQUIRED_BITS, false_frame_rate, is_weak, marker_significance
+from rshw.model.link.frame_sync.significance import REQUIRED_BITS, false_frame_rate, marker_significance
 from rshw.model.link.frame_sync.slips import RUNS, edge_length, few_corrections
 from rshw.text import table
 
 
 def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
-    """The rules of the false-lock check and the slip detector: what is seen, and what it may be."""
+    """The rules of the false-lock check and the slip detector: each condition, and its possible cause."""
     decoder, thresholds, check = plan.decoder, plan.thresholds, plan.false_lock
     edge, firm = edge_length(decoder.block_format.block_length), firm_errors(check.marker_bits, thresholds)
     runs = " or ".join(f"{least} of the outermost {min(span, edge)}" for least, span in RUNS if least <= edge)
     periods = " or ".join(map(str, delays(decoder.code.n)))
+    run_rule = f"{runs} symbols at one end are corrected; " if runs else ""
     rows = [
-        ("The marker that follows it has the other polarity. That marker must be clear, unless the frame was itself "
-         "due.", "A phase slip: an inverted block decodes too."),
-        (f"No marker follows it in step, and the last {MARKER_TAIL_BITS} bits of its own are wrong.",
-         "A phase slip within its marker."),
-        ("Neither its own marker nor the next is in step.", "A flywheel frame that nothing confirms."),
-        ("Its block ends with the marker, and so did the one before if the frame was due.",
-         "Lock on a marker with which every frame's data begins."),
-        ("It is unconfirmed, and one of its codewords fails.", "A slip, with which the others may decode wrongly."),
-        (f"It is unconfirmed, and its corrections look like a slip: {f'{runs} symbols at one end; ' if runs else ''}"
-         f"two of the outermost, where a codeword has at most {few_corrections(decoder.code)}; the first or the last, "
-         "and none between the ends; or the first, to the value of the byte behind the block. If a marker follows with "
-         f"at most {firm} wrong bits, and no clear one is within the frame or near its end, only a run at the start "
-         "counts.", "A slip near the start of the block."),
-        (f"No clear marker follows in step, but one ends within {NEAR} bytes of that place, and: it is early by whole "
-         f"bytes; or the first, the second or the last symbol is corrected; or up to {TRAILING_BYTES} bytes of the gap "
-         "repeat the block's first.", "A slip of a few bytes."),
-        ("No marker follows it in step, the byte behind the block equals its first symbol, and the first, the second "
-         "or the last symbol is corrected.", "Added bytes, of which the first is right by chance."),
-        (f"Its first codeword repeats itself after {periods} symbols. With no randomizer it still passes between two "
-         "clear markers in step, or if it and its marker are exact and the pattern ends with the block.",
-         "A dropout or a tone: a periodic block can be a codeword."),
+        ("The following marker has the opposite polarity. That marker must be a hit, unless the frame itself was due.",
+         "A phase slip. An inverted block decodes too."),
+        (f"No marker follows in step, and the last {MARKER_TAIL_BITS} bits of the frame's own marker are wrong.",
+         "A phase slip within the marker."),
+        ("Neither the frame's own marker nor the following one is in step.", "A flywheel frame that nothing confirms."),
+        ("The block ends with the marker, and so did the previous block if the frame was due.",
+         "False lock on a marker with which every frame's data begins."),
+        ("The alignment is unconfirmed, and a codeword fails.", "A slip, after which other codewords may miscorrect."),
+        (f"The alignment is unconfirmed, and the corrections look like a slip: {run_rule}two of the outermost symbols "
+         f"are corrected, and a codeword has at most {few_corrections(decoder.code)} corrections; the first or the "
+         "last symbol is corrected, and none in the middle of the block; or the first symbol is corrected to the value of "
+         f"the byte after the block. If a marker follows with at most {firm} wrong bits, and there is no hit within "
+         "the frame or near its end, only a run of corrections at the start counts.", "A slip near the block's start."),
+        (f"No hit follows in step, but a hit ends within {NEAR} bytes of that position, and one of these holds: "
+         "the hit is early by whole bytes; the block's first, second or last symbol is corrected; or up to "
+         f"{TRAILING_BYTES} bytes of the gap repeat the block's first bytes.", "A slip of a few bytes."),
+        ("No marker follows in step, the byte after the block equals the block's first symbol, and the first, second "
+         "or last symbol is corrected.", "Inserted bytes, of which the first is right by chance."),
+        (f"The first codeword repeats itself with a period of {periods}. With no randomizer the frame still passes "
+         "between two hits in step, or if the repetition and the marker are exact and the pattern ends with the block.",
+         "A dropout or a tone. A periodic block can be a codeword."),
     ]  # fmt: skip
-    if is_weak(check.longest_code(min(decoder.formats.parity_choices))):
-        seen = (
-            f"Noise would match its markers, and decode with as few corrections, more than once in 2^{REQUIRED_BITS}."
-        )
-        rows.append((seen, "Noise."))
+    if plan.has_weak_code:
+        seen = "Noise would match the markers as well, and decode with as few corrections, more than once in"
+        rows.append((f"{seen} 2^{REQUIRED_BITS}.", "Noise."))
     return rows
 
 
@@ -55,9 +54,9 @@ def _noise(plan: SyncPlan) -> str:
         for parity_symbols in decoder.formats.parity_choices
         for depth in depths
     )
-    worst = " That is for the worst of the formats that can be set." if decoder.runtime else ""
+    worst = " This rate is for the worst of the formats that can be set." if decoder.runtime else ""
     return (
-        f"In random bits a clear marker turns up about once in {bits_per_marker:,.0f}, and gives a failed frame. "
+        f"In random bits a hit occurs about once in {bits_per_marker:,.0f} bits, and gives a failed frame. "
         f"**The computed rate of false frames, in which a codeword has a good status, is at most {rate:.1e} a bit**, "
         f"or one in {1 / (8e6 * rate):.1e} MB.{worst}"
     )
@@ -65,15 +64,16 @@ def _noise(plan: SyncPlan) -> str:
 
 #: docs/link.md has the same list.
 INDISTINGUISHABLE = (
-    "Two slips, or two phase slips, that cancel within one frame, and a slip after which the data looks like a marker "
-    "in step.",
-    "With no marker in step behind the frame: a phase slip at the last bit of its own marker, or just behind that.",
-    "With no marker near the frame's end: one or two bytes lost near the start of the block, among other errors, and "
-    "added bytes that equal those which they push out of the block.",
-    "With no randomizer: a dropout or a tone that replaces just the block, or one that begins exactly behind the "
+    "Two slips, or two phase slips, cancel within one frame.",
+    "After a slip, the data happens to look like a marker in step.",
+    "No marker follows the frame in step, and the phase slips at the last bit of the frame's own marker or just after.",
+    "No marker is near the frame's end, and one or two bytes are lost near the block's start, among other errors.",
+    "No marker is near the frame's end, and inserted bytes equal the bytes that they push out of the block.",
+    "There is no randomizer, and a dropout or a tone either replaces exactly the block, or begins exactly after the "
     "marker and has nearly as many errors as the code corrects.",
-    "A slip of a few bits in a frame whose data is all one value, its header included.",
-    "The exact marker at the same place in every frame's data. If that is found first, frames fail while it lasts.",
+    "A frame whose data is all one value, its header included, slips by a few bits.",
+    "The exact marker is at the same position in every frame's data. If the synchronizer finds that copy first, frames "
+    "fail for as long as the copy recurs.",
 )
 
 
@@ -81,31 +81,27 @@ def frame_synchronization(plan: SyncPlan) -> list[str]:
     decoder, thresholds = plan.decoder, plan.thresholds
     states = [
         ("search", "low", "No frame is due."),
-        ("check", "low", f"A clear marker was found. With {thresholds.check_frames} more in step, it locks."),
+        ("check", "low", f"A hit was found. Lock needs {thresholds.check_frames} more in step."),
         ("lock", "high", "The last marker was in step."),
-        (
-            "flywheel",
-            "high",
-            f"It was missing. Over {thresholds.flywheel_frames} missing in a row end the lock.",
-        ),
+        ("flywheel", "high", f"The last marker was missing. Up to {thresholds.flywheel_frames} in a row are bridged."),
     ]
     return [
         "## Finding frames",
-        f"A marker is *clear* with up to {thresholds.marker_errors} wrong bits. Where one is due it is "
-        f"*in step* with up to {thresholds.lock_errors}, in the same polarity. "
-        "A frame behind a clear marker comes out in any state, unless "
-        "that lies between two markers in step. So does a frame between two markers in step, or behind one. Frames "
-        "that overlap both come out. Of three or more that crowd each other, one in the middle may be left out.",
+        f"A correlator *hit* is a marker within the search threshold of {thresholds.marker_errors} wrong bits. A "
+        "marker is *in step* if it comes one frame after another, in the same polarity, and is within the lock threshold "
+        f"of {thresholds.lock_errors} wrong bits. In any state, the frame after a hit is put out, unless the hit lies "
+        "between two markers in step. A frame with a marker in step at either end is put out too. If two frames "
+        "overlap, both are put out. If three or more overlap, one in the middle may be dropped.",
         table(("state", "`locked`", "meaning"), states),
-        "Position comes from markers, never from the fact that a block decodes: a block that has slipped by up to "
-        f"{decoder.code.t * decoder.block_format.interleave} symbols may decode too, to the wrong data. "
-        "A frame is *confirmed* if a "
-        "clear marker follows it in step, and no other lies between. All of a frame is marked failed, and comes out as "
-        "it was received, when:",
-        table(("what is seen", "what it may be"), _failures(plan)),
+        "A frame's position comes from markers, never from the fact that its block decodes: a block that has slipped "
+        f"by up to {decoder.code.t * decoder.block_format.interleave} symbols may decode too, to the wrong data. The "
+        "alignment is *confirmed* if a hit follows the frame in step and no other hit lies within the frame. In each "
+        "of these cases the whole frame is marked failed, and is put out as it was received:",
+        table(("condition", "possible cause"), _failures(plan)),
         "### False frames in noise",
         _noise(plan),
         "### What cannot be told apart",
+        "The receiver cannot distinguish these cases from a correctly aligned frame:",
         "\n".join(f"- {case}" for case in INDISTINGUISHABLE),
         "Where these matter, carry a CRC in the data, or use the long randomizer, with which a slipped block does not "
         "decode.",

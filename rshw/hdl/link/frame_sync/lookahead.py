@@ -1,186 +1,170 @@
-"""The lookahead: the markers around the end of a frame, at the time when the synchronizer decides on its start."""
+"""The lookahead: the markers around the end of a frame, at the time when the tracker decides on the frame's start."""
 
 from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.link.frame_sync.correlator import PLACE, sighting
-from rshw.hdl.link.frame_sync.length import frame_format
-from rshw.hdl.link.frame_sync.plan import LOOKUP_DELAY, NEAR_DELAY, SyncPlan
-from rshw.hdl.link.part import ECC_STATUS, DelayLine, merge_ecc_status
-from rshw.hdl.parts.notes import Part, Ports, Record, named, notes, register
+from rshw.hdl.link.frame_sync.correlator import POSITION, correlation
+from rshw.hdl.link.frame_sync.plan import LOOKUP_DELAY, NEAR_DELAY, SyncPlan, frame_format, marker_bytes
+from rshw.hdl.link.part import ECC_STATUS, delay_line, merge_ecc_status
+from rshw.hdl.parts.notes import Part, Record, constant, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, taps, timer
 from rshw.hdl.parts.ram import Ram
 from rshw.model.link.frame_sync.framing import NEAR
 
 NEARBY = Record(
-    found=(1, f"a clear marker ends within {NEAR} bytes of the place"),
-    late=(1, "the last such marker ends in a later byte than the place"),
-    adjacent=(1, "with late: it ends in the very next byte"),
-    place=PLACE,
-    doubled=(1, "a clear marker ends at the place itself, directly behind another in the same polarity"),
+    found=(1, f"a hit ends within {NEAR} bytes of the expected byte"),
+    late=(1, "the last nearby hit ends after the expected byte"),
+    adjacent=(1, "with late: the last nearby hit ends just one byte after the expected byte"),
+    position=POSITION,
+    doubled=(1, "a hit ends in the expected byte, directly after another hit in the same polarity"),
+)
+_OUTPUTS = (
+    "`next_own` is the correlation of the byte that the tracker decides on in the next step. `next_following` is the "
+    "correlation one frame later, in the byte where the following marker is expected. The other outputs are for the "
+    "byte that the tracker decides on in this step. A step is one byte. A hit is a marker within the search threshold."
 )
 
 
-class NearbyMarkers(Part):
-    """Delays each byte's marker by {delay} bytes, and tells of the last clear marker within {near} bytes of it."""
+class NearbyHits(Part):
+    """Delays each byte's correlation by {delay} bytes, and reports the last hit within {near} bytes of that byte. A hit
+    is a marker within the search threshold."""
 
-    title = "nearby_markers"
+    title = "nearby_hits"
 
     def __init__(self, plan: SyncPlan) -> None:
         self._marker_bytes = len(plan.marker)
         super().__init__({
-            "newest": (In(sighting(plan)), ""),
-            "newest_clear": (In(1), "the newest marker is clear"),
-            "marker": (Out(sighting(plan)), ""),
-            "clear": (Out(1), "the delayed marker is clear"),
+            "newest": (In(correlation(plan)), ""),
+            "newest_hit": (In(1), "the newest byte has a hit"),
+            "marker": (Out(correlation(plan)), ""),
+            "hit": (Out(1), "the delayed byte has a hit"),
             "nearby": (Out(NEARBY), ""),
-            "next_marker": (Out(sighting(plan)), ""),
+            "next_marker": (Out(correlation(plan)), ""),
         }, delay=NEAR_DELAY, near=NEAR)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         *_, next_marker, marker = taps(m, self.newest, NEAR_DELAY, "newest", reset=True)
-        clears = taps(m, self.newest_clear, 2 * NEAR, "clear", "a marker is clear", reset=True)
-        m.d.comb += [self.marker.eq(marker), self.next_marker.eq(next_marker), self.clear.eq(clears[NEAR_DELAY])]
-        doubled = self.newest_clear & clears[self._marker_bytes] & (self.newest.place == self.nearby.place)
-        doubled = delayed(m, doubled, NEAR, "doubled", "a clear marker comes directly behind another", reset=True)
+        hits = taps(m, self.newest_hit, 2 * NEAR, "hit", "a byte has a hit", reset=True)
+        m.d.comb += [self.marker.eq(marker), self.next_marker.eq(next_marker), self.hit.eq(hits[NEAR_DELAY])]
+        doubled = self.newest_hit & hits[self._marker_bytes] & (self.newest.position == self.nearby.position)
+        doubled = delayed(m, doubled, NEAR, "doubled", "a hit comes directly after another", reset=True)
         m.d.sync += [
             self.nearby.doubled.eq(doubled),
-            self.nearby.found.eq(Cat(clears).any()),
-            self.nearby.late.eq(Cat(clears[:NEAR]).any()),
-            self.nearby.adjacent.eq(~Cat(clears[: NEAR - 1]).any()),
+            self.nearby.found.eq(Cat(hits).any()),
+            self.nearby.late.eq(Cat(hits[:NEAR]).any()),
+            self.nearby.adjacent.eq(~Cat(hits[: NEAR - 1]).any()),
         ]
-        with m.If(self.newest_clear):
-            m.d.sync += self.nearby.place.eq(self.newest.place)
+        with m.If(self.newest_hit):
+            m.d.sync += self.nearby.position.eq(self.newest.position)
         return m
 
 
-def surroundings(plan: SyncPlan) -> Ports:
-    """What the tracker must know of the place that it judges."""
-    return {
-        "coming": (Out(sighting(plan)), ""),
-        "early": (Out(sighting(plan)), ""),
-        "following": (Out(sighting(plan)), ""),
-        "nearby": (Out(NEARBY), ""),
-        "inner": (Out(1), "a clear marker lies between the place and the following one"),
-    }
-
-
-class FixedLookahead(Part):
-    """Holds the markers of the last {plan.wait} bytes. Its delays are counted in bytes.
-
-    `coming` is the marker of the place that is judged next, and `early` the one that follows it. The other outputs are
-    for the place that is judged now.
-    """
-
+class _Lookahead(Part):
     title = "lookahead"
 
     def __init__(self, plan: SyncPlan) -> None:
-        self._plan = plan
-        ports = {"newest": (In(sighting(plan)), ""), "clear": (In(1), "the newest marker is clear")}
-        super().__init__({**ports, **surroundings(plan), **ECC_STATUS}, plan=plan)
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        plan = self._plan
-        m.submodules.recent_markers = recent = NearbyMarkers(plan)
-        m.submodules.frame_delay = line = DelayLine(
-            "frame_delay",
-            self.newest.shape(),
-            plan.frame_bytes - 1,
-            "a frame's markers, while the next is awaited",
-            protected=plan.decoder.hardening.flight,
-        )
-        m.d.comb += [
-            recent.newest.eq(self.newest),
-            recent.newest_clear.eq(self.clear),
-            line.given.eq(recent.marker),
-            self.coming.eq(line.late),
-            self.early.eq(recent.next_marker),
-            self.following.eq(recent.marker),
-            self.nearby.eq(recent.nearby),
-            self.inner.eq(timer(m, recent.clear, plan.frame_bytes - 2, "inner").running),
-        ]
-        merge_ecc_status(m, self, [line])
-        return m
-
-
-class RuntimeLookahead(Part):
-    """Holds the markers of the last {plan.wait} bytes, and looks up the one that follows each place by the length of
-    its own format. Its delays are counted in bytes.
-
-    `coming` is the marker of the place that is judged next, and `early` the one that follows it. The other outputs are
-    for the place that is judged now.
-    """
-
-    title = "lookahead"
-
-    def __init__(self, plan: SyncPlan) -> None:
-        self._plan = plan
+        self._plan, self._protected = plan, plan.decoder.hardening.flight
         super().__init__({
-            "newest": (In(sighting(plan)), ""),
-            "clear": (In(1), "the newest marker is clear"),
+            "newest": (In(correlation(plan)), ""),
+            "newest_hit": (In(1), "the newest byte has a hit"),
             "newest_format": (In(frame_format(plan.decoder)), ""),
-            **surroundings(plan),
+            "next_own": (Out(correlation(plan)), ""),
+            "next_following": (Out(correlation(plan)), ""),
+            "following": (Out(correlation(plan)), ""),
+            "nearby": (Out(NEARBY), ""),
+            "hit_within": (Out(1), "a hit ends between the frame's own marker and the following one"),
             "format": (Out(frame_format(plan.decoder)), ""),
             **ECC_STATUS,
-        }, plan=plan)  # fmt: skip
+        }, plan=plan, outputs=_OUTPUTS)  # fmt: skip
 
-    def _noted(self, m: Module) -> Any:
-        """What is known of the place that is `NEAR_DELAY` bytes old."""
-        m.submodules.recent_markers = recent = NearbyMarkers(self._plan)
-        m.d.comb += [recent.newest.eq(self.newest), recent.newest_clear.eq(self.clear)]
-        bits = self._plan.frame_bytes.bit_length() + 1
-        age = register(
-            bits, "age", "bytes since the last clear marker before it, up to the top bit", reset=1 << bits - 1
-        )
-        with m.If(recent.clear | ~age[-1]):
-            m.d.sync += age.eq(Mux(recent.clear, 1, age + 1))
-        entry = Record(marker=self.newest.shape(), nearby=NEARBY, age=(bits, "bytes since the last clear marker"))
-        return named(m, entry(Cat(recent.marker, recent.nearby, age)), "entry", "", dispensable=True)
+    def _drive_outputs(self, m: Module, recent: NearbyHits) -> list[Any]:
+        """Returns the modules with RAM."""
+        raise NotImplementedError
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, decoder, entry = self._plan, self._plan.decoder, self._noted(m)
-        place = Record(marker=self.newest.shape(), format=self.format.shape(), filled=(1, "the stream has come so far"))
-        m.submodules.frame_delay = line = DelayLine(
-            "frame_delay",
-            place.size,
-            plan.frame_bytes + NEAR_DELAY,
-            "a frame's markers and formats",
-            protected=decoder.hardening.flight,
-        )
-        depth = 1 << (plan.frame_bytes + 2).bit_length()
-        m.submodules.markers = ram = Ram(
-            len(entry.as_value()), 1, depth, protected=decoder.hardening.flight, stalls=False
-        )
-        now, wanted = (
-            register(range(depth), "now", "where entry is stored", reset=0),
-            register(range(depth), "wanted", "where the following marker is"),
-        )
-        late = taps(m, line.late, LOOKUP_DELAY, "place", "a place's marker, below its format and a 1", reset=True)
-        notes(late[-1]).unread = "the tracker has a register of its own for the marker"
-        first, second, *_, coming, judged = (place(each[:]) for each in late)
-        m.d.sync += [now.eq(now + 1), wanted.eq(now - decoder.block_format.block_length + first.format.length)]
-        found = entry.shape()(
-            Mux(ram.uncorrectable, 0, ram.read_data) if decoder.hardening.flight else ram.read_data[:]
-        )
-        inner = found.age < coming.format.length + len(plan.marker)
-        m.d.comb += [
-            line.given.eq(Cat(self.newest, self.newest_format, 1)),
-            ram.write.eq(1),
-            ram.write_address.eq(now),
-            ram.write_data.eq(entry),
-            ram.read.eq(second.filled),
-            ram.read_address.eq(wanted),
-            self.coming.eq(coming.marker),
-            self.early.eq(found.marker),
-            self.following.eq(delayed(m, self.early, 1, "early")),
-            self.nearby.eq(delayed(m, found.nearby, 1, "near_following")),
-            self.inner.eq(delayed(m, inner, 1, "inner", "one lies between")),
-            self.format.eq(judged.format),
-        ]
-        merge_ecc_status(m, self, [line, ram])
+        m.submodules.nearby_hits = recent = NearbyHits(self._plan)
+        m.d.comb += [recent.newest.eq(self.newest), recent.newest_hit.eq(self.newest_hit)]
+        merge_ecc_status(m, self, self._drive_outputs(m, recent))
         return m
+
+
+class FixedLookahead(_Lookahead):
+    """Holds the correlations of the last {plan.decision_delay} bytes, so that both ends of a frame are seen at once.
+
+    {outputs}
+    """
+
+    def _drive_outputs(self, m: Module, recent: NearbyHits) -> list[Any]:
+        length = self._plan.frame_bytes
+        line = delay_line(m, "frame_delay", recent.marker, length - 1, "the correlations", protected=self._protected)
+        m.d.comb += [
+            self.next_own.eq(line.delayed),
+            self.next_following.eq(recent.next_marker),
+            self.following.eq(recent.marker),
+            self.nearby.eq(recent.nearby),
+            self.hit_within.eq(timer(m, recent.hit, length - 2, "hit_within").running),
+        ]
+        return [line]
+
+
+class RuntimeLookahead(_Lookahead):
+    """Holds the correlations of the last {plan.decision_delay} bytes, so that both ends of a frame are seen at once.
+    The end is looked up in RAM, by the length that the frame's own settings give.
+
+    {outputs}
+    """
+
+    def _table_entry(self, m: Module, recent: NearbyHits) -> Any:
+        """All that is known of the byte that is `NEAR_DELAY` bytes old."""
+        bits, note = self._plan.frame_bytes.bit_length() + 1, "bytes since the previous hit"
+        saturated = constant("NO_RECENT_HIT", 1 << bits - 1, "an age beyond the longest frame, at which counting stops")
+        age = register(bits, "age", note, reset=saturated)
+        with m.If(recent.hit | ~age[-1]):
+            m.d.sync += age.eq(Mux(recent.hit, 1, age + 1))
+        entry = Record(marker=self.newest.shape(), nearby=NEARBY, age=(bits, note))
+        return named(m, entry(Cat(recent.marker, recent.nearby, age)), "entry", "", dispensable=True)
+
+    def _drive_outputs(self, m: Module, recent: NearbyHits) -> list[Any]:
+        plan, entry = self._plan, self._table_entry(m, recent)
+        start = Record(marker=self.newest.shape(), format=self.format.shape(), valid=(1, "the delay line has filled"))
+        newest, what = Cat(self.newest, self.newest_format, 1), "each byte's correlation, format and valid bit"
+        line = delay_line(m, "frame_delay", newest, plan.frame_bytes + NEAR_DELAY, what, protected=self._protected)
+        starts = taps(m, line.delayed, LOOKUP_DELAY, "frame_start", what, reset=True)
+        notes(starts[-1]).unread = "the tracker has its own register for the correlation"
+        addressing, reading, *_, upcoming, deciding = (start(each[:]) for each in starts)
+
+        depth = 1 << (plan.frame_bytes + 2).bit_length()
+        m.submodules.table_ram = ram = Ram(len(entry.as_value()), 1, depth, protected=self._protected, stalls=False)
+        entry_address = register(range(depth), "entry_address", "the address of the newest entry", reset=0)
+        end_address = register(range(depth), "end_address", "the address of the entry for the following marker")
+        longest = constant(
+            "LONGEST_BLOCK", plan.decoder.block_format.block_length, "n × the interleave depth, as built"
+        )
+        m.d.sync += [
+            entry_address.eq(entry_address + 1),
+            end_address.eq(entry_address - longest + addressing.format.length),
+        ]
+        end = entry.shape()(Mux(ram.uncorrectable, 0, ram.read_data) if self._protected else ram.read_data[:])
+        hit_within = end.age < upcoming.format.length + marker_bytes(plan.marker)
+        m.d.comb += [
+            ram.write.eq(1),
+            ram.write_address.eq(entry_address),
+            ram.write_data.eq(entry),
+            ram.read.eq(reading.valid),
+            ram.read_address.eq(end_address),
+            self.next_own.eq(upcoming.marker),
+            self.next_following.eq(end.marker),
+            self.following.eq(delayed(m, self.next_following, 1, "next_following")),
+            self.nearby.eq(delayed(m, end.nearby, 1, "near_end")),
+            self.hit_within.eq(delayed(m, hit_within, 1, "hit_within", "a hit ends within the frame")),
+            self.format.eq(deciding.format),
+        ]
+        return [line, ram]
+
+
+def lookahead_for(plan: SyncPlan) -> Any:
+    return RuntimeLookahead(plan) if plan.decoder.runtime else FixedLookahead(plan)

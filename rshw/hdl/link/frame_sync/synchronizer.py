@@ -13,36 +13,38 @@ from rshw.hdl.datapath import Probe
 from rshw.hdl.link.frame_sync.correlator import correlated
 from rshw.hdl.link.frame_sync.datasheet import frame_synchronization
 from rshw.hdl.link.frame_sync.plan import READER_DELAY, SyncPlan
-from rshw.hdl.link.frame_sync.reader import Reader, request_of
-from rshw.hdl.link.frame_sync.tracker import Tracker, frame_of
+from rshw.hdl.link.frame_sync.reader import Reader, request_record
+from rshw.hdl.link.frame_sync.tracker import Tracker, frame_record
 from rshw.hdl.link.part import Expected, LinkPart
 from rshw.hdl.parts.logic import lookup
-from rshw.hdl.parts.notes import Part, Record, named, register
+from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import timer
 from rshw.model.link.frame_sync.synchronizer import Synchronized
 
 
 class Queue(Part):
-    """Hands on a frame at most {rest}, and keeps one more waiting. If a third comes, the later takes the
-    waiting place, unless only the earlier is sturdy."""
+    """Starts the reading of a frame at most {rate}, and holds one frame during that hold-off. A step is one byte.
+
+    A newly found frame replaces the waiting frame, unless only the waiting frame has priority.
+    """
 
     title = "frame_queue"
 
     def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
-        rest = "as often as its length allows" if plan.decoder.runtime else f"every {plan.hold_off} bytes"
+        rate = "as often as its length allows" if plan.decoder.runtime else f"every {plan.hold_off} bytes"
         super().__init__({
-            "found": (In(1), "a frame is found"),
-            "frame": (In(frame_of(plan)), ""),
-            "position": (Out(range(plan.stream_bytes)), "where the present byte is stored"),
-            "rested": (Out(1), "the last frame has had its time"),
-            "resting_ends": (Out(1), "it will have had with this byte"),
-            "waiting": (Out(1), "a frame waits, and is handed on with this byte if rested"),
-            "request": (Out(request_of(plan)), ""),
-        }, rest=rest)  # fmt: skip
+            "found": (In(1), "the tracker has found a frame"),
+            "frame": (In(frame_record(plan)), ""),
+            "write_address": (Out(range(plan.buffer_bytes)), "the newest byte's address in the stream buffer"),
+            "expired": (Out(1), "the last frame's hold-off has expired"),
+            "expiring": (Out(1), "the last frame's hold-off expires with this byte"),
+            "waiting": (Out(1), "a frame waits; its reading starts with this byte if the hold-off has expired"),
+            "request": (Out(request_record(plan)), ""),
+        }, rate=rate)  # fmt: skip
 
-    def _rest_less_two(self) -> Value | int:
-        """The waiting frame's hold-off, less the byte of its handing on and the byte that starts the timer."""
+    def _hold_off_minus_2(self) -> Value | int:
+        """The waiting frame's hold-off, less the byte with which its reading starts and the timer's final byte."""
         plan, frame = self._plan, self.request.frame
         if plan.framing.beats_per_byte > 1:
             return frame.format.length[1:] if plan.decoder.runtime else plan.hold_off - 2
@@ -53,31 +55,36 @@ class Queue(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        back = self._plan.wait
-        judged = register(len(self.position), "judged", "where the byte that is judged is stored", reset=0)
-        handed = named(m, self.waiting & self.rested, "handed", "the waiting frame is handed on")
-        staying = named(m, self.waiting & ~self.rested, "staying", "it goes on waiting")
-        m.d.sync += [judged.eq(judged + 1), self.waiting.eq(staying | self.found)]
-        with m.If(self.found & (self.frame.sturdy | ~(staying & self.request.frame.sturdy))):
-            m.d.sync += [self.request.start.eq(judged), self.request.frame.eq(self.frame)]
-        rest = timer(m, handed, self._rest_less_two(), "rest")
-        m.d.comb += [self.position.eq(judged + back), self.rested.eq(~rest.running), self.resting_ends.eq(rest.last)]
+        note = "the bytes from a byte's arrival to the tracker's decision on it: the longest frame, and a few more"
+        delay = constant("DECISION_DELAY", self._plan.decision_delay, note)
+        address = register(len(self.write_address), "address", "the address of the byte that is decided on", reset=0)
+        starts = named(m, self.waiting & self.expired, "starts", "the waiting frame's reading starts")
+        stays = named(m, self.waiting & ~self.expired, "stays", "the waiting frame stays in the queue")
+        m.d.sync += [address.eq(address + 1), self.waiting.eq(stays | self.found)]
+        with m.If(self.found & (self.frame.has_priority | ~(stays & self.request.frame.has_priority))):
+            m.d.sync += [self.request.start.eq(address), self.request.frame.eq(self.frame)]
+        hold_off = timer(m, starts, self._hold_off_minus_2(), "hold_off")
+        m.d.comb += [
+            self.write_address.eq(address + delay),
+            self.expired.eq(~hold_off.running),
+            self.expiring.eq(hold_off.last),
+        ]
         return m
 
 
 class SynchronizerTiming(Machine):
-    """The synchronizer holds its input off only if a frame's hold-off is over before its block has been read."""
+    """The synchronizer stalls its input only if a frame's hold-off expires before its block has been read."""
 
     def __init__(self, sink: Machine, plan: SyncPlan, work: Workload) -> None:
         self._reader = Registers(sink, READER_DELAY)
         #: For each frame: the byte with which it is handed to the reader, the last byte of its hold-off, its block's
-        #: length, and the bytes behind the block that are read too.
+        #: length, and the bytes after the block that are read too.
         self._frames: deque[tuple[int, int, int, int]] = deque()
         for frame, block in zip(work.frames, work.blocks, strict=True):
             trailing = frame.markers.trailing_bytes
             deadline = frame.tick + plan.framing.hold_off(block.block_format, trailing) - 1
             self._frames.append((frame.tick, deadline, block.length, trailing))
-        self._deciding = -plan.wait
+        self._deciding = -plan.decision_delay
         self._fetches = self._deadline = self._length = self._trailing = 0
 
     def clock(self, cycle: int, valid: bool) -> bool:
@@ -94,11 +101,11 @@ class SynchronizerTiming(Machine):
 
 class Synchronizer(LinkPart):
     """The frame synchronizer. A frame's position comes from markers alone, and `alignment` tells the decoder how
-    sure it is. Frames may overlap: of two markers that contradict each other, both get their turn."""
+    far to trust that position. Frames may overlap: if two markers contradict each other, both frames are decoded."""
 
     title = instance = "synchronizer"
     flags, has_ram = ("locked",), True
-    #: The reader's start, the byte that it fetches before the block's first symbol, and its pipeline.
+    #: A cycle to start the reader, a cycle to fetch the marker's last byte, and the reader's pipeline.
     delay = 2 + READER_DELAY
     recovery = "The frame synchronizer's state machine uses all four codes of its two bits."
 
@@ -107,7 +114,7 @@ class Synchronizer(LinkPart):
         super().__init__(correlated(plan), streams.codec_input(plan.decoder), {"locked": locked})
 
     def beats_needed(self, results: int) -> int:
-        return results + self._plan.wait
+        return results + self._plan.decision_delay
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
         return SynchronizerTiming(sink, self._plan, work)
@@ -117,7 +124,7 @@ class Synchronizer(LinkPart):
         return {"locked": Probe(self.i.valid, self.i.ready, self.locked, Record(locked=(1, "")))}
 
     def expected(self, modelled: Synchronized) -> Expected:
-        return {"locked": {"locked": np.append(np.zeros(self._plan.wait, int), modelled.locked)}}
+        return {"locked": {"locked": np.append(np.zeros(self._plan.decision_delay, int), modelled.locked)}}
 
     def datasheet(self) -> list[str]:
         return frame_synchronization(self._plan)
@@ -125,26 +132,26 @@ class Synchronizer(LinkPart):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         i = self.i.payload
-        tick = named(m, self.i.valid & self.i.ready, "tick", "a byte comes in: the tracker and the queue move on")
+        step = named(m, self.i.valid & self.i.ready, "step", "the tracker's and the queue's enable: a byte is taken")
         tracker, queue = Tracker(self._plan), Queue(self._plan)
-        m.submodules.tracker, m.submodules.queue = EnableInserter(tick)(tracker), EnableInserter(tick)(queue)
+        m.submodules.tracker, m.submodules.queue = EnableInserter(step)(tracker), EnableInserter(step)(queue)
         m.submodules.reader = reader = Reader(self._plan)
         connect(m, reader.o, flipped(self.o))
         m.d.comb += [
             tracker.newest.eq(i.best),
             queue.found.eq(tracker.found),
             queue.frame.eq(tracker.frame),
-            reader.write.eq(tick),
-            reader.position.eq(queue.position),
-            reader.octet.eq(i.octet),
-            reader.start.eq(tick & queue.waiting & queue.rested),
+            reader.write.eq(step),
+            reader.write_address.eq(queue.write_address),
+            reader.write_data.eq(i.data),
+            reader.start.eq(step & queue.waiting & queue.expired),
             reader.request.eq(queue.request),
             self.locked.eq(tracker.locked),
-            self.corrected.eq(tracker.corrected & tick | reader.corrected),
-            self.uncorrectable.eq(tracker.uncorrectable & tick | reader.uncorrectable),
+            self.corrected.eq(tracker.corrected & step | reader.corrected),
+            self.uncorrectable.eq(tracker.uncorrectable & step | reader.uncorrectable),
         ]
         if self._plan.decoder.runtime:
             m.d.comb += tracker.format.eq(Cat(i.cfg, i.length))
-        # The input waits while the decoder has not taken a frame whose hold-off is over.
-        m.d.sync += self.i.ready.eq(~((queue.rested | tick & queue.resting_ends) & reader.goes_on))
+        # The input stalls if a frame's hold-off has expired and the decoder has not yet taken all of its block.
+        m.d.sync += self.i.ready.eq(~((queue.expired | step & queue.expiring) & reader.stays_busy))
         return m

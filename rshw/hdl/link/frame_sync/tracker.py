@@ -1,86 +1,94 @@
-"""Where the frames lie, and how sure that is."""
+"""The frame tracker: where each frame begins, which markers surround it, and the state of the lock."""
 
 from typing import Any
 
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.link.frame_sync.correlator import PLACE, sighting
+from rshw.hdl.link.frame_sync.correlator import POSITION, correlation
 from rshw.hdl.link.frame_sync.false_lock import markers_record
-from rshw.hdl.link.frame_sync.length import frame_format
-from rshw.hdl.link.frame_sync.lookahead import FixedLookahead, RuntimeLookahead
-from rshw.hdl.link.frame_sync.plan import SyncPlan
+from rshw.hdl.link.frame_sync.lookahead import lookahead_for
+from rshw.hdl.link.frame_sync.plan import SyncPlan, frame_format, marker_bytes
 from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
 from rshw.hdl.parts.logic import at_least
-from rshw.hdl.parts.notes import Part, Record, named, noted, register
+from rshw.hdl.parts.notes import Part, Record, constant, named, noted, register
 from rshw.hdl.parts.pipeline import timer
-from rshw.model.link.frame_sync.correlator import score
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES
 from rshw.model.link.frame_sync.synchronizer import State
 
+_SEARCH = constant("SEARCH", State.SEARCH, "the state in which no frame is due", 2)
+_CHECK = constant("CHECK", State.CHECK, "the state after a hit, until enough markers have followed in step", 2)
+_LOCK = constant("LOCK", State.LOCK, "the state of lock, in which the last marker was in step", 2)
+_FLYWHEEL = constant("FLYWHEEL", State.FLYWHEEL, "the state of lock in which the last marker was missing", 2)
 
-def frame_of(plan: SyncPlan) -> Record:
+
+def frame_record(plan: SyncPlan) -> Record:
     return Record(
-        place=PLACE,
+        position=POSITION,
         markers=markers_record(plan),
-        sturdy=(1, "its marker is exact, or the next is in step"),
+        has_priority=(1, "the frame's marker is exact, or the following marker is in step"),
         format=frame_format(plan.decoder),
     )
 
 
-class Lock(Part):
-    """The synchronizer's state: 0 search, 1 check, 2 lock, 3 flywheel.
+class LockState(Part):
+    """The synchronizer's state machine: search, check, lock and flywheel. The state's upper bit is `locked`.
 
-    A clear marker out of step begins a check. {thresholds.check_frames} in step after it give the lock. In lock, a
-    missing marker starts the flywheel, which gives up when over {thresholds.flywheel_frames} in a row are missing.
+    A hit at a new position leads to check. Lock follows when the number of markers in step after that hit reaches
+    {thresholds.check_frames}. In lock, a missing marker starts the flywheel. The flywheel returns to search when the
+    number of markers missing in a row exceeds {thresholds.flywheel_frames}.
     """
 
-    title = "lock"
+    title = "lock_state"
 
     def __init__(self, plan: SyncPlan) -> None:
         self._thresholds = plan.thresholds
         super().__init__({
-            "judged": (In(1), "a frame begins here, or is due"),
-            "fresh": (In(1), "with judged: it has a clear marker that is not in step with the last"),
-            "marked": (In(1), "with judged: it has a marker, clear or in step"),
-            "confirmed": (In(1), "with judged: the next marker is in step with it"),
-            "state": (Out(2), "the state"),
+            "boundary": (In(1), "a frame begins after this byte, or is due to"),
+            "acquired": (In(1), "with boundary: a hit gives a new position"),
+            "has_marker": (In(1), "with boundary: the frame's own marker is a hit, or is in step"),
+            "confirmed": (In(1), "with boundary: the following marker is in step"),
+            "state": (Out(2), "0 search, 1 check, 2 lock, 3 flywheel"),
         }, thresholds=plan.thresholds)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         checks, bridged = self._thresholds.check_frames, self._thresholds.flywheel_frames
-        count = register(
-            range(max(checks, bridged + 1, 2)), "count", "markers in step in a check, or missing in lock", reset=0
-        )
-        so_far = Mux(self.fresh, 0, count)
-        enough = at_least(so_far, checks - 1)
+        last_check = constant("LAST_CHECK", checks - 1, "the markers in step that lead from check to lock, minus 1")
+        flywheel_frames = constant("FLYWHEEL_FRAMES", bridged, "the missing markers in a row that the flywheel bridges")
+        note = "in check, the markers in step so far; in flywheel, the missing markers so far"
+        count = register(range(max(checks, bridged + 1, 2)), "count", note, reset=0)
+        so_far = Mux(self.acquired, 0, count)
+        enough = at_least(so_far, last_check)
 
-        def go(state: Any, counted: Any = 0) -> None:
-            m.d.sync += [self.state.eq(state), count.eq(counted)]
+        def enter(state: Value, new_count: Any = 0) -> None:
+            m.d.sync += [self.state.eq(state), count.eq(new_count)]
 
-        with m.If(self.judged):
-            with m.If(self.fresh | ~self.state[1]):
+        with m.If(self.boundary):
+            with m.If(self.acquired | ~self.state[1]):
                 with m.If(self.confirmed):
-                    go(Mux(enough, State.LOCK, State.CHECK), Mux(enough, 0, so_far + 1))
+                    enter(Mux(enough, _LOCK, _CHECK), Mux(enough, 0, so_far + 1))
                 with m.Else():
-                    go(self.marked & (bridged > 0))
+                    enter(self.has_marker & (bridged > 0))
             with m.Elif(self.confirmed):
-                go(State.LOCK)
-            with m.Elif(at_least(count, bridged)):
-                go(State.SEARCH)
+                enter(_LOCK)
+            with m.Elif(at_least(count, flywheel_frames)):
+                enter(_SEARCH)
             with m.Else():
-                go(State.FLYWHEEL, count + 1)
+                enter(_FLYWHEEL, count + 1)
         return m
 
 
 class Tracker(Part):
-    """Judges each byte of the stream as the end of a marker, {length} bytes later, when the next marker can be seen
-    too. Its delays are counted in bytes.
+    """Decides for each byte of the stream whether a frame's marker ends in it. The decision comes {delay} bytes later,
+    when the following marker can be seen too. A step is one byte.
 
-    A frame begins behind a clear marker, with at most {thresholds.marker_errors} wrong bits, unless that lies between
-    two markers in step. One also begins where the last ended, if a marker in step is at either end of it, with at most
-    {thresholds.lock_errors} wrong bits. In the flywheel one with neither is passed on as rejected.
+    A hit is a marker within the search threshold of {thresholds.marker_errors} wrong bits. A marker is in step if it
+    comes one frame after another, in the same polarity, and is within the lock threshold of {thresholds.lock_errors}.
+
+    A frame begins after each hit, unless the hit lies between two markers in step. A frame also begins where the last
+    one ended, if a marker in step is at either end of it. In the flywheel a frame with neither marker is passed on too,
+    and the false-lock check rejects it.
     """
 
     title = "tracker"
@@ -88,94 +96,90 @@ class Tracker(Part):
     def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
         super().__init__({
-            "newest": (In(sighting(plan)), ""),
+            "newest": (In(correlation(plan)), ""),
             "format": (In(frame_format(plan.decoder)), ""),
-            "found": (Out(1), f"a frame begins in the byte that came {plan.wait} ago"),
-            "frame": (Out(frame_of(plan)), ""),
+            "found": (Out(1), f"a frame's marker ends in the byte that came {plan.decision_delay} bytes ago"),
+            "frame": (Out(frame_record(plan)), ""),
             "locked": (Out(1), "the state is lock or flywheel"),
             **ECC_STATUS,
-        }, length=plan.wait, thresholds=plan.thresholds)  # fmt: skip
+        }, delay=plan.decision_delay, thresholds=plan.thresholds)  # fmt: skip
 
-    def _has(self, found: Any, errors: int) -> Value:
-        """Whether a marker has at most so many wrong bits."""
-        return at_least(found.score, score(self._plan.thresholds, errors))
-
-    def _describe_neighbours(self, m: Module, view: Any, judged: Value) -> None:
-        """Tell the false-lock check of the markers at the frame's end."""
-        frame, following, nearby = self.frame, view.following, view.nearby
-        aligned = named(
-            m, nearby.place == frame.place, "aligned", "the nearby marker has the frame's offset and polarity"
+    def _describe_frame_end(self, m: Module, lookahead: Any, boundary: Value) -> None:
+        """Drive the fields that tell the false-lock check of the markers around the frame's end."""
+        position, markers, following, nearby = (
+            self.frame.position,
+            self.frame.markers,
+            lookahead.following,
+            lookahead.nearby,
         )
-        filler = Mux(aligned & nearby.late, Mux(nearby.adjacent, 1, TRAILING_BYTES), 0)
-        filler = named(
-            m, filler, "filler", f"the whole bytes between the block and that marker, up to {TRAILING_BYTES}"
-        )
+        trailing = constant("TRAILING_BYTES", TRAILING_BYTES, "the most bytes after a block that are examined")
+        aligned = named(m, nearby.position == position, "aligned", "the nearby hit has the frame's offset and polarity")
+        gap = Mux(aligned & nearby.late, Mux(nearby.adjacent, 1, trailing), 0)
+        gap = named(m, gap, "gap", "the whole bytes between the block and the nearby hit, up to TRAILING_BYTES")
         was_doubled = register(1, "was_doubled", "the last frame's block ended with a marker", reset=0)
-        with m.If(judged):
+        with m.If(boundary):
             m.d.sync += was_doubled.eq(nearby.doubled)
         m.d.comb += [
-            frame.markers.ends_with_marker.eq(nearby.doubled & (was_doubled | ~frame.markers.due)),
-            frame.markers.following_score.eq(Mux(following.place.offset == frame.place.offset, following.score, 0)),
-            frame.markers.inner.eq(view.inner),
-            frame.markers.near.eq(nearby.found),
-            frame.markers.early.eq(aligned & ~nearby.late),
-            frame.markers.trailing.eq(Mux(frame.markers.confirmed, 0, Mux(nearby.found, filler, TRAILING_BYTES))),
+            markers.ends_with_marker.eq(nearby.doubled & (was_doubled | ~markers.due)),
+            markers.following_score.eq(Mux(following.position.offset == position.offset, following.score, 0)),
+            markers.hit_within.eq(lookahead.hit_within),
+            markers.hit_nearby.eq(nearby.found),
+            markers.early.eq(aligned & ~nearby.late),
+            markers.trailing.eq(Mux(markers.confirmed, 0, Mux(nearby.found, gap, trailing))),
         ]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, thresholds, frame = self._plan, self._plan.thresholds, self.frame
-        m.submodules.lookahead = view = (RuntimeLookahead if plan.decoder.runtime else FixedLookahead)(plan)
-        m.submodules.lock = lock = Lock(plan)
-        coming, early, following, inner = view.coming, view.early, view.following, view.inner
-        own = register(self.newest.shape(), "own", "the place's own marker", reset=0)
-        m.d.sync += own.eq(coming)
-        m.d.comb += [view.newest.eq(self.newest), view.clear.eq(self._has(self.newest, thresholds.marker_errors))]
-        more: Any = plan.frame_bytes - 1
+        plan, frame = self._plan, self.frame
+        m.submodules.lookahead = lookahead = lookahead_for(plan)
+        m.submodules.lock = lock = LockState(plan)
+        next_own, next_following, following = lookahead.next_own, lookahead.next_following, lookahead.following
+        m.d.comb += [lookahead.newest.eq(self.newest), lookahead.newest_hit.eq(plan.is_hit(self.newest.score))]
+        length_minus_1: Any = plan.frame_bytes - 1
         if plan.decoder.runtime:
-            m.d.comb += [view.newest_format.eq(self.format), frame.format.eq(view.format)]
-            more = (view.format.length + len(plan.marker) - 1)[: more.bit_length()]
+            m.d.comb += [lookahead.newest_format.eq(self.format), frame.format.eq(lookahead.format)]
+            length_minus_1 = (lookahead.format.length + marker_bytes(plan.marker) - 1)[: length_minus_1.bit_length()]
 
-        def ahead(value: Value, name: str, note: str) -> Value:
-            flag = register(1, name, note, reset=0)
-            m.d.sync += flag.eq(value)
-            return flag
+        def precomputed(value: Any, name: str, note: str) -> Any:
+            stored = register(value.shape(), name, note, reset=0)
+            m.d.sync += stored.eq(value)
+            return stored
 
-        own_clear = ahead(self._has(coming, thresholds.marker_errors), "own_clear", "the place's own marker is clear")
-        exact = ahead(self._has(coming, 0), "exact", "it is exact")
-        paired = ahead(
-            self._has(early, thresholds.lock_errors) & (early.place == coming.place),
-            "paired",
-            "the following one is in step with it",
-        )
-        place = register(PLACE, "last", "the last frame's marker", reset=0)
-        covered = register(1, "covered", "the marker after the last frame was in step", reset=0)
+        own = precomputed(next_own, "own", "this byte's correlation")
+        hit = precomputed(plan.is_hit(next_own.score), "hit", "this byte has a hit")
+        exact = precomputed(plan.is_exact(next_own.score), "exact", "this byte has a marker with no wrong bit")
+        followed = plan.is_within_lock_threshold(next_following.score) & (next_following.position == next_own.position)
+        followed = precomputed(followed, "followed", "the following marker is in step with this byte's marker")
+        position = register(POSITION, "last", "in the last frame", reset=0)
+        was_confirmed = register(1, "was_confirmed", "the marker after the last frame was in step", reset=0)
         was_exact = register(1, "was_exact", "the last frame's own marker was exact", reset=0)
-        judged = noted(Signal(name="judged"), "a frame begins here, or is due")
-        due = named(m, timer(m, judged, more, "due").last & lock.state.any(), "due", "the last frame ends here")
+        boundary = noted(Signal(name="boundary"), "a frame begins after this byte, or is due to")
+        due = timer(m, boundary, length_minus_1, "due").last & lock.state.any()
+        due = named(m, due, "due", "the marker after the last frame is due to end in this byte")
 
-        better = exact & paired & self._has(following, 0) & ~was_exact & ~due
-        better = named(m, better, "better", "both markers are exact, and the last frame's was not")
-        fresh = named(m, own_clear & (~covered | better), "fresh", "a clear marker gives a new position")
-        in_step = self._has(following, thresholds.lock_errors) & (following.place == place)
-        confirmed = named(m, Mux(fresh, paired, in_step), "confirmed", "the following marker is in step")
-        with m.If(judged):
-            m.d.sync += [place.eq(frame.place), covered.eq(confirmed), was_exact.eq(exact)]
-        marked = named(m, fresh | covered, "marked", "the frame has a marker of its own")
-        self._describe_neighbours(m, view, judged)
+        overrides = exact & followed & plan.is_exact(following.score) & ~was_exact & ~due
+        overrides = named(m, overrides, "overrides", "both markers are exact, and the last frame's marker was not")
+        acquired = named(m, hit & (~was_confirmed | overrides), "acquired", "a hit gives a new position")
+        in_step = plan.is_within_lock_threshold(following.score) & (following.position == position)
+        confirmed = named(m, Mux(acquired, followed, in_step), "confirmed", "the following marker is in step")
+        with m.If(boundary):
+            m.d.sync += [position.eq(frame.position), was_confirmed.eq(confirmed), was_exact.eq(exact)]
+        has_marker = named(m, acquired | was_confirmed, "has_marker", "the frame's own marker is a hit, or is in step")
+        bridged = (lock.state == _FLYWHEEL) & ~lookahead.hit_within
+        self._describe_frame_end(m, lookahead, boundary)
         m.d.comb += [
-            judged.eq(fresh | due),
-            self.found.eq(fresh | due & (covered | confirmed | (lock.state == State.FLYWHEEL) & ~inner)),
-            frame.place.eq(Mux(fresh, own.place, place)),
-            frame.markers.own_score.eq(Mux(marked, own.score, 0)),
+            boundary.eq(acquired | due),
+            self.found.eq(acquired | due & (was_confirmed | confirmed | bridged)),
+            frame.position.eq(Mux(acquired, own.position, position)),
+            frame.markers.own_score.eq(Mux(has_marker, own.score, 0)),
             frame.markers.due.eq(due),
             frame.markers.confirmed.eq(confirmed),
-            frame.sturdy.eq(confirmed | exact),
-            lock.judged.eq(judged),
-            lock.fresh.eq(fresh),
-            lock.marked.eq(marked),
+            frame.has_priority.eq(confirmed | exact),
+            lock.boundary.eq(boundary),
+            lock.acquired.eq(acquired),
+            lock.has_marker.eq(has_marker),
             lock.confirmed.eq(confirmed),
             self.locked.eq(lock.state[1]),
         ]
-        merge_ecc_status(m, self, [view])
+        merge_ecc_status(m, self, [lookahead])
         return m
