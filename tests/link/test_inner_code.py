@@ -20,7 +20,7 @@ def test_the_impulse_response_is_the_standards():
 
 
 def step_by_step(soft):
-    """With unbounded metrics, one step after the other."""
+    """A plain Viterbi decoder with unbounded metrics."""
     signs = 1 - 2 * np.array([branch_symbols(register) for register in range(2 * STATES)])
     metrics, decisions, bits = np.zeros(STATES, int), [], []
     for pair in soft:
@@ -37,7 +37,7 @@ def step_by_step(soft):
 
 
 @pytest.mark.parametrize("kind", ["noise", "full scale", "periodic"])
-def test_banks_side_by_side_decide_as_one_after_the_other(kind, rng):
+def test_banks_in_parallel_decide_as_a_serial_decoder_does(kind, rng):
     soft = {
         "noise": rng.integers(-7, 8, (3000, 2)),
         "full scale": 127 * (2 * ConvolutionalEncoder().feed(noise(rng, 3000)).astype(int) - 1),

@@ -24,7 +24,7 @@ def modelled(model, core, stream):
 
 
 def received(sent, levels):
-    """For each frame that comes out, its place among those sent, or `FAILED`. A wrong one is an error."""
+    """For each frame that comes out, its index among those sent, or `FAILED`. A wrong one is an error."""
     receiver = FileReceiver(ModelEngine(sent.core.link), sent.core.block_format)
     frames = receiver.receive(beats(sent.core, levels)) + receiver.flush()
     return [
@@ -36,7 +36,7 @@ def good(sent, levels):
     return [at for at in received(sent, levels) if at is not FAILED]
 
 
-def ruined(frame):
+def beyond_lock_threshold(frame):
     return np.append(frame[:32] ^ np.resize(np.uint8([1, 0]), 32), frame[32:])
 
 
@@ -53,12 +53,12 @@ def test_single_frames_come_out_at_any_bit_and_in_either_polarity(options, rng):
 
 
 @pytest.mark.parametrize("nrzm", [False, True])
-def test_each_marker_alone_gives_its_pairing(nrzm, rng):
+def test_each_marker_alone_gives_its_phase(nrzm, rng):
     sent, parts = Frames(rng, CODED | {"nrzm": nrzm}, 16), []
     for at, bits in enumerate(sent.bits):
-        pairing = PHASES[at * 3 % 8]
-        pairs = sent.levels(bits, noise(rng, 8)).reshape(-1, 2) * [1, -1 if pairing.negated else 1] * (-1) ** (at // 8)
-        parts += [rng.standard_normal(int(rng.integers(1, 3000))), pairs[:, :: -1 if pairing.swapped else 1].ravel()]
+        phase = PHASES[at * 3 % 8]
+        pairs = sent.levels(bits, noise(rng, 8)).reshape(-1, 2) * [1, -1 if phase.negated else 1] * (-1) ** (at // 8)
+        parts += [rng.standard_normal(int(rng.integers(1, 3000))), pairs[:, :: -1 if phase.swapped else 1].ravel()]
     levels = np.concatenate(parts)
     assert good(sent, levels + 0.4 * rng.standard_normal(len(levels))) == list(range(16))
 
@@ -80,7 +80,7 @@ def test_a_symbol_slip_costs_only_its_own_frame(rng):
 @BOTH
 def test_a_flywheel_frame_needs_the_next_marker(options, rng):
     sent = Frames(rng, options, 9)
-    bits = [ruined(frame) if at in (2, 4, 5, 8) else frame for at, frame in enumerate(sent.bits)]
+    bits = [beyond_lock_threshold(frame) if at in (2, 4, 5, 8) else frame for at, frame in enumerate(sent.bits)]
     assert received(sent, sent.levels(*bits)) == [0, 1, 2, 3, FAILED, 5, 6, 7, FAILED]
 
 

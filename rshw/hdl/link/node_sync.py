@@ -131,7 +131,9 @@ class PhaseSelector(Part):
         searching = constant("SEARCH_THRESHOLD", limits.searching, "the most wrong symbols while no marker is due")
         locked = constant("LOCK_THRESHOLD", limits.locked, "the most wrong symbols in a marker that is always accepted")
         too_many = constant("DUE_LIMIT", limits.due + 1, "the fewest wrong symbols that reject a marker that is due")
-        marginal = constant("MARGINAL", limits.locked + 2, "LOCK_THRESHOLD + 2: one error fewer is still above it")
+        marginal = constant(
+            "MARGINAL", limits.locked + 2, "the fewest wrong symbols for which errors − 1 > LOCK_THRESHOLD"
+        )
 
         note = "the most wrong symbols in a marker that would now be accepted"
         threshold = register(range(limits.searching + 1), "threshold", note, reset=searching)
@@ -156,7 +158,7 @@ class NodeSynchronizer(Pipeline):
     encoded sync marker gives this phase. The symbols are delayed by {lag} beats, so that a new phase applies from the
     start of its marker.
 
-    A symbol comes in as a signed byte, of about ±{amplitude} with no noise. It is quantized to {soft_bits} bits.
+    A symbol comes in as a signed byte, about +{amplitude} or −{amplitude} with no noise. It is quantized to {soft_bits} bits.
     """
 
     title = instance = "node_sync"

@@ -27,10 +27,11 @@ def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
         ("The alignment is unconfirmed, and a codeword fails.", "A slip, after which other codewords may miscorrect."),
         (f"The alignment is unconfirmed, and the corrections look like a slip: {run_rule}two of the outermost symbols "
          f"are corrected, and a codeword has at most {few_corrections(decoder.code)} corrections; the first or the "
-         "last symbol is corrected, and none in the middle of the block; or the first symbol is corrected to the value of "
-         f"the byte after the block. If a marker follows with at most {firm} wrong bits, and there is no hit within "
-         "the frame or near its end, only a run of corrections at the start counts.", "A slip near the block's start."),
-        (f"No hit follows in step, but a hit ends within {NEAR} bytes of that position, and one of these holds: "
+         "last symbol is corrected, and none in the middle of the block; or the first symbol is corrected to the value "
+         f"of the byte after the block. If a marker follows with at most {firm} wrong bits, and there is no hit "
+         "within the frame or near its end, only a run of corrections at the start counts.",
+         "A slip near the block's start."),
+        (f"No hit follows in step, but a hit ends within {NEAR} bytes of the due position, and one of these holds: "
          "the hit is early by whole bytes; the block's first, second or last symbol is corrected; or up to "
          f"{TRAILING_BYTES} bytes of the gap repeat the block's first bytes.", "A slip of a few bytes."),
         ("No marker follows in step, the byte after the block equals the block's first symbol, and the first, second "
@@ -88,10 +89,10 @@ def frame_synchronization(plan: SyncPlan) -> list[str]:
     return [
         "## Finding frames",
         f"A correlator *hit* is a marker within the search threshold of {thresholds.marker_errors} wrong bits. A "
-        "marker is *in step* if it comes one frame after another, in the same polarity, and is within the lock threshold "
-        f"of {thresholds.lock_errors} wrong bits. In any state, the frame after a hit is put out, unless the hit lies "
-        "between two markers in step. A frame with a marker in step at either end is put out too. If two frames "
-        "overlap, both are put out. If three or more overlap, one in the middle may be dropped.",
+        "marker is *in step* if it comes one frame after another, in the same polarity, and is within the lock "
+        f"threshold of {thresholds.lock_errors} wrong bits. In any state, the frame after a hit is put out, unless the "
+        "hit lies between two markers in step. A frame with a marker in step at either end is put out too. If two "
+        "frames overlap, both are put out. If three or more overlap, one in the middle may be dropped.",
         table(("state", "`locked`", "meaning"), states),
         "A frame's position comes from markers, never from the fact that its block decodes: a block that has slipped "
         f"by up to {decoder.code.t * decoder.block_format.interleave} symbols may decode too, to the wrong data. The "

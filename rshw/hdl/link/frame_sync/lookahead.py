@@ -142,7 +142,7 @@ class RuntimeLookahead(_Lookahead):
         entry_address = register(range(depth), "entry_address", "the address of the newest entry", reset=0)
         end_address = register(range(depth), "end_address", "the address of the entry for the following marker")
         longest = constant(
-            "LONGEST_BLOCK", plan.decoder.block_format.block_length, "n × the interleave depth, as built"
+            "LONGEST_BLOCK", plan.decoder.block_format.block_length, "n times the largest interleave depth"
         )
         m.d.sync += [
             entry_address.eq(entry_address + 1),

@@ -67,7 +67,7 @@ class Sequencer(Part):
         m = Module()
         decoder, trailing = self._plan.decoder, self.frame.markers.trailing
         address = register(len(self.address), "fetch_address", "the address of the byte that is fetched")
-        longest = constant("BLOCK_LENGTH", decoder.block_format.block_length, "n × the interleave depth")
+        longest = constant("BLOCK_LENGTH", decoder.block_format.block_length, "n times the interleave depth")
         remaining = register(range(longest.value + 1), "remaining", "the block's symbols that remain to be fetched")
         last = register(1, "last", "the fetched byte is the frame's last")
         length = self.request.frame.format.length if decoder.runtime else longest
