@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rshw.model.link.trellis import STATES, ConvolutionalEncoder, free_distance, branch_symbols
+from rshw.model.link.trellis import STATES, ConvolutionalEncoder, branch_symbols, free_distance
 from rshw.model.link.viterbi import BANK, Viterbi
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.randomizer import sequence

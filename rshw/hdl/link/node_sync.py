@@ -158,7 +158,7 @@ class NodeSynchronizer(Pipeline):
     encoded sync marker gives this phase. The symbols are delayed by {lag} beats, so that a new phase applies from the
     start of its marker.
 
-    A symbol comes in as a signed byte, about +{amplitude} or −{amplitude} with no noise. It is quantized to {soft_bits} bits.
+    A symbol is a signed byte, of magnitude {amplitude} with no noise. It is quantized to {soft_bits} bits.
     """
 
     title = instance = "node_sync"

@@ -141,17 +141,17 @@ class FalseLockCheck(Part):
     title = "false_lock_check"
 
     def __init__(self, plan: SyncPlan) -> None:
-        self._plan, decoder = plan, plan.decoder
+        self._plan = plan
         self._firm_errors = firm_errors(plan.false_lock.marker_bits, plan.thresholds)
         super().__init__({
             "markers": (In(markers_record(plan)), ""),
-            "randomized": (In(int(decoder.runtime)), "with markers: the block is randomized"),
+            "randomized": (In(1), "with markers: the block is randomized"),
             "periodic": (In(1), "the block repeats itself, as in a dropout or a tone"),
             "exact": (In(1), "with periodic: the block repeats itself in every symbol"),
             "first_wraps": (In(1), "the first byte after the block equals the block's first symbol"),
             "second_wraps": (In(1), "the second byte after the block equals the block's second symbol"),
             "phase_slip": (In(1), "the last bits of the frame's own marker are inverted"),
-            "poisoned": (In(int(decoder.hardening.flight)), "a byte of the block had an uncorrectable error in RAM"),
+            "poisoned": (In(1), "a byte of the block had an uncorrectable error in RAM"),
             "check": (Out(range(len(SlipCheck))), streams.SLIP_CHECK),
             "has_trailing": (Out(1), "a cycle before check: the first byte after the block was read"),
         }, thresholds=plan.thresholds, firm=self._firm_errors)  # fmt: skip
@@ -178,7 +178,9 @@ class FalseLockCheck(Part):
     def _may_be_data(self, m: Module, both_trailing: Value) -> Value:
         """Whether a periodic block may be what was sent, such as a frame of zeros with no randomizer."""
         plan, markers = self._plan, self.markers
-        eligible = plan.is_hit(markers.own_score) & ~markers.hit_within & ~self.randomized.any()
+        eligible = plan.is_hit(markers.own_score) & ~markers.hit_within
+        if plan.decoder.runtime:
+            eligible &= ~self.randomized
         eligible = registered(m, eligible, "eligible", "the frame has no randomizer, and its marker is its only hit")
         exact_marker = registered(m, plan.is_exact(markers.own_score), "exact_marker", "the frame's marker is exact")
         note = "a hit follows the frame; a tone can come within the lock threshold, so that is not enough"
@@ -201,7 +203,9 @@ class FalseLockCheck(Part):
         level = Mux(wraps & below(level, _REJECT), _STRICT, level)
         rotated = hit_nearby & wraps & (self.second_wraps | ~both_trailing)
         rejected = named(m, rotated, "rotated", "the bytes before a late marker may be the block's true end")
-        rejected |= self.phase_slip & ~confirmed | self.poisoned.any()
+        rejected |= self.phase_slip & ~confirmed
+        if self._plan.decoder.hardening.flight:
+            rejected |= self.poisoned
         if self._plan.may_lack_randomizer:
             rejected |= self.periodic & ~self._may_be_data(m, both_trailing)
             level = Mux(self.periodic & below(level, _BOTH_ENDS), _BOTH_ENDS, level)

@@ -69,7 +69,7 @@ class LockState(Part):
                 with m.If(self.confirmed):
                     enter(Mux(enough, _LOCK, _CHECK), Mux(enough, 0, so_far + 1))
                 with m.Else():
-                    enter(self.has_marker & (bridged > 0))
+                    enter(Mux(self.has_marker, _CHECK, _SEARCH) if bridged else _SEARCH)
             with m.Elif(self.confirmed):
                 enter(_LOCK)
             with m.Elif(at_least(count, flywheel_frames)):
