@@ -14,7 +14,7 @@ from tests.support import small
 
 
 def flip_flops(folder, **options):
-    """Of a design with an encoder, which Amaranth builds for a board."""
+    """The number of flip-flops in a design with an encoder, as Amaranth builds it for a board."""
     m, platform = Module(), ICE40HX8KBEVNPlatform()
     m.submodules.core = core = Encoder(Code(15, 9, 4), flight=True, **options)
     m.submodules.pin = pin = io.Buffer("i", platform.request("uart", dir="-").rx)

@@ -63,7 +63,7 @@ def test_a_glitch_on_any_one_reset_net_is_outvoted(kind, reset, tmp_path):
 
 
 @pytest.mark.parametrize(("reset", "gate"), [("async", "voter"), ("sync", "inverter")])
-def test_the_same_glitches_wreck_a_core_with_one_reset_net(reset, gate, tmp_path):
+def test_the_same_glitches_break_a_core_with_one_reset_net(reset, gate, tmp_path):
     one_net = r"assign reset = \{.*", f"assign reset = {{3{{copy_a_{gate}_reset}}}};"
     assert "FAIL" in run_with_glitches(ENCODER | {"reset": reset}, "copy_a", tmp_path, one_net)
 

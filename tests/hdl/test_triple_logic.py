@@ -18,7 +18,7 @@ from tests.support import bench, check_core, slow, small
 TRIPLE = {"flight": True, "triple_logic": True}
 TINY = {"n": 7, "k": 3, "symbol_bits": 3}
 BYTES = {"code": "ccsds", "n": 13, "k": 11}
-#: Between them they have every option.
+#: Together these cores have every option.
 SHAPES = [
     BYTES | {"encoder": True, "lanes": 2, "interleave": 3, "randomizer": "long", "reset": "sync"},
     *slow([

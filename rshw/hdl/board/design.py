@@ -12,10 +12,9 @@ from rshw.core.ports import ports_of
 from rshw.hdl import streams
 from rshw.hdl.board import protocol
 from rshw.hdl.board.bridge import Replies, Requests
-from rshw.hdl.board.linktest import LinkTest
 from rshw.hdl.board.replay_buffer import ReplayBuffer
-from rshw.hdl.board.selftest import SelfTest
-from rshw.hdl.board.uart import Receiver, Transmitter
+from rshw.hdl.board.selftest import LinkTest, SelfTest
+from rshw.hdl.board.uart import UartReceiver, UartTransmitter
 from rshw.hdl.shell.axi import axi_pairs
 
 #: The fields of a reply that only a decoder puts out. They are zero in the reply to `ENCODE`.
@@ -61,28 +60,28 @@ class BoardDesign(Component):
         core = self._core
         m.submodules.decoder = decoder = Exported(core)
         m.submodules.encoder = encoder = Exported(encoder_for(core))
-        # The cores have no initial values, so the test must not believe them until they have had a reset.
+        # The cores have no initial values, so the self-test is held in reset until the cores have been reset.
         booting = Signal(init=1)
         m.d.sync += booting.eq(0)
         test: Any = LinkTest(core) if core.receiver else SelfTest(core)
         m.submodules.test = ResetInserter(booting)(test)
-        m.submodules.receiver = receiver = Receiver(self._divisor)
-        m.submodules.transmitter = transmitter = Transmitter(self._divisor)
+        m.submodules.uart_rx = uart_rx = UartReceiver(self._divisor)
+        m.submodules.uart_tx = uart_tx = UartTransmitter(self._divisor)
         m.submodules.requests = requests = Requests(core)
         replies = Replies(core)
         m.submodules.replies = ResetInserter(requests.restart)(replies)
-        connect(m, receiver.o, requests.i)
-        connect(m, replies.o, transmitter.i)
+        connect(m, uart_rx.o, requests.i)
+        connect(m, replies.o, uart_tx.i)
 
-        # Each request starts from reset cores, so nothing of a broken one stays behind. A receiver's stream runs on.
+        # Each request resets the cores, so a damaged request leaves no state. A receiver is reset only by IDENTIFY.
         tested = test.passed | test.failed
         reset = Signal(init=1)
         m.d.sync += reset.eq(tested & (requests.answer == protocol.IDENTIFY if core.receiver else requests.restart))
         m.d.comb += [
             decoder.reset.eq(reset),
             encoder.reset.eq(reset),
-            receiver.line.eq(self.rx),
-            self.tx.eq(transmitter.line),
+            uart_rx.line.eq(self.rx),
+            self.tx.eq(uart_tx.line),
             self.passed.eq(test.passed),
             self.failed.eq(test.failed),
             replies.answer.eq(Mux(tested, requests.answer, 0)),
@@ -96,13 +95,15 @@ class BoardDesign(Component):
             streams.feed(m, test.to_decoder, decoder.i, without=["cfg"])
             streams.feed(m, decoder.o, test.from_decoder)
         with m.Else():
-            (self._stream if core.receiver else self._serve)(m, requests, replies, encoder, decoder)
+            (self._serve_link if core.receiver else self._serve_codec)(m, requests, replies, encoder, decoder)
         if core.codec.runtime:
             cfg = Mux(tested, requests.cfg, streams.built_settings(core.codec))
             m.d.comb += [unit.i.payload.cfg.eq(cfg) for unit in (encoder, decoder)]
         return m
 
-    def _serve(self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported) -> None:
+    def _serve_codec(
+        self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported
+    ) -> None:
         with m.If(requests.answer == protocol.ENCODE):
             streams.feed(m, requests.o, encoder.i, without=["cfg"])
             streams.feed(m, encoder.o, replies.i, without=_NOT_FROM_ENCODER)
@@ -110,7 +111,9 @@ class BoardDesign(Component):
             streams.feed(m, requests.o, decoder.i, without=["cfg"])
             streams.feed(m, decoder.o, replies.i)
 
-    def _stream(self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported) -> None:
+    def _serve_link(
+        self, m: Module, requests: Requests, replies: Replies, encoder: Exported, decoder: Exported
+    ) -> None:
         m.submodules.replay_buffer = replay_buffer = ReplayBuffer(self._core)
         m.d.comb += [replay_buffer.answer.eq(requests.answer), replay_buffer.sequence.eq(requests.sequence)]
         streams.feed(m, requests.o, replay_buffer.request)

@@ -11,7 +11,7 @@ from rshw.core.options import LONGEST_MARKER, options_of
 from rshw.model.rs.block_format import RANDOMIZER_NAMES
 from rshw.model.rs.code import BASES
 
-#: The version is 1, and so much more for a receiver, and for a format that is set at run time.
+#: The protocol's version is 1, plus `RECEIVER` for a receiver, plus `RUNTIME` for a format that is set at run time.
 RECEIVER, RUNTIME = 1, 2
 VERSIONS = range(1, 2 + RECEIVER + RUNTIME)
 BAUD = 1_000_000
@@ -19,24 +19,24 @@ BAUD = 1_000_000
 END, IDENTIFY, DECODE, ENCODE, REFUSED = range(0x80, 0x85)
 #: Flags above a symbol. `MARKED` means erased in a request, and failed in a reply.
 MARKED, LAST = 1 << 12, 1 << 13
-#: Over the low seven bits of each byte. A frame with its CRC appended has the CRC 0.
+#: The CRC covers the low seven bits of each byte. A frame with its CRC appended has the CRC 0.
 CRC = Algorithm(
     crc_width=14, polynomial=0x202D, initial_crc=0x3FFF, reflect_input=False, reflect_output=False, xor_output=0
 )(data_width=7)
 
-#: The options that follow the version and the self-test's verdict in the reply to `IDENTIFY`.
+#: The options that follow the version and the self-test's result in the reply to `IDENTIFY`.
 IDENTITY = (
     "n", "k", "symbol_bits", "field_poly", "first_root", "root_step", "basis", "interleave", "randomizer",
     "variable_length", "keep_parity", "erasures", "cut_through", "lanes", "flight",
 )  # fmt: skip
-#: A receiver's board goes on with its channel coding, these options, and its marker.
+#: A receiver's reply to `IDENTIFY` continues with its channel coding, these options, and its marker.
 _RECEIVER_IDENTITY = ("soft_bits", "marker_errors", "lock_errors", "check_frames", "flywheel_frames")
 #: Options that are sent as their index in a list.
 CHOICES = {"basis": BASES, "randomizer": RANDOMIZER_NAMES}
 
 
 def version(core: Core) -> int:
-    return 1 + RECEIVER * bool(core.link.marker) + RUNTIME * core.codec.runtime
+    return 1 + (RECEIVER if core.link.marker else 0) + (RUNTIME if core.codec.runtime else 0)
 
 
 def identity(core: Core) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""Between the serial protocol and a receiver or a transmitter, which must see each request exactly once."""
+"""The replay buffer, which lets the host repeat a request that a receiver or a transmitter must see only once."""
 
 from typing import Any
 
@@ -15,10 +15,10 @@ from rshw.hdl.timing import idle_cycles
 
 
 class ReplayBuffer(Component):
-    """Gives a request's bytes to the receiver or the transmitter, records what comes out, and plays that as the reply.
+    """Feeds a request to the receiver or the transmitter, records the output, and plays it back as the reply.
 
-    A request that repeats the last one's sequence number gets the same recording, and does not reach the cores. The
-    reply ends with one more symbol, which means nothing. `answer` and `sequence` are the request's.
+    A request that repeats the previous sequence number gets the same recording, and does not reach the cores. The
+    reply ends with one dummy symbol. `answer` and `sequence` are the request's.
     """
 
     def __init__(self, core: Core) -> None:
@@ -34,8 +34,8 @@ class ReplayBuffer(Component):
             "from_receiver": In(streams.codec_output(core.decoder)),
         })  # fmt: skip
 
-    def _give(self, m: Module) -> None:
-        """While recording. Behind the inner code, two bytes of a request make a beat."""
+    def _feed_core(self, m: Module) -> None:
+        """Connect the request to the transmitter or the receiver. With soft symbols, two of its bytes are a beat."""
         request, byte = self.request, self.request.payload.data
         with m.If(self.answer == protocol.ENCODE):
             streams.feed(m, request, self.to_transmitter)
@@ -52,8 +52,8 @@ class ReplayBuffer(Component):
             else:
                 streams.feed(m, request, self.to_receiver)
 
-    def _sent(self, m: Module) -> tuple[Any, Any]:
-        """The transmitter's symbols as hard bits: whether a byte of them is whole, and that byte."""
+    def _transmitted_byte(self, m: Module) -> tuple[Any, Any]:
+        """The transmitter's symbols as hard bits: whether a byte is complete, and the byte."""
         beat = self.from_transmitter
         if not self._core.link.channel.is_soft:
             return beat.valid, beat.payload.data
@@ -68,47 +68,51 @@ class ReplayBuffer(Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         core, shape = self._core, self.reply.payload.shape()
-        # A request is at most a block, which brings out at most three frames, or makes one of twice its bytes.
+        # A request is at most a block, which decodes to at most three frames, or encodes to twice its bytes.
         depth = 1 << (3 * (len(core.link.marker) + core.block_format.block_length)).bit_length()
         m.submodules.memory = memory = Memory(shape=shape.size, depth=depth, init=[])
         writer, reader = memory.write_port(), memory.read_port()
-        played, quiet, known = Signal.like(reader.addr), Signal(range(idle_cycles(core) + 1)), Signal(8)
+        read_address, idle_count, last_sequence = (
+            Signal.like(reader.addr),
+            Signal(range(idle_cycles(core) + 1)),
+            Signal(8),
+        )
 
-        whole, byte = self._sent(m)
+        byte_complete, byte = self._transmitted_byte(m)
         m.d.comb += [
             self.from_transmitter.ready.eq(1),
             self.from_receiver.ready.eq(1),
-            writer.en.eq(whole | self.from_receiver.valid),
-            writer.data.eq(Mux(whole, byte, self.from_receiver.payload)),
-            reader.addr.eq(played),
+            writer.en.eq(byte_complete | self.from_receiver.valid),
+            writer.data.eq(Mux(byte_complete, byte, self.from_receiver.payload)),
+            reader.addr.eq(read_address),
             self.reply.payload.eq(reader.data),
-            self.reply.payload.last.eq(played == writer.addr),
+            self.reply.payload.last.eq(read_address == writer.addr),
         ]
         m.d.sync += writer.addr.eq(writer.addr + writer.en)
-        working = (self.answer == protocol.DECODE) | (self.answer == protocol.ENCODE)
+        has_request = (self.answer == protocol.DECODE) | (self.answer == protocol.ENCODE)
         with m.If(self.answer == protocol.IDENTIFY):
-            m.d.sync += known.eq(0)
+            m.d.sync += last_sequence.eq(0)
 
         with m.FSM():
-            with m.State("idle"), m.If(working):
-                m.d.sync += [played.eq(0), quiet.eq(0), known.eq(Cat(self.sequence, 1))]
+            with m.State("idle"), m.If(has_request):
+                m.d.sync += [read_address.eq(0), idle_count.eq(0), last_sequence.eq(Cat(self.sequence, 1))]
                 m.next = "fetching"
-                with m.If(known != Cat(self.sequence, 1)):
+                with m.If(last_sequence != Cat(self.sequence, 1)):
                     m.d.sync += writer.addr.eq(0)
                     m.next = "recording"
             with m.State("recording"):
-                self._give(m)
-                moving = self.request.valid | self.from_transmitter.valid | self.from_receiver.valid
-                m.d.sync += quiet.eq(Mux(moving, 0, quiet + 1))
-                with m.If(quiet == idle_cycles(core)):
+                self._feed_core(m)
+                active = self.request.valid | self.from_transmitter.valid | self.from_receiver.valid
+                m.d.sync += idle_count.eq(Mux(active, 0, idle_count + 1))
+                with m.If(idle_count == idle_cycles(core)):
                     m.next = "fetching"
             with m.State("fetching"):
                 m.next = "playing"
             with m.State("playing"):
                 m.d.comb += self.reply.valid.eq(1)
-                with m.If(~working):
+                with m.If(~has_request):
                     m.next = "idle"
                 with m.Elif(self.reply.ready & ~self.reply.payload.last):
-                    m.d.sync += played.eq(played + 1)
+                    m.d.sync += read_address.eq(read_address + 1)
                     m.next = "fetching"
         return m

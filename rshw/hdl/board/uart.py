@@ -8,7 +8,7 @@ from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import Component, In, Out
 
 
-class Receiver(Component):
+class UartReceiver(Component):
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
         super().__init__({"line": In(1, init=1), "o": Out(stream.Signature(8, always_ready=True))})
@@ -34,7 +34,7 @@ class Receiver(Component):
         return m
 
 
-class Transmitter(Component):
+class UartTransmitter(Component):
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
         super().__init__({"i": In(stream.Signature(8)), "line": Out(1, init=1)})
