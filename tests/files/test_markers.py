@@ -4,6 +4,7 @@ import pytest
 from rshw.core.options import block_format_from
 from rshw.files.blocks import CCSDS_MARKER
 from rshw.files.markers import Synchronizer
+from rshw.model.link.frame_sync.false_lock import Rejection
 from rshw.model.rs.blocks import decode_blocks, encode_blocks
 
 LINK = block_format_from({"code": "ccsds", "randomizer": "short"})
@@ -86,13 +87,13 @@ def test_noise_has_no_frames_and_hides_none(rng):
 
 
 def frames_of(parts, block_format=LINK, marker=CCSDS_MARKER, **options):
-    """Each frame's data if it has a good status, or else its doubt, "failed" or "cut"."""
+    """Each frame's data if it has a good status, or else why its alignment is unconfirmed, "failed" or "cut"."""
     data = parts if isinstance(parts, bytes) else np.packbits(np.concatenate(parts)).tobytes()
     results = []
-    for place, block in Synchronizer(iter([data]), marker, block_format, **options):
+    for candidate, block in Synchronizer(iter([data]), marker, block_format, **options):
         decoded = block and decode_blocks(block_format, [np.frombuffer(block, np.uint8).astype(np.uint16)])[0]
         good = decoded and max(decoded.counts) >= 0 and decoded.data.astype(np.uint8).tobytes()
-        results.append(place.doubt or good or ("failed" if block else "cut"))
+        results.append(candidate.doubt or good or ("failed" if block else "cut"))
     return results
 
 
@@ -103,7 +104,7 @@ def sent(messages, block_format=LINK):
 
 
 def messages_with(rng, wanted, block_format=LINK):
-    """Three messages, of which the second has a block that is as `wanted`."""
+    """Three messages, of which the second has a block that satisfies `wanted`."""
     pool = [rng.bytes(block_format.data_length) for _ in range(2000)]
     return [
         pool[0],
@@ -112,7 +113,7 @@ def messages_with(rng, wanted, block_format=LINK):
     ]
 
 
-def is_doubt(result):
+def is_unconfirmed(result):
     return isinstance(result, str) and result not in ("failed", "cut")
 
 
@@ -120,18 +121,21 @@ def is_doubt(result):
     ("wanted", "damage"),
     [
         (lambda block: block[0] == 0x1A, lambda block: block[1:]),  # no correction at the marker's own position
-        (lambda block: block[-1] == 0x1D, lambda block: block[:-1]),  # none at the next marker's
-        (lambda block: True, lambda block: block[-1:] + block),  # none at either
+        (
+            lambda block: block[-1] == 0x1D,
+            lambda block: block[:-1],
+        ),  # no correction at the position that the next marker gives
+        (lambda block: True, lambda block: block[-1:] + block),  # no correction at either position
     ],
 )
-def test_chance_never_decides_between_rivals(wanted, damage, rng):
+def test_chance_never_decides_between_alternative_alignments(wanted, damage, rng):
     messages = messages_with(rng, wanted)
     one, two, three = sent(messages)
     first, second, third = frames_of(b"".join(CCSDS_MARKER + block for block in (one, damage(two), three)))
-    assert (first, is_doubt(second), third) == (messages[0], True, messages[2])
+    assert (first, is_unconfirmed(second), third) == (messages[0], True, messages[2])
 
 
-def test_a_rival_that_would_begin_before_the_input_counts(rng):
+def test_an_alternative_alignment_that_would_begin_before_the_input_counts(rng):
     messages = [rng.bytes(223) for _ in range(2)]
     one, two = sent(messages)
     noisy = bytes(byte ^ (at % 20 == 19) for at, byte in enumerate(one[6:-40])) + one[-40:]
@@ -146,13 +150,13 @@ def test_a_slip_in_a_lone_frame(at, slip, depth, rng):
     (block,) = sent([rng.bytes(block_format.data_length)], block_format)
     block = block[:at] + rng.bytes(max(0, slip)) + block[at - min(0, slip) :]
     (result,) = frames_of(rng.bytes(300) + CCSDS_MARKER + block + rng.bytes(300), block_format)
-    assert is_doubt(result)
+    assert is_unconfirmed(result)
 
 
-@pytest.mark.parametrize("places", [[0], [0, 1, 2, 3], [5, 100, 200, 254], list(range(40, 56))])
-def test_ordinary_errors_in_a_lone_frame_are_corrected(places, rng):
+@pytest.mark.parametrize("positions", [[0], [0, 1, 2, 3], [5, 100, 200, 254], list(range(40, 56))])
+def test_ordinary_errors_in_a_lone_frame_are_corrected(positions, rng):
     message = rng.bytes(223)
-    block = bytes(byte ^ 0x5A * (at in places) for at, byte in enumerate(sent([message])[0]))
+    block = bytes(byte ^ 0x5A * (at in positions) for at, byte in enumerate(sent([message])[0]))
     assert frames_of(rng.bytes(300) + CCSDS_MARKER + block + rng.bytes(300)) == [message]
 
 
@@ -172,19 +176,19 @@ def test_a_dropout_is_no_frame(rng):
     messages = [rng.bytes(223) for _ in range(4)]
     blocks = sent(messages)
     first, second, third, fourth = frames_of(b"".join(CCSDS_MARKER + b for b in (*blocks[:2], bytes(255), blocks[3])))
-    assert ([first, second, fourth], is_doubt(third)) == ([*messages[:2], messages[3]], True)
+    assert ([first, second, fourth], is_unconfirmed(third)) == ([*messages[:2], messages[3]], True)
 
 
 @pytest.mark.parametrize("at", [24, 30, 31, 32, 40, 80])
-def test_a_turn_of_polarity_just_behind_a_marker(at, rng):
+def test_a_phase_slip_just_after_a_marker(at, rng):
     messages = [rng.bytes(223) for _ in range(3)]
     bits = np.concatenate([frame(rng, block) for block in sent(messages)])
     bits[2072 + at :] ^= 1
     first, second, third = frames_of([bits])
-    assert (first, is_doubt(second), third) == (messages[0], True, messages[2])
+    assert (first, is_unconfirmed(second), third) == (messages[0], True, messages[2])
 
 
-def test_a_run_of_ruined_markers(rng):
+def test_a_run_of_markers_beyond_the_lock_threshold(rng):
     messages = [rng.bytes(223) for _ in range(12)]
     parts = [frame(rng, block, 16 * (index not in (3, 11))) for index, block in enumerate(sent(messages))]
     assert frames_of(parts) == messages
@@ -227,14 +231,14 @@ def test_codewords_with_no_marker_are_no_frames(marker, rng):
     assert good <= set(messages if len(marker) == 1 else [])  # a codeword may well end in a marker of one byte
 
 
-def test_with_erasures_a_frame_that_fails_here_is_still_judged(rng):
+def test_with_erasures_the_alignment_of_a_frame_that_fails_without_them_is_checked(rng):
     data = CCSDS_MARKER + rng.bytes(255) + CCSDS_MARKER + rng.bytes(253) + CCSDS_MARKER + rng.bytes(255)
     assert frames_of(data) == ["failed"] * 3
-    assert list(map(is_doubt, frames_of(data, erasures=True))) == [False, True, False]
+    assert list(map(is_unconfirmed, frames_of(data, erasures=True))) == [False, True, False]
 
 
 @pytest.mark.parametrize(("errors", "waits"), [([], False), ([100], False), ([0], True), ([254], True)])
-def test_at_a_pause_only_a_frame_with_a_rival_waits(errors, waits, rng):
+def test_at_a_pause_only_a_frame_with_signs_of_a_slip_waits(errors, waits, rng):
     one, two = sent([rng.bytes(223), rng.bytes(223)])
     two = bytes(byte ^ (at in errors) for at, byte in enumerate(two))
     chunks = [CCSDS_MARKER + one, CCSDS_MARKER + two, CCSDS_MARKER, one]
@@ -248,12 +252,12 @@ def test_at_a_pause_only_a_frame_with_a_rival_waits(errors, waits, rng):
     [({}, CCSDS_MARKER), ({"code": "ccsds", "interleave": 4}, CCSDS_MARKER), ({"n": 40, "k": 32}, b"\x55")],
 )
 def test_the_search_through_nothing_but_markers_is_linear(options, marker):
-    """It tries each place a few times at most, and gives a few failed frames for each frame's length."""
+    """The search tries each position a few times at most, and gives a few failed frames for each frame's length."""
     block_format, steps = block_format_from(options), []
     data = marker * (4 * block_format.block_length // len(marker))
     frames = list(Synchronizer(iter([data]), marker, block_format, poll=lambda: steps.append(1)))
-    places = 8 * len(data) if len(marker) == 1 else len(data) // len(marker)
-    assert 0 < len(steps) <= 4 * places
+    positions = 8 * len(data) if len(marker) == 1 else len(data) // len(marker)
+    assert 0 < len(steps) <= 4 * positions
     assert len(frames) <= 12
 
 
@@ -261,3 +265,30 @@ def test_a_frame_is_found_behind_a_run_of_markers(rng):
     messages = [rng.bytes(223) for _ in range(2)]
     results = frames_of(CCSDS_MARKER * 300 + b"".join(CCSDS_MARKER + block for block in sent(messages)))
     assert [result for result in results if isinstance(result, bytes)] == messages
+
+
+def test_a_skipped_frame_has_the_reason_of_the_receivers_rule(rng):
+    one, two = (frame(rng, block) for block in blocks_of(rng, 2))
+    assert frames_of([one, 1 ^ two])[0] == Rejection.INVERTED
+    assert frames_of([one[:30], 1 ^ one[30:]]) == [Rejection.PHASE_SLIP]
+    assert frames_of([one, frame(rng, bytes(255)), two])[1] == Rejection.PERIODIC
+    (reason,) = frames_of([one[:32], one[72:], noise(rng, 2000)])
+    assert reason.endswith("its block ends with a run of corrections")
+
+
+def test_a_later_marker_in_step_rules_out_a_slip(rng):
+    messages = [rng.bytes(223) for _ in range(3)]
+    one, two, three = sent(messages)
+    burst = one[:-5] + bytes(byte ^ 0x5A for byte in one[-5:])
+    parts = [frame(rng, burst), frame(rng, two, 16), frame(rng, three), noise(rng, 800)]
+    assert frames_of(parts) == messages
+    assert is_unconfirmed(frames_of([*parts[:2], parts[3]])[0])
+
+
+@pytest.mark.parametrize(("bits", "period"), [(4, 3), (6, 7), (6, 21), (8, 51)])
+def test_a_tone_that_is_a_codeword_at_any_symbol_width(bits, period, rng):
+    n = (1 << bits) - 1
+    block_format = block_format_from({"symbol_bits": bits, "n": n, "k": n - 2, "first_root": 1})
+    tone = np.resize(rng.integers(0, n + 1, period, np.uint8), 2 * n)
+    assert decode_blocks(block_format, [tone[:n].astype(np.uint16)])[0].counts == (0,)
+    assert frames_of(CCSDS_MARKER + tone.tobytes(), block_format)[0] == Rejection.PERIODIC

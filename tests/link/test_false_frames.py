@@ -24,7 +24,7 @@ FRAME = 8 * 259
 
 @pytest.fixture(params=["file", "receiver"])
 def good(request):
-    """Gives the places, among those sent, of the frames that have a good status. A wrong one is an error."""
+    """Gives the indices of the sent frames that come out with a good status. A wrong frame raises an error."""
 
     def decode(sent, *parts):
         levels = sent.levels(*parts).astype(np.int8)
@@ -51,7 +51,7 @@ def test_a_phase_slip_near_the_end_of_a_marker(options, frame, good, rng):
         bits = np.concatenate(sent.bits)
         bits[frame * len(bits) // 4 + at :] ^= 1
         passed = good(sent, bits)
-        # The file decoder may find a first frame by its neighbour, in the right polarity, if its own marker is ruined.
+        # The file decoder may find a first frame whose marker is beyond the lock threshold from the next marker.
         assert passed in ([0, 1, 3], [1, 2, 3]) or (at, passed) == (23, [0, 1, 2, 3])
 
 
@@ -128,7 +128,7 @@ def test_single_frames_that_are_mostly_zeros_come_out(depth, good, rng):
 @pytest.mark.parametrize("options", [LINK, PLAIN | {"interleave": 4}], ids=str)
 @pytest.mark.parametrize("count", [1, 2, 3, 4])
 def test_a_short_slip_whose_symbols_are_right_by_chance(options, count, good, rng):
-    """A slipped symbol needs no correction once in 256 times. Here any of them may."""
+    """A slipped symbol needs no correction once in 256 times. This test tries every combination."""
     sent = Frames(rng, options, 3)
     for right in range(1 << count):
         wrong = np.repeat([~right >> at & 1 for at in range(count)], 8).astype(np.uint8)
@@ -205,7 +205,7 @@ def test_a_weak_code_still_corrects_all_it_can(marker, good, rng):
 
 
 def test_the_computed_rate_of_false_frames_is_the_measured_one(monkeypatch, rng):
-    """With far less significance required, so that there are some to count."""
+    """With far less significance required, so that there are false frames to count."""
     monkeypatch.setattr(significance, "REQUIRED_BITS", 13)
     core = core_from({"n": 200, "k": 196, "asm": "EB90", "receiver": True, "marker_errors": 1})
     frames = FileReceiver(ModelEngine(core.link), core.block_format).receive(rng.integers(0, 256, 400_000, np.uint16))

@@ -99,19 +99,15 @@ class Synchronizer:
             if not capture.reach(later.start):
                 return
             capture.reach(later.start + capture.size + aligner.max_slip, wait=False)
-            if (
-                not (capture.is_hit(position) and capture.is_hit(later))
-                or aligner.hits_near(position)
-                or aligner.hits_near(later)
-            ):
+            if not all(capture.is_hit(marker) and not aligner.hits_near(marker) for marker in (position, later)):
                 return
             block = self._decoder.block(position)
-            if self._is_periodic(position, block):
+            if self._may_be_dropout(position, block):
                 return
             self._advance(position, decodes=True, good=True)
             yield Frame(*position), block
 
-    def _is_periodic(self, position: Position, block: bytes) -> bool:
+    def _may_be_dropout(self, position: Position, block: bytes) -> bool:
         """Whether a block between two hits needs the false-lock check. Cheap tests rule out most blocks first."""
         block_format = self._decoder.block_format
         first_codeword = block[:: block_format.interleave * self._decoder.symbol_bits // 8]
@@ -148,9 +144,8 @@ class Synchronizer:
         if not capture.reach(position.start + self.length):
             return 0
         if capture.significance(position) >= FRAME_BITS:
-            decoder.prefetch(
-                position, (other for other in self._upcoming(position) if capture.significance(other) >= FRAME_BITS)
-            )
+            strong = (hit for hit in self._upcoming(position) if capture.significance(hit) >= FRAME_BITS)
+            decoder.prefetch(position, strong)
         elif not self._aligner.is_due(position) and not decoder.may_decode(position, self._upcoming(position)):
             return 0
         return decoder[position].significance
@@ -168,11 +163,8 @@ class Synchronizer:
         if aligner.is_followed(position):
             return False
         last = aligner.due.moved(-self.length)
-        return (
-            aligner.is_followed(last)
-            or aligner.ends_input(last)
-            or not self._capture.reach(position.start + self.length)
-        )
+        is_bounded = aligner.is_followed(last) or aligner.ends_input(last)
+        return is_bounded or not self._capture.reach(position.start + self.length)
 
     def _search(self) -> Position | None:
         """The next frame that has a hit or is due. Of frames that overlap, the most significant is chosen."""
@@ -182,25 +174,20 @@ class Synchronizer:
             self._poll()
             start, block_bits = position.start + 1, self._block_significance(position)
             self._forget(position.start - self.length)
-            if (
-                block_bits >= self._codeword_bits
-                and aligner.significance(position, block_bits, REQUIRED_BITS) >= REQUIRED_BITS
-            ):
+            decodes = block_bits >= self._codeword_bits
+            if decodes and aligner.significance(position, block_bits, REQUIRED_BITS) >= REQUIRED_BITS:
                 # An earlier candidate with no marker after it is a frame that was cut short. Any other is data.
-                cut = (
-                    best and position.start - best.start > aligner.max_slip and capture.significance(best) >= FRAME_BITS
-                )
-                return best if best and cut and not aligner.is_followed(best) else position
+                if best and position.start - best.start > aligner.max_slip and capture.significance(best) >= FRAME_BITS:
+                    return position if aligner.is_followed(best) else best
+                return position
             if aligner.significance(position, block_bits, FRAME_BITS) < FRAME_BITS or self._is_data(position):
                 continue
             # Later markers may have to be waited for, so they are read only to compare two candidates.
             most = aligner.significance(best, self._block_significance(best), 2 * REQUIRED_BITS) if best else 0
             if not best or aligner.significance(position, block_bits, 2 * REQUIRED_BITS) > most:
                 expected = aligner.is_due(position) and capture.significance(position) >= FRAME_BITS
-                best, stop = (
-                    position,
-                    position.start + (aligner.max_slip + 1 if expected else self.length - capture.size),
-                )
+                best = position
+                stop = position.start + (aligner.max_slip + 1 if expected else self.length - capture.size)
         return best
 
     def _missed_frames(self, found: Position | None) -> list[Position]:
@@ -210,23 +197,18 @@ class Synchronizer:
         floor = max((due.start if due else 0) - capture.size, ceiling - (LOOKAHEAD_FRAMES - 1) * self.length)
         if ceiling < floor:
             return []
-        in_step = (
-            [Position(start, found.inverted) for start in range(ceiling, floor - 1, -self.length)] if found else []
-        )
+        starts = range(ceiling, floor - 1, -self.length)
+        in_step = [Position(start, found.inverted) for start in starts] if found else []
         bridged = bool(due and found and (found.start - due.start) % self.length == 0)
         polarities = {position.inverted for position in (due, found) if position}
-        weak = [
-            position
-            for position in capture.scan(floor, ceiling + 1, capture.thresholds.lock_errors)
-            if position.inverted in polarities
-        ]
+        weak = capture.scan(floor, ceiling + 1, capture.thresholds.lock_errors)
+        weak = [position for position in weak if position.inverted in polarities]
         weak = sorted(weak, key=capture.significance, reverse=True)[:_BATCH]
         candidates = in_step + [position for position in weak if decoder.may_decode(position, weak)]
         frames: list[Position] = []
         for _, position in sorted(zip((trial.cost for trial in decoder.decode(candidates)), candidates, strict=True)):
-            expected = position in in_step and (
-                capture.significance(position) >= PLAUSIBLE_BITS or (bridged and not decoder[position].pattern.periodic)
-            )
+            is_plausible = capture.significance(position) >= PLAUSIBLE_BITS
+            expected = position in in_step and (is_plausible or (bridged and not decoder[position].pattern.periodic))
             apart = all(abs(position.start - other.start) >= self.length - capture.size for other in frames)
             if apart and (expected or decoder[position].significance >= self._codeword_bits):
                 frames.append(position)
