@@ -1,4 +1,4 @@
-"""The sizes and delays of a decoder's stages, worked out once for the hardware and its models."""
+"""The sizes and delays of a decoder's stages, computed once for the hardware and its models."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,18 +8,21 @@ from math import gcd
 from rshw.core.codec import DecoderSpec
 from rshw.model.numbers import ceil_div
 
-#: The fewest cycles to find an inverse.
+#: The fewest cycles to find the inverse of a field element.
 INVERSE_DELAY = 2
-#: Cycles from a RAM's address to its data: the block's read and output registers, and one behind the multiplexer of
-#: its pages and SECDED.
+#: Cycles from a RAM's address to its data: the block RAM's read and output registers, and one register after the page
+#: multiplexer and the SECDED decoder.
 RAM_DELAY = 3
-#: The closest that two blocks can follow each other.
+#: The fewest cycles between the launches of two blocks.
 MIN_SPACING = 2
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A block is *launched* in the cycle after its last beat is let in. From there every delay is fixed."""
+    """The dimensions and the schedule of a pipelined decoder. All delays are in clock cycles.
+
+    A block is *launched* when the input stage passes on its last beat. From the launch on, every delay is fixed.
+    """
 
     spec: DecoderSpec
 
@@ -29,8 +32,13 @@ class Plan:
 
     @property
     def varies(self) -> bool:
-        """Whether each word has its own length."""
+        """Whether each codeword has its own length."""
         return self.spec.block_format.variable_length
+
+    @property
+    def depth_varies(self) -> bool:
+        """Whether each block has its own interleave depth."""
+        return False
 
     @property
     def _word_budget(self) -> int:
@@ -41,9 +49,9 @@ class Plan:
     def width(self) -> int:
         """Symbols a clock in the syndrome, Chien and Forney units.
 
-        With interleaving it can be more than the lanes. Each codeword rounds up to whole beats inside, while
-        outside only the block does. And a width that is coprime to the depth puts both a run of neighbouring
-        symbols and a run of one codeword's symbols in different RAM banks.
+        With interleaving the width can exceed the lanes, for two reasons. Each codeword is rounded up to whole beats
+        inside the decoder, while at the ports only the block is. And the width must be coprime to the depth, so that
+        both consecutive symbols of the block and consecutive symbols of one codeword lie in different RAM banks.
         """
         return next(
             width
@@ -63,21 +71,21 @@ class Plan:
 
     @property
     def origin(self) -> int:
-        """The exponent of the locator of the last lane of a word's last beat.
+        """The exponent of the locator of the last lane of a codeword's last beat.
 
-        It is chosen to give the locator 1 to the beat where the search starts, so that the Chien registers
-        are loaded with no scaling, whatever the word's length.
+        The origin gives the locator 1 to the beat where the Chien search starts, so that the Chien registers are loaded
+        with no scaling, whatever the codeword's length.
         """
         return -(self.word_beats - 1) * self.width if self.spec.cut_through else 0
 
     @property
     def steps(self) -> int:
-        """Steps of the Euclid array. With erasures, the first one only waits for an erasure locator."""
-        return self.spec.code.parity_symbols + self.spec.erasures
+        """Steps of the Euclid array. With erasures, an extra first step waits for an erasure locator."""
+        return self.spec.code.parity_symbols + (1 if self.spec.erasures else 0)
 
     @property
     def _array_budget(self) -> int:
-        """In a receiver a word may take longer than its symbols do."""
+        """The cycles that the Euclid arrays have for each codeword. A receiver's blocks can be further apart."""
         return max(self._word_budget, self.spec.block_cycles // self.spec.block_format.interleave)
 
     def _arrays_for(self, cells: int) -> int:
@@ -85,7 +93,7 @@ class Plan:
 
     @cached_property
     def cells(self) -> int:
-        """Cells in each array: those asked for, or else the cheapest arrays that keep up."""
+        """Cells in each Euclid array: the number asked for, or else the cheapest number that sustains the rate."""
         row = self.spec.full_row
         enough = [cells for cells in range(1, row + 1) if self._arrays_for(cells) <= self.spec.lanes]
         # Loading and unloading a row costs about as much logic as one cell in eight.
@@ -94,70 +102,70 @@ class Plan:
 
     @property
     def arrays(self) -> int:
-        """Arrays that take words in turn: as many as the rate needs, up to one a lane."""
+        """Euclid arrays that take codewords in turn: as many as the rate needs, up to one for each lane."""
         return min(self._arrays_for(self.cells), self.spec.lanes)
 
     @property
     def fold(self) -> int:
-        """Coefficients that each cell holds, which is also the cycles of a step."""
+        """The folding factor: the coefficients in each cell, and so the cycles of a step."""
         return ceil_div(self.spec.full_row, self.cells)
 
     @property
     def pipeline_register(self) -> int:
-        """The cycles of a register that only helps the clock. A cut-through core is for latency, and has none."""
-        return int(not self.spec.cut_through)
+        """The delay of a register that only raises the clock rate. A cut-through core omits it, to save latency."""
+        return 0 if self.spec.cut_through else 1
 
     @property
-    def _is_deep(self) -> bool:
-        """Whether a wide core spends many more on that. In a flight core each flip-flop costs a voter, and erasures
-        tie the array to the cycle of its word's last beat."""
+    def _is_deeply_pipelined(self) -> bool:
+        """Whether a core with several lanes has further pipeline registers.
+
+        A flight core has none, because each flip-flop costs a voter. Nor has a core with erasures, whose Euclid array
+        must load in the cycle after a codeword's last beat.
+        """
         return self.spec.lanes > 1 and not (self.spec.cut_through or self.spec.hardening.flight or self.spec.erasures)
 
     @property
     def splits_products(self) -> bool:
         """Whether a cell keeps its newest coefficient as two products, which are added a cycle later.
 
-        That is free where the coefficient starts as a constant, since loading it then needs no multiplexer.
+        The split is free where the coefficient starts as a constant, since loading it then needs no multiplexer.
         """
         return self.fold > 2 and (self.fold - 1) * self.cells >= self.steps and not self.spec.hardening.flight
 
     @property
     def has_output_register(self) -> bool:
-        """Whether an array holds its result for a cycle. It does if it can, and σ would else leave a multiplier."""
-        fresh = 2 * self.spec.max_changes >= (self.fold - 1) * self.cells
-        return (
-            self.pipeline_register > 0
-            and self.fold > 2
-            and fresh
-            and self.arrays * self.word_spacing > self.euclid_cycles
-        )
+        """Whether an array registers its result. It does when a cycle is spare and σ would come from a multiplier."""
+        from_multiplier = 2 * self.spec.max_changes >= (self.fold - 1) * self.cells
+        has_spare_cycle = self.arrays * self.word_spacing > self.euclid_cycles
+        return self.pipeline_register > 0 and self.fold > 2 and from_multiplier and has_spare_cycle
 
     @property
     def threads(self) -> int:
-        """Words that take turns in each array, a cycle each.
+        """The codewords that are interleaved in each Euclid array, on alternate cycles: 1 or 2.
 
-        An unfolded array has no spare cycle to find a step's scalars and send them to all its cells. With two words,
-        each has two. That doubles the array's latency, so it is not done where that is most of the whole.
+        An unfolded array has no spare cycle in which to find a step's scalars and broadcast them to its cells. With two
+        codewords, each step has two cycles. That doubles the array's latency, so it is not done where the array
+        accounts for most of the decoder's latency.
         """
-        return 2 if self._is_deep and self.fold == 1 and 2 < self.steps < 3 * self.word_beats else 1
+        return 2 if self._is_deeply_pipelined and self.fold == 1 and 2 < self.steps < 3 * self.word_beats else 1
 
     @property
     def euclid_cycles(self) -> int:
-        """What a word takes of an array's time."""
+        """The cycles for which a codeword occupies a Euclid array."""
         return self.steps * self.fold
 
-    def time_saved(self, checks: int) -> int:
-        """The cycles by which the array ends sooner for a word with so many parity symbols, set at run time."""
-        return self.spec.formats.unused_roots(checks)[0] * self.fold
+    def time_saved(self, parity: int) -> int:
+        """The cycles by which the array finishes early for a codeword with only `parity` parity symbols."""
+        return self.spec.formats.unused_roots(parity)[0] * self.fold
 
     @property
     def word_spacing(self) -> int:
-        """The fewest cycles between two words' entries to the arrays."""
+        """The fewest cycles between the starts of two codewords in the key-equation solver."""
         shortest = 1 if self.spec.block_format.variable_length else self.word_beats
         return max(shortest, ceil_div(self.euclid_cycles, self.arrays))
 
     def spacing(self, beats: int) -> int:
-        """The fewest cycles from the launch of a block of so many beats to the next launch."""
+        """The fewest cycles from the launch of a block of `beats` beats to the next launch."""
         block_format = self.spec.block_format
         return max(
             MIN_SPACING, block_format.interleave * self.word_spacing, beats if block_format.variable_length else 0
@@ -169,33 +177,35 @@ class Plan:
 
     @property
     def store_delay(self) -> int:
-        """Cycles from asking a store of interleaved symbols for a beat to having it."""
-        return RAM_DELAY + 2 * self.banked
+        """The read latency of a store of interleaved symbols. Banks add a register on each side of the RAM."""
+        return RAM_DELAY + 2 if self.banked else RAM_DELAY
 
     @property
     def network_delay(self) -> int:
-        """Registers in the wide XOR networks of the syndromes and the search: none, or two in each tile."""
-        return 2 * (self._is_deep and self.spec.lanes > 2)
+        """Pipeline stages in the wide XOR networks of the syndrome cells and the Chien search."""
+        return 2 if self._is_deeply_pipelined and self.spec.lanes > 2 else 0
 
     @property
     def syndrome_delay(self) -> int:
-        """Cycles from a word's last beat to its syndromes. Wide sums and erasures must have a register."""
-        return max(self.pipeline_register, self.width > 1, self.spec.erasures, self.network_delay)
+        """Cycles from a codeword's last beat to its syndromes. Several lanes and erasures each need a register."""
+        return max(1 if self.width > 1 or self.spec.erasures else self.pipeline_register, self.network_delay)
 
     @property
     def solver_delay(self) -> int:
         """Cycles from the syndromes to the locator. Several arrays share an output register."""
-        return self.dealing_delay + self.array_delay + (self.arrays > 1)
+        return self.dealing_delay + self.array_delay + (1 if self.arrays > 1 else 0)
 
     @property
     def dealing_delay(self) -> int:
-        """Cycles on the way to one of several arrays. Those with threads are large, and lie far apart."""
-        return int(self.arrays > 1 and self.threads > 1)
+        """Cycles to reach one of several arrays. Arrays with two codewords are large, and so lie far apart."""
+        return 1 if self.arrays > 1 and self.threads > 1 else 0
 
     @property
     def array_delay(self) -> int:
-        """The same for one array. With threads, a word has registers on each side, and waits for its turn."""
-        return self.threads * self.euclid_cycles + 4 * (self.threads > 1) + self.has_output_register
+        """Cycles from loading an array to its result."""
+        # An interleaved codeword passes registers on each side of the array, and waits for its turn.
+        overhead = 4 if self.threads > 1 else 0
+        return self.threads * self.euclid_cycles + overhead + (1 if self.has_output_register else 0)
 
     @property
     def chien_delay(self) -> int:
@@ -204,8 +214,8 @@ class Plan:
 
     @property
     def inverse_delay(self) -> int:
-        """At the clock of a one-lane core, the way from the ROM to the multiplier needs a cycle of its own."""
-        return INVERSE_DELAY + self.pipeline_register * (self.width == 1 and not self.spec.hardening.flight)
+        """Cycles to invert an element. At a one-lane core's clock rate, the ROM's output needs one more register."""
+        return INVERSE_DELAY + (self.pipeline_register if self.width == 1 and not self.spec.hardening.flight else 0)
 
     @property
     def forney_delay(self) -> int:
@@ -214,13 +224,17 @@ class Plan:
 
     @property
     def counter_delay(self) -> int:
-        """Cycles from a beat's flags to the running count of them."""
-        return 2 + (self.width > 1) + (self._is_deep and self.width > 4)
+        """Cycles from a beat's root flags, or its error flags, to their running count."""
+        if self.width == 1:
+            return 2
+        return 4 if self._is_deeply_pipelined and self.width > 4 else 3
 
     @property
     def detector_delay(self) -> int:
-        """Cycles from a beat's Chien sums to its error values and, on the last beat, the word's status."""
-        return max(self.forney_delay, self.counter_delay + 1 + self.forney_delay * self.spec.erasures)
+        """Cycles from a beat's Chien sums to its error values and, on the last beat, the codeword's status."""
+        # With erasures the nonzero error values are counted too, which can start only after Forney's formula.
+        flags_delay = self.forney_delay if self.spec.erasures else 0
+        return max(self.forney_delay, flags_delay + self.counter_delay + 1)
 
     @property
     def search_delay(self) -> int:
@@ -229,8 +243,10 @@ class Plan:
 
     @property
     def bit_count_delay(self) -> int:
-        """Cycles in which the changed bits are counted: a fetch, a mask, a count, a sum of the lanes, and the total."""
-        return (self.store_delay + 3 + (self.width > 1)) * self.spec.statistics
+        """Cycles in the corrected-bit counter: a RAM read, a mask, a count, a sum over the lanes, and the total."""
+        if not self.spec.statistics:
+            return 0
+        return self.store_delay + (4 if self.width > 1 else 3)
 
     @property
     def correction_delay(self) -> int:
@@ -241,7 +257,7 @@ class Plan:
         return cycles
 
     def decode_delay(self, beats: int) -> int:
-        """Cycles from the launch of a block of so many beats to its last codeword's status."""
+        """Cycles from the launch of a block of `beats` beats to its last codeword's status."""
         return self.correction_delay + (beats if self.spec.block_format.variable_length else self.word_beats) - 1
 
     @property
@@ -250,7 +266,7 @@ class Plan:
             # A block's last beat waits for the status, and a block of one beat has no other.
             single = self.spec.beats(self.spec.block_format.output_length(self.spec.block_format.block_length)) == 1
             return (self.decode_delay(self.block_beats) if single else self.correction_delay) + 1
-        # The slot is marked, the mark is seen, the first address goes out; then RAM and the output register.
+        # Three cycles mark the slot as done, select it and issue an address. The RAM and the output register follow.
         return self.decode_delay(self.block_beats) + 3 + self.store_delay + 1
 
     @property
@@ -262,10 +278,8 @@ class Plan:
     def slots(self) -> int:
         """Blocks that the buffer holds: the one being written, and those launched and not yet read out."""
         block_format = self.spec.block_format
-        read = (
-            block_format.block_length
-            if self.spec.cut_through and self.spec.statistics
-            else block_format.output_length(block_format.block_length)
-        )
-        held = self._launch_to_output + self.spec.beats(read)
-        return max(4, 1 << ceil_div(held, self.cycles_per_block).bit_length())
+        symbols_read = block_format.output_length(block_format.block_length)
+        if self.spec.cut_through and self.spec.statistics:  # the bit counter reads the parity symbols too
+            symbols_read = block_format.block_length
+        occupancy = self._launch_to_output + self.spec.beats(symbols_read)
+        return max(4, 1 << ceil_div(occupancy, self.cycles_per_block).bit_length())

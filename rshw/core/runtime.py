@@ -11,25 +11,31 @@ from rshw.model.rs.formats import Settings
 
 #: Cycles from the settings to the format that they give.
 SETTINGS_DELAY = 5
-#: The fewest cycles from a word to the next, and from a block's first beat to the cycle of its launch.
+#: The fewest cycles from one codeword to the next, and from a block's first beat to its launch.
 SHORTEST = 4
 
 
 def front_delay(spec: CodecSpec) -> int:
-    """Cycles in the formatter: the settings, the framing, a decoder's derandomizing, and the change of basis."""
-    return (SETTINGS_DELAY + 2 + (not spec.encoder)) * spec.runtime
+    """Cycles in the formatter: the settings, the framing, a decoder's derandomizer, and the basis conversion."""
+    if not spec.runtime:
+        return 0
+    return SETTINGS_DELAY + (2 if spec.encoder else 3)
 
 
 class RuntimePlan(Plan):
-    """What `Plan` says of one format it says here of the built one, which is the slowest."""
+    """The plan of a decoder with run-time formats. Its inherited figures are for the built format, the slowest."""
 
     @property
     def varies(self) -> bool:
         return True
 
     @property
+    def depth_varies(self) -> bool:
+        return self.spec.block_format.interleave > 1
+
+    @property
     def _array_budget(self) -> int:
-        """A receiver's frames may be short, so its array is as fast as a decoder's."""
+        """A receiver's frames may be short, so its Euclid array must be as fast as a plain decoder's."""
         return self._word_budget
 
     @property
@@ -38,7 +44,7 @@ class RuntimePlan(Plan):
 
     @property
     def detector_delay(self) -> int:
-        """The change of basis has a cycle to itself."""
+        """Converting the error values to the block's basis takes a cycle of its own."""
         return max(super().detector_delay, self.forney_delay + self.spec.formats.widths.dual_basis)
 
     def period(self, block_format: BlockFormat) -> int:
@@ -49,13 +55,13 @@ class RuntimePlan(Plan):
         """The fewest cycles from a block's launch to the next."""
         return block_format.interleave * self.period(block_format)
 
-    def lag(self, checks: int, n: int) -> int:
-        """The part of the time from a block's launch to its first search that depends on its format.
+    def lag(self, parity: int, n: int) -> int:
+        """The part of the time from a block's launch to its first Chien search that depends on its format.
 
-        A block with less lag than the one before waits for the difference, or it would catch up with that one.
+        A block with less of this latency than the previous block waits for the difference, so that it cannot catch up.
         """
-        slowest = max(map(self.time_saved, self.spec.formats.parity_choices))
-        return (n - 1) * (self.spec.block_format.interleave > 1) + slowest - self.time_saved(checks)
+        deinterleaving = n - 1 if self.depth_varies else 0
+        return deinterleaving + max(map(self.time_saved, self.spec.formats.parity_choices)) - self.time_saved(parity)
 
     @property
     def most_lag(self) -> int:
@@ -63,11 +69,9 @@ class RuntimePlan(Plan):
 
     def status_delay(self, block_format: BlockFormat) -> int:
         """Cycles from a block's launch to its last codeword's status."""
-        code, cycles = (
-            block_format.code,
-            self.syndrome_delay + self.solver_delay + self.search_delay + self.bit_count_delay,
-        )
-        if self.spec.block_format.interleave > 1:
+        code = block_format.code
+        cycles = self.syndrome_delay + self.solver_delay + self.search_delay + self.bit_count_delay
+        if self.depth_varies:
             cycles += (block_format.interleave - 1) * self.period(block_format) + code.n + self.store_delay
         return cycles - self.time_saved(code.parity_symbols) + code.n - 1
 
@@ -83,13 +87,15 @@ class RuntimePlan(Plan):
 
     @cached_property
     def slots(self) -> int:
-        """Enough for the format that needs the most. That has a long codeword, or one that just fills the array."""
-        formats, most = self.spec.formats, self.spec.code.n
-        leaving, needs = self._launch_to_output - self.decode_delay(self.block_beats), []
-        for checks, depth, n in product(
-            formats.parity_choices, range(self.spec.block_format.interleave), (most, self.word_spacing)
+        """The most slots that any format needs: one with the longest codeword, or one as long as the array's time."""
+        formats, longest = self.spec.formats, self.spec.code.n
+        output_delay, needs = self._launch_to_output - self.decode_delay(self.block_beats), []
+        for parity, depth, n in product(
+            formats.parity_choices, range(self.spec.block_format.interleave), (longest, self.word_spacing)
         ):
-            block_format = formats.format_for(Settings(min(most, max(n, checks + 1)), checks, depth + 1, 0, 0))
-            held = self.status_delay(block_format) + leaving + block_format.output_length(block_format.block_length)
-            needs.append(ceil_div(held, self.block_time(block_format)))
+            block_format = formats.format_for(Settings(min(longest, max(n, parity + 1)), parity, depth + 1, 0, 0))
+            occupancy = (
+                self.status_delay(block_format) + output_delay + block_format.output_length(block_format.block_length)
+            )
+            needs.append(ceil_div(occupancy, self.block_time(block_format)))
         return max(4, 1 << max(needs).bit_length())

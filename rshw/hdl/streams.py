@@ -1,4 +1,4 @@
-"""The streams of a core and of its link's stages. A field of several lanes has lane 0, the earliest, lowest."""
+"""The streams of a core and of its link's stages. Lane 0, the earliest, is in a field's lowest bits."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -10,13 +10,15 @@ from amaranth.lib.data import View
 
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.ports import Port, datapath_ports
-from rshw.hdl.parts.notes import Record
+from rshw.hdl.parts.logic import ones
+from rshw.hdl.parts.notes import Record, constant
 from rshw.model.link.frame_sync.significance import is_weak
 from rshw.model.link.frame_sync.slips import SlipCheck
+from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.formats import Settings
 
 SLIP_CHECK = "how strictly the corrections are examined for a slip, from 0 (not at all) to 4 (the block fails)"
-#: The fields that every stream of blocks has, if its core has them at all. They come first in a payload.
+#: The fields that every stream of blocks carries, if the core has them. They come first in a payload.
 _BLOCK_FIELDS = ("data", "last", "keep", "id")
 
 
@@ -24,8 +26,31 @@ def each_lane(lanes: int, text: str) -> str:
     return f"for each lane: {text}" if lanes > 1 else text
 
 
+def per_block(count: str, block_format: BlockFormat) -> str:
+    """The formula for a block's symbols of some kind, from the formula `count` for one codeword."""
+    return f"{count} × {block_format.interleave} codewords" if block_format.interleave > 1 else count
+
+
+def beat_from_end(name: str, spec: CodecSpec, back: int) -> Const:
+    """The index of the beat that is `back` beats from the end of a full-length input. The last beat is 1 back."""
+    beats = per_block("k" if spec.encoder else "n", spec.block_format)
+    if spec.lanes > 1:
+        beats = f"ceil({beats} / {spec.lanes} lanes)"
+    return constant(name, spec.beats(spec.input_length) - back, f"{beats} − {back}: a beat's index, counted from 0")
+
+
+def data_symbols(block_format: BlockFormat) -> Const:
+    note = f"{per_block('k', block_format)}: the data symbols in a full block"
+    return constant("DATA_SYMBOLS", block_format.data_length, note)
+
+
+def parity_symbols(block_format: BlockFormat) -> Const:
+    note = f"{per_block('(n − k)', block_format)}: the parity symbols in a block"
+    return constant("PARITY_SYMBOLS", block_format.parity_length, note)
+
+
 def fields_in(ports: Sequence[Port], *, is_input: bool) -> dict[str, Any]:
-    """The members of the payload that some ports carry, in or out."""
+    """The payload members that the inputs, or the outputs, among `ports` carry."""
     members: dict[str, Any] = {}
     for port in (port for port in ports if port.is_input == is_input):
         for (*within, name), bits, note in port.fields:
@@ -36,7 +61,7 @@ def fields_in(ports: Sequence[Port], *, is_input: bool) -> dict[str, Any]:
 
 
 def stream_of(**members: Any) -> stream.Signature:
-    """A stream with these members in its payload. Those with no bits are left out."""
+    """A stream with these members in its payload. Members with no bits are left out."""
     kept = {name: each for name, each in members.items() if (each.size if isinstance(each, Record) else each[0])}
     return stream.Signature(Record(**kept))
 
@@ -50,29 +75,35 @@ def _codec_input(spec: CodecSpec) -> dict[str, Any]:
 
 
 def label(spec: CodecSpec) -> tuple[int, str]:
+    """The field `id`. It has no bits in a core without labels."""
     return _codec_input(spec).get("id", (0, ""))
 
 
 def settings(spec: CodecSpec) -> Record:
-    """The `cfg_` ports, which a core with a fixed format lacks."""
+    """The `cfg_` ports. The record is empty in a core with a fixed format."""
     return _codec_input(spec).get("cfg", Record())
 
 
 def built_settings(spec: CodecSpec) -> Const:
+    """The value of the `cfg_` ports that selects the built format."""
     values, record = Settings.of(spec.block_format)._asdict(), settings(spec)
     return Const.cast(record.const({name: values[name] for name, _ in record}))
+
+
+def has_correction_limit(spec: DecoderSpec) -> bool:
+    """Whether the weakest of the decoder's codes is so weak that noise could pass for a frame."""
+    return is_weak(replace(spec.code, k=spec.code.n - min(spec.formats.parity_choices)))
 
 
 def alignment(spec: DecoderSpec) -> Record:
     """What a frame synchronizer tells a decoder with a block's last beat, for slip detection."""
     if not spec.detects_slips:
         return Record()
-    weakest = replace(spec.code, k=spec.code.n - min(spec.formats.parity_choices))
-    limit = range(spec.code.t + 2) if is_weak(weakest) else 0
+    limit = range(spec.code.t + 2) if has_correction_limit(spec) else 0
     return Record(
         check=(range(len(SlipCheck)), SLIP_CHECK),
-        wrap_error=(8, "the block's first symbol plus the byte behind the block, or 0"),
-        correction_limit=(limit, "a codeword with so many corrections fails the block"),
+        wrap_error=(8, "the block's first symbol XOR the byte that follows the block, or 0"),
+        correction_limit=(limit, "a codeword with at least this many corrections fails the block"),
     )
 
 
@@ -87,7 +118,7 @@ def symbols(spec: CodecSpec, **more: Any) -> stream.Signature:
 
 
 def decoder_input(spec: DecoderSpec, **more: Any) -> stream.Signature:
-    """All that goes into a decoder but its settings, and `more`."""
+    """A decoder's input without the settings, and with the members `more`."""
     members = {name: each for name, each in _codec_input(spec).items() if name != "cfg"}
     return stream_of(**members, alignment=packed_alignment(spec), **more)
 
@@ -106,19 +137,26 @@ def bit_counts(spec: DecoderSpec) -> dict[str, tuple[int, str]]:
     """The fields that `statistics` adds to a codeword's status."""
     changes = {"bits_set": "0 to 1", "bits_cleared": "1 to 0"} if spec.statistics else {}
     return {
-        name: (spec.bit_count_bits, f"the channel's bits changed from {change}") for name, change in changes.items()
+        name: (spec.bit_count_bits, f"the codeword's channel bits that were changed from {change}")
+        for name, change in changes.items()
     }
 
 
 def keep_of(payload: View) -> Value:
-    """The lanes that hold symbols. `keep` counts only with `last`, and lane 0 holds one unless `is_empty`."""
+    """The lanes that `keep` marks, which is valid only with `last`. Lane 0 is always marked, even if `is_empty`."""
     if "keep" not in payload.shape().members:
         return Const(1)
     return payload.keep | (~payload.last).replicate(len(payload.keep)) | 1
 
 
+def kept_lanes(spec: CodecSpec, payload: View, final: Value) -> Value:
+    """`keep_of`, without the lanes beyond the end of a full-length input, whose last beat is marked by `final`."""
+    final_lanes = ones((spec.input_length - 1) % spec.lanes + 1, spec.lanes)
+    return keep_of(payload) & (final_lanes | (~final).replicate(spec.lanes))
+
+
 def is_empty(spec: CodecSpec, payload: View, final: Value) -> Value:
-    """Whether this is a last beat with no lane kept. Lane 0 still counts if it is all that a `final` beat needs."""
+    """Whether the input is a last beat with no lane kept. A `final` beat that needs only lane 0 is never empty."""
     empty = payload.last & ~payload.keep.any()
     return empty & ~final if spec.input_length % spec.lanes == 1 else empty
 
@@ -126,7 +164,7 @@ def is_empty(spec: CodecSpec, payload: View, final: Value) -> Value:
 def feed(m: Module, source: Any, *sinks: Any, without: Collection[str] = ()) -> None:
     """Connect streams field by field. A sink may leave out some of the source's fields.
 
-    It is an error if the source lacks a field of a sink's, or has it in another shape. The fields that the caller
+    It is an error if the source lacks one of a sink's fields, or has it in another shape. The fields that the caller
     drives itself, or leaves at zero, are named in `without`.
     """
     given = source.payload.shape().members

@@ -1,13 +1,13 @@
-// The buffer never overflows. This goes inside the top module of a decoder with `SLOTS slots, after streams.sv.
-// Blocks are counted as they are launched and as their last symbol leaves the RAM.
+// Proves that the buffer never overflows. This text goes inside the top module of a decoder with `SLOTS slots, after
+// streams.sv. Blocks are counted when they are launched, and again when their last symbol leaves the RAM.
 localparam S = $clog2(`SLOTS);
 reg [S:0] f_launched, f_read;
 wire [S:0] f_held = f_launched - f_read;
 wire [S-1:0] f_head = f_launched[S-1:0], f_tail = f_read[S-1:0];
-// The reader's pipeline has the last beats of up to two blocks, and the reader itself a third.
+// The read pipeline can hold the last beats of two blocks while the replay module reads a third.
 wire [S-1:0] f_second = f_tail + word_buffer.last_d2, f_third = f_second + word_buffer.last_d1;
 wire [S:0] f_reading = word_buffer.last_d2 + word_buffer.last_d1 + word_buffer.replay.play_timer.running;
-wire [S-1:0] f_upcoming = f_tail + f_reading;
+wire [S-1:0] f_next_slot = f_tail + f_reading;
 
 always @(posedge aclk) begin
   f_launched <= aresetn ? f_launched + input_stage.launch : 0;
@@ -15,20 +15,20 @@ always @(posedge aclk) begin
 end
 
 always @* if (f_started) begin
-  // The claims: writing goes to a slot beyond all the blocks that are held, and reading to a decoded one.
+  // The properties: writes go to a slot that holds no block, and reads go to a slot whose block is decoded.
   assert (f_held < `SLOTS);
   if (input_stage.out_valid) assert (input_stage.beat_slot == f_head);
   if (word_buffer.replay.play_timer.running) assert (word_buffer.slots.done[word_buffer.replay.playing]);
   cover (f_held == `SLOTS - 1 && input_stage.waiting);
 
-  // What makes them inductive.
+  // The invariants that make the properties inductive.
   assert (input_stage.slot == S'(f_head + input_stage.launch));
   if (input_stage.waiting) assert (input_stage.beat_slot == f_head && !input_stage.launch && !s_axis_tready);
   if (input_stage.free) assert (!input_stage.launch);
   if (input_stage.free || input_stage.launch) assert (f_held < `SLOTS - 1);
   assert (f_reading <= f_held);
-  assert (word_buffer.slots.upcoming == f_upcoming);
-  if (word_buffer.slots.pending) assert (word_buffer.slots.done[f_upcoming] && f_reading < f_held);
+  assert (word_buffer.slots.next_slot == f_next_slot);
+  if (word_buffer.slots.pending) assert (word_buffer.slots.done[f_next_slot] && f_reading < f_held);
   if (word_buffer.last_d2) assert (word_buffer.slot_d2 == f_tail);
   if (word_buffer.last_d1) assert (word_buffer.slot_d1 == f_second);
   if (word_buffer.replay.play_timer.running) assert (word_buffer.replay.playing == f_third);

@@ -1,5 +1,5 @@
-// The AXI4-Stream rules. This goes inside a core's top module. Nothing is assumed of the inputs, but that the
-// first cycle is a reset.
+// The AXI4-Stream handshake rules. This text goes inside a core's top module. The only assumption about the inputs is
+// that the first cycle is a reset.
 reg f_started = 0, f_stalled, f_reset;
 reg [`PAYLOAD_BITS-1:0] f_payload;
 always @(posedge aclk) begin

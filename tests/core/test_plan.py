@@ -4,13 +4,13 @@ import pytest
 
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
-from rshw.core.timing import Block, Stalls
+from rshw.core.timing import Block, Stalls, Workload
 from rshw.hdl.parts.networks import share_terms
 from rshw.hdl.timing import cycles_per_block, latency, schedule
 
 
 def test_the_default_is_the_fewest_cells_that_keep_up():
-    assert Plan(core_from({})).cells == 7
+    assert Plan(core_from({}).decoder).cells == 7
     assert [cycles_per_block(core_from({"cells": cells})) for cells in (1, 6, 7, 49)] == [1568, 288, 255, 255]
 
 
@@ -18,7 +18,9 @@ def test_the_default_is_the_fewest_cells_that_keep_up():
 @pytest.mark.parametrize("n", [255, 177])
 def test_no_idle_beat_at_any_width_or_depth(lanes, depth, n):
     core = core_from({"n": n, "k": n - 32, "lanes": lanes, "interleave": depth, "keep_parity": True})
-    ins, outs = schedule(core, [Block(core.block_format.block_length, core.block_format)] * 20, Stalls())
+    length = core.block_format.block_length
+    work = Workload([Block(length, core.block_format)] * 20)
+    ins, outs = schedule(core, work, 20 * core.codec.beats(length), Stalls())
     assert ins[-1] - ins[0] + 1 == len(ins) == 20 * cycles_per_block(core)
     assert outs[-1] - outs[0] + 1 == len(outs)
     assert outs[0] - ins[0] == latency(core)

@@ -1,4 +1,4 @@
-"""A last beat with no byte kept, at the AXI4-Stream ports. The right results come from `Code` alone."""
+"""A last beat with no byte kept, at the AXI4-Stream ports. The expected results come from `Code` alone."""
 
 from dataclasses import asdict
 
@@ -11,7 +11,7 @@ from rshw.flow.package.datasheet import datasheet
 from rshw.hdl.shell.axi import AxiCore
 
 LANES = 4
-#: A beat is its symbols, `tkeep` and `tlast`. This one has data, which must not matter.
+#: A beat is its symbols, `tkeep` and `tlast`. The empty beat has nonzero data, which the core must ignore.
 EMPTY = ([7] * LANES, 0, 1)
 DECODERS = pytest.mark.parametrize("options", [{}, {"cut_through": True}], ids=str)
 
@@ -57,7 +57,7 @@ def blocks_out(code, given, **options):
 
 
 @DECODERS
-def test_a_decoder_drops_it_between_blocks_and_ends_an_open_one(options):
+def test_a_decoder_drops_an_empty_beat_between_blocks_and_ends_an_open_block(options):
     code, message = Code(12, 10, 4), list(range(1, 11))
     word = code.encode(message)
     word[9] ^= 3
@@ -65,7 +65,7 @@ def test_a_decoder_drops_it_between_blocks_and_ends_an_open_one(options):
     assert blocks_out(code, given, **options) == [(message, 2), (message[:8], 1), (message, 2)]
 
 
-def test_an_encoder_drops_it_between_messages_and_ends_an_open_one():
+def test_an_encoder_drops_an_empty_beat_between_messages_and_ends_an_open_message():
     code, message = Code(15, 12, 4), list(range(1, 13))
     given = [EMPTY, *beats(message, last=False), EMPTY, *beats(message[:8], last=False), EMPTY, EMPTY, *beats([5])]
     assert blocks_out(code, given, encoder=True) == [code.encode(each) for each in (message, message[:8], [5])]

@@ -30,7 +30,7 @@ from rshw.simulators.interpreted import InterpretedSimulator
 from rshw.simulators.run import Run
 from tests.support import bench, check_core, flags, slow, small, with_faults
 
-#: Its roots are symmetric, as those of CCSDS are.
+#: A short code whose roots are symmetric, as those of CCSDS are.
 SHORT = {"code": "ccsds", "n": 24, "k": 16, "first_root": 124}
 DECODER = SHORT | {"interleave": 3, "runtime_checks": "4,2"}
 ENCODER = DECODER | {"encoder": True, "id_bits": 3}
@@ -52,21 +52,21 @@ CORES = [
 
 
 @pytest.mark.parametrize("options", CORES, ids=str)
-def test_it_matches_its_model_cycle_by_cycle(options, tmp_path):
+def test_a_runtime_core_matches_its_model_cycle_by_cycle(options, tmp_path):
     check_core(options, tmp_path, words=800)
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
 @pytest.mark.parametrize("options", [ENCODER, *slow([HARDENED, RECEIVER])], ids=str)
-def test_it_passes_its_bench_and_its_equivalence_proof(options, language, rshw, tmp_path):
+def test_a_runtime_core_passes_its_bench_and_its_equivalence_proof(options, language, rshw, tmp_path):
     ran = bench(core_from(options), Style(language), tmp_path)
     assert (ran.returncode, ran.stdout[:4]) == (0, "PASS"), ran.stdout + ran.stderr
     if options != RECEIVER:
         assert rshw("verify", "--equivalence", "--language", language, *flags(options)).status == 0
 
 
-def sent(rng, core, settings):
-    """A message for each of the settings, and their blocks."""
+def encoded(rng, core, settings):
+    """A random message for each of the settings, and the encoded blocks."""
     block_formats = [core.formats.format_for(each) for each in settings]
     messages = [
         rng.integers(0, core.code.field.size, block_format.data_length, np.uint16) for block_format in block_formats
@@ -77,25 +77,25 @@ def sent(rng, core, settings):
 
 
 def test_blocks_of_one_format_have_no_gap_unless_they_are_short():
-    """On the timing model, to which the hardware is held."""
+    """This runs on the timing model, which `verify` compares with the hardware."""
     core = core_from({"code": "ccsds", "interleave": 8, "runtime_checks": 16})
-    for n, checks, depth in product((223, 224, 255), (16, 32), (1, 2, 8)):
-        traffic = Traffic([np.zeros(n * depth, np.uint16)] * 12, settings=[Settings(n, checks, depth, 0, 0)] * 12)
+    for n, parity, depth in product((223, 224, 255), (16, 32), (1, 2, 8)):
+        traffic = Traffic([np.zeros(n * depth, np.uint16)] * 12, settings=[Settings(n, parity, depth, 0, 0)] * 12)
         assert (set(np.diff(timed(core, traffic, Stalls())[0])) == {1}) == (
             n >= plan_of(core.decoder).euclid_cycles == 224
         )
 
 
-def test_no_setting_hangs_it_or_spoils_the_next_block(rng):
-    """Every value of the three ports, with `tlast` tied low."""
+def test_no_setting_hangs_the_decoder_or_corrupts_the_next_block(rng):
+    """Every value of `cfg_n`, `cfg_checks` and `cfg_interleave`, with `tlast` tied low."""
     core = core_from(DECODER)
     every = [Settings(*each, 1, 2) for each in product(*(range(1 << bits) for bits in core.formats.widths[:3]))]
     settings = [every[at] for at in rng.permutation(len(every))]
-    messages, blocks = sent(rng, core, settings)
+    messages, blocks = encoded(rng, core, settings)
     beats = Traffic(blocks, settings=settings).beats(core)
     beats["last"] = 0
     seen = CompiledSimulator(core, probed=True)(Run(beats, sum(map(len, messages)), 3 * len(beats))).beats
-    fits = [checks in (2, 4, 8) and checks < n <= 24 and 1 <= depth <= 3 for n, checks, depth, *_ in settings]
+    fits = [parity in (2, 4, 8) and parity < n <= 24 and 1 <= depth <= 3 for n, parity, depth, *_ in settings]
     assert [set(users) for users in from_beats(seen, "user")] == [{int(not each)} for each in fits]
     assert np.array_equal(seen["data"].ravel(), np.concatenate(messages))
 
@@ -107,17 +107,17 @@ def test_a_receiver_follows_a_new_format_with_every_frame(options, rng):
     settings = [
         Settings(int(rng.integers(12, 25)), 4 << at % 2, 1 + at // 2 % 2, at % 3 % 2, at % 4) for at in range(40)
     ]
-    messages, blocks = sent(rng, core, settings)
+    messages, blocks = encoded(rng, core, settings)
     beats = Traffic(clean_pass(core, blocks), settings=settings).beats(core)
     seen = CompiledSimulator(core, probed=True)(Run(beats, sum(map(len, messages)), 3 * len(beats))).beats
     assert not seen["user"].any()
     assert [each.tolist() for each in from_beats(seen)] == [each.tolist() for each in messages]
 
 
-@pytest.mark.parametrize("replacement", ["1'b0;", "counter_refusing;"])
+@pytest.mark.parametrize("replacement", ["1'b0;", "counter_bad_settings;"])
 def test_verify_holds_cfg_error_to_one_pulse(replacement):
     core = core_from(ENCODER)
-    broken = with_faults(export(core), (r"(refused +<=) counter_refusing.*", rf"\1 {replacement}"))
+    broken = with_faults(export(core), (r"(bad_settings +<=) counter_bad_settings.*", rf"\1 {replacement}"))
     assert "cfg_error" in verify(core, CompiledSimulator(core, probed=True, exported=broken), 800, 1).mismatch.what
 
 
@@ -138,7 +138,7 @@ def test_the_components_take_the_options():
         assert verify(core, InterpretedSimulator(core, probed=True), 30, 1).mismatch is None
 
 
-def test_the_ports_are_those_that_the_field_has_a_use_for():
+def test_a_core_has_only_the_ports_that_apply_to_its_field():
     def added(**options):
         return {pin.name: pin.width for pin in ports_of(core_from(options)) if pin.name not in core_from({}).port_names}
 
@@ -161,7 +161,7 @@ def test_the_ports_are_those_that_the_field_has_a_use_for():
         assert {pin.name for pin in ports_of(core_from(options))} == core_from(options).port_names
 
 
-def test_the_package_describes_it_and_makes_it_again(rshw, tmp_path):
+def test_the_package_describes_the_core_and_regenerates_it(rshw, tmp_path):
     core = core_from(DECODER)
     files = package(core)
     (tmp_path / "manifest").write_text(files["rs_decoder.json"])
@@ -174,25 +174,11 @@ def test_the_package_describes_it_and_makes_it_again(rshw, tmp_path):
 
 def test_the_rtl_engine_sets_the_ports(rshw, tmp_path, rng):
     (tmp_path / "data").write_bytes(data := rng.bytes(480))
-    assert (
-        rshw(
-            "encode",
-            tmp_path / "data",
-            "-o",
-            tmp_path / "sent",
-            *flags(ENCODER)[:-3],
-            "--id-bits",
-            3,
-            "--engine",
-            "rtl",
-        ).status
-        == 0
-    )
+    encoder = [*flags(ENCODER)[:-3], "--id-bits", 3, "--engine", "rtl"]
+    assert rshw("encode", tmp_path / "data", "-o", tmp_path / "sent", *encoder).status == 0
     for engine in "model", "rtl":
-        assert (
-            rshw("decode", tmp_path / "sent", "-o", tmp_path / "out", *flags(DECODER), "--engine", engine).status == 0
-        )
-        assert (tmp_path / "out").read_bytes() == data
+        ran = rshw("decode", tmp_path / "sent", "-o", tmp_path / "out", *flags(DECODER), "--engine", engine)
+        assert (ran.status, (tmp_path / "out").read_bytes()) == (0, data)
 
 
 @pytest.mark.parametrize(
@@ -215,6 +201,6 @@ def test_the_rtl_engine_sets_the_ports(rshw, tmp_path, rng):
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
-def test_what_makes_no_sense_is_refused(options, cause):
+def test_invalid_options_are_refused(options, cause):
     with pytest.raises(RshwError, match=cause):
         core_from({"runtime": True} | options)

@@ -25,8 +25,8 @@ pytestmark = pytest.mark.slow
 EVERY_FORMAT = {"code": "ccsds", "interleave": 8, "runtime": True, "runtime_checks": [16]}
 
 
-def through(options, blocks, settings, rng):
-    """One run with stalls, and the beats that come out."""
+def simulate(options, blocks, settings, rng):
+    """The output beats of one simulation with random stalls."""
     core = core_from(options)
     beats = Traffic(blocks, settings=settings).beats(core)
     return CompiledSimulator(core)(
@@ -62,7 +62,7 @@ def test_the_blocks_of_all_the_captures_shuffled_together(captures, rng):
 
     blocks, settings, block_formats, data, counts = zip(*(cases[at] for at in rng.permutation(len(cases))), strict=True)
     assert len(blocks) > 500 and {each.interleave for each in settings} == {1, 2, 4, 5}
-    seen = through(EVERY_FORMAT, list(blocks), list(settings), rng)
+    seen = simulate(EVERY_FORMAT, list(blocks), list(settings), rng)
     assert tuple(each.astype(np.uint8).tobytes() for each in from_beats(seen)) == data
     assert (
         tuple(
@@ -85,26 +85,26 @@ def test_random_formats_against_libfec(options, first_roots, rng):
     core, libfec = core_from(options), Libfec()
     settings, messages, sent, received, results = [], [], [], [], []
     for _ in range(150):
-        checks, depth = int(rng.choice(list(first_roots))), int(rng.integers(core.block_format.interleave)) + 1
-        n, dual = int(rng.integers(checks, core.code.n)) + 1, int(rng.integers(1 + core.formats.widths.dual_basis))
-        settings.append(Settings(n, checks, depth, dual, int(rng.integers(4))))
-        noise = np.frombuffer(sequence(RANDOMIZER_NAMES[settings[-1].randomizer], n * depth), np.uint8)
-        with libfec.code(core.code.field_poly, first_roots[checks], core.code.root_step, checks, n, dual) as code:
-            words = np.array([code.encode(rng.integers(0, 256, n - checks)) for _ in range(depth)])
+        parity, depth = int(rng.choice(list(first_roots))), int(rng.integers(core.block_format.interleave)) + 1
+        n, dual = int(rng.integers(parity, core.code.n)) + 1, int(rng.integers(1 + core.formats.widths.dual_basis))
+        settings.append(Settings(n, parity, depth, dual, int(rng.integers(4))))
+        mask = np.frombuffer(sequence(RANDOMIZER_NAMES[settings[-1].randomizer], n * depth), np.uint8)
+        with libfec.code(core.code.field_poly, first_roots[parity], core.code.root_step, parity, n, dual) as code:
+            words = np.array([code.encode(rng.integers(0, 256, n - parity)) for _ in range(depth)])
             damaged = np.array(
-                [add_errors(rng, word[None], int(rng.integers(checks // 2 + 3)), 8)[0] for word in words]
+                [add_errors(rng, word[None], int(rng.integers(parity // 2 + 3)), 8)[0] for word in words]
             )
             decoded = [code.decode(word) for word in damaged]
-        messages.append(words.T[:-checks].ravel())
-        sent.append(words.T.ravel() ^ noise)
-        received.append(damaged.T.ravel() ^ noise)
+        messages.append(words.T[:-parity].ravel())
+        sent.append(words.T.ravel() ^ mask)
+        received.append(damaged.T.ravel() ^ mask)
         results.append(
-            (np.array([word for word, _ in decoded]).T[:-checks].ravel().tolist(), [count for _, count in decoded])
+            (np.array([word for word, _ in decoded]).T[:-parity].ravel().tolist(), [count for _, count in decoded])
         )
 
-    coded = through(options | {"encoder": True}, messages, settings, rng)
+    coded = simulate(options | {"encoder": True}, messages, settings, rng)
     assert [each.tolist() for each in from_beats(coded)] == [each.tolist() for each in sent]
-    seen = through(options, received, settings, rng)
+    seen = simulate(options, received, settings, rng)
     counts = [
         [-1 if user & 1 else user >> 1 for user in users[: each.interleave].tolist()]
         for users, each in zip(from_beats(seen, "user"), settings, strict=True)

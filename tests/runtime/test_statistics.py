@@ -31,12 +31,12 @@ WIDE = LINK | BOTH | {"lanes": 2}
     ],
     ids=str,
 )  # fmt: skip
-def test_it_matches_its_model_cycle_by_cycle(options, tmp_path):
+def test_a_core_with_statistics_or_labels_matches_its_model_cycle_by_cycle(options, tmp_path):
     check_core(options, tmp_path)
 
 
 def damaged(rng, count):
-    """Blocks as they were sent, and as they were received. Each block's first codeword is beyond repair."""
+    """Blocks as they were sent, and as they were received. Each block's first codeword is uncorrectable."""
     block_format = core_from(LINK).block_format
     messages = rng.integers(0, 256, (count, block_format.data_length), np.uint16)
     sent = np.array(encode_blocks(block_format, list(messages)))
@@ -48,12 +48,12 @@ def damaged(rng, count):
 
 
 def flips(before, after):
-    """The bits that are 0 in the one and 1 in the other, by block and codeword."""
+    """The number of bits that are 0 in `before` and 1 in `after`, by block and codeword."""
     bits = np.unpackbits((~before & after).astype(np.uint8)[..., None], axis=-1).sum(axis=-1)
     return bits.reshape(len(bits), -1, 3).sum(axis=1) * [0, 1, 1]
 
 
-def test_the_ports_tell_what_the_channel_did(rng):
+def test_the_ports_report_the_channel_errors(rng):
     core, (sent, received), labels = core_from(WIDE), damaged(rng, 8), [5, 5, 0, 7, 1, 2, 6, 3]
     beats = Traffic(list(received), labels=labels).beats(core)
     seen = CompiledSimulator(core, probed=True)(Run(beats, 8 * 24, 5000)).beats
@@ -64,23 +64,13 @@ def test_the_ports_tell_what_the_channel_did(rng):
 
 
 @pytest.mark.parametrize(
-    "way", [[], [*flags(WIDE), "--engine", "rtl"], ["--receiver"]], ids=["model", "rtl", "receiver"]
+    "engine_flags", [[], [*flags(WIDE), "--engine", "rtl"], ["--receiver"]], ids=["model", "rtl", "receiver"]
 )
-def test_the_report_has_the_counts(way, rshw, tmp_path, rng):
+def test_the_report_has_the_counts(engine_flags, rshw, tmp_path, rng):
     sent, received = damaged(rng, 8)
     marker = bytes.fromhex("1ACFFC1D")
     (tmp_path / "in").write_bytes(b"".join(marker + block.astype(np.uint8).tobytes() for block in received) + marker)
-    rshw(
-        "decode",
-        tmp_path / "in",
-        "-o",
-        tmp_path / "out",
-        "--report",
-        tmp_path / "r",
-        "--asm",
-        marker.hex(),
-        *flags(LINK),
-        *way,
-    )
+    options = ["--report", tmp_path / "r", "--asm", marker.hex(), *flags(LINK), *engine_flags]
+    rshw("decode", tmp_path / "in", "-o", tmp_path / "out", *options)
     totals = json.loads((tmp_path / "r").read_text())["totals"]
     assert (totals["bits_set"], totals["bits_cleared"]) == (flips(received, sent).sum(), flips(sent, received).sum())

@@ -1,1 +1,1 @@
-"""The decoder. `top.py` is its block diagram, and each stage has a file."""
+"""The Reed–Solomon decoder. `top.py` chooses the stages and connects them, and each stage has a file of its own."""

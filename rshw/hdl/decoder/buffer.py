@@ -1,32 +1,135 @@
-"""What both kinds of buffer share. In either, received symbols wait for their corrections and their status."""
+"""The parts that the holding buffer and the cut-through buffer share: received symbols wait here to be corrected."""
 
-from amaranth.hdl import Const, Module, Value
+from typing import Any
+
+from amaranth.hdl import Cat, Const, EnableInserter, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl import streams
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.labels import Labels
-from rshw.hdl.decoder.replay import Replay
-from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.decoder.store import Store
+from rshw.hdl.parts.logic import choose, lanes_through, ones
+from rshw.hdl.parts.notes import named, notes, register
+from rshw.hdl.parts.pages import Stallable
+from rshw.hdl.parts.pipeline import delayed, held, timer
+from rshw.hdl.parts.ram import RamReader
 
 
-class Buffer(Part):
+class Replay(RamReader):
+    """Stores each received block in its slot, and plays back the symbols that are to be output.
+
+    From the cycle after `start`, the outputs `beat_…` address one beat after another. Each beat's symbols follow
+    {delay} cycles later.
+    """
+
+    title = "replay"
+
+    def __init__(self, plan: Plan, delay: int, *, stalls: bool) -> None:
+        self._plan, self.delay = plan, delay
+        self._store = Store(plan, "received symbols", plan.slots, plan.spec.code.symbol_bits, stalls=stalls)
+        ports = {
+            "i": (In(interfaces.blocks(plan)), "a received beat is valid"),
+            "slot": (In(range(plan.slots)), "the slot to play back; stable from one cycle before start"),
+            "start": (In(1), "start playing back the slot; allowed only when idle is high"),
+            "idle": (Out(1), "no block is playing, or a block's last beat is playing"),
+            "beat": (Out(self._store.read.shape()), "the beat that is being read"),
+            "symbols": (Out(len(self._store.read_data)), "the received symbols that were read"),
+        }
+        super().__init__(ports, stalls=stalls, delay=delay)
+        notes(self.beat).unread = "lane 0 of a beat always holds a symbol"
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        plan, lanes, i = self._plan, self._plan.spec.lanes, self.i.payload
+        m.submodules.store = store = self._store
+        m.d.comb += [
+            store.write.valid.eq(self.i.valid),
+            store.write.slot.eq(i.tag.slot),
+            store.write.row.eq(i.beat),
+            store.write_data.eq(i.symbols),
+        ]
+        launched = Cat(i.last & (i.tag.slot == slot) for slot in range(plan.slots))
+        launched = delayed(m, launched, plan.pipeline_register, "launched", "for each slot: its block is launched")
+        ends = [
+            held(m, i.end, launched[slot], f"end{slot}", f"the index of slot {slot}'s last output symbol")
+            for slot in range(plan.slots)
+        ]
+
+        lane_bits = lanes.bit_length() - 1
+        playing = register(len(self.slot), "playing", "the slot that is playing")
+        row = register(len(self.beat.row), "row", "the index of the beat that is being read")
+        last_lane = register(lane_bits, "last_lane", "the lane of the playing block's last symbol")
+        with m.If(self.advance):
+            end = delayed(m, choose(ends, self.slot), 1, "next_end", "the index of the next block's last output symbol")
+            m.d.sync += row.eq(Mux(self.start, 0, row + 1))
+            with m.If(self.start):
+                m.d.sync += [playing.eq(self.slot), last_lane.eq(end)]
+            wait = self.delay - store.delay
+            request = {name: delayed(m, self.beat[name], wait, name) for name in ("valid", "slot", "row")}
+        m.d.comb += [store.read[name].eq(value) for name, value in request.items()]
+        stalled = [EnableInserter(self.advance)] if self.stalls else []
+        beats = timer(m, self.start, end[min(lane_bits, len(end)) :], "play", *stalled)
+
+        store.drive(m, self.advance)
+        m.d.comb += [
+            self.idle.eq(~beats.running | beats.last),
+            self.beat.valid.eq(beats.running),
+            self.beat.last.eq(beats.last),
+            self.beat.keep.eq(Mux(beats.last, lanes_through(last_lane, lanes), ones(lanes, lanes))),
+            self.beat.slot.eq(playing),
+            self.beat.row.eq(row),
+            self.symbols.eq(store.read_data),
+            self.corrected.eq(store.corrected),
+            self.uncorrectable.eq(store.uncorrectable),
+        ]
+        return m
+
+
+class Labels(Stallable):
+    """Keeps the label of each slot's block. `block_id` follows `read_slot` by {delay} cycles, as the symbols do."""
+
+    title = "labels"
+
+    def __init__(self, plan: Plan, delay: int, *, stalls: bool) -> None:
+        self._slots, self._delay = range(plan.slots), delay
+        super().__init__({
+            "write": (In(1), "a block is launched"),
+            "write_slot": (In(self._slots), "the launched block's slot"),
+            "write_label": (In(plan.spec.id_bits), "the launched block's label"),
+            "read_slot": (In(self._slots), "the slot that is being read"),
+            "block_id": (Out(plan.spec.id_bits), "the label of the block that was read"),
+        }, stalls=stalls, delay=delay)  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        labels = [
+            held(m, self.write_label, self.write & (self.write_slot == slot), f"slot{slot}", f"slot {slot}'s label")
+            for slot in self._slots
+        ]
+        with m.If(self.advance):
+            label = delayed(m, choose(labels, self.read_slot), self._delay, "selected", "read_slot's label")
+        m.d.comb += self.block_id.eq(label)
+        return m
+
+
+class Buffer(RamReader):
+    """The ports of a buffer, and the logic that both kinds have."""
+
     title = "buffer"
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        members = {
-            "received": (In(interfaces.blocks(plan)), "a received beat is here"),
-            "solved": (In(interfaces.polynomials(plan)), "the array has finished a word"),
-            "corrections": (In(interfaces.corrections(plan)), "a beat of error values is here"),
-            "o": (Out(streams.codec_output(plan.spec)), "a decoded beat is offered"),
-            "filling": (In(range(plan.slots)), "the slot that the intake is filling"),
-            "busy": (Out(plan.slots), "for each slot: it holds a block"),
-            "corrected": (Out(1), "an upset in RAM was corrected"),
-            "uncorrectable": (Out(1), "an upset cost data"),
+        ports = {
+            "received": (In(interfaces.blocks(plan)), "a received beat is valid"),
+            "solved": (In(interfaces.polynomials(plan)), "the Euclid array has finished a codeword"),
+            "corrections": (In(interfaces.corrections(plan)), "a beat of error values is valid"),
+            "o": (Out(streams.codec_output(plan.spec)), "a decoded beat is valid"),
+            "input_slot": (In(range(plan.slots)), "the slot that the input stage is filling"),
+            "busy": (Out(plan.slots), "for each slot: the slot holds a block"),
         }
-        super().__init__(members, plan=plan)
+        super().__init__(ports, stalls=False, slots=plan.slots)
+        notes(self.uncorrectable).note = "an upset has corrupted or lost data"
 
     def _replay(self, m: Module, delay: int, *, stalls: bool) -> Replay:
         m.submodules.replay = replay = Replay(self._plan, delay, stalls=stalls)
@@ -34,7 +137,7 @@ class Buffer(Part):
         return replay
 
     def _label(self, m: Module, replay: Replay) -> Value:
-        """That of the symbols that `replay` has fetched."""
+        """The label that goes with `replay.symbols`."""
         m.submodules.labels = labels = Labels(self._plan, replay.delay, stalls=replay.stalls)
         labels.drive(m, replay.advance)
         received = self.received.payload
@@ -46,14 +149,13 @@ class Buffer(Part):
         ]
         return labels.block_id
 
-    def _untrusted(self, m: Module, uncorrectable: Value, advance: Value) -> Value:
-        """High from a beat that a RAM has `lost` to the end of its block."""
+    def _poisoned(self, m: Module, uncorrectable: Value, advance: Value) -> Value:
+        """High from a beat with an uncorrectable RAM error to the end of that beat's block."""
         if not self._plan.spec.hardening.flight:
             return Const(0)
-        earlier = register(1, "spoiled", "an earlier beat of this block had a double upset", reset=0)
-        untrusted = named(
-            m, earlier | uncorrectable, "untrusted", "this beat had, or an earlier one: it goes out as failed"
-        )
+        earlier = register(1, "was_poisoned", "an earlier beat of the block had an uncorrectable RAM error", reset=0)
+        note = "the block has had an uncorrectable RAM error, so this beat is marked failed"
+        poisoned = named(m, earlier | uncorrectable, "poisoned", note)
         with m.If(advance):
-            m.d.sync += earlier.eq(untrusted & ~(self.o.valid & self.o.payload.last))
-        return untrusted
+            m.d.sync += earlier.eq(poisoned & ~(self.o.valid & self.o.payload.last))
+        return poisoned

@@ -1,4 +1,4 @@
-"""What a cut-through decoder has in place of the holding buffer."""
+"""The buffer and the flow control of a cut-through decoder."""
 
 from typing import Any
 
@@ -13,73 +13,77 @@ from rshw.hdl.streams import bit_counts
 
 
 class CutThroughBuffer(Buffer):
-    """Holds the received symbols, and lets each beat out as its error values appear. Only a block's last beat waits,
-    for the status.
+    """Holds the received symbols, and outputs each beat as soon as its error values arrive. Only a block's last beat
+    waits, for the status.
 
-    It cannot wait for `out_ready`: the whole pipeline stands still instead.
+    This buffer cannot stall by itself: when `out_ready` is low, the whole pipeline's clock enable is low.
     """
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, spec, o, found = self._plan, self._plan.spec, self.o.payload, self.corrections.payload
+        plan, spec, o, corrections = self._plan, self._plan.spec, self.o.payload, self.corrections.payload
         replay = self._replay(m, plan.store_delay, stalls=False)
-        lead = plan.search_delay + plan.bit_count_delay - plan.store_delay - 1
+        # The replay starts just early enough for each beat's symbols to meet their error values.
+        wait = plan.search_delay + plan.bit_count_delay - plan.store_delay - 1
         slot = self.solved.payload.summary.tag.slot
         slot = Mux(self.solved.valid, slot, held(m, slot, self.solved.valid, "solved_slot"))
         m.d.comb += [
-            replay.start.eq(delayed(m, self.solved.valid, lead, "start", reset=True)),
-            replay.slot.eq(delayed(m, slot, lead - 1, "slot", "the slot of the word that was solved last")),
+            replay.start.eq(delayed(m, self.solved.valid, wait, "start", reset=True)),
+            replay.slot.eq(delayed(m, slot, wait - 1, "slot", "the slot of the latest solved codeword")),
         ]
 
         beat, delay = replay.beat, plan.store_delay
-        valid = delayed(m, beat.valid, delay, "valid", "a beat is fetched", reset=True)
-        last = delayed(m, beat.last, delay, "last", "it is the last to go out", reset=True)
-        keep = delayed(m, beat.keep[1:], delay, "keep", "its lanes from 1 up that hold symbols")
-        data = masked(replay.symbols ^ Mux(found.tag.bad, 0, found.errors), Cat(1, keep))
-        data = named(m, data, "repaired", "the beat with its error values added")
-        untrusted = self._untrusted(m, replay.uncorrectable, Const(1))
+        valid = delayed(m, beat.valid, delay, "valid", "a beat is read", reset=True)
+        last = delayed(m, beat.last, delay, "last", "a block's last output beat is read", reset=True)
+        keep = delayed(m, beat.keep[1:], delay, "keep", "the lanes above 0 that hold symbols")
+
+        def until_status(value: Value, name: str) -> Value:
+            """`value`, held after the block's last beat."""
+            return Mux(valid, value, held(m, value, last, f"final_{name}", f"the last beat's {name}, until the status"))
+
+        data = masked(replay.symbols ^ Mux(corrections.tag.bad, 0, corrections.errors), Cat(1, keep))
+        data = named(m, data, "corrected_data", "the received symbols plus their error values")
+        poisoned = self._poisoned(m, replay.uncorrectable, Const(1))
         m.d.comb += [
-            self.o.valid.eq(valid & ~last | found.last),
-            o.last.eq(found.last),
-            o.data.eq(Mux(valid, data, held(m, data, last, "final_data", "the last beat, waiting for the status"))),
-            o.failed.eq((found.last & found.failed | untrusted).replicate(spec.lanes)),
-            o.count.eq(Mux(found.last & ~untrusted, found.count, 0).replicate(spec.lanes)),
+            self.o.valid.eq(valid & ~last | corrections.last),
+            o.last.eq(corrections.last),
+            o.data.eq(until_status(data, "data")),
+            o.failed.eq((corrections.last & corrections.failed | poisoned).replicate(spec.lanes)),
+            o.count.eq(Mux(corrections.last & ~poisoned, corrections.count, 0).replicate(spec.lanes)),
             self.corrected.eq(replay.corrected & self.o.ready),
             self.uncorrectable.eq(replay.uncorrectable & self.o.ready),
         ]
-
-        def waiting(value: Value, name: str) -> Value:
-            return Mux(valid, value, held(m, value, last, f"final_{name}", f"that beat's {name}"))
-
-        kept = Cat(1, waiting(keep, "keep")) if spec.lanes > 1 else Const(1)
+        out_keep: Value = Const(1)
         if spec.lanes > 1:
-            m.d.comb += o.keep.eq(kept)
+            out_keep = Cat(1, until_status(keep, "keep"))
+            m.d.comb += o.keep.eq(out_keep)
         if spec.id_bits:
-            m.d.comb += o.id.eq(waiting(self._label(m, replay), "label"))
+            m.d.comb += o.id.eq(until_status(self._label(m, replay), "label"))
         if spec.statistics:
-            m.d.comb += o.error_value.eq(waiting(masked(Mux(found.tag.bad, 0, found.errors), Cat(1, keep)), "errors"))
-        for name in bit_counts(spec):
-            counts = Mux(found.last & ~untrusted, found[name], 0).replicate(spec.lanes)
-            m.d.comb += o[name].eq(masked(counts, kept))
+            errors = masked(Mux(corrections.tag.bad, 0, corrections.errors), Cat(1, keep))
+            m.d.comb += o.error_value.eq(until_status(errors, "errors"))
+            for name in bit_counts(spec):
+                counts = Mux(corrections.last & ~poisoned, corrections[name], 0).replicate(spec.lanes)
+                m.d.comb += o[name].eq(masked(counts, out_keep))
         return m
 
 
 class Throttle(Part):
-    """The input's `ready`, as a register. With no store for error values, every stage stands still while the output
-    register is full, and then no beat may be taken."""
+    """Drives the core's input `ready` from a register. A cut-through decoder has no RAM for error values, so every
+    stage stalls while the output register is full, and no input beat may be accepted then."""
 
     title = "throttle"
 
     def __init__(self) -> None:
         super().__init__({
-            "moving": (In(1), "the stages move in this cycle"),
-            "moving_soon": (In(1), "they will in the next"),
-            "input_ready": (In(1), "the intake can take a beat"),
-            "input_ready_soon": (In(1), "it can in the next cycle, if it moves in this one"),
-            "ready": (Out(1), "the core takes a beat"),
+            "advance": (In(1), "the stages advance in this cycle"),
+            "advance_next": (In(1), "the stages advance in the next cycle"),
+            "input_ready": (In(1), "the input stage can accept a beat"),
+            "input_ready_next": (In(1), "the value of input_ready in the next cycle, if the stages advance now"),
+            "ready": (Out(1), "the core can accept a beat"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.d.sync += self.ready.eq(self.moving_soon & Mux(self.moving, self.input_ready_soon, self.input_ready))
+        m.d.sync += self.ready.eq(self.advance_next & Mux(self.advance, self.input_ready_next, self.input_ready))
         return m

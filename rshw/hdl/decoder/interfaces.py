@@ -1,7 +1,9 @@
-"""What travels between the stages. A field of several lanes has lane 0, the earliest, in its lowest bits.
+"""The streams between the decoder's stages. A field of several lanes has lane 0, the earliest, in its lowest bits.
 
-Past the intake nothing waits, so the inner streams have no `ready`. On them a `first` or `last` flag is high
-only together with `valid`: it drives hundreds of flip-flops, and has no time for a gate.
+No stage after the input stage waits, so these streams have no `ready`. A `first` or `last` flag is high only together
+with `valid`, because such a flag drives hundreds of flip-flops and there is no time to gate it.
+
+A field that a core does not need has no bits, and does not appear in the delivered RTL.
 """
 
 from typing import Any
@@ -12,34 +14,45 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.plan import Plan
 from rshw.hdl.formatter.settings import choice_note
 from rshw.hdl.parts.notes import Ports, Record
-from rshw.hdl.streams import bit_counts, each_lane, label, packed_alignment
+from rshw.hdl.streams import bit_counts, each_lane, label, packed_alignment, payload_of
 
-#: The most syndrome or Chien cells in one module, which keeps its text short.
+#: The most syndrome or Chien cells in one module. The limit keeps each module's text short.
 CELLS_A_MODULE = 10
-#: From so many slots up, a multiplexer among them is too slow for the flow control, which then keeps a mask.
+#: From this many buffer slots up, a multiplexer is too slow for the flow control, which uses a one-hot mask instead.
 MANY_SLOTS = 16
 
 
 def flow(**fields: Any) -> stream.Signature:
+    """A stream with no back-pressure."""
     return stream.Signature(Record(**fields), always_ready=True)
 
 
+def row_note(plan: Plan) -> str:
+    """The meaning of `row`, which addresses a beat of one codeword within an interleaved block."""
+    depth, note = plan.spec.block_format.interleave, "the beat's index in its codeword"
+    if plan.depth_varies:
+        return f"{note}, times the interleave depth"
+    return f"{note}, times {depth}" if depth > 1 else note
+
+
 def tag(plan: Plan) -> Record:
-    """What a codeword carries through the pipeline."""
-    spec, variable = plan.spec, plan.varies
-    deep = spec.runtime and spec.block_format.interleave > 1
+    """The side information that travels through the pipeline with each codeword."""
+    spec, block_format, widths = plan.spec, plan.spec.block_format, plan.spec.formats.widths
+    lanes = plan.width if plan.width > 1 else 0
+    last_beat, last_keep = (range(plan.word_beats), lanes) if plan.varies else (0, 0)
+    depth, last_row, flag = (widths.interleave, range(block_format.block_length), 1) if plan.depth_varies else (0, 0, 0)
     return Record(
-        slot=(range(plan.slots), "where the word's block is in the buffer"),
-        word=(range(plan.spec.block_format.interleave), "the word's interleave index"),
-        bad=(1, "the word fails, whatever its symbols say"),
+        slot=(range(plan.slots), "the buffer slot of the codeword's block"),
+        word=(range(block_format.interleave), "the codeword's interleave index"),
+        bad=(1, "the codeword must fail whatever its symbols are, as when its length is wrong"),
         alignment=packed_alignment(spec),
-        last_beat=(range(plan.word_beats * variable), "the index of the word's last beat"),
-        last_keep=(plan.width * (variable and plan.width > 1), "the lanes of that beat that hold symbols"),
-        depth=(spec.formats.widths.interleave * deep, "the codewords in the word's block"),
-        top=(range(spec.block_format.block_length * deep), "last_beat times depth"),
-        closing=(int(deep), "with the word's last beat: it is its block's last word"),
+        last_beat=(last_beat, "the index of the codeword's last beat"),
+        last_keep=(last_keep, "the lanes that hold symbols in the codeword's last beat"),
+        depth=(depth, "the interleave depth of the codeword's block"),
+        top=(last_row, "the index of the codeword's last beat, times the interleave depth"),
+        closing=(flag, "the codeword is the last of its block; valid with the codeword's last beat"),
         choice=(range(len(spec.formats.parity_choices)), choice_note(spec)),
-        other_basis=(spec.formats.widths.dual_basis * spec.runtime, f"the word is not in the {spec.code.basis} basis"),
+        other_basis=(widths.dual_basis, f"the codeword was not received in the {spec.code.basis} basis"),
     )
 
 
@@ -51,50 +64,44 @@ def for_buffer(plan: Plan) -> list[str]:
 
 
 def words(plan: Plan, lanes: int, **more: Any) -> stream.Signature:
-    """Received symbols in the datapath's basis, zero in unused lanes. `tag` counts with `last`."""
+    """Received symbols in the datapath's basis, with zero in unused lanes."""
     spec = plan.spec
     return flow(
         elements=(lanes * spec.code.symbol_bits, each_lane(lanes, "a received symbol, in the datapath's basis")),
-        erased=(lanes * spec.erasures, each_lane(lanes, "the symbol is erased")),
-        last=(1, "the last beat, with which the tag counts"),
+        erased=(lanes if spec.erasures else 0, each_lane(lanes, "the symbol is erased")),
+        last=(1, "the last beat; the tag is valid in this cycle"),
         tag=tag(plan),
         **more,
     )
 
 
 def blocks(plan: Plan) -> stream.Signature:
-    """`words`, with what the buffer needs: the symbols as on the wire, and where the output will end."""
-    spec = plan.spec
+    """The input stage's output: the fields of `words`, and the fields that the buffer and the bit counter need."""
+    spec, lanes, length = plan.spec, plan.spec.lanes, plan.spec.block_format.block_length
+    bits, when = lanes * spec.code.symbol_bits, "one cycle after" if plan.pipeline_register else "with"
     return words(
         plan,
-        spec.lanes,
-        symbols=(spec.lanes * spec.code.symbol_bits, each_lane(spec.lanes, "a received symbol, in the wire's basis")),
-        channel=(
-            spec.lanes * spec.code.symbol_bits * spec.statistics,
-            each_lane(spec.lanes, "the same symbol, still randomized"),
-        ),
+        lanes,
+        symbols=(bits, each_lane(lanes, "a received symbol, in the wire's basis")),
+        channel=(bits if spec.statistics else 0, each_lane(lanes, "a received symbol, before derandomizing")),
         id=label(spec),
         beat=(range(plan.block_beats), "the beat's index in its block"),
-        keep=(spec.lanes, "the lanes that hold symbols"),
+        keep=(lanes, "the lanes that hold symbols"),
         end=(
-            range(
-                spec.block_format.block_length
-                if spec.runtime
-                else spec.block_format.output_length(spec.block_format.block_length)
-            ),
-            f"{'a cycle after' if plan.pipeline_register else 'with'} last: the index of the last symbol to put out",
+            range(length if spec.runtime else spec.block_format.output_length(length)),
+            f"the index of the block's last output symbol; valid {when} last",
         ),
     )
 
 
 def erasure_queue(plan: Plan) -> Record:
-    """The latest beats that had erasures. One more than can be corrected is kept, so that too many are noticed."""
+    """The latest beats that had erasures. It holds one more than can be corrected, so that an excess is detected."""
     spec, bits = plan.spec, plan.spec.code.symbol_bits
-    depth = min(spec.code.parity_symbols + 1, plan.word_beats) * spec.erasures
+    depth = min(spec.code.parity_symbols + 1, plan.word_beats) if spec.erasures else 0
     return Record(
-        flags=(depth * plan.width, f"the erasure flags of the last {depth} beats that had any, the latest lowest"),
-        locators=(depth * bits, "for each of those beats, the inverse locator of its first symbol"),
-        scale=(bits * (spec.erasures and plan.varies), "makes those count from the word's end"),
+        flags=(depth * plan.width, f"the erasure flags of the last {depth} beats with erasures, the latest lowest"),
+        locators=(depth * bits, "for each queued beat: the inverse locator of its first symbol"),
+        scale=(bits if spec.erasures and plan.varies else 0, "the factor that refers locators to the codeword's end"),
     )
 
 
@@ -107,63 +114,59 @@ def syndromes(plan: Plan) -> stream.Signature:
 
 
 def summary(plan: Plan) -> Record:
-    """A word's tag, and what the array counted."""
-    checks = plan.spec.code.parity_symbols
+    """A codeword's tag, and the Euclid array's counts for the failure detector."""
+    parity = plan.spec.code.parity_symbols
     return Record(
         tag=tag(plan),
-        delta=(range(-checks, checks + 1), "the array's final delta, signed"),
-        erased=(range((checks + 2) * plan.spec.erasures), "the word's erasures"),
+        delta=(range(-parity, parity + 1), "the Euclid array's final degree difference δ, signed"),
+        erased=(range(parity + 2) if plan.spec.erasures else 0, "the number of erasures in the codeword"),
     )
 
 
 def polynomials(plan: Plan) -> stream.Signature:
     degree, bits = plan.spec.max_changes, plan.spec.code.symbol_bits
     return flow(
-        sigma=((degree + 1) * bits, f"the locator's {degree + 1} coefficients, that of X^0 lowest"),
-        omega=(degree * bits, f"the evaluator's {degree} coefficients, that of X^0 lowest"),
+        sigma=((degree + 1) * bits, f"the error locator σ: {degree + 1} coefficients, the constant term lowest"),
+        omega=(degree * bits, f"the error evaluator ω: {degree} coefficients, the constant term lowest"),
         summary=summary(plan),
     )
 
 
 def key_equation(plan: Plan) -> Ports:
-    """The ports of an array, and of several side by side."""
+    """The ports of a key-equation solver: one Euclid array, or several in parallel."""
     return {
-        "i": (In(syndromes(plan)), "a word's syndromes are here, for this one cycle"),
-        "erasures": (In(erasure_queue(plan)), "with them, its erasures"),
-        "o": (Out(polynomials(plan)), "a word's σ and ω are here, for this one cycle"),
+        "i": (In(syndromes(plan)), "a codeword's syndromes are valid, for one cycle"),
+        "erasures": (In(erasure_queue(plan)), "the codeword's erasures, valid with its syndromes"),
+        "o": (Out(polynomials(plan)), "a codeword's σ and ω are valid, for one cycle"),
     }
 
 
 def evaluations(plan: Plan) -> stream.Signature:
     lanes, bits = plan.width, plan.width * plan.spec.code.symbol_bits
     return flow(
-        root=(lanes, each_lane(lanes, "this position is a root of σ")),
-        odd=(bits, each_lane(lanes, "σ's odd part at this position")),
+        root=(lanes, each_lane(lanes, "σ has a root at this position")),
+        odd=(bits, each_lane(lanes, "the odd part of σ at this position")),
         omega=(bits, each_lane(lanes, "ω at this position")),
-        first=(1, "the search's first beat"),
-        last=(1, "the search's last beat"),
+        first=(1, "the Chien search's first beat"),
+        last=(1, "the Chien search's last beat"),
     )
 
 
 def corrections(plan: Plan) -> stream.Signature:
-    """Error values, with what the buffer needs of the tag throughout, and the word's status with `last`."""
-    spec, depth = plan.spec, plan.spec.block_format.interleave
+    """Error values. The tag's fields in `for_buffer` are valid on every beat, and the status is valid with `last`."""
+    spec = plan.spec
     return flow(
         errors=(plan.width * spec.code.symbol_bits, each_lane(plan.width, "an error value, in the wire's basis")),
-        row=(
-            range(plan.word_beats * depth),
-            "the beat's index in its word" + f", times {'the depth' if spec.runtime else depth}" * (depth > 1),
-        ),
-        last=(1, "the search's last beat"),
+        row=(range(plan.word_beats * spec.block_format.interleave), row_note(plan)),
+        last=(1, "the codeword's last beat of error values"),
         tag=tag(plan),
-        failed=(1, "with last: the word has failed"),
-        count=(spec.count_bits, "with last: the symbols changed, or 0 if it has failed"),
+        failed=(1, "with last: the codeword has failed"),
+        count=(spec.count_bits, "with last: the number of symbols corrected, or 0 if the codeword has failed"),
         **{name: (bits, f"with last: {what}") for name, (bits, what) in bit_counts(spec).items()},
     )
 
 
 def stage_outputs(plan: Plan) -> dict[str, Record]:
-    """The payloads that are compared with the stage models."""
-    streams = {"syndromes": syndromes, "euclid": polynomials, "chien": evaluations, "forney": corrections}
-    streams = {"forney": corrections} if plan.spec.compact else streams
-    return {stage: signature(plan).members["payload"].shape for stage, signature in streams.items()}
+    """The payloads that `verify` compares with the stages' models."""
+    inner = {} if plan.spec.compact else {"syndromes": syndromes, "euclid": polynomials, "chien": evaluations}
+    return {stage: payload_of(signature(plan)) for stage, signature in {**inner, "forney": corrections}.items()}

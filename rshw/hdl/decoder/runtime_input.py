@@ -1,4 +1,4 @@
-"""The intake of a decoder whose format is set at run time."""
+"""The input stage of a decoder whose format is set at run time."""
 
 from typing import Any
 
@@ -6,94 +6,94 @@ from amaranth.hdl import Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.runtime import SHORTEST, RuntimePlan
-from rshw.hdl.decoder.input_stage import InputStage
+from rshw.hdl.decoder.input_stage import LAST_SYMBOL_NOTE, InputStage, Symbols
 from rshw.hdl.formatter.settings import format_of
 from rshw.hdl.formatter.top import formatted
 from rshw.hdl.parts.logic import at_least, lookup
-from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.parts.notes import Part, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, held
 
 
-class Pacer(Part):
-    """Says when the next block may be launched. Each codeword of the last takes as many cycles as it has symbols, and
-    at least the array's {plan.word_spacing}.{lag}"""
+class HoldOff(Part):
+    """Times the hold-off from one block's launch to the next. Each codeword of the launched block takes one cycle for
+    each symbol, and at least the Euclid array's {cycles} cycles."""
 
-    title = "pacer"
+    title = "hold_off"
 
     def __init__(self, plan: RuntimePlan) -> None:
         self._plan = plan
-        lag = " A block with less lag than the last waits for the difference too, or it would catch up with that one."
         super().__init__({
-            "arriving": (In(1), "a beat comes in, or a last one is held"),
+            "arriving": (In(1), "an input beat transfers, or a last beat is held back"),
             "format": (In(format_of(plan.spec)), ""),
             "launch": (In(1), "a block is launched"),
-            "rested": (Out(1), "a launch in two cycles would not follow too closely"),
-        }, plan=plan, lag=lag * bool(plan.most_lag))  # fmt: skip
+            "expired": (Out(1), "a launch in two cycles is far enough from the previous launch"),
+        }, cycles=plan.word_spacing)  # fmt: skip
+        if plan.most_lag:
+            self.about += (
+                "\n\nA block whose format has less latency than the previous block's also waits for the difference, "
+                "so that it cannot catch up with the previous block."
+            )
 
-    def _counting(self, m: Module, start: Value, name: str, note: str) -> Value:
-        left = register(len(start), f"{name}_left", f"cycles {note}", reset=0)
-        going = named(m, at_least(left, SHORTEST), name, f"{name}_left ≥ {SHORTEST}")
-        with m.If(self.launch | going):
+    def _count_down(self, m: Module, start: Value, name: str, what: str) -> Value:
+        left = register(len(start), f"{name}_left", f"the cycles left of {what}", reset=0)
+        spacing = constant("MIN_SPACING", SHORTEST, "the fewest cycles between two launches")
+        running = named(m, at_least(left, spacing), name, f"{what} still holds off the next launch")
+        with m.If(self.launch | running):
             m.d.sync += left.eq(Mux(self.launch, start, left - 1))
-        return going
+        return running
+
+    def _cannot_catch_up(self, m: Module, busy: Value) -> Value:
+        latency, note = self.format.latency, "the launched block's format_latency, counted down once busy is low"
+        left = register(len(latency), "latency_left", note, reset=0)
+        is_open = register(1, "block_open", "format belongs to a block that is not launched yet", reset=0)
+        in_order = register(1, "in_order", "the open block cannot catch up with the launched block", reset=0)
+        m.d.sync += [is_open.eq(self.arriving | is_open & ~self.launch), in_order.eq(is_open & (left <= latency))]
+        with m.If(self.launch | ~busy & left.any()):
+            m.d.sync += left.eq(Mux(self.launch, latency, left - 1))
+        return in_order
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        plan, own = self._plan, self.format
-        times = [(word + 1) * plan.word_spacing - 1 for word in range(plan.spec.block_format.interleave)]
-        needed = lookup(times, own.last_word, times[-1].bit_length()) if times[1:] else Value.cast(times[0])
-        reading = self._counting(m, own.last_symbol, "reading", "that the last block's symbols still take")
-        solving = self._counting(
-            m,
-            named(m, needed, "needed", "the array's cycles for the block, less 1"),
-            "solving",
-            "that the array still takes for it",
-        )
-        busy = register(1, "busy", "the last block has not had its time", reset=0)
+        plan, depth = self._plan, self._plan.spec.block_format.interleave
+        if depth > 1:
+            table = [(word + 1) * plan.word_spacing - 1 for word in range(depth)]
+            cycles = lookup(table, self.format.last_word, table[-1].bit_length())
+        else:
+            cycles = constant("SOLVER_COUNT", plan.word_spacing - 1, "the Euclid array's cycles a codeword, minus 1")
+        cycles = named(m, cycles, "solver_cycles", f"{plan.word_spacing} cycles for each codeword, minus 1")
+        reading = self._count_down(m, self.format.last_symbol, "reading", "reading the launched block's symbols")
+        solving = self._count_down(m, cycles, "solving", "solving the launched block's key equations")
+        busy = register(1, "busy", "the launched block still occupies the pipeline's entry", reset=0)
         m.d.sync += busy.eq(self.launch | reading | solving)
-        rested = ~self.launch & ~busy
-        if plan.most_lag:
-            ahead = register(
-                len(own.lag), "lag_left", "the last block's lag, less the cycles since it had its time", reset=0
-            )
-            begun = register(1, "begun", "format is that of a block that is not launched yet", reset=0)
-            clear = register(1, "clear", "that block will not catch up", reset=0)
-            m.d.sync += [begun.eq(self.arriving | begun & ~self.launch), clear.eq(begun & (ahead <= own.lag))]
-            with m.If(self.launch | ~busy & ahead.any()):
-                m.d.sync += ahead.eq(Mux(self.launch, own.lag, ahead - 1))
-            rested &= clear
-        m.d.comb += self.rested.eq(rested)
+        expired = ~self.launch & ~busy
+        m.d.comb += self.expired.eq(expired & self._cannot_catch_up(m, busy) if plan.most_lag else expired)
         return m
 
 
 class RuntimeInputStage(InputStage):
-    """Passes each beat on a cycle later, with its block's format in its tag.
-
-    A block's last beat launches the block. That beat is held, with `in_ready` low, until the Euclid array will be
-    free in time and the next block has a slot in the buffer that is not busy. Nothing downstream then ever has to
-    refuse a beat.
-    """
+    """Passes each beat on one cycle later, with its block's format in the tag."""
 
     def __init__(self, plan: RuntimePlan) -> None:
         super().__init__(plan, formatted(plan.spec))
-        self._pacer = Pacer(plan)
+        self._hold_off = HoldOff(plan)
 
-    def _rested(self, m: Module, launch: Value, arriving: Value) -> Value:
-        m.submodules.pacer = pacer = self._pacer
-        m.d.comb += [pacer.arriving.eq(arriving), pacer.launch.eq(launch)]
-        return pacer.rested
+    def _hold_off_expired(self, m: Module, launch: Value, arriving: Value) -> Value:
+        m.submodules.hold_off = hold_off = self._hold_off
+        m.d.comb += [hold_off.arriving.eq(arriving), hold_off.launch.eq(launch)]
+        return hold_off.expired
 
-    def _symbols(self, m: Module, taken: Value, ends: Value, keep: Value) -> tuple[Value, Value, Value]:
+    def _symbols(self, m: Module, accepted: Value, ends: Value, keep: Value) -> Symbols:
         i = self.i.payload
-        return i.received if self._plan.spec.statistics else i.data, i.data, i.usual
+        return Symbols(i.data, i.channel if self._plan.spec.statistics else None, i.rebased)
 
-    def _measure(self, m: Module, end: Value, taken: Value) -> None:
+    def _describe_block(self, m: Module, last_symbol: Value, accepted: Value) -> None:
         i, o = self.i.payload, self.o.payload
-        own = held(m, i.format, taken if self._plan.spec.hardening.flight else self.i.ready, "format")
-        m.d.comb += [self._pacer.format.eq(own), o.tag.bad.eq(~held(m, i.whole, taken, "whole"))]
-        m.d.comb += [o.tag[name].eq(own[name]) for name in ("last_beat", "depth", "top", "choice", "other_basis")]
+        block = held(m, i.format, self._load(accepted), "format")
+        m.d.comb += [self._hold_off.format.eq(block), o.tag.bad.eq(~held(m, i.decodable, accepted, "decodable"))]
+        m.d.comb += [o.tag.last_beat.eq(block.last_beat), o.tag.depth.eq(block.depth), o.tag.top.eq(block.last_row)]
+        m.d.comb += [o.tag.choice.eq(block.choice), o.tag.other_basis.eq(block.other_basis)]
         if self._plan.spec.block_format.keep_parity:
-            m.d.comb += o.end.eq(delayed(m, end, 1, "last_symbol", "the index of the last symbol so far"))
+            m.d.comb += o.end.eq(delayed(m, last_symbol, 1, "last_symbol", LAST_SYMBOL_NOTE))
         else:
-            goes_out = held(m, i.goes_out, taken, "goes_out", "the beat that was taken last is no parity symbol")
-            m.d.comb += o.end.eq(held(m, end, goes_out, "last_data", "the index of the last such beat"))
+            is_data = held(m, i.is_data, accepted, "is_data", "the latest accepted symbol is a data symbol")
+            m.d.comb += o.end.eq(held(m, last_symbol, is_data, "last_data", "the index of the latest data symbol"))

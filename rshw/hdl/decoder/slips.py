@@ -1,4 +1,4 @@
-"""A receiver's slip detector. `model/link/frame_sync/slips.py` has the same rules."""
+"""A receiver's slip detector. `model/link/frame_sync/slips.py` is its model."""
 
 from functools import reduce
 from itertools import combinations
@@ -12,26 +12,31 @@ from rshw.core.plan import Plan
 from rshw.hdl import streams
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.shape import Shape
-from rshw.hdl.parts.logic import at_least, either, masked
-from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.parts.logic import at_least, below, either, masked
+from rshw.hdl.parts.notes import Part, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, registered
 from rshw.model.link.frame_sync.slips import RUNS, SlipCheck, edge_length, few_corrections
 
 
 def _has_run(corrected: Value) -> Value:
-    """Whether the flags of the corrected symbols at one end of a block, the outermost lowest, make a run."""
+    """Whether the corrections at one end of a block form a run. Bit 0 of `corrected` is the outermost symbol."""
     choices = (chosen for least, span in RUNS for chosen in combinations(corrected[:span], least))
     return reduce(or_, (reduce(and_, chosen) for chosen in choices), Const(0))
+
+
+def _reaches(check: Value, level: SlipCheck) -> Value:
+    return at_least(check, constant(f"CHECK_{level.name}", level, "a level of alignment_check"))
 
 
 class SlipDetector(Part):
     """Fails all the codewords of a block whose corrections look like a slip.
 
-    A block that has gained or lost a few symbols decodes too, to a rotation of the codeword, with its corrections in a
-    run at one end or both. This module watches the {edge} symbols at each end. A run is {runs}.
+    A block that has gained or lost a few symbols still decodes, to a rotation of the codeword, with its corrections in
+    a run at one end or both. This module watches the {edge} symbols at each end. A run is {runs}.
 
-    The block's alignment_check says what fails it. From 1 up: a failed codeword, or a run at the start. From 2 up: a
-    run at the end, or a short slip. From 3 up: a correction in the first, the second or the last symbol. 4 always does.
+    The block's alignment_check selects what fails the block. From level 1 up: a failed codeword, or a run at the start.
+    From level 2 up: a run at the end, or the pattern of a slip by one or two symbols. From level 3 up: a correction in
+    the first, the second or the last symbol. At level 4 the block always fails.
     """
 
     title = "slip_detector"
@@ -40,38 +45,43 @@ class SlipDetector(Part):
         self._plan, self._edge = plan, edge_length(plan.spec.block_format.block_length)
         runs = ", or ".join(f"{least} corrections in the outermost {span}" for least, span in RUNS)
         super().__init__({
-            "i": (In(interfaces.corrections(plan)), "an error value is here"),
-            "veto": (Out(1), "three cycles after a block's last status: all its codewords fail"),
-            "veto_slot": (Out(range(plan.slots)), "that block's slot"),
+            "i": (In(interfaces.corrections(plan)), "an error value is valid"),
+            "veto": (Out(1), "all the block's codewords fail; three cycles after the block's last status"),
+            "slip_slot": (Out(range(plan.slots)), "the slot of the block that fails"),
         }, edge=self._edge, runs=runs)  # fmt: skip
-        if streams.alignment(plan.spec)["correction_limit"].width:
-            self.about += " So does a codeword whose corrections reach the block's alignment_correction_limit."
+        if streams.has_correction_limit(plan.spec):
+            self.about += " The block also fails if a codeword's corrections reach alignment_correction_limit."
 
-    def _places(self, m: Module) -> Value:
-        """A flag for each of the block's first symbols, below one for each of its last: this is that symbol."""
+    def _edge_position(self, m: Module) -> Value:
+        """The symbol's position, one-hot: the block's first symbols in the low half, its last in the high half."""
         i, block_format, edge = self.i.payload, self._plan.spec.block_format, self._edge
+        max_depth = block_format.interleave
         if not self._plan.varies:
-            places = [*range(edge), *(block_format.block_length - 1 - at for at in range(edge))]
+
+            def is_at(index: int, name: str, note: str) -> Value:
+                row, word = index - index % max_depth, index % max_depth
+                return (i.row == constant(name, row, f"the row of symbol {index}, {note}")) & (i.tag.word == word)
+
+            last = block_format.block_length - 1
             return Cat(
-                (i.row == at - at % block_format.interleave) & (i.tag.word == at % block_format.interleave)
-                for at in places
+                *(is_at(at, f"HEAD_ROW{at}", f"{at} after the block's first") for at in range(edge)),
+                *(is_at(last - at, f"TAIL_ROW{at}", f"{at} before the block's last") for at in range(edge)),
             )
-        depth = Shape(self._plan, i.tag).depth
-        behind = register(
-            range(edge + block_format.interleave), "behind", "rows searched, times the depth, up to the edge", reset=0
-        )
-        with m.If(i.last | self.i.valid & ~at_least(behind, edge)):
-            m.d.sync += behind.eq(Mux(i.last, 0, behind + depth))
+        # The Chien search runs from a codeword's last symbol to its first.
+        depth, note = Shape(self._plan, i.tag).depth, "the beats searched, times the depth; stops at EDGE_SYMBOLS"
+        searched = register(range(edge + max_depth), "searched", note, reset=0)
+        in_edge = below(searched, constant("EDGE_SYMBOLS", edge, "the symbols that are watched at each end of a block"))
+        with m.If(i.last | self.i.valid & in_edge):
+            m.d.sync += searched.eq(Mux(i.last, 0, searched + depth))
         index = named(m, (i.row + i.tag.word)[: len(i.row)], "index", "the symbol's index in its block")
-        to_end = (behind + depth - i.tag.word)[: (edge + 2 * block_format.interleave).bit_length()]
-        to_end = named(m, to_end, "to_end", "near the block's end: the symbols from this one on")
+        to_end = (searched + depth - i.tag.word)[: (edge + 2 * max_depth).bit_length()]
+        to_end = named(m, to_end, "to_end", "the symbols from this one to the block's end; valid only near the end")
         return Cat(*(index == at for at in range(edge)), *(to_end == at + 1 for at in range(edge)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        i, edge = self.i.payload, self._edge
-        alignment = named(m, streams.alignment(self._plan.spec)(i.tag.alignment), "alignment", "")
-        few = few_corrections(self._plan.spec.code)
+        spec, i, edge = self._plan.spec, self.i.payload, self._edge
+        alignment = named(m, streams.alignment(spec)(i.tag.alignment), "alignment", "")
         ending = i.last & Shape(self._plan, i.tag).closing
         ended = delayed(m, ending, 2, "ending", "the block's last codeword has its status", reset=True)
 
@@ -80,46 +90,46 @@ class SlipDetector(Part):
             m.d.sync += flag.eq(event)
             return flag
 
-        def in_block(events: Value, name: str, note: str) -> Value:
-            """A register that gathers `events` until the block has ended."""
+        def sticky(events: Value, name: str, note: str) -> Value:
+            """Flags that `events` set, and that the end of the block clears."""
             flags = register(len(events), name, note, reset=0)
             m.d.sync += flags.eq(masked(flags, ~ended) | events)
             return flags
 
-        note = "a flag for each of the block's first symbols, then for each of its last: this is that symbol"
-        here = registered(m, self._places(m), "here", note)
-        changed = pulse(self.i.valid & i.errors.any(), "changed", "the symbol of `here` is corrected")
-        wrapping = registered(
-            m, i.errors == alignment.wrap_error, "wrapping", "the error value of that symbol is wrap_error"
-        )
-        failing = pulse(i.last & i.failed, "failing", "a codeword fails")
-        light = pulse(i.last & ~at_least(i.count, few + 1), "light", f"a codeword has at most {few} corrections")
+        note = f"the symbol's position, one-hot: the block's first {edge} from bit 0, then its last {edge} backwards"
+        position = registered(m, self._edge_position(m), "position", note)
+        changed = pulse(self.i.valid & i.errors.any(), "changed", "the symbol at position is corrected")
+        is_wrap = registered(m, i.errors == alignment.wrap_error, "is_wrap", "the symbol's error value is wrap_error")
+        word_failed = pulse(i.last & i.failed, "word_failed", "a codeword fails")
+        many = few_corrections(spec.code) + 1
+        many_errors = constant("MANY_ERRORS", many, "with so many errors, two at a block's ends may be chance")
+        word_sparse = pulse(i.last & below(i.count, many_errors), "word_sparse", f"a codeword has under {many} errors")
 
-        head = in_block(masked(here[:edge], changed), "head", "the corrected first symbols, the block's first lowest")
-        tail = in_block(masked(here[edge:], changed), "tail", "the corrected last symbols, the block's last lowest")
-        middle = in_block(changed & ~here.any(), "middle", "a symbol between those ends was corrected")
-        wrapped = in_block(changed & here[0] & wrapping, "wrapped", "the first symbol became the byte behind the block")
-        failed = in_block(failing, "failed", "a codeword of the block has failed")
-        sparse = in_block(light, "sparse", "a codeword has so few errors that two at its ends are hardly chance")
+        head = sticky(masked(position[:edge], changed), "head", "the corrected symbols at the start, the first lowest")
+        tail = sticky(masked(position[edge:], changed), "tail", "the corrected symbols at the end, the last lowest")
+        middle = sticky(changed & ~position.any(), "middle", "a symbol between head and tail was corrected")
+        note = "the first symbol was corrected to the byte that follows the block"
+        wrapped = sticky(changed & position[0] & is_wrap, "wrapped", note)
+        failed = sticky(word_failed, "failed", "a codeword of the block has failed")
+        sparse = sticky(word_sparse, "sparse", "a codeword has so few errors that two at its ends are hardly chance")
 
         second, last_but_one = head[1:2].any(), tail[1:2].any()
         one_pair = head[0] & (second | tail[0]) | tail[0] & last_but_one
         two_pairs = head[0] & tail[0] & (second | last_but_one)
         short = one_pair & sparse | two_pairs | (head[0] | tail[0]) & ~middle | wrapped
-        short = named(m, short, "short_slip", "the corrections are those of a slip by one or two symbols")
-        failures = {
-            SlipCheck.START: named(
-                m, failed | _has_run(head), "start_slip", "a failed codeword, or a run at the start"
-            ),
-            SlipCheck.BOTH_ENDS: named(m, _has_run(tail) | short, "end_slip", "a run at the end, or a short slip"),
+        short = named(m, short, "short_slip", "the corrections match a slip by one or two symbols")
+        evidence = {
+            SlipCheck.START: named(m, failed | _has_run(head), "start_slip", "a codeword failed, or head has a run"),
+            SlipCheck.BOTH_ENDS: named(m, _has_run(tail) | short, "end_slip", "tail has a run, or short_slip is high"),
             SlipCheck.STRICT: named(m, head[0] | second | tail[0], "edge_error", "an outermost symbol was corrected"),
         }
         check = delayed(m, alignment.check, 2, "check")
-        slip = either([at_least(check, level) & found for level, found in failures.items()])
-        vetoed = at_least(check, SlipCheck.REJECT) | named(m, slip, "slip", "the corrections fail the block's check")
-        if len(alignment.correction_limit):
-            reaching = pulse(i.last & (i.count >= alignment.correction_limit), "reaching", "a count reaches the limit")
-            vetoed |= in_block(reaching, "insignificant", "noise could have made the markers and decoded as well")
-        m.d.sync += self.veto.eq(ended & vetoed)
-        m.d.comb += self.veto_slot.eq(delayed(m, i.tag.slot, 3, "slot"))
+        slip = either([_reaches(check, level) & found for level, found in evidence.items()])
+        fails = _reaches(check, SlipCheck.REJECT) | named(m, slip, "slip", "the corrections fail the block's check")
+        if streams.has_correction_limit(spec):
+            at_limit = i.last & (i.count >= alignment.correction_limit)
+            at_limit = pulse(at_limit, "at_limit", "a codeword's corrections reach the limit")
+            fails |= sticky(at_limit, "insignificant", "noise could have produced the markers and this decoding")
+        m.d.sync += self.veto.eq(ended & fails)
+        m.d.comb += self.slip_slot.eq(delayed(m, i.tag.slot, 3, "slot"))
         return m

@@ -1,25 +1,27 @@
 # amaranth: UnusedElaboratable=no
-"""The decoder.
+"""The decoder: the choice of its stages, and their wiring.
 
-                                                 ┌ (collector) ┐
-    i ─ (formatter) ─ intake ─┬─ (deinterleaver) ┴─ syndromes ─┴─ euclid ─ chien ─┬─ forney ─┬─ verdict ─┐
-                              │                                                   └──────────┘           │
-                              └─ buffer ◂──────────────────────────────────────────────── (census) ◂─────┘
-                                   └─ skid ─ o
+    i ─ (formatter) ─ input_stage ─┐
+      ┌────────────────────────────┘
+      │                   ┌ (collector) ┐                  ┌──────────┐
+      ├─ (deinterleaver) ─┴─ syndromes ─┴─ euclid ─ chien ─┴─ forney ─┴─ failure_detector ─ (bit_counter) ─┐
+      └─ word_buffer ◂─────────────────────────────────────────────────────────────────────────────────────┘
+           └─ skid ─ o
 
-In brackets are the stages that come with `runtime`, `interleave`, `erasures` and `statistics`.
-
-The syndrome cells, the Euclid array, the search and the output each work on a different word at once.
-A compact decoder has one small processor in place of everything between the intake and the buffer.
+The stages in parentheses come with `runtime`, `interleave`, `erasures` and `statistics`. A compact decoder has one
+small processor in place of the stages from the deinterleaver to the failure detector.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 from amaranth.hdl import EnableInserter, Module, Signal
 from amaranth.lib.wiring import connect, flipped
 
+from rshw.core.basis import datapath
 from rshw.core.codec import DecoderSpec
 from rshw.core.compact import CompactPlan
+from rshw.core.plan import Plan
 from rshw.core.plans import plan_of
 from rshw.core.runtime import RuntimePlan
 from rshw.hdl import streams
@@ -35,16 +37,86 @@ from rshw.hdl.decoder.erasures import Collector
 from rshw.hdl.decoder.failure_detector import FailureDetector
 from rshw.hdl.decoder.forney import Forney
 from rshw.hdl.decoder.holding import HoldingBuffer
-from rshw.hdl.decoder.input_stage import InputStage
-from rshw.hdl.decoder.overview import diagram, overview
+from rshw.hdl.decoder.input_stage import FixedInputStage
 from rshw.hdl.decoder.runtime_input import RuntimeInputStage
+from rshw.hdl.decoder.slips import SlipDetector
 from rshw.hdl.decoder.solver import solver
+from rshw.hdl.decoder.status_table import FixedStatusTable, RuntimeStatusTable
 from rshw.hdl.decoder.syndrome import Syndromes
-from rshw.hdl.formatter.top import with_format
+from rshw.hdl.formatter.top import DecoderFormatter
 from rshw.hdl.parts.notes import noted
 from rshw.hdl.parts.ram import RamReader
 from rshw.hdl.parts.skid import Skid
 from rshw.hdl.streams import feed
+
+
+def _front_end(plan: Plan) -> dict[str, Any]:
+    """The stages from the input port to a block's launch, in order and by instance name."""
+    if isinstance(plan, RuntimePlan):
+        return {"formatter": DecoderFormatter(plan.spec), "input_stage": RuntimeInputStage(plan)}
+    return {"input_stage": FixedInputStage(plan)}
+
+
+def _error_path(plan: Plan) -> dict[str, Any]:
+    """The stages that find each codeword's error values and status, in order and by instance name."""
+    spec, stages = plan.spec, dict[str, Any]()
+    if isinstance(plan, CompactPlan):
+        stages["processor"] = Processor(plan)
+    else:
+        if spec.block_format.interleave > 1:
+            stages["deinterleaver"] = Deinterleaver(plan)
+        stages["syndromes"] = Syndromes(plan)
+        if spec.erasures:
+            stages["collector"] = Collector(plan)
+        stages["euclid"] = solver(plan)
+        stages["chien"] = Chien(plan)
+        stages["forney"] = Forney(plan)
+        stages["failure_detector"] = FailureDetector(plan)
+    if spec.statistics:
+        stages["bit_counter"] = CorrectedBitCounter(plan)
+    return stages
+
+
+def _buffer(plan: Plan) -> Buffer:
+    if plan.spec.cut_through:
+        return CutThroughBuffer(plan)
+    status_table = RuntimeStatusTable(plan) if plan.depth_varies else FixedStatusTable(plan)
+    return HoldingBuffer(plan, status_table, SlipDetector(plan) if plan.spec.detects_slips else None)
+
+
+def _diagram(front_end: Collection[str], error_path: Collection[str], *, has_throttle: bool) -> str:
+    """The block diagram of the stages with these instance names."""
+    entry = f"s_axis -> {' -> '.join(front_end)} -+"
+    path = f"  +-> {' -> '.join(name for name in error_path if name != 'collector')} ------+"
+    lines = [entry, "  +".ljust(len(entry) - 1, "-") + "+", path]
+    if "collector" in error_path:  # the collector is in parallel with the syndrome cells
+        fork = path.index("-> syndromes") - 1
+        lines.append(("  |".ljust(fork)[:fork] + "+-> collector ---^").ljust(len(path) - 1) + "|")
+    lines += ["  +-> word_buffer <".ljust(len(path) - 1, "-") + "+", "        +-> skid -> m_axis"]
+    if has_throttle:
+        lines.append("             +-> throttle -> s_axis_tready")
+    return "\n".join(lines)
+
+
+def _overview(plan: Plan) -> str:
+    """The text under the block diagram, in the top module's comment."""
+    if plan.spec.compact:
+        work = "The processor decodes one block while the next block comes in."
+    else:
+        work = (
+            "The syndrome cells, the Euclid array, the Chien search and the output each work on a different codeword."
+        )
+    if plan.spec.runtime:
+        work += "\nEach codeword carries its format, so blocks of different formats may be in the pipeline together."
+    power = plan.spec.code.field.log[datapath(plan)[0].powers[1]]
+    root = "α" if power == 1 else f"(α^{power})"
+    return f"""\
+{work}
+The buffer keeps the received symbols and adds the error values to them.
+No stage after the input stage refuses a beat, so the inner streams have no ready.
+
+From the input stage to the error values, field elements are in the datapath's basis, in which bit j stands for
+{root}^j. Addition is XOR. A vector of several elements has its first element in the lowest bits."""
 
 
 class DecoderDatapath(Datapath):
@@ -52,84 +124,73 @@ class DecoderDatapath(Datapath):
         super().__init__(streams.codec_input(spec), streams.codec_output(spec))
         self.spec = spec
         self._plan = plan = plan_of(spec)
-        self._moving = noted(Signal(init=1, name="moving"), "low while the output is full: every register then holds")
-        #: The stages whose outputs have a model, in order. The last gives the corrections.
-        self._stages: tuple[Any, ...] = (
-            (Processor(plan),)
-            if isinstance(plan, CompactPlan)
-            else (Syndromes(plan), solver(plan), Chien(plan), FailureDetector(plan))
-        )
-        self.diagram, self.overview = diagram(spec), overview(plan)
+        self._front_end, self._error_path = _front_end(plan), _error_path(plan)
+        self._advance = noted(Signal(init=1, name="advance"), "clock enable of all stages: low while skid is full")
+        self.diagram = _diagram(self._front_end, self._error_path, has_throttle=spec.cut_through)
+        self.overview = _overview(plan)
 
     @property
     def probes(self) -> dict[str, Probe]:
-        stages = zip(interfaces.stage_outputs(self._plan), self._stages, strict=True)
-        return {name: Probe.of(stage.o, self._moving) for name, stage in stages}
+        # The error values are compared where they have their status.
+        instances = {"forney": "processor" if self.spec.compact else "failure_detector"}
+        return {
+            name: Probe.of(self._error_path[instances.get(name, name)].o, self._advance)
+            for name in interfaces.stage_outputs(self._plan)
+        }
 
-    def _pipeline(self, m: Module, words: Any, buffer: Buffer) -> list[RamReader]:
-        """From the intake's output to the corrections. Returns the stages that have RAM."""
-        plan, with_ram = self._plan, list[RamReader]()
-        syndromes, euclid, chien, failure_detector = self._stages
-        if self.spec.block_format.interleave > 1:
-            m.submodules.deinterleaver = deinterleaver = Deinterleaver(plan)
-            feed(m, words, deinterleaver.i)
-            words, with_ram = deinterleaver.o, [deinterleaver]
-        m.submodules.syndromes = syndromes
-        if self.spec.erasures:
-            m.submodules.collector = collector = Collector(plan)
-            feed(m, words, collector.i)
-            m.d.comb += euclid.erasures.eq(collector.queue)
-        m.submodules.euclid = euclid
-        m.submodules.chien = chien
-        m.submodules.forney = forney = Forney(plan)
-        m.submodules.failure_detector = failure_detector
-
-        feed(m, words, syndromes.i)
-        feed(m, syndromes.o, euclid.i)
-        feed(m, euclid.o, chien.i, failure_detector.solved, buffer.solved)
-        feed(m, chien.o, forney.i, failure_detector.i)
-        m.d.comb += failure_detector.errors.eq(forney.errors)
-        return with_ram
+    def _wire_error_path(self, m: Module, blocks: Any, buffer: Buffer) -> None:
+        stages = self._error_path
+        if processor := stages.get("processor"):
+            feed(m, blocks, processor.i)
+            corrections = processor.o
+        else:
+            syndromes, euclid, chien = stages["syndromes"], stages["euclid"], stages["chien"]
+            forney, failure_detector, words = stages["forney"], stages["failure_detector"], blocks
+            if deinterleaver := stages.get("deinterleaver"):
+                feed(m, blocks, deinterleaver.i)
+                words = deinterleaver.o
+            if collector := stages.get("collector"):
+                feed(m, words, collector.i)
+                m.d.comb += euclid.erasures.eq(collector.queue)
+            feed(m, words, syndromes.i)
+            feed(m, syndromes.o, euclid.i)
+            feed(m, euclid.o, chien.i, failure_detector.solved, buffer.solved)
+            feed(m, chien.o, forney.i, failure_detector.i)
+            m.d.comb += failure_detector.errors.eq(forney.errors)
+            corrections = failure_detector.o
+        if bit_counter := stages.get("bit_counter"):
+            feed(m, blocks, bit_counter.received)
+            feed(m, corrections, bit_counter.i)
+            corrections = bit_counter.o
+        feed(m, corrections, buffer.corrections)
 
     def wired(self) -> tuple[Module, list[RamReader]]:
-        spec, plan = self.spec, self._plan
-        m = Module()
-        m.submodules.input_stage = input_stage = (
-            RuntimeInputStage(plan) if isinstance(plan, RuntimePlan) else InputStage(plan)
-        )
-        buffer = (CutThroughBuffer if spec.cut_through else HoldingBuffer)(plan)
-        if spec.compact:
-            m.submodules.processor = processor = self._stages[0]
-            feed(m, input_stage.o, processor.i)
-            with_ram = [processor]
-        else:
-            with_ram = self._pipeline(m, input_stage.o, buffer)
-        corrections = self._stages[-1].o
-        if spec.statistics:
-            m.submodules.bit_counter = bit_counter = CorrectedBitCounter(plan)
-            feed(m, input_stage.o, bit_counter.received)
-            feed(m, corrections, bit_counter.i)
-            corrections, with_ram = bit_counter.o, [*with_ram, bit_counter]
-        m.submodules.word_buffer = buffer
-        feed(m, corrections, buffer.corrections)
-        feed(m, input_stage.o, buffer.received)
-        m.d.comb += [input_stage.busy.eq(buffer.busy), buffer.filling.eq(input_stage.slot)]
+        pipeline, input_stage, buffer = Module(), self._front_end["input_stage"], _buffer(self._plan)
+        stages = {"input_stage": input_stage, **self._error_path, "word_buffer": buffer}
+        for name, stage in stages.items():
+            pipeline.submodules[name] = stage
+        self._wire_error_path(pipeline, input_stage.o, buffer)
+        feed(pipeline, input_stage.o, buffer.received)
+        pipeline.d.comb += [input_stage.busy.eq(buffer.busy), buffer.input_slot.eq(input_stage.slot)]
 
-        top = Module()
-        given = with_format(top, spec, flipped(self.i)).o if spec.runtime else flipped(self.i)
-        top.submodules.pipeline = EnableInserter(self._moving)(m) if spec.cut_through else m
-        top.submodules.skid = skid = Skid(streams.codec_output(spec))
-        connect(top, given, input_stage.i)
-        connect(top, buffer.o, skid.i)
-        connect(top, skid.o, flipped(self.o))
-        if spec.cut_through:
-            top.submodules.throttle = throttle = Throttle()
-            top.d.comb += [
-                self._moving.eq(skid.i.ready),
-                throttle.moving.eq(self._moving),
-                throttle.moving_soon.eq(skid.ready_soon),
+        m, source = Module(), flipped(self.i)
+        if formatter := self._front_end.get("formatter"):
+            m.submodules.formatter = formatter
+            connect(m, source, formatter.i)
+            source = formatter.o
+        m.submodules.pipeline = EnableInserter(self._advance)(pipeline) if self.spec.cut_through else pipeline
+        m.submodules.skid = skid = Skid(streams.codec_output(self.spec))
+        connect(m, source, input_stage.i)
+        connect(m, buffer.o, skid.i)
+        connect(m, skid.o, flipped(self.o))
+        if self.spec.cut_through:
+            m.submodules.throttle = throttle = Throttle()
+            m.d.comb += [
+                self._advance.eq(skid.i.ready),
+                throttle.advance.eq(self._advance),
+                throttle.advance_next.eq(skid.ready_next),
                 throttle.input_ready.eq(input_stage.i.ready),
-                throttle.input_ready_soon.eq(input_stage.ready_soon),
+                throttle.input_ready_next.eq(input_stage.ready_next),
                 self.i.ready.eq(throttle.ready),
             ]
-        return top, [*with_ram, buffer]
+        return m, [stage for stage in stages.values() if isinstance(stage, RamReader)]

@@ -1,1 +1,1 @@
-"""The systematic Reed–Solomon encoder. Start at `top.py`."""
+"""The systematic Reed–Solomon encoder. `top.py` chooses the stages and connects them."""

@@ -1,1 +1,1 @@
-"""What a core has only if its format is set at run time. Start at `formatter.py`."""
+"""The formatter, which only a core whose format is set at run time has. Start at `top.py`."""

@@ -1,4 +1,4 @@
-"""Between the built basis and the other one."""
+"""Conversion between the conventional and the dual basis, for a core that selects the basis at run time."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,30 +12,33 @@ from rshw.model.rs.code import BASES, Code
 
 
 class Rebase(Part):
-    """Changes a symbol from the {source} basis to the {target} one, or leaves it."""
+    """Converts a symbol from the {source} basis to the {target} basis, or passes it unchanged."""
 
     def __init__(self, source: Code, target: Code) -> None:
         self.title, self._codes = f"to_{target.basis}", (source, target)
         super().__init__({
-            "change": (In(1), "change it"),
-            "symbol": (In(source.symbol_bits), "the symbol"),
-            "result": (Out(source.symbol_bits), "the same element"),
+            "convert": (In(1), "high to convert the symbol, low to pass it unchanged"),
+            "symbol": (In(source.symbol_bits), "the input symbol"),
+            "result": (Out(source.symbol_bits), "the output symbol"),
         }, source=source.basis, target=target.basis)  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         source, target = self._codes
         formula = f"the symbol in the {target.basis} basis"
-        changed = linear_map(m, self.symbol, lambda x: target.to_wire[source.from_wire[x]], "changed", formula)
-        m.d.comb += self.result.eq(Mux(self.change, changed, self.symbol))
+        converted = linear_map(m, self.symbol, lambda x: target.to_wire[source.from_wire[x]], "converted", formula)
+        m.d.comb += self.result.eq(Mux(self.convert, converted, self.symbol))
         return m
 
 
 def rebased(m: Module, built: Code, symbol: Value, other_basis: Value, *, inwards: bool) -> Value:
-    """A block's symbol in the built basis if `inwards`, and else the way back. Some fields have no other basis."""
+    """`symbol`, converted to the built basis if `inwards` and from it if not, whenever `other_basis` is high.
+
+    A format has the flag `other_basis` only in the CCSDS field. Without the flag there is nothing to convert.
+    """
     if not len(other_basis):
         return symbol
     other = replace(built, basis=BASES[1 - BASES.index(built.basis)])
     m.submodules.rebase = unit = Rebase(other, built) if inwards else Rebase(built, other)
-    m.d.comb += [unit.change.eq(other_basis), unit.symbol.eq(symbol)]
+    m.d.comb += [unit.convert.eq(other_basis), unit.symbol.eq(symbol)]
     return unit.result

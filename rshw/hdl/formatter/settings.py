@@ -1,4 +1,4 @@
-"""From the `cfg_` ports to the numbers that the stages count with."""
+"""The settings decoder, which turns the `cfg_` ports into the numbers that the stages count with."""
 
 from typing import Any
 
@@ -8,46 +8,48 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.runtime import SETTINGS_DELAY, RuntimePlan
 from rshw.hdl import streams
-from rshw.hdl.parts.logic import add_up, at_least, choose, either, groups, masked
-from rshw.hdl.parts.notes import Part, Record, named, register
+from rshw.hdl.parts.logic import add_up, at_least, below, choose, either, groups, masked
+from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, delayed_fields, registered, taps
 from rshw.model.rs.formats import Settings
 
-SCREEN_DELAY = 2
+_RANGE_CHECK_DELAY = 2
+#: The fields of a format that the range check yields. The others are derived from these.
+_CHECKED_FIELDS = ("in_range", "last_beat", "depth", "choice", "other_basis", "randomizer")
 
 
 def format_of(spec: CodecSpec) -> Record:
-    """A field that cannot change in this core has no bits."""
+    """A block's format. A field that cannot change in this core has no bits."""
     return Record(**_fields(spec))
 
 
 def _fields(spec: CodecSpec) -> dict[str, tuple[Any, str]]:
-    block_format, widths, deep = spec.block_format, spec.formats.widths, spec.block_format.interleave > 1
-    whole, row = ("message", "message symbol") if spec.encoder else ("block", "symbol")
+    block_format, widths = spec.block_format, spec.formats.widths
+    unit, symbol = ("message", "message symbol") if spec.encoder else ("block", "symbol")
+    depth, last_row = (widths.interleave, range(block_format.block_length)) if block_format.interleave > 1 else (0, 0)
+    latency = range(RuntimePlan(spec).most_lag + 1) if isinstance(spec, DecoderSpec) else 0
     return {
-        "fits": (1, "the settings are in range; if not, the size is the built one"),
-        "last_beat": (range(block_format.code.n), f"the index of each codeword's last {row}"),
-        "depth": (widths.interleave * deep, "the codewords in the block"),
-        "last_word": (range(block_format.interleave), "the index of the last of them"),
-        "top": (range(block_format.block_length * deep), "the index in the block of the first codeword's last symbol"),
-        "last_symbol": (range(block_format.block_length), f"the index of the {whole}'s last symbol"),
-        "parity_length": (range(block_format.parity_length + 1), "the parity symbols in the block"),
+        "in_range": (1, "the settings are in range; if they are not, the block has the built size"),
+        "last_beat": (range(block_format.code.n), f"the index of each codeword's last {symbol}"),
+        "depth": (depth, "the interleave depth"),
+        "last_word": (range(block_format.interleave), "the interleave index of the last codeword"),
+        "last_row": (last_row, f"the index in the block of the first codeword's last {symbol}"),
+        "last_symbol": (range(block_format.block_length), f"the index of the {unit}'s last symbol"),
+        "parity_length": (range(block_format.parity_length + 1), "the number of parity symbols in the block"),
         "choice": (range(len(spec.formats.parity_choices)), choice_note(spec)),
-        "lag": (
-            range(RuntimePlan(spec).most_lag + 1 if isinstance(spec, DecoderSpec) else 0),
-            "cycles that this format adds to a word's way",
-        ),
-        "other_basis": (widths.dual_basis, f"the symbols are not in the {block_format.code.basis} basis"),
-        "randomizer": (widths.randomizer, "0 none, 1 short, 2 long, 3 tc"),
+        "latency": (latency, "the cycles of the decoder's latency that depend on the format"),
+        "other_basis": (widths.dual_basis, f"the block's symbols are not in the {block_format.code.basis} basis"),
+        "randomizer": (widths.randomizer, "the randomizer: 0 none, 1 short, 2 long, 3 tc"),
     }
 
 
 def choice_note(spec: CodecSpec) -> str:
-    return ", ".join(f"{at} for {checks}" for at, checks in enumerate(spec.formats.parity_choices)) + " parity symbols"
+    choices = ", ".join(f"{choice} for {parity}" for choice, parity in enumerate(spec.formats.parity_choices))
+    return f"selects the number of parity symbols: {choices}"
 
 
 def by_choice(choice: Value, values: list[Any]) -> Any:
-    """One of `values`, which go with the numbers of parity symbols. If all are the same number, that."""
+    """Select among `values`, one for each number of parity symbols. Equal integers give that integer, and no logic."""
     if all(isinstance(value, int) for value in values):
         if len(set(values)) == 1:
             return values[0]
@@ -55,102 +57,109 @@ def by_choice(choice: Value, values: list[Any]) -> Any:
     return choose(values, choice)
 
 
-class Screen(Part):
-    """Checks the settings, in {delay} cycles. Those that are out of range give the size of the built format,
-    {spec.block_format.interleave} of {spec.code}."""
+class RangeCheck(Part):
+    """Checks the settings' ranges, in {delay} cycles. Settings that are out of range are replaced by the size of the
+    built format: {spec.code} at interleave depth {spec.block_format.interleave}."""
 
-    title = "settings_screen"
+    title = "settings_range_check"
 
     def __init__(self, spec: CodecSpec) -> None:
-        self._spec = spec
-        super().__init__(
-            {"cfg": (In(streams.settings(spec)), ""), "format": (Out(_screened(spec)), "")},
-            spec=spec,
-            delay=SCREEN_DELAY,
-        )
+        self._spec, fields = spec, _fields(spec)
+        checked = Record(**{name: fields[name] for name in _CHECKED_FIELDS})
+        ports = {"cfg": (In(streams.settings(spec)), ""), "format": (Out(checked), "")}
+        super().__init__(ports, spec=spec, delay=_RANGE_CHECK_DELAY)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         spec, cfg, built = self._spec, self.cfg, Settings.of(self._spec.block_format)
-        sound, all_checks = register(self.format.shape(), "sound", ""), spec.formats.parity_choices
-        allowed = either([(cfg.checks == checks) & at_least(cfg.n, checks + 1) for checks in all_checks])
-        small = ~at_least(cfg.n, built.n + 1) & cfg.interleave.any() & ~at_least(cfg.interleave, built.interleave + 1)
-        choice: Value = Const(0, len(sound.choice))
-        for at, checks in list(enumerate(all_checks))[1:]:
-            choice = Mux(cfg.checks == checks, Const(at, len(choice)), choice)
-        known = registered(m, allowed, "known", "this core has such parity symbols, and there is room for data")
-        small = registered(m, small, "small_enough", "the length and the depth are within those that were built")
-        fits = named(m, known & small, "in_range", "the settings are in range")
-        given, asked = delayed(m, cfg, 1, "given"), registered(m, choice, "asked", choice_note(spec))
-        short = by_choice(asked, [1 + checks * spec.encoder for checks in all_checks])
-        m.d.sync += [
-            sound.fits.eq(fits),
-            sound.last_beat.eq(Mux(fits, given.n - short, (spec.code.k if spec.encoder else built.n) - 1)),
-            sound.depth.eq(Mux(fits, given.interleave, built.interleave)),
-            sound.choice.eq(Mux(fits, asked, 0)),
-            sound.other_basis.eq(given.dual_basis ^ built.dual_basis if len(sound.other_basis) else 0),
-            sound.randomizer.eq(given.randomizer if len(sound.randomizer) else 0),
+        checked = register(self.format.shape(), "checked", "")
+        choices = [
+            constant(f"PARITY_CHOICE{choice}", parity, "a number of parity symbols that this core supports")
+            for choice, parity in enumerate(spec.formats.parity_choices)
         ]
-        m.d.comb += self.format.eq(sound)
+        shortest = [
+            constant(f"MIN_N{choice}", parity.value + 1, f"the shortest codeword with {parity.value} parity symbols")
+            for choice, parity in enumerate(choices)
+        ]
+        parity_ok = either([(cfg.checks == p) & at_least(cfg.n, n) for p, n in zip(choices, shortest, strict=True)])
+        n_limit = constant("N_LIMIT", built.n + 1, "the built n, plus 1")
+        depth_limit = constant("DEPTH_LIMIT", built.interleave + 1, "the built interleave depth, plus 1")
+        size_ok = below(cfg.n, n_limit) & cfg.interleave.any() & below(cfg.interleave, depth_limit)
+        choice: Value = Const(0, len(checked.choice))
+        for index in range(1, len(choices)):
+            choice = Mux(cfg.checks == choices[index], Const(index, len(choice)), choice)
+        parity_ok = registered(m, parity_ok, "parity_ok", "cfg_checks is supported, and cfg_n leaves room for data")
+        size_ok = registered(m, size_ok, "size_ok", "cfg_n and cfg_interleave are within the built format")
+        in_range = named(m, parity_ok & size_ok, "in_range", "the settings are in range")
+        late, choice = delayed(m, cfg, 1, "cfg"), registered(m, choice, "choice", choice_note(spec))
+        if spec.encoder:
+            last_beat, name, length = late.n - by_choice(choice, [n.value for n in shortest]), "k", spec.code.k
+        else:
+            last_beat, name, length = late.n - 1, "n", built.n
+        built_last_beat = constant("BUILT_LAST_BEAT", length - 1, f"the built {name}, minus 1")
+        built_depth = constant("BUILT_DEPTH", built.interleave, "the built interleave depth")
+        m.d.sync += [
+            checked.in_range.eq(in_range),
+            checked.last_beat.eq(Mux(in_range, last_beat, built_last_beat)),
+            checked.depth.eq(Mux(in_range, late.interleave, built_depth)),
+            checked.choice.eq(Mux(in_range, choice, 0)),
+            checked.other_basis.eq(late.dual_basis ^ built.dual_basis if spec.formats.widths.dual_basis else 0),
+            checked.randomizer.eq(late.randomizer if spec.formats.widths.randomizer else 0),
+        ]
+        m.d.comb += self.format.eq(checked)
         return m
 
 
-def _screened(spec: CodecSpec) -> Record:
-    names = ("fits", "last_beat", "depth", "choice", "other_basis", "randomizer")
-    return Record(**{name: field for name, field in _fields(spec).items() if name in names})
-
-
 class Checker(Part):
-    """Works out the format that goes with the settings, in {delay} cycles."""
+    """Decodes the settings into a block's format, in {delay} cycles."""
 
-    title = "settings_checker"
+    title = "settings_decoder"
 
     def __init__(self, spec: CodecSpec) -> None:
         self._spec = spec
-        super().__init__(
-            {"cfg": (In(streams.settings(spec)), ""), "format": (Out(format_of(spec)), "")}, delay=SETTINGS_DELAY
-        )
+        ports = {"cfg": (In(streams.settings(spec)), ""), "format": (Out(format_of(spec)), "")}
+        super().__init__(ports, delay=SETTINGS_DELAY)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        spec, o, deep = self._spec, self.format, self._spec.block_format.interleave > 1
-        m.submodules.screen = screen = Screen(spec)
-        sound, wait, notes = screen.format, SETTINGS_DELAY - SCREEN_DELAY, _fields(spec)
-        late = delayed_fields(m, {name: sound[name] for name, _ in sound.shape()}, wait, "as_screened")
-        m.d.comb += [screen.cfg.eq(self.cfg), *(o[name].eq(late[name]) for name, _ in sound.shape())]
+        spec, o, interleaved = self._spec, self.format, self._spec.block_format.interleave > 1
+        m.submodules.range_check = range_check = RangeCheck(spec)
+        checked, wait, choices = range_check.format, SETTINGS_DELAY - _RANGE_CHECK_DELAY, spec.formats.parity_choices
+        notes = {name: note for name, (_, note) in _fields(spec).items()}
+        late = delayed_fields(m, {name: checked[name] for name in _CHECKED_FIELDS}, wait, "checked")
+        m.d.comb += [range_check.cfg.eq(self.cfg), *(o[name].eq(late[name]) for name in _CHECKED_FIELDS)]
 
-        def derived(name: str, value: Any) -> list[Value]:
-            """A field, in each cycle from the next on."""
-            first = register(len(o[name]), name, notes[name][1])
+        def derive(name: str, value: Any) -> list[Value]:
+            """Register `value` and delay it to the output field `name`. Returns the taps of the delay line."""
+            first = register(len(o[name]), name, notes[name])
             m.d.sync += first.eq(value)
             stages = taps(m, first, wait - 1, name)
             m.d.comb += o[name].eq(stages[-1])
             return stages
 
-        last_word = derived("last_word", sound.depth - 1)
-        lengths = by_choice(sound.choice, [_times(sound.depth, checks) for checks in spec.formats.parity_choices])
-        if isinstance(lengths, int):
-            m.d.comb += o.parity_length.eq(lengths)
+        last_word = derive("last_word", checked.depth - 1)
+        lengths = [_times(checked.depth, parity) if interleaved else parity for parity in choices]
+        if interleaved or spec.formats.fewer:
+            derive("parity_length", by_choice(checked.choice, lengths))
         else:
-            derived("parity_length", lengths)
-        if isinstance(spec, DecoderSpec) and len(o.lag):
-            lags = by_choice(sound.choice, [RuntimePlan(spec).lag(checks, 1) for checks in spec.formats.parity_choices])
-            derived("lag", (sound.last_beat if deep else 0) + lags)
-        if not deep:
+            m.d.comb += o.parity_length.eq(streams.parity_symbols(spec.block_format))
+        if isinstance(spec, DecoderSpec) and (plan := RuntimePlan(spec)).most_lag:
+            solver_latency = by_choice(checked.choice, [plan.lag(parity, 1) for parity in choices])
+            derive("latency", (checked.last_beat if interleaved else 0) + solver_latency)
+        if not interleaved:
             m.d.comb += o.last_symbol.eq(late.last_beat)
             return m
-        rows = [Cat(Const(0, at), masked(sound.last_beat, bit)) for at, bit in enumerate(sound.depth)]
+        terms = [Cat(Const(0, shift), masked(checked.last_beat, bit)) for shift, bit in enumerate(checked.depth)]
         halves = [
-            registered(m, add_up(part)[: len(o.top)], f"part{at}", "a part of last_beat times depth")
-            for at, part in enumerate(groups(rows, (len(rows) + 1) // 2))
+            registered(m, add_up(half)[: len(o.last_row)], f"partial{at}", "a partial product of last_beat and depth")
+            for at, half in enumerate(groups(terms, (len(terms) + 1) // 2))
         ]
-        top = registered(m, add_up(halves)[: len(o.top)], "product", "last_beat times depth")
-        last_symbol = registered(m, (top + last_word[1])[: len(top)], "last_symbol", notes["last_symbol"][1])
-        m.d.comb += [o.top.eq(delayed(m, top, 1, "product")), o.last_symbol.eq(last_symbol)]
+        product = registered(m, add_up(halves)[: len(o.last_row)], "product", "last_beat times depth")
+        last_symbol = registered(m, (product + last_word[1])[: len(product)], "last_symbol", notes["last_symbol"])
+        m.d.comb += [o.last_row.eq(delayed(m, product, 1, "product")), o.last_symbol.eq(last_symbol)]
         return m
 
 
-def _times(depth: Value, number: int) -> Any:
-    """By shifts and sums. A depth with no bits is 1."""
-    shifts = [at for at in range(number.bit_length()) if number >> at & 1]
-    return add_up([Cat(Const(0, at), depth) for at in shifts]) if len(depth) else number
+def _times(value: Value, factor: int) -> Value:
+    """Multiply by a constant, with shifts and additions."""
+    return add_up([Cat(Const(0, shift), value) for shift in range(factor.bit_length()) if factor >> shift & 1])

@@ -7,21 +7,21 @@ from amaranth.lib.wiring import Out
 
 from rshw.core.plan import RAM_DELAY
 from rshw.hdl.parts.logic import either, split
-from rshw.hdl.parts.notes import Ports
+from rshw.hdl.parts.notes import Ports, note_of
 from rshw.hdl.parts.pages import PAGE_DELAY, Stallable, pages, ram_ports
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.secded import Secded, SecdedDecoder, SecdedEncoder
 
 
 class RamReader(Stallable):
-    """What all that read from RAM have in common: the news of upsets."""
+    """A part that reads from RAM, and so has the two outputs of the ECC status."""
 
     def __init__(self, ports: Ports, *, stalls: bool, **facts: object) -> None:
-        upsets = {
-            "corrected": (Out(1), "with the data: an upset in RAM was corrected"),
-            "uncorrectable": (Out(1), "with the data: it had a double upset in RAM"),
+        ecc_status = {
+            "corrected": (Out(1), "ECC status: a single-bit RAM error was corrected"),
+            "uncorrectable": (Out(1), "ECC status: the data has an uncorrectable RAM error"),
         }
-        super().__init__({**ports, **upsets}, stalls=stalls, **facts)
+        super().__init__({**ports, **ecc_status}, stalls=stalls, **facts)
 
 
 class Ram(RamReader):
@@ -35,8 +35,9 @@ class Ram(RamReader):
         super().__init__(ram_ports(bits * lanes, depth), stalls=stalls, depth=depth, bits=bits * lanes, delay=RAM_DELAY)
         if self._code:
             self.about += (
-                f"\n\nEach symbol is stored with {self._code.check_bits} check bits. They are checked behind the "
-                "page's read and output registers, so they cover those too, which have no reset and no copies."
+                f"\n\nEach symbol is stored with {self._code.check_bits} SECDED check bits. They are checked after "
+                "the page's read and output registers, so they also protect those registers, which have no reset and "
+                "no TMR."
             )
 
     def elaborate(self, platform: Any) -> Module:
@@ -50,11 +51,12 @@ class Ram(RamReader):
 
         results = self._check(m, memory.read_data) if self._code else {"read_data": memory.read_data}
         with m.If(self.advance):
-            if self._code:  # what was never written must not raise an alarm, nor put an X into a voter
-                loaded = delayed(m, self.read, PAGE_DELAY, "read", "a word is fetched", reset=True)
+            if self._code:  # an unwritten word must not report an error, or put an X into a voter
+                loaded = delayed(m, self.read, PAGE_DELAY, "read", "a word is read", reset=True)
                 results = {name: Mux(loaded, value, 0) for name, value in results.items()}
-            late = {name: delayed(m, value, RAM_DELAY - PAGE_DELAY, name, name) for name, value in results.items()}
-        m.d.comb += [getattr(self, name).eq(value) for name, value in late.items()]
+            for name, value in results.items():
+                results[name] = delayed(m, value, RAM_DELAY - PAGE_DELAY, name, note_of(getattr(self, name)))
+        m.d.comb += [getattr(self, name).eq(value) for name, value in results.items()]
         return m
 
     def _protect(self, m: Module) -> Value:

@@ -8,14 +8,14 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.codec import CodecSpec
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.networks import xor_network
-from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.parts.notes import Part, constant, named, register
 from rshw.model.rs.randomizer import RANDOMIZERS
 
 
 class Randomizer(Part):
-    """The {name} pseudo-random sequence of CCSDS, {used} bits a step.
+    """The {name} pseudo-random sequence of CCSDS, {used} bits in each step.
 
-    It begins {start}, and goes on by s[i + {span}] = {recurrence}.
+    The sequence s begins with {start}, and continues by s[i + {span}] = {recurrence}.
     """
 
     title = "randomizer"
@@ -23,9 +23,9 @@ class Randomizer(Part):
     def __init__(self, name: str, lanes: int) -> None:
         self._sequence = sequence = RANDOMIZERS[name]
         ports = {
-            "step": (In(1), "move on to the next beat"),
+            "step": (In(1), "advance to the next beat"),
             "restart": (In(1), "with step: the next beat begins a block"),
-            "noise": (Out(8 * lanes), "what to add to the present beat"),
+            "mask": (Out(8 * lanes), "the bits to XOR with the current beat"),
         }
         recurrence = " + ".join(f"s[i + {tap}]" if tap else "s[i]" for tap in sequence.taps)
         facts = {"name": name, "start": sequence.start, "span": len(sequence.start)}
@@ -33,31 +33,32 @@ class Randomizer(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        span, used, start = len(self._sequence.start), len(self.noise), int(self._sequence.start[::-1], 2)
-        window = register(span, "window", f"the next {span} bits of the sequence, the earliest lowest", reset=start)
+        span, used = len(self._sequence.start), len(self.mask)
+        seed = constant("SEED", int(self._sequence.start[::-1], 2), f"the first {span} bits, the earliest lowest", span)
+        lfsr = register(span, "lfsr", f"the next {span} bits of the sequence, the earliest lowest", reset=seed)
         terms = self._sequence.extend([1 << index for index in range(span)], used + span)
-        following = xor_network(m, [window], terms[used:], "following", f"window, {used} bits further on")
+        advanced = xor_network(m, [lfsr], terms[used:], "advanced", f"lfsr, {used} bits further on")
         with m.If(self.step):
-            m.d.sync += window.eq(Mux(self.restart, start, following))
+            m.d.sync += lfsr.eq(Mux(self.restart, seed, advanced))
         formula = f"the next {used} bits, the earliest at the top of each byte"
-        m.d.comb += self.noise.eq(xor_network(m, [window], [terms[bit ^ 7] for bit in range(used)], "octets", formula))
+        m.d.comb += self.mask.eq(xor_network(m, [lfsr], [terms[bit ^ 7] for bit in range(used)], "bytes", formula))
         return m
 
 
-def noise(m: Module, spec: CodecSpec, step: Value, last: Value) -> Value:
-    """What to add to the present beat. It moves on with `step`, and restarts after a step with `last`."""
+def random_sequence(m: Module, spec: CodecSpec, step: Value, last: Value) -> Value:
+    """The bits to XOR with the current beat. They advance with `step`, and restart after a step with `last`."""
     if spec.block_format.randomizer == "none":
         return Const(0, spec.lanes * spec.code.symbol_bits)
     m.submodules.randomizer = unit = Randomizer(spec.block_format.randomizer, spec.lanes)
     m.d.comb += [unit.step.eq(step), unit.restart.eq(last)]
-    return unit.noise
+    return unit.mask
 
 
-def chosen_noise(m: Module, choice: Value, step: Value, last: Value) -> Value:
-    """`noise` of a byte a beat, from the sequence whose number is `choice`. They all run, so none has to be started."""
-    units = {name: Randomizer(name, 1) for name in RANDOMIZERS} if len(choice) else {}
+def selected_sequence(m: Module, spec: CodecSpec, choice: Value, step: Value, last: Value) -> Value:
+    """`random_sequence` for one byte a beat, selected by `choice`. All the sequences run all the time."""
+    units = {name: Randomizer(name, 1) for name in RANDOMIZERS} if spec.formats.widths.randomizer else {}
     for name, unit in units.items():
         m.submodules[f"{name}_sequence"], unit.title = unit, f"{name}_randomizer"
         m.d.comb += [unit.step.eq(step), unit.restart.eq(last)]
-    sequences = [Const(0, 8 if units else 1), *(unit.noise for unit in units.values())]
-    return named(m, choose(sequences, choice), "noise", "what the block's randomizer adds to this symbol")
+    sequences = [Const(0, 8 if units else 1), *(unit.mask for unit in units.values())]
+    return named(m, choose(sequences, choice), "random_mask", "the selected randomizer's bits for this symbol")

@@ -1,4 +1,4 @@
-"""The output register."""
+"""The skid buffer, which registers a stream in both directions."""
 
 from typing import Any
 
@@ -10,34 +10,37 @@ from rshw.hdl.parts.notes import Part, named, register
 
 
 def skid_buffer(m: Module, i: Any, o: Any) -> Value:
-    """Put a skid buffer between two streams. Returns what `i.ready` will be in the next cycle."""
+    """Put a skid buffer between two streams. Returns the value of `i.ready` in the next cycle."""
     empty = register(1, "spare_empty", "the spare register is empty", reset=1)
-    spare = register(i.payload.shape(), "spare", "the beat that came as a stall began")
-    shown = register(i.payload.shape(), "shown", "the beat on offer")
-    offered = named(m, i.valid | ~empty, "offered", "there is a beat to show next")
-    moving = named(m, ~o.valid | o.ready, "moving", "the beat on offer is taken, or there is none")
+    spare = register(i.payload.shape(), "spare", "in the spare register")
+    shown = register(i.payload.shape(), "shown", "in the output register")
+    available = named(m, i.valid | ~empty, "available", "the input or the spare register has a beat")
+    moving = named(m, ~o.valid | o.ready, "moving", "the output register is being read or is empty, so it loads")
     m.d.comb += [i.ready.eq(empty), o.payload.eq(shown)]
-    m.d.sync += empty.eq(moving | ~offered)
+    m.d.sync += empty.eq(moving | ~available)
     with m.If(empty):
         m.d.sync += spare.eq(i.payload)
     with m.If(moving):
-        m.d.sync += [o.valid.eq(offered), shown.eq(Mux(empty, i.payload, spare))]
-    return moving | ~offered
+        m.d.sync += [o.valid.eq(available), shown.eq(Mux(empty, i.payload, spare))]
+    return moving | ~available
 
 
 class Skid(Part):
-    """The output register: a skid buffer. Its spare register lets `in_ready` and all outputs come from flip-flops."""
+    """The output register: a skid buffer.
+
+    A spare register takes the beat that arrives as a stall begins, so `in_ready` and all outputs come from flip-flops.
+    """
 
     title = "skid"
 
     def __init__(self, signature: stream.Signature) -> None:
         super().__init__({
-            "i": (In(signature), "a beat is offered"),
-            "o": (Out(signature), "a beat is offered, and stays until it is taken"),
-            "ready_soon": (Out(1), "what in_ready will be in the next cycle"),
+            "i": (In(signature), "an input beat is valid"),
+            "o": (Out(signature), "an output beat is valid, and is held until it transfers"),
+            "ready_next": (Out(1), "the value of in_ready in the next cycle"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.d.comb += self.ready_soon.eq(skid_buffer(m, self.i, self.o))
+        m.d.comb += self.ready_next.eq(skid_buffer(m, self.i, self.o))
         return m

@@ -12,15 +12,15 @@ __all__ = ["MAX_INTERLEAVE", "ONE_LENGTH", "RANDOMIZER_NAMES", "BlockFormat", "D
 
 MAX_INTERLEAVE = 32
 RANDOMIZER_NAMES = ("none", *RANDOMIZERS)
-#: Why an interleaved block has a fixed length.
+#: The reason, for error messages, why an interleaved block has a fixed length.
 ONE_LENGTH = "a block of any length does not split into codewords of one length"
 
 
 class DecodedBlock(NamedTuple):
-    """What a decoder puts out for a block."""
+    """A decoder's output for one block."""
 
     data: Symbols
-    #: The symbols changed in each codeword, by interleave index, or −1 where it failed.
+    #: The number of symbols corrected in each codeword, by interleave index, or −1 for a failed codeword.
     counts: tuple[int, ...]
 
 
@@ -64,7 +64,7 @@ class BlockFormat:
         return length == self.block_length or (self.variable_length and self.parity_length < length < self.block_length)
 
     def output_length(self, length: int) -> int:
-        """How many symbols a decoder puts out for a block of `length`."""
+        """The number of symbols that a decoder outputs for a block of `length` symbols."""
         if self.keep_parity:
             return length
         return length - self.parity_length if self.decodable(length) else min(length, self.data_length)

@@ -1,17 +1,18 @@
-"""The block formats that a core takes: one, or several among which its `cfg_` ports choose."""
+"""The block formats that a core accepts: one, or several among which its `cfg_` ports choose."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from rshw.errors import RshwError
 from rshw.model.rs.block_format import RANDOMIZER_NAMES, BlockFormat
-from rshw.model.rs.code import BASES, CCSDS_POLY
+from rshw.model.rs.code import BASES, CCSDS_POLY, Code
 
+#: The roots of a CCSDS generator are consecutive powers of α^11.
 _CCSDS_STEP = 11
 
 
 class Settings(NamedTuple):
-    """The values on the `cfg_` ports."""
+    """The values on the `cfg_` ports. `checks` is the number of parity symbols in a codeword."""
 
     n: int
     checks: int
@@ -37,64 +38,71 @@ class Formats:
     built: BlockFormat
     #: Whether each block's format is read from ports.
     runtime: bool = False
-    #: The smaller numbers of parity symbols that a block may have, from the most down.
+    #: The smaller numbers of parity symbols that a block may have, in descending order.
     fewer: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         code = self.built.code
-        for checks in self.fewer:
-            if not 1 <= checks < code.parity_symbols:
-                advice = "; build for the most parity symbols, and list the fewer" * (checks > code.parity_symbols)
-                raise RshwError(
-                    f"--runtime-checks {checks} is outside 1..{code.parity_symbols}, those of {code}{advice}"
-                )
-            if self.is_symmetric and checks % 2:
-                raise RshwError(f"--runtime-checks {checks} is odd, but the roots of a CCSDS code come in pairs")
+        for parity in self.fewer:
+            if not 1 <= parity < code.parity_symbols:
+                message = f"--runtime-checks {parity} is outside 1..{code.parity_symbols}, the parity symbols of {code}"
+                if parity > code.parity_symbols:
+                    message += "; build for the most parity symbols, and list the smaller numbers"
+                raise RshwError(message)
+            if self.is_symmetric and parity % 2:
+                raise RshwError(f"--runtime-checks {parity} is odd, but the roots of a CCSDS code come in pairs")
 
     @property
     def parity_choices(self) -> tuple[int, ...]:
-        """A number's place here is its *choice*."""
+        """The numbers of parity symbols that a block may have. The hardware's field `choice` is an index into them."""
         return self.built.code.parity_symbols, *self.fewer
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether fewer parity symbols have the middle roots, as in CCSDS. In any other code they have the first."""
+        """Whether the roots are symmetric, as in CCSDS. A code with less parity then keeps the middle roots."""
         code = self.built.code
-        return (code.field_poly, code.root_step, 2 * code.first_root + code.parity_symbols) == (
-            CCSDS_POLY,
-            _CCSDS_STEP,
-            256,
-        )
+        is_centred = 2 * code.first_root + code.parity_symbols == code.field.size
+        return code.field_poly == CCSDS_POLY and code.root_step == _CCSDS_STEP and is_centred
 
     @property
     def shortest_block(self) -> int:
         """The fewest symbols in a block of any format."""
         return min(self.parity_choices) + 1 if self.runtime else self.built.block_length
 
-    def unused_roots(self, checks: int) -> tuple[int, int]:
-        """How many of the built code's first roots, and of its last, a code with so many parity symbols lacks."""
-        spare = self.built.code.parity_symbols - checks
-        first = spare // 2 * self.is_symmetric
-        return first, spare - first
+    def unused_roots(self, parity: int) -> tuple[int, int]:
+        """How many of the built code's first roots, and of its last, a code with `parity` parity symbols lacks."""
+        unused = self.built.code.parity_symbols - parity
+        first = unused // 2 if self.is_symmetric else 0
+        return first, unused - first
+
+    def code_with(self, parity: int) -> Code:
+        """The code of the built length that has `parity` parity symbols."""
+        code = self.built.code
+        return replace(code, k=code.n - parity, first_root=code.first_root + self.unused_roots(parity)[0])
 
     @property
     def widths(self) -> Settings:
         """The width of each `cfg_` port, or 0 if the core has no such port."""
         if not self.runtime:
             return Settings(0, 0, 0, 0, 0)
-        built, code = self.built, self.built.code
-        sizes = (number.bit_length() for number in (code.n, code.parity_symbols, built.interleave))
-        return Settings(*sizes, int(code.field_poly == CCSDS_POLY), 2 * (code.symbol_bits == 8))  # type: ignore[call-arg]
+        code = self.built.code
+        return Settings(
+            n=code.n.bit_length(),
+            checks=code.parity_symbols.bit_length(),
+            interleave=self.built.interleave.bit_length(),
+            dual_basis=1 if code.field_poly == CCSDS_POLY else 0,
+            randomizer=2 if code.symbol_bits == 8 else 0,
+        )
 
     def fits(self, settings: Settings) -> bool:
-        n, checks, depth, *_ = settings
-        return checks in self.parity_choices and checks < n <= self.built.code.n and 1 <= depth <= self.built.interleave
+        """Whether the length, the number of parity symbols and the depth are in range."""
+        n, parity, depth, *_ = settings
+        return parity in self.parity_choices and parity < n <= self.built.code.n and 1 <= depth <= self.built.interleave
 
     def format_for(self, settings: Settings) -> BlockFormat:
-        """Settings that do not fit give a block of the built size, in their own basis and with their own randomizer."""
+        """The format that `settings` select. Out of range, only their basis and randomizer are used."""
         if not self.runtime:
             return self.built
-        n, checks, depth, *_ = settings if self.fits(settings) else Settings.of(self.built)
-        first_root = self.built.code.first_root + self.unused_roots(checks)[0]
-        code = replace(self.built.code, n=n, k=n - checks, first_root=first_root, basis=BASES[settings.dual_basis])
+        n, parity, depth, *_ = settings if self.fits(settings) else Settings.of(self.built)
+        code = replace(self.code_with(parity), n=n, k=n - parity, basis=BASES[settings.dual_basis])
         return replace(self.built, code=code, interleave=depth, randomizer=RANDOMIZER_NAMES[settings.randomizer])
