@@ -5,7 +5,7 @@ from amaranth.sim import Simulator
 from rshw.core.basis import datapath
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
-from rshw.hdl.decoder.euclid import Array
+from rshw.hdl.decoder.solver import solver
 from rshw.model.rs import stages
 from tests.support import small
 
@@ -13,7 +13,7 @@ from tests.support import small
 @pytest.mark.parametrize("options", [*(small(cells=cells) for cells in (1, 2, 4, 5, 10)), small(k=8), {}], ids=str)
 def test_the_registers_after_each_step(options, rng):
     plan = Plan(core_from(options).decoder)
-    code, (basis, _), array = plan.core.code, datapath(plan), Array(plan)
+    code, (basis, _), array = plan.spec.code, datapath(plan), solver(plan)
     bits, words = code.symbol_bits, 2 if code.n == 255 else 12
     syndromes = rng.integers(0, code.field.size, (words, code.parity_symbols), np.uint16)
     syndromes[1::2] *= rng.random(syndromes[1::2].shape) < 0.5
@@ -22,8 +22,8 @@ def test_the_registers_after_each_step(options, rng):
 
     def row(ctx, name):
         columns = [ctx.get(getattr(cell, name)) for cell in array.cells]
-        places = [column >> bits * depth & code.field.order for depth in range(plan.fold) for column in columns]
-        return [basis.element[place] for place in places[: plan.core.decoder.full_row]]
+        coefficients = [column >> bits * depth & code.field.order for depth in range(plan.fold) for column in columns]
+        return [basis.element[each] for each in coefficients[: plan.spec.full_row]]
 
     async def bench(ctx):
         for word in syndromes:

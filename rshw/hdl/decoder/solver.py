@@ -1,58 +1,45 @@
 # amaranth: UnusedElaboratable=no
-"""Words dealt to Euclid arrays: two at a time to one, and to several side by side."""
+"""The key equation solver: chooses the kind of Euclid array, and puts several side by side if one is too slow."""
 
 from functools import reduce
 from operator import or_
 from typing import Any
 
 from amaranth.hdl import Module, Mux, Signal
-from amaranth.lib.wiring import Component
 
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.euclid import Array
+from rshw.hdl.decoder.key_equation.erasures import ErasureCell, ErasureScalars, SplitProductErasureCell
+from rshw.hdl.decoder.key_equation.euclid import Array, Cell
+from rshw.hdl.decoder.key_equation.folded import FoldedSchedule, RegisteredFoldedSchedule, SplitProductCell
+from rshw.hdl.decoder.key_equation.runtime import RuntimeErasureScalars, RuntimeScalars
+from rshw.hdl.decoder.key_equation.scalars import Scalars
+from rshw.hdl.decoder.key_equation.schedule import Schedule
+from rshw.hdl.decoder.key_equation.two_words import TwoWordCell, TwoWordSchedule, TwoWordScheduler
 from rshw.hdl.parts.logic import at_least, either
-from rshw.hdl.parts.notes import Part, noted, register
-from rshw.hdl.parts.pipeline import delayed, held, held_interleaved, registered, taps
+from rshw.hdl.parts.notes import Part, constant, noted, register
+from rshw.hdl.parts.pipeline import delayed
 
 
-class Turns(Part):
-    """Lets two words take turns in one Euclid array. Each takes {plan.array_delay} cycles.
-
-    Words go to its even and its odd cycles by turns. One that comes in the wrong cycle waits for one on its way in, and
-    any other waits for one on its way out.
-    """
-
-    title = "euclid_turns"
-
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        super().__init__(interfaces.key_equation(plan), plan=plan)
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        m.submodules.systolic = array = Array(self._plan)
-        in_turn = register(1, "in_turn", "a word that comes in this cycle need not wait", reset=0)
-        m.d.sync += in_turn.eq(in_turn == self.i.valid)
-        late = delayed(m, self.i.valid & ~in_turn, 1, "waits", "a word must wait", reset=True)
-        _, soon, load = taps(m, self.i.valid & in_turn | late, 2, "enters", "a word's turn has come", reset=True)
-        m.d.comb += array.in_soon.eq(soon)
-        m.d.comb += [array.i.valid.eq(load), array.i.payload.eq(held(m, self.i.payload, self.i.valid, "waiting"))]
-
-        waited = held_interleaved(m, delayed(m, late, 2, "waited", "a word has waited"), load, "was_late", "it waited")
-        early = delayed(m, array.o.valid & ~waited, 1, "early", "a word that did not wait has finished", reset=True)
-        m.d.sync += self.o.valid.eq(array.o.valid & waited | early)
-        take = registered(m, array.out_soon, "take", "a word has finished. Like the array's load, it has no reset")
-        m.d.comb += self.o.payload.eq(held(m, array.o.payload, take, "result"))
-        return m
+def solver(plan: Plan) -> Part:
+    """The part that solves the key equation, in `plan.solver_delay` cycles."""
+    return ParallelArrays(plan) if plan.arrays > 1 else _array(plan)
 
 
 def _array(plan: Plan) -> Part:
-    return Turns(plan) if plan.threads > 1 else Array(plan)
+    if plan.threads > 1:  # the plan never combines two words with erasures or run-time formats
+        return TwoWordScheduler(plan, Array(TwoWordSchedule(plan), TwoWordCell, Scalars))
+    folded = RegisteredFoldedSchedule if plan.has_output_register else FoldedSchedule
+    schedule = folded(plan) if plan.fold > 1 else Schedule(plan)
+    split, fewer_parity = plan.splits_products, plan.spec.formats.fewer
+    if plan.spec.erasures:
+        cell = SplitProductErasureCell if split else ErasureCell
+        return Array(schedule, cell, RuntimeErasureScalars if fewer_parity else ErasureScalars)
+    return Array(schedule, SplitProductCell if split else Cell, RuntimeScalars if fewer_parity else Scalars)
 
 
-class Arrays(Part):
-    """Deals words to {plan.arrays} Euclid arrays in turn. Each word takes {plan.solver_delay} cycles."""
+class ParallelArrays(Part):
+    """Sends words to {plan.arrays} Euclid arrays in round-robin order. Each word takes {plan.solver_delay} cycles."""
 
     title = "euclid_arrays"
 
@@ -63,19 +50,19 @@ class Arrays(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         arrays = [_array(self._plan) for _ in range(self._plan.arrays)]
-        chosen = register(range(len(arrays)), "chosen", "the array that gets the next word", reset=0)
+        selected = register(range(len(arrays)), "selected", "the array that gets the next word", reset=0)
+        last_array = constant("LAST_ARRAY", len(arrays) - 1, "the number of arrays − 1")
         with m.If(self.i.valid):
-            m.d.sync += chosen.eq(Mux(at_least(chosen, len(arrays) - 1), 0, chosen + 1))
-        wait = self._plan.dealing_delay
-        word = delayed(m, self.i.payload, wait, "word")
+            m.d.sync += selected.eq(Mux(at_least(selected, last_array), 0, selected + 1))
+        delay = self._plan.dealing_delay
+        word = delayed(m, self.i.payload, delay, "word")
         for index, array in enumerate(arrays):
             m.submodules[f"array{index}"] = array
-            dealt = delayed(
-                m, self.i.valid & (chosen == index), wait, f"to{index}", "a word for that array", reset=True
-            )
-            m.d.comb += [array.i.valid.eq(dealt), array.i.payload.eq(word), array.erasures.eq(self.erasures)]
+            start = self.i.valid & (selected == index)
+            start = delayed(m, start, delay, f"start{index}", f"a word is sent to array {index}", reset=True)
+            m.d.comb += [array.i.valid.eq(start), array.i.payload.eq(word), array.erasures.eq(self.erasures)]
 
-        result = noted(Signal.like(self.o.payload, name="result"), "of the array that has finished")
+        result = noted(Signal.like(self.o.payload, name="result"), "from the array that has finished")
         if len(arrays) == 2:
             m.d.comb += result.eq(Mux(arrays[1].o.valid, arrays[1].o.payload, arrays[0].o.payload))
         else:
@@ -86,8 +73,3 @@ class Arrays(Part):
             self.o.payload.eq(delayed(m, result, 1, "result")),
         ]
         return m
-
-
-def solver(plan: Plan) -> Component:
-    """What solves the key equation, in `plan.solver_delay` cycles."""
-    return Arrays(plan) if plan.arrays > 1 else _array(plan)

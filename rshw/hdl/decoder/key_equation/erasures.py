@@ -1,0 +1,167 @@
+# amaranth: UnusedElaboratable=no
+"""Errors-and-erasures decoding: the array's first steps multiply the erasure locators into σ and the syndromes."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Module, Mux, Value
+from amaranth.lib.wiring import In, Out
+
+from rshw.core.basis import datapath
+from rshw.core.plan import Plan
+from rshw.hdl.decoder import interfaces
+from rshw.hdl.decoder.key_equation.euclid import Cell, Terms
+from rshw.hdl.decoder.key_equation.folded import SplitProductCell
+from rshw.hdl.decoder.key_equation.scalars import Preprocessing, Scalars
+from rshw.hdl.decoder.key_equation.schedule import Schedule, SteppedPart
+from rshw.hdl.parts.gf import MultiplierMatrix
+from rshw.hdl.parts.logic import last_lane, lookup
+from rshw.hdl.parts.notes import Part, Ports, named, register
+from rshw.hdl.parts.pipeline import delayed
+
+_ERASE = "A follows B, because Euclid's algorithm has not begun"
+
+
+class ErasureCell(Cell):
+    """While `erase` is high, A is kept equal to B, so that an erasure's step computes B = B' + Z·B."""
+
+    def _controls(self) -> Ports:
+        return {**super()._controls(), "erase": (In(1), _ERASE)}
+
+    def _update_a(self, m: Module, terms: Terms, next_b: Value) -> None:
+        super()._update_a(m, terms, next_b)
+        with m.If(self.erase):
+            m.d.sync += self.a[: self._bits].eq(next_b[: self._bits])
+
+
+class SplitProductErasureCell(ErasureCell, SplitProductCell):
+    pass
+
+
+class ErasureScalars(Scalars):
+    """Erasures come before Euclid's algorithm. B starts with one more leading zero, which the first step shifts out.
+    Each erasure then takes a step of B = B' + Z·B, where Z is the erasure's inverse locator. With e erasures, σ must
+    have (n − k + e − delta)/2 roots."""
+
+    idle_steps = 1
+
+    def __init__(self, schedule: Schedule, copies: int) -> None:
+        super().__init__(schedule, copies)
+        self._erasure_steps = ErasureSteps(schedule)
+
+    def _ports(self) -> Ports:
+        return {
+            **super()._ports(),
+            "erasures": (In(interfaces.erasure_queue(self._plan)), "the word's erasures"),
+            "erase": (Out(1), _ERASE),
+            "erasure_count": (Out(interfaces.summary(self._plan)["erased"].shape), "the erasures processed so far"),
+        }
+
+    def connections(self, array: Any) -> list:
+        own = [self.erasures.eq(array.erasures), array.o.payload.summary.erased.eq(self.erasure_count)]
+        return super().connections(array) + own
+
+    def _preprocessing(self, m: Module) -> Preprocessing:
+        steps = self._erasure_steps
+        self._add_in_step(m, "erasure_steps", steps)
+        other_steps = super()._preprocessing(m).active  # any other preprocessing follows the erasures
+        m.d.comb += [
+            steps.erasures.eq(self.erasures),
+            steps.stay_active.eq(steps.erasure_next | steps.active & other_steps),
+            self.erase.eq(steps.erase),
+            self.erasure_count.eq(steps.count),
+        ]
+        return Preprocessing(steps.active, 0, steps.active & ~(steps.erasure_next | other_steps))
+
+    def _factor(self, m: Module, first: Value, d: Value) -> Value:
+        steps = self._erasure_steps
+        following = Mux(steps.active, Mux(steps.erasure_next, steps.locator, 0), self.leading)
+        following = named(m, following, "next_factor", "Z for an erasure, 0 for Euclid's first step, and then d")
+        (factor,) = self._step(m, (register(len(d), "factor", "the scalar that multiplies row A"), 0, following))
+        return factor
+
+
+class ErasureSteps(SteppedPart):
+    """Controls the steps before Euclid's algorithm: one idle step, and then one step for each erasure."""
+
+    title = "euclid_erasure_steps"
+
+    def __init__(self, schedule: Schedule) -> None:
+        plan = schedule.plan
+        super().__init__(schedule, {
+            "erasures": (In(interfaces.erasure_queue(plan)), "the word's erasures"),
+            "stay_active": (In(1), "the next step also comes before Euclid's algorithm"),
+            "active": (Out(1), "Euclid's algorithm has not begun"),
+            "erasure_next": (Out(1), "the next step processes an erasure"),
+            "locator": (Out(plan.spec.code.symbol_bits), "Z: the inverse locator of the next step's erasure"),
+            "erase": (Out(1), "active, timed for the cells"),
+            "count": (Out(interfaces.summary(plan)["erased"].shape), "the erasures processed so far"),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.serializer = serializer = ErasureSerializer(self._plan)
+        active = register(1, "before_euclid", "Euclid's algorithm has not begun")
+        processed = register(len(self.count), "processed", "the erasures processed before this step")
+        erase, count = self._step(m, (active, 1, self.stay_active), (processed, 0, processed + self.erasure_next))
+        m.d.comb += [
+            serializer.queue.eq(self.erasures),
+            serializer.load.eq(self.load),
+            serializer.advance.eq(self._schedule.step_enable(self)),
+            self.active.eq(active),
+            self.erasure_next.eq(active & serializer.pending),
+            self.locator.eq(serializer.locator),
+            self.erase.eq(erase),
+            self.count.eq(count),
+        ]
+        return m
+
+
+class ErasureSerializer(Part):
+    """Loads a word's queue of erasures, and puts out their inverse locators one at a time."""
+
+    title = "erasure_serializer"
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        super().__init__({
+            "queue": (In(interfaces.erasure_queue(plan)), "a word's erasures"),
+            "load": (In(1), "load the queue"),
+            "advance": (In(1), "move on to the next erasure"),
+            "pending": (Out(1), "an erasure is left"),
+            "locator": (Out(plan.spec.code.symbol_bits), "the inverse locator of the present erasure"),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        plan, (basis, _) = self._plan, datapath(self._plan)
+        queue = register(self.queue.shape(), "held", "not yet put out")
+
+        flags = queue.flags[: plan.width]
+        others = Cat(flags[at] & flags[at + 1 :].any() for at in range(plan.width))
+        others = named(
+            m, others, "remaining", "the first beat's flags, with the highest set flag cleared", dispensable=True
+        )
+        with m.If(self.load):
+            m.d.sync += queue.eq(self.queue)
+        with m.Elif(self.advance & others.any()):
+            m.d.sync += flags.eq(others)
+        with m.Elif(self.advance):
+            m.d.sync += [
+                queue.flags.eq(Cat(queue.flags[plan.width :], Const(0, plan.width))),
+                queue.locators.eq(Cat(queue.locators[basis.bits :], queue.locators[-basis.bits :])),
+            ]
+
+        factors = {"scale": queue.scale} if plan.varies else {}
+        if plan.width > 1:
+            lane = named(m, last_lane(flags), "lane", "the highest erased lane of the queue's first beat")
+            table = lookup([basis.beta(at) for at in range(plan.width)], lane, basis.bits)
+            factors["offset"] = named(m, table, "offset", "the inverse locator of `lane`, divided by that of lane 0")
+        locator = queue.locators[: basis.bits]
+        for name, factor in factors.items():
+            locator = MultiplierMatrix(basis).product(
+                m, factor, name, locator, f"with_{name}", f"the inverse locator · {name}"
+            )
+        if factors and plan.fold > 2:  # a step of three cycles or more has one to spare for the product
+            locator = delayed(m, locator, 1, "product")
+        m.d.comb += [self.pending.eq(flags.any()), self.locator.eq(locator)]
+        return m

@@ -1,0 +1,128 @@
+"""The scalars and the decisions of the recurrence in `euclid.py`. All the cells share them."""
+
+from typing import Any, NamedTuple
+
+from amaranth.hdl import Cat, Const, Module, Mux, Value
+from amaranth.lib.wiring import In, Out
+
+from rshw.core.basis import datapath
+from rshw.hdl.decoder import interfaces
+from rshw.hdl.decoder.key_equation.schedule import Schedule, SteppedPart
+from rshw.hdl.parts.gf import MATRIX_FORMULA, MultiplierMatrix
+from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, Ports, constant, docstring_of, named, notes, register
+from rshw.hdl.parts.pipeline import registered
+
+
+class Preprocessing(NamedTuple):
+    """Steps that run before Euclid's algorithm begins. The defaults are for an array that has none."""
+
+    #: High in those steps. They leave a and delta unchanged.
+    active: Value = Const(0)
+    #: The start value and the next value of the `first_step` register.
+    first_at_load: int = 1
+    first_next: Value = Const(0)
+
+
+class Scalars(SteppedPart):
+    """The scalars d, a and delta of the Euclid array, and the decision that A takes B'.
+
+    Row A is multiplied by `factor`, which is d, or 0 in Euclid's first step. The cells get a and `factor` as
+    multiplication matrices, so that a product takes only ANDs and XORs. Inverting delta's bits gives −delta − 1.
+    """
+
+    title = "euclid_scalars"
+    #: Steps at the start that only shift B. The row starts with one leading zero for each.
+    idle_steps = 0
+
+    def __init__(self, schedule: Schedule, copies: int) -> None:
+        """Each matrix is put out in `copies` copies, for different groups of cells."""
+        self._plan, self._copies, self._matrix = schedule.plan, copies, MultiplierMatrix(datapath(schedule.plan)[0])
+        super().__init__(schedule, self._ports())
+        self.about = docstring_of(Scalars)
+
+    def _ports(self) -> Ports:
+        bits, copies = self._plan.spec.code.symbol_bits, self._copies
+        prefix = f"{copies} copies of the " if copies > 1 else ""
+        return {
+            "first_leading": (In(bits), "the start value of B[0], taken with load"),
+            "leading": (In(bits), "B[0] of the next step"),
+            "times_a": (Out(copies * bits * bits), prefix + self._matrix.note("a")),
+            "times_d": (Out(copies * bits * bits), prefix + self._matrix.note("factor")),
+            "copy": (Out(1), "A takes B' in this step"),
+            "final_delta": (Out(interfaces.summary(self._plan)["delta"].shape), "delta after this step, signed"),
+        }
+
+    def connections(self, array: Any) -> list:
+        """The assignments between the ports of the scalars and the array's own ports."""
+        return [array.o.payload.summary.delta.eq(self.final_delta)]
+
+    def _preprocessing(self, m: Module) -> Preprocessing:
+        return Preprocessing()
+
+    def _factor(self, m: Module, first: Value, d: Value) -> Value:
+        """What multiplies row A. The arguments and the result are for the cells' next cycle."""
+        return Mux(first, 0, d)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        schedule, bits = self._schedule, len(self.leading)
+        d = register(bits, "d", "B[0]: the leading coefficient, which this step cancels")
+        a = register(bits, "a", "the divisor's leading coefficient, which multiplies B'")
+        delta = register(self.final_delta.shape(), "delta", "degree difference, signed: A's remainder minus B's")
+        first = register(1, "first_step", "Euclid's first step: A is multiplied by 0, and overwritten")
+
+        preprocessing = self._preprocessing(m)
+        begun = ~preprocessing.active
+        decision = named(m, d.any() & ~delta[-1] & begun, "swap", "d ≠ 0 and delta ≥ 0: dividend and divisor swap")
+        swap = schedule.pipeline_swap(m, decision)
+        next_d, next_a, next_first, next_delta = self._step(
+            m,
+            (d, self.first_leading, self.leading),
+            (a, 1, schedule.pipeline_scalar(m, Mux(swap, d, a), "a")),
+            (first, preprocessing.first_at_load, preprocessing.first_next),
+            (delta, 0, schedule.pipeline_scalar(m, Mux(swap, ~delta, delta + begun)[: len(delta)], "delta")),
+        )
+        m.d.comb += [
+            self.final_delta.eq(next_delta),
+            self.times_a.eq(self._broadcast(m, next_a, 1, "a")),
+            self.times_d.eq(self._broadcast(m, self._factor(m, next_first, next_d), 0, "factor")),
+            self.copy.eq(schedule.pipeline_copy(m, decision | first, self.load)),
+        ]
+        return m
+
+    def _broadcast(self, m: Module, scalar: Value, start: int, name: str) -> Value:
+        """The registered matrices of a scalar, which is `start` in the cycle after `load`."""
+        matrix = self._matrix
+        scalar = named(m, scalar, f"{name}_for_cells", f"{name} in the cells' next cycle", dispensable=True)
+        note = f"the distinct entries of the matrix that multiplies by {start}"
+        start_entries = constant(f"TIMES_{start}_ENTRIES", matrix.constant(start).value, note, matrix.width)
+        entries = Mux(self.load, start_entries, matrix.entries(m, scalar, name))
+        entries = named(m, entries, f"next_{name}_entries", f"{name}_entries, or with load the entries for {start}")
+        units = [Broadcast(matrix, len(scalar), kept=self._copies > 1) for _ in range(self._copies)]
+        for index, unit in enumerate(units):
+            m.submodules[f"{name}_broadcast{index if self._copies > 1 else ''}"] = unit
+            m.d.comb += unit.next_entries.eq(entries)
+        return Cat(unit.matrix for unit in units)
+
+
+class Broadcast(Part):
+    """The register that sends a scalar's multiplication matrix to the cells, over the array's longest wires."""
+
+    title = "euclid_broadcast"
+
+    def __init__(self, matrix: MultiplierMatrix, bits: int, *, kept: bool) -> None:
+        """With `kept`, attributes stop synthesis from merging the register with its copies."""
+        self._matrix, self._register_attributes = matrix, KEEP_REGISTER if kept else {}
+        self.attributes = KEEP_MODULE if kept else {}
+        super().__init__({
+            "next_entries": (In(matrix.width), "the distinct entries of the next cycle's matrix"),
+            "matrix": (Out(bits * bits), matrix.note("the scalar")),
+        })  # fmt: skip
+        notes(self.matrix).formula = MATRIX_FORMULA
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        entries = registered(m, self.next_entries, "entries", "the distinct entries of the matrix")
+        entries.attrs.update(self._register_attributes)
+        m.d.comb += self.matrix.eq(self._matrix.spread(entries))
+        return m
