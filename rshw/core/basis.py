@@ -15,7 +15,8 @@ from rshw.model.rs.stages import search_exponents
 
 
 class Basis:
-    """1, g, g², …: `element[c]` is the field element with coordinates c, and `coordinates` is its inverse."""
+    """The polynomial basis 1, g, g², … `element[c]` is the field element with coordinates c, and `coordinates` is the
+    inverse mapping. The arithmetic methods take and return coordinates."""
 
     def __init__(self, code: Code, g: int) -> None:
         self.code = code
@@ -51,12 +52,12 @@ class Basis:
 
 
 def search_stride(plan: Plan) -> int:
-    """How the locator's exponent moves with each beat. Only cut-through searches in the order of arrival."""
+    """The change of the locator's exponent in each beat. Only a cut-through core searches in the order of arrival."""
     return -plan.width if plan.spec.cut_through else plan.width
 
 
 def _candidates(plan: Plan) -> Iterator[tuple[int, int, int]]:
-    """An estimate of the LUTs, the exponent of g and the centre, for each basis that is worth a try."""
+    """For each candidate basis: an estimate of the LUTs, the exponent of g = β^exponent, and the best centre."""
     code = plan.spec.code
     order, bits = code.field.order, code.symbol_bits
     shifts = np.arange(bits)
@@ -64,15 +65,16 @@ def _candidates(plan: Plan) -> Iterator[tuple[int, int, int]]:
     centres = np.arange(min(order, 256))
     exponents = np.array([power for part in search_exponents(code, plan.spec.max_changes, 0) for power in part])
     searched = (exponents - centres[:, None]) * search_stride(plan) % order
-    # α itself needs no conversion, so it is always among them.
+    # The basis with g = α needs no conversion from the conventional basis, so it is always a candidate.
     for power in {pow(code.root_step, -1, order), *range(1, order if bits <= 8 else 16)}:
         basis = Basis(code, code.beta(power))
         if len(basis.coordinates) < code.field.size:
             continue
         betas = np.array([basis.beta(i) for i in range(order)])
         columns = betas[(np.arange(order)[:, None] + power * shifts) % order]
-        terms = (columns[:, :, None] >> shifts & 1).sum(axis=1)  # by constant and output bit
-        # A LUT takes three more terms. A syndrome cell adds one input, and a Chien cell's load mux two.
+        terms = (columns[:, :, None] >> shifts & 1).sum(axis=1)  # XOR inputs, by constant and output bit
+        # Each LUT4 adds three inputs to an XOR tree. A syndrome cell has one more input, and a Chien cell has two
+        # more, for its load multiplexer.
         fixed = ((terms[syndromes] + 2) // 3).sum() + (0 if basis.is_wire else 3 * bits * plan.width)
         entries = {tuple(betas[power * (shifts + column) % order] >> row & 1) for column in shifts for row in shifts}
         by_centre = ((terms + 3) // 3).sum(axis=1)[searched].sum(axis=1)
@@ -82,7 +84,7 @@ def _candidates(plan: Plan) -> Iterator[tuple[int, int, int]]:
 @cache
 def datapath(plan: Plan) -> tuple[Basis, int]:
     """The basis, and the centre for `search_exponents`, that are estimated to need the least logic."""
-    if plan.spec.compact:  # it has no rows of constant multipliers to make sparse
+    if plan.spec.compact:  # a compact decoder has no rows of constant multipliers to make sparse
         return Basis(plan.spec.code, 2), 0
     _, power, centre = min(_candidates(plan))
     return Basis(plan.spec.code, plan.spec.code.beta(power)), centre

@@ -1,1 +1,1 @@
-"""What a compact decoder has between its intake and its buffer. Start at `engine.py`."""
+"""The stages of a compact decoder between its input stage and its buffer. Start at `processor.py`."""

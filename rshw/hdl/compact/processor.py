@@ -1,4 +1,4 @@
-"""The compact decoder between its intake and its buffer.
+"""The compact decoder between its input stage and its buffer.
 
 i ─ store ─────────────────┐
                            ▾
@@ -21,16 +21,17 @@ from rshw.hdl.compact.search import Search
 from rshw.hdl.compact.sequencer import Sequencer
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.store import Store
-from rshw.hdl.parts.notes import named, register
+from rshw.hdl.parts.notes import constant, named, register
 from rshw.hdl.parts.pipeline import registered, taps
 from rshw.hdl.parts.ram import Ram, RamReader
 
 
 class Processor(RamReader):
-    """Decodes a block's words one after another, with two multipliers and a row of {places} places in RAM.
+    """Decodes a block's words one after another, with two multipliers and a row of {entries} entries in RAM.
 
-    The row first gathers the syndromes, then is Euclid's B and A, and last holds the terms of ω and σ. Every pass reads
-    it from its start, a place a cycle, and writes each result back {delay} cycles later. No time depends on the data.
+    The row holds first the syndromes, then Euclid's B and A, and last the terms of ω and σ. Every pass reads the row
+    from its start, one entry in each cycle, and writes each result back {delay} cycles later. The timing does not
+    depend on the data.
     """
 
     title = "processor"
@@ -38,10 +39,10 @@ class Processor(RamReader):
     def __init__(self, plan: CompactPlan) -> None:
         self._plan = plan
         members = {
-            "i": (In(interfaces.blocks(plan)), "a beat of a block is here"),
-            "o": (Out(interfaces.corrections(plan)), "an error value is here"),
+            "i": (In(interfaces.blocks(plan)), "a beat of a block is valid"),
+            "o": (Out(interfaces.corrections(plan)), "an error value is valid"),
         }
-        super().__init__(members, stalls=False, places=plan.spec.full_row + 1, delay=WRITE_DELAY)
+        super().__init__(members, stalls=False, entries=plan.spec.full_row + 1, delay=WRITE_DELAY)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -55,12 +56,12 @@ class Processor(RamReader):
         m.submodules.products = products = Products(plan)
         m.submodules.search = search = Search(plan)
 
-        phase, turn, tag = sequencer.phase, sequencer.turn, sequencer.tag
-        valid = taps(m, turn.valid, WRITE_DELAY, "valid", reset=True)
-        first = taps(m, turn.first, WRITE_DELAY, "first")
-        middle, last = (taps(m, turn[name], RAM_DELAY, name) for name in ("middle", "last"))
-        place = register(len(row.write_address), "place", "where in the row a result is written")
-        m.d.sync += place.eq(Mux(first[WRITE_DELAY - 1], 0, place + 1))
+        phase, read, tag = sequencer.phase, sequencer.read, sequencer.tag
+        valid = taps(m, read.valid, WRITE_DELAY, "valid", reset=True)
+        first = taps(m, read.first, WRITE_DELAY, "first")
+        sigma_first, last = (taps(m, read[name], RAM_DELAY, name) for name in ("sigma_first", "last"))
+        write_address = register(len(row.write_address), "write_address", "the row's write address")
+        m.d.sync += write_address.eq(Mux(first[WRITE_DELAY - 1], 0, write_address + 1))
         position, padding = self._position(m, sequencer, store, first, search.division.start)
 
         m.d.comb += [
@@ -70,19 +71,19 @@ class Processor(RamReader):
             store.write.slot.eq(i.tag.slot),
             store.write.row.eq(i.beat),
             store.write_data.eq(i.elements),
-            row.read.eq(turn.valid & ~phase.clearing),
+            row.read.eq(read.valid & ~phase.init),
             row.read_address.eq(sequencer.address),
             row.write.eq(valid[WRITE_DELAY]),
-            row.write_address.eq(place),
+            row.write_address.eq(write_address),
             row.write_data.eq(Cat(products.new_b, products.new_a)),
-            recurrence.restart.eq(phase.summing),
-            recurrence.step.eq(first[RAM_DELAY - 1] & phase.solving),
+            recurrence.restart.eq(phase.syndromes),
+            recurrence.step.eq(first[RAM_DELAY - 1] & phase.euclid),
             recurrence.leading.eq(first[WRITE_DELAY]),
             recurrence.written.eq(products.new_b),
             *(unit.phase.eq(phase) for unit in (scalars, products)),
             *(unit.division.eq(search.division) for unit in (scalars, products)),
             scalars.first.eq(first[RAM_DELAY - 1]),
-            scalars.middle.eq(middle[RAM_DELAY - 1]),
+            scalars.sigma_first.eq(sigma_first[RAM_DELAY - 1]),
             scalars.a.eq(recurrence.a),
             scalars.d.eq(recurrence.factor),
             scalars.divisor.eq(search.divisor),
@@ -95,10 +96,10 @@ class Processor(RamReader):
             products.padding.eq(padding),
             products.copy.eq(recurrence.copy),
             products.dividend.eq(search.dividend),
-            search.searching.eq(phase.searching),
-            search.turn.first.eq(first[RAM_DELAY]),
-            search.turn.middle.eq(middle[RAM_DELAY]),
-            search.turn.last.eq(last[RAM_DELAY]),
+            search.enable.eq(phase.chien),
+            search.read.first.eq(first[RAM_DELAY]),
+            search.read.sigma_first.eq(sigma_first[RAM_DELAY]),
+            search.read.last.eq(last[RAM_DELAY]),
             search.term.eq(products.term),
             search.delta.eq(recurrence.delta),
             search.quotient.eq(products.quotient),
@@ -106,13 +107,13 @@ class Processor(RamReader):
 
         failed = tag.bad | search.failed
         if spec.hardening.flight:
-            spoiled = register(1, "spoiled", "this word had a double upset in RAM")
-            m.d.sync += spoiled.eq(spoiled & ~phase.clearing | self.uncorrectable)
+            poisoned = register(1, "poisoned", "a RAM had an uncorrectable error during this word")
+            m.d.sync += poisoned.eq(poisoned & ~phase.init | self.uncorrectable)
             m.d.comb += [
                 self.corrected.eq(store.corrected | row.corrected),
                 self.uncorrectable.eq(store.uncorrectable | row.uncorrectable),
             ]
-            failed |= spoiled
+            failed |= poisoned
         m.d.comb += [
             self.o.valid.eq(search.valid),
             o.errors.eq(search.error_value),
@@ -127,24 +128,25 @@ class Processor(RamReader):
     def _position(
         self, m: Module, sequencer: Sequencer, store: Store, first: list[Value], searched: Value
     ) -> tuple[Value, Value]:
-        """Fetch two symbols for each pass of the syndromes. Returns the position, and whether it pads a word."""
+        """Read two symbols in each pass of the syndromes. Returns the symbol's position, and the padding flag."""
         spec, phase, tag = self._plan.spec, sequencer.phase, sequencer.tag
         depth = spec.block_format.interleave
-        position = register(
-            len(self.o.payload.row), "position", "a symbol's index in its word" + f", times {depth}" * (depth > 1)
-        )
+        note = f"a symbol's index in its word, times {depth}" if depth > 1 else "a symbol's index in its word"
+        position = register(len(self.o.payload.row), "position", note)
+        up = constant("POSITION_UP", depth, "the interleaving depth")
+        down = constant("POSITION_DOWN", -depth % (1 << len(position)), "minus the depth, in two's complement")
         padding = register(1, "padding", "the word's length is odd, so its first pass has only one symbol")
-        fetch = named(m, phase.summing & (first[0] & ~padding | first[1]), "fetch", "a symbol is read")
-        with m.If(phase.clearing):
+        fetch = named(m, phase.syndromes & (first[0] & ~padding | first[1]), "fetch", "a symbol is read")
+        with m.If(phase.init):
             odd = ~tag.last_beat[0] if spec.block_format.variable_length else Const(spec.code.n % 2)
             m.d.sync += [position.eq(0), padding.eq(odd)]
         with m.Else():
             with m.If(first[RAM_DELAY]):
                 m.d.sync += padding.eq(0)
             with m.If(fetch | searched):  # up through the syndromes, and down again through the search
-                m.d.sync += position.eq(position + Mux(phase.summing, depth, -depth % (1 << len(position))))
+                m.d.sync += position.eq(position + Mux(phase.syndromes, up, down))
         m.d.comb += [
-            store.read.valid.eq(fetch & ~tag.bad),  # a block cut short has left places unwritten
+            store.read.valid.eq(fetch & ~tag.bad),  # a block cut short has left addresses unwritten
             store.read.slot.eq(tag.slot),
             store.read.row.eq(position),
             store.read.word.eq(tag.word),

@@ -13,7 +13,7 @@ from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.parts.gf import alpha, linear_combinations, linear_map
 from rshw.hdl.parts.logic import groups, ones, split
 from rshw.hdl.parts.networks import xor_tree
-from rshw.hdl.parts.notes import Part, named, register
+from rshw.hdl.parts.notes import Part, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, timer
 from rshw.model.rs.stages import search_exponents
 
@@ -21,18 +21,18 @@ from rshw.model.rs.stages import search_exponents
 class Cells(Part):
     """The Chien cells of {names}.
 
-    Each is loaded with its coefficient, and is then multiplied by a constant on every clock. So it is always its term
-    of the polynomial at the position that the search has reached.
+    Each cell is loaded with its coefficient, and is then multiplied by a constant in every cycle. A cell therefore
+    holds its term of the polynomial, evaluated at the position that the search has reached.
     """
 
     def __init__(self, plan: Plan, title: str, poly: str, exponents: dict[int, int]) -> None:
-        """`exponents` has, by coefficient, the power of the locator that goes with it."""
+        """`exponents` maps each coefficient's index to the power of the locator X that multiplies the coefficient."""
         self._plan, self.title, self._poly, self._exponents = plan, title, poly, exponents
         bits = len(exponents) * plan.spec.code.symbol_bits
         members = {
-            "load": (In(1), "begin a word"),
-            "coefficients": (In(bits), "with load: the coefficients, the first lowest"),
-            "terms": (Out(bits), "the cells, in the same order"),
+            "load": (In(1), "start a new word"),
+            "coefficients": (In(bits), "the coefficients, the first in the low bits; taken with load"),
+            "terms": (Out(bits), "the cells' values, the first in the low bits"),
         }
         super().__init__(members, names=", ".join(f"{poly}{index}" for index in exponents))
 
@@ -55,11 +55,11 @@ class Cells(Part):
 
 
 class Chien(Part):
-    """The Chien search: evaluates σ and ω at the locator X of each position that was sent, a beat a clock, from
-    {delay} cycles after `in_valid`. X is a root of σ where σ's even and odd parts are equal.
+    """The Chien search: evaluates σ and ω at the locator X of each position that was sent, one beat in each
+    cycle, starting {delay} cycles after `in_valid`. X is a root of σ where σ's even and odd parts are equal.
 
-    It runs {direction}. The powers of X in ω's terms include Forney's factor X^{forney}. All the powers are lowered by
-    {centre}, which makes the constants cheaper and changes neither roots nor ratios.
+    The search runs {direction}. The powers of X in ω's terms include Forney's factor X^{forney}. All the powers are
+    lowered by {centre}, which makes the constant multipliers smaller and changes neither roots nor error values.
     """
 
     title = "chien"
@@ -67,8 +67,8 @@ class Chien(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         members = {
-            "i": (In(interfaces.polynomials(plan)), "a word's σ and ω are here, for this one cycle"),
-            "o": (Out(interfaces.evaluations(plan)), "a beat of the search is here"),
+            "i": (In(interfaces.polynomials(plan)), "a word's σ and ω are valid, for this one cycle"),
+            "o": (Out(interfaces.evaluations(plan)), "a beat of the search is valid"),
         }
         direction = "from the word's last beat to its first, so a shortened word only stops sooner"
         if plan.spec.cut_through:
@@ -77,7 +77,7 @@ class Chien(Part):
         super().__init__(members, delay=1 + plan.chien_delay, direction=direction, forney=forney, centre=centre)
 
     def _evaluate(self, m: Module, name: str, poly: str, indices: Sequence[int], exponents: range, what: str) -> Value:
-        """The sum of some terms of a polynomial, in each lane. The last lane has the cells' own position."""
+        """The sum of a polynomial's terms `indices`, for each lane. The cells hold the last lane's terms."""
         plan, (basis, _) = self._plan, datapath(self._plan)
         if not indices:
             return Const(0, plan.width * basis.bits)
@@ -97,6 +97,14 @@ class Chien(Part):
                 m, terms, basis, powers, f"{name}_sum", formula, f"for each lane: {what}", delay=plan.network_delay
             )
         return delayed(m, total, plan.chien_delay - plan.network_delay, name)
+
+    def _last_keep(self, m: Module) -> Value:
+        """The lanes of the word's last beat that hold symbols."""
+        plan = self._plan
+        if plan.varies:
+            return delayed(m, self.i.payload.summary.tag.last_keep, 1 + plan.chien_delay, "keep")
+        mask = ones((plan.spec.code.n - 1) % plan.width + 1, plan.width).value
+        return constant("LAST_KEEP", mask, "the lanes of a word's last beat that hold symbols", plan.width)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -120,11 +128,8 @@ class Chien(Part):
         ]
 
         roots = Cat(a == b for a, b in zip(split(even, bits), split(odd, bits), strict=True))
-        keep: Value = ones((spec.code.n - 1) % plan.width + 1, plan.width)
-        if plan.varies and plan.width > 1:
-            keep = delayed(m, tag.last_keep, 1 + plan.chien_delay, "keep")
         if plan.width > 1:
-            roots = named(m, roots, "zero", "for each lane: σ is zero, which is no root in a last beat's padding")
-            roots = Mux(o.last if spec.cut_through else o.first, roots & keep, roots)
+            roots = named(m, roots, "sigma_is_zero", "for each lane: σ is zero; padding lanes are still included")
+            roots = Mux(o.last if spec.cut_through else o.first, roots & self._last_keep(m), roots)
         m.d.comb += o.root.eq(roots)
         return m

@@ -1,4 +1,4 @@
-"""Whether a word decoded."""
+"""The failure detector, which decides whether a word was correctable."""
 
 from typing import Any
 
@@ -10,21 +10,26 @@ from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.formatter.basis_change import rebased
 from rshw.hdl.parts.logic import add_up, at_least, count_ones, split
-from rshw.hdl.parts.notes import Part, Record, named, notes, register
+from rshw.hdl.parts.notes import Part, Record, constant, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, delayed_sparse, held
 
 
-class Tally(Part):
-    """Counts flags over a word. `total` includes a beat's flags {plan.counter_delay} cycles later."""
+def _as_constant(value: Any, name: str, note: str) -> Value:
+    """A parameter of the word's format, as a named constant unless it changes at run time."""
+    return constant(name, value, note) if isinstance(value, int) else value
 
-    title = "tally"
+
+class RootCounter(Part):
+    """Counts a word's roots, or its changed symbols. `total` lags `flags` by {plan.counter_delay} cycles."""
+
+    title = "root_counter"
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         members = {
-            "flags": (In(plan.width), "what to count in this beat"),
-            "restart": (In(1), "the flags that now reach the total are a word's first"),
-            "total": (Out(plan.spec.count_bits), "the count so far"),
+            "flags": (In(plan.width), "for each lane: count this position"),
+            "restart": (In(1), "a word's first beat is being added, so the total starts again"),
+            "total": (Out(plan.spec.count_bits), "the positions counted in this word so far"),
         }
         super().__init__(members, plan=plan)
 
@@ -33,55 +38,60 @@ class Tally(Part):
         flags, stages = delayed(m, self.flags, 1, "flags"), self._plan.counter_delay - 2
         found = count_ones(flags)
         if stages > 1:
-            fours = enumerate(map(count_ones, split(flags, 4)))
-            found = add_up(
-                [delayed(m, four, 1, f"four{at}", f"how many of flags {4 * at} on are set") for at, four in fours]
-            )
-        found = delayed(m, found[: len(self.total)], min(stages, 1), "found", "how many flags are set")
-        total = register(len(self.total), "running_total", "the flags since restart")
+            note = "the number of flags set in a group of four lanes"
+            partial_sums = enumerate(map(count_ones, split(flags, 4)))
+            found = add_up([delayed(m, each, 1, f"partial_sum{index}", note) for index, each in partial_sums])
+        found = delayed(m, found[: len(self.total)], min(stages, 1), "beat_sum", "the number of flags set")
+        total = register(len(self.total), "running_total", "the flags counted since restart")
         m.d.sync += total.eq(Mux(self.restart, found, total + found))
         m.d.comb += self.total.eq(total)
         return m
 
 
-class Expectation(Part):
-    """Works out from the array's summary how many roots σ must have, and holds that for as long as the search of
-    that word is being counted."""
+class ExpectedRootCount(Part):
+    """Computes from the Euclid array's final delta how many roots σ must have. The result is held, with the word's tag,
+    while the word's roots are counted."""
 
-    title = "expectation"
+    title = "expected_root_count"
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         expected = Record(
-            roots=(plan.spec.count_bits, "how many roots are due"),
-            hopeless=(1, "no number of roots will do"),
+            roots=(plan.spec.count_bits, "the number of roots that σ must have"),
+            impossible=(1, "the word fails whatever the search finds: delta < 0, or too many erasures"),
             tag=interfaces.tag(plan),
         )
         super().__init__({
-            "solved": (In(1), "the array has finished a word"),
-            "summary": (In(interfaces.summary(plan)), "what it counted"),
+            "solved": (In(1), "the Euclid array has finished a word"),
+            "summary": (In(interfaces.summary(plan)), "the Euclid array's result"),
             "expected": (Out(expected), "what the search must find"),
         })  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan = self._plan
-        # The summary is first held as it is, since the array has no time left to work on it.
+        # The summary comes straight from the array's logic, so it is registered before any arithmetic.
         summary = held(m, self.summary, self.solved, "held")
-        shape = Shape(plan, summary.tag)
-        twice = (shape.by_parity(int) + summary.erased - summary.delta)[: 1 + plan.spec.count_bits]
-        twice = named(m, twice, "twice_roots", "twice the roots that are due")
-        notes(twice).unread = "the sum is halved"
-        notes(summary).unread = "a count has fewer bits"
-        due = Signal.like(self.expected, name="due")
+        word_format = Shape(plan, summary.tag)
+        parity = _as_constant(word_format.by_parity(int), "PARITY_SYMBOLS", "n − k")
+        total = parity + summary.erased if plan.spec.erasures else parity
+        twice = (total - summary.delta)[: 1 + plan.spec.count_bits]
+        twice = named(m, twice, "twice_roots", "twice the number of roots that σ must have")
+        notes(twice).unread = "the number of roots is half of this value"
+        notes(summary).unread = "the number of roots needs fewer bits"
+        required = Signal.like(self.expected, name="required")
         m.d.comb += [
-            due.roots.eq(twice[1:]),
-            due.hopeless.eq(summary.delta[-1] | shape.by_parity(lambda checks: at_least(summary.erased, checks + 1))),
-            due.tag.eq(summary.tag),
+            required.roots.eq(twice[1:]),
+            required.impossible.eq(
+                summary.delta[-1] | word_format.by_parity(lambda limit: at_least(summary.erased, limit + 1))
+            ),
+            required.tag.eq(summary.tag),
         ]
-        notes(due).dispensable = True
-        fresh = delayed(m, self.solved, 1, "solved")
-        m.d.comb += self.expected.eq(delayed_sparse(m, due, fresh, plan.search_delay - 2, plan.word_spacing, "due"))
+        notes(required).dispensable = True
+        updated = delayed(m, self.solved, 1, "solved")
+        m.d.comb += self.expected.eq(
+            delayed_sparse(m, required, updated, plan.search_delay - 2, plan.word_spacing, "required")
+        )
         return m
 
 
@@ -89,8 +99,8 @@ class FailureDetector(Part):
     """Counts σ's roots, and passes the error values on with the word's status, {plan.detector_delay} cycles after the
     search.
 
-    A word fails unless the search finds exactly as many roots as the array says are due. That one test covers too few
-    roots, a repeated root, and a root in the shortened part of the code, which the search never visits.
+    A word fails unless the search finds exactly as many roots as the Euclid array expects. That one test covers too
+    few roots, a repeated root, and a root in the shortened part of the code, which the search never visits.
     """
 
     title = "failure_detector"
@@ -98,36 +108,43 @@ class FailureDetector(Part):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         members = {
-            "solved": (In(interfaces.polynomials(plan)), "the array has finished a word"),
-            "i": (In(interfaces.evaluations(plan)), "a beat of the search is here"),
+            "solved": (In(interfaces.polynomials(plan)), "the Euclid array has finished a word"),
+            "i": (In(interfaces.evaluations(plan)), "a beat of the search is valid"),
             "errors": (
                 In(plan.width * plan.spec.code.symbol_bits),
-                f"its error values, {plan.forney_delay} cycles later",
+                f"a beat's error values, {plan.forney_delay} cycles after in_valid",
             ),
-            "o": (Out(interfaces.corrections(plan)), "a beat of error values is here"),
+            "o": (Out(interfaces.corrections(plan)), "a beat of error values is valid"),
         }
         super().__init__(members, plan=plan)
         if plan.spec.erasures:
-            self.about += "\n\nAn erased symbol may have been right, so the changes are counted apart from the roots."
+            self.about += "\n\nAn erased symbol may be correct, so a second counter counts the changed symbols."
 
-    def _tally(self, m: Module, name: str, flags: Value, restart: Value) -> Value:
-        m.submodules[name] = tally = Tally(self._plan)
-        m.d.comb += [tally.flags.eq(flags), tally.restart.eq(restart)]
-        return tally.total
+    def _count(self, m: Module, name: str, flags: Value, restart: Value) -> Value:
+        m.submodules[name] = counter = RootCounter(self._plan)
+        m.d.comb += [counter.flags.eq(flags), counter.restart.eq(restart)]
+        return counter.total
 
-    def _row(self, m: Module, shape: Shape, firsts: Value) -> Value:
-        forwards = self._plan.spec.cut_through
-        note = "out_row" + ", which counts down as the search runs backwards" * (not forwards)
-        row = register(len(self.o.payload.row), "row", note)
-        restarted = delayed(m, firsts, 1, "restart", "the counts restart")
-        m.d.sync += row.eq(Mux(restarted, 0, row + 1) if forwards else Mux(restarted, shape.top, row - shape.depth))
+    def _row(self, m: Module, word_format: Shape, firsts: Value) -> Value:
+        """The buffer row of each beat of error values."""
+        row = register(len(self.o.payload.row), "row", "the buffer row of out_errors, in the order of the search")
+        restarted = delayed(m, firsts, 1, "restart", "the counters start a new word")
+        if self._plan.spec.cut_through:
+            m.d.sync += row.eq(Mux(restarted, 0, row + 1))
+        else:
+            last_row = _as_constant(word_format.top, "LAST_ROW", "(the beats in a word − 1) · the interleaving depth")
+            depth = _as_constant(word_format.depth, "DEPTH", "the interleaving depth: the rows between a word's beats")
+            m.d.sync += row.eq(Mux(restarted, last_row, row - depth))
         return row
 
     def _errors(self, m: Module, tag: Any) -> Value:
-        wait, changes = self._plan.detector_delay - self._plan.forney_delay, len(tag.other_basis)
-        errors = delayed(m, self.errors, wait - changes, "errors", "the error values")
-        errors = rebased(m, self._plan.spec.code, errors, tag.other_basis, inwards=False)
-        return delayed(m, errors, changes, "in_own_basis", "the error value, in its word's basis")
+        """The error values, aligned with the status, and in the word's own basis if that is set at run time."""
+        spec, delay = self._plan.spec, self._plan.detector_delay - self._plan.forney_delay
+        if not spec.formats.widths.dual_basis:
+            return delayed(m, self.errors, delay, "errors", "the error values")
+        errors = delayed(m, self.errors, delay - 1, "errors", "the error values")
+        errors = rebased(m, spec.code, errors, tag.other_basis, inwards=False)
+        return delayed(m, errors, 1, "in_own_basis", "the error value, in its word's basis")
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -135,24 +152,24 @@ class FailureDetector(Part):
         wait = plan.detector_delay - plan.counter_delay - 1
 
         firsts = delayed(m, i.first, wait + plan.counter_delay - 1, "first", reset=True)
-        roots = changed = self._tally(m, "roots", delayed(m, i.root, wait, "root"), firsts)
+        roots = changed = self._count(m, "root_counter", delayed(m, i.root, wait, "root"), firsts)
         if spec.erasures:
             nonzero = Cat(error.any() for error in split(self.errors, spec.code.symbol_bits))
-            changed = self._tally(m, "changes", nonzero, firsts)
+            changed = self._count(m, "change_counter", nonzero, firsts)
 
-        m.submodules.expectation = expectation = Expectation(plan)
-        m.d.comb += [expectation.solved.eq(self.solved.valid), expectation.summary.eq(self.solved.payload.summary)]
-        expected = expectation.expected
+        m.submodules.root_count = root_count = ExpectedRootCount(plan)
+        m.d.comb += [root_count.solved.eq(self.solved.valid), root_count.summary.eq(self.solved.payload.summary)]
+        expected = root_count.expected
 
         if spec.statistics or not spec.cut_through:
             m.d.comb += o.row.eq(self._row(m, Shape(plan, expected.tag), firsts))
-        passed_on = dict.fromkeys([*interfaces.for_buffer(plan), *["slot", "bad"] * spec.statistics])
-        failed = expected.tag.bad | expected.hopeless | (roots != expected.roots)
+        forwarded = dict.fromkeys(interfaces.for_buffer(plan) + (["slot", "bad"] if spec.statistics else []))
+        failed = expected.tag.bad | expected.impossible | (roots != expected.roots)
         m.d.comb += [
             self.o.valid.eq(delayed(m, self.i.valid, plan.detector_delay, "valid", reset=True)),
             o.last.eq(delayed(m, i.last, plan.detector_delay, "last", reset=True)),
             o.errors.eq(self._errors(m, expected.tag)),
-            *(o.tag[name].eq(delayed(m, expected.tag[name], 1, name)) for name in passed_on),
+            *(o.tag[name].eq(delayed(m, expected.tag[name], 1, name)) for name in forwarded),
             o.failed.eq(delayed(m, failed, 1, "failed", "the word fails if the search ends here")),
             o.count.eq(Mux(o.failed, 0, delayed(m, changed, 1, "count", "the symbols changed so far"))),
         ]

@@ -16,8 +16,8 @@ from rshw.hdl.parts.pipeline import delayed
 
 
 class Lane(Part):
-    """Forney's formula for one position: `error_value` is ω over σ's odd part at a root, and 0 elsewhere, {delay}
-    cycles later. ω becomes a matrix while it waits for the inverse."""
+    """Forney's formula for one position: `error_value` is ω divided by σ's odd part at a root, and 0 elsewhere,
+    {delay} cycles after the inputs. ω is expanded into a multiplication matrix while σ's odd part is inverted."""
 
     title = "forney_lane"
 
@@ -25,8 +25,8 @@ class Lane(Part):
         self._plan, bits = plan, plan.spec.code.symbol_bits
         members = {
             "root": (In(1), "the position is a root of σ"),
-            "odd": (In(bits), "σ's odd part there"),
-            "omega": (In(bits), "ω there"),
+            "odd": (In(bits), "σ's odd part at the position"),
+            "omega": (In(bits), "ω at the position"),
             "error_value": (Out(bits), "the error value, in the wire's basis"),
         }
         super().__init__(members, delay=plan.forney_delay)
@@ -34,35 +34,39 @@ class Lane(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         spec, (basis, _) = self._plan.spec, datapath(self._plan)
-        matrix, wait = MultiplierMatrix(basis), self._plan.inverse_delay
+        matrix, inverse_delay = MultiplierMatrix(basis), self._plan.inverse_delay
         m.submodules.invert = inverse = Inverse(
-            basis, logic=spec.hardening.flight, kept=spec.hardening.tripled, delay=wait
+            basis, logic=spec.hardening.flight, kept=spec.hardening.tripled, delay=inverse_delay
         )
         m.d.comb += inverse.x.eq(self.odd)
 
-        root, omega = delayed(m, self.root, wait, "root"), delayed(m, self.omega, wait - 1, "omega")
+        root, omega = delayed(m, self.root, inverse_delay, "root"), delayed(m, self.omega, inverse_delay - 1, "omega")
         entries = delayed(m, matrix.entries(m, omega, "omega"), 1, "omega_entries")
         ratio = matrix_product(
             m, matrix.columns(m, entries, "omega"), inverse.reciprocal, "ratio", "ω / odd", kept=spec.hardening.tripled
         )
         value = delayed(
-            m, Mux(root, ratio, 0), self._plan.forney_delay - wait, "value", "the ratio at a root, or else 0"
+            m,
+            Mux(root, ratio, 0),
+            self._plan.forney_delay - inverse_delay,
+            "value",
+            "ω / odd at a root, and 0 elsewhere",
         )
         if not basis.is_wire:
-            value = linear_map(m, value, basis.to_wire, "as_on_wire", "the error value, changed to the wire's basis")
+            value = linear_map(m, value, basis.to_wire, "wire_value", "the error value, converted to the wire's basis")
         m.d.comb += self.error_value.eq(value)
         return m
 
 
 class Forney(Part):
-    """The error values, {delay} cycles after the search has found their positions."""
+    """Computes the error values by Forney's formula, {delay} cycles after the Chien search has located them."""
 
     title = "forney"
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         members = {
-            "i": (In(interfaces.evaluations(plan)), "a beat of the search is here"),
+            "i": (In(interfaces.evaluations(plan)), "a beat of the search is valid"),
             "errors": (Out(plan.width * plan.spec.code.symbol_bits), "the beat's error values, in the wire's basis"),
         }
         super().__init__(members, delay=plan.forney_delay)

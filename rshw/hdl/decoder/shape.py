@@ -1,4 +1,4 @@
-"""The numbers of a word's format. Each is a constant, or comes from the word's tag if it is set at run time."""
+"""The parameters of a codeword's format: constants, or fields of the word's tag where they can change at run time."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,25 +15,31 @@ class Shape(NamedTuple):
     tag: Any
 
     @property
+    def _depth_varies(self) -> bool:
+        return self.plan.spec.runtime and self.plan.spec.block_format.interleave > 1
+
+    @property
     def last_beat(self) -> Any:
+        """The index of the word's last beat."""
         return self.tag.last_beat if self.plan.varies else self.plan.word_beats - 1
 
     @property
     def depth(self) -> Any:
-        return self.tag.depth if len(self.tag.depth) else self.plan.spec.block_format.interleave
+        """The interleaving depth of the word's block."""
+        return self.tag.depth if self._depth_varies else self.plan.spec.block_format.interleave
 
     @property
     def top(self) -> Any:
-        """`last_beat` times `depth`."""
-        if len(self.tag.top):
+        """The buffer row of the word's last beat: `last_beat` times `depth`."""
+        if self._depth_varies:
             return self.tag.top
         return self.last_beat if self.plan.varies else self.last_beat * self.depth
 
     @property
     def closing(self) -> Value:
         """Whether the word is its block's last."""
-        return self.tag.closing if len(self.tag.closing) else at_least(self.tag.word, self.depth - 1)
+        return self.tag.closing if self._depth_varies else at_least(self.tag.word, self.depth - 1)
 
     def by_parity(self, function: Callable[[int], Any]) -> Any:
-        """A function of the word's number of parity symbols."""
-        return by_choice(self.tag.choice, [function(checks) for checks in self.plan.spec.formats.parity_choices])
+        """`function` of the word's number of parity symbols. It is evaluated for each number that the core allows."""
+        return by_choice(self.tag.choice, [function(parity) for parity in self.plan.spec.formats.parity_choices])
