@@ -50,7 +50,7 @@ def mismatch_tree(
     if sum(each.bits for each in mismatches) > _COMPARED_PER_CYCLE:
         groups = list(_groups(mismatches))
         note = "for each group of watched registers: the copies disagreed in the previous cycle"
-        registered = register(len(groups), "mismatches", note, reset=0)
+        registered = register(len(groups), "upset_flags", note, reset=0)
         fragment.add_statements("sync", registered.eq(Cat(map(either, groups))))
         protect_flags(fragment)
         mismatches = [Mismatch(registered.any(), len(groups))]
