@@ -69,7 +69,8 @@ class Framer(Part):
             self.from_message.eq(Mux(in_parity, 0, streams.kept_lanes(spec, i, final))),
             self.step.eq(self.o.valid & self.o.ready),
         ]
-        end = Mux(in_parity, left, last_lane(self.from_message) + self._parity_length())[: len(left)]
+        end = last_lane(self.from_message) + self._parity_length() if lanes > 1 else self._parity_length()
+        end = Mux(in_parity, left, end)[: len(left)]
         end = named(m, end, "to_end", "with ending: the distance from this beat's first symbol to the block's last")
 
         accepted, message_ended = self.i.ready & self.i.valid, in_parity
