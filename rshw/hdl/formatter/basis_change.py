@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.parts.gf import linear_map
 from rshw.hdl.parts.notes import Part
-from rshw.model.rs.code import BASES, Code
+from rshw.model.rs.code import BASES, CCSDS_POLY, Code
 
 
 class Rebase(Part):
@@ -34,9 +34,9 @@ class Rebase(Part):
 def rebased(m: Module, built: Code, symbol: Value, other_basis: Value, *, inwards: bool) -> Value:
     """`symbol`, converted to the built basis if `inwards` and from it if not, whenever `other_basis` is high.
 
-    A format has the flag `other_basis` only in the CCSDS field. Without the flag there is nothing to convert.
+    Only the CCSDS field has two bases. In any other field there is nothing to convert.
     """
-    if not len(other_basis):
+    if built.field_poly != CCSDS_POLY:
         return symbol
     other = replace(built, basis=BASES[1 - BASES.index(built.basis)])
     m.submodules.rebase = unit = Rebase(other, built) if inwards else Rebase(built, other)

@@ -172,8 +172,8 @@ class Formatter(Part):
         }
         super().__init__(ports | more_ports)
         self.about += (
-            f"\n\nThe latency is {front_delay(spec)} cycles. `out_ready` is the clock enable of the whole pipeline, so "
-            "it must come from a register."
+            f"\n\nThe latency is {front_delay(spec)} cycles. `out_ready` is the clock enable of the whole "
+            "pipeline, so it must come from a register."
         )
 
     def _pipeline(self, m: Module, **stages: _RegisterStage) -> BlockCounter:
