@@ -21,7 +21,7 @@ from rshw.hdl.compact.search import Search
 from rshw.hdl.compact.sequencer import Sequencer
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.store import Store
-from rshw.hdl.parts.notes import constant, named, register
+from rshw.hdl.parts.notes import constant, named, notes, register
 from rshw.hdl.parts.pipeline import registered, taps
 from rshw.hdl.parts.ram import Ram, RamReader
 
@@ -105,6 +105,7 @@ class Processor(RamReader):
             search.quotient.eq(products.quotient),
         ]
 
+        notes(o).unread = "the processor only needs to know whether the word's length is odd"
         failed = tag.bad | search.failed
         if spec.hardening.flight:
             poisoned = register(1, "poisoned", "a RAM had an uncorrectable error during this word")
