@@ -9,7 +9,7 @@ from rshw import Code
 from rshw.checks.faults.upsets import run_campaign
 from rshw.core.options import core_from
 from rshw.core.style import Style
-from rshw.core.timing import Block, Stalls
+from rshw.core.timing import Block, Stalls, Workload
 from rshw.engines.rtl import RtlEngine
 from rshw.hdl.timing import schedule
 from tests.support import as_arrays, bench, check_core, every_syndrome, flags, random_code, small
@@ -51,7 +51,8 @@ def test_failure_is_exact_on_every_syndrome():
 
 
 def test_the_next_block_comes_in_while_one_is_decoded():
-    ins, outs = schedule(core := core_from(small(compact=True)), [Block(15, core.block_format)] * 2, Stalls())
+    core = core_from(small(compact=True))
+    ins, outs = schedule(core, Workload([Block(15, core.block_format)] * 2), 30, Stalls())
     assert ins == list(range(1, 31))
     assert ins[-1] < outs[0]
 
@@ -60,7 +61,7 @@ def test_the_next_block_comes_in_while_one_is_decoded():
 def test_no_upset_gives_wrong_data_in_a_flight_core(double):
     campaign = run_campaign(core_from(small(compact=True, flight=True)), 1500, 1, double=double)
     assert campaign.total("wrong") == campaign.total("hung") == 0
-    assert (campaign.counts["engine", "RAM", "flagged"] > 20) if double else campaign.total("flagged") == 0
+    assert (campaign.counts["processor", "RAM", "flagged"] > 20) if double else campaign.total("flagged") == 0
 
 
 @pytest.mark.parametrize(
@@ -78,7 +79,7 @@ def test_its_manifest_makes_it_again_and_files_go_through_it(rshw, tmp_path):
     assert rshw("verilog", "-o", tmp_path / "a", *flags(small(compact=True))).status == 0
     config = ["--config", tmp_path / "a/rs_decoder.json"]
     assert rshw("verilog", "-o", tmp_path / "b", *config).status == 0
-    assert "rs_decoder_engine engine" in (tmp_path / "b/rs_decoder.v").read_text()
+    assert "rs_decoder_processor processor" in (tmp_path / "b/rs_decoder.v").read_text()
     (tmp_path / "data").write_bytes(bytes(range(9)))
     assert rshw("encode", tmp_path / "data", "-o", tmp_path / "coded", *config).status == 0
     assert rshw("decode", tmp_path / "coded", "-o", tmp_path / "back", "--engine", "rtl", *config).status == 0
