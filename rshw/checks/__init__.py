@@ -1,1 +1,1 @@
-"""What shows that a core is right: simulation against the model, equivalence, and upset campaigns."""
+"""Verification of a core: simulation against the model, equivalence proofs, design rules and fault injection."""

@@ -1,4 +1,4 @@
-"""A rate from a count, and how far it can be trusted."""
+"""A measured rate with its confidence interval."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ CONFIDENCE = 0.95
 
 
 class Rate(NamedTuple):
-    """With Clopper and Pearson's interval, which holds the true rate with at least `CONFIDENCE`."""
+    """`low` and `high` are the Clopper–Pearson interval at the level `CONFIDENCE`."""
 
     rate: float
     low: float

@@ -1,4 +1,4 @@
-"""Runs with no stalls: the timing that a core settles into, and whether it recovers from a random state."""
+"""Simulations with no stalls: a core's steady-state timing, and its recovery from a random state."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from rshw.prediction.traffic import random_traffic
 from rshw.simulators.run import Run, Simulator
 
 _TIMED_BLOCKS = 20
-#: The blocks in which a core may recover, and those that must then be right.
+#: The blocks that a core may take to recover, and the blocks that must be right after those.
 _RECOVERY_BLOCKS, _RIGHT_BLOCKS = 40, 10
 
 
@@ -35,7 +35,7 @@ def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iter
     expected = expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] :]
     limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
     rights = [expected[1:]]
-    if core.transmitter and core.link.find(Nrzm):  # either level will do
+    if core.transmitter and core.link.find(Nrzm):  # NRZ-M may recover to either level
         channel = core.link.channel
         rights.append(expected[1:].copy())
         rights[-1]["data"][:, 0] = channel.beats_of(1 - 2.0 * channel.hard_bits(rights[-1]["data"][:, 0]))

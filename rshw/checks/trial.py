@@ -1,4 +1,4 @@
-"""One run of a verification: what goes into the core, and what the model predicts of it."""
+"""A test case: the stimulus for one simulation run, and the response that the model predicts."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from rshw.prediction.expected import expected_output, frames_as_traffic, front_e
 from rshw.prediction.traffic import Traffic, random_empties
 from rshw.simulators.run import Run
 
-#: A core whose timing is not checked may take so many times as long as the model, and so many cycles more.
+#: A core whose timing is not checked may take this many times as long as the model, plus the extra cycles.
 _SLOWDOWN, _EXTRA_CYCLES = 4, 256
 
 
@@ -25,17 +25,17 @@ class Mismatch(NamedTuple):
     #: Counted in codewords from the start of the run.
     word: int
     what: str
-    #: Whether a beat moved in another cycle than the model's.
+    #: Whether a beat was transferred in another cycle than the model predicts.
     of_timing: bool = False
 
 
 @dataclass(frozen=True)
 class Contract:
-    """What the RTL is held to. RTL that an earlier release wrote may promise less than this release's."""
+    """What the RTL must meet. RTL from an earlier release may promise less than this release's."""
 
     #: Whether every beat must move in the cycle that the model says.
     timed: bool = True
-    #: Whether the core knows a last beat with no byte kept. Those of release 0.1.0 take its lane 0 for a symbol.
+    #: Whether the core handles a last beat with no byte kept. Release 0.1.0 takes lane 0 of it for a symbol.
     empty_beats: bool = True
 
 
@@ -43,13 +43,13 @@ FULL_CONTRACT = Contract()
 
 
 @dataclass(frozen=True)
-class Trial:
+class Testcase:
     core: Core
     contract: Contract
     traffic: Traffic
     run: Run
-    #: What a receiver makes of the traffic, up to its decoder.
-    front: Reception | None
+    #: In a receiver, the model's outputs of the parts before the decoder.
+    reception: Reception | None
     expected: Beats
     #: The cycle in which each beat is due, in and out.
     due_in: list[int]
@@ -67,12 +67,15 @@ def first_words(core: Core, traffic: Traffic) -> Integers:
 
 
 def word_at(words: Integers, beat: int) -> int:
-    """The codeword of a beat, given that of each beat. A beat past the last counts for the last."""
+    """The codeword of a beat, from `words_in` or `words_out`. A beat past the end counts as the last beat."""
     return int(words[min(beat, len(words) - 1)]) if len(words) else 0
 
 
-def _vary(rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, ends: Integers, full: Flags) -> None:
-    """Make random whatever the contract leaves open. Each block has its first and last beat, and may be `full`."""
+def _randomize_dont_cares(
+    rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, ends: Integers, full: Flags
+) -> None:
+    """Randomize the don't-care inputs. `firsts` and `ends` are each block's first and last beat, and `full` says
+    which blocks have their full length."""
     if core.receiver:
         beats["last"] = rng.random(len(beats)) < 0.1
         return
@@ -93,34 +96,37 @@ def _vary(rng: np.random.Generator, core: Core, beats: Beats, firsts: Integers, 
         beats["keep"][chosen & (beats["last"] == 0)] = 0
 
 
-def make_trial(core: Core, traffic: Traffic, stalls: Stalls, rng: np.random.Generator, contract: Contract) -> Trial:
+def make_testcase(
+    core: Core, traffic: Traffic, stalls: Stalls, rng: np.random.Generator, contract: Contract
+) -> Testcase:
     lengths = [len(block) for block in traffic.blocks]
     empties = [random_empties(rng, core.codec, length) if contract.empty_beats else Empties() for length in lengths]
-    front = front_end(core, traffic) if core.receiver else None
-    ins, outs = timed(core, traffic, stalls, empties, front)
+    reception = front_end(core, traffic) if core.receiver else None
+    ins, outs = timed(core, traffic, stalls, empties, reception)
     beats = with_empties(traffic.beats(core), empties)
-    expected = expected_output(core, traffic, front)
+    expected = expected_output(core, traffic, reception)
     counts = [
         each.strays + core.codec.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)
     ]
     words_in = np.repeat(first_words(core, traffic), counts)
     block_of_each = np.cumsum(expected["last"], dtype=int) - expected["last"]
-    words_out = first_words(core, frames_as_traffic(front.frames) if front else traffic)[block_of_each]
+    words_out = first_words(core, frames_as_traffic(reception.frames) if reception else traffic)[block_of_each]
     ends = np.cumsum(counts) - 1
     firsts = ends + 1 - counts + [each.strays for each in empties]
     full = [
         block_format.data_length if core.encoder else block_format.block_length
         for block_format in traffic.block_formats(core)
     ]
-    _vary(rng, core, beats, firsts, ends, np.equal(lengths, full))
+    _randomize_dont_cares(rng, core, beats, firsts, ends, np.equal(lengths, full))
 
     linger = latency(core) + 8
     end = max(ins[-1:] + outs[-1:])  # a receiver's stream goes on after its last frame
-    run = Run(beats, len(outs) * (not core.receiver), end + linger, linger, stalls, int(rng.integers(1 << 30)))
+    wanted = 0 if core.receiver else len(outs)
+    run = Run(beats, wanted, end + linger, linger, stalls, int(rng.integers(1 << 30)))
     if rng.random() < 0.5:
         run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
     if not contract.timed:
         # The last beats in may wait for a whole round of the source's pattern of stalls.
         linger += len(stalls.offer) + _EXTRA_CYCLES
         run = replace(run, limit=_SLOWDOWN * run.limit + linger, linger=linger)
-    return Trial(core, contract, traffic, run, front, expected, ins, outs, words_in, words_out, firsts)
+    return Testcase(core, contract, traffic, run, reception, expected, ins, outs, words_in, words_out, firsts)

@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
-from rshw.checks.equivalence import Proof, prove_module, read_verilog
-from rshw.checks.netlist import UnknownCell, port_shapes
+from rshw.checks.cut_netlist import UnknownCell
+from rshw.checks.equivalence import Proof, _prove_netlist, read_verilog
 from rshw.core.description import Core
 from rshw.core.ports import port_names
 from rshw.flow.conditional_text import yosys_readings
 from rshw.flow.export import elaborated
 from rshw.flow.ghdl import verilog_of
+from rshw.flow.netlist import Netlist
 from rshw.flow.tools import ToolError
 from rshw.flow.user_rtl import UserRtl, check_ports
 
-#: Ways to give Yosys the Verilog, in turn: the system tasks that become `$display`, and the options. Yosys takes no
-#: `$stop` in an `always` block, and `$error` and its like only in a `generate` block. None of them drives a net.
+#: Ways to give Yosys a user's Verilog, tried in turn: the system tasks to replace by `$display`, and the options.
+#: Yosys accepts no `$stop` in an `always` block, and `$error` only in a `generate` block. Neither drives a net.
 _ATTEMPTS = (
     ("stop|finish", "-defer -sv"),
     ("stop|finish|fatal|error|warning|info", "-defer -sv"),
@@ -24,10 +24,10 @@ _ATTEMPTS = (
 
 
 class NoProof(Exception):
-    """The files are such that nothing can be proven of them, either way. The argument says why."""
+    """The user's files can be proven neither equal nor different. The argument says why."""
 
 
-def _top_module(sources: Mapping[str, str], rtl: UserRtl) -> dict[str, Any]:
+def _read_user_rtl(sources: Mapping[str, str], rtl: UserRtl) -> Netlist:
     if rtl.is_vhdl:
         return read_verilog({"ghdl_netlist.v": verilog_of(sources, rtl.top)}, rtl.top)
     errors = []
@@ -45,10 +45,10 @@ def prove_user_rtl(core: Core, rtl: UserRtl) -> Proof:
     proven = None
     for sources in yosys_readings(rtl.without_unused_files()):
         try:
-            module = _top_module(sources, rtl)
-            check_ports(core, port_shapes(module))
-            module["ports"] = {name: port for name, port in module["ports"].items() if name in port_names(core)}
-            proof = prove_module(elaborated(core)[1], module)  # a design serves for one proof only
+            netlist = _read_user_rtl(sources, rtl)
+            check_ports(core, netlist.port_shapes)
+            netlist.ports = {name: port for name, port in netlist.ports.items() if name in port_names(core)}
+            proof = _prove_netlist(elaborated(core)[1], netlist)  # a design serves for one proof only
         except (ToolError, UnknownCell) as error:
             where = "in the text that only another tool reads, " if proven else ""
             after = ", so it cannot be paired with the Amaranth design" if isinstance(error, UnknownCell) else ""

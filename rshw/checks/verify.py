@@ -1,4 +1,4 @@
-"""A simulated core against the model: the cycle and value of every beat, and every stage's results."""
+"""Simulating a core against the model: the cycle and value of every beat, and the output of every stage."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rshw.checks.ports import port_mismatches
-from rshw.checks.trial import FULL_CONTRACT, Contract, Mismatch, Trial, first_words, make_trial, word_at
+from rshw.checks.protocol import port_mismatches
+from rshw.checks.trial import FULL_CONTRACT, Contract, Mismatch, Testcase, first_words, make_testcase, word_at
 from rshw.checks.waves import write_waves
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
@@ -24,7 +24,7 @@ from rshw.prediction.expected import frames_as_traffic, word_models
 from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
 from rshw.simulators.run import RtlStopped, Run, Simulator, Trace
 
-#: A verification is split into runs, each from its own random state and with its own kind of stalls.
+#: A verification is split into runs, each from its own random state and with its own pattern of stalls.
 _FEWEST_RUNS = 5
 _MOST_BLOCKS_A_RUN = 100
 #: The blocks of the run whose sink is ready only once it has seen `m_axis_tvalid`.
@@ -44,15 +44,15 @@ def _timing(side: str, seen: Integers, due: list[int], words: Integers) -> Itera
         yield Mismatch(due[shared], int(words[shared]), f"{side} beat {shared} never moved")
 
 
-def _missing(trial: Trial, trace: Trace) -> Iterator[Mismatch]:
-    """For a run whose timing is not checked: the first beat that had not moved when all had come to a standstill."""
-    standstill = 1 + max([*trace.taken[-1:].tolist(), *trace.cycles[-1:].tolist()], default=-1)
-    for side, moved, words in ("output", trace.cycles, trial.words_out), ("input", trace.taken, trial.words_in):
+def _missing(case: Testcase, trace: Trace) -> Iterator[Mismatch]:
+    """For a run whose timing is not checked: the first beat that was still due when the streams came to a halt."""
+    halt = 1 + max([*trace.taken[-1:].tolist(), *trace.cycles[-1:].tolist()], default=-1)
+    for side, moved, words in ("output", trace.cycles, case.words_out), ("input", trace.taken, case.words_in):
         if len(moved) < len(words):
             what = f"{side} beat {len(moved)} never moved"
-            if trial.run.sink_waits_for_valid:
+            if case.run.sink_waits_for_valid:
                 what += " with a sink that waits for m_axis_tvalid: m_axis_tvalid must not wait for m_axis_tready"
-            yield Mismatch(standstill, int(words[len(moved)]), what)
+            yield Mismatch(halt, int(words[len(moved)]), what)
             return
 
 
@@ -62,9 +62,8 @@ def _values(trace: Trace, expected: Beats, words: Integers) -> Iterator[Mismatch
     seen["user"] *= kept_lanes(seen)
     if (at := _first(seen != expected[:shared])) is not None:
         name = next(name for name in seen.dtype.names or () if np.any(seen[at][name] != expected[at][name]))
-        what = (
-            f"{name if '_' in name else f'm_axis_t{name}'} is {seen[at][name]}, but the model says {expected[at][name]}"
-        )
+        port = name if "_" in name else f"m_axis_t{name}"
+        what = f"{port} is {seen[at][name]}, but the model says {expected[at][name]}"
         yield Mismatch(int(trace.cycles[at]), int(words[at]), what)
     if len(trace.beats) > shared:
         yield Mismatch(int(trace.cycles[shared]), word_at(words, shared), "an output beat came after the last one")
@@ -86,7 +85,7 @@ def _link_parts(core: Core, trace: Trace, found: Reception) -> Iterator[Mismatch
                     yield Mismatch(int(probed.cycles[at]), 0, what)
 
 
-def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
+def _decoder_stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
     models, plan = word_models(core.decoder, traffic), plan_of(core.decoder)
     beats = [
         core.codec.beats(len(block)) if block_format.variable_length else ceil_div(block_format.code.n, plan.width)
@@ -95,89 +94,83 @@ def _stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mismatch]:
     ]
     for stage, record in stage_outputs(plan).items():
         at, fields, probed = 0, dict(record), trace.probes[stage]
-        for word, (model, searched) in enumerate(zip(models, beats, strict=True)):
-            rows = searched if "last" in fields else 1
+        for word, (model, search_beats) in enumerate(zip(models, beats, strict=True)):
+            rows = search_beats if "last" in fields else 1
             if at + rows > len(probed.cycles):
                 break  # the beats that are missing at the output will be reported
             for name, wanted in model.stages[stage].items() if model else ():
                 if not wanted.size:
                     continue
-                bits = probed.bits[at : at + rows, fields[name].offset :][:, : fields[name].width].reshape(
-                    *wanted.shape, -1
-                )
+                field = fields[name]
+                bits = probed.bits[at : at + rows, field.offset :][:, : field.width].reshape(*wanted.shape, -1)
                 seen = bits @ (1 << np.arange(bits.shape[-1]))
                 if (row := _first((seen != wanted).any(axis=1))) is not None:
-                    what = (
-                        f"the {stage} stage has {name} = {seen[row].tolist()}, but its model has {wanted[row].tolist()}"
-                    )
-                    yield Mismatch(int(probed.cycles[at + row]), word, what)
+                    what = f"has {name} = {seen[row].tolist()}, but its model has {wanted[row].tolist()}"
+                    yield Mismatch(int(probed.cycles[at + row]), word, f"the {stage} stage {what}")
             at += rows
 
 
-def _refusals(trial: Trial, trace: Trace) -> Iterator[Mismatch]:
+def _cfg_errors(case: Testcase, trace: Trace) -> Iterator[Mismatch]:
     """`cfg_error` must pulse once for each block that is out of range, between its first beat in and its first out."""
-    if trace.ports is not None and "cfg_error" in port_names(trial.core):
+    if trace.ports is not None and "cfg_error" in port_names(case.core):
         pulses = np.flatnonzero(trace.ports.flag("cfg_error")).tolist()
     elif "cfg_error" in trace.probes:
         pulses = trace.probes["cfg_error"].cycles.tolist()
     else:
         return
-    core, traffic, firsts = trial.core, trial.traffic, trial.firsts
-    starts = np.append(0, np.flatnonzero(trial.expected["last"]) + 1)
+    core, traffic, firsts = case.core, case.traffic, case.firsts
+    starts = np.append(0, np.flatnonzero(case.expected["last"]) + 1)
     for block in (block for block, fits in enumerate(traffic.fitting(core)) if not fits):
         if starts[block] >= len(trace.cycles) or firsts[block] >= len(trace.taken):
             return  # the beats that are missing will be reported
         first_in, first_out = int(trace.taken[firsts[block]]), int(trace.cycles[starts[block]])
         if not pulses or not first_in < pulses.pop(0) < first_out:
-            yield Mismatch(
-                first_out,
-                int(first_words(core, traffic)[block]),
-                "cfg_error did not pulse in time for settings that are out of range",
-            )
+            what = "cfg_error did not pulse in time for settings that are out of range"
+            yield Mismatch(first_out, int(first_words(core, traffic)[block]), what)
     yield from (Mismatch(cycle, 0, "cfg_error pulsed for settings that are in range") for cycle in pulses)
 
 
-def _mismatches(trial: Trial, trace: Trace, stopped: bool) -> Iterator[Mismatch]:
-    core, front = trial.core, trial.front
-    if trace.probes and front:
-        yield from _link_parts(core, trace, front)
+def _mismatches(case: Testcase, trace: Trace, stopped: bool) -> Iterator[Mismatch]:
+    core, reception = case.core, case.reception
+    if trace.probes and reception:
+        yield from _link_parts(core, trace, reception)
     if trace.probes and not core.encoder:
-        yield from _stages(core, trace, frames_as_traffic(front.frames) if front else trial.traffic)
-    yield from _refusals(trial, trace)
-    yield from port_mismatches(trial, trace)
-    if trial.contract.timed:
-        yield from _timing("input", trace.taken, trial.due_in, trial.words_in)
-        yield from _timing("output", trace.cycles, trial.due_out, trial.words_out)
+        yield from _decoder_stages(core, trace, frames_as_traffic(reception.frames) if reception else case.traffic)
+    yield from _cfg_errors(case, trace)
+    yield from port_mismatches(case, trace)
+    if case.contract.timed:
+        yield from _timing("input", trace.taken, case.due_in, case.words_in)
+        yield from _timing("output", trace.cycles, case.due_out, case.words_out)
     elif not stopped:
-        yield from _missing(trial, trace)
-    yield from _values(trace, trial.expected, trial.words_out)
+        yield from _missing(case, trace)
+    yield from _values(trace, case.expected, case.words_out)
 
 
-def _carry_out(trial: Trial, simulator: Simulator) -> tuple[Trial, Trace, Mismatch | None]:
-    """Returns a trial that shows the same, what the core did, and the earliest mismatch."""
+def _simulate(case: Testcase, simulator: Simulator) -> tuple[Testcase, Trace, Mismatch | None]:
+    """Returns a test case that reproduces the result, the core's trace, and the earliest mismatch."""
     try:
-        trace, stops = simulator(trial.run), []
+        trace, stops = simulator(case.run), []
     except RtlStopped as stopped:
         trace = stopped.trace
-        stops = [Mismatch(stopped.cycle, word_at(trial.words_in, max(0, len(trace.taken) - 1)), str(stopped))]
-        if stopped.in_false_start:  # the same traffic from the same state, so this run stops in the same way
-            trial = replace(trial, run=replace(trial.run, false_start=0))
-    return trial, trace, min([*stops, *_mismatches(trial, trace, bool(stops))], default=None)
+        stops = [Mismatch(stopped.cycle, word_at(case.words_in, max(0, len(trace.taken) - 1)), str(stopped))]
+        if stopped.in_false_start:  # the same traffic from the same state stops in the same way without the reset
+            case = replace(case, run=replace(case.run, false_start=0))
+    return case, trace, min([*stops, *_mismatches(case, trace, bool(stops))], default=None)
 
 
 def check(
     core: Core, simulator: Simulator, traffic: Traffic, stalls: Stalls, rng: np.random.Generator
 ) -> tuple[Run, Mismatch | None]:
-    """Run some traffic. Returns the run, and its earliest mismatch."""
-    trial, _, mismatch = _carry_out(make_trial(core, traffic, stalls, rng, FULL_CONTRACT), simulator)
-    return trial.run, mismatch
+    """Simulate the given traffic. Returns the run, and its earliest mismatch."""
+    case, _, mismatch = _simulate(make_testcase(core, traffic, stalls, rng, FULL_CONTRACT), simulator)
+    return case.run, mismatch
 
 
-def _with_waiting_sink(core: Core, rng: np.random.Generator, contract: Contract) -> Trial:
-    """A trial that a core fails if its `m_axis_tvalid` waits for `m_axis_tready`, which AXI4-Stream forbids."""
+def _with_waiting_sink(core: Core, rng: np.random.Generator, contract: Contract) -> Testcase:
+    """A test case that fails if `m_axis_tvalid` waits for `m_axis_tready`, which AXI4-Stream forbids."""
     traffic = random_traffic(rng, core, _BLOCKS_FOR_A_WAITING_SINK, whole=True)
-    trial = make_trial(core, traffic, Stalls(), rng, replace(contract, timed=False))
-    return replace(trial, run=replace(trial.run, sink_waits_for_valid=True))
+    case = make_testcase(core, traffic, Stalls(), rng, replace(contract, timed=False))
+    return replace(case, run=replace(case.run, sink_waits_for_valid=True))
 
 
 @dataclass
@@ -185,7 +178,7 @@ class Outcome:
     words: int = 0
     cycles: int = 0
     runs: int = 0
-    #: The runs with stalls, and those that were cut off by a reset and begun again.
+    #: The runs with stalls, and the runs that were interrupted by a reset and begun again.
     stalled_runs: int = 0
     resets: int = 0
     mismatch: Mismatch | None = None
@@ -214,20 +207,20 @@ def verify(
         blocks, first_word = min(size, ceil_div(words - outcome.words, depth)), outcome.words
         traffic, stalls = random_traffic(rng, core, blocks), random_stalls(rng, outcome.runs, pause)
         sent = sum(block_format.interleave for block_format in traffic.block_formats(core))
-        trial, trace, mismatch = _carry_out(make_trial(core, traffic, stalls, rng, contract), simulator)
+        case, trace, mismatch = _simulate(make_testcase(core, traffic, stalls, rng, contract), simulator)
         outcome.words += sent
-        outcome.cycles += trial.run.limit if trace.ports is None else trace.ports.count
+        outcome.cycles += case.run.limit if trace.ports is None else trace.ports.count
         outcome.runs += 1
         outcome.stalled_runs += not all(stalls.offer + stalls.accept)
-        outcome.resets += bool(trial.run.false_start)
+        outcome.resets += bool(case.run.false_start)
         progress(sent)
     if trace.ports is not None and not mismatch:
-        last, _, mismatch = _carry_out(_with_waiting_sink(core, rng, contract), simulator)
+        last, _, mismatch = _simulate(_with_waiting_sink(core, rng, contract), simulator)
         outcome.runs += 1
         if mismatch:
-            trial, first_word = last, outcome.words
+            case, first_word = last, outcome.words
     if mismatch:
         outcome.mismatch = mismatch._replace(word=first_word + mismatch.word)
     if waves:
-        write_waves(waves, trial, simulator, first_word, mismatch)
+        write_waves(waves, case, simulator, first_word, mismatch)
     return outcome

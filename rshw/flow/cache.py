@@ -1,4 +1,4 @@
-"""Where generated Verilog and compiled simulators are kept between runs."""
+"""The cache of generated RTL, netlists and compiled simulators."""
 
 import hashlib
 import os
@@ -14,7 +14,7 @@ from rshw.errors import RshwError
 from rshw.flow.disk_space import writing_into
 
 #: The file that holds an entry's digest.
-_SEAL = "sha256"
+_DIGEST_FILE = "sha256"
 
 
 def cache_folder(kind: str) -> Path:
@@ -27,18 +27,18 @@ def cache_folder(kind: str) -> Path:
 
 
 def _digest(folder: Path, key: str) -> bytes:
-    """Of an entry's files. It covers the key too, so that one entry cannot pass for another."""
+    """The digest of an entry's files. It covers the key too, so that one entry cannot be mistaken for another."""
     files = [
         (path.relative_to(folder).as_posix(), os.access(path, os.X_OK), hashlib.sha256(path.read_bytes()).hexdigest())
         for path in sorted(folder.rglob("*"))
-        if path.is_file() and path.name != _SEAL
+        if path.is_file() and path.name != _DIGEST_FILE
     ]
     return hashlib.sha256(repr((key, files)).encode()).hexdigest().encode()
 
 
-def _is_whole(folder: Path, key: str) -> bool:
+def _is_intact(folder: Path, key: str) -> bool:
     try:
-        return (folder / _SEAL).read_bytes() == _digest(folder, key)
+        return (folder / _DIGEST_FILE).read_bytes() == _digest(folder, key)
     except OSError:
         return False
 
@@ -47,7 +47,7 @@ def _remake(folder: Path, key: str, make: Callable[[Path], None]) -> None:
     draft = Path(tempfile.mkdtemp(prefix="draft-", dir=folder.parent))
     try:
         make(draft)
-        (draft / _SEAL).write_bytes(_digest(draft, key))
+        (draft / _DIGEST_FILE).write_bytes(_digest(draft, key))
         if folder.exists():
             shutil.rmtree(folder)
         draft.rename(folder)
@@ -56,10 +56,10 @@ def _remake(folder: Path, key: str, make: Callable[[Path], None]) -> None:
 
 
 def cached(kind: str, key: str, make: Callable[[Path], None]) -> Path:
-    """The folder for `key`, filled by `make` if it is not there, or not as it was made. It is whole or absent."""
+    """The folder for `key`. `make` fills it if it is missing or damaged. No caller ever sees it half made."""
     folder = cache_folder(kind) / hashlib.sha256(key.encode()).hexdigest()[:24]
-    # Whoever else wants it waits, and does not make it again.
+    # Another process that wants the same entry waits for the lock, and does not make the entry again.
     with writing_into(folder.parent), FileLock(folder.with_suffix(".lock")):
-        if not _is_whole(folder, key):
+        if not _is_intact(folder, key):
             _remake(folder, key, make)
     return folder

@@ -8,7 +8,7 @@ from rshw.writer.collisions import MESSAGE
 Sources = Mapping[str, str]
 
 _UNDEFINED = "rshw_undefined"
-#: The macros that the tools define, for which both sides are checked.
+#: The macros that the tools define. The RTL is checked both with and without each.
 _TOOL_MACROS = {"SYNTHESIS", "YOSYS", "VERILATOR"}
 _FOR_SYNTHESIS = re.compile(
     r"(?i:\b(?:translate|synthesis)[_ ](?:on|off)\b)|\b(?:full_case|parallel_case|YOSYS|SYNTHESIS)\b"
@@ -25,12 +25,13 @@ _COLLISION_CHECK = re.compile(
 
 
 def _blank(found: re.Match[str]) -> str:
-    """As many empty lines, so that the tools' line numbers stay right."""
+    """A match's line ends alone, so that the tools' line numbers stay right."""
     return "\n" * found[0].count("\n")
 
 
 def yosys_readings(sources: Sources) -> list[Sources]:
-    """Texts in which Yosys reads what it would itself, what another synthesizer would, and what Verilator would."""
+    """Versions of `sources` in which Yosys sees the RTL as it would itself, as another synthesizer would, and as
+    Verilator would."""
     for_vendors = {name: re.sub(r"\bYOSYS\b", _UNDEFINED, text) for name, text in sources.items()}
     # Yosys defines the macro YOSYS, which can therefore stand in for the one that Verilator defines.
     simulated = {

@@ -61,17 +61,17 @@ def _options(path: Path) -> dict[str, Any]:
 
 
 def read_config(path: Path, flags: Options) -> dict[str, Any]:
-    """The file's options with `flags` on top. Among them may be those of the RTL's style and of the package."""
+    """The file's options, overridden by `flags`. They may include options of the RTL's style and of the package."""
     try:
         options = _options(path)
     except (ValueError, RecursionError) as error:
         raise RshwError(f"{path}: {error}") from None
-    # A manifest spells out all of its code, which would hide a named code or a new field.
+    # A manifest lists every parameter of its code, and those would override a `--code` or a new field in `flags`.
     if "code" in flags:
         stale = [field.name for field in fields(Code)]
     else:
         changed = any(key in flags and flags[key] != options.get(key) for key in ("symbol_bits", "field_poly"))
-        stale = ["symbol_bits", "field_poly"] * changed
+        stale = ["symbol_bits", "field_poly"] if changed else []
     return {key: value for key, value in options.items() if key not in stale} | dict(flags)
 
 

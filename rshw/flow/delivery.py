@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Collection, Mapping
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
 from rshw.flow.checksums import is_untouched, listed_rtl, stamped
@@ -16,12 +16,12 @@ def _backup_name(folder: Path, name: str, content: bytes) -> str:
     def serves(path: Path) -> bool:
         return not os.path.lexists(path) or (path.is_file() and not path.is_symlink() and path.read_bytes() == content)
 
-    names = (f"{name}.orig" + f".{number}" * (number > 1) for number in count(1))
+    names = chain([f"{name}.orig"], (f"{name}.orig.{number}" for number in count(2)))
     return next(backup for backup in names if serves(folder / backup))
 
 
 def _outdated(folder: Path, names: Collection[str]) -> list[Path]:
-    """The untouched files under rtl/ that a manifest among `names` used to list, of a kind that is written anew."""
+    """The unedited files under rtl/ that an old manifest lists and `names` does not, in a language being written."""
     kinds = {Path(name).suffix for name in names if name.startswith("rtl/")}
     listed = {name for new in names if new.endswith(".json") for name in listed_rtl(folder / new)}
     present = {f"rtl/{path.name}": path for path in folder.glob("rtl/*") if path.suffix in kinds and path.is_file()}
@@ -30,7 +30,7 @@ def _outdated(folder: Path, names: Collection[str]) -> list[Path]:
 
 
 def deliver(folder: Path, files: Mapping[str, str | bytes], *, keep: Path | None = None) -> list[str]:
-    """As `write_files`, but a file that rshw did not write, or that was edited, is kept. Returns a note for each."""
+    """As `write_files`, but an edited or foreign file is first backed up. Returns a note for each backup."""
     bodies = as_bytes(files)
     contents, backups = stamped(bodies), {}
     for name, body in bodies.items():
@@ -38,7 +38,7 @@ def deliver(folder: Path, files: Mapping[str, str | bytes], *, keep: Path | None
             old = (folder / name).read_bytes()
             if old not in (body, contents[name]) and not is_untouched(folder, name, old):
                 backups[name] = _backup_name(folder, name, old)
-                contents = {backups[name]: old} | contents  # in place before what it saves is replaced
+                contents = {backups[name]: old} | contents  # the backup is written before its original is replaced
     outdated = _outdated(folder, bodies)
     write_files(folder, contents, keep=keep)
     for path in outdated:

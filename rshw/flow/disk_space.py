@@ -1,4 +1,4 @@
-"""Noticing a full disk, which some tools do not."""
+"""Detecting a full disk, which some tools do not report."""
 
 import errno
 import re
@@ -10,7 +10,7 @@ from pathlib import Path
 from rshw.errors import RshwError
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-#: How tools speak of those errors.
+#: The tools' messages for a full disk.
 SAYS_FULL = re.compile("no space left|not enough space|quota exceeded|file too large|file size limit", re.IGNORECASE)
 _MARGIN = 1 << 16
 
@@ -32,8 +32,8 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(name)
 
 
-def check_room(folder: Path) -> None:
-    """Refuse what a tool wrote into `folder`, unless its largest file could have been longer.
+def check_disk_space(folder: Path) -> None:
+    """Raise unless the disk has space for the largest file in `folder` to have been longer.
 
     Yosys and nextpnr cut their output short on a full disk, and report success.
     """
@@ -47,7 +47,7 @@ def check_room(folder: Path) -> None:
 
 
 def read_whole(path: Path, ending: str) -> str:
-    """A tool's output, which must have its `ending`. Room that was freed since would hide from `check_room`."""
+    """A tool's output, which must have its `ending`. `check_disk_space` misses a disk that was full only briefly."""
     text = path.read_text(encoding="utf-8")
     if not text.endswith(ending):
         raise RshwError(f"cannot write into {path.parents[1]}: {path.name} was cut short, as on a full disk")

@@ -21,7 +21,7 @@ _MODULE = re.compile(r"^module (\S+)\n.*?^endmodule\n", re.MULTILINE | re.DOTALL
 _DECLARATION = re.compile(r"^ +\(?(?:input|output|inout|wire|reg) +(?:\[\d+:\d+\] )?(\w+)", re.MULTILINE)
 _CASE = re.compile(r"^    case \(.*\)\n((?:      (\d+)'b[01]+: (\w+) <= .*\n)+)(?=    endcase)", re.MULTILINE)
 _INITIALIZED_SIGNAL = re.compile(r"  always @\*\n +(\w+) = (.*); // \(isignal\)\n +initial\n.*\n")
-#: Text that GHDL misprints, and what it means.
+#: Patterns that GHDL misprints, each with its correction.
 _MISPRINTS = {
     # An arithmetic shift is printed as a logical one.
     r"(= \$signed\(\S+\)) >> ": r"\1 >>> ",
@@ -65,7 +65,7 @@ def _with_defaults(verilog: str, vhdl_netlist: Callable[[], str]) -> str:
 
 
 def _with_plain_wires(module: re.Match[str]) -> str:
-    """A signal with an initial value gets that as a second driver. Any register behind it has the value already."""
+    """GHDL prints a signal's initial value as a second driver. That is dropped: any register behind it has it too."""
     text = module[0]
     for name, _ in _INITIALIZED_SIGNAL.findall(text):
         text = re.sub(rf"^  reg ((?:\[\d+:\d+\] )?{name};)", r"  wire \1", text, flags=re.MULTILINE)
@@ -73,7 +73,7 @@ def _with_plain_wires(module: re.Match[str]) -> str:
 
 
 def _declared_once(module: re.Match[str]) -> str:
-    """The net on an instance's output is called INSTANCE_PORT, even if the signal that it drives has that name too."""
+    """GHDL calls the net on an instance's output INSTANCE_PORT, even if the signal that it drives has that name."""
     text = module[0]
     copied_from = dict(re.findall(r"^  assign (\w+) = (\w+);", text, re.MULTILINE))
     for name in (name for name, count in Counter(_DECLARATION.findall(text)).items() if count > 1):

@@ -1,4 +1,4 @@
-"""NAME.json: what reproduces a core, and what it promises."""
+"""The manifest NAME.json: the options that reproduce a core, and its timing figures."""
 
 import hashlib
 import json
@@ -14,9 +14,28 @@ from rshw.hdl.timing import cycles_per_block, flush_beats, latency
 from rshw.model.link.channel_symbols import AMPLITUDE
 
 
+def figures(core: Core) -> dict[str, int]:
+    """The manifest's timing and size figures, by their keys."""
+    found = {
+        "cycles_per_block": cycles_per_block(core),
+        "latency": latency(core),
+        "input_beats_per_block": core.beats_in,
+        "back_pressure": cycles_per_block(core) > core.beats_in,
+    }
+    if not core.encoder:
+        plan = plan_of(core.decoder)
+        if not core.decoder.compact:
+            found |= {"cells": plan.cells, "arrays": plan.arrays}
+        found["buffer_blocks"] = plan.slots
+    if core.receiver:
+        found["flush_beats"] = flush_beats(core)
+    if not core.link.is_bare and core.link.channel.is_soft:
+        found["nominal_amplitude"] = AMPLITUDE
+    return found
+
+
 def manifest(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
-    """In the lowest format that can describe the core, so that older readers keep working for as long as they can."""
-    beats = core.beats_in
+    """The text, in the lowest format version that can describe the core, so that older releases can read it."""
     options = options_of(core) | asdict(style)
     version = max(OPTIONS[key].since for key in options if is_set(options, key))
     digests = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in export(core, style).files.items()}
@@ -25,17 +44,5 @@ def manifest(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
         "options": {key: value for key, value in options.items() if OPTIONS[key].since <= version},
         "tools": tool_versions(),
         **({"verilog_sha256": digests[f"{core.name}.v"]} if version == 1 else {"rtl_sha256": digests}),
-        "cycles_per_block": cycles_per_block(core),
-        "latency": latency(core),
-        "input_beats_per_block": beats,
-        "back_pressure": cycles_per_block(core) > beats,
     }
-    if not core.encoder:
-        plan = plan_of(core.decoder)
-        facts |= {} if core.decoder.compact else {"cells": plan.cells, "arrays": plan.arrays}
-        facts |= {"buffer_blocks": plan.slots}
-    if core.receiver:
-        facts |= {"flush_beats": flush_beats(core)}
-    if not core.link.is_bare and core.link.channel.is_soft:
-        facts |= {"nominal_amplitude": AMPLITUDE}
-    return json.dumps(facts, indent=2) + "\n"
+    return json.dumps(facts | figures(core), indent=2) + "\n"

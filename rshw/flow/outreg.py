@@ -26,41 +26,39 @@ def _text(cell: Cell, parameter: str, default: str) -> str:
 
 
 def _enable(flop: Cell, clock: list) -> Any:
-    """The enable of a flip-flop that an output register can stand for, or else None."""
-    ports_of = flop["connections"]
+    """The enable of a flip-flop that the RAM's output register can replace, or else None."""
+    pins = flop["connections"]
     plain = (
-        ports_of["CLK"] == clock
-        and ports_of.get("LSR", ["0"]) == ["0"]
+        pins["CLK"] == clock
+        and pins.get("LSR", ["0"]) == ["0"]
         and [_text(flop, name, "") for name in ("CLKMUX", "LSRMUX", "REGSET")] == ["CLK", "LSR", "RESET"]
         and not any(name in flop.get("attributes", {}) for name in _KEEPS)
     )
-    return {"1": "1", "CE": ports_of.get("CE", [None])[0]}.get(_text(flop, "CEMUX", "1")) if plain else None
+    return {"1": "1", "CE": pins.get("CE", [None])[0]}.get(_text(flop, "CEMUX", "1")) if plain else None
 
 
 def _ports(ram: Cell) -> list[str]:
-    """The ports that read as one. At 36 bits, B reads through the outputs of both."""
+    """The groups of ports that are read together. At 36 bits, port B reads through the outputs of both."""
     return ["AB"] if int(_text(ram, "DATA_WIDTH_B", "10010"), 2) == 36 else ["A", "B"]
 
 
 def _absorb_port(ram: Cell, sides: str, cells: dict[str, Cell], flops: dict[Any, str], uses: Counter) -> int:
-    ports_of, port = ram["connections"], sides[-1]
-    outputs = [
-        pin for pin in ports_of if pin[:2] == "DO" and pin[2] in sides and ports_of[pin] and uses[ports_of[pin][0]] > 1
-    ]
+    pins, port = ram["connections"], sides[-1]
+    outputs = [pin for pin in pins if pin[:2] == "DO" and pin[2] in sides and pins[pin] and uses[pins[pin][0]] > 1]
     if (
-        any(uses[ports_of[pin][0]] > 2 or ports_of[pin][0] not in flops for pin in outputs)
-        or any(_text(ram, f"REGMODE_{side}", "NOREG") != "NOREG" or ports_of[f"RST{side}"] != ["0"] for side in sides)
+        any(uses[pins[pin][0]] > 2 or pins[pin][0] not in flops for pin in outputs)
+        or any(_text(ram, f"REGMODE_{side}", "NOREG") != "NOREG" or pins[f"RST{side}"] != ["0"] for side in sides)
         or _text(ram, f"CLK{port}MUX", f"CLK{port}") != f"CLK{port}"
     ):
         return 0
-    enables = {_enable(cells[flops[ports_of[pin][0]]], ports_of[f"CLK{port}"]) for pin in outputs}
+    enables = {_enable(cells[flops[pins[pin][0]]], pins[f"CLK{port}"]) for pin in outputs}
     if len(enables) != 1 or None in enables:
         return 0
     for side in sides:
         ram["parameters"][f"REGMODE_{side}"] = "OUTREG"
-        ports_of[f"OCE{side}"] = list(enables)
+        pins[f"OCE{side}"] = list(enables)
     for pin in outputs:
-        ports_of[pin] = cells.pop(flops.pop(ports_of[pin][0]))["connections"]["Q"]
+        pins[pin] = cells.pop(flops.pop(pins[pin][0]))["connections"]["Q"]
     return len(outputs)
 
 

@@ -15,7 +15,7 @@ from rshw.flow.tools import ToolError, Tools
 class Placed:
     luts: int
     brams: int
-    #: The slowest clock's, and whether every clock meets its constraint.
+    #: The maximum frequency of the slowest clock, and whether every clock meets its constraint.
     fmax_mhz: float
     timing_met: bool
 

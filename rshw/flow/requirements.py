@@ -1,97 +1,110 @@
-"""What a core's datasheet requires of it. A review holds the core to these, and only measures the rest."""
+"""The numbered requirements in a core's datasheet. A review checks these, and only measures the rest."""
 
 from typing import NamedTuple
 
 from rshw.core.description import Core
+from rshw.core.ports import port_names
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.link.nrzm import Nrzm
 from rshw.text import counted
 
 #: The share of the RTL's lines and branches that may be left out of coverage, because nothing can reach them.
 MOST_EXCLUDED = 0.02
+#: The keys of R1, R2 and so on. A requirement has the same number in every core, so a new one goes last.
+_KEYS = (
+    "function", "timing", "stalls", "reset", "equivalence", "lint", "coverage", "one_clock", "no_latch", "no_loop",
+    "no_initial_value", "no_through_path", "all_reset", "recovery", "upsets", "double_upsets", "triples",
+    "triples_survive", "transients", "stuck_luts", "separate_resets",
+)  # fmt: skip
+_NO_EFFECT = "changes no output except `upset_corrected`"
 
 
 class Requirement(NamedTuple):
-    #: The same in every core that makes the claim.
     number: str
     text: str
 
 
 def correctable(core: Core) -> str:
-    return (
-        f"2·errors + erasures ≤ {core.code.parity_symbols}"
-        if core.options["erasures"]
-        else f"at most {core.code.t} wrong symbols"
-    )
+    if core.decoder.erasures:
+        return f"2·errors + erasures ≤ {core.code.parity_symbols}"
+    return f"at most {core.code.t} wrong symbols"
 
 
 def _function(core: Core) -> str:
-    decoding = (
-        f"Every codeword with {correctable(core)} is corrected, and its status counts the symbols changed. A word that "
-        "is not so near any codeword is marked failed."
-    )
-    extras = {
-        " Each block has the format of its own settings. One whose settings are out of range "
-        f"{'raises `cfg_error`' if core.encoder else 'is marked failed'}.": core.codec.runtime,
-        " `error_value`, `bits_set` and `bits_cleared` tell what was changed.": core.options["statistics"],
-        " Each block comes out with its own `tid`.": core.codec.id_bits,
-    }
-    return {
-        "decoder": decoding,
-        "encoder": "Each message comes out with its parity symbols.",
-        "receiver": f"Frames are found, or failed, and `locked` follows them, by the datasheet's rules. {decoding}",
-        "transmitter": "Each message comes out as a frame, with its parity symbols and all of the channel's coding.",
-    }[core.kind] + "".join(text for text, so in extras.items() if so)
+    ports, sentences = port_names(core), []
+    if core.transmitter:
+        sentences.append("Each message comes out as a frame, with its parity symbols and all of the channel coding.")
+    elif core.encoder:
+        sentences.append("Each message comes out with its parity symbols.")
+    else:
+        if core.receiver:
+            sentences.append("Frames are found or marked failed, and `locked` is driven, by the datasheet's rules.")
+        sentences.append(
+            f"Every codeword with {correctable(core)} is corrected, and its status counts the symbols changed. A word "
+            "that is not within that distance of any codeword is marked failed."
+        )
+    if "cfg_n" in ports:
+        effect = "raises `cfg_error`" if "cfg_error" in ports else "is marked failed"
+        sentences.append(f"Each block has the format of its own settings. A block with illegal settings {effect}.")
+    if "error_value" in ports:
+        sentences.append("`error_value`, `bits_set` and `bits_cleared` report what was changed.")
+    if "m_axis_tid" in ports:
+        sentences.append("Each block comes out with its own `tid`.")
+    return " ".join(sentences)
 
 
-def _recovery(core: Core) -> str:
-    stores = "flip-flops" if core.encoder else "flip-flops and RAM"
-    condition = "as frames go on arriving" if core.receiver else "if blocks end with `s_axis_tlast`"
-    level = " Its NRZ-M level may then be the opposite one." if core.transmitter and core.link.find(Nrzm) else ""
-    return f"From any state of its {stores} it recovers with no reset, {condition}.{level}"
-
-
-def _texts(core: Core) -> dict[str, str | bool]:
-    """False for a claim that this core does not make. A claim's place is its number, so a new one goes last."""
-    has_ram, untouched = not core.encoder, "changes no output but `upset_corrected`"
-    ram_registers = ", but for each RAM's read and output registers" * has_ram
-    logic = f"{untouched}, and leaves no copy out of step, unless it is one of the last voters."
+def _of_every_core(core: Core) -> dict[str, str]:
+    clocked = "flip-flop" if core.encoder else "flip-flop and RAM"
+    exception = ", except through a flip-flop's asynchronous reset" if core.reset == "async" else ""
     return {
         "function": _function(core),
         "timing": f"With no stalls the latency is {counted(latency(core), 'cycle')}, and a block takes "
-        f"{cycles_per_block(core)}.",
+        f"{counted(cycles_per_block(core), 'cycle')}.",
         "stalls": "Either side may stall at any time, and no beat is lost or repeated.",
         "reset": "One cycle of reset is enough from any state, and drops everything in flight.",
-        "equivalence": "The RTL equals the design that it was written from.",
-        "lint": "The RTL has no lint warning, but for those that it waives in place.",
-        "coverage": "Simulation reaches every line and branch of the RTL, but for at most "
-        f"{MOST_EXCLUDED:.0%} that nothing can reach.",
-        "one_clock": f"Every flip-flop{' and RAM' if has_ram else ''} is on the rising edge of `aclk`.",
+        "equivalence": "The RTL is equivalent to the design that it was generated from.",
+        "lint": "The RTL has no lint warnings, except those that it waives in place.",
+        "coverage": "Simulation reaches every line and branch of the RTL, except for at most "
+        f"{MOST_EXCLUDED:.0%} that are unreachable.",
+        "one_clock": f"Every {clocked} is on the rising edge of `aclk`.",
         "no_latch": "There is no latch.",
         "no_loop": "There is no combinational loop.",
-        "no_initial_value": "Nothing has an initial value.",
-        "no_through_path": "No output depends on an input within a cycle"
-        + (", but by way of a flip-flop's asynchronous reset." if core.reset == "async" else "."),
-        "all_reset": core.hardening.flight and f"Every flip-flop has a reset{ram_registers}.",
-        "recovery": core.hardening.flight and _recovery(core),
-        "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {untouched}."
-        if core.hardening.has_copies
-        else core.hardening.flight and has_ram and f"A single upset in RAM {untouched}.",
-        "double_upsets": core.hardening.flight
-        and has_ram
-        and "Two upsets in one RAM symbol neither hang the core nor give wrong data with a good status.",
-        "triples": core.hardening.has_copies
-        and f"Each flip-flop is in three copies{ram_registers}. They reach the outputs and each other only through "
-        "voters, which cut every feedback loop.",
-        "triples_survive": core.hardening.has_copies and "Yosys keeps all three copies, and keeps their resets apart.",
-        "transients": core.hardening.triple_logic and f"A LUT that is wrong for a cycle {logic}",
-        "stuck_luts": core.hardening.triple_logic
-        and f"A LUT that is stuck for several blocks, and then repaired, {logic}",
-        "separate_resets": core.hardening.has_copies
-        and "No single gate or flip-flop in the core resets more than one copy.",
+        "no_initial_value": "No flip-flop or memory has an initial value.",
+        "no_through_path": f"No output depends combinationally on an input{exception}.",
     }
 
 
+def _recovery(core: Core) -> str:
+    state = "flip-flops" if core.encoder else "flip-flops and RAM"
+    condition = "frames keep arriving" if core.receiver else "blocks end with `s_axis_tlast`"
+    level = " Its NRZ-M level may then be inverted." if core.transmitter and core.link.find(Nrzm) else ""
+    return f"The core recovers with no reset from any state of its {state}, provided that {condition}.{level}"
+
+
+def _of_a_flight_core(core: Core) -> dict[str, str]:
+    has_ram = not core.encoder
+    exception = ", except each RAM's read and output registers" if has_ram else ""
+    texts = {"all_reset": f"Every flip-flop has a reset{exception}.", "recovery": _recovery(core)}
+    if has_ram:
+        texts["upsets"] = f"A single upset in RAM {_NO_EFFECT}."
+        texts["double_upsets"] = (
+            "Two upsets in one RAM symbol neither hang the core nor give wrong data with a good status."
+        )
+    if core.hardening.has_copies:
+        texts |= {
+            "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {_NO_EFFECT}.",
+            "triples": f"Each flip-flop is in three copies{exception}. The copies reach the outputs and each other "
+            "only through voters, which cut every feedback loop.",
+            "triples_survive": "Yosys keeps all three copies, and keeps their resets apart.",
+            "separate_resets": "No single gate or flip-flop in the core resets more than one copy.",
+        }
+    if core.hardening.triple_logic:
+        effect = f"{_NO_EFFECT}, and leaves no copy out of step, unless it is one of the last voters."
+        texts["transients"] = f"A LUT that is wrong for one cycle {effect}"
+        texts["stuck_luts"] = f"A LUT that is stuck for several blocks, and then repaired, {effect}"
+    return texts
+
+
 def claims(core: Core) -> dict[str, Requirement]:
-    texts = enumerate(_texts(core).items(), 1)
-    return {key: Requirement(f"R{number}", text) for number, (key, text) in texts if isinstance(text, str)}
+    texts = _of_every_core(core) | (_of_a_flight_core(core) if core.hardening.flight else {})
+    return {key: Requirement(f"R{number}", texts[key]) for number, key in enumerate(_KEYS, 1) if key in texts}

@@ -3,57 +3,54 @@
 import re
 from bisect import bisect
 from collections import Counter
-from typing import Any
 
 from rshw.flow.export import Export
-from rshw.flow.state import STAGES, stage_of
+from rshw.flow.netlist import Bit, Cell, Json, Netlist
+from rshw.flow.state import OTHER, STAGES, stage_of
 
 #: The stage of a LUT that drives one of the netlist's outputs and nothing else.
 PORTS = "ports"
 _LUTS = {"LUT4": 1, "CCU2C": 2, "SB_LUT4": 1, "SB_CARRY": 0}
 
 
-def _nets(cell: dict[str, Any], direction: str) -> list[int]:
-    ports = [port for port, way in cell.get("port_directions", {}).items() if way == direction]
-    return [net for port in ports for net in cell["connections"].get(port, [])]
-
-
-def cell_stages(module: dict[str, Any], made: Export) -> dict[str, str]:
-    """`module` is a wrapper around the core, which was read from `core.v`."""
-    cells, stages = module["cells"], dict[str, set[str]]()
+def cell_stages(netlist: Netlist, made: Export) -> dict[str, str]:
+    """Each cell's stage, by the cell's name. `netlist` is a wrapper around the core, which was read from `core.v`."""
+    by_module: dict[str, set[str]] = {}
     for variable in made.state:
-        stages.setdefault(variable.module, set()).add(variable.stage)
-    lines = {at: line.split()[1] for at, line in enumerate(made.text.splitlines(), 1) if line.startswith("module ")}
-    starts = list(lines)
+        by_module.setdefault(variable.module, set()).add(variable.stage)
+    modules = {at: line.split()[1] for at, line in enumerate(made.text.splitlines(), 1) if line.startswith("module ")}
+    starts = list(modules)
+    # A LUT that feeds several stages counts for the first of them in this order.
+    stages = [*STAGES.values(), *sorted({variable.stage for variable in made.state} - {OTHER}), OTHER]
+    fan_in: dict[str, list[Bit]] = {stage: [] for stage in stages}
 
-    def stage_of_store(name: str, source: str) -> str:
-        """A flip-flop has only the line of its `always`. RAMs and kept modules, which stages share, have paths."""
-        line = re.search(r"core\.v:(\d+)", source)
-        own = stages.get(lines[starts[bisect(starts, int(line[1])) - 1]], ()) if line else ()
-        return next(iter(own)) if len(own) == 1 else stage_of(name.partition(".")[2])
+    def stage_of_store(cell: Cell) -> str:
+        """A flip-flop is known only by the line of its `always`. A RAM or a kept module also has its path."""
+        line = re.search(r"core\.v:(\d+)", cell.source)
+        own = by_module.get(modules[starts[bisect(starts, int(line[1])) - 1]], ()) if line else ()
+        stage = next(iter(own)) if len(own) == 1 else stage_of(cell.name.partition(".")[2])
+        return stage if stage in fan_in else OTHER
 
-    found = {
-        name: stage_of_store(name, cell["attributes"].get("src", ""))
-        for name, cell in cells.items()
-        if cell["type"] not in _LUTS
-    }
-    ends: dict[str, list[int]] = {stage: [] for stage in (*STAGES.values(), "other")}
-    for name, stage in found.items():
-        ends[stage] += _nets(cells[name], "input")
-    drivers = {net: name for name, cell in cells.items() if cell["type"] in _LUTS for net in _nets(cell, "output")}
-    outputs = [net for port in module["ports"].values() if port["direction"] == "output" for net in port["bits"]]
-    read = {net for cell in cells.values() for net in _nets(cell, "input")}
-    found |= {drivers[net]: PORTS for net in outputs if net in drivers and net not in read}
-    for stage, pending in ends.items():
+    found = {}
+    for cell in netlist.cells:
+        if cell.type not in _LUTS:
+            found[cell.name] = stage = stage_of_store(cell)
+            fan_in[stage] += cell.bits("input")
+    drivers = {net: cell for cell in netlist.cells if cell.type in _LUTS for net in cell.bits("output")}
+    outputs = {net for bits in netlist.port_bits("output").values() for net in bits}
+    read = {net for cell in netlist.cells for net in cell.bits("input")}
+    found |= {drivers[net].name: PORTS for net in outputs - read if net in drivers}
+    for stage, pending in fan_in.items():
         while pending:
-            if (name := drivers.get(pending.pop(), "")) and name not in found:
-                found[name] = stage
-                pending += _nets(cells[name], "input")
-    return dict.fromkeys(cells, "other") | found
+            if (lut := drivers.get(pending.pop())) and lut.name not in found:
+                found[lut.name] = stage
+                pending += lut.bits("input")
+    return {cell.name: found.get(cell.name, OTHER) for cell in netlist.cells}
 
 
-def luts_by_stage(module: dict[str, Any], made: Export) -> Counter[str]:
-    counts: Counter[str] = Counter()
-    for name, stage in cell_stages(module, made).items():
-        counts[stage] += _LUTS.get(module["cells"][name]["type"], 0)
+def luts_by_stage(module: Json, made: Export) -> Counter[str]:
+    netlist, counts = Netlist(module), Counter[str]()
+    stages = cell_stages(netlist, made)
+    for cell in netlist.cells:
+        counts[stages[cell.name]] += _LUTS.get(cell.type, 0)
     return counts

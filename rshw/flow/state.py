@@ -1,5 +1,6 @@
-"""The modules of a written core and every bit of its state, each known by its place in the hierarchy."""
+"""The modules, registers and memories of a generated core, each with its path in the hierarchy and its stage."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -8,7 +9,10 @@ from rshw.writer.assembly import GAVE_WAY
 from rshw.writer.design import Design
 from rshw.writer.form import Process, dependencies
 
-#: The stage that each of the top module's instances is counted under.
+#: The stage of the reset logic, the last voters and the top module's own registers.
+OTHER = "other"
+#: Instances that are reported under a title, or together with others. Any other stage is reported under the name of
+#: its instance, and needs no entry.
 STAGES = {
     "node_sync": "node synchronization",
     "viterbi": "Viterbi",
@@ -37,14 +41,18 @@ STAGES = {
 }
 
 
+def is_stage(instance: str) -> bool:
+    """Whether an instance in the top module or in the codec is a stage, and not part of the reset or of the TMR."""
+    return bool(instance) and instance not in COPIES and not re.search(r"(^|_)(reset|voter?|tmr)(_|$)", instance)
+
+
 def stage_of(path: str) -> str:
     """The stage of anything below the top module, from the names of the instances that lead to it."""
     first, _, rest = path.partition(".")
-    return (
-        stage_of(rest)
-        if first in (*COPIES, "decoder", "encoder")
-        else STAGES.get(first.removesuffix(GAVE_WAY), "other")
-    )
+    name = first.removesuffix(GAVE_WAY)
+    if name in (*COPIES, "decoder", "encoder"):
+        return stage_of(rest)
+    return STAGES.get(name, name) if is_stage(name) else OTHER
 
 
 class Variable(NamedTuple):
@@ -74,7 +82,7 @@ class Variable(NamedTuple):
 
 
 def state_of(design: Design) -> list[Variable]:
-    widths = {origin.path: origin.width for origin in design.origins}  # a module may serve every width
+    widths = {origin.path: origin.width for origin in design.origins}  # a module may have a width parameter
     variables = []
     for path, module in design.walk():
         clocked = (item for item in module.body if isinstance(item, Process) and item.clock)
@@ -95,7 +103,7 @@ class Block(NamedTuple):
 
 
 def blocks_of(design: Design) -> list[Block]:
-    """From the top down."""
+    """Each module once, from the top down."""
     walked = list(design.walk())
     uses, firsts = Counter(module for _, module in walked), {module: path for path, module in walked[::-1]}
     return [Block(module.name, ".".join(firsts[module]), count, module.note) for module, count in uses.items()]

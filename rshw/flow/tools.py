@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from rshw.errors import RshwError
 from rshw.flow.cache import cache_folder
-from rshw.flow.disk_space import SAYS_FULL, check_room
+from rshw.flow.disk_space import SAYS_FULL, check_disk_space
 
 TOOLCHAINS = ("yowasp", "native")
 #: A tool that is silent for longer than this on its first call is compiling itself.
@@ -48,7 +48,7 @@ def run_program(name: str, command: Sequence[str], folder: Path, env: Mapping[st
         encoding="utf-8",
         errors="replace",
     )
-    check_room(folder)
+    check_disk_space(folder)
     if ran.returncode:
         raise ToolError(name, ran.stdout)
     return ran.stdout
@@ -69,8 +69,8 @@ class Tools:
         return [path]
 
     @cache  # noqa: B019 (there are only two of these objects)
-    def _greet(self, name: str) -> subprocess.CompletedProcess[str]:
-        """Ask a tool for its version. On first use a YoWASP tool compiles itself, which two must not do at once."""
+    def _ask_version(self, name: str) -> subprocess.CompletedProcess[str]:
+        """On its first use a YoWASP tool compiles itself, which two processes must not do at once."""
         notice = f"rshw: waiting for {name}; on its first use it compiles itself, which takes a minute or two"
         timer = threading.Timer(_WARM_UP_SECONDS, lambda: print(notice, file=sys.stderr))
         command = [*self.command(name), "--version"]
@@ -85,7 +85,7 @@ class Tools:
             timer.cancel()
 
     def version(self, name: str) -> str:
-        ran = self._greet(name)
+        ran = self._ask_version(name)
         if ran.returncode:
             raise RshwError(f"{name} does not start: {cause(ran.stderr)}")
         return (ran.stdout or ran.stderr).strip().rpartition("\n")[2]
@@ -93,7 +93,7 @@ class Tools:
     def run(self, name: str, args: Sequence[str], folder: Path) -> str:
         """Run a tool and return what it printed. YoWASP sees only `folder`, so paths must be relative."""
         if self.kind == "yowasp" and name != "gowin_pack":
-            self._greet(name)
+            self._ask_version(name)
         return run_program(name, [*self.command(name), *args], folder)
 
     def yosys(self, commands: Sequence[str], folder: Path) -> str:

@@ -1,7 +1,7 @@
-"""RTL files of the user's own, read once, and made ready for Verilator, Yosys and GHDL.
+"""The user's own RTL files, read once and prepared for Verilator, Yosys and GHDL.
 
 The tools never see the user's file names. They get copies under plain names, in which each `include` leads to another
-copy. So no name can pass for an option, and the copies are all that a result depends on.
+copy. So no file name can be mistaken for an option, and a result depends only on the copies.
 """
 
 import codecs
@@ -71,7 +71,7 @@ class UserRtl:
         return reading
 
     def with_users_names(self, message: str) -> str:
-        """A tool's message about the copies, as one about the user's files."""
+        """A tool's message, with the user's file names in place of the copies' names."""
         return re.sub(r"rshw_source_\d+\.\w+", lambda name: self._origins.get(name[0], name[0]), message)
 
     def without_unused_files(self) -> dict[str, str]:
@@ -129,7 +129,7 @@ class UserRtl:
             for name in filter(None, (_ENTITY if self.is_vhdl else _MODULE).findall(text)):
                 homes[name.lower() if self.is_vhdl else name][self._origins[source]] = None
         kind, found = ("entity", homes[self.top.lower()]) if self.is_vhdl else ("module", homes[self.top])
-        # Verilog's other modules may be alternatives under an `ifdef`, so the tools judge those.
+        # Other Verilog modules may be alternatives under an `ifdef`, so their duplicates are left to the tools.
         for name in homes if self.is_vhdl else [self.top]:
             if len(homes[name]) > 1:
                 raise RshwError(f"the {kind} {name} is defined in both {' and '.join(list(homes[name])[:2])}")
@@ -152,14 +152,14 @@ class UserRtl:
 
 def check_ports(core: Core, ports: Mapping[str, tuple[str, int]]) -> None:
     """Refuse a top module whose `ports`, each a direction and a width, are not the core's. It may have more outputs."""
-    for pin in ports_of(core):
-        if pin.name not in ports:
-            raise RshwError(f"{core.name} has no port {pin.name}, which this {core.kind} needs")
-        direction, width = ports[pin.name]
-        if direction != pin.direction:
-            raise RshwError(f"the port {pin.name} of {core.name} is an {direction}, but must be an {pin.direction}")
-        if width != pin.width:
-            raise RshwError(f"the port {pin.name} of {core.name} is {width} bits wide, but must be {pin.width}")
+    for port in ports_of(core):
+        if port.name not in ports:
+            raise RshwError(f"{core.name} has no port {port.name}, which this {core.kind} needs")
+        direction, width = ports[port.name]
+        if direction != port.direction:
+            raise RshwError(f"the port {port.name} of {core.name} is an {direction}, but must be an {port.direction}")
+        if width != port.width:
+            raise RshwError(f"the port {port.name} of {core.name} is {width} bits wide, but must be {port.width}")
     for name, (direction, _) in ports.items():
         if name not in port_names(core) and direction != "output":
             advice = "give the options that make it, or tie it off in a wrapper"

@@ -1,6 +1,6 @@
 """The Verilog wrapper that gives every core the same ports, for the C++ loops."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rshw.core.beats import beat_type, lane_offsets
 from rshw.core.description import Core
@@ -8,76 +8,85 @@ from rshw.core.ports import Port, beat_ports, port_names, ports_of
 from rshw.hdl.link.chain import probe_records
 from rshw.model.numbers import ceil_div
 
+TOP = "rshw_bench"
+_INPUTS = {"aclk": "clk", "aresetn": "resetn", "s_axis_tvalid": "in_valid", "m_axis_tready": "out_ready"}
+_UPSETS = ("upset_corrected", "upset_uncorrectable")
+
 
 def probe_bits(core: Core, stage: str) -> int:
-    """Room for a valid flag and the stage's payload, in a width that Verilator stores as 32-bit words."""
+    """The width for a valid flag and the stage's payload, rounded up so that Verilator stores it as 32-bit words."""
     return max(96, (probe_records(core)[stage].size // 32 + 1) * 32)
 
 
 def sample_layout(core: Core) -> tuple[dict[Port, slice], int]:
-    """The bytes of each pin in `port_sample`, and the size of that in bytes: three or more of Verilator's words."""
+    """The bytes of each port in `port_sample`, and its size in bytes, which is three or more of Verilator's words."""
     layout, size = {}, 0
-    for pin in ports_of(core):
-        if not pin.is_input or pin.name == "m_axis_tready":
-            layout[pin] = slice(size, size := size + ceil_div(pin.width, 8))
+    for port in ports_of(core):
+        if not port.is_input or port.name == "m_axis_tready":
+            layout[port] = slice(size, size := size + ceil_div(port.width, 8))
     return layout, max(12, 4 * ceil_div(size, 4))
 
 
-def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_ports: bool = False) -> str:
-    """`beat_in` and `beat_out` are records of `beat_type`. `probes` are those of the core's `Export`.
+def _concatenated(parts: Iterable[str]) -> str:
+    """`parts` are given from the lowest bit up."""
+    return "{" + ", ".join(reversed(list(parts))) + "}"
 
-    `flag` is `locked` or `cfg_error`, if the core has one of them. With `samples_ports`, every pin has a wire of its
-    name here, and `port_sample` has all the bits of the outputs.
-    """
-    width = 8 * beat_type(core).itemsize
 
-    def joined(parts: list[str]) -> str:
-        return "{" + ", ".join(reversed(parts)) + "}"
+def _input_value(core: Core, port: Port) -> str:
+    if not port.fields:
+        return _INPUTS[port.name]
+    if port.is_keep:
+        return _concatenated(f"beat_in[{at}]" for at in lane_offsets(core, port) for _ in range(port.stride))
+    return _concatenated(f"beat_in[{at} +: {port.stride}]" for at in lane_offsets(core, port))
 
-    inputs = {"aclk": "clk", "aresetn": "resetn", "s_axis_tvalid": "in_valid", "m_axis_tready": "out_ready"}
-    for port in beat_ports(core, is_input=True):
-        offsets = lane_offsets(core, port)
-        if port.is_keep:
-            inputs[port.name] = joined([f"beat_in[{at}]" for at in offsets for _ in range(port.stride)])
-        else:
-            inputs[port.name] = joined([f"beat_in[{at} +: {port.stride}]" for at in offsets])
+
+def _beat_out(core: Core, width: int) -> str:
     # Each word of the record is 16 bits. A core with one lane has no `tkeep`, and its lane is always kept.
     words = dict.fromkeys(range(0, width, 16), "16'd0") | {32 * core.codec.lanes: "16'd1"}
     for port in beat_ports(core, is_input=False):
         offsets, starts = lane_offsets(core, port), range(0, port.width, port.stride)
         if port.is_keep:
-            words[offsets[0]] = f"16'({joined([f'{port.name}[{start}]' for start in starts])})"
+            words[offsets[0]] = f"16'({_concatenated(f'{port.name}[{start}]' for start in starts)})"
         else:
-            words |= {
-                at: f"16'({port.name}[{start} +: {port.stride}])" for at, start in zip(offsets, starts, strict=True)
-            }
-    flag = next((name for name in ("locked", "cfg_error") if name in port_names(core)), "1'b0")
-    wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in ports_of(core) if not pin.is_input)
-    ports = ", ".join(f".{pin.name}({inputs.get(pin.name, pin.name)})" for pin in ports_of(core))
-    probe_ports = probe_wires = ""
+            words |= {at: f"16'({port.name}[{low} +: {port.stride}])" for at, low in zip(offsets, starts, strict=True)}
+    return _concatenated(words.values())
+
+
+def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_ports: bool = False) -> str:
+    """`beat_in` and `beat_out` are records of `beat_type`. `probes` are those of the core's `Export`.
+
+    `flags` has the outputs that are part of no stream, other than `upsets`. With `samples_ports`, `port_sample` has
+    all the bits of the outputs.
+    """
+    ports, width = ports_of(core), 8 * beat_type(core).itemsize
+    others = [port for port in ports if not (port.is_input or port.fields or "_axis_" in port.name)]
+    flags = {port.name: port.width for port in others if port.name not in _UPSETS} or {"1'b0": 1}
+    #: Each output of the wrapper, with its width and value.
+    outputs = {
+        "in_ready": (1, "s_axis_tready"),
+        "out_valid": (1, "m_axis_tvalid"),
+        "beat_out": (width, _beat_out(core, width)),
+        "upsets": (2, _concatenated(name if name in port_names(core) else "1'b0" for name in _UPSETS)),
+        "flags": (sum(flags.values()), _concatenated(flags)),
+    }
     for index, (stage, nets) in enumerate(probes.items()):
-        bits = probe_bits(core, stage)
-        probe_ports += f",\n  output [{bits - 1}:0] probe{index}"
         *payload, moving, valid = (net if net[0].isdigit() else f"dut.{net}" for net in nets)
-        probe_wires += f"  assign probe{index} = {bits}'({{{', '.join(payload)}, {moving} & {valid}}});\n"
+        bits = probe_bits(core, stage)
+        outputs[f"probe{index}"] = bits, f"{bits}'({{{', '.join(payload)}, {moving} & {valid}}})"
     if samples_ports:
         layout, size = sample_layout(core)
-        wires = "".join(f"  wire [{pin.width - 1}:0] {pin.name};\n" for pin in ports_of(core))
-        wires += "".join(f"  assign {pin.name} = {inputs[pin.name]};\n" for pin in ports_of(core) if pin.is_input)
-        ports = ", ".join(f".{pin.name}({pin.name})" for pin in ports_of(core))
-        padded = [f"{8 * (place.stop - place.start)}'({pin.name})" for pin, place in layout.items()]
-        probe_ports += f",\n  output [{8 * size - 1}:0] port_sample"
-        probe_wires += f"  assign port_sample = {8 * size}'({joined(padded)});\n"
-    return f"""\
-module rshw_bench(
-  input clk, input resetn, input in_valid, input out_ready, input [{width - 1}:0] beat_in,
-  output in_ready, output out_valid, output [{width - 1}:0] beat_out,
-  output [1:0] upsets, output flag{probe_ports});
-{wires}  {core.name} dut({ports});
-  assign in_ready = s_axis_tready;
-  assign out_valid = m_axis_tvalid;
-  assign beat_out = {joined(list(words.values()))};
-  assign upsets = {"{upset_uncorrectable, upset_corrected}" if core.hardening.flight else "2'd0"};
-  assign flag = {flag};
-{probe_wires}endmodule
-"""
+        padded = (f"{8 * (span.stop - span.start)}'({port.name})" for port, span in layout.items())
+        outputs["port_sample"] = 8 * size, f"{8 * size}'({_concatenated(padded)})"
+    # A waveform must have the ports in one scope only: here if they are sampled, and else in the core.
+    inputs = {port.name: _input_value(core, port) for port in ports if port.is_input}
+    wired, direct = (inputs, {}) if samples_ports else ({}, inputs)
+    declared = "".join(f",\n  output [{bits - 1}:0] {name}" for name, (bits, _) in outputs.items())
+    lines = [
+        f"module {TOP}(",
+        f"  input clk, input resetn, input in_valid, input out_ready, input [{width - 1}:0] beat_in{declared});",
+        *(f"  wire [{port.width - 1}:0] {port.name};" for port in ports if port.name not in direct),
+        *(f"  assign {name} = {value};" for name, value in wired.items()),
+        f"  {core.name} dut({', '.join(f'.{port.name}({direct.get(port.name, port.name)})' for port in ports)});",
+        *(f"  assign {name} = {value};" for name, (_, value) in outputs.items()),
+    ]
+    return "\n".join([*lines, "endmodule\n"])

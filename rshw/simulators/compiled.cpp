@@ -5,7 +5,7 @@
 
 #include "verilated_vcd_c.h"
 
-// On a full disk Verilator's own handler tries to flush again, and waits for ever for the lock that it holds.
+// On a full disk Verilator's own error handler tries to flush again, and deadlocks.
 struct WaveFile : VerilatedVcdFile {
   ssize_t write(const char* bytes, ssize_t size) override {
     const ssize_t written = VerilatedVcdFile::write(bytes, size);

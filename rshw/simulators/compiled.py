@@ -1,8 +1,9 @@
-"""The exported Verilog under Verilator."""
+"""The exported Verilog under Verilator, for single runs or for an endless stream."""
 
 import struct
 import subprocess
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,14 +16,27 @@ from rshw.errors import RshwError
 from rshw.flow.export import Export, export
 from rshw.flow.tools import cause
 from rshw.flow.user_rtl import UserRtl
+from rshw.hdl.timing import idle_cycles
 from rshw.simulators.bench import bench_verilog, probe_bits, sample_layout
 from rshw.simulators.coverage import Tally
-from rshw.simulators.run import DRAIN_CYCLES, PortSamples, Probed, RtlStopped, Run, Trace, release_cycles
+from rshw.simulators.run import (
+    DRAIN_CYCLES,
+    PortSamples,
+    Probed,
+    RtlStopped,
+    Run,
+    Stream,
+    Trace,
+    release_cycles,
+    stop_message,
+)
 from rshw.simulators.user_verilog import user_verilog
 from rshw.simulators.verilator import build
 
-#: How much of what the RTL printed before it stopped goes into the message.
+#: How much of the RTL's output before a stop goes into the error message.
 _LAST_LINES, _LONGEST_LINE = 5, 300
+#: The exit status of stream.cpp after a `$stop`, `$finish` or `$fatal`.
+_RTL_STOPPED = 4
 
 
 def source(name: str, beside: str = __file__) -> str:
@@ -30,7 +44,7 @@ def source(name: str, beside: str = __file__) -> str:
 
 
 def stimulus(core: Core, beats: Beats, stalls: Stalls) -> list[bytes | int]:
-    """`Stimulus` of traffic.h."""
+    """The traffic as `Stimulus` in traffic.h reads it."""
     return [beats.tobytes(), stalls.offer, stalls.accept, release_cycles(core)]
 
 
@@ -78,7 +92,7 @@ def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[byte
 
 
 class Loop:
-    """A `main.cpp` that drives Verilog through streams.h. With a `tally` it counts what it reaches of that.
+    """A compiled `main.cpp` that drives Verilog through streams.h. With a `tally` it collects coverage.
 
     `options` are Verilator's.
     """
@@ -88,9 +102,6 @@ class Loop:
         self._sources, self._tally = {**sources, **headers, **(tally.sources if tally else {})}, tally
         self._options = options
         self.program = build(self._sources, options, coverage=bool(tally))
-
-    def __call__(self, items: Sequence[bytes | int]) -> list[bytes]:
-        return self.reply(items).arrays
 
     def reply(self, items: Sequence[bytes | int], waves: Path | None = None) -> Reply:
         if waves:
@@ -104,8 +115,8 @@ class Loop:
 class CompiledSimulator:
     """`exported` is the Verilog to run, if not the core's own.
 
-    `rtl` is the user's own files in place of either. Nothing inside those is probed, but their ports are sampled in
-    every cycle, and only their ports are in a waveform.
+    `rtl` is the user's own files, in place of either. Their inner nets are not probed and are not in a waveform,
+    but their ports are sampled in every cycle.
     """
 
     def __init__(
@@ -137,7 +148,7 @@ class CompiledSimulator:
             return None
         layout, size = sample_layout(self._core)
         rows = np.frombuffer(raw, np.uint8).reshape(-1, size)
-        return PortSamples({pin.name: rows[:, place] for pin, place in layout.items()})
+        return PortSamples({port.name: rows[:, place] for port, place in layout.items()})
 
     def __call__(self, run: Run) -> Trace:
         seed = run.seed % (2**31 - 1) + 1  # Verilator takes 0 for "any"
@@ -162,3 +173,29 @@ class CompiledSimulator:
             printed = self._rtl.with_users_names(last_printed(reply.log)) if self._rtl else last_printed(reply.log)
             raise RtlStopped(printed, cycle, trace, in_false_start=bool(in_false_start))
         return trace
+
+
+def compiled_stream(core: Core) -> Stream:
+    """A core that keeps its state from one piece of its input to the next."""
+    loop = Loop({"core.v": export(core).text, "bench.v": bench_verilog(core, {}), "main.cpp": source("stream.cpp")})
+    nothing: Beats = np.zeros(0, beat_type(core))
+    pipe = subprocess.PIPE
+    # In a session of its own the simulator outlives a Ctrl-C, and can finish the input that has been read.
+    with subprocess.Popen([loop.program], stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True) as process:
+        assert process.stdin and process.stdout and process.stderr
+        try:
+            traffic = stimulus(core, np.resize(nothing, 1), Stalls())
+            process.stdin.write(packed([*traffic, idle_cycles(core), DRAIN_CYCLES]))
+            beats = yield nothing
+            while True:
+                with suppress(BrokenPipeError):
+                    process.stdin.write(packed([beats.tobytes()]))
+                    process.stdin.flush()
+                if len(size := process.stdout.read(8)) < 8:
+                    log = process.stderr.read()
+                    raise RshwError(stop_message(last_printed(log))) if process.wait() == _RTL_STOPPED else failure(log)
+                beats = yield np.frombuffer(process.stdout.read(*struct.unpack("q", size)), nothing.dtype)
+        finally:
+            process.kill()
+            with suppress(BrokenPipeError):
+                process.stdin.close()

@@ -13,7 +13,7 @@ from rshw.flow.tools import run_program
 
 
 def _readings(command: str) -> Iterator[list[str]]:
-    """A command's words: with backslashes as in a Windows path, or as a shell's escapes, or as one path with spaces."""
+    """The ways to split a command: with backslashes as in a Windows path, as a shell's escapes, or not at all."""
     for escape in "", "\\":
         words = shlex.shlex(command, posix=True)
         words.whitespace_split, words.commenters, words.escape = True, "", escape

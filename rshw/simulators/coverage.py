@@ -12,7 +12,7 @@ from rshw.flow.disk_space import read_whole, scratch_folder
 
 
 class Point(NamedTuple):
-    """The same place in every instance of a module."""
+    """A coverage point. All instances of a module share it."""
 
     file: str
     line: int
@@ -22,7 +22,7 @@ class Point(NamedTuple):
 
 
 class Tally:
-    """The sums over many runs. `sources` are compiled beside the core's, and may bind points of their own to it."""
+    """Coverage counts, summed over runs. `sources` are compiled with the core, and may bind cover properties to it."""
 
     def __init__(self, sources: Mapping[str, str]) -> None:
         self.sources, self.counts, self._lock = sources, Counter[Point](), Lock()

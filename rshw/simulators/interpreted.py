@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from amaranth.hdl import Cat, ClockDomain, Fragment, Module, Signal
+from amaranth.hdl import Cat, ClockDomain, Fragment, MemoryInstance, Module, Signal, Value
 from amaranth.sim import Simulator, SimulatorContext
 
 from rshw.core.beats import beat_type, lane_values
@@ -13,11 +13,22 @@ from rshw.flow.disk_space import scratch_folder
 from rshw.hdl.base import CoreComponent
 from rshw.hdl.shell.axi import axi_pairs
 from rshw.hdl.timing import idle_cycles
-from rshw.simulators.collisions import collisions
 from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, Stream, Trace
 from rshw.simulators.vcd import CLOCK_NS, cut
 
 _FEMTOSECONDS_PER_NS = 10**6
+
+
+def collisions(fragment: Fragment, path: str) -> dict[str, Value]:
+    """For each memory with the attribute `no_rw_check`, by its path: a flag that is high when the memory is read at
+    the address that is being written."""
+    if isinstance(fragment, MemoryInstance) and "no_rw_check" in fragment._attrs:
+        pairs = ((read, write) for read in fragment._read_ports for write in fragment._write_ports)
+        return {path: Cat(read._en & write._en.any() & (read._addr == write._addr) for read, write in pairs).any()}
+    found: dict[str, Value] = {}
+    for index, (child, name, _) in enumerate(fragment.subfragments):
+        found |= collisions(child, f"{path}.{name or index}")
+    return found
 
 
 def _pack(values: Any, bits: int) -> int:
@@ -49,7 +60,7 @@ class InterpretedSimulator:
 
     def _show_ports(self, top: Module) -> None:
         """For the waveform only: copies of the component's streams and flags under the names of the exported ports."""
-        ports = {pin.name: Signal(pin.width, name=pin.name) for pin in ports_of(self._core)}
+        ports = {port.name: Signal(port.width, name=port.name) for port in ports_of(self._core)}
         top.d.comb += [ports["aclk"].eq(self._domain.clk), ports["aresetn"].eq(~self._domain.rst)]
         top.d.comb += [bits.eq(field) for _, bits, field in axi_pairs(self._core, ports, self._dut.i, self._dut.o)]
         top.d.comb += [
@@ -80,7 +91,7 @@ class InterpretedSimulator:
         return self._trace
 
     def stream(self) -> Stream:
-        """In place of any runs."""
+        """Run the core as an endless stream. The simulator can then do no other runs."""
         never = np.zeros(0, np.int64)
         self._streaming, self._trace = True, Trace(never, never, np.zeros(0, beat_type(self._core)), {})
         while True:

@@ -1,4 +1,4 @@
-"""A run of a core's streams, whichever simulator does it."""
+"""The stimulus and the trace of one simulation run, in any simulator."""
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
@@ -29,7 +29,7 @@ class Run:
     linger: int = 0
     stalls: Stalls = field(default_factory=Stalls)
     seed: int = 1
-    #: If not 0, the same traffic first runs for so many cycles, and is cut off by another reset.
+    #: If not 0, the same traffic first runs for this many cycles, and is interrupted by another reset.
     false_start: int = 0
     #: Whether to leave the reset out, and run on from the random state.
     unreset: bool = False
@@ -61,12 +61,13 @@ class PortSamples(dict[str, np.ndarray]):
 
 @dataclass(frozen=True)
 class Trace:
+    #: The cycles of the beats in, and the cycles and values of the beats out.
     taken: Integers
     cycles: Integers
     beats: Beats
     probes: dict[str, Probed]
-    #: If the simulator samples the ports: a sample for each cycle, and some from the reset before cycle 0. Those are
-    #: from before and after the reset's clock edge, and then from each cycle of its release.
+    #: If the simulator samples the ports: a sample for each cycle. `in_reset` has samples from before and after the
+    #: reset's clock edge, and then from each cycle of its release.
     ports: PortSamples | None = None
     in_reset: PortSamples | None = None
 
@@ -76,7 +77,7 @@ class RtlStopped(RshwError):
 
     def __init__(self, printed: str, cycle: int, trace: Trace, *, in_false_start: bool) -> None:
         super().__init__(stop_message(printed))
-        #: The cycle at whose end it stopped, and all that it did until then.
+        #: The cycle at whose end the RTL stopped, and the trace up to then.
         self.cycle, self.trace, self.in_false_start = cycle, trace, in_false_start
 
 

@@ -17,7 +17,7 @@ def _can_compile() -> bool:
 
 
 def simulator_for(core: Core, *, probed: bool = False, style: Style = ONE_VERILOG_FILE) -> Simulator:
-    """Verilator runs the core's Verilog in that `style`. Amaranth's simulator runs no text, but the design itself."""
+    """Verilator runs the core's Verilog in the given `style`. Amaranth's simulator runs the design itself."""
     if _can_compile():
         from rshw.flow.export import export
         from rshw.simulators.compiled import CompiledSimulator
@@ -30,7 +30,7 @@ def simulator_for(core: Core, *, probed: bool = False, style: Style = ONE_VERILO
 
 def stream_for(core: Core) -> Stream:
     if _can_compile():
-        from rshw.simulators.stream import compiled_stream
+        from rshw.simulators.compiled import compiled_stream
 
         return compiled_stream(core)
     from rshw.simulators.interpreted import InterpretedSimulator

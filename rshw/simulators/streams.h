@@ -1,7 +1,7 @@
 // Drives the two streams of the wrapper in bench.py, under Verilator.
 //
-// A $stop, $finish or $fatal in the RTL ends no loop by itself. A loop that must notice one uses a `StopMonitor`. One
-// that must not, as in a fault campaign, has nothing to do.
+// A $stop, $finish or $fatal in the RTL does not end a loop by itself. A loop that must notice one uses a
+// `StopMonitor`. The faulty runs of a campaign use none.
 #include <cstring>
 #include <functional>
 #include <type_traits>
@@ -46,7 +46,7 @@ inline void reset(Bench& bench, const Traffic& stimulus, const std::function<voi
   bench.resetn = 1;
 }
 
-// What the random state at power-up reaches before its reset does not count as covered.
+// The reset at power-up. What the random state reaches before it does not count as covered.
 inline void first_reset(Bench& bench, const Traffic& stimulus, const std::function<void()>& sample = [] {}) {
   reset(bench, stimulus, sample);
 #if VM_COVERAGE
@@ -55,7 +55,7 @@ inline void first_reset(Bench& bench, const Traffic& stimulus, const std::functi
 }
 
 // Watches for a $stop, $finish or $fatal, from the end of a reset. Registers with no reset keep their old or random
-// contents for some cycles more, so one in the first `drain_cycles` is ignored.
+// contents for some cycles more, so a stop in the first `drain_cycles` is ignored.
 class StopMonitor {
   VerilatedContext& context;
   int64_t drain_cycles;

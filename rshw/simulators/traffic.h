@@ -11,8 +11,8 @@
 #include <unistd.h>
 #endif
 
-// Reserves the pipe behind standard output for the results, and returns it. Whatever the RTL or Verilator prints from
-// here on goes to standard error, unbuffered so that it stays in order.
+// Reserves the pipe behind standard output for the results, and returns it. From here on, anything that the RTL or
+// Verilator prints goes to standard error, unbuffered so that it stays in order.
 inline FILE* open_results() {
 #ifdef _WIN32
   // In text mode, Windows ends the input at the byte 1A and translates line ends in both directions.
@@ -69,7 +69,7 @@ template <class Beat> struct Stimulus {
   std::vector<uint8_t> offer = read_array<uint8_t>(), accept = read_array<uint8_t>();
   int64_t release = read_number();
 
-  // The source's beat in this cycle. Without `at.offered` it is some other beat: the core must not care.
+  // The source's beat in this cycle. While no beat is offered it is an arbitrary one, which the core must ignore.
   const Beat& show(Progress& at) const {
     at.offered |= at.sent < beats.size() && offer[at.cycle % offer.size()];
     return beats[at.offered ? at.sent : at.cycle * 7 % beats.size()];

@@ -1,4 +1,4 @@
-"""The user's own RTL as Verilator is to read it."""
+"""Preparing the user's own RTL for Verilator."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from rshw.flow.tools import ToolError
 from rshw.flow.user_rtl import UserRtl, check_ports
 from rshw.simulators.verilator import find_verilator, verilog_files
 
-#: A cell library's delays are ignored. An X is a random value: the cheapest one might happen to be right.
+#: A cell library's delays are ignored. An X becomes a random value, because a fixed one might happen to be right.
 _OPTIONS = ["--no-timing", "--timescale-override", "1ns/1ns", "--x-assign", "unique", "-Wno-lint", "-Wno-style"]
 #: Of two modules with one name Verilator would silently take the first. A clock generator with no delays never ends.
 _OPTIONS += ["-Werror-MODDUP", "-Werror-INFINITELOOP"]

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -65,9 +65,9 @@ def has_verilator() -> bool:
 
 
 def _precompiled(compiler: Sequence[str], command: Sequence[str]) -> dict[str, list[str]]:
-    """For each level, the options that spare g++ Verilator's headers, which take longer than a small core does.
+    """For each optimization level, g++'s options for precompiled headers. Verilator's take longer than a small core.
 
-    They fill 130 MB, so they are made only for someone who has built a few simulators already.
+    Precompiled headers fill 130 MB, so they are made only once a few simulators have been built.
     """
     if len(list(cache_folder("simulators").glob("*.lock"))) <= _BUILDS_WITHOUT_HEADERS:
         return {}
@@ -92,42 +92,39 @@ def verilog_files(sources: Mapping[str, str]) -> list[str]:
 def build(
     sources: Mapping[str, str], options: Sequence[str] = (), *, waves: bool = False, coverage: bool = False
 ) -> Path:
-    """A program from `main.cpp` and Verilog `sources` whose top module is `rshw_bench`. It is cached."""
+    """A program from `main.cpp` and the Verilog `sources`, whose top module is bench.py's wrapper. It is cached."""
     verilator, compiler = find_verilator(), need_compiler()
     include = verilator.root / "include"
     compile_ = [*compiler, *_FLAGS, f"-I{include}", f"-I{include / 'vltstd'}", f"-DVM_TRACE={int(waves)}"]
-    compile_ += ["-DVM_COVERAGE=1"] * coverage
-    options = [*options, *["--coverage-line", "--coverage-user"] * coverage]
+    options, library = list(options), ["verilated.cpp", "verilated_threads.cpp", "verilated_dpi.cpp"]
+    if waves:
+        options.append("--trace")
+        library.append("verilated_vcd_c.cpp")
+    if coverage:
+        compile_.append("-DVM_COVERAGE=1")
+        options += ["--coverage-line", "--coverage-user"]
+        library.append("verilated_cov.cpp")
 
     def compile_all(folder: Path, name: str, files: Sequence[Path | str], level: str, *more: str) -> None:
         """Headers take longer than the code, so all the files go in one unit."""
         (folder / f"{name}.cpp").write_text("".join(f'#include "{file}"\n' for file in files), encoding="utf-8")
         run_program("the C++ compiler", [*compile_, level, *more, "-Iobj", "-c", f"{name}.cpp"], folder)
 
-    def make_runtime(folder: Path) -> None:
-        files = ["verilated.cpp", "verilated_threads.cpp", "verilated_dpi.cpp", *["verilated_vcd_c.cpp"] * waves]
-        files += ["verilated_cov.cpp"] * coverage
-        compile_all(folder, "runtime", files, "-O1")
-
     def make(folder: Path) -> None:
         with ThreadPoolExecutor() as pool:
+            make_runtime = partial(compile_all, name="runtime", files=library, level="-O1")
             runtime = pool.submit(cached, "runtime", repr((verilator, compile_)), make_runtime)
             for name, text in sources.items():
                 (folder / name).write_text(text, encoding="utf-8")
             args = ["--cc", "-O3", "--Mdir", "obj", "--top-module", "rshw_bench", "--prefix", "Bench", "-Wno-fatal"]
-            args += ["--x-initial", "unique", "--x-assign", "fast", *["--trace"] * waves, *options]
+            args += ["--x-initial", "unique", "--x-assign", "fast", *options]
             verilator.run([*args, *verilog_files(sources)], folder)
             files = sorted(path.name for path in (folder / "obj").glob("*.cpp"))
             slow = [name for name in files if "Slow" in name]  # these run once, at the start
             headers = {} if waves or coverage else _precompiled(compiler, compile_)
             cold = pool.submit(compile_all, folder, "cold", slow, "-O0", *headers.get("-O0", ()))
-            compile_all(
-                folder,
-                "hot",
-                [*(name for name in files if name not in slow), "main.cpp"],
-                "-O1",
-                *headers.get("-O1", ()),
-            )
+            hot = [*(name for name in files if name not in slow), "main.cpp"]
+            compile_all(folder, "hot", hot, "-O1", *headers.get("-O1", ()))
             cold.result()
             objects = ["hot.o", "cold.o", str(runtime.result() / "runtime.o")]
         run_program("the linker", [*compiler, *objects, "-pthread", "-o", "simulator"], folder)

@@ -30,13 +30,16 @@ class Faulty:
         self.core, self._names = core, [None, *faults]
         lines = [f"module {core.name}({', '.join(f'{p.direction} wire {p.range} {p.name}' for p in ports_of(core))});"]
         lines += ['reg [15:0] fault [0:0]; initial $readmemh("fault.hex", fault);']
-        lines += [*(f"wire {pin.range} own_{pin.name};" for pin in ports_of(core)), declarations]
-        for pin in ports_of(core):
-            target, right = (f"own_{pin.name}", pin.name)[:: 1 if pin.is_input else -1]
+        lines += [*(f"wire {port.range} own_{port.name};" for port in ports_of(core)), declarations]
+        for port in ports_of(core):
+            target, right = (f"own_{port.name}", port.name)[:: 1 if port.is_input else -1]
             numbered = enumerate(faults.values(), 1)
-            arms = [f"fault[0] == {at} ? {each[pin.name]} : " for at, each in numbered if pin.name in each]
+            arms = [f"fault[0] == {at} ? {each[port.name]} : " for at, each in numbered if port.name in each]
             lines.append(f"assign {target} = {''.join(arms)}{right};")
-        lines += [f"inner inner({', '.join(f'.{pin.name}(own_{pin.name})' for pin in ports_of(core))});", "endmodule"]
+        lines += [
+            f"inner inner({', '.join(f'.{port.name}(own_{port.name})' for port in ports_of(core))});",
+            "endmodule",
+        ]
         Path("all.v").write_text(export(replace(core, name="inner")).text + "\n".join(lines), encoding="utf-8")
         self._simulator = CompiledSimulator(core, rtl=UserRtl([Path("all.v")], core.name))
 
@@ -62,7 +65,7 @@ def _in_a_new_folder(tmp_path, monkeypatch):
 )
 def test_any_inverted_output_bit_is_caught(options):
     core = core_from(options)
-    bits = [(pin, bit) for pin in ports_of(core) if not pin.is_input for bit in range(pin.width)]
+    bits = [(port, bit) for port in ports_of(core) if not port.is_input for bit in range(port.width)]
     faults = {(p.name, bit): {p.name: f"own_{p.name} ^ {p.width}'d{1 << bit}"} for p, bit in bits}
     if core.receiver:
         faults |= {("locked", f"always {level}"): {"locked": f"1'b{level}"} for level in (0, 1)}

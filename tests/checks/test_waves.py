@@ -76,13 +76,13 @@ def test_the_model_lines_up_with_the_core(options, compiled, seed, stages, rshw,
     assert rshw("verify", *flags(options), "--words", 20, "--seed", seed, "--waves", tmp_path / "w.vcd").status == 0
     vcd, names, core = Vcd(tmp_path / "w.vcd"), shown(tmp_path / "w.gtkw"), core_from(options)
     top = names[0].removesuffix("aclk")
-    assert set(vcd.codes) >= set(names) >= {top + pin.name for pin in ports_of(core)}
+    assert set(vcd.codes) >= set(names) >= {top + port.name for port in ports_of(core)}
     titles = re.findall(r"@800200\n-(.*)", (tmp_path / "w.gtkw").read_text(encoding="utf-8"))
     assert [title for title in titles if title in stages] == stages
 
-    outputs = [pin.name for pin in ports_of(core) if f"model.expected_{pin.name}" in names]
+    outputs = [port.name for port in ports_of(core) if f"model.expected_{port.name}" in names]
     flags_and_handshakes = {"s_axis_tready", "m_axis_tvalid"}
-    assert set(outputs) == {pin.name for pin in ports_of(core) if not pin.is_input} - flags_and_handshakes
+    assert set(outputs) == {port.name for port in ports_of(core) if not port.is_input} - flags_and_handshakes
     beats = 0
     for cycle in vcd.cycles[1:]:
         now = {name.rpartition(".")[2]: vcd.before_edge(name, cycle) for name in names if "\\" not in name}

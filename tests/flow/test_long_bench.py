@@ -7,9 +7,10 @@ import pytest
 
 from rshw.core.options import core_from
 from rshw.core.style import LANGUAGES, Style
-from rshw.flow.package import bench_traffic, package, vectors
-from rshw.flow.package.bench_traffic import traffic_of
+from rshw.flow.package import package, vectors
+from rshw.flow.package.vectors import traffic_of
 from rshw.output import write_files
+from rshw.prediction import expected
 from rshw.simulators.verilator import find_verilator
 from tests.support import flags, ghdl, icarus, planted, slow, small
 
@@ -34,7 +35,7 @@ KINDS = [
 @pytest.fixture
 def always_in_a_file(monkeypatch):
     monkeypatch.setattr(vectors, "_MOST_INLINE_BEATS", 0)
-    monkeypatch.setattr(bench_traffic, "_PIECE", 101)  # so a receiver's stream is in several pieces too
+    monkeypatch.setattr(expected, "_PIECE_BEATS", 101)  # so a receiver's stream is in several pieces too
 
 
 def written(options, language, words, folder):

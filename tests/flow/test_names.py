@@ -8,6 +8,7 @@ from rshw.core.options import core_from
 from rshw.core.ports import port_names, ports_of
 from rshw.core.style import Style
 from rshw.flow.export import export
+from rshw.flow.state import stage_of
 from rshw.simulators.compiled import CompiledSimulator
 from tests.support import bench, flags, lint
 
@@ -21,7 +22,7 @@ def nets(verilog):
 def test_a_core_knows_its_ports():
     for kind, lanes, flight in product([{}, {"encoder": True}, {"erasures": True}], [1, 2], [False, True]):
         core = core_from({**kind, "lanes": lanes, "flight": flight})
-        assert port_names(core) == {pin.name for pin in ports_of(core)}
+        assert port_names(core) == {port.name for port in ports_of(core)}
 
 
 @pytest.mark.parametrize("options", [{"name": "aclk"}, {"name": "s_axis_tkeep", "lanes": 2}], ids=str)
@@ -69,4 +70,21 @@ def test_a_name_that_vhdl_does_not_allow_is_refused_only_there(name, rshw, refus
 def test_probes_and_stages_follow_a_name_that_gave_way(name):
     core = core_from(TINY | {"name": name})
     assert verify(core, CompiledSimulator(core, probed=True), 20, 1).mismatch is None
-    assert "other" not in {variable.stage for variable in export(core).state}
+    stages, usual = ([variable.stage for variable in export(each).state] for each in (core, core_from(TINY)))
+    assert sorted(stages) == sorted(usual)
+    assert "other" not in stages
+
+
+@pytest.mark.parametrize(
+    ("path", "stage"),
+    [
+        ("puncturer.line.ram", "puncturer"),
+        ("copy_b.puncturer", "puncturer"),
+        ("decoder.euclid.cell0", "Euclid"),
+        ("triple_reset.copy_a", "other"),
+        ("vote_m_axis_tdata", "other"),
+        ("copy_a", "other"),
+    ],
+)
+def test_a_new_stage_is_reported_under_its_instances_name(path, stage):
+    assert stage_of(path) == stage

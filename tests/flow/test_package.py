@@ -110,16 +110,16 @@ def test_fusesoc_runs_the_core_file(target, style, words, tmp_path):
 def test_the_templates_compile_and_the_documents_fit_the_core(tmp_path):
     core = core_from(small(lanes=2, erasures=True, flight=True))
     files = package(core, Style("vhdl")) | package(core)
-    wires = "".join(f"wire {pin.range} {pin.name};\n" for pin in ports_of(core))
-    signals = "".join(f"signal {pin.name} : {pin.vhdl_type};\n" for pin in ports_of(core))
+    wires = "".join(f"wire {port.range} {port.name};\n" for port in ports_of(core))
+    signals = "".join(f"signal {port.name} : {port.vhdl_type};\n" for port in ports_of(core))
     files["top.v"] = f"module top;\n{wires}{files['rs_decoder.veo']}endmodule\n"
     files["top.vhd"] = "library ieee; use ieee.std_logic_1164.all; entity top is end;\n"
     files["top.vhd"] += f"architecture a of top is {signals} begin\n{files['rs_decoder.vho']} end;"
     write_files(tmp_path, files)
     find_verilator().run(["--lint-only", "--top-module", "top", "top.v", "rs_decoder.v"], tmp_path)
     assert ghdl(tmp_path, "top", "rs_decoder.vhd", "top.vhd").returncode == 0
-    for pin in ports_of(core):
-        assert all(pin.name in files[f"rs_decoder.{kind}"] for kind in ("md", "sdc", "xdc"))
+    for port in ports_of(core):
+        assert all(port.name in files[f"rs_decoder.{kind}"] for kind in ("md", "sdc", "xdc"))
     sheet = files["rs_decoder.md"]
     assert " ".join(map(str, core.code.generator)) in sheet
     assert f"{json.loads(files['rs_decoder.json'])['latency']} cycles from" in sheet
@@ -149,11 +149,14 @@ def test_the_datasheet_claims_just_the_protection_that_is_there(kind, tmr):
 def test_the_datasheet_lists_all_that_is_single_with_triple_logic():
     core = core_from(small(flight=True, triple_logic=True, lanes=2, name="c"))
     files = package(core)
-    top, listed = files["c.v"].partition("endmodule")[0], files["c.md"].partition("Only these are single")[2]
+    top, listed = (
+        files["c.v"].partition("endmodule")[0],
+        files["c.md"].partition("the only single points of failure")[2],
+    )
     instances = re.findall(r"^    c_\w+ (?:#\S+ )?(\w+) \(", top, re.M)
     assert instances == ["copy_a", "copy_b", "copy_c", *re.findall(r"the last voter `(\w+)`", listed)]
     assert re.findall(r"assign (\w+)", top) == re.findall(r"an OR of the copies \| `(\w+)`", listed) != []
-    assert all(f"`{pin.name}`" in listed for pin in ports_of(core))
+    assert all(f"`{port.name}`" in listed for port in ports_of(core))
     assert json.loads(files["c.json"])["options"]["triple_logic"] is True
 
 

@@ -13,10 +13,9 @@ from rshw.flow.export import export
 from rshw.hdl.base import CoreComponent
 from rshw.hdl.parts.pages import Page
 from rshw.prediction.traffic import random_traffic
-from rshw.simulators import stream
-from rshw.simulators.collisions import collisions
+from rshw.simulators import compiled
 from rshw.simulators.compiled import CompiledSimulator
-from rshw.simulators.interpreted import InterpretedSimulator
+from rshw.simulators.interpreted import InterpretedSimulator, collisions
 from rshw.simulators.run import DRAIN_CYCLES, RtlStopped, Run
 from tests.support import small, with_faults
 
@@ -63,8 +62,8 @@ def test_a_stop_is_ignored_with_no_reset(rng):
 def test_a_stop_ends_a_stream(rng, monkeypatch):
     core = core_from({"n": 24, "k": 16, "transmitter": True, "asm": "1ACF"})
     made = with_statement('if (age == 0 || age == 20) begin $display("at %0d", age); $stop; end', core)
-    monkeypatch.setattr(stream, "export", lambda core: made)
-    running = stream.compiled_stream(core)
+    monkeypatch.setattr(compiled, "export", lambda core: made)
+    running = compiled.compiled_stream(core)
     next(running)
     with pytest.raises(RshwError, match="the RTL stopped the simulation: at 20; "):
         running.send(random_traffic(rng, core, 2, whole=True).beats(core))

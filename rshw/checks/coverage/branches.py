@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-#: What is not logic: an assertion for simulation only, a comment of either kind, or an attribute.
+#: Text that is not logic: simulation-only assertions, comments and attributes.
 _SKIPPED = r"`ifndef SYNTHESIS\b.*?translate_on\s+`endif|//[^\n]*|/\*.*?\*/|\(\* .*? \*\)"
 _TOKEN = re.compile(rf"{_SKIPPED}|([\w$']+|[<>=!]=|\+:|\S)", re.DOTALL)
 _BRACKETS = {"(": ")", "[": "]", "{": "}", "begin": "end", "module": "endmodule"}
 _MAJORITY = re.compile(r"\( (\w+) & (\w+) \) \| \( (\w+) & \( \1 \| \2 \) \)")
-#: The outputs of a SECDED checker, and those that pass its findings on once a word has really been read.
+#: The outputs of a SECDED decoder, and the nets that pass them on once a word has been read.
 _SECDED = ("single_error", "double_error", "corrected", "lost")
 
 
 class Branch(NamedTuple):
     module: str
     line: int
-    #: "if", "else", "?", ":", or what is to be seen of a voter or of SECDED.
+    #: "if", "else", "?", ":", or a description of a voter's or a SECDED decoder's cover point.
     name: str
     #: An expression in the module's own nets.
     condition: str
@@ -26,7 +26,7 @@ class Branch(NamedTuple):
 class _Token(NamedTuple):
     text: str
     line: int
-    #: What stands between it and its closing bracket, if it is an opening one.
+    #: For an opening bracket, the tokens up to its closing bracket.
     inner: tuple["_Token", ...] = ()
 
 
@@ -43,7 +43,8 @@ def _tree(verilog: str) -> _Tokens:
             levels[-1][-1] = levels[-1][-1]._replace(inner=inner)
         elif found[1]:
             levels[-1].append(_Token(found[1], line))
-            levels += [[]] * (found[1] in _BRACKETS)
+            if found[1] in _BRACKETS:
+                levels.append([])
     return tuple(levels[0])
 
 
@@ -112,5 +113,6 @@ class _Reader:
 
 
 def branches_of(verilog: str) -> list[Branch]:
+    """Every branch of the writer's Verilog, each with the whole condition under which it is taken."""
     modules = (token.inner for token in _tree(verilog) if token.text == "module")
     return [branch for tokens in modules for branch in _Reader(tokens[0].text).statements(tokens)]

@@ -1,13 +1,13 @@
-"""What simulation has reached, and what nothing can.
+"""Line and branch coverage of the delivered Verilog.
 
-Verilator counts blocks of lines and the arms of each `if`. Points that are bound to the unchanged text count the arms
-of each `?:`, each way in which a voter can outvote a copy, and both findings of SECDED. A point counts for its module,
-whichever instance reaches it. A ROM's entries and the RAMs' assertions are no points.
+Verilator counts blocks of lines and the arms of each `if`. Cover properties that are bound to the unchanged RTL count
+the arms of each `?:`, each way in which a voter can outvote a copy, and SECDED's single and double errors. A point
+counts for its module, whichever instance reaches it. A ROM's entries and the RAMs' assertions are not counted.
 """
 
 import re
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import compress, groupby
 from typing import NamedTuple
 
 from rshw.checks.coverage.branches import Branch, branches_of
@@ -19,11 +19,11 @@ from rshw.simulators.coverage import Point, Tally
 KINDS = ("blocks of lines", "arms of `if`", "arms of `?:`", "voters and SECDED")
 #: Verilator's names for the arms of an `if`.
 _ARMS = {"if": "if", "elsif": "if", "else": "else"}
-#: No more points than this are tried for exclusion: so many would be too many anyway.
+#: The most points to try to prove unreachable. More exclusions than this would fail the check anyway.
 _MOST_PROOFS = 500
 
 
-class Place(NamedTuple):
+class CoverPoint(NamedTuple):
     line: int
     name: str
     kind: str
@@ -44,36 +44,38 @@ def _bound_points(branches: Sequence[Branch]) -> str:
 
 
 class Coverage:
-    """Give `tally` to the simulations of `verilog`."""
+    """Give `tally` to each simulation of `verilog`."""
 
     def __init__(self, verilog: str, top: str) -> None:
         self._verilog, self._top, self._branches = verilog, top, branches_of(verilog)
         self._arms = {(branch.line, branch.name): branch for branch in self._branches}
         self.tally = Tally({"points.sv": _bound_points(self._branches)})
 
-    def _place(self, point: Point) -> Place | None:
+    def _cover_point(self, point: Point) -> CoverPoint | None:
         if bound := re.fullmatch(r"point(\d+)", point.name):
             branch = self._branches[int(bound[1])]
-            return Place(branch.line, branch.name, KINDS[2 if branch.name in ("?", ":") else 3], branch)
+            return CoverPoint(branch.line, branch.name, KINDS[2 if branch.name in ("?", ":") else 3], branch)
         if point.file == "core.v" and point.name in _ARMS:
-            return Place(point.line, _ARMS[point.name], KINDS[1], self._arms[point.line, _ARMS[point.name]])
-        return Place(point.line, "block", KINDS[0], None) if (point.file, point.name) == ("core.v", "block") else None
+            return CoverPoint(point.line, _ARMS[point.name], KINDS[1], self._arms[point.line, _ARMS[point.name]])
+        return (
+            CoverPoint(point.line, "block", KINDS[0], None) if (point.file, point.name) == ("core.v", "block") else None
+        )
 
-    def reached(self) -> dict[Place, bool]:
+    def reached(self) -> dict[CoverPoint, bool]:
         """Every point, and whether a run so far has reached it."""
-        places: dict[Place, bool] = {}
+        covers: dict[CoverPoint, bool] = {}
         for point, count in self.tally.counts.items():
-            if place := self._place(point):
-                places[place] = places.get(place, False) or count > 0
-        counted = {place.branch for place in places}
-        # The `else` of an `if` that another `if` follows is that one's arms.
+            if cover := self._cover_point(point):
+                covers[cover] = covers.get(cover, False) or count > 0
+        counted = {cover.branch for cover in covers}
+        # In an `else if`, Verilator counts the arms of the second `if` in place of the `else`.
         if lost := [branch for branch in self._branches if branch not in counted and branch.name != "else"]:
             raise RshwError(f"Verilator gave no count for the branch in line {lost[0].line}")
-        return dict(sorted(places.items(), key=lambda each: each[0][:3]))
+        return dict(sorted(covers.items(), key=lambda each: each[0][:3]))
 
-    def unreachable(self, places: Sequence[Place]) -> list[Place]:
-        """Those whose condition Yosys proves false in every instance, whatever the inputs and the state are."""
-        tried = [place for place in places if place.branch][:_MOST_PROOFS]
+    def unreachable(self, covers: Sequence[CoverPoint]) -> list[CoverPoint]:
+        """The points whose condition Yosys proves false in every instance, for every input and state."""
+        tried = [cover for cover in covers if cover.branch][:_MOST_PROOFS]
         if not tried:
             return []
         text = self._verilog
@@ -87,9 +89,6 @@ class Coverage:
         with scratch_folder() as folder:
             (folder / "core.v").write_text(text, encoding="utf-8")
             Tools().yosys(commands, folder)
-            verdicts = [(folder / f"proof{number}").read_text(encoding="utf-8") for number in range(len(tried))]
-        return [
-            place
-            for place, verdict in zip(tried, verdicts, strict=True)
-            if "Import proof for assert" in verdict and "no model found: SUCCESS" in verdict
-        ]
+            logs = [(folder / f"proof{number}").read_text(encoding="utf-8") for number in range(len(tried))]
+        proven = ("Import proof for assert" in log and "no model found: SUCCESS" in log for log in logs)
+        return list(compress(tried, proven))

@@ -1,1 +1,1 @@
-"""Campaigns of faults under traffic with errors and stalls: upsets in the Verilog, and any kind in a netlist."""
+"""Fault injection under traffic with errors and stalls: upsets in the Verilog, and any kind of fault in a netlist."""

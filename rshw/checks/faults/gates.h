@@ -28,7 +28,7 @@ template <class Action> void for_each_lane(Bits bits, Action action) {
 
 class Gates {
   using Nets = std::vector<int32_t>;
-  // With no output, it is the read port whose number is `table`.
+  // A LUT. If `output` is negative it is instead the RAM read port whose index is `table`.
   struct Step { int32_t output, inputs[4], table; };
   struct Flop { int32_t q, d, enable, reset, init, asynchronous, in_ram; };
   struct Ram {
@@ -53,7 +53,7 @@ class Gates {
   std::vector<Fault> faults = std::vector<Fault>(nets.size());
   Nets asynchronous_resets;
 
-  // Calls `action` with each word that some of `lanes` address, and with those that do.
+  // Calls `action` for each word that any of `lanes` addresses, with the word's first bit and the lanes that address it.
   template <class Action> void for_each_word(const Port& port, Bits lanes, Action action) {
     for (int lane; (lane = first(lanes)) >= 0;) {
       Bits same = lanes;
@@ -82,12 +82,12 @@ class Gates {
     Ram& ram = rams[port.ram];
     Bits writing{};
     for (int32_t enable : port.enables) writing |= net(enable);
-    for_each_word(port, writing, [&](size_t place, const Bits& lanes) {
-      for (size_t bit = 0; bit < port.data.size(); bit++, place++) {
+    for_each_word(port, writing, [&](size_t index, const Bits& lanes) {
+      for (size_t bit = 0; bit < port.data.size(); bit++, index++) {
         const Bits enabled = lanes & net(port.enables[bit]);
-        ram.cells[place].bits = choose(enabled, net(port.data[bit]), ram.cells[place].bits);
-        if (at(enabled, 0) && port.data[bit] > 1 && !ram.is_written[place])
-          ram.is_written[place] = true, ram.written.push_back(place);
+        ram.cells[index].bits = choose(enabled, net(port.data[bit]), ram.cells[index].bits);
+        if (at(enabled, 0) && port.data[bit] > 1 && !ram.is_written[index])
+          ram.is_written[index] = true, ram.written.push_back(index);
       }
     });
   }
@@ -108,7 +108,7 @@ class Gates {
     }
   }
 
-  // Returns whether that changed any flip-flop.
+  // Applies the asynchronous resets. Returns whether any flip-flop changed.
   bool reset_at_once() {
     Bits any{}, changed{};
     for (int32_t reset : asynchronous_resets) any |= net(reset);
@@ -123,11 +123,11 @@ class Gates {
  public:
   const Nets resetn = read_array<int32_t>(), in_valid = read_array<int32_t>(), out_ready = read_array<int32_t>(),
              beat_in = read_array<int32_t>(), in_ready = read_array<int32_t>(), out_valid = read_array<int32_t>(),
-             beat_out = read_array<int32_t>(), upsets = read_array<int32_t>(), flag = read_array<int32_t>();
+             beat_out = read_array<int32_t>(), upsets = read_array<int32_t>(), flags = read_array<int32_t>();
   // For each block RAM that is checked, a net that is high when it is read at the address that is being written.
   const Nets collisions = read_array<int32_t>();
 
-  // The state at power-up is random, but for a ROM's, and is the same in every lane.
+  // The state at power-up is random, except in a ROM, and is the same in every lane.
   Gates() {
     std::mt19937 random(1);
     net(1) = all(true);
@@ -137,7 +137,7 @@ class Gates {
         asynchronous_resets.push_back(flop.reset);
     }
     for (Ram& ram : rams)
-      for (size_t place = 0; place < ram.cells.size(); place++) ram.cells[place].bits = all(ram.contents[place]);
+      for (size_t index = 0; index < ram.cells.size(); index++) ram.cells[index].bits = all(ram.contents[index]);
     for (const Port& port : ports)
       if (!port.enables.empty())
         for (Value& cell : rams[port.ram].cells) cell.bits = all(random() & 1);
@@ -174,14 +174,14 @@ class Gates {
     flip(ram.cells[ram.written.empty() ? pick % ram.cells.size() : ram.written[pick % ram.written.size()]].bits, lane);
   }
 
-  // The lanes in which a flip-flop differs from the first lane's. A RAM's own hold whatever was read last.
+  // The lanes in which a flip-flop differs from lane 0. A RAM's own registers are left out: they hold stale data.
   Bits out_of_step() {
     Bits lanes{};
     for (const Flop& flop : flops) lanes |= all(!flop.in_ram) & unlike_first(net(flop.q));
     return lanes;
   }
 
-  // Gives `lanes` the whole state of the first.
+  // Copies the whole state of lane 0 into `lanes`.
   void bring_into_step(const Bits& lanes) {
     for (const Flop& flop : flops) net(flop.q) ^= lanes & unlike_first(net(flop.q));
     for (Ram& ram : rams)

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rshw.errors import RshwError
+from rshw.flow.netlist import Bit, Cell, Netlist
 
 #: Yosys numbers its nets from 2.
 _LOW, _HIGH = 0, 1
 _INPUTS = ("resetn", "in_valid", "out_ready", "beat_in")
-_OUTPUTS = ("in_ready", "out_valid", "beat_out", "upsets", "flag")
+_OUTPUTS = ("in_ready", "out_valid", "beat_out", "upsets", "flags")
 
 
 class Lut(NamedTuple):
@@ -29,12 +30,12 @@ class Flop(NamedTuple):
     reset: int = _LOW
     init: int = 0
     asynchronous: bool = False
-    #: Whether it is a register inside a block RAM.
+    #: Whether the flip-flop is inside a block RAM.
     in_ram: bool = False
 
 
 class Port(NamedTuple):
-    """A RAM's port. It writes on the clock if it has `enables`, one for each bit of `data`. Else it reads at once."""
+    """A synchronous write port if it has `enables`, one for each bit of `data`, and else an asynchronous read port."""
 
     ram: int
     address: Sequence[int]
@@ -61,41 +62,38 @@ def _number(text: str) -> int:
     return int(text.replace("x", "0"), 2)
 
 
-class _Cell:
-    def __init__(self, name: str, cell: dict[str, Any], stage: str) -> None:
-        self.name, self.stage, self._cell = name, stage, cell
+def _numbered(bits: Iterable[Bit]) -> list[int]:
+    return [bit if isinstance(bit, int) else _HIGH if bit == "1" else _LOW for bit in bits]
 
-    def nets(self, *ports_of: str) -> list[int]:
-        bits = (bit for pin in ports_of for bit in self._cell["connections"].get(pin) or ["0"])
-        return [bit if isinstance(bit, int) else int(bit == "1") for bit in bits]
+
+class _Cell:
+    def __init__(self, cell: Cell, stage: str) -> None:
+        self.name, self.stage, self._cell = cell.name, stage, cell
+
+    def nets(self, *pins: str) -> list[int]:
+        return _numbered(bit for pin in pins for bit in self._cell.pins.get(pin) or ["0"])
 
     def net(self, pin: str) -> int:
         return self.nets(pin)[0]
 
     def setting(self, parameter: str, *known: str) -> str:
-        """The first of the values that are `known`, if any are given, is the default."""
-        value = self._cell["parameters"].get(parameter, known[0] if known else "0").strip()
+        """A parameter's value. If `known` values are given it must be one of them, and the first is the default."""
+        value = self._cell.parameters.get(parameter, known[0] if known else "0").strip()
         if known and value not in known:
             raise RshwError(f"the campaign has no model of {self.name}, whose {parameter} is {value}")
         return value
 
 
 class Gates:
-    """`module` is the flat netlist of the wrapper in simulators/bench.py, and `stages` has each cell's."""
+    """`netlist` is the wrapper of simulators/bench.py, and `stages` has the stage of each of its cells."""
 
-    def __init__(self, module: dict[str, Any], stages: dict[str, str]) -> None:
-        cells = module["cells"]
-        connected = [bit for cell in cells.values() for bits in cell["connections"].values() for bit in bits]
-        ports = _Cell("", {"connections": {name: port["bits"] for name, port in module["ports"].items()}}, "")
-        self._ports, self._clock = ports, ports.net("clk")
-        self._nets = 1 + max(bit for bit in connected + ports.nets(*module["ports"]) if isinstance(bit, int))
-        self._read = {
-            bit
-            for cell in cells.values()
-            for pin, bits in cell["connections"].items()
-            if cell["port_directions"][pin] == "input"
-            for bit in bits
-        }.union(ports.nets(*_OUTPUTS))
+    def __init__(self, netlist: Netlist, stages: dict[str, str]) -> None:
+        self._ports = {name: _numbered(bits) for name, (_, bits) in netlist.ports.items()}
+        self._clock = self._ports["clk"][0]
+        connected = _numbered(bit for cell in netlist.cells for bits in cell.pins.values() for bit in bits)
+        self._nets = 1 + max(connected + [net for nets in self._ports.values() for net in nets])
+        self._read = {net for cell in netlist.cells for net in _numbered(cell.bits("input"))}
+        self._read = self._read.union(*(self._ports[name] for name in _OUTPUTS)) - {_LOW}
         self._luts: list[Lut] = []
         self._accesses: list[Port] = []
         self._block_rams: dict[str, _Accesses] = {}
@@ -112,10 +110,10 @@ class Gates:
             "DP16KD": self._block_ram,
             "$scopeinfo": lambda cell: None,
         }
-        for name, cell in cells.items():
-            if cell["type"] not in lower:
-                raise RshwError(f"the campaign has no model of {name}, which is a {cell['type']}")
-            lower[cell["type"]](_Cell(name, cell, stages[name]))
+        for cell in netlist.cells:
+            if cell.type not in lower:
+                raise RshwError(f"the campaign has no model of {cell.name}, which is a {cell.type}")
+            lower[cell.type](_Cell(cell, stages[cell.name]))
         #: For each block RAM, by its name: a net that is high when it is read at the address that is being written.
         self.collisions = {name: self._collision(accesses) for name, accesses in self._whole_block_rams().items()}
 
@@ -124,30 +122,29 @@ class Gates:
         return self._nets - 1
 
     def _gate(self, function: Callable[..., int], *inputs: int, output: int = _LOW) -> int:
-        """Logic that is fixed in the device."""
+        """Add logic that is hard-wired in the device, and so is no fault site. Returns its output."""
         table = sum((function(*(row >> at & 1 for at in range(len(inputs)))) & 1) << row for row in range(16))
         self._luts.append(Lut(output or self._new_net(), (*inputs, _LOW, _LOW, _LOW)[:4], table))
         return self._luts[-1].output
 
-    def _device_lut(self, cell: _Cell, ports_of: Iterable[str], table: str, output: int) -> int:
-        self._luts.append(Lut(output, tuple(cell.nets(*ports_of)), _number(cell.setting(table))))
+    def _device_lut(self, cell: _Cell, pins: Iterable[str], table: str, output: int) -> int:
+        self._luts.append(Lut(output, tuple(cell.nets(*pins)), _number(cell.setting(table))))
         self.lut_stages[output] = cell.stage
         return output
 
     def _carry(self, cell: _Cell) -> None:
         carry = cell.net("CIN")
         for half in "01":
-            ports_of, table = [pin + half for pin in "ABCD"], _number(cell.setting(f"INIT{half}"))
-            propagate = self._device_lut(cell, ports_of, f"INIT{half}", self._new_net())
+            pins, table = [pin + half for pin in "ABCD"], _number(cell.setting(f"INIT{half}"))
+            propagate = self._device_lut(cell, pins, f"INIT{half}", self._new_net())
             adds = cell.setting(f"INJECT1_{half}", "YES", "NO") == "NO"
 
-            def carried(p: int, c: int, a: int, b: int, generates: int = table * adds) -> int:
+            def carried(p: int, c: int, a: int, b: int, generates: int = table if adds else 0) -> int:
                 return c if p else generates >> a + 2 * b
 
-            self._gate(lambda p, c: p ^ c, propagate, carry * adds, output=cell.net(f"S{half}"))
-            carry = self._gate(
-                carried, propagate, carry, *cell.nets(*ports_of[:2]), output=cell.net("COUT") * int(half)
-            )
+            self._gate(lambda p, c: p ^ c, propagate, carry if adds else _LOW, output=cell.net(f"S{half}"))
+            output = cell.net("COUT") if half == "1" else _LOW
+            carry = self._gate(carried, propagate, carry, *cell.nets(*pins[:2]), output=output)
 
     def _clocked(self, cell: _Cell, pin: str) -> None:
         if cell.setting(f"{pin}MUX", pin) and cell.net(pin) != self._clock:
@@ -180,7 +177,7 @@ class Gates:
             width = _number(cell.setting(f"DATA_WIDTH_{side}"))
             address = cell.nets(*(f"AD{side}{at}" for at in range(14)))
             # A port of 36 bits has the data pins of both. Port A then only writes, and port B only reads.
-            ports_of = [f"{each}{at}" for each in ("AB" if width == 36 else side) for at in range(18)][:width]
+            pins = [f"{each}{at}" for each in ("AB" if width == 36 else side) for at in range(18)][:width]
             shared = _number(cell.setting(f"DATA_WIDTH_{other}")) == 36
             word = address[(width - width // 9).bit_length() - 1 :]
             enable, writes = cell.nets(f"CE{side}", f"WE{side}")
@@ -188,13 +185,11 @@ class Gates:
                 self._clocked(cell, f"CLK{side}")
                 lanes = [address[at // 9] if width > 9 else _HIGH for at in range(width)]  # byte enables
                 gates = {lane: self._gate(lambda a, b, c: a & b & c, enable, writes, lane) for lane in sorted({*lanes})}
-                data = cell.nets(*(f"DI{pin}" for pin in ports_of))
+                data = cell.nets(*(f"DI{pin}" for pin in pins))
                 self._accesses.append(Port(len(self.rams), word, data, [gates[lane] for lane in lanes]))
                 writer = tuple(gates.values()), tuple(word)
-            if (side == "B" or not shared) and self._read.intersection(cell.nets(*(f"DO{p}" for p in ports_of))) - {
-                _LOW
-            }:
-                self._read_port(cell, side, word, ports_of)
+            if (side == "B" or not shared) and self._read.intersection(cell.nets(*(f"DO{pin}" for pin in pins))):
+                self._read_port(cell, side, word, pins)
                 reader = enable, tuple(word)
         if writer and reader and len(writer[1]) == len(reader[1]):
             self._block_rams[cell.name] = _Accesses(*writer, *reader)
@@ -202,15 +197,15 @@ class Gates:
         contents = bytes(row >> 20 * word + bit & 1 for row in rows for word in range(16) for bit in range(18))
         self.rams.append(Ram(cell.stage, contents))
 
-    def _read_port(self, cell: _Cell, side: str, address: Sequence[int], ports_of: Sequence[str]) -> None:
+    def _read_port(self, cell: _Cell, side: str, address: Sequence[int], pins: Sequence[str]) -> None:
         self._clocked(cell, f"CLK{side}")
         if cell.net(f"WE{side}") or cell.net(f"RST{side}"):
             raise RshwError(f"the campaign has no model of {cell.name}, whose read port also writes or is reset")
-        fetched = [self._new_net() for _ in ports_of]
+        fetched = [self._new_net() for _ in pins]
         self._accesses.append(Port(len(self.rams), address, fetched))
-        for pin, net in zip(ports_of, fetched, strict=True):
+        for pin, net in zip(pins, fetched, strict=True):
             enable, output = cell.net(f"CE{side}"), cell.net(f"DO{pin}")
-            if output not in self._read - {_LOW}:
+            if output not in self._read:
                 continue
             if cell.setting(f"REGMODE_{pin[0]}", "NOREG", "OUTREG") == "OUTREG":
                 net = self._add_flop(cell, Flop(self._new_net(), net, enable, in_ram=True))
@@ -220,8 +215,8 @@ class Gates:
     def _whole_block_rams(self) -> dict[str, _Accesses]:
         """The blocks that each hold all the words of their RAM, or a slice of each word.
 
-        Where Yosys deals a RAM's words to several blocks, it reads them all and drops what it does not want. A
-        collision in such a block need not be one in the RAM. Those blocks differ in when they are written.
+        Where Yosys spreads a RAM's words over several blocks, it reads them all and selects one result. A collision
+        in such a block need not be a collision in the RAM. Such blocks are recognized by their different write enables.
         """
         luts = {lut.output: lut.inputs for lut in self._luts}
         rams = {name: re.sub(r"(\.\d+)+$", "", name) for name in self._block_rams}  # Yosys numbers a RAM's blocks
@@ -247,7 +242,7 @@ class Gates:
         return counts
 
     def _in_order(self) -> list[Lut | Port]:
-        """The LUTs and the read ports, each behind what it reads."""
+        """The LUTs and the read ports in topological order."""
         steps: list[Lut | Port] = [*self._luts, *(port for port in self._accesses if not port.enables)]
         wires = [(each.inputs, [each.output]) if isinstance(each, Lut) else (each.address, each.data) for each in steps]
         drivers = {net: at for at, (_, outputs) in enumerate(wires) for net in outputs if net > _HIGH}
@@ -258,7 +253,7 @@ class Gates:
             raise RshwError("the netlist has a combinational loop") from None
 
     def request(self) -> list[bytes | int]:
-        """`Gates` of gates.h."""
+        """The netlist as the class `Gates` of gates.h reads it."""
 
         def array(rows: Sequence[Any]) -> bytes:
             return np.array(rows, np.int32).tobytes()
@@ -274,5 +269,5 @@ class Gates:
         items += [*(ram.contents for ram in self.rams), len(ports)]
         for port in ports:
             items += [port.ram, *map(array, port[1:])]
-        items += [array(self._ports.nets(name)) for name in (*_INPUTS, *_OUTPUTS)]
+        items += [array(self._ports[name]) for name in (*_INPUTS, *_OUTPUTS)]
         return [*items, array(list(self.collisions.values()))]

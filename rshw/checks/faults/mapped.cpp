@@ -1,24 +1,24 @@
-// A campaign on a netlist: see mapped.py. The core in lane 0 has no fault. Every other has one in each round.
+// A campaign on a netlist: see mapped.py. Lane 0 is the golden core. Every other lane has one fault in each round.
 #include "gates.h"
-#include "judge.h"
+#include "scoreboard.h"
 
 enum Kind : int64_t { FLIP_FLOP, RAM, TRANSIENT, STUCK };
 // `target` is a net, or a RAM. `choice` picks a bit of the RAM, or what a LUT is stuck at.
 struct Fault { int64_t kind, target, choice, start, stop; };
 
-// The cores' sources and sinks. A core whose outputs have never differed from the first's shares those of the first.
+// One round of traffic. A core shares the golden core's source and sink until its outputs first differ.
 class Round {
   struct Lane { Progress at; std::vector<Fields> seen; };
 
   Gates& gates;
   const Stimulus<Fields> stimulus;
-  // It lasts at least until `end`, and until the first core has had no beat in or out for `quiet` cycles.
+  // The round lasts at least until `end`, and until the golden core has had no beat in or out for `quiet` cycles.
   int64_t end = read_number();
   const int64_t quiet = read_number();
   const std::vector<Fault> faults = read_array<Fault>();
   std::vector<Lane> lanes = std::vector<Lane>(WIDTH);
   Bits reached{}, reported{}, alarmed{};
-  // The cycles at its start in which flip-flops with no reset may still be random, and so RAM accesses may collide.
+  // The first cycles, in which flip-flops with no reset may still be random, and so RAM accesses may collide.
   int64_t drain_cycles = 0;
 
   static bool bit_of(const Fields& beat, size_t bit) {
@@ -59,13 +59,13 @@ class Round {
     present(0);
     for_each_lane(reached, [&](int lane) { present(lane); });
     gates.settle();
-    // Only the first core must keep the promise of no_rw_check. A fault may break it.
+    // Only the golden core must be free of RAM collisions, as no_rw_check promises. A fault may cause one.
     for (size_t index = 0; index < gates.collisions.size() && now >= drain_cycles; index++)
       if (at(gates.net(gates.collisions[index]), 0) && collided.empty()) collided.push_back(index);
 
     Bits differs{};
-    for (int32_t net : {gates.in_ready[0], gates.out_valid[0], gates.upsets[1], gates.flag[0]})
-      differs |= unlike_first(gates.net(net));
+    for (int32_t net : {gates.in_ready[0], gates.out_valid[0], gates.upsets[1]}) differs |= unlike_first(gates.net(net));
+    for (int32_t net : gates.flags) differs |= unlike_first(gates.net(net));
     for (int32_t net : gates.beat_out) differs |= unlike_first(gates.net(net));
     for_each_lane(differs & ~reached, [&](int lane) { lanes[lane] = lanes[0]; });
     reached |= differs, reported |= gates.net(gates.upsets[0]), alarmed |= gates.net(gates.upsets[1]);
@@ -77,7 +77,7 @@ class Round {
   }
 
  public:
-  // The first of `gates.collisions` that was high in the first core, if any was.
+  // The index of the first of `gates.collisions` that was high in the golden core, if any was.
   std::vector<int64_t> collided;
 
   explicit Round(Gates& gates) : gates(gates) {}
@@ -92,7 +92,7 @@ class Round {
     drain_cycles = DRAIN_CYCLES;
   }
 
-  void run(std::vector<Fields>& clean, std::vector<uint8_t>& telemetry, std::vector<uint8_t>& outcomes) {
+  void run(std::vector<Fields>& golden, std::vector<uint8_t>& telemetry, std::vector<uint8_t>& outcomes) {
     auto is_behind = [&] {
       bool behind = false;
       for_each_lane(reached, [&](int lane) { behind |= lanes[lane].seen.size() < lanes[0].seen.size(); });
@@ -100,34 +100,34 @@ class Round {
     };
     while (lanes[0].at.cycle < end || (lanes[0].at.cycle < 2 * end && is_behind())) cycle();
 
-    const Bits astray = gates.out_of_step();
+    const Bits diverged = gates.out_of_step();
     for (size_t lane = 1; lane <= faults.size(); lane++) {
       uint8_t outcome = MASKED;
       if (at(reached, lane)) {
         const bool stuck = lanes[lane].at.sent < stimulus.beats.size();
-        outcome = REACHED | (stuck ? HUNG : judge(lanes[lane].seen, lanes[0].seen, at(alarmed, lane)));
+        outcome = REACHED | (stuck ? HUNG : classify(lanes[lane].seen, lanes[0].seen, at(alarmed, lane)));
       }
-      outcomes.push_back(outcome | at(reported, lane) * REPORTED | at(astray, lane) * OUT_OF_STEP);
+      outcomes.push_back(outcome | at(reported, lane) * REPORTED | at(diverged, lane) * OUT_OF_STEP);
     }
-    gates.bring_into_step(astray);
-    clean.insert(clean.end(), lanes[0].seen.begin(), lanes[0].seen.end());
+    gates.bring_into_step(diverged);
+    golden.insert(golden.end(), lanes[0].seen.begin(), lanes[0].seen.end());
     telemetry[0] |= at(reported | alarmed, 0);
   }
 };
 
 int main() {
   Gates gates;
-  std::vector<Fields> clean;
+  std::vector<Fields> golden;
   std::vector<uint8_t> telemetry(1), outcomes;
   std::vector<int64_t> collided;
   for (int64_t index = 0, rounds = read_number(); index < rounds; index++) {
     Round round(gates);
     if (!index) round.reset();
-    round.run(clean, telemetry, outcomes);
+    round.run(golden, telemetry, outcomes);
     if (collided.empty()) collided = round.collided;
   }
   write_array(collided);
-  write_array(clean);
+  write_array(golden);
   write_array(telemetry);
   write_array(outcomes);
 }

@@ -1,4 +1,4 @@
-"""What a campaign finds."""
+"""The results of a fault campaign."""
 
 import os
 from collections import Counter
@@ -18,14 +18,14 @@ from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import Traffic
 
 KINDS = ("upset", "transient", "stuck")
-#: Each fault has one of these.
+#: Each fault has exactly one outcome.
 OUTCOMES = ("masked", "flagged", "wrong", "hung")
 #: A campaign on a netlist also counts the faults that changed an output in any cycle, and those that left a
-#: flip-flop different from the clean run's.
+#: flip-flop different from the golden run's.
 EFFECTS = ("reached_a_port", "out_of_step")
 TITLES = {"wrong": "silently wrong", "reached_a_port": "reached a port", "out_of_step": "out of step"}
 MAX_FAULTS = 10_000_000
-#: The bits of an `Outcome` of judge.h.
+#: The bits of an `Outcome` of scoreboard.h.
 _OUTCOME, _REPORTED, _EFFECTS = 3, 0x80, dict(zip(EFFECTS, (0x40, 0x20), strict=True))
 
 Progress = Callable[[int, int], object]
@@ -40,11 +40,11 @@ class Campaign:
     luts: int | None = None
     #: By stage, "flip-flop", "RAM" or "LUT", and outcome.
     counts: Counter[tuple[str, str, str]] = field(default_factory=Counter)
-    #: The same, by effect.
+    #: By stage, "flip-flop", "RAM" or "LUT", and effect.
     effects: Counter[tuple[str, str, str]] = field(default_factory=Counter)
     #: How many faults made `upset_corrected` pulse.
     reported: int = 0
-    #: How many had either effect, though they were not in a LUT that drives an output.
+    #: How many faults had one of the `EFFECTS`, other than faults in a LUT that drives an output.
     escaped: int = 0
 
     def add(self, stage: str, target: str, outcome: int) -> None:
@@ -61,8 +61,8 @@ class Campaign:
         return sum(count for key, count in (self.counts + self.effects).items() if key[2] == column)
 
     def harmful(self, core: Core) -> int:
-        """The faults that were silently wrong or hung. With triple logic, any that changed an output or a copy for
-        good is harmful too, but none in a last voter is: the datasheet lists those as unprotected."""
+        """The faults that were silently wrong or hung. In a netlist with triple logic it is instead the faults that
+        `escaped`, which leaves out the last voters: the datasheet lists those as unprotected."""
         if not core.hardening.triple_logic or self.luts is None:
             return self.total("wrong") + self.total("hung")
         return self.escaped
@@ -73,7 +73,7 @@ class Campaign:
             return {**counts, "rates": {name: Rate.of(count, trials)._asdict() for name, count in counts.items()}}
 
         both = self.counts + self.effects
-        places = sorted({key[:2] for key in self.counts}, key=lambda key: (key[1].lower(), key[0].lower()))
+        sites = sorted({key[:2] for key in self.counts}, key=lambda key: (key[1].lower(), key[0].lower()))
         return {
             "kind": self.kind,
             "flip_flops": self.flip_flops,
@@ -84,12 +84,8 @@ class Campaign:
             "reported": self.reported,
             "confidence": CONFIDENCE,
             "stages": [
-                {
-                    "stage": stage,
-                    "kind": target,
-                    **row({column: both[stage, target, column] for column in self.columns}),
-                }
-                for stage, target in places
+                {"stage": stage, "kind": kind, **row({column: both[stage, kind, column] for column in self.columns})}
+                for stage, kind in sites
             ],
         }
 

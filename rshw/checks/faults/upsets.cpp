@@ -1,6 +1,6 @@
-// An upset campaign: see upsets.py. One clean run is recorded. Each upset starts from its state, and runs until
-// the core is back in the clean run's state or the traffic is over.
-#include "judge.h"
+// An upset campaign: see upsets.py. A golden run is recorded with checkpoints. Each upset starts from a checkpoint,
+// and runs until the core is back in the golden run's state or the traffic is over.
+#include "scoreboard.h"
 #include "streams.h"
 #include "verilated_syms.h"
 
@@ -30,7 +30,7 @@ static bool is_in(const uint8_t* state) {
 
 int main(int, char** argv) {
   const Traffic stimulus;
-  const int64_t end = read_number(), patience = read_number(), budget = read_number();
+  const int64_t end = read_number(), timeout = read_number(), budget = read_number();
   const std::vector<char> names = read_array<char>();  // scope, NUL, name, NUL, …
   const std::vector<Upset> upsets = read_array<Upset>();
 
@@ -60,22 +60,22 @@ int main(int, char** argv) {
   first_reset(bench, stimulus);
   const int64_t stride = 1 + end * save().size() / budget;
   std::vector<Checkpoint> checkpoints;
-  // The RTL's assertions must hold in the clean run. After an upset they may fail, and nothing watches them.
+  // The RTL's assertions must hold in the golden run. After an upset they may fail, and nothing watches them.
   StopMonitor monitor(bench, DRAIN_CYCLES);
   while (at.cycle < end) {
     if (at.cycle % stride == 0) checkpoints.push_back({at, seen.size(), save()});
     cycle();
     if (monitor.stopped()) return 0;  // with no results
   }
-  const std::vector<Fields> clean = seen;
-  const std::vector<uint8_t> clean_telemetry(1, telemetry);
+  const std::vector<Fields> golden = seen;
+  const std::vector<uint8_t> golden_telemetry(1, telemetry);
 
   std::vector<uint8_t> outcomes;
   for (const Upset& upset : upsets) {
     const Checkpoint& start = checkpoints[upset.cycle / stride];
     restore(start.state.data());
     at = start.at;
-    seen.assign(clean.begin(), clean.begin() + start.beats_out);
+    seen.assign(golden.begin(), golden.begin() + start.beats_out);
     while (at.cycle < upset.cycle) cycle();
     uint8_t* word = variables[upset.variable].data + upset.word * variables[upset.variable].word_bytes;
     for (int64_t bit : {upset.bit, upset.second_bit})
@@ -83,18 +83,18 @@ int main(int, char** argv) {
 
     telemetry = 0;
     const Checkpoint* rejoined = nullptr;
-    while (!rejoined && at.cycle < end + (seen.size() < clean.size() ? patience : 0)) {
+    while (!rejoined && at.cycle < end + (seen.size() < golden.size() ? timeout : 0)) {
       cycle();
       if (at.cycle % stride || at.cycle >= end) continue;
       const Checkpoint& there = checkpoints[at.cycle / stride];
       if (at.sent == there.at.sent && at.offered == there.at.offered && is_in(there.state.data())) rejoined = &there;
     }
-    if (rejoined) seen.insert(seen.end(), clean.begin() + rejoined->beats_out, clean.end());
+    if (rejoined) seen.insert(seen.end(), golden.begin() + rejoined->beats_out, golden.end());
     bool stuck = !rejoined && at.sent < stimulus.beats.size();
-    outcomes.push_back((stuck ? HUNG : judge(seen, clean, telemetry & 2)) | (telemetry & 1) * REPORTED);
+    outcomes.push_back((stuck ? HUNG : classify(seen, golden, telemetry & 2)) | (telemetry & 1) * REPORTED);
   }
   write_coverage(bench, argv[1]);
-  write_array(clean);
-  write_array(clean_telemetry);
+  write_array(golden);
+  write_array(golden_telemetry);
   write_array(outcomes);
 }

@@ -26,7 +26,7 @@ _CHECKPOINT_BYTES = 1 << 28
 
 
 def _bits(variables: list[Variable], ram: bool) -> Integers:
-    """A row for each bit of the RAMs, or of the registers: its variable, word and place in the word."""
+    """A row for each bit of the RAMs, or of the registers: its variable, its word, and its index in the word."""
     rows = [np.zeros((0, 3), np.int64)]
     for index, variable in enumerate(variables):
         if bool(variable.depth) == ram:
@@ -35,12 +35,13 @@ def _bits(variables: list[Variable], ram: bool) -> Integers:
 
 
 def _targets(rng: np.random.Generator, variables: list[Variable], upsets: int, double: bool) -> Integers:
-    """Every flip-flop in turn, for two thirds of the upsets or one round if that is more; RAM bits for the rest."""
+    """The bits to flip: the flip-flops in turn for two thirds of the upsets, but each at least once, and RAM bits."""
     registers, rams = _bits(variables, False), _bits(variables, True)
     if double and not len(rams):
         raise RshwError("--double flips two bits of a RAM word, and this core has no RAM")
-    in_registers = 0 if double else max(len(registers), upsets - upsets // 3 * bool(len(rams)))
-    shares = ((registers, in_registers), (rams, max(0, upsets - in_registers) or upsets // 3 * bool(len(rams))))
+    ram_share = upsets // 3 if len(rams) else 0
+    in_registers = 0 if double else max(len(registers), upsets - ram_share)
+    shares = ((registers, in_registers), (rams, max(0, upsets - in_registers) or ram_share))
     targets = np.concatenate([np.resize(rng.permutation(bits), (count, 3)) for bits, count in shares])
     widths = np.array([variable.width for variable in variables])[targets[:, 0]]
     second = (targets[:, 2] + 1) % widths if double else np.full(len(targets), -1)
@@ -57,16 +58,15 @@ def writable(variables: list[Variable]) -> str:
     return "`verilator_config\n" + "".join(f'public_flat_rw -module "{m}" -var "{name}"\n' for m, name in pairs)
 
 
-def judge_header(core: Core) -> str:
-    more = beat_type(core).itemsize // 2 - 2 * core.codec.lanes - 2
+def scoreboard_header(core: Core) -> str:
     facts = {
         "LANES": core.codec.lanes,
-        "MORE": more,
+        "SIDEBANDS": beat_type(core).itemsize // 2 - 2 * core.codec.lanes - 2,
         "STATUS_AT_END": core.options["cut_through"],
         "FINDS_FRAMES": core.receiver,
+        "DRAIN_CYCLES": DRAIN_CYCLES,
     }
-    facts["DRAIN_CYCLES"] = DRAIN_CYCLES
-    return "".join(f"#define {name} {int(value)}\n" for name, value in facts.items()) + source("judge.h", __file__)
+    return "".join(f"#define {name} {int(value)}\n" for name, value in facts.items()) + source("scoreboard.h", __file__)
 
 
 def run_campaign(
@@ -79,16 +79,16 @@ def run_campaign(
     exported: Export | None = None,
     tally: Tally | None = None,
 ) -> Campaign:
-    """At least `upsets` upsets, one at a time. `double` ones hit two neighbouring bits of a RAM word.
+    """Inject at least `upsets` upsets, one at a time. A `double` upset flips two neighbouring bits of a RAM word.
 
-    `exported` is the Verilog to run, if not the core's own. `tally` counts what is reached of it.
+    `exported` is the Verilog to run, if not the core's own. `tally` collects its coverage.
     """
     check_count(upsets)
     made = exported or export(core)
     variables = [variable for variable in made.state if not variable.is_rom]
     targets = _targets(np.random.default_rng(seed), variables, upsets, double)
     sources = {"state.vlt": writable(variables), "core.v": made.text, "bench.v": bench_verilog(core, {})}
-    loop = Loop(sources | {"judge.h": judge_header(core), "main.cpp": source("upsets.cpp", __file__)}, tally)
+    loop = Loop(sources | {"scoreboard.h": scoreboard_header(core), "main.cpp": source("upsets.cpp", __file__)}, tally)
     names = "".join(f"TOP.rshw_bench.dut.{v.instance}\0{v.name}\0" for v in variables)
     blocks = 4 if core.encoder else plan_of(core.decoder).slots + 2
 
@@ -104,8 +104,8 @@ def run_campaign(
         reply = loop.reply(request)
         if not reply.arrays:
             raise RshwError(f"even with no upset, {stop_message(last_printed(reply.log))}")
-        clean, telemetry, outcomes = reply.arrays
-        if telemetry != b"\0" or not is_right(core, [traffic], np.frombuffer(clean, beat_type(core))):
+        golden, telemetry, outcomes = reply.arrays
+        if telemetry != b"\0" or not is_right(core, [traffic], np.frombuffer(golden, beat_type(core))):
             raise RshwError("the core errs even with no upset; `rshw verify` will say where")
         return outcomes
 

@@ -1,1 +1,1 @@
-"""The evidence for one exact core: every check, each held to what that core's datasheet claims."""
+"""`rshw review`: every check on one exact core, each against the requirements in that core's datasheet."""

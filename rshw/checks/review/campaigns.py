@@ -14,8 +14,8 @@ from rshw.simulators.coverage import Tally
 from rshw.text import table
 
 _UPSETS, _DOUBLE_UPSETS = 10_000, 2_000
-#: A campaign on the netlist takes time in proportion to its faults, the LUTs and the cycles of a block. Where their
-#: product would be larger than this, a sample may do. A sample has at least `_SMALLEST_SAMPLE` faults.
+#: A campaign on the netlist takes time in proportion to its faults, the LUTs and the cycles of a block. If that
+#: product exceeds `_MOST_WORK`, a random sample of at least `_SMALLEST_SAMPLE` faults may be taken.
 _MOST_WORK, _SMALLEST_SAMPLE = 10**11, 2_550
 
 
@@ -25,11 +25,10 @@ def _finding(holds: bool, campaigns: Mapping[str, Campaign], method: str) -> Fin
 
     summaries, details = [], [f"{method} Rates are in percent, each with its {CONFIDENCE:.0%} confidence interval."]
     for where, campaign in campaigns.items():
-        reached = f"{share(campaign, 'reached_a_port')} reached a port, " if campaign.luts is not None else ""
-        summaries.append(
-            f"of {campaign.counts.total()} in the {where}, {reached}{share(campaign, 'wrong')} were silently wrong "
-            f"and {share(campaign, 'hung')} hung"
-        )
+        rates = f"{share(campaign, 'wrong')} were silently wrong and {share(campaign, 'hung')} hung"
+        if campaign.luts is not None:
+            rates = f"{share(campaign, 'reached_a_port')} reached a port, {rates}"
+        summaries.append(f"of {campaign.counts.total()} in the {where}, {rates}")
         details.append(f"In the {where}:")
         details += [table(head, rows) for head, *rows in (campaign.table(rates=rates) for rates in (False, True))]
     facts = {where.lower(): campaign.as_json() for where, campaign in campaigns.items()}
@@ -37,7 +36,7 @@ def _finding(holds: bool, campaigns: Mapping[str, Campaign], method: str) -> Fin
 
 
 class Campaigns:
-    """Those on the Verilog count towards `tally`."""
+    """The campaigns on the Verilog add to the coverage in `tally`."""
 
     def __init__(self, subject: Subject, tally: Tally) -> None:
         self._subject, self._tally = subject, tally
@@ -50,11 +49,11 @@ class Campaigns:
         core, seed, verilog = self._subject.core, self._subject.seed, self._subject.verilog
         return run_campaign(core, upsets, seed, double=double, exported=verilog, tally=self._tally)
 
-    def _sample(self, places: int) -> int | None:
-        """The faults that a campaign on the netlist can afford, or None if it can afford one in each of `places`."""
+    def _sample(self, sites: int) -> int | None:
+        """The number of faults that a campaign on the netlist can afford, or None if it can hit all `sites`."""
         each = len(self._gates.lut_stages) * cycles_per_block(self._subject.core)
         afforded = max(_SMALLEST_SAMPLE, _MOST_WORK // each)
-        return afforded if afforded < places else None
+        return afforded if afforded < sites else None
 
     def _on_netlist(self, kind: str, faults: int | None) -> Campaign:
         return run_mapped_campaign(self._subject.core, kind, faults, self._subject.seed, gates=self._gates)
@@ -64,8 +63,8 @@ class Campaigns:
         sample = self._sample(len(self._gates.flop_stages))
         netlist = self._on_netlist("upset", sample)
         harm = [*(key for key in verilog.counts if key[2] != "masked"), *netlist.effects]
-        claimed = [key for key in harm if (core.hardening.has_copies or key[1] == "RAM")]
-        holds = not any(core.hardening.triple_logic or effect != "out_of_step" for _, _, effect in claimed)
+        protected = [key for key in harm if core.hardening.has_copies or key[1] == "RAM"]
+        holds = not any(core.hardening.triple_logic or effect != "out_of_step" for _, _, effect in protected)
         where = " in the Verilog, and a random sample in the netlist" if sample else ""
         method = f"Each upset flips one bit. Every flip-flop is hit at least once{where}. "
         method += "The netlist is Yosys's for an ECP5."
@@ -73,18 +72,19 @@ class Campaigns:
 
     def double_upsets(self) -> list[Finding]:
         campaign = self._on_verilog(_DOUBLE_UPSETS, double=True)
-        method = "Each flips two neighbouring bits of a RAM word."
+        method = "Each double upset flips two neighbouring bits of a RAM word."
         return [_finding(not campaign.harmful(self._subject.core), {"Verilog": campaign}, method)]
 
     def _in_luts(self, kind: str, what: str) -> list[Finding]:
-        # With triple logic the datasheet makes a claim about every LUT. Otherwise the rates are only measured.
-        sample = None if self._subject.core.hardening.triple_logic else self._sample(len(self._gates.lut_stages))
+        # With triple logic the requirement covers every LUT. Otherwise the rates are only measured.
+        required = self._subject.core.hardening.triple_logic
+        sample = None if required else self._sample(len(self._gates.lut_stages))
         campaign = self._on_netlist(kind, sample)
         which = f"Each of {sample} random LUTs" if sample else "Each LUT"
         method = f"{which} of Yosys's netlist for an ECP5 is {what}, once. The stage `ports` is the LUTs that drive "
         method += "the outputs, such as the last voters."
         finding = _finding(not campaign.escaped, {"netlist": campaign}, method)
-        if not self._subject.core.hardening.triple_logic:
+        if not required:
             return [finding]
         summary = f"{campaign.escaped} did harm outside the last voters; {finding.summary}"
         return [Finding(finding.holds, summary, finding.facts, finding.details)]

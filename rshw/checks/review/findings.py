@@ -1,6 +1,6 @@
-"""What is reviewed, and what a check says of it."""
+"""The design under review, and the evidence that a check gives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +17,7 @@ class Subject:
     style: Style
     seed: int
     delivered: Export
-    #: What is simulated and synthesized: the delivered RTL, unless that is VHDL.
+    #: The RTL that is simulated and synthesized: `delivered`, unless that is VHDL.
     verilog: Export
 
     @classmethod
@@ -25,8 +25,8 @@ class Subject:
         delivered = export(core, style)
         return cls(core, style, seed, delivered, export(core) if style.is_vhdl else delivered)
 
-    def place(self, line: int) -> str:
-        """A line of the Verilog's whole text, as a file and a line of that."""
+    def location(self, line: int) -> str:
+        """A line of the concatenated Verilog, as FILE:LINE."""
         for name, text in self.verilog.files.items():
             if line <= text.count("\n"):
                 return f"{name}:{line}"
@@ -36,22 +36,20 @@ class Subject:
 
 @dataclass(frozen=True)
 class Finding:
-    #: Whether the claim holds, if the datasheet makes it. None if the check could not run.
+    #: Whether the requirement is met, if the datasheet has it. None if the check could not run.
     holds: bool | None
     summary: str
-    #: For review.json, and the same in Markdown, by paragraph.
+    #: `facts` go into review.json, and `details` are paragraphs of review.md.
     facts: Mapping[str, Any] = field(default_factory=dict)
     details: Sequence[str] = ()
 
 
-#: A check gives a finding for each of its claims, in order.
-Check = Callable[[], Sequence[Finding]]
+def first_few(names: Sequence[str]) -> str:
+    shown = ", ".join(names[:_NAMED])
+    return f"{shown}, and {len(names) - _NAMED} more" if len(names) > _NAMED else shown
 
 
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f", and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-
-
-def unless(breaches: Sequence[str], summary: str) -> Finding:
-    """A rule holds, as `summary` says, if nothing breaks it."""
-    return Finding(not breaches, f"broken by: {some(breaches)}" if breaches else summary, {"breaches": list(breaches)})
+def of_rule(violations: Sequence[str], summary: str) -> Finding:
+    """The evidence for a rule. `summary` is used if there are no violations."""
+    summary = f"broken by: {first_few(violations)}" if violations else summary
+    return Finding(not violations, summary, {"breaches": list(violations)})

@@ -1,4 +1,4 @@
-"""review.json and review.md, which say the same."""
+"""The review's report, as review.json and review.md."""
 
 import hashlib
 import json
@@ -22,7 +22,7 @@ from rshw.simulators.verilator import find_verilator
 from rshw.text import table
 
 FORMAT_VERSION = 1
-#: The folder that has what `rshw verilog` writes.
+#: The subfolder for the files that `rshw verilog` writes.
 PACKAGE = "core"
 
 
@@ -56,29 +56,33 @@ def _tools(subject: Subject) -> dict[str, str]:
 def _not_covered(subject: Subject) -> list[str]:
     core = subject.core
     unprotected = (
-        "The fan-out of the inputs and the last voters are single."
+        "The fan-out of the inputs and the last voters are not tripled."
         if core.hardening.triple_logic
-        else "The logic is single, so faults in it reach the outputs: their rates above are measurements."
+        else "The logic is not tripled, so faults in it reach the outputs, at the rates measured above."
     )
-    return [
-        "This is no qualification. Nothing here ran on a device or saw radiation.",
-        "No vendor's tool was run, and nothing was placed or routed: timing, power and the distance between copies are "
-        "open. Another synthesis may merge the copies, so count them in its netlist.",
-        f"Faults came one at a time. {unprotected} Faults in routing, in the clock tree, in I/O cells and "
-        "in the settings of a flip-flop or a RAM were not injected, nor were those that hit two copies at once.",
-        "Fault rates are for this traffic and for Yosys's ECP5 netlist, under rshw's own models of its cells. They are "
-        "shares of the faults that were injected, and say nothing of how often one occurs.",
-        "Simulation samples the inputs and has two states, with no unknown value and no delay. The model that it is "
-        "compared with is rshw's own. Coverage has no toggles or expressions, and is by module, not by instance.",
-        *["A word with too many errors can be miscorrected, as with any such code: see the datasheet."]
-        * (not core.encoder),
-        *["Simulation, rules and synthesis used the Verilog. Both texts are proven equal to one design."]
-        * subject.style.is_vhdl,
+    limits = [
+        "This review is not a qualification. Nothing in it ran on a device or was exposed to radiation.",
+        "No vendor's tool was run, and nothing was placed or routed, so timing, power and the distance between copies "
+        "are not checked. Another synthesis tool may merge the copies, so count them in its netlist.",
+        f"Faults were injected one at a time. {unprotected} No faults were injected in routing, in the clock tree, in "
+        "I/O cells, in the configuration of a flip-flop or a RAM, or in two copies at once.",
+        "Fault rates apply to this traffic and to Yosys's ECP5 netlist, under rshw's own models of its cells. They are "
+        "shares of the injected faults, and do not say how often a fault occurs.",
+        "Simulation covers a sample of the inputs, and has two states and no delays. The reference model is rshw's "
+        "own. Coverage does not include toggles or expressions, and is counted by module, not by instance.",
     ]
+    if not core.encoder:
+        limits.append("A word with too many errors can be miscorrected, as with any such code. See the datasheet.")
+    if subject.style.is_vhdl:
+        limits.append(
+            "Simulation, the design rules and synthesis used the Verilog. Both it and the VHDL are proven equal to "
+            "the same design."
+        )
+    return limits
 
 
 def _rtl(subject: Subject) -> dict[str, str]:
-    """The reviewed text, by its place below the review's folder."""
+    """The reviewed RTL, by its path in the review's folder."""
     delivered = {f"{PACKAGE}/{name}": text for name, text in subject.delivered.files.items()}
     return delivered | (subject.verilog.files if subject.style.is_vhdl else {})
 
@@ -104,9 +108,9 @@ def _facts(subject: Subject, results: Sequence[Result]) -> dict[str, Any]:
     }
 
 
-def _verdict(results: Sequence[Result]) -> str:
+def _conclusion(results: Sequence[Result]) -> str:
     if passed(results):
-        return f"**Passed**: all {sum(bool(result.claim) for result in results)} requirements are shown."
+        return f"**Passed**: all {sum(bool(result.claim) for result in results)} requirements are met."
     named = {
         verdict: [each.claim.number if each.claim else each.check for each in results if each.verdict == verdict]
         for verdict in (FAIL, NOT_RUN)
@@ -124,19 +128,19 @@ def _markdown(subject: Subject, results: Sequence[Result], facts: dict[str, Any]
 
     parts = [
         f"# Review of {core.name}",
-        f"An {core.code} {core.kind}, in {subject.style.standard}. {_verdict(results)} That is no qualification: see "
-        "[what is not covered](#what-is-not-covered).",
+        f"The core is an {core.code} {core.kind}, in {subject.style.standard}. {_conclusion(results)} A review is not "
+        "a qualification: see [what is not covered](#what-is-not-covered).",
         "## Requirements",
-        f"They are those of [the datasheet]({PACKAGE}/{core.name}.md).",
+        f"The requirements are those of [the datasheet]({PACKAGE}/{core.name}.md).",
         table(
             ("number", "requirement", "check", "result", "evidence"),
             ((*result.claim, *shown(result)) for result in results if result.claim),
         ),
         "## Measurements",
-        f"The datasheet claims nothing here, so each is only {MEASURED}.",
+        f"The datasheet has no requirement for these checks, so each result is only {MEASURED}.",
         table(("check", "result", "evidence"), (shown(result) for result in results if not result.claim)),
         "## What was reviewed",
-        f"This makes it again. The seed, {subject.seed}, is that of every simulation and campaign.",
+        f"This command repeats the review. Every simulation and campaign uses the seed {subject.seed}.",
         f"```sh\n{facts['command']}\n```",
         table(("file", "SHA-256"), ((f"[{name}]({name})", f"`{sha}`") for name, sha in facts["rtl_sha256"].items())),
         table(("option", "value"), ((key, json.dumps(value)) for key, value in facts["options"].items())),
@@ -150,7 +154,7 @@ def _markdown(subject: Subject, results: Sequence[Result], facts: dict[str, Any]
 
 
 def report(subject: Subject, results: Sequence[Result]) -> dict[str, str]:
-    """The files beside the package, by name."""
+    """The review's files other than the package, by name."""
     facts = _facts(subject, results)
     beside = {name: text for name, text in _rtl(subject).items() if not name.startswith(f"{PACKAGE}/")}
     return beside | {"review.json": json.dumps(facts, indent=2) + "\n", "review.md": _markdown(subject, results, facts)}

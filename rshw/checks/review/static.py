@@ -1,6 +1,5 @@
-"""The checks that simulate nothing."""
+"""The static checks of a review: lint, equivalence, design rules and synthesis."""
 
-import json
 import re
 import shutil
 from collections.abc import Callable
@@ -8,8 +7,9 @@ from dataclasses import asdict
 from functools import cached_property
 
 from rshw.checks.equivalence import prove
-from rshw.checks.review.findings import Finding, Subject, some, unless
-from rshw.checks.rules import style as rules
+from rshw.checks.faults.mapped import ecp5_netlist
+from rshw.checks.review.findings import Finding, Subject, first_few, of_rule
+from rshw.checks.rules import synchronous as rules
 from rshw.checks.rules.circuit import Circuit
 from rshw.checks.rules.resets import ResetNetwork, shared_mapped_resets
 from rshw.checks.rules.triples import Triples, copies_in
@@ -18,16 +18,14 @@ from rshw.flow.devices import ECP5
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.estimates import TARGETS, counted, mapped_cells
 from rshw.flow.export import elaborated
-from rshw.flow.synth import mapped
-from rshw.flow.tools import ToolError, Tools, run_program
+from rshw.flow.netlist import Json, read_module
+from rshw.flow.tools import ToolError, run_program
 from rshw.hdl.tmr.triple import COPIES
 from rshw.output import write_files
-from rshw.simulators.bench import bench_verilog
+from rshw.simulators.bench import TOP
 from rshw.simulators.verilator import find_verilator
 from rshw.text import table
 
-#: The top module of `bench_verilog`, which only wires the core's ports to its own.
-_BENCH = "rshw_bench"
 _VERILATOR_LINT = ("--lint-only", "-Wall", "--default-language", "1364-2005")
 _GHDL_LINT = ("-Wunused", "-Wothers", "-Wparenthesis", "-Werror")
 _VHDL_STANDARDS = ("93", "08")
@@ -54,7 +52,7 @@ def lint(subject: Subject) -> list[Finding]:
         except ToolError as error:
             if not (warnings := re.findall(r"^(?:%\S+ )?\S+:\d+:\d+:.*", error.log, re.MULTILINE)):
                 raise
-            return [unless(warnings, "")]
+            return [of_rule(warnings, "")]
     lines, waivers = [" ".join(command) for command in commands], subject.delivered.text.count("lint_off UNUSED")
     summary = "no warning from " + " or ".join(f"`{line}`" for line in lines)
     if not subject.style.is_vhdl:
@@ -69,11 +67,13 @@ def equivalence(subject: Subject) -> list[Finding]:
     first = proofs[subject.style.title]
     summary = f"proven for the {' and the '.join(proofs)}: {first.flip_flops} flip-flops, {first.rams} RAMs"
     facts = {language: asdict(proof) for language, proof in proofs.items()}
-    return [Finding(not differences, f"it differs at {some(differences)}" if differences else summary, facts)]
+    if differences:
+        summary = f"the RTL differs from the design at {first_few(differences)}"
+    return [Finding(not differences, summary, facts)]
 
 
 class Structure:
-    """The structural rules, each as a check."""
+    """The design rules, each as a check."""
 
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
@@ -82,12 +82,12 @@ class Structure:
     def _circuit(self) -> Circuit:
         return Circuit(self._subject.verilog, self._subject.core.name)
 
-    def _rule(self, breaches: Callable[[Circuit], list[str]], summary: str = "") -> list[Finding]:
-        return [unless(breaches(self._circuit), summary or f"none among {len(self._circuit.gates)} gates")]
+    def _rule(self, violations: Callable[[Circuit], list[str]], summary: str = "") -> list[Finding]:
+        return [of_rule(violations(self._circuit), summary or f"there is none among {len(self._circuit.gates)} gates")]
 
     def one_clock(self) -> list[Finding]:
         counts = f"{len(self._circuit.flops)} flip-flops and {len(self._circuit.memories)} memories"
-        return self._rule(rules.other_clocks, f"all {counts} are")
+        return self._rule(rules.other_clocks, f"all {counts} are on the rising edge of `aclk`")
 
     def no_latch(self) -> list[Finding]:
         return self._rule(lambda circuit: circuit.names(circuit.latches))
@@ -96,30 +96,30 @@ class Structure:
         return self._rule(lambda circuit: circuit.names(circuit.loop))
 
     def no_initial_value(self) -> list[Finding]:
-        return self._rule(rules.initial_values, "none in any flip-flop or memory")
+        return self._rule(rules.initial_values, "no flip-flop or memory has an initial value")
 
     def no_through_path(self) -> list[Finding]:
-        return self._rule(rules.through_paths, f"none to any of {len(self._circuit.outputs)} outputs")
+        return self._rule(rules.through_paths, f"none of the {len(self._circuit.outputs)} outputs has such a path")
 
     def all_reset(self) -> list[Finding]:
         circuit = self._circuit
         unreset = set(rules.without_reset(circuit))
-        breaches = circuit.names(unreset - circuit.ram_registers)
+        violations = circuit.names(unreset - circuit.ram_registers)
         summary = f"{len(circuit.flops) - len(unreset)} of {len(circuit.flops)} flip-flops have a reset"
-        if breaches:
-            summary += f"; not {some(breaches)}"
+        if violations:
+            summary += f"; these have none: {first_few(violations)}"
         elif unreset:
             summary += "; the others are RAM registers"
-        return [Finding(not breaches, summary, {"without_reset": len(unreset), "breaches": breaches})]
+        return [Finding(not violations, summary, {"without_reset": len(unreset), "breaches": violations})]
 
     def triples(self) -> list[Finding]:
         found = Triples(self._circuit)
-        return [unless(found.faults, f"all {found.count} triples are intact")]
+        return [of_rule(found.faults, f"all {found.count} triples are intact")]
 
     def separate_resets(self) -> list[Finding]:
         found = ResetNetwork(self._circuit)
-        summary = f"none does, of the {len(found.elements)} gates and flip-flops between `aresetn` and the copies"
-        return [unless(found.faults, summary)]
+        summary = f"each of the {len(found.elements)} gates and flip-flops in the reset network resets at most one copy"
+        return [of_rule(found.faults, summary)]
 
 
 class Mappings:
@@ -128,14 +128,12 @@ class Mappings:
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
 
-    def _cells(self, synth: str) -> dict:
+    def _cells(self, synth: str) -> Json:
         return mapped_cells(self._subject.verilog.text, self._subject.core.name, synth)
 
-    def _ecp5_cells(self) -> dict:
-        """Those of the netlist that the fault campaigns use. It is cached, so the core is synthesized only once."""
-        sources = {"core.v": self._subject.verilog.text, "bench.sv": bench_verilog(self._subject.core, {})}
-        netlist = json.loads(mapped(sources, ECP5.synth, _BENCH, Tools()).read_text(encoding="utf-8"))
-        return netlist["modules"][_BENCH]["cells"]
+    def _ecp5_cells(self) -> Json:
+        """The netlist of the fault campaigns is cached, so the core is synthesized for the ECP5 only once."""
+        return read_module(ecp5_netlist(self._subject.core, self._subject.verilog), TOP)["cells"]
 
     def estimates(self) -> list[Finding]:
         counts = {family: counted(self._cells(target.synth), target) for family, target in TARGETS.items()}
@@ -156,10 +154,8 @@ class Mappings:
             counts[family], shared[family] = copies_in(cells, flip_flop), shared_mapped_resets(cells, flip_flop)
         state = self._subject.verilog.state
         pages = {variable.instance for variable in state if variable.depth}
-        single = (
-            sum(each.bits for each in state if not each.depth and each.instance in pages)
-            * self._subject.core.hardening.tripled
-        )
+        ram_registers = sum(each.bits for each in state if not each.depth and each.instance in pages)
+        single = ram_registers if self._subject.core.hardening.tripled else 0
         lost = [
             family
             for family, own in counts.items()
@@ -167,15 +163,15 @@ class Mappings:
         ]
         merged = [family for family, nets in shared.items() if nets]
         if lost:
-            summary = f"copies are lost for {some(lost)}"
+            summary = f"copies are lost for {first_few(lost)}"
         elif merged:
-            summary = f"copies share a reset for {some(merged)}"
+            summary = f"copies share a reset for {first_few(merged)}"
         else:
-            summary = f"the copies are equal, and share no reset, for {some(list(counts))}"
+            summary = f"the copies are equal, and share no reset, for {first_few(list(counts))}"
         rows = ((family, *own.values(), shared[family]) for family, own in counts.items())
         details = [
-            f"The mapped flip-flops. At most {single} may be in no copy: the RAMs' read and output registers. The last "
-            "column counts the cells that drive the reset pins of more than one copy.",
+            f"The table counts the mapped flip-flops. At most {single} may be in no copy, namely the RAMs' read and "
+            "output registers. The last column counts the cells that drive the reset pins of more than one copy.",
             table(("family", *COPIES, "in none", "shared resets"), rows),
         ]
         facts = {

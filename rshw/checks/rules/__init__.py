@@ -1,1 +1,1 @@
-"""Structural rules, checked on the gates that Yosys makes of the delivered Verilog."""
+"""Design rules, checked on the gates that Yosys makes of the delivered Verilog."""

@@ -1,23 +1,21 @@
-"""That no single gate or flip-flop resets more than one of the three copies.
+"""The rule that no single gate or flip-flop resets more than one of the three TMR copies.
 
 The reset network is all that `aresetn` alone decides: inverters, synchronizers and their voters. Each of its gates and
 flip-flops is inverted in turn while the core runs, and the change is followed to the flip-flops that it reaches.
 """
 
-import re
 from collections.abc import Iterator, Mapping
-from typing import Any
 
-from rshw.checks.netlist import Bit
 from rshw.checks.rules.circuit import Circuit
 from rshw.checks.rules.triples import copy_of
+from rshw.flow.netlist import Bit, Json, read_cells
 
 #: The reset and set pins of a mapped flip-flop: the ECP5's, the iCE40's, PolarFire's, NanoXplore's and AMD's.
 _MAPPED_RESET_PINS = ("LSR", "R", "S", "ALn", "SLn", "CLR", "PRE")
 
 
 class ResetNetwork:
-    """`faults` names what breaks the rule, and `elements` has the gates and flip-flops that were inverted."""
+    """`faults` lists the violations, and `elements` the gates and flip-flops that were inverted."""
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
@@ -51,7 +49,7 @@ class ResetNetwork:
         return function(*(values[each] for each in inputs)) & 1
 
     def _running_values(self) -> dict[Bit, int]:
-        """Each net of the reset network, behind those that it reads, with its value once `aresetn` has long been high.
+        """Each net of the reset network in topological order, with its value once `aresetn` has long been high.
 
         A copy of an ordinary register is no part of it, even if its value is constant while the core runs.
         """
@@ -102,17 +100,15 @@ class ResetNetwork:
                 yield f"the {kind} {self._circuit.names([element])[0]} resets {' and '.join(copies)}"
 
 
-def shared_mapped_resets(cells: Mapping[str, Any], kind: str) -> int:
-    """In a mapped netlist, the nets that a cell drives and that reset flip-flops of more than one copy.
+def shared_mapped_resets(cells: Json, flip_flop: str) -> int:
+    """In a mapped netlist, the number of nets that a cell drives and that reset flip-flops of more than one copy.
 
-    `kind` is how the types of its flip-flops begin.
+    `flip_flop` is a regular expression for the start of the flip-flops' cell types.
     """
-    driven: set[Bit] = set()
+    driven = {bit for cell in read_cells(cells) for bit in cell.bits("output")}
     copies: dict[Bit, set[str]] = {}
-    for name, cell in cells.items():
-        ports_of = cell["connections"]
-        driven.update(bit for pin, bits in ports_of.items() if cell["port_directions"][pin] == "output" for bit in bits)
-        if re.match(kind, cell["type"]) and (copy := copy_of(name)):
-            for bit in (bit for pin in _MAPPED_RESET_PINS for bit in ports_of.get(pin, ())):
+    for cell in read_cells(cells, flip_flop):
+        if copy := copy_of(cell.name):
+            for bit in (bit for pin in _MAPPED_RESET_PINS for bit in cell.pins.get(pin, ())):
                 copies.setdefault(bit, set()).add(copy)
     return sum(len(own) > 1 for bit, own in copies.items() if bit in driven)

@@ -1,16 +1,15 @@
-"""That flip-flops come in threes, and that a copy is read elsewhere only through a voter.
+"""The TMR rule: every flip-flop is in three copies, and a copy is read from outside only through a voter.
 
-A voter is known by what it computes, not by its name: the majority of one triple.
+A voter is recognized by its function, which is the majority of one triple, and not by its name.
 """
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
-from rshw.checks.netlist import Bit
 from rshw.checks.rules.circuit import Circuit
-from rshw.checks.rules.style import ALL_CASES, CASES
+from rshw.checks.rules.synchronous import ALL_CASES, CASES
+from rshw.flow.netlist import Bit, Json, read_cells
 from rshw.hdl.tmr.three_copies import ANY_COPY
 from rshw.hdl.tmr.triple import COPIES, vote
 
@@ -19,12 +18,12 @@ _COPY = re.compile(rf"\b({'|'.join(COPIES)})\.")
 
 
 def copy_of(path: str) -> str:
-    """The copy that something is in, or ""."""
+    """The TMR copy that a hierarchical path lies in, or ""."""
     return found[1] if (found := _COPY.search(path)) else ""
 
 
 class Triples:
-    """`faults` names what breaks the rule."""
+    """`faults` lists the violations."""
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
@@ -43,7 +42,7 @@ class Triples:
             yield f"{name} is not in three copies"
 
     def _safe_nets(self) -> set[Bit]:
-        """Those that a single triple's majority decides, and those that only say whether its copies agree."""
+        """The outputs of voters, and the nets that only say whether a triple's copies agree."""
         tables: dict[Bit, tuple[object, int]] = {"0": (None, 0), "1": (None, ALL_CASES)}
         for key, triple in self._triples.items():
             tables |= {bit: (key, CASES[COPIES.index(copy)]) for copy, bit in triple.items()}
@@ -91,7 +90,7 @@ class Triples:
             yield f"a loop through {name(error.args[1][0])} has no voter"
 
 
-def copies_in(cells: Mapping[str, Any], kind: str) -> dict[str, int]:
-    """A mapped netlist's cells of a `kind` in each copy, and under "" those in none. That is how their types begin."""
-    found = [copy_of(name) for name, cell in cells.items() if re.match(kind, cell["type"])]
+def copies_in(cells: Json, types: str) -> dict[str, int]:
+    """A mapped netlist's cells of the given `types`, counted for each copy. The key "" counts those in no copy."""
+    found = [copy_of(cell.name) for cell in read_cells(cells, types)]
     return {copy: found.count(copy) for copy in (*COPIES, "")}

@@ -10,7 +10,7 @@ from rshw.core.ports import RESET_STAGES, ports_of
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.flow.export import export
 from rshw.flow.package import structure
-from rshw.flow.package.extras import extras
+from rshw.flow.package.options import option_sections
 from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
 from rshw.flow.requirements import claims, correctable
@@ -33,36 +33,39 @@ def _empty_beats(core: Core) -> list[str]:
     beat = "A beat with `s_axis_tlast` and no byte kept"
     if not core.codec.has_empty_beats:
         return [f"{beat} is not empty: its lane 0 counts as a symbol."]
-    length = core.input_length
-    exception = f" But after {length - 1} symbols its lane 0 counts, and completes the block."
-    return [
-        f"{beat} only ends the block, and is dropped if no block is open. It takes one cycle."
-        + exception * (length % core.codec.lanes == 1)
-    ]
+    rule = f"{beat} only ends the block, and is dropped if no block is open. It takes one cycle."
+    if core.input_length % core.codec.lanes == 1:
+        rule += f" But after {core.input_length - 1} symbols its lane 0 counts, and completes the block."
+    return [rule]
 
 
 def _timing(core: Core) -> list[str]:
-    block_format, cycles = core.block_format, cycles_per_block(core)
-    beats = core.beats_in
-    rate = block_format.block_length * core.code.symbol_bits / cycles
-    start = "a marker's first beat in to its frame's" if core.receiver else "a full block's first beat in to its"
-    sustained = "with frames back to back" if core.receiver else "whatever the data"
-    held_off = f"`s_axis_tready` is low for {counted(cycles - beats, 'cycle')} a block" if cycles > beats else "none"
+    cycles, beats = cycles_per_block(core), core.beats_in
+    rate = core.block_format.block_length * core.code.symbol_bits / cycles
+    rules = ["Either side may stall at any time. No output depends combinationally on an input."]
+    if core.receiver:
+        block, start, sustained = "frame", "a marker's first beat in to its frame's", "with frames back to back"
+    else:
+        block, start, sustained = "block", "a full block's first beat in to its", "whatever the data"
+        rules.append("The last block drains with no further input.")
+    if core.encoder:
+        rules.append("An early `s_axis_tlast` ends the message, and the block is then shorter by as many symbols.")
+    rules.append("One cycle of reset is enough, and drops everything in flight.")
+    if core.reset == "async":
+        rules.append(f"The core leaves reset {RESET_STAGES} clock edges after `aresetn` is released.")
+    held_off = f"`s_axis_tready` is low for {counted(cycles - beats, 'cycle')} per block" if cycles > beats else "none"
     rows = [
         ("latency", f"{counted(latency(core), 'cycle')} from {start} first beat out"),
-        ("cycles a block", f"{cycles}, sustained, {sustained}"),
-        ("throughput", f"{rate:.2f} bits of Reed–Solomon codeword a cycle: {100 * rate:.0f} Mbit/s at 100 MHz"),
+        ("cycles per block", f"{cycles}, sustained, {sustained}"),
+        ("throughput", f"{rate:.2f} bits of Reed–Solomon codeword per cycle: {100 * rate:.0f} Mbit/s at 100 MHz"),
         ("back-pressure", held_off),
     ]
-    release = f" The core leaves reset {RESET_STAGES} clock edges after its release." * (core.reset == "async")
-    drains = "" if core.receiver else " The last block drains with no further input."
     return [
         table(("figure, with no stalls", "value"), rows),
-        f"The first of many {'frames' if core.receiver else 'blocks'} that are offered back to back, with "
-        "`m_axis_tready` high. The beats of each are numbered from 0.",
+        f"The diagram shows the first of many {block}s that are offered back to back, with `m_axis_tready` high. The "
+        f"beats of each {block} are numbered from 0.",
         timing_diagram(core),
-        "Either side may stall at any time. No output depends on an input within a cycle."
-        f"{drains} One cycle of reset is enough, and drops everything in flight.{release}",
+        " ".join(rules),
     ]
 
 
@@ -70,12 +73,12 @@ def _link(core: Core) -> list[str]:
     """The channel coding around the blocks, as the link's stages and their hardware describe it."""
     if core.link.is_bare:
         return []
-    text = ["## The channel", f"In the order of sending: {core.link.summary}."]
+    text = ["## The channel", f"The link has these stages, in the order of sending: {core.link.summary}."]
     if core.receiver:
         text.append(
-            "Frames may lie at any bit, and in either polarity. The core moves only with its input: a frame comes out "
-            f"once {flush_beats(core)} more beats have followed it. The core cannot know where its input ends, and "
-            "takes those beats for signal, so discard any frame that reaches into them."
+            "Frames may begin at any bit, and in either polarity. The core advances only with its input: a frame "
+            f"comes out once {flush_beats(core)} more beats have followed it. The core cannot know where its input "
+            "ends, and treats padding as signal, so discard any frame that reaches into the padding."
         )
     return text + [paragraph for part in parts_of(core) for paragraph in part.datasheet()]
 
@@ -84,26 +87,25 @@ def _failure(core: Core) -> list[str]:
     code, block_format = core.code, core.block_format
     spheres = sum(comb(code.n, errors) * code.field.order**errors for errors in range(code.t + 1))
     exponent, mantissa = divmod(log10(spheres) - code.parity_symbols * log10(code.field.size), 1)
-    fate = (
+    failed_word = (
         "A failed word may come out altered, and the status is valid only on a block's last beat."
         if core.decoder.cut_through
         else "A failed word comes out as it was received. The status is valid on every beat."
     )
-    short = (
-        f"fewer than {code.parity_symbols + 1}"
-        if block_format.variable_length
-        else f"fewer than {block_format.block_length}"
-    )
-    with_erasures = " That is with no erasures, and it rises steeply with each." if core.decoder.erasures else ""
-    return [
+    text = [
         f"Every codeword with {correctable(core)} is corrected. The status counts the symbols changed, parity symbols "
-        f"included. If no codeword is that near, the word *fails*: bit 0 of its status is set and the count is "
-        f"0. {fate}",
-        *[f"A block of {short} symbols comes out marked failed, and the next one decodes as usual."]
-        * (not core.receiver),
-        "A word with more damage can land near another codeword. It is then *miscorrected*: wrong, with a good "
-        f"status. For a random full-length word the chance is {10**mantissa:.1f}e{exponent:.0f}.{with_erasures} "
-        "Where that matters, carry a CRC in the data.",
+        "included. If no codeword is within that distance, the word *fails*: bit 0 of its status is set and the count "
+        f"is 0. {failed_word}"
+    ]
+    if not core.receiver:
+        fewest = code.parity_symbols + 1 if block_format.variable_length else block_format.block_length
+        text.append(f"A block of fewer than {fewest} symbols is marked failed, and the next block decodes as usual.")
+    erasures = " That figure is for no erasures, and rises steeply with each one." if core.decoder.erasures else ""
+    return [
+        *text,
+        "A word with more errors can land near another codeword. It is then *miscorrected*: the data is wrong, but the "
+        f"status is good. For a random full-length word the probability is {10**mantissa:.1f}e{exponent:.0f}."
+        f"{erasures} Where that matters, carry a CRC in the data.",
     ]
 
 
@@ -111,7 +113,8 @@ def _files(core: Core, style: Style, vector_file: str) -> str:
     name, targets = core.name, "target `sim`" if style.is_vhdl else "targets `lint` and `sim`"
     rtl = {f"{name}{style.ending}": f"the core, in {style.standard}"}
     if style.split:
-        rtl = {"rtl/": f"the core, in {style.standard}, a module a file", f"{name}.f": "those files, in compile order"}
+        rtl = {"rtl/": f"the core, in {style.standard}, with a file for each module"}
+        rtl[f"{name}.f"] = "the list of the files in rtl/, in compile order"
     standard = ", in VHDL-2008" if style.is_vhdl else ""
     others = {
         ".json": "the manifest",
@@ -132,37 +135,35 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
     """`vectors` are those of the package's test bench, if it is not the default one."""
     code, name, given, made = core.code, core.name, core.input_length, export(core, style)
     last = code.first_root + code.parity_symbols - 1
-    sizes = {
-        "receiver": "frames of {} beats and puts out {} symbols of each",
-        "transmitter": "messages of {} symbols and puts out frames of {} beats",
-    }.get(core.kind, f"blocks of {{}} symbols and puts out {{}}, {core.codec.lanes} a beat")
+    if core.receiver:
+        sizes = f"frames of {given} beats, and puts out {core.output_length()} symbols of each"
+    elif core.transmitter:
+        sizes = f"messages of {given} symbols, and puts out frames of {core.output_length()} beats"
+    else:
+        sizes = f"blocks of {given} symbols and puts out {core.output_length()}, at {core.codec.lanes} per beat"
     bench_words = f" --bench-words {vectors.words}" if vectors and vectors.words else ""
     parts = [
         f"# {name}",
-        f"An {code} {core.kind} over GF(2^{code.symbol_bits}). "
-        f"It takes {sizes.format(given, core.output_length())}. "
-        f"`rshw verilog --config {name}.json{bench_words} -o DIR` makes it again.",
+        f"This core is an {code} {core.kind} over GF(2^{code.symbol_bits}). It takes {sizes}. "
+        f"`rshw verilog --config {name}.json{bench_words} -o DIR` generates it again.",
         "## Parameters",
         _parameters(core),
         "## Generator polynomial",
         f"g(x) = ∏ (x − α^({code.root_step}·j)) for j = {code.first_root}..{last}, where α is a root of "
-        f"{code.field_poly:#x}. Its coefficients in the conventional basis, in decimal, "
-        f"from x^{code.parity_symbols} down:",
+        f"{code.field_poly:#x}. These are its coefficients from x^{code.parity_symbols} down, in decimal, in the "
+        "conventional basis:",
         "```\n" + fill(" ".join(map(str, code.generator)), 100) + "\n```",
         "## Ports",
         table(("port", "direction", "bits", "meaning"),
-               ((f"`{pin.name}`", pin.direction, pin.width, pin.meaning) for pin in ports_of(core))),
+               ((f"`{port.name}`", port.direction, port.width, port.meaning) for port in ports_of(core))),
         *_empty_beats(core),
         "## Timing",
         *_timing(core),
+        *_link(core),
     ]  # fmt: skip
-    if core.encoder:
-        parts += ["An early `s_axis_tlast` ends the message, and gives a block that is shorter by as much."]
-        parts += _link(core)
-    else:
-        parts += _link(core)
+    if not core.encoder:
         parts += ["## Failure and miscorrection", *_failure(core)]
-    parts += extras(core)
+    parts += option_sections(core)
     parts += ["## Block diagram", *structure.modules(core, made), "## RAM", *structure.memories(core, made)]
     if core.hardening.flight:
         parts += ["## Upsets", *structure.protection(core, made)]

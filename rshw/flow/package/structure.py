@@ -1,4 +1,4 @@
-"""The datasheet's account of what a core is made of, and of what protects it. It is read from the written RTL."""
+"""The datasheet's sections on a core's modules, memories and hardening. They are derived from the generated RTL."""
 
 import re
 
@@ -12,7 +12,8 @@ from rshw.hdl.tmr.three_copies import ANY_COPY, LAST_VOTER
 from rshw.hdl.tmr.triple import COPIES
 from rshw.text import table
 
-#: What a RAM holds, by an instance on the way to it. The decoder's stores say so in their own comments.
+#: What a RAM holds, by an instance on the path to it. A RAM needs no entry if it lies in a module whose comment
+#: begins with "Holds", as a `DelayLine`'s does.
 _RAM_CONTENTS = {
     "row": "the engine's row of coefficients",
     "recent": "two banks of decisions",
@@ -29,15 +30,18 @@ def _first_sentence(note: str) -> str:
 
 def modules(core: Core, made: Export) -> list[str]:
     rows = [
-        (f"`{b.module}`", f"`{b.instance}`" * bool(b.instance), b.uses, _first_sentence(b.note)) for b in made.blocks
+        (f"`{block.module}`", f"`{block.instance}`" if block.instance else "", block.uses, _first_sentence(block.note))
+        for block in made.blocks
     ]
-    three = [f"The top module has three copies of the core, and a voter for each output.\n\n```\n{THREE_COPIES}\n```"]
-    holder = "each copy's" if core.hardening.triple_logic else "the top module's"
-    return [
-        *three * core.hardening.triple_logic,
-        f"The names are those of {holder} instances.\n\n```\n{made.diagram}\n```",
-        table(("module", "first instance", "instances", "what it is"), rows),
-    ]
+    text, holder = [], "the top module's"
+    if core.hardening.triple_logic:
+        text = [
+            "The top module has three copies of the core, and a voter for each output.",
+            f"```\n{THREE_COPIES}\n```",
+        ]
+        holder = "each copy's"
+    text += [f"The diagram uses the names of {holder} instances.", f"```\n{made.diagram}\n```"]
+    return [*text, table(("module", "first instance", "instances", "what it is"), rows)]
 
 
 def _holds(made: Export, memory: Variable) -> str:
@@ -46,12 +50,11 @@ def _holds(made: Export, memory: Variable) -> str:
     for instance, what in _RAM_CONTENTS.items():
         if f".{instance}." in memory.instance:
             return what
-    # A store's comment begins with what it holds.
     stores = (block for block in made.blocks if block.note.startswith("Holds "))
     instance = re.sub(rf"^({'|'.join(COPIES)})\.", f"{COPIES[0]}.", memory.instance)  # a block names its first instance
     note = next((block.note for block in stores if instance.startswith(f"{block.instance}.")), None)
     if not note:
-        return "see its module's comment"
+        return f"working data of the {memory.stage} stage"
     return re.split(", which|, and delays", " ".join(note.split()))[0].removeprefix("Holds ")
 
 
@@ -61,29 +64,28 @@ def memories(core: Core, made: Export) -> list[str]:
         return ["There is none."]
     rows = [(f"`{each.path}`", each.depth, each.width, _holds(made, each)) for each in found]
     text = [
-        "Each RAM has one write port and one registered read port, on the one clock, and needs no initial contents. It "
-        "is never read at the address that is being written: an assertion beside it, which synthesis does not see, "
-        "stops any simulation in which that happens. A plain output register follows it, in the shape that synthesis "
-        "can take into the block. Yosys cannot, so on an ECP5 `rshw synth` and `rshw build` do that as a step on the "
-        "netlist."
+        "Each RAM has one write port and one registered read port, both on `aclk`, and needs no initial contents. It "
+        "is never read at the address that is being written: a simulation-only assertion beside it stops any "
+        "simulation in which that happens. A plain output register follows each RAM, in a form that synthesis can "
+        "move into a block RAM. Yosys cannot do so, and on an ECP5 `rshw synth` and `rshw build` do it on the netlist."
     ]
     if core.hardening.flight:
         text.append("The widths include the check bits.")
     if any(each.is_rom for each in found):
         text.append("A ROM is written as constants, with no `initial` block.")
-    return [table(("memory", "words", "bits a word", "holds"), rows), " ".join(text)]
+    return [table(("memory", "words", "bits per word", "contents"), rows), " ".join(text)]
 
 
 def _single_points(core: Core) -> list[str]:
-    """All that is not in three copies in a core with triple logic."""
-    inputs = ", ".join(f"`{pin.name}`" for pin in ports_of(core) if pin.is_input)
+    """The single points of failure in a core with triple logic."""
+    inputs = ", ".join(f"`{port.name}`" for port in ports_of(core) if port.is_input)
     rows = [("the fan-out of the inputs", inputs, "none: it is wiring")]
-    for pin in ports_of(core):
-        if not pin.is_input:
-            what = "an OR of the copies" if pin.name == ANY_COPY else f"the last voter `{LAST_VOTER}{pin.name}`"
-            rows.append((what, f"`{pin.name}`", f"at most {pin.width}"))
+    for port in ports_of(core):
+        if not port.is_input:
+            what = "an OR of the copies" if port.name == ANY_COPY else f"the last voter `{LAST_VOTER}{port.name}`"
+            rows.append((what, f"`{port.name}`", f"at most {port.width}"))
     return [
-        "Only these are single, and a fault in one can reach a port:",
+        "These are the only single points of failure. A fault in one of them can reach a port.",
         table(("unprotected", "port", "LUTs"), rows),
         "Faults in two copies at once are not outvoted, and nothing places the copies apart. A fault in configuration "
         "memory stays until a scrubber repairs it. The clock tree is not protected. The core is not qualified for "
@@ -91,83 +93,86 @@ def _single_points(core: Core) -> list[str]:
     ]
 
 
-def _copies(core: Core, made: Export, but: str) -> list[tuple[str, str]]:
+def _flip_flops(core: Core, made: Export, exception: str) -> list[tuple[str, str]]:
+    if not core.hardening.has_copies:
+        return [
+            ("flip-flops", "They are not tripled, and an upset in one is not detected. The device must protect them.")
+        ]
     copied = sum(each.bits for each in made.state if not each.depth and COPIES[0] in each.instance.split("."))
     has_cells = (core.receiver and core.link.channel.is_soft) or not (core.encoder or core.decoder.compact)
-    everywhere = core.hardening.watch_datapath or not has_cells
-    watched = " outside the arithmetic cells" * (not everywhere)
+    watched = " outside the arithmetic cells" if has_cells and not core.hardening.watch_datapath else ""
+    if core.hardening.tripled:
+        unwatched = "the registers that report upsets"
+        if core.reset == "async":
+            unwatched += " and the reset synchronizer"
+        text = (
+            f"Each flip-flop is in three copies behind one voter{exception}. There are {copied} triples. "
+            f"`upset_corrected` pulses when the copies of any register{watched} disagree, other than {unwatched}."
+        )
+        return [("flip-flops", text)]
+    parts, text = "logic, voters", "Each copy has a voter in every feedback loop, so it recovers once a fault is gone."
+    if not core.encoder:
+        parts += ", RAM"
+        text += " Wrong data in one copy's RAM is outvoted until it is written again."
+    return [
+        ("logic", f"The core is in three copies, each with its own {parts} and {copied} flip-flops."),
+        ("flip-flops", f"{text} `upset_corrected` pulses when the copies of any voted register{watched} disagree."),
+    ]
+
+
+def _ram_protection(core: Core) -> str:
+    text = [
+        "Each symbol has SECDED. It is checked behind the read and output registers, so it covers those too, and they "
+        "are the only registers that synthesis may move into a RAM. `upset_corrected` pulses for a corrected symbol. "
+        "A double upset pulses `upset_uncorrectable`, and marks the block failed from the damaged beat to the last "
+        "one, so take a block's status from its last beat."
+    ]
+    if core.block_format.interleave > 1 or core.decoder.compact:
+        text.append("A double upset before decoding fails its whole codeword.")
+    if core.receiver:
+        text.append("A double upset before the decoder acts as noise, or costs a marker, or fails its frame.")
     if core.hardening.triple_logic:
-        parts = "logic, voters" if core.encoder else "logic, voters, RAM"
-        stored = "" if core.encoder else " What its RAM holds is outvoted until it is written again."
-        return [
-            ("logic", f"The core is in three copies, each with its own {parts} and {copied} flip-flops."),
-            ("flip-flops", "Each copy has a voter in every feedback loop, so one that was wrong falls back into step "
-             f"by itself once the fault is gone.{stored} "
-             f"`upset_corrected` pulses when the copies of any voted register{watched} disagree."),
-        ]  # fmt: skip
-    if not core.hardening.tripled:
-        return [("flip-flops", "They are not tripled, and an upset in one is not noticed: the part must do that.")]
-    synchronizer = " and the reset synchronizer's" * (core.reset == "async")
-    return [(
-        "flip-flops",
-        f"Each is in three copies behind one voter{but}: {copied} triples. `upset_corrected` pulses when the "
-        f"copies of any register{watched} disagree, other than those that carry this news{synchronizer}.",
-    )]  # fmt: skip
+        text.append("A double upset in only one copy is outvoted.")
+    return " ".join(text)
 
 
 def _illegal_states(core: Core) -> str:
     text = ["Counters run out or wrap."]
     if core.encoder:
-        text.append("Each flag that tells the parts of a block apart is a single bit, and `s_axis_tlast` restores the "
-                    "framing.")  # fmt: skip
-        return " ".join(text)
-    text.append("The datapath is loaded afresh for each word.")
-    text += [part.recovery for part in parts_of(core) if part.recovery]
-    if core.decoder.compact:
-        text.append("The sequencer is a one-hot state machine, which runs out and stops from any code.")
-    if not core.decoder.cut_through:
-        text.append("If the buffer waits for longer than a block can take, a watchdog drops the blocks in flight and "
-                    "pulses `upset_uncorrectable`.")  # fmt: skip
-    return " ".join(text)
+        text.append("Each flag that marks a part of a block is a single bit, and `s_axis_tlast` restores the framing.")
+    else:
+        text.append("The datapath is reloaded for each word.")
+        if core.decoder.compact:
+            text.append("The sequencer is a one-hot state machine, which runs out and stops from any state.")
+        if not core.decoder.cut_through:
+            text.append(
+                "If the buffer waits for longer than a block can take, a watchdog drops the blocks in flight and "
+                "pulses `upset_uncorrectable`."
+            )
+    return " ".join([*text, *(part.recovery for part in parts_of(core) if part.recovery)])
 
 
 def protection(core: Core, made: Export) -> list[str]:
-    rams = [variable for variable in made.state if variable.depth]
-    but = ", but for each RAM's read and output registers" * bool(rams)
-    release = "It asserts at once and is released on the clock" if core.reset == "async" else "It is synchronous"
-    separate = (
-        " Each copy has a reset net of its own, so a glitch on one is outvoted." if core.hardening.has_copies else ""
-    )
-    rows = [("reset", f"Every flip-flop has one{but}. {release}.{separate}")]
-    rows += _copies(core, made, but)
-    if rams:
-        earlier = " (or, before decoding, its whole codeword)" * (
-            core.block_format.interleave > 1 or core.decoder.compact
-        )
-        rows += [
-            ("RAM", "Each symbol has SECDED. It is checked behind the read and output registers, so it covers those "
-             "too, and they are the only ones that synthesis may take into a RAM. `upset_corrected` pulses for a "
-             "corrected symbol. A double upset pulses `upset_uncorrectable`, and marks the block failed from the "
-             f"damaged beat to its last{earlier}, so judge a block by its last beat."
-             + " Before the decoder it acts as noise, or costs a marker, or fails its frame." * core.receiver
-             + " In one copy alone it is outvoted." * core.hardening.triple_logic),
-        ]  # fmt: skip
+    if any(variable.depth for variable in made.state):
+        exception, ram = ", except each RAM's read and output registers", _ram_protection(core)
+    elif core.hardening.has_copies:
+        exception, ram = "", "There is none, so `upset_uncorrectable` is always low."
     else:
-        silent = (
-            "`upset_uncorrectable` is"
-            if core.hardening.has_copies
-            else "`upset_corrected` and `upset_uncorrectable` are"
-        )
-        rows.append(("RAM", f"There is none, so {silent} always low."))
-    rows.append(("illegal states", _illegal_states(core)))
+        exception, ram = "", "There is none, so `upset_corrected` and `upset_uncorrectable` are always low."
+    timing = "asserted at once and released on the clock" if core.reset == "async" else "synchronous"
+    reset = f"Every flip-flop has a reset{exception}. The reset is {timing}."
+    if core.hardening.has_copies:
+        reset += " Each copy has its own reset net, so a glitch on one net is outvoted."
+    rows = [("reset", reset), *_flip_flops(core, made, exception), ("RAM", ram)]
+    measures = table(("what", "protection"), [*rows, ("illegal states", _illegal_states(core))])
     if core.hardening.triple_logic:
-        return [table(("what", "protection"), rows), *_single_points(core)]
-    single = (
-        "logic and voters, the clock tree and `aresetn`"
-        if core.hardening.tripled
-        else "logic, and the clock and reset trees"
-    )
+        return [measures, *_single_points(core)]
+    if core.hardening.tripled:
+        unprotected = "the logic, the voters, the clock tree or `aresetn`"
+    else:
+        unprotected = "the logic, the clock tree or the reset tree"
     return [
-        table(("what", "protection"), rows),
-        f"Configuration memory, transients in {single} are not protected. The core is not qualified for flight.",
+        measures,
+        f"The core is not protected against upsets in configuration memory, or against transients in {unprotected}. "
+        "It is not qualified for flight.",
     ]

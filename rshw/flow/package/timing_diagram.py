@@ -9,7 +9,7 @@ from rshw.core.timing import Stalls
 from rshw.prediction.expected import timed
 from rshw.prediction.traffic import Traffic, random_traffic
 
-#: Longer stretches between the cycles of interest are cut out. These cycles stay on either side of each.
+#: The cycles shown on either side of each event. The stretches between events are cut out.
 _MARGIN = 1
 
 

@@ -1,6 +1,7 @@
-"""What a delivered test bench sends and expects, in either language."""
+"""The stimulus and the expected response of a delivered test bench, in either language."""
 
 from collections.abc import Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +9,51 @@ from numpy.typing import NDArray
 
 from rshw.core.beats import Beats, lane_values
 from rshw.core.description import Core
+from rshw.core.option_table import MAX_BENCH_WORDS
 from rshw.core.ports import Port, beat_ports
 from rshw.core.style import Style
-from rshw.flow.package.bench_traffic import check_bench_words, short_traffic, traffic_of
+from rshw.errors import RshwError
+from rshw.flow.config import MAX_BENCH_CYCLES
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.numbers import ceil_div
 from rshw.prediction.expected import expected_output
+from rshw.prediction.traffic import Traffic, random_traffic, showcase
 from rshw.text import counted
 
 _AXI_COLUMNS = ("last", "keep", "user", "data")
 #: With `--bench-words`, a bench with more beats than this reads them from a file.
 _MOST_INLINE_BEATS = 10_000
 _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
+
+
+def _check_bench_words(core: Core, words: int | None) -> None:
+    most = min(MAX_BENCH_WORDS, MAX_BENCH_CYCLES // cycles_per_block(core) * core.block_format.interleave)
+    if words is not None and not 1 <= words <= most:
+        raise RshwError(
+            f"--bench-words {words} is outside 1..{most} for this core: a test bench has at most {MAX_BENCH_WORDS} "
+            f"codewords, which take at most {MAX_BENCH_CYCLES} cycles at full rate"
+        )
+
+
+def _short_traffic(core: Core) -> Traffic:
+    """A few blocks that give the same output when they are sent a second time, even in a transmitter with state."""
+    for seed in count(1):
+        traffic = showcase(np.random.default_rng(seed), core)
+        if not core.transmitter or np.array_equal(
+            expected_output(core, traffic + traffic), np.tile(expected_output(core, traffic), 2)
+        ):
+            break
+    return traffic
+
+
+def traffic_of(core: Core, words: int) -> Traffic:
+    """Random blocks that hold at least `words` codewords. The first is a full one, for the check of the latency."""
+    rng, depth = np.random.default_rng(1), core.block_format.interleave
+    traffic = random_traffic(rng, core, 1, whole=True)
+    # A run-time format may have fewer codewords in a block than the built one, so one round may not be enough.
+    while (missing := words - sum(block_format.interleave for block_format in traffic.block_formats(core))) > 0:
+        traffic += random_traffic(rng, core, ceil_div(missing, depth))
+    return traffic
 
 
 class Side(NamedTuple):
@@ -36,7 +70,7 @@ class Side(NamedTuple):
 
     @property
     def width(self) -> int:
-        return sum(pin.width for pin in self.ports)
+        return sum(port.width for port in self.ports)
 
     def _columns(self) -> Iterator[tuple[NDArray, int]]:
         """Each part of each port, from the lowest bit up: its value in every beat, and its width."""
@@ -70,15 +104,14 @@ class Vectors:
     """The bench sends `given` twice. `words` is the value of `--bench-words`, if there is one."""
 
     def __init__(self, core: Core, style: Style, words: int | None = None) -> None:
-        check_bench_words(core, words)
-        traffic = short_traffic(core) if words is None else traffic_of(core, words)
+        _check_bench_words(core, words)
+        traffic = _short_traffic(core) if words is None else traffic_of(core, words)
         self.words = words
-        #: Whether `wanted` comes out twice. If not it has both passes, since a link's state runs on between them.
+        #: Whether `wanted` comes out twice. If not, it holds both passes, since a link keeps its state between them.
         self.repeats = words is None or core.link.is_bare
         self.given = Side.of(core, traffic.beats(core), is_input=True)
-        self.wanted = Side.of(
-            core, expected_output(core, traffic if self.repeats else traffic + traffic), is_input=False
-        )
+        sent = traffic if self.repeats else traffic + traffic
+        self.wanted = Side.of(core, expected_output(core, sent), is_input=False)
         is_long = words is not None and len(self.given.beats) + len(self.wanted.beats) > _MOST_INLINE_BEATS
         #: The name of the file that holds the vectors, or "" if they are in the bench.
         self.file = f"{core.name}_tb.hex" if is_long else ""
@@ -102,17 +135,15 @@ class Vectors:
                 "VECTOR_FILE to its path. It has a line of hex for each beat in, then one for each beat out, and last "
                 "a line of all ones, which shows that it is whole."
             )
-        #: The top and bottom bit of each lane's status, and the bit of `tkeep` without which it means nothing.
+        #: The top and bottom bit of each lane's status, and the bit of `tkeep` that makes the status valid.
         self.statuses = [
             ((lane + 1) * port.stride - 1, lane * port.stride, lane * core.codec.lane_bits // 8)
             for port in self.wanted.ports
             if port.column == "user" and port.lanes > 1
             for lane in range(port.lanes)
         ]
-        #: What is compared with `wanted`.
-        self.seen = [
-            "status" if self.statuses and pin.name == "m_axis_tuser" else pin.name for pin in self.wanted.ports
-        ]
+        #: The signals that are compared with `wanted`.
+        self.seen = ["status" if self.statuses and port.column == "user" else port.name for port in self.wanted.ports]
 
     def file_text(self) -> str:
         return "".join([self.given.hex_lines(self.digits), self.wanted.hex_lines(self.digits), "f" * self.digits, "\n"])

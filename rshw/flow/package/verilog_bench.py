@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rshw.core.description import Core
-from rshw.core.ports import ports_of
+from rshw.core.ports import port_names, ports_of
 from rshw.flow.package.vectors import Side, Vectors, in_lines
 from rshw.hdl.timing import latency
 from rshw.writer.text import comment
@@ -39,7 +39,7 @@ def _from_file(vectors: Vectors) -> _Storage:
     bits = 4 * vectors.digits
     declarations = f"""\
     parameter VECTOR_FILE = "{vectors.file}";
-    reg [{bits - 1}:0] vectors [0:GIVEN+WANTED];  // its lines"""
+    reg [{bits - 1}:0] vectors [0:GIVEN+WANTED];  // the lines of VECTOR_FILE"""
     start = f"""\
         vectors[GIVEN + WANTED] = 0;
         $readmemh(VECTOR_FILE, vectors);
@@ -52,19 +52,21 @@ def _from_file(vectors: Vectors) -> _Storage:
 def verilog_bench(core: Core, vectors: Vectors) -> str:
     storage = _from_file(vectors) if vectors.file else _inline(vectors)
     unstalled, total = vectors.beats_out("WANTED")
-    counted = "beats in and out, each time" if vectors.repeats else "beats in each time, and beats out in all"
+    counted = "beats in and out, in each pass" if vectors.repeats else "beats in per pass, and beats out in all"
     given, wanted = vectors.given, vectors.wanted
     about = "\n".join(comment(vectors.about, "//"))
-    wires = "\n".join(f"    wire {pin.range}{' ' * (pin.width > 1)}{pin.name};" for pin in ports_of(core))
-    connections = ",\n".join(f"        .{pin.name}({pin.name})" for pin in ports_of(core))
+    wires = "\n".join(f"    wire {f'{port.range} {port.name}'.lstrip()};" for port in ports_of(core))
+    connections = ",\n".join(f"        .{port.name}({port.name})" for port in ports_of(core))
     status = "".join(
         f"    assign status[{top}:{low}] = m_axis_tuser[{top}:{low}] & {{{top - low + 1}{{m_axis_tkeep[{kept}]}}}};\n"
         for top, low, kept in vectors.statuses
     )
     if status:
-        lead = f"    wire [{vectors.statuses[-1][0]}:0] status;  // m_axis_tuser, but for the lanes with no symbol\n"
+        lead = f"    wire [{vectors.statuses[-1][0]}:0] status;  // m_axis_tuser, masked in lanes with no symbol\n"
         status = lead + status
-    upsets = """\
+    upsets = ""
+    if "upset_corrected" in port_names(core):
+        upsets = """\
             if ({upset_corrected, upset_uncorrectable} !== 2'b00) fail("an upset was reported");\n"""
     return f"""\
 {about}
@@ -79,7 +81,7 @@ module {core.name}_tb;
     );
 
     reg clock, running, offered;
-    reg [15:0] dice;  // pseudo-random bits, for the stalls
+    reg [15:0] lfsr;  // pseudo-random bits, for the stalls
 {storage.declarations}
     integer cycle, sent, received, first_in, quiet;
 
@@ -90,8 +92,8 @@ module {core.name}_tb;
     assign aclk = clock;
     assign aresetn = running;
     assign s_axis_tvalid = offered;
-    assign {{{", ".join(pin.name for pin in given.ports)}}} = {storage.given};
-    assign m_axis_tready = received < {unstalled} || dice[7] || dice[11];
+    assign {{{", ".join(port.name for port in given.ports)}}} = {storage.given};
+    assign m_axis_tready = received < {unstalled} || lfsr[7] || lfsr[11];
 
     task fail;
         input [8*40-1:0] why;
@@ -108,14 +110,14 @@ module {core.name}_tb;
 
     always @(posedge clock) begin
         cycle <= cycle + 1;
-        dice <= {{dice[14:0], dice[15] ^ dice[13] ^ dice[12] ^ dice[10]}};
+        lfsr <= {{lfsr[14:0], lfsr[15] ^ lfsr[13] ^ lfsr[12] ^ lfsr[10]}};
         running <= cycle >= 2;
         if (cycle > 2) begin
             sent <= next_beat;
             if (taken && sent == 0) first_in <= cycle;
-            if (taken || !offered) offered <= next_beat < GIVEN || (next_beat < 2 * GIVEN && (dice[0] || dice[3]));
+            if (taken || !offered) offered <= next_beat < GIVEN || (next_beat < 2 * GIVEN && (lfsr[0] || lfsr[3]));
             if (^{{s_axis_tready, m_axis_tvalid}} === 1'bx) fail("a handshake signal is X");
-{upsets * core.hardening.flight}            if (m_axis_tvalid) begin
+{upsets}            if (m_axis_tvalid) begin
                 if (received == {total}) fail("a beat came after the last one");
                 if (seen !== {storage.wanted}) begin
                     $display("got %h, wanted %h", seen, {storage.wanted});
@@ -136,7 +138,7 @@ module {core.name}_tb;
     initial begin
         {{clock, running, offered}} = 0;
         {{cycle, sent, received, first_in, quiet}} = 0;
-        dice = 16'hace1;
+        lfsr = 16'hace1;
 {storage.start}
     end
 endmodule

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rshw.core.description import Core
-from rshw.core.ports import ports_of
+from rshw.core.ports import port_names, ports_of
 from rshw.flow.package.vectors import Side, Vectors, in_lines
 from rshw.hdl.timing import latency
 from rshw.writer.text import comment
@@ -130,10 +130,10 @@ def _from_file(vectors: Vectors) -> _Storage:
 
 def _driven(given: Side, beat: str) -> str:
     lines, top = [], given.width - 1
-    for pin in given.ports:
-        span = f"{top} downto {top - pin.width + 1}" if pin.width > 1 else top
-        lines.append(f"    {pin.name} <= {beat}({span});")
-        top -= pin.width
+    for port in given.ports:
+        span = f"{top} downto {top - port.width + 1}" if port.width > 1 else top
+        lines.append(f"    {port.name} <= {beat}({span});")
+        top -= port.width
     return "\n".join(lines)
 
 
@@ -142,17 +142,19 @@ def vhdl_bench(core: Core, vectors: Vectors) -> str:
     unstalled, total = vectors.beats_out(storage.wanted_length)
     about = "\n".join(comment(vectors.about, "--"))
     signals = "\n".join(
-        f"    signal {pin.name} : {pin.vhdl_type}{' := ' + repr('0') if pin.is_input and pin.width == 1 else ''};"
-        for pin in ports_of(core)
+        f"    signal {port.name} : {port.vhdl_type}{' := ' + repr('0') if port.is_input and port.width == 1 else ''};"
+        for port in ports_of(core)
     )
-    connections = ",\n".join(f"        {pin.name} => {pin.name}" for pin in ports_of(core))
+    connections = ",\n".join(f"        {port.name} => {port.name}" for port in ports_of(core))
     status = "".join(
         f"    status({top} downto {low}) <= m_axis_tuser({top} downto {low}) and m_axis_tkeep({kept});\n"
         for top, low, kept in vectors.statuses
     )
     if status:
-        signals += "\n    signal status : m_axis_tuser'subtype;  -- m_axis_tuser, but for the lanes with no symbol"
-    upsets = """\
+        signals += "\n    signal status : m_axis_tuser'subtype;  -- m_axis_tuser, masked in lanes with no symbol"
+    upsets = ""
+    if "upset_corrected" in port_names(core):
+        upsets = """\
             check((upset_corrected or upset_uncorrectable) = '0', "an upset was reported");\n"""
     return f"""\
 {about}
@@ -170,7 +172,7 @@ architecture bench of {core.name}_tb is
 
 {signals}
 
-    signal dice : std_logic_vector(15 downto 0) := x"ACE1";  -- pseudo-random bits, for the stalls
+    signal lfsr : std_logic_vector(15 downto 0) := x"ACE1";  -- pseudo-random bits, for the stalls
     signal seen : std_logic_vector({vectors.wanted.width - 1} downto 0);
     signal sent, received : natural := 0;
 begin
@@ -180,10 +182,10 @@ begin
 
 {storage.statements}
 {_driven(vectors.given, storage.given)}
-    m_axis_tready <= '1' when received < {unstalled} else dice(7) or dice(11);
+    m_axis_tready <= '1' when received < {unstalled} else lfsr(7) or lfsr(11);
 {status}    seen <= {" & ".join(vectors.seen)};
 
-    process
+    scoreboard : process
         variable cycle, first_in, quiet, next_beat : natural := 0;
 
         procedure check(good : boolean; why : string) is
@@ -194,7 +196,7 @@ begin
         end procedure;
     begin
         wait until rising_edge(aclk);
-        dice    <= dice(14 downto 0) & (dice(15) xor dice(13) xor dice(12) xor dice(10));
+        lfsr    <= lfsr(14 downto 0) & (lfsr(15) xor lfsr(13) xor lfsr(12) xor lfsr(10));
         aresetn <= '1' when cycle >= 2 else '0';
         if aresetn = '1' then
             next_beat := sent + 1 when s_axis_tvalid = '1' and s_axis_tready = '1' else sent;
@@ -204,10 +206,10 @@ begin
             end if;
             if next_beat > sent or s_axis_tvalid = '0' then
                 s_axis_tvalid <= '1' when next_beat < {storage.given_length}
-                    else dice(0) or dice(3) when next_beat < 2 * {storage.given_length} else '0';
+                    else lfsr(0) or lfsr(3) when next_beat < 2 * {storage.given_length} else '0';
             end if;
             check(not is_x(s_axis_tready) and not is_x(m_axis_tvalid), "a handshake signal is X");
-{upsets * core.hardening.flight}            if m_axis_tvalid = '1' then
+{upsets}            if m_axis_tvalid = '1' then
                 check(received < {total}, "a beat came after the last one");
                 check(seen = {storage.wanted},
                     "wrong output " & to_hstring(seen) & " for " & to_hstring({storage.wanted}));

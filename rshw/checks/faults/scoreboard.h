@@ -1,5 +1,5 @@
-// What became of a fault, from the beats that came out.
-// upsets.py defines LANES, MORE, STATUS_AT_END and FINDS_FRAMES before this, and DRAIN_CYCLES for the loops.
+// The scoreboard: classifies a fault by comparing the output beats with those of the golden run.
+// upsets.py defines LANES, SIDEBANDS, STATUS_AT_END and FINDS_FRAMES for this file, and DRAIN_CYCLES for the loops.
 #pragma once
 #include <algorithm>
 #include <cstdint>
@@ -7,12 +7,12 @@
 
 enum Outcome : uint8_t { MASKED, FLAGGED, WRONG, HUNG, OUT_OF_STEP = 0x20, REACHED = 0x40, REPORTED = 0x80 };
 
-// A beat is 16-bit fields: LANES of data, LANES of status, keep, last, and MORE of sidebands.
+// A beat, in 16-bit fields: LANES of data, LANES of status, keep, last, and SIDEBANDS more.
 struct Fields {
   uint16_t data[LANES], user[LANES], keep, last;
-#if MORE
-  uint16_t more[MORE];
-  bool same_sidebands(const Fields& other) const { return std::equal(more, more + MORE, other.more); }
+#if SIDEBANDS
+  uint16_t more[SIDEBANDS];
+  bool same_sidebands(const Fields& other) const { return std::equal(more, more + SIDEBANDS, other.more); }
 #else
   bool same_sidebands(const Fields&) const { return true; }
 #endif
@@ -24,50 +24,50 @@ inline size_t blocks_in(const std::vector<Fields>& beats) {
 
 // To a receiver a fault may act as noise does: counts may differ, and failed frames may come or go. But each frame's
 // good symbols must be those of one that was sent, in order.
-inline Outcome judge_frames(const std::vector<Fields>& seen, const std::vector<Fields>& clean, bool alarm) {
+inline Outcome classify_frames(const std::vector<Fields>& seen, const std::vector<Fields>& golden, bool alarm) {
   auto end_of = [](const std::vector<Fields>& beats, size_t at) {
     while (++at < beats.size() && !beats[at - 1].last) continue;
     return at;
   };
   size_t next = 0;
-  bool same = seen.size() == clean.size();
+  bool same = seen.size() == golden.size();
   for (size_t start = 0, stop; start < seen.size(); start = stop) {
     stop = end_of(seen, start);
     auto fits = [&](size_t at) {
       for (size_t index = start; index < stop; index++)
-        if (!(seen[index].user[0] & 1) && seen[index].data[0] != clean[at + index - start].data[0]) return false;
+        if (!(seen[index].user[0] & 1) && seen[index].data[0] != golden[at + index - start].data[0]) return false;
       return true;
     };
     if (std::all_of(&seen[start], &seen[stop - 1] + 1, [](const Fields& beat) { return beat.user[0] & 1; })) continue;
-    while (next < clean.size() && !(stop - start == end_of(clean, next) - next && fits(next))) next = end_of(clean, next);
-    if (next >= clean.size()) return WRONG;
-    next = end_of(clean, next);
+    while (next < golden.size() && !(stop - start == end_of(golden, next) - next && fits(next))) next = end_of(golden, next);
+    if (next >= golden.size()) return WRONG;
+    next = end_of(golden, next);
   }
   for (size_t at = 0; same && at < seen.size(); at++)
-    same = seen[at].data[0] == clean[at].data[0] && (seen[at].user[0] & 1) == (clean[at].user[0] & 1);
+    same = seen[at].data[0] == golden[at].data[0] && (seen[at].user[0] & 1) == (golden[at].user[0] & 1);
   if (alarm || same) return alarm ? FLAGGED : MASKED;
-  return blocks_in(seen) < blocks_in(clean) ? HUNG : FLAGGED;
+  return blocks_in(seen) < blocks_in(golden) ? HUNG : FLAGGED;
 }
 
 // Symbols may differ only where a status says that they failed. Whole blocks may go missing only with an alarm.
-inline Outcome judge(const std::vector<Fields>& seen, const std::vector<Fields>& clean, bool alarm) {
-  if (FINDS_FRAMES) return judge_frames(seen, clean, alarm);
-  if (blocks_in(seen) < blocks_in(clean)) return alarm ? FLAGGED : HUNG;
+inline Outcome classify(const std::vector<Fields>& seen, const std::vector<Fields>& golden, bool alarm) {
+  if (FINDS_FRAMES) return classify_frames(seen, golden, alarm);
+  if (blocks_in(seen) < blocks_in(golden)) return alarm ? FLAGGED : HUNG;
   Outcome outcome = alarm ? FLAGGED : MASKED;
   size_t s = 0, c = 0;
   while (s < seen.size()) {
-    if (c == clean.size()) return WRONG;
+    if (c == golden.size()) return WRONG;
     size_t s_end = s, c_end = c;
     while (s_end + 1 < seen.size() && !seen[s_end].last) s_end++;
-    while (c_end + 1 < clean.size() && !clean[c_end].last) c_end++;
+    while (c_end + 1 < golden.size() && !golden[c_end].last) c_end++;
     for (; s <= s_end; s++, c = std::min(c + 1, c_end)) {
-      if (!seen[s].same_sidebands(clean[c])) {
+      if (!seen[s].same_sidebands(golden[c])) {
         const uint16_t* statuses = seen[STATUS_AT_END ? s_end : s].user;
         if (std::none_of(statuses, statuses + LANES, [](uint16_t status) { return status & 1; })) return WRONG;
         outcome = FLAGGED;
       }
       for (int lane = 0; lane < LANES; lane++) {
-        const Fields &a = seen[s], &b = clean[c];
+        const Fields &a = seen[s], &b = golden[c];
         bool same_frame = a.keep == b.keep && a.last == b.last, kept = a.keep >> lane & 1;
         if (same_frame && (!kept || (a.data[lane] == b.data[lane] && a.user[lane] == b.user[lane]))) continue;
         if (!(seen[STATUS_AT_END ? s_end : s].user[lane] & 1)) return WRONG;

@@ -1,9 +1,9 @@
-"""The rules of synchronous design. Each gives the names of what breaks it."""
+"""The rules of synchronous design. Each function lists the violations of one rule."""
 
-from rshw.checks.netlist import Bit
 from rshw.checks.rules.circuit import Circuit, Gate
+from rshw.flow.netlist import Bit
 
-#: All the cases of three inputs, one in each bit.
+#: The truth tables of three inputs: each bit is one of the eight cases.
 CASES = (0b10101010, 0b11001100, 0b11110000)
 ALL_CASES = 0xFF
 
@@ -15,7 +15,8 @@ def other_clocks(circuit: Circuit) -> list[str]:
 
 
 def initial_values(circuit: Circuit) -> list[str]:
-    return circuit.names(circuit.initialized) + [memory.name for memory in circuit.memories if memory.has_contents]
+    rams = [memory.name for memory in circuit.memories if memory.has_contents]
+    return circuit.names(circuit.netlist.initialized()) + rams
 
 
 def through_paths(circuit: Circuit) -> list[str]:
@@ -36,7 +37,7 @@ def _forced(gate: Gate, known: dict[Bit, int]) -> int | None:
 
 
 def without_reset(circuit: Circuit) -> list[Bit]:
-    """The flip-flops whose value is open after one clock edge with `aresetn` low, from any state and any input."""
+    """The flip-flops that are still unknown after one clock edge with `aresetn` low and all else unknown."""
     known: dict[Bit, int] = {"0": 0, "1": 1, circuit.inputs["aresetn"][0]: 0}
     before = 0
     while len(known) > before:  # an asynchronous reset may come from flip-flops that are reset
