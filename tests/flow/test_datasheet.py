@@ -82,7 +82,7 @@ def test_a_transmitter_is_given_no_ram(hardening):
         sheet, top_module = sheet.replace(denial, ""), top_module.replace(denial, "")
     assert "RAM" not in sheet + top_module
     assert not re.search(r"erasure|the receiver|\b1 cycles", sheet)
-    assert ("| tmr |" in sheet) == bool(hardening)
+    assert ("| tmr |" in sheet) == ("flight" in hardening and "triple_logic" not in hardening)
 
 
 @pytest.mark.slow

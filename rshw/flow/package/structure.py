@@ -16,9 +16,9 @@ from rshw.text import table
 #: begins with "Holds", as a `DelayLine`'s does.
 _RAM_CONTENTS = {
     "row": "the engine's row of coefficients",
-    "recent": "two banks of decisions",
-    "older": "four banks of decisions",
-    "order": "two banks of decoded bits",
+    "convergence_ram": "two banks of decisions",
+    "decoding_ram": "four banks of decisions",
+    "lifo": "two banks of decoded bits",
     "markers": "the markers, to be looked up by a frame's length",
     "reader": "the latest bytes of the stream",
 }
@@ -50,12 +50,12 @@ def _holds(made: Export, memory: Variable) -> str:
     for instance, what in _RAM_CONTENTS.items():
         if f".{instance}." in memory.instance:
             return what
-    stores = (block for block in made.blocks if block.note.startswith("Holds "))
+    stores = (block for block in made.blocks[::-1] if block.note.startswith("Holds "))  # the innermost first
     instance = re.sub(rf"^({'|'.join(COPIES)})\.", f"{COPIES[0]}.", memory.instance)  # a block names its first instance
     note = next((block.note for block in stores if instance.startswith(f"{block.instance}.")), None)
     if not note:
         return f"working data of the {memory.stage} stage"
-    return re.split(", which|, and delays", " ".join(note.split()))[0].removeprefix("Holds ")
+    return re.split(", which|, and delays|, so that", _first_sentence(note))[0].removeprefix("Holds ")
 
 
 def memories(core: Core, made: Export) -> list[str]:
