@@ -15,7 +15,7 @@ from rshw.checks.verify import verify
 from rshw.core.beats import from_beats
 from rshw.core.options import core_from, flags_of
 from rshw.core.plans import plan_of
-from rshw.core.ports import ports_of
+from rshw.core.ports import port_names, ports_of
 from rshw.core.style import LANGUAGES, Style
 from rshw.core.timing import Stalls
 from rshw.flow.export import export
@@ -140,7 +140,8 @@ def test_the_components_take_the_options():
 
 def test_a_core_has_only_the_ports_that_apply_to_its_field():
     def added(**options):
-        return {pin.name: pin.width for pin in ports_of(core_from(options)) if pin.name not in core_from({}).port_names}
+        usual = port_names(core_from({}))
+        return {pin.name: pin.width for pin in ports_of(core_from(options)) if pin.name not in usual}
 
     sizes = {"cfg_n": 8, "cfg_checks": 6, "cfg_interleave": 1}
     assert added(runtime=True) == sizes | {"cfg_randomizer": 2}
@@ -157,8 +158,6 @@ def test_a_core_has_only_the_ports_that_apply_to_its_field():
         "bits_set": 8,
         "bits_cleared": 8,
     }
-    for options in *(case if isinstance(case, dict) else case.values[0] for case in CORES), {"runtime": True}:
-        assert {pin.name for pin in ports_of(core_from(options))} == core_from(options).port_names
 
 
 def test_the_package_describes_the_core_and_regenerates_it(rshw, tmp_path):
@@ -168,7 +167,8 @@ def test_the_package_describes_the_core_and_regenerates_it(rshw, tmp_path):
     assert rshw("verilog", "--config", tmp_path / "manifest", "-o", tmp_path).status == 0
     assert (tmp_path / "rs_decoder.v").read_text() == files["rs_decoder.v"]
     assert json.loads(files["rs_decoder.json"])["options"]["runtime_checks"] == [4, 2]
-    assert {"--runtime", "--runtime-checks 4,2"} <= set(flags_of(core))
+    assert "--runtime-checks 4,2" in flags_of(core)  # which implies --runtime
+    assert flags_of(core_from({"runtime": True})) == ["--runtime"]
     assert "| 4 | 126 | 5 to 24 |" in files["rs_decoder.md"]
 
 
