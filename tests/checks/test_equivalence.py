@@ -39,7 +39,8 @@ FAULTS = {
     "a write address": (r"memory\[write_address\]", "memory[write_address ^ 1'b1]", "pages.memory"),
     "a RAM's size": (r"memory \[0:\d+\]", "memory [0:40]", "pages.memory"),
     "an output": (r"assign out_last = shown_last", "assign out_last = ~shown_last", "m_axis_tlast"),
-    "a new register": (r"(assign in_ready =) spare_empty;", r"reg z; always @(posedge clk) z <= spare_empty; \1 z;", "skid_in_ready"),
+    "a new register": (r"(assign in_ready =) spare_empty;",
+                       r"reg z; always @(posedge clk) z <= spare_empty; \1 z;", "skid_in_ready"),
     "an undefined value": (r"(value_d1 +<= .*)4'd0;", r"\g<1>4'bx;", "lane0.value_d1"),
 }  # fmt: skip
 

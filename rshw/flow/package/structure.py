@@ -13,13 +13,13 @@ from rshw.hdl.tmr.triple import COPIES
 from rshw.text import table
 
 #: What a RAM holds, by an instance on the path to it. A RAM needs no entry if it lies in a module whose comment
-#: begins with "Holds", as a `DelayLine`'s does.
+#: begins with "Holds" or, as a `DelayLine`'s does, with "Delays".
 _RAM_CONTENTS = {
     "row": "the engine's row of coefficients",
     "convergence_ram": "two banks of decisions",
     "decoding_ram": "four banks of decisions",
     "lifo": "two banks of decoded bits",
-    "markers": "the markers, to be looked up by a frame's length",
+    "table_ram": "the correlations, to be looked up by a frame's length",
     "reader": "the latest bytes of the stream",
 }
 
@@ -50,12 +50,12 @@ def _holds(made: Export, memory: Variable) -> str:
     for instance, what in _RAM_CONTENTS.items():
         if f".{instance}." in memory.instance:
             return what
-    stores = (block for block in made.blocks[::-1] if block.note.startswith("Holds "))  # the innermost first
     instance = re.sub(rf"^({'|'.join(COPIES)})\.", f"{COPIES[0]}.", memory.instance)  # a block names its first instance
-    note = next((block.note for block in stores if instance.startswith(f"{block.instance}.")), None)
-    if not note:
-        return f"working data of the {memory.stage} stage"
-    return re.split(", which|, and delays|, so that", _first_sentence(note))[0].removeprefix("Holds ")
+    for block in reversed(made.blocks):  # the innermost module comes first
+        said = re.match(r"(?:Holds|Delays) (.*?)(?:, which|, so that| by \d|\.?$)", _first_sentence(block.note))
+        if said and instance.startswith(f"{block.instance}."):
+            return said[1]
+    return f"working data of the {memory.stage} stage"
 
 
 def memories(core: Core, made: Export) -> list[str]:
