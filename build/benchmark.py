@@ -34,7 +34,8 @@ from matrix import (
 
 from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES, TITLES
 from rshw.checks.rates import Rate
-from rshw.flow.state import STAGES
+from rshw.flow.stages import PORTS
+from rshw.flow.state import OTHER, STAGES
 from rshw.simulators.verilator import find_verilator
 from rshw.studies.damage import DECODERS
 from rshw.text import table
@@ -85,7 +86,8 @@ def core_table(results: list[tuple[Row, Figures]]) -> str:
 def stage_table(cores: Sequence[Row]) -> str:
     rows = {row.flags: row for row in cores if row.device.startswith("ecp5") and not row.options.get("encoder")}
     areas = [(row, measure.stage_areas(row)) for row in rows.values()]
-    stages = [stage for stage in dict.fromkeys(STAGES.values()) if any(area[stage] for _, area in areas)]
+    found = {stage for _, area in areas for stage in area if area[stage]} - {OTHER, PORTS}
+    stages = [stage for stage in dict.fromkeys([*STAGES.values(), *sorted(found)]) if stage in found]
     return table(
         ("core", *stages), [(label(row), *(f"{area[s]:,}" if area[s] else "" for s in stages)) for row, area in areas]
     )

@@ -73,7 +73,7 @@ async def empty_last_beats(dut):
     """As from a DMA engine that learns of the end only when it has sent all the data."""
     source, sink = await start(dut)
     rng = np.random.default_rng(3)
-    whole, short = random_traffic(rng, CORE, 2, runts=False).blocks
+    whole, short = random_traffic(rng, CORE, 2, truncate=False).blocks
     blocks = [whole, short[: 2 * CORE.lanes], whole]
     for block in blocks:
         padding = [0] * (-len(block) % CORE.lanes + CORE.lanes)
@@ -87,7 +87,7 @@ async def reset_in_the_middle_of_a_word(dut):
     source, sink = await start(dut)
     rng = np.random.default_rng(2)
     sink.pause = True
-    for block in random_traffic(rng, CORE, 4, runts=False).blocks:
+    for block in random_traffic(rng, CORE, 4, truncate=False).blocks:
         await source.send(block.tolist())
     await ClockCycles(dut.aclk, 5 * CORE.beats(CORE.block_format.block_length) // 2)
     source.clear()

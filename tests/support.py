@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from rshw import Code, RshwError
-from rshw.checks.steady import steady_timing
+from rshw.checks.steady_state import steady_timing
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.flow.export import export

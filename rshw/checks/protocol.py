@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rshw.checks.trial import Mismatch, Testcase, word_at
+from rshw.checks.testcase import Mismatch, Testcase, word_at
 from rshw.core.description import Core
 from rshw.core.ports import beat_ports
 from rshw.hdl.link.chain import parts_of

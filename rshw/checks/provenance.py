@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from rshw.checks.trial import Contract
+from rshw.checks.testcase import Contract
 from rshw.core.description import Core
 from rshw.core.option_table import CORE_OPTIONS
 from rshw.core.options import core_from, style_from

@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from rshw.checks.protocol import port_mismatches
-from rshw.checks.trial import FULL_CONTRACT, Contract, Mismatch, Testcase, first_words, make_testcase, word_at
+from rshw.checks.testcase import FULL_CONTRACT, Contract, Mismatch, Testcase, first_words, make_testcase, word_at
 from rshw.checks.waves import write_waves
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
-from rshw.core.plans import plan_of
 from rshw.core.ports import port_names
-from rshw.core.timing import Stalls
+from rshw.core.timing import Stalls, plan_of
 from rshw.hdl.decoder.interfaces import stage_outputs
 from rshw.hdl.link.chain import parts_of, probe_records
 from rshw.hdl.timing import cycles_per_block, latency
@@ -120,7 +119,7 @@ def _cfg_errors(case: Testcase, trace: Trace) -> Iterator[Mismatch]:
         return
     core, traffic, firsts = case.core, case.traffic, case.firsts
     starts = np.append(0, np.flatnonzero(case.expected["last"]) + 1)
-    for block in (block for block, fits in enumerate(traffic.fitting(core)) if not fits):
+    for block in (block for block, fits in enumerate(traffic.settings_in_range(core)) if not fits):
         if starts[block] >= len(trace.cycles) or firsts[block] >= len(trace.taken):
             return  # the beats that are missing will be reported
         first_in, first_out = int(trace.taken[firsts[block]]), int(trace.cycles[starts[block]])
@@ -168,7 +167,7 @@ def check(
 
 def _with_waiting_sink(core: Core, rng: np.random.Generator, contract: Contract) -> Testcase:
     """A test case that fails if `m_axis_tvalid` waits for `m_axis_tready`, which AXI4-Stream forbids."""
-    traffic = random_traffic(rng, core, _BLOCKS_FOR_A_WAITING_SINK, whole=True)
+    traffic = random_traffic(rng, core, _BLOCKS_FOR_A_WAITING_SINK, full=True)
     case = make_testcase(core, traffic, Stalls(), rng, replace(contract, timed=False))
     return replace(case, run=replace(case.run, sink_waits_for_valid=True))
 

@@ -3,7 +3,7 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Sequence
 
-from rshw.checks.review.findings import Subject
+from rshw.checks.review.evidence import Dut
 from rshw.checks.review.plan import FAIL, NOT_RUN, Result, review
 from rshw.checks.review.report import PACKAGE, passed, report
 from rshw.cli.options import add_package_options, add_seed, package_options
@@ -30,20 +30,20 @@ def run(args: Namespace) -> int:
         check_distinct({"config": args.config}, {"review": path})
         if path.is_dir():
             raise RshwError(f"cannot write {path}: it is a folder")
-    files, subject = package(core, style, bench_words=bench_words), Subject.of(core, style, args.seed)
+    files, dut = package(core, style, bench_words=bench_words), Dut.of(core, style, args.seed)
 
     def progress(done: int, total: int, results: Sequence[Result]) -> None:
         minutes, seconds = divmod(round(time.monotonic() - start), 60)
-        say(f"[{done}/{total}, {minutes}:{seconds:02}] {results[0].check}: {results[0].verdict}")
+        say(f"[{done}/{total}, {minutes}:{seconds:02}] {results[0].check}: {results[0].status}")
 
     say(f"reviewing {core.name}, an {core.code} {core.kind}; this takes minutes")
-    results = review(subject, progress)
+    results = review(dut, progress)
     notes = deliver(folder / PACKAGE, files, keep=args.config)
-    warn(*notes + deliver(folder, report(subject, results), keep=args.config))
+    warn(*notes + deliver(folder, report(dut, results), keep=args.config))
     for result in results:
-        if result.verdict in (FAIL, NOT_RUN):
-            number = f"{result.claim.number}, " if result.claim else ""
-            print(f"{result.verdict}: {number}{result.check}: {result.finding.summary}")
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(each.verdict for each in results).items())
+        if result.status in (FAIL, NOT_RUN):
+            number = f"{result.requirement.number}, " if result.requirement else ""
+            print(f"{result.status}: {number}{result.check}: {result.evidence.summary}")
+    counts = ", ".join(f"{count} {status}" for status, count in Counter(each.status for each in results).items())
     print(f"{folder / 'review.md'}: {'passed' if passed(results) else 'not passed'} ({counts})")
     return int(not passed(results))

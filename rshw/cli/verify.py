@@ -6,12 +6,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from shutil import copyfileobj
 
-from rshw.checks.equivalence import Proof, prove_core
-from rshw.checks.layout import gtkwave_layout
+from rshw.checks.equivalence import NoProof, Proof, prove_core, prove_user_rtl
 from rshw.checks.provenance import Manifest, contract_for, digests_of
-from rshw.checks.trial import FULL_CONTRACT, Contract, Mismatch
-from rshw.checks.user_proof import NoProof, prove_user_rtl
+from rshw.checks.testcase import FULL_CONTRACT, Contract, Mismatch
 from rshw.checks.verify import verify
+from rshw.checks.waves import gtkwave_layout
 from rshw.cli.options import add_core_options, add_language, add_seed, add_words, package_options
 from rshw.cli.terminal import progress_bar, warn
 from rshw.core.description import Core

@@ -15,11 +15,11 @@ from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
 Beats = NDArray[np.void]
 
 
-class Empties(NamedTuple):
+class EmptyBeats(NamedTuple):
     """The empty beats around a block. An empty beat has `last` set and no lane kept."""
 
     #: The number of empty beats before the block, while no block is open.
-    strays: int = 0
+    leading: int = 0
     #: Whether an empty beat ends the block, in place of `last` on the block's final data beat.
     closing: bool = False
 
@@ -71,14 +71,14 @@ def set_by_block(beats: Beats, field: str, values: Sequence[int]) -> None:
     beats[field][:, 0] = np.repeat(values, np.diff(np.flatnonzero(beats["last"]), prepend=-1))
 
 
-def with_empties(beats: Beats, empties: Sequence[Empties]) -> Beats:
+def with_empty_beats(beats: Beats, empty_beats: Sequence[EmptyBeats]) -> Beats:
     """The beats of whole blocks, with each block's empty beats put in."""
     empty, parts = np.zeros(1, beats.dtype), []
     empty["last"] = 1
     blocks = np.split(beats.copy(), np.flatnonzero(beats["last"]) + 1)[:-1]
-    for block, (strays, closing) in zip(blocks, empties, strict=True):
+    for block, (leading, closing) in zip(blocks, empty_beats, strict=True):
         block["last"][-1] = not closing
-        parts += [empty.repeat(strays), block, empty.repeat(int(closing))]
+        parts += [empty.repeat(leading), block, empty.repeat(int(closing))]
     return np.concatenate(parts)
 
 

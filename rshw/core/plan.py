@@ -31,7 +31,7 @@ class Plan:
         return self.spec.beats(self.spec.block_format.block_length)
 
     @property
-    def varies(self) -> bool:
+    def length_varies(self) -> bool:
         """Whether each codeword has its own length."""
         return self.spec.block_format.variable_length
 
@@ -140,7 +140,7 @@ class Plan:
         return self.pipeline_register > 0 and self.fold > 2 and from_multiplier and has_spare_cycle
 
     @property
-    def threads(self) -> int:
+    def words_per_array(self) -> int:
         """The codewords that are interleaved in each Euclid array, on alternate cycles: 1 or 2.
 
         An unfolded array has no spare cycle in which to find a step's scalars and broadcast them to its cells. With two
@@ -193,19 +193,19 @@ class Plan:
     @property
     def solver_delay(self) -> int:
         """Cycles from the syndromes to the locator. Several arrays share an output register."""
-        return self.dealing_delay + self.array_delay + (1 if self.arrays > 1 else 0)
+        return self.dispatch_delay + self.array_delay + (1 if self.arrays > 1 else 0)
 
     @property
-    def dealing_delay(self) -> int:
+    def dispatch_delay(self) -> int:
         """Cycles to reach one of several arrays. Arrays with two codewords are large, and so lie far apart."""
-        return 1 if self.arrays > 1 and self.threads > 1 else 0
+        return 1 if self.arrays > 1 and self.words_per_array > 1 else 0
 
     @property
     def array_delay(self) -> int:
         """Cycles from loading an array to its result."""
         # An interleaved codeword passes registers on each side of the array, and waits for its turn.
-        overhead = 4 if self.threads > 1 else 0
-        return self.threads * self.euclid_cycles + overhead + (1 if self.has_output_register else 0)
+        overhead = 4 if self.words_per_array > 1 else 0
+        return self.words_per_array * self.euclid_cycles + overhead + (1 if self.has_output_register else 0)
 
     @property
     def chien_delay(self) -> int:

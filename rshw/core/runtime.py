@@ -12,10 +12,10 @@ from rshw.model.rs.formats import Settings
 #: Cycles from the settings to the format that they give.
 SETTINGS_DELAY = 5
 #: The fewest cycles from one codeword to the next, and from a block's first beat to its launch.
-SHORTEST = 4
+MIN_RUNTIME_SPACING = 4
 
 
-def front_delay(spec: CodecSpec) -> int:
+def formatter_delay(spec: CodecSpec) -> int:
     """Cycles in the formatter: the settings, the framing, a decoder's derandomizer, and the basis conversion."""
     if not spec.runtime:
         return 0
@@ -26,7 +26,7 @@ class RuntimePlan(Plan):
     """The plan of a decoder with run-time formats. Its inherited figures are for the built format, the slowest."""
 
     @property
-    def varies(self) -> bool:
+    def length_varies(self) -> bool:
         return True
 
     @property
@@ -40,7 +40,7 @@ class RuntimePlan(Plan):
 
     @property
     def word_spacing(self) -> int:
-        return max(SHORTEST, self.euclid_cycles)
+        return max(MIN_RUNTIME_SPACING, self.euclid_cycles)
 
     @property
     def detector_delay(self) -> int:
@@ -55,7 +55,7 @@ class RuntimePlan(Plan):
         """The fewest cycles from a block's launch to the next."""
         return block_format.interleave * self.period(block_format)
 
-    def lag(self, parity: int, n: int) -> int:
+    def format_delay(self, parity: int, n: int) -> int:
         """The part of the time from a block's launch to its first Chien search that depends on its format.
 
         A block with less of this latency than the previous block waits for the difference, so that it cannot catch up.
@@ -64,8 +64,8 @@ class RuntimePlan(Plan):
         return deinterleaving + max(map(self.time_saved, self.spec.formats.parity_choices)) - self.time_saved(parity)
 
     @property
-    def most_lag(self) -> int:
-        return self.lag(self.spec.code.parity_symbols, self.spec.code.n)
+    def max_format_delay(self) -> int:
+        return self.format_delay(self.spec.code.parity_symbols, self.spec.code.n)
 
     def status_delay(self, block_format: BlockFormat) -> int:
         """Cycles from a block's launch to its last codeword's status."""
@@ -83,7 +83,7 @@ class RuntimePlan(Plan):
 
     @property
     def latency(self) -> int:
-        return front_delay(self.spec) + super().latency
+        return formatter_delay(self.spec) + super().latency
 
     @cached_property
     def slots(self) -> int:

@@ -9,14 +9,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rshw.core.beats import Empties
+from rshw.core.beats import EmptyBeats
 from rshw.core.codec import CodecSpec, DecoderSpec
-from rshw.core.plans import plan_of
-from rshw.core.runtime import SHORTEST, RuntimePlan, front_delay
+from rshw.core.compact import CompactPlan
+from rshw.core.plan import Plan
+from rshw.core.runtime import MIN_RUNTIME_SPACING, RuntimePlan, formatter_delay
 from rshw.model.link.frame_sync.synchronizer import Frame
 from rshw.model.rs.block_format import BlockFormat
 
 ENCODER_LATENCY = 1
+
+
+def plan_of(spec: DecoderSpec) -> Plan:
+    """The plan of a compact, a run-time or a fixed-format decoder."""
+    return (CompactPlan if spec.compact else RuntimePlan if spec.runtime else Plan)(spec)
 
 
 class Block(NamedTuple):
@@ -24,7 +30,7 @@ class Block(NamedTuple):
 
     length: int
     block_format: BlockFormat
-    empties: Empties = Empties()
+    empty_beats: EmptyBeats = EmptyBeats()
 
 
 class Workload(NamedTuple):
@@ -126,8 +132,8 @@ class _Codec(Machine):
         self._output = SkidTiming(sink)
         self.beats_in = [spec.beats(each.length) for each in blocks]
         self.beats_out = [spec.beats(spec.output_length(each.length, each.block_format)) for each in blocks]
-        self.strays = [each.empties.strays for each in blocks]
-        self.closing = [int(each.empties.closing) for each in blocks]
+        self.leading = [each.empty_beats.leading for each in blocks]
+        self.closing = [int(each.empty_beats.closing) for each in blocks]
         #: The block that is coming in, and its beats so far.
         self.block = self.beat = 0
 
@@ -140,9 +146,9 @@ class _Codec(Machine):
         self._output.clock(cycle, emitted)
         return ready
 
-    def skip(self, empties: list[int], valid: bool) -> tuple[bool, bool]:
+    def skip(self, empty_beats: list[int], valid: bool) -> tuple[bool, bool]:
         """Take in one of the block's empty beats, and do nothing else."""
-        empties[self.block] -= valid
+        empty_beats[self.block] -= valid
         return True, False
 
 
@@ -150,8 +156,8 @@ class _Encoder(_Codec):
     def step(self, cycle: int, valid: bool, output_ready: bool) -> tuple[bool, bool]:
         if not output_ready or cycle == 0 or self.block == len(self.beats_in):
             return output_ready and cycle > 0, False
-        if self.strays[self.block]:
-            return self.skip(self.strays, valid)
+        if self.leading[self.block]:
+            return self.skip(self.leading, valid)
         if self.closing[self.block] and self.beat == self.beats_in[self.block]:
             return self.skip(self.closing, valid)
         in_message = self.beat < self.beats_in[self.block]
@@ -178,8 +184,8 @@ class _Decoder(_Codec):
         """Whether the input is ready, and whether the block before `self.block` is launched in the next cycle."""
         if cycle == 0 or self.block == len(self.beats_in):
             return cycle > 0, False
-        if self.strays[self.block]:
-            return self.skip(self.strays, valid)
+        if self.leading[self.block]:
+            return self.skip(self.leading, valid)
         beats = self.beats_in[self.block] + self.closing[self.block]
         ready = self.beat < beats
         self.beat += valid and ready
@@ -259,14 +265,14 @@ class _RuntimeDecoder(_Buffered):
         self.formats = [each.block_format for each in blocks]
 
     def admit(self, cycle: int, valid: bool, has_slot: bool) -> tuple[bool, bool]:
-        if valid and cycle and not self.beat and self.plan.most_lag:
-            self.earliest = max(self.earliest, cycle + SHORTEST - 1)
+        if valid and cycle and not self.beat and self.plan.max_format_delay:
+            self.earliest = max(self.earliest, cycle + MIN_RUNTIME_SPACING - 1)
         return super().admit(cycle, valid, has_slot)
 
     def spacing(self, beats: int) -> int:
         present, *others = self.formats[self.block : self.block + 2]
         own, following = (
-            self.plan.lag(each.code.parity_symbols, each.code.n) for each in (present, *(others or [present]))
+            self.plan.format_delay(each.code.parity_symbols, each.code.n) for each in (present, *(others or [present]))
         )
         return self.plan.block_time(present) + (own - following + 1 if following < own else 0)
 
@@ -280,9 +286,9 @@ def codec_machine(spec: CodecSpec, blocks: Sequence[Block], sink: Machine) -> Ma
         machine: Machine = kind(spec, blocks, sink)
     else:
         machine = _Encoder(spec, blocks, sink)
-    return Registers(machine, front_delay(spec)) if spec.runtime else machine
+    return Registers(machine, formatter_delay(spec)) if spec.runtime else machine
 
 
 def codec_latency(spec: CodecSpec) -> int:
     """The cycles from a full block's first beat in to its first beat out, with no stalls."""
-    return plan_of(spec).latency if isinstance(spec, DecoderSpec) else front_delay(spec) + ENCODER_LATENCY
+    return plan_of(spec).latency if isinstance(spec, DecoderSpec) else formatter_delay(spec) + ENCODER_LATENCY

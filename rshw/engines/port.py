@@ -79,7 +79,13 @@ def _core_on_board(core: Core, port: str, reply: list[int]) -> Core:
         raise RshwError(f"the board on {port} holds another code or link, {built}: {'; '.join(differences)}")
     if formats is None:
         return core
-    runtime = {"runtime": True, "runtime_checks": list(formats.fewer), "cells": None, "lanes": None, "compact": None}
+    runtime = {
+        "runtime": True,
+        "runtime_checks": list(formats.fewer_parity),
+        "cells": None,
+        "lanes": None,
+        "compact": None,
+    }
     return with_options(core, **format_options(formats.built), **runtime, cut_through=None)
 
 

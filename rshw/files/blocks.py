@@ -10,7 +10,7 @@ import numpy as np
 from rshw.errors import RshwError
 from rshw.files.channel import ChannelFormat, until_stopped
 from rshw.files.hextext import hex_blocks
-from rshw.files.markers import Synchronizer
+from rshw.files.markers import FrameSearch
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols
 from rshw.model.link.ccsds import NO_CODING, ChannelCoding
@@ -100,7 +100,7 @@ class Layout:
         return symbol_type(self.block_format.code, self.little_endian)
 
     @property
-    def medium(self) -> ChannelFormat:
+    def channel(self) -> ChannelFormat:
         return ChannelFormat(self.link, self.format, self.lsb_first)
 
     def as_message(self, symbols: Symbols) -> bytes:
@@ -113,10 +113,10 @@ class Layout:
 
     def stream(self, source: Source, log: ChannelLog | None = None) -> Iterator[bytes]:
         """The bytes that hold the frames, with their earliest bit highest."""
-        if self.medium.is_uncoded:
-            chunks = self.medium.packed(source, 1 if self.marker else self.symbol.itemsize, little=self.little_endian)
+        if self.channel.is_uncoded:
+            chunks = self.channel.packed(source, 1 if self.marker else self.symbol.itemsize, little=self.little_endian)
         else:
-            chunks = self.medium.decoded(source, log or ChannelLog())
+            chunks = self.channel.decoded(source, log or ChannelLog())
         left = self.skip
         for chunk in chunks:
             yield chunk[left:]
@@ -148,12 +148,12 @@ class Layout:
             return self._frames(source, erasures, log)
         block_format, width = self.block_format, self.symbol.itemsize
         full = block_format.block_length * width
-        if self.hex and not self.skip and self.medium.is_uncoded:
+        if self.hex and not self.skip and self.channel.is_uncoded:
             lines = hex_blocks(source, width, full, by_line=block_format.variable_length, little=self.little_endian)
-            pieces: Pieces = ((where, self.medium.in_bit_order(data)) for where, data in lines)
+            pieces: Pieces = ((where, self.channel.in_bit_order(data)) for where, data in lines)
         else:
             pieces = _split(self.stream(source, log), full, self.skip)
-            if not self.medium.is_uncoded:
+            if not self.channel.is_uncoded:
                 pieces = _at_least_one(pieces, self.skip)
         shortest = (block_format.parity_length + 1) * width if block_format.variable_length else full
         return self._complete_blocks(source, pieces, shortest, full, "block")
@@ -174,7 +174,7 @@ class Layout:
 
     def _frames(self, source: Source, erasures: bool, log: ChannelLog | None) -> Iterator[Symbols | Skipped]:
         chunks, symbols, first = until_stopped(self.stream(source, log)), self.block_format.block_length, 8 * self.skip
-        frames = Synchronizer(
+        frames = FrameSearch(
             chunks,
             self.marker,
             self.block_format,
@@ -197,8 +197,10 @@ class Layout:
             if block is None:
                 what = f"skipped the last frame, cut short at {frames.bits_read - frame.start} of {frames.length} bits"
                 yield Skipped(where, what, symbols=symbols)
-            elif frame.doubt:
-                yield Skipped(where, f"skipped a frame whose position is in doubt: {frame.doubt}", symbols=symbols)
+            elif frame.unconfirmed:
+                yield Skipped(
+                    where, f"skipped a frame whose alignment is unconfirmed: {frame.unconfirmed}", symbols=symbols
+                )
             else:
                 try:
                     yield to_symbols(self.block_format.code, block, "skipped a frame", self.little_endian)

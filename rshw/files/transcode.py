@@ -63,7 +63,7 @@ class Job:
         self.shifts = ShiftDetector(self.layout.block_format)
 
     def encode(self, engine: Engine, *, pad: bool) -> None:
-        layout, medium = self.layout, self.layout.medium
+        layout, channel = self.layout, self.layout.channel
         encode_bits = layout.link.bit_encoder()
 
         def work(messages: list[Symbols], _: list[Flags]) -> None:
@@ -72,7 +72,7 @@ class Job:
                     symbols = encode_bits(bits_of(layout.as_frame(output)))
                 else:
                     symbols = engine.link.channel.hard_bits(output)
-                self.output.write(medium.serialized(symbols))
+                self.output.write(channel.serialized(symbols))
 
         self._run(layout.messages(self.source, pad=pad), work, engine.batch_symbols, None)
 
@@ -88,7 +88,7 @@ class Job:
                 self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
             self._write(results)
 
-        log = self.report.watch_channel() if self.layout.medium.takes_soft_symbols else None
+        log = self.report.watch_channel() if self.layout.channel.takes_soft_symbols else None
         self._run(self.layout.blocks(self.source, erasures=bool(mask), log=log), work, engine.batch_symbols, mask)
 
     def _write(self, results: Sequence[DecodedBlock]) -> None:
@@ -105,7 +105,7 @@ class Job:
 
     def _receive(self, receiver: FileReceiver) -> None:
         def batches() -> Iterator[list[DecodedBlock]]:
-            yield from (receiver.receive(beats) for beats in self.layout.medium.beats(self.source) if len(beats))
+            yield from (receiver.receive(beats) for beats in self.layout.channel.beats(self.source) if len(beats))
             yield receiver.flush()
 
         for frames in batches():

@@ -12,7 +12,7 @@ import numpy as np
 from rshw.errors import RshwError
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
 from rshw.files.markers.capture import Capture
-from rshw.files.markers.readings import convincing
+from rshw.files.markers.trial_decoder import codeword_significance
 from rshw.files.shifts import ShiftDetector
 from rshw.files.streams import HEAD_BYTES, Source
 from rshw.files.transcode import SAMPLE_BLOCKS
@@ -66,7 +66,9 @@ def trial(layout: Layout, head: bytes) -> Trial:
     if not layout.marker:
         results = ShiftDetector(block_format).checked(blocks, results)
     counts = [count for result in results for count in result.counts]
-    good = sum(decoding_significance(block_format.code, count) >= convincing(block_format.code) for count in counts)
+    good = sum(
+        decoding_significance(block_format.code, count) >= codeword_significance(block_format.code) for count in counts
+    )
     share = good / max(1, len(counts) + max(0, lost - 1) * block_format.interleave)  # the head truncates one block
     if share < _MIN_DECODED_SHARE:
         return Trial()
@@ -103,7 +105,7 @@ def _capture(data: bytes, marker: bytes) -> Capture:
 def markers_in(layout: Layout, data: bytes) -> list[bytes]:
     """The CCSDS marker if it is there, and any bytes that stand before each of the first blocks."""
     size = layout.block_format.block_length * layout.symbol.itemsize
-    found = [CCSDS_MARKER] if _capture(data, CCSDS_MARKER).sightings(0, 8 * len(data)) else []
+    found = [CCSDS_MARKER] if _capture(data, CCSDS_MARKER).hits(0, 8 * len(data)) else []
     for length in range(1, MAX_MARKER_BYTES + 1):
         prefixes = [data[at : at + length] for at in range(0, len(data) - size, size + length)[:3]]
         if len(prefixes) > 1 and len(set(prefixes)) == 1 and prefixes[0] != data[size : size + length]:
@@ -120,9 +122,9 @@ def _screen(layouts: Sequence[Layout], data: bytes) -> Integers:
     code, symbol = first.block_format.code, first.symbol
     if first.marker:
         capture = _capture(data, first.marker)
-        hits = capture.sightings(0, capture.end)[: 2 * _SCREENED_BLOCKS : 2]
+        hits = capture.hits(0, capture.end)[: 2 * _SCREENED_BLOCKS : 2]
         bits = 8 * symbol.itemsize * code.n * max(layout.block_format.interleave for layout in layouts)
-        starts = [capture.number(hit.moved(capture.size), bits).to_bytes(bits // 8) for hit in hits]
+        starts = [capture.bits_at(hit.moved(capture.size), bits).to_bytes(bits // 8) for hit in hits]
     for index, layout in enumerate(layouts):
         block_format, size = layout.block_format, layout.block_format.block_length * symbol.itemsize
         if not first.marker:
@@ -138,7 +140,9 @@ def _screen(layouts: Sequence[Layout], data: bytes) -> Integers:
     fewest = np.full(len(layouts), code.parity_symbols + 1)
     if words:
         _, counts = batch_codec(code).decode(np.array(words, np.uint16) & np.uint16(code.field.order))
-        significant = [count for count in range(code.t + 1) if decoding_significance(code, count) >= convincing(code)]
+        significant = [
+            count for count in range(code.t + 1) if decoding_significance(code, count) >= codeword_significance(code)
+        ]
         good = np.isin(counts, significant)
         np.minimum.at(fewest, np.array(layout_indices)[good], counts[good])
     return np.where(fewest > code.parity_symbols, -1, fewest)

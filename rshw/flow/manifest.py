@@ -7,8 +7,8 @@ from dataclasses import asdict
 from rshw.core.description import Core
 from rshw.core.option_table import OPTIONS
 from rshw.core.options import is_set, options_of
-from rshw.core.plans import plan_of
 from rshw.core.style import ONE_VERILOG_FILE, Style
+from rshw.core.timing import plan_of
 from rshw.flow.export import export, tool_versions
 from rshw.hdl.timing import cycles_per_block, flush_beats, latency
 from rshw.model.link.channel_symbols import AMPLITUDE

@@ -105,6 +105,6 @@ def _of_a_flight_core(core: Core) -> dict[str, str]:
     return texts
 
 
-def claims(core: Core) -> dict[str, Requirement]:
+def requirements_of(core: Core) -> dict[str, Requirement]:
     texts = _of_every_core(core) | (_of_a_flight_core(core) if core.hardening.flight else {})
     return {key: Requirement(f"R{number}", texts[key]) for number, key in enumerate(_KEYS, 1) if key in texts}

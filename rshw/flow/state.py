@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from rshw.hdl.tmr.triple import COPIES
-from rshw.writer.assembly import GAVE_WAY
+from rshw.writer.assembly import CLASH_SUFFIX
 from rshw.writer.design import Design
 from rshw.writer.form import Process, dependencies
 
@@ -28,7 +28,7 @@ STAGES = {
     "deinterleaver": "input",
     "throttle": "input",
     "syndromes": "syndromes",
-    "collector": "syndromes",
+    "erasures": "syndromes",
     "euclid": "Euclid",
     "chien": "Chien",
     "forney": "Forney",
@@ -49,7 +49,7 @@ def is_stage(instance: str) -> bool:
 def stage_of(path: str) -> str:
     """The stage of anything below the top module, from the names of the instances that lead to it."""
     first, _, rest = path.partition(".")
-    name = first.removesuffix(GAVE_WAY)
+    name = first.removesuffix(CLASH_SUFFIX)
     if name in (*COPIES, "decoder", "encoder"):
         return stage_of(rest)
     return STAGES.get(name, name) if is_stage(name) else OTHER

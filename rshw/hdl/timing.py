@@ -8,8 +8,7 @@ from math import ceil
 
 from rshw.core.codec import DecoderSpec
 from rshw.core.description import Core
-from rshw.core.plans import plan_of
-from rshw.core.timing import Machine, Sink, Stalls, Workload
+from rshw.core.timing import Machine, Sink, Stalls, Workload, plan_of
 from rshw.hdl.link.chain import parts_of
 
 #: The cycles that `idle_cycles` allows for the pipeline registers around a codec.

@@ -83,7 +83,7 @@ def _beats_by_frame(core: Core, levels: list[NDArray]) -> list[Symbols]:
     return np.split(beats, np.cumsum([len(part) for part in levels[:-1]], dtype=int) // per_beat)
 
 
-def clean_pass(core: Core, blocks: Sequence[Symbols], gaps: Sequence[int] = ()) -> list[Symbols]:
+def noiseless_stream(core: Core, blocks: Sequence[Symbols], gaps: Sequence[int] = ()) -> list[Symbols]:
     """Frames with no noise, each preceded by the number of filler bits that `gaps` gives."""
     encode, gaps = core.link.bit_encoder(), gaps or [0] * len(blocks)
     frames = (bits_of(core.link.marker + block.astype(np.uint8).tobytes()) for block in blocks)

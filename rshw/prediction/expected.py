@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rshw.core.basis import datapath
-from rshw.core.beats import Beats, Empties, by_symbol, kept_lanes, set_by_block, statuses, to_beats
+from rshw.core.beats import Beats, EmptyBeats, by_symbol, kept_lanes, set_by_block, statuses, to_beats
 from rshw.core.codec import DecoderSpec
 from rshw.core.description import Core
 from rshw.core.plan import Plan
-from rshw.core.plans import plan_of
-from rshw.core.timing import Block, Stalls, Workload
+from rshw.core.timing import Block, Stalls, Workload, plan_of
 from rshw.hdl.timing import beats_needed, schedule
 from rshw.model.link.chain import Link, ReceiverModel, Reception
 from rshw.model.link.frame_sync.synchronizer import Frame
@@ -73,7 +72,7 @@ def word_models(spec: DecoderSpec, traffic: Traffic) -> list[WordModel | None]:
     """A model for each codeword, or `None` where the block holds none and the stages' results are unused."""
     plan, models = plan_of(spec), []
     for index, (block, block_format, fits) in enumerate(
-        zip(traffic.blocks, traffic.block_formats(spec), traffic.fitting(spec), strict=True)
+        zip(traffic.blocks, traffic.block_formats(spec), traffic.settings_in_range(spec), strict=True)
     ):
         derandomized = randomized(block_format, block)
         flags = traffic.erased[index] if traffic.erased else np.zeros(len(block), bool)
@@ -87,7 +86,7 @@ def word_models(spec: DecoderSpec, traffic: Traffic) -> list[WordModel | None]:
     return models
 
 
-def front_end(core: Core, traffic: Traffic, *, with_outputs: bool = True) -> Reception:
+def expected_reception(core: Core, traffic: Traffic, *, with_outputs: bool = True) -> Reception:
     """The model's reception of the traffic. `with_outputs` keeps each stage's output, which takes much memory."""
     model, settings = ReceiverModel(core.link), traffic.settings_in(core)
     size = len(settings) if with_outputs else ceil_div(_PIECE_BEATS, core.beats_in)
@@ -107,17 +106,21 @@ def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
     return Traffic([frame.block for frame in frames], settings=[frame.settings for frame in frames])
 
 
-def timed(
-    core: Core, traffic: Traffic, stalls: Stalls, empties: Sequence[Empties] = (), reception: Reception | None = None
+def expected_cycles(
+    core: Core,
+    traffic: Traffic,
+    stalls: Stalls,
+    empty_beats: Sequence[EmptyBeats] = (),
+    reception: Reception | None = None,
 ) -> tuple[list[int], list[int]]:
     """The cycle of each input beat and of each output beat. A receiver's `reception` is computed if not given."""
-    empties = empties or [Empties()] * len(traffic.blocks)
-    beats_in = sum(core.codec.beats(len(block)) for block in traffic.blocks) + sum(map(sum, empties))
+    empty_beats = empty_beats or [EmptyBeats()] * len(traffic.blocks)
+    beats_in = sum(core.codec.beats(len(block)) for block in traffic.blocks) + sum(map(sum, empty_beats))
     frames: Sequence[Frame] = ()
     if core.receiver:
-        frames = (reception or front_end(core, traffic, with_outputs=False)).frames
-        traffic, empties = frames_as_traffic(frames), [Empties()] * len(frames)
-    blocks = list(map(Block, map(len, traffic.blocks), traffic.block_formats(core), empties))
+        frames = (reception or expected_reception(core, traffic, with_outputs=False)).frames
+        traffic, empty_beats = frames_as_traffic(frames), [EmptyBeats()] * len(frames)
+    blocks = list(map(Block, map(len, traffic.blocks), traffic.block_formats(core), empty_beats))
     return schedule(core, Workload(blocks, frames), beats_in, stalls)
 
 
@@ -130,7 +133,7 @@ def _format_runs(core: Core, traffic: Traffic) -> Iterator[tuple[BlockFormat, sl
 
 
 def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
-    results, in_range = [], traffic.fitting(core)
+    results, in_range = [], traffic.settings_in_range(core)
     for block_format, run in _format_runs(core, traffic):
         blocks = traffic.blocks[run]
         decoded = decode_blocks(block_format, blocks, traffic.erased and traffic.erased[run])
@@ -169,7 +172,7 @@ def expected_output(core: Core, traffic: Traffic, reception: Reception | None = 
         beats = to_beats(core, Link(core.link.stages[1:]).encoder()(blocks))
     else:
         if core.receiver:
-            reception = reception or front_end(core, traffic, with_outputs=False)
+            reception = reception or expected_reception(core, traffic, with_outputs=False)
             traffic, results = frames_as_traffic(reception.frames), reception.results
         else:
             results = _decoded(core, traffic)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rshw.core.beats import Beats, Empties, set_by_block, to_beats
+from rshw.core.beats import Beats, EmptyBeats, set_by_block, to_beats
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.description import Core
 from rshw.core.timing import Stalls
@@ -12,7 +12,7 @@ from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.formats import Formats, Settings
 from rshw.model.rs.noise import add_errors
-from rshw.prediction.channel_traffic import clean_pass, impaired_stream
+from rshw.prediction.channel_traffic import impaired_stream, noiseless_stream
 
 #: For each kind of stall pattern: the probabilities of the source's valid and of the sink's ready in a cycle.
 _HANDSHAKE_PROBABILITIES = ((0.9, 0.6), (1.0, 1.0), (0.5, 1.0), (1.0, 0.3), (0.8, 0.8))
@@ -38,7 +38,7 @@ class Traffic:
     def block_formats(self, core: Core | CodecSpec) -> list[BlockFormat]:
         return [core.formats.format_for(each) for each in self.settings_in(core)]
 
-    def fitting(self, core: Core | CodecSpec) -> list[bool]:
+    def settings_in_range(self, core: Core | CodecSpec) -> list[bool]:
         """For each block, whether its settings are in range."""
         return list(map(core.formats.fits, self.settings_in(core)))
 
@@ -92,10 +92,12 @@ def random_settings(rng: np.random.Generator, formats: Formats) -> Settings:
     return Settings(*values)
 
 
-def _blocks_with_settings(rng: np.random.Generator, codec: CodecSpec, settings: list[Settings], runts: bool) -> Traffic:
+def _blocks_with_settings(
+    rng: np.random.Generator, codec: CodecSpec, settings: list[Settings], truncate: bool
+) -> Traffic:
     """A block for each of the `settings`."""
     parts = [
-        _fixed_format_blocks(rng, codec.fixed(codec.formats.format_for(each)), 1, runts, False) for each in settings
+        _fixed_format_blocks(rng, codec.fixed(codec.formats.format_for(each)), 1, truncate, False) for each in settings
     ]
     return replace(sum(parts[1:], parts[0]), settings=settings)
 
@@ -106,29 +108,29 @@ def _with_labels(rng: np.random.Generator, codec: CodecSpec, traffic: Traffic) -
 
 
 def random_traffic(
-    rng: np.random.Generator, core: Core, count: int, *, runts: bool = True, whole: bool = False
+    rng: np.random.Generator, core: Core, count: int, *, truncate: bool = True, full: bool = False
 ) -> Traffic:
-    """`count` blocks, about one in twelve truncated if `runts`. With `whole` all have the full built format."""
+    """`count` blocks, about one in twelve truncated if `truncate`. With `full` all have the full built format."""
     if not core.receiver:
-        return _random_blocks(rng, core.codec, count, runts, whole)
-    sent = _random_blocks(rng, core.codec, count, False, whole)
-    pieces = clean_pass(core, sent.blocks) if whole or not runts else impaired_stream(rng, core, sent.blocks)
+        return _random_blocks(rng, core.codec, count, truncate, full)
+    sent = _random_blocks(rng, core.codec, count, False, full)
+    pieces = noiseless_stream(core, sent.blocks) if full or not truncate else impaired_stream(rng, core, sent.blocks)
     return replace(sent, blocks=pieces)
 
 
-def _random_blocks(rng: np.random.Generator, codec: CodecSpec, count: int, runts: bool, whole: bool) -> Traffic:
-    if whole or not codec.runtime:
-        return _with_labels(rng, codec, _fixed_format_blocks(rng, codec, count, runts, whole))
+def _random_blocks(rng: np.random.Generator, codec: CodecSpec, count: int, truncate: bool, full: bool) -> Traffic:
+    if full or not codec.runtime:
+        return _with_labels(rng, codec, _fixed_format_blocks(rng, codec, count, truncate, full))
     settings = [random_settings(rng, codec.formats)]
     while len(settings) < count:
         settings.append(settings[-1] if rng.random() < 0.4 else random_settings(rng, codec.formats))
-    return _with_labels(rng, codec, _blocks_with_settings(rng, codec, settings, runts))
+    return _with_labels(rng, codec, _blocks_with_settings(rng, codec, settings, truncate))
 
 
-def _fixed_format_blocks(rng: np.random.Generator, codec: CodecSpec, count: int, runts: bool, whole: bool) -> Traffic:
+def _fixed_format_blocks(rng: np.random.Generator, codec: CodecSpec, count: int, truncate: bool, full: bool) -> Traffic:
     block_format = codec.block_format
     lengths = np.full(count, block_format.data_length)
-    if block_format.variable_length and not whole:
+    if block_format.variable_length and not full:
         lengths = np.where(rng.random(count) < 0.3, lengths, rng.integers(1, block_format.data_length + 1, count))
     blocks = [rng.integers(0, codec.code.field.size, length, np.uint16) for length in lengths]
     if not codec.encoder:
@@ -137,7 +139,7 @@ def _fixed_format_blocks(rng: np.random.Generator, codec: CodecSpec, count: int,
     for index, (block, flags) in enumerate(zip(blocks, erased, strict=True)):
         for word in range(0 if codec.encoder else block_format.interleave):
             _damage(rng, codec, block[word :: block_format.interleave], flags[word :: block_format.interleave])
-        if runts and not whole and rng.random() < 1 / 12:
+        if truncate and not full and rng.random() < 1 / 12:
             cut = int(rng.integers(1, min(len(block), rng.choice([2, block_format.parity_length + 1, len(block)])) + 1))
             if codec.has_empty_beats and rng.random() < 0.5:
                 cut = codec.beats(cut) * codec.lanes  # end on a beat boundary, so that an empty beat can follow
@@ -145,13 +147,13 @@ def _fixed_format_blocks(rng: np.random.Generator, codec: CodecSpec, count: int,
     return Traffic(blocks, erased if _takes_erasures(codec) else None)
 
 
-def random_empties(rng: np.random.Generator, codec: CodecSpec, length: int) -> Empties:
+def random_empty_beats(rng: np.random.Generator, codec: CodecSpec, length: int) -> EmptyBeats:
     """Random empty beats for a block of `length` symbols, in positions where they do not change the block."""
     if not codec.has_empty_beats:
-        return Empties()
+        return EmptyBeats()
     # If the block is one symbol short of its full length, the core takes lane 0 of a closing beat as that symbol.
     can_close = length % codec.lanes == 0 and length + 1 < codec.input_length
-    return Empties(int(rng.choice(3, p=[0.7, 0.2, 0.1])), can_close and rng.random() < 0.7)
+    return EmptyBeats(int(rng.choice(3, p=[0.7, 0.2, 0.1])), can_close and rng.random() < 0.7)
 
 
 def random_stalls(rng: np.random.Generator, kind: int, pause: int) -> Stalls:
@@ -168,13 +170,13 @@ def random_stalls(rng: np.random.Generator, kind: int, pause: int) -> Stalls:
     return Stalls(*map(pattern, _HANDSHAKE_PROBABILITIES[kind % len(_HANDSHAKE_PROBABILITIES)]))
 
 
-def showcase(rng: np.random.Generator, core: Core) -> Traffic:
+def directed_traffic(rng: np.random.Generator, core: Core) -> Traffic:
     """Directed test blocks. A receiver gets them as frames, with a gap that shifts the last frame's bit offset."""
     sent = _directed_blocks(rng, core.codec)
     if not core.receiver:
         return sent
     blocks, settings = sent.blocks[:3] + sent.blocks[4:], sent.settings_in(core)
-    return Traffic(clean_pass(core, blocks, [*[0] * (len(blocks) - 1), 43]), None, settings[:3] + settings[4:])
+    return Traffic(noiseless_stream(core, blocks, [*[0] * (len(blocks) - 1), 43]), None, settings[:3] + settings[4:])
 
 
 def _directed_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:

@@ -18,7 +18,7 @@ from rshw.flow.tools import cause
 from rshw.flow.user_rtl import UserRtl
 from rshw.hdl.timing import idle_cycles
 from rshw.simulators.bench import bench_verilog, probe_bits, sample_layout
-from rshw.simulators.coverage import Tally
+from rshw.simulators.coverage import CoverageDatabase
 from rshw.simulators.run import (
     DRAIN_CYCLES,
     PortSamples,
@@ -92,23 +92,25 @@ def exchange(command: Sequence[Path], items: Sequence[bytes | int]) -> list[byte
 
 
 class Loop:
-    """A compiled `main.cpp` that drives Verilog through streams.h. With a `tally` it collects coverage.
+    """A compiled `main.cpp` that drives Verilog through streams.h. With a `database` it collects coverage.
 
     `options` are Verilator's.
     """
 
-    def __init__(self, sources: Mapping[str, str], tally: Tally | None = None, options: Sequence[str] = ()) -> None:
+    def __init__(
+        self, sources: Mapping[str, str], database: CoverageDatabase | None = None, options: Sequence[str] = ()
+    ) -> None:
         headers = {name: source(name) for name in ("traffic.h", "streams.h")}
-        self._sources, self._tally = {**sources, **headers, **(tally.sources if tally else {})}, tally
+        self._sources, self._database = {**sources, **headers, **(database.sources if database else {})}, database
         self._options = options
-        self.program = build(self._sources, options, coverage=bool(tally))
+        self.program = build(self._sources, options, coverage=bool(database))
 
     def reply(self, items: Sequence[bytes | int], waves: Path | None = None) -> Reply:
         if waves:
             return _call([build(self._sources, self._options, waves=True), waves], items)
-        if not self._tally:
+        if not self._database:
             return _call([self.program], items)
-        with self._tally.counting() as counts:
+        with self._database.counting() as counts:
             return _call([self.program, counts], items)
 
 
@@ -125,7 +127,7 @@ class CompiledSimulator:
         *,
         probed: bool = False,
         exported: Export | None = None,
-        tally: Tally | None = None,
+        database: CoverageDatabase | None = None,
         rtl: UserRtl | None = None,
     ) -> None:
         self._core, self._rtl, self._probes = core, rtl, dict[str, list[str]]()
@@ -141,7 +143,7 @@ class CompiledSimulator:
         each = " ".join(f"DO({index})" for index in range(len(self._probes)))
         defines = {"PROBES": len(self._probes), "FOR_EACH_PROBE(DO)": each, "SAMPLES_PORTS": int(bool(rtl))}
         main = "".join(f"#define {name} {value}\n" for name, value in defines.items()) + source("compiled.cpp")
-        self._loop = Loop(sources | {"main.cpp": main}, tally, options)
+        self._loop = Loop(sources | {"main.cpp": main}, database, options)
 
     def _samples(self, raw: bytes) -> PortSamples | None:
         if not self._rtl:

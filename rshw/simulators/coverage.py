@@ -21,7 +21,7 @@ class Point(NamedTuple):
     name: str
 
 
-class Tally:
+class CoverageDatabase:
     """Coverage counts, summed over runs. `sources` are compiled with the core, and may bind cover properties to it."""
 
     def __init__(self, sources: Mapping[str, str]) -> None:

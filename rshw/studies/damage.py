@@ -196,7 +196,7 @@ def by_receiver(stream: Stream, engine: str = "model", **more_options: Any) -> D
     coding = {"asm": stream.coding.marker.hex(), "convolutional": stream.coding.convolutional, "receiver": True}
     with open_engine(engine, format_options(stream.block_format) | coding | more_options) as running:
         receiver = FileReceiver(running, stream.block_format)
-        beats = np.concatenate(list(stream.layout.medium.beats(source_of(stream.data))))
+        beats = np.concatenate(list(stream.layout.channel.beats(source_of(stream.data))))
         return Decoded(receiver.receive(beats) + receiver.flush(), bool(receiver.cut_off))
 
 

@@ -28,7 +28,7 @@ from rshw.writer.scopes import Scope
 from rshw.writer.simplify import bit_slice, is_wiring, map_refs, map_statements
 
 #: The suffix of a net or an instance whose name is reserved or already in use.
-GAVE_WAY = "_net"
+CLASH_SUFFIX = "_net"
 #: The placeholder width of a net whose width is a parameter, so that all widths give equal modules.
 _ANY_WIDTH = 2
 
@@ -100,7 +100,7 @@ class ModuleBuilder:
     def _name(self, wanted: str) -> str:
         if not re.fullmatch("[A-Za-z](_?[A-Za-z0-9])*", wanted):
             raise Unsupported(f"how to write the name {wanted!r} in both languages")
-        names = chain([wanted, wanted + GAVE_WAY], (f"{wanted}{GAVE_WAY}{number}" for number in count(2)))
+        names = chain([wanted, wanted + CLASH_SUFFIX], (f"{wanted}{CLASH_SUFFIX}{number}" for number in count(2)))
         name = next(name for name in names if name.lower() not in self._taken and name.lower() not in RESERVED)
         self._taken.add(name.lower())
         return name

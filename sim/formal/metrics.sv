@@ -27,7 +27,7 @@ module check(input clk, input [5:0] apart, input [1:0] sent, input [`SIZE-1:0] s
   wire [`BITS-1:0] metric;
   wire decision;
   `SELECT select(.clk(clk), .reset(1'b0), .step(1'b1), .metric(metric), .decision(decision),
-                 .lower(base), .upper(base + old[1][`BITS-1:0]), .lower_cost(branch[0]), .upper_cost(branch[1]));
+                 .lower(base), .upper(base + old[1][`BITS-1:0]), .lower_branch(branch[0]), .upper_branch(branch[1]));
 
   reg started = 0;
   reg [5:0] was_apart;

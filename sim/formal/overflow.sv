@@ -24,8 +24,8 @@ always @* if (f_started) begin
   // The invariants that make the properties inductive.
   assert (input_stage.slot == S'(f_head + input_stage.launch));
   if (input_stage.waiting) assert (input_stage.beat_slot == f_head && !input_stage.launch && !s_axis_tready);
-  if (input_stage.free) assert (!input_stage.launch);
-  if (input_stage.free || input_stage.launch) assert (f_held < `SLOTS - 1);
+  if (input_stage.may_launch) assert (!input_stage.launch);
+  if (input_stage.may_launch || input_stage.launch) assert (f_held < `SLOTS - 1);
   assert (f_reading <= f_held);
   assert (word_buffer.slots.next_slot == f_next_slot);
   if (word_buffer.slots.pending) assert (word_buffer.slots.done[f_next_slot] && f_reading < f_held);

@@ -17,9 +17,9 @@ from rshw.hdl.link.trellis import metric_bits
 from rshw.hdl.parts.gf import MultiplierMatrix, linear_map
 from rshw.hdl.parts.inverse import Inverse
 from rshw.hdl.parts.secded import Secded, SecdedDecoder, SecdedEncoder
-from rshw.hdl.tmr.triple import Triple
+from rshw.hdl.tmr.triple import TmrRegister
 from rshw.model.link.node_sync import magnitudes
-from rshw.model.link.trellis import distances, free_distance, sent_for
+from rshw.model.link.trellis import branch_symbols, free_distance, state_distances
 from rshw.writer.design import design_of
 from rshw.writer.verilog import files
 from sim.formal.prover import properties, sby
@@ -128,7 +128,7 @@ def test_stream_covers(tmp_path):
     "fault",
     [
         (r"if \(moving\) begin", "if (1) begin"),
-        (r"(free +<=) .*granted;", r"\1 1;"),
+        (r"(may_launch +<=) .*granted;", r"\1 1;"),
     ],
     ids=["valid drops", "launches with no room"],
 )
@@ -182,7 +182,7 @@ class Hardening(Component):
         m = Module()
         m.submodules.protector = protector = SecdedEncoder(self.code)
         m.submodules.tester = tester = SecdedDecoder(self.code)
-        m.submodules.triple = triple = Triple(Const(0, 4), watched=True)
+        m.submodules.triple = triple = TmrRegister(Const(0, 4), watched=True)
         m.d.comb += [
             protector.data.eq(self.data),
             tester.stored.eq(protector.stored ^ self.flips),
@@ -218,7 +218,7 @@ def metrics_proof(soft_bits):
     options = {"receiver": True, "asm": "1ACFFC1D", "convolutional": True, "soft_bits": soft_bits, "n": 6, "k": 4}
     core, name = core_from(options), "rs_receiver_add_compare_select"
     largest = max(magnitudes(soft_bits))
-    flips = [(a ^ sent_for(0)[0]) | (b ^ sent_for(0)[1]) << 1 for a, b in map(sent_for, range(128))]
+    flips = [(a ^ branch_symbols(0)[0]) | (b ^ branch_symbols(0)[1]) << 1 for a, b in map(branch_symbols, range(128))]
     return export(core, Style(split=True)).files[f"rtl/{name}.v"] + properties(
         "metrics.sv",
         SELECT=name,
@@ -226,7 +226,7 @@ def metrics_proof(soft_bits):
         SIZE=largest.bit_length(),
         WEIGHT=largest,
         WIDEST=free_distance() * largest,
-        SPREADS=f"768'd{sum(largest * each << 12 * at for at, each in enumerate(distances()))}",
+        SPREADS=f"768'd{sum(largest * each << 12 * at for at, each in enumerate(state_distances()))}",
         FLIPS=f"256'd{sum(each << 2 * at for at, each in enumerate(flips))}",
     )
 

@@ -38,7 +38,7 @@ FAULTS = {
     "a ROM entry": (r"(4'hb: rom_data <= [^;]+);", r"\1 ^ 1'b1;", "invert.rom_data"),
     "a write address": (r"memory\[write_address\]", "memory[write_address ^ 1'b1]", "pages.memory"),
     "a RAM's size": (r"memory \[0:\d+\]", "memory [0:40]", "pages.memory"),
-    "an output": (r"assign out_last = shown_last", "assign out_last = ~shown_last", "m_axis_tlast"),
+    "an output": (r"assign out_last = main_last", "assign out_last = ~main_last", "m_axis_tlast"),
     "a new register": (r"(assign in_ready =) spare_empty;",
                        r"reg z; always @(posedge clk) z <= spare_empty; \1 z;", "skid_in_ready"),
     "an undefined value": (r"(value_d1 +<= .*)4'd0;", r"\g<1>4'bx;", "lane0.value_d1"),
@@ -54,7 +54,7 @@ def test_a_fault_in_the_text_is_named(name):
 
 def test_a_wrong_pairing_fails_and_does_not_pass():
     core = core_from(small(encoder=True))
-    design, swap = elaborated(core)[1], {"spare_data": "shown_data", "shown_data": "spare_data"}
+    design, swap = elaborated(core)[1], {"spare_data": "main_data", "main_data": "spare_data"}
     origins = [each._replace(path=(*each.path[:-1], swap.get(each.path[-1], each.path[-1]))) for each in design.origins]
     assert prove(replace(design, origins=origins), export(core).files).differences
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from rshw.checks.faults.upsets import run_campaign, writable
-from rshw.checks.steady import recoveries
+from rshw.checks.steady_state import recoveries
 from rshw.core.options import core_from
 from rshw.flow.state import Variable
 from rshw.simulators.compiled import CompiledSimulator

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from rshw.checks.trial import Contract
+from rshw.checks.testcase import Contract
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.core.ports import ports_of

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import pytest
 
-from rshw.checks.coverage.branches import branches_of
+from rshw.checks.coverage import branches_of
 from rshw.checks.review import campaigns, plan, static
-from rshw.checks.review.findings import Subject
-from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, PASS, run_step, steps_of
+from rshw.checks.review.evidence import Dut
+from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, PASS, checks_of, run_check
 from rshw.core.options import core_from
 from rshw.core.style import Style
-from rshw.flow.requirements import claims
+from rshw.flow.requirements import requirements_of
 from tests.support import flags, need, slow, with_faults
 
 DECODER = {"n": 7, "k": 5, "symbol_bits": 3}
@@ -26,11 +26,11 @@ SECDED = DECODER | {"flight": True, "tmr": False, "reset": "sync"}
 
 def results(options, *faults, keys, language="verilog"):
     """Those of the checks for `keys`, which are run in order."""
-    subject = Subject.of(core_from(options), Style(language))
-    made = with_faults(subject.delivered, *faults)
-    subject = replace(subject, delivered=made, verilog=made if language == "verilog" else subject.verilog)
-    steps = (step for row in steps_of(subject) for step in row if set(keys) & set(step.keys))
-    return {result.key: result for step in steps for result in run_step(subject, step)}
+    dut = Dut.of(core_from(options), Style(language))
+    made = with_faults(dut.delivered, *faults)
+    dut = replace(dut, delivered=made, verilog=made if language == "verilog" else dut.verilog)
+    checks = (check for row in checks_of(dut) for check in row if set(keys) & set(check.keys))
+    return {result.key: result for check in checks for result in run_check(dut, check)}
 
 
 CODED, MAJORITY = r"assign coded = (total\S+);", r"assign q = \((\w+) & (\w+)\).*"
@@ -38,20 +38,20 @@ LOOP = r"reg n; always @(posedge clk) n <= n ^ step;"
 #: What drives the three reset nets. Release 0.2.0 had one voter, or one inverter, for all three copies.
 RESET_NETS = r"assign reset = \{.*"
 ONE_VOTER = RESET_NETS, "assign reset = {3{copy_a_voter_reset}};"
-#: For each claim: a core that makes it, a fault, and a word of what the review must say.
+#: For each requirement: a core that has it, a fault, and a word of what the review must say.
 FAULTS = {
     "function": (PLAIN, (r"(assign total = .*) \^", r"\1 |"), "m_axis_tdata"),
-    "timing": (PLAIN, (r"(in_ready <= ~checking_soon)", r"\1 & ~checking"), "took 8"),
+    "timing": (PLAIN, (r"(in_ready <= ~parity_follows)", r"\1 & ~in_parity"), "took 8"),
     "stalls": (PLAIN, (r"if \(spare_empty\) begin", "if (1'b1) begin"), "mismatch"),
-    "reset": (PLAIN, (r"pending <= 6'd0", "pending[0] <= 1'b0"), "mismatch"),
+    "reset": (PLAIN, (r"remainder <= 6'd0", "remainder[0] <= 1'b0"), "mismatch"),
     "equivalence": (PLAIN, (r"(spare_empty +<= 1'b)1", r"\g<1>0"), "skid.spare_empty"),
     "lint": (PLAIN, (CODED, r"wire spare = step; \g<0>"), "spare"),
     "coverage": (PLAIN, (CODED, r"reg [31:0] n; always @(posedge clk) n <= 0; assign coded = &n ? 0 : \1;"), "31 of"),
-    "one_clock": (PLAIN, (r"posedge clk(\) begin\n +if \(step)", r"negedge clk\1"), "divider.pending"),
+    "one_clock": (PLAIN, (r"posedge clk(\) begin.*\n +if \(step)", r"negedge clk\1"), "divider.remainder"),
     "no_latch": (PLAIN, (CODED, r"reg [2:0] held; always @* if (step) held = \1; assign coded = held;"), "data"),
     "no_loop": (PLAIN, (CODED, r"assign coded = \1 ^ {coded[0], coded[2:1]};"), "data"),
     "no_initial_value": (PLAIN, (r"(reg .* pending);", r"\1 = 0;"), "pending"),
-    "no_through_path": (PLAIN, (r"(assign out_last = shown_last)", r"\1 & out_ready"), "m_axis_tlast"),
+    "no_through_path": (PLAIN, (r"(assign out_last = main_last)", r"\1 & out_ready"), "m_axis_tlast"),
     "all_reset": (RESET, (r"spare_last +<= 1'b0;", ""), "skid.spare_last"),
     "recovery": (RESET, (CODED, r"reg n; always @(posedge clk) if (reset) n <= 0; assign coded = \1 ^ n;"), "of 200"),
     "upsets": (FLIGHT, (MAJORITY, r"assign q = \1;"), "silently wrong"),
@@ -66,8 +66,11 @@ QUICK = ["lint", "one_clock", "no_latch", "no_loop", "no_initial_value", "no_thr
 QUICK += ["separate_resets"]
 
 
-def test_every_claim_has_a_planted_fault_and_keeps_its_number():
-    numbers = {key: claim.number for key, claim in claims(core_from({"flight": True, "triple_logic": True})).items()}
+def test_every_requirement_has_a_planted_fault_and_keeps_its_number():
+    numbers = {
+        key: requirement.number
+        for key, requirement in requirements_of(core_from({"flight": True, "triple_logic": True})).items()
+    }
     assert numbers == {key: f"R{number}" for number, key in enumerate(FAULTS, 1)}
     assert (numbers["stuck_luts"], numbers["separate_resets"]) == ("R20", "R21")
 
@@ -76,8 +79,8 @@ def test_every_claim_has_a_planted_fault_and_keeps_its_number():
 def test_a_planted_fault_fails_its_check(key):
     options, fault, said = FAULTS[key]
     result = results(options, fault, keys=[key, *["function"] * (key == "coverage")])[key]
-    assert result.verdict == FAIL
-    assert said in result.finding.summary
+    assert result.status == FAIL
+    assert said in result.evidence.summary
 
 
 @pytest.mark.parametrize(
@@ -85,13 +88,13 @@ def test_a_planted_fault_fails_its_check(key):
     [
         (FLIGHT, (CODED, LOOP + r" assign coded = \1 ^ n;"), "divider.n is not in three copies"),
         (TRIPLE, (r"(pending_own <=) pending;", r"\1 pending_own;"), "a loop through copy_"),
-        (TRIPLE, (r"\.b\(left_reset\)", ".b(1'b0)"), "with no voter"),
+        (TRIPLE, (r"\.b\(reset_left\)", ".b(1'b0)"), "with no voter"),
     ],
 )  # fmt: skip
 def test_what_else_breaks_a_triple(options, fault, said):
     result = results(options, fault, keys=["triples"])["triples"]
-    assert result.verdict == FAIL
-    assert said in result.finding.summary
+    assert result.status == FAIL
+    assert said in result.evidence.summary
 
 
 SYNC = {"reset": "sync"}
@@ -100,9 +103,9 @@ SYNC = {"reset": "sync"}
 @pytest.mark.parametrize("options", [FLIGHT, FLIGHT | SYNC, TRIPLE, TRIPLE | SYNC], ids=str)
 def test_each_copy_has_its_own_reset(options):
     result = results(options, keys=["separate_resets"])["separate_resets"]
-    assert result.verdict == PASS
+    assert result.status == PASS
     # Each copy has an inverter, and with an asynchronous reset two flip-flops and the four gates of a voter.
-    assert f"of the {3 if 'reset' in options else 21} gates" in result.finding.summary
+    assert f"of the {3 if 'reset' in options else 21} gates" in result.evidence.summary
 
 
 @pytest.mark.parametrize(
@@ -113,8 +116,8 @@ def test_each_copy_has_its_own_reset(options):
                          (r"(module \w+_triple_reset \()", r"\1input wire clk,"),
                          (r"triple_reset \(\.", "triple_reset (.clk(aclk), .")], "flip-flop triple_reset.r resets"),
         (FLIGHT, [(r"reset\[2\]", "reset[1]")], "resets copy_b and copy_c"),
-        (FLIGHT, [(r"assign kept = .*", "assign kept = a;")], "flip-flop triple_reset.copy_a.resetting2 resets"),
-        (FLIGHT, [(r"assign kept = .*", "assign kept = a | b | c;")], "flip-flop triple_reset.copy_c.resetting2"),
+        (FLIGHT, [(r"assign driver = .*", "assign driver = a;")], "flip-flop triple_reset.copy_a.stage2 resets"),
+        (FLIGHT, [(r"assign driver = .*", "assign driver = a | b | c;")], "flip-flop triple_reset.copy_c.stage2"),
         (FLIGHT, [(r"reset\[0\]", "reset[0] | &d")], "depends on more than aresetn"),
         (TRIPLE, [(r"\.aresetn\(aresetn\)", ".aresetn(~low)")] * 2
                  + [(r"\n\);\n", r"\g<0>wire low = ~aresetn;")], "drives low resets copy_a and copy_b"),
@@ -123,8 +126,8 @@ def test_each_copy_has_its_own_reset(options):
 )  # fmt: skip
 def test_what_else_resets_two_copies(options, faults, said):
     result = results(options, *faults, keys=["separate_resets"])["separate_resets"]
-    assert result.verdict == FAIL
-    assert said in " ".join(result.finding.facts["breaches"])
+    assert result.status == FAIL
+    assert said in " ".join(result.evidence.facts["breaches"])
 
 
 @pytest.mark.slow
@@ -132,15 +135,15 @@ def test_resets_that_synthesis_merges_are_found(monkeypatch):
     monkeypatch.setattr(static, "TARGETS", {})  # the other families take half a minute
     fault = r"\(\* keep_h.*\n(module \w+_reset_voter)", r"\1"
     result = results(FLIGHT, fault, keys=["triples_survive"])["triples_survive"]
-    assert (result.verdict, result.finding.summary) == (FAIL, "copies share a reset for ECP5")
+    assert (result.status, result.evidence.summary) == (FAIL, "copies share a reset for ECP5")
 
 
 def test_a_memory_with_contents_is_an_initial_value_but_a_rom_of_constants_is_not():
     key = "no_initial_value"
-    assert results(DECODER, keys=[key])[key].verdict == PASS
-    assert results(DECODER, (r"reg .* memory \[.*;", r"\g<0> initial memory[1] = 2;"), keys=[key])[key].verdict == FAIL
+    assert results(DECODER, keys=[key])[key].status == PASS
+    assert results(DECODER, (r"reg .* memory \[.*;", r"\g<0> initial memory[1] = 2;"), keys=[key])[key].status == FAIL
     filled_rom = CODED, r"reg [2:0] rom [0:7]; initial rom[1] = 2; assign coded = rom[\1];"
-    assert results(PLAIN, filled_rom, keys=[key])[key].finding.summary == "broken by: divider.rom"
+    assert results(PLAIN, filled_rom, keys=[key])[key].evidence.summary == "broken by: divider.rom"
 
 
 @pytest.mark.parametrize(
@@ -150,27 +153,27 @@ def test_a_memory_with_contents_is_an_initial_value_but_a_rom_of_constants_is_no
 def test_the_vhdl_is_linted_as_both_standards(fault):
     need("ghdl")
     clean = results(PLAIN, keys=["lint"], language="vhdl")["lint"]
-    assert (clean.verdict, re.findall(r"--std=(\d+)", clean.finding.summary)) == (PASS, ["93", "08"])
-    assert results(PLAIN, fault, keys=["lint"], language="vhdl")["lint"].verdict == FAIL
+    assert (clean.status, re.findall(r"--std=(\d+)", clean.evidence.summary)) == (PASS, ["93", "08"])
+    assert results(PLAIN, fault, keys=["lint"], language="vhdl")["lint"].status == FAIL
 
 
 @pytest.mark.parametrize("key", ["lint", "equivalence"])
 def test_a_fault_in_the_vhdl_is_found(key):
     need("ghdl")
     faults = (r"(signal moving .*)", r"\1\n    signal spare : std_logic;"), (r"(spare_empty +<= )'1'", r"\1'0'")
-    assert results(PLAIN, *faults, keys=[key], language="vhdl")[key].verdict == FAIL
+    assert results(PLAIN, *faults, keys=[key], language="vhdl")[key].status == FAIL
 
 
-def test_what_is_not_claimed_is_only_measured():
+def test_what_is_not_required_is_only_measured():
     found = results(PLAIN, keys=["all_reset", "stuck_luts"])
-    assert [(each.verdict, each.finding.holds) for each in found.values()] == [(MEASURED, False)] * 2
+    assert [(each.status, each.evidence.holds) for each in found.values()] == [(MEASURED, False)] * 2
 
 
 @pytest.mark.slow
-def test_a_costly_campaign_takes_a_sample_unless_every_lut_is_claimed(monkeypatch):
+def test_a_costly_campaign_takes_a_sample_unless_every_lut_is_required(monkeypatch):
     monkeypatch.setattr(campaigns, "_MOST_WORK", 0)
     monkeypatch.setattr(campaigns, "_SMALLEST_SAMPLE", 20)
-    sampled, whole = (results(options, keys=["transients"])["transients"].finding for options in (FLIGHT, TRIPLE))
+    sampled, whole = (results(options, keys=["transients"])["transients"].evidence for options in (FLIGHT, TRIPLE))
     assert "of 20 in the netlist" in sampled.summary
     assert sampled.details[0].startswith("Each of 20 random LUTs")
     assert f"of {whole.facts['netlist']['luts']} in the netlist" in whole.summary
@@ -180,8 +183,8 @@ def test_a_costly_campaign_takes_a_sample_unless_every_lut_is_claimed(monkeypatc
 def test_only_so_much_may_be_excluded_from_coverage():
     fault = CODED, r"assign coded = step ? (step ? \1 : 3'd0) : \1;"
     result = results(PLAIN, fault, keys=["function", "coverage"])["coverage"]
-    assert (result.verdict, result.finding.facts["missed"]) == (FAIL, [])
-    assert [each["condition"] for each in result.finding.facts["excluded"]] == ["(step) && !(step)"]
+    assert (result.status, result.evidence.facts["missed"]) == (FAIL, [])
+    assert [each["condition"] for each in result.evidence.facts["excluded"]] == ["(step) && !(step)"]
 
 
 def test_a_branch_has_every_condition_on_the_way_to_it():
@@ -244,7 +247,7 @@ def test_a_check_that_cannot_run_says_why(rshw, tmp_path, monkeypatch):
 
 
 def test_a_place_that_cannot_be_written_is_refused_before_the_work(refused, tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "steps_of", None)
+    monkeypatch.setattr(plan, "checks_of", None)
     (tmp_path / "core").write_text("mine")
     assert "is not a folder" in refused("review", "-o", tmp_path)
     (tmp_path / "other/review.md").mkdir(parents=True)

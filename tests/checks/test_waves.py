@@ -99,7 +99,7 @@ def test_the_model_lines_up_with_the_core(options, compiled, seed, stages, rshw,
 
 @pytest.mark.slow
 def test_the_mismatch_is_marked_in_the_users_ports(rshw, tmp_path):
-    rarely_wrong = r"(assign out_last = shown_last)", r"\1 ^ (&{shown_data, spare_data, shown_last})"
+    rarely_wrong = r"(assign out_last = main_last)", r"\1 ^ (&{main_data, spare_data, main_last})"
     (tmp_path / "core.v").write_text(planted(export(core_from(ENCODER)).text, *rarely_wrong), encoding="utf-8")
     ran = rshw("verify", *flags(ENCODER), "--rtl", tmp_path / "core.v", "--waves", tmp_path / "w.vcd")
     word, cycle = map(int, re.search(r"word (\d+), cycle (\d+)", ran.out).groups())

@@ -172,7 +172,7 @@ def test_a_frame_with_unconfirmed_alignment_is_reported_and_not_written(run, tmp
     )
     report = json.loads((tmp_path / "r").read_text())
     assert (ran.status, out, report["codewords"]) == (1, DATA[0] + DATA[2], [0, 0])
-    assert ["in doubt: markers also place it 2 bytes" in s["what"] for s in report["skipped"] if s["lost"]] == [True]
+    assert ["unconfirmed: markers also place it 2 bytes" in s["what"] for s in report["skipped"] if s["lost"]] == [True]
 
 
 def test_standard_streams():

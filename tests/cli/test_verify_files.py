@@ -18,7 +18,7 @@ from tests.support import flags, need, planted, slow, small
 ENCODER = small(encoder=True)
 CONFIG = ("--config", "rs_encoder.json")
 STYLES = [{}, {"split": True}, {"language": "vhdl"}, {"language": "vhdl", "split": True}]
-INVERTED_LAST = r"(out_last +<?= )(shown_last)"
+INVERTED_LAST = r"(out_last +<?= )(main_last)"
 
 
 @pytest.fixture
@@ -98,15 +98,15 @@ def test_the_collision_checks_alone_need_no_second_reading(deliver):
 @pytest.mark.parametrize(
     "text",
     [
-        "`ifdef SYNTHESIS\nassign out_last = ~shown_last;\n`elsif ASIC\n`else\nassign out_last = shown_last;\n`endif",
-        "reg last; always @* begin last = 0;\n`ifdef ASIC\n`endif\n// synthesis translate_off\nlast = shown_last;\n"
+        "`ifdef SYNTHESIS\nassign out_last = ~main_last;\n`elsif ASIC\n`else\nassign out_last = main_last;\n`endif",
+        "reg last; always @* begin last = 0;\n`ifdef ASIC\n`endif\n// synthesis translate_off\nlast = main_last;\n"
         "// synthesis translate_on\nend assign out_last = last;",
     ],
     ids=["macro", "pragma"],
 )
 def test_the_text_that_only_synthesis_reads_is_simulated_too(text, deliver, rshw):
     (rtl,) = deliver()
-    edit(rtl, re.escape("assign out_last = shown_last;"), text)
+    edit(rtl, re.escape("assign out_last = main_last;"), text)
     ran = rshw("verify", *CONFIG, "--words", 50, "--rtl", rtl)
     assert ran.status == 1
     assert re.search(r"is not checked: ASIC\n.* 50 words.*\nagain, as synthesis reads .*\nmismatch.*tlast", ran.out)
@@ -277,14 +277,14 @@ TRAPS = {
         "differs",
     ),
     "behind a pragma": (
-        "reg last; always @* begin last = shown_last;\n// synthesis translate_off\nlast = 0;\n"
+        "reg last; always @* begin last = main_last;\n// synthesis translate_off\nlast = 0;\n"
         "// synthesis translate_on\nend assign out_last = last;",
         "differs",
     ),
-    "a second driver": ("{right} always @(negedge clk) shown_last <= 1'b0;", "conflicting drivers"),
+    "a second driver": ("{right} always @(negedge clk) main_last <= 1'b0;", "conflicting drivers"),
     "a constant driver": ("{right} assign out_last = 1'b0;", "conflicting"),
-    "a latch": ("reg last; always @* if (clk) last = shown_last; assign out_last = last;", "cannot be paired"),
-    "an unknown module": ("elsewhere unit(.A(shown_last), .Y(out_last));", "elsewhere"),
+    "a latch": ("reg last; always @* if (clk) last = main_last; assign out_last = last;", "cannot be paired"),
+    "an unknown module": ("elsewhere unit(.A(main_last), .Y(out_last));", "elsewhere"),
 }
 
 
@@ -292,7 +292,7 @@ TRAPS = {
 @pytest.mark.parametrize("name", TRAPS)
 def test_a_proof_vouches_for_no_file_that_behaves_otherwise(name, deliver, rshw):
     (rtl,), (text, said) = deliver(), TRAPS[name]
-    right, wrong = "assign out_last = shown_last;", "assign out_last = ~shown_last;"
+    right, wrong = "assign out_last = main_last;", "assign out_last = ~main_last;"
     edit(rtl, re.escape(right), text.format(right=right, wrong=wrong))
     ran = rshw("verify", *CONFIG, "--equivalence", "--rtl", rtl)
     assert (ran.status, said in ran.out) == (1, True), ran.out

@@ -3,7 +3,7 @@ import pytest
 
 from rshw.core.options import block_format_from
 from rshw.files.blocks import CCSDS_MARKER
-from rshw.files.markers import Synchronizer
+from rshw.files.markers import FrameSearch
 from rshw.model.link.frame_sync.false_lock import Rejection
 from rshw.model.rs.blocks import decode_blocks, encode_blocks
 
@@ -31,7 +31,7 @@ def frame(rng, block, wrong=0):
 def found(parts, block_format=LINK):
     data = np.packbits(np.concatenate(parts)).tobytes()
     chunks = (data[at : at + 97] for at in range(0, len(data), 97))
-    return [block for _, block in Synchronizer(chunks, CCSDS_MARKER, block_format)]
+    return [block for _, block in FrameSearch(chunks, CCSDS_MARKER, block_format)]
 
 
 @pytest.mark.parametrize("inverted", [0, 1])
@@ -90,10 +90,10 @@ def frames_of(parts, block_format=LINK, marker=CCSDS_MARKER, **options):
     """Each frame's data if it has a good status, or else why its alignment is unconfirmed, "failed" or "cut"."""
     data = parts if isinstance(parts, bytes) else np.packbits(np.concatenate(parts)).tobytes()
     results = []
-    for candidate, block in Synchronizer(iter([data]), marker, block_format, **options):
+    for candidate, block in FrameSearch(iter([data]), marker, block_format, **options):
         decoded = block and decode_blocks(block_format, [np.frombuffer(block, np.uint8).astype(np.uint16)])[0]
         good = decoded and max(decoded.counts) >= 0 and decoded.data.astype(np.uint8).tobytes()
-        results.append(candidate.doubt or good or ("failed" if block else "cut"))
+        results.append(candidate.unconfirmed or good or ("failed" if block else "cut"))
     return results
 
 
@@ -242,7 +242,7 @@ def test_at_a_pause_only_a_frame_with_signs_of_a_slip_waits(errors, waits, rng):
     one, two = sent([rng.bytes(223), rng.bytes(223)])
     two = bytes(byte ^ (at in errors) for at, byte in enumerate(two))
     chunks = [CCSDS_MARKER + one, CCSDS_MARKER + two, CCSDS_MARKER, one]
-    frames = iter(Synchronizer((chunks.pop(0) for _ in range(4)), CCSDS_MARKER, LINK, paused=lambda: True))
+    frames = iter(FrameSearch((chunks.pop(0) for _ in range(4)), CCSDS_MARKER, LINK, paused=lambda: True))
     assert (next(frames)[1], len(chunks)) == (one, 3)
     assert (next(frames)[1], len(chunks)) == (two, 1 if waits else 2)
 
@@ -255,7 +255,7 @@ def test_the_search_through_nothing_but_markers_is_linear(options, marker):
     """The search tries each position a few times at most, and gives a few failed frames for each frame's length."""
     block_format, steps = block_format_from(options), []
     data = marker * (4 * block_format.block_length // len(marker))
-    frames = list(Synchronizer(iter([data]), marker, block_format, poll=lambda: steps.append(1)))
+    frames = list(FrameSearch(iter([data]), marker, block_format, poll=lambda: steps.append(1)))
     positions = 8 * len(data) if len(marker) == 1 else len(data) // len(marker)
     assert 0 < len(steps) <= 4 * positions
     assert len(frames) <= 12

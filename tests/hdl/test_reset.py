@@ -18,8 +18,8 @@ from tests.support import icarus, planted, slow
 ENCODER = {"n": 7, "k": 5, "symbol_bits": 3, "encoder": True, "flight": True, "name": "core"}
 #: For one copy of each kind of core, every net between `aresetn` and its flip-flops. All are active high.
 RESET_NETS = {
-    ("async", False): ["triple_reset.{}.asserted", "triple_reset.{}.clean_reset", "triple_reset.{}_voter.kept"],
-    ("sync", False): ["triple_reset.{}_inverter.kept"],
+    ("async", False): ["triple_reset.{}.asserted", "triple_reset.{}.clean_reset", "triple_reset.{}_voter.driver"],
+    ("sync", False): ["triple_reset.{}_inverter.driver"],
     ("async", True): ["{}.reset_release.asserted", "{}.reset_release.clean_reset", "{}.reset"],
     ("sync", True): ["{}.reset"],
 }

@@ -78,7 +78,7 @@ def test_the_transmitter_leaves_no_gap(rng):
     [
         ((r"(assign accepted =)", r"\1 threshold[0] &"), "the node_sync output"),
         ((r"(assign margin = by_upper - by_lower)", r"\1 - 8'd1"), "the viterbi output"),
-        ((r"(veto +<= ending_d2)", r"\1 & ~slip"), "m_axis_t"),
+        ((r"(slip_detected +<= ending_d2)", r"\1 & ~slip"), "m_axis_t"),
         ((r"(assign rotated =)", r"\1 1'b0 &"), "m_axis_t"),
     ],
 )  # fmt: skip

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rshw.model.link.trellis import STATES, ConvolutionalEncoder, free_distance, sent_for
+from rshw.model.link.trellis import STATES, ConvolutionalEncoder, branch_symbols, free_distance
 from rshw.model.link.viterbi import BANK, Viterbi
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.randomizer import sequence
@@ -21,7 +21,7 @@ def test_the_impulse_response_is_the_standards():
 
 def step_by_step(soft):
     """A plain Viterbi decoder with unbounded metrics."""
-    signs = 1 - 2 * np.array([sent_for(register) for register in range(2 * STATES)])
+    signs = 1 - 2 * np.array([branch_symbols(register) for register in range(2 * STATES)])
     metrics, decisions, bits = np.zeros(STATES, int), [], []
     for pair in soft:
         lower, upper = (metrics[np.arange(2 * STATES) >> 1] + signs @ pair).reshape(2, -1)

@@ -184,7 +184,7 @@ def as_beats(frames, width):
 
 @pytest.mark.parametrize(("core", "index"), TRANSMITTER_STAGES.values(), ids=list(TRANSMITTER_STAGES))
 def test_a_transmitters_stage_matches_its_model(core, index, rng):
-    traffic, stages = random_traffic(rng, core, 8, runts=False), core.link.stages
+    traffic, stages = random_traffic(rng, core, 8, truncate=False), core.link.stages
     formats, lengths = traffic.block_formats(core), list(map(len, traffic.blocks))
     # Each block is encoded in its own format. The later stages do not depend on the format.
     blocks = [encode_blocks(each, [message])[0] for each, message in zip(formats, traffic.blocks, strict=True)]

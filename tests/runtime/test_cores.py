@@ -10,20 +10,19 @@ import pytest
 import rshw
 from rshw import RshwError
 from rshw.checks.faults.upsets import run_campaign
-from rshw.checks.steady import recoveries
+from rshw.checks.steady_state import recoveries
 from rshw.checks.verify import verify
 from rshw.core.beats import from_beats
 from rshw.core.options import core_from, flags_of
-from rshw.core.plans import plan_of
 from rshw.core.ports import port_names, ports_of
 from rshw.core.style import LANGUAGES, Style
-from rshw.core.timing import Stalls
+from rshw.core.timing import Stalls, plan_of
 from rshw.flow.export import export
 from rshw.flow.package import package
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.formats import Settings
-from rshw.prediction.channel_traffic import clean_pass
-from rshw.prediction.expected import timed
+from rshw.prediction.channel_traffic import noiseless_stream
+from rshw.prediction.expected import expected_cycles
 from rshw.prediction.traffic import Traffic
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.interpreted import InterpretedSimulator
@@ -81,7 +80,7 @@ def test_blocks_of_one_format_have_no_gap_unless_they_are_short():
     core = core_from({"code": "ccsds", "interleave": 8, "runtime_checks": 16})
     for n, parity, depth in product((223, 224, 255), (16, 32), (1, 2, 8)):
         traffic = Traffic([np.zeros(n * depth, np.uint16)] * 12, settings=[Settings(n, parity, depth, 0, 0)] * 12)
-        assert (set(np.diff(timed(core, traffic, Stalls())[0])) == {1}) == (
+        assert (set(np.diff(expected_cycles(core, traffic, Stalls())[0])) == {1}) == (
             n >= plan_of(core.decoder).euclid_cycles == 224
         )
 
@@ -108,7 +107,7 @@ def test_a_receiver_follows_a_new_format_with_every_frame(options, rng):
         Settings(int(rng.integers(12, 25)), 4 << at % 2, 1 + at // 2 % 2, at % 3 % 2, at % 4) for at in range(40)
     ]
     messages, blocks = encoded(rng, core, settings)
-    beats = Traffic(clean_pass(core, blocks), settings=settings).beats(core)
+    beats = Traffic(noiseless_stream(core, blocks), settings=settings).beats(core)
     seen = CompiledSimulator(core, probed=True)(Run(beats, sum(map(len, messages)), 3 * len(beats))).beats
     assert not seen["user"].any()
     assert [each.tolist() for each in from_beats(seen)] == [each.tolist() for each in messages]

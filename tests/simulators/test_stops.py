@@ -41,7 +41,7 @@ def test_printing_and_stops_that_drain_do_no_harm():
 def test_a_stop_ends_the_run_with_what_was_printed(task, rng):
     made = with_statement(f'if (age == 1) $display("early"); if (age == 20) begin $display("in %m"); {task}; end')
     simulator = CompiledSimulator(CORE, exported=made)
-    run = Run(random_traffic(rng, CORE, 4, whole=True).beats(CORE), 0, 100)
+    run = Run(random_traffic(rng, CORE, 4, full=True).beats(CORE), 0, 100)
     for false_start in 0, 10, 30:
         with pytest.raises(RtlStopped, match=r"the RTL stopped the simulation: in \S*dut; .*core\.v:\d+") as raised:
             simulator(replace(run, false_start=false_start))
@@ -54,7 +54,7 @@ def test_a_stop_ends_the_run_with_what_was_printed(task, rng):
 @pytest.mark.slow
 def test_a_stop_is_ignored_with_no_reset(rng):
     made = with_statement('$display("always"); $stop;')
-    beats = random_traffic(rng, CORE, 4, whole=True).beats(CORE)
+    beats = random_traffic(rng, CORE, 4, full=True).beats(CORE)
     assert len(CompiledSimulator(CORE, exported=made)(Run(beats, 0, 200, unreset=True)).taken) == len(beats)
 
 
@@ -66,7 +66,7 @@ def test_a_stop_ends_a_stream(rng, monkeypatch):
     running = compiled.compiled_stream(core)
     next(running)
     with pytest.raises(RshwError, match="the RTL stopped the simulation: at 20; "):
-        running.send(random_traffic(rng, core, 2, whole=True).beats(core))
+        running.send(random_traffic(rng, core, 2, full=True).beats(core))
 
 
 def test_amaranths_simulator_asserts_that_no_ram_is_read_where_it_is_written(monkeypatch):

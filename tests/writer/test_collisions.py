@@ -5,8 +5,7 @@ import re
 import pytest
 
 from rshw import RshwError
-from rshw.checks.coverage.branches import branches_of
-from rshw.checks.coverage.measure import Coverage
+from rshw.checks.coverage import Coverage, branches_of
 from rshw.checks.faults.mapped import gates_of, run_mapped_campaign
 from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.verify import verify
@@ -75,7 +74,7 @@ def test_the_assertion_is_no_coverage_point():
     spans = [found.span() for found in re.finditer(r"(?s)`ifndef SYNTHESIS.*?translate_on", text)]
     lines = {line for start, stop in spans for line in range(text.count("\n", 0, start), text.count("\n", 0, stop) + 2)}
     coverage = Coverage(text, CORE.name)
-    assert verify(CORE, CompiledSimulator(CORE, tally=coverage.tally), 20, 1).mismatch is None
+    assert verify(CORE, CompiledSimulator(CORE, database=coverage.database), 20, 1).mismatch is None
     assert spans
     assert not lines & {each.line for each in (*branches_of(text), *coverage.reached())}
 

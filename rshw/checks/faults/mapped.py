@@ -14,7 +14,7 @@ from rshw.checks.faults.results import KINDS, Campaign, Progress, check_count, i
 from rshw.checks.faults.upsets import scoreboard_header
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
-from rshw.core.plans import plan_of
+from rshw.core.timing import plan_of
 from rshw.errors import RshwError, unknown
 from rshw.flow.devices import ECP5
 from rshw.flow.export import Export, export
@@ -24,7 +24,7 @@ from rshw.flow.synth import for_placing, mapped
 from rshw.flow.tools import Tools
 from rshw.hdl.timing import cycles_per_block, idle_cycles, latency
 from rshw.model.rs.vector import Integers
-from rshw.prediction.expected import timed
+from rshw.prediction.expected import expected_cycles
 from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
 from rshw.simulators.bench import TOP, bench_verilog
 from rshw.simulators.compiled import exchange, source, stimulus
@@ -72,9 +72,9 @@ def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers)
     """One round's traffic: blocks that fill the pipeline, blocks that meet the faults, and full blocks that reload
     every RAM. Also returns the round as mapped.cpp reads it."""
     slots = 1 if core.encoder else plan_of(core.decoder).slots
-    traffic = random_traffic(rng, core, slots + 1 + STUCK_BLOCKS) + random_traffic(rng, core, slots + 1, whole=True)
+    traffic = random_traffic(rng, core, slots + 1 + STUCK_BLOCKS) + random_traffic(rng, core, slots + 1, full=True)
     lengths, stalls = [len(block) for block in traffic.blocks], random_stalls(rng, number, cycles_per_block(core))
-    ins, outs = timed(core, traffic, stalls)
+    ins, outs = expected_cycles(core, traffic, stalls)
     # When each block begins to come in.
     begins = np.array(ins)[np.cumsum([0, *map(core.codec.beats, lengths[:-1])])][slots : slots + STUCK_BLOCKS + 2]
     kinds, count = targets[:, 0], len(targets)

@@ -7,17 +7,17 @@ import numpy as np
 from rshw.checks.faults.results import Campaign, Progress, check_count, in_batches, is_right
 from rshw.core.beats import beat_type
 from rshw.core.description import Core
-from rshw.core.plans import plan_of
+from rshw.core.timing import plan_of
 from rshw.errors import RshwError
 from rshw.flow.export import Export, export
 from rshw.flow.state import Variable
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.rs.vector import Integers
-from rshw.prediction.expected import timed
+from rshw.prediction.expected import expected_cycles
 from rshw.prediction.traffic import random_stalls, random_traffic
 from rshw.simulators.bench import bench_verilog
 from rshw.simulators.compiled import Loop, last_printed, source, stimulus
-from rshw.simulators.coverage import Tally
+from rshw.simulators.coverage import CoverageDatabase
 from rshw.simulators.run import DRAIN_CYCLES, stop_message
 
 #: Each batch of upsets has traffic of its own.
@@ -77,18 +77,20 @@ def run_campaign(
     double: bool = False,
     progress: Progress | None = None,
     exported: Export | None = None,
-    tally: Tally | None = None,
+    database: CoverageDatabase | None = None,
 ) -> Campaign:
     """Inject at least `upsets` upsets, one at a time. A `double` upset flips two neighbouring bits of a RAM word.
 
-    `exported` is the Verilog to run, if not the core's own. `tally` collects its coverage.
+    `exported` is the Verilog to run, if not the core's own. `database` collects its coverage.
     """
     check_count(upsets)
     made = exported or export(core)
     variables = [variable for variable in made.state if not variable.is_rom]
     targets = _targets(np.random.default_rng(seed), variables, upsets, double)
     sources = {"state.vlt": writable(variables), "core.v": made.text, "bench.v": bench_verilog(core, {})}
-    loop = Loop(sources | {"scoreboard.h": scoreboard_header(core), "main.cpp": source("upsets.cpp", __file__)}, tally)
+    loop = Loop(
+        sources | {"scoreboard.h": scoreboard_header(core), "main.cpp": source("upsets.cpp", __file__)}, database
+    )
     names = "".join(f"TOP.rshw_bench.dut.{v.instance}\0{v.name}\0" for v in variables)
     blocks = 4 if core.encoder else plan_of(core.decoder).slots + 2
 
@@ -96,7 +98,7 @@ def run_campaign(
         rng, hits = np.random.default_rng([seed, start]), targets[start : start + _BATCH]
         traffic = random_traffic(rng, core, blocks)
         stalls = random_stalls(rng, start // _BATCH, cycles_per_block(core))
-        ins, outs = timed(core, traffic, stalls)
+        ins, outs = expected_cycles(core, traffic, stalls)
         plan = np.column_stack([rng.integers(0, ins[-1] + 1, len(hits)), hits]).astype(np.int64)
         end = max(ins[-1:] + outs[-1:]) + latency(core) + 8
         request = stimulus(core, traffic.beats(core), stalls)

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from rshw.checks.review.findings import Subject
+from rshw.checks.review.evidence import Dut
 from rshw.checks.review.plan import FAIL, MEASURED, NOT_RUN, Result
 from rshw.core.options import flags_of, options_of
 from rshw.errors import RshwError
@@ -27,7 +27,7 @@ PACKAGE = "core"
 
 
 def passed(results: Sequence[Result]) -> bool:
-    return not any(result.verdict in (FAIL, NOT_RUN) for result in results)
+    return not any(result.status in (FAIL, NOT_RUN) for result in results)
 
 
 def _banner(*command: str) -> str:
@@ -35,7 +35,7 @@ def _banner(*command: str) -> str:
         return run_program(Path(command[0]).name, [*command, "--version"], folder).partition("\n")[0]
 
 
-def _tools(subject: Subject) -> dict[str, str]:
+def _tools(dut: Dut) -> dict[str, str]:
     def asked(question: Callable[[], str]) -> str:
         try:
             return question()
@@ -48,13 +48,13 @@ def _tools(subject: Subject) -> dict[str, str]:
         "Verilator": lambda: find_verilator().version,
         "C++ compiler": lambda: _banner(*need_compiler()),
     }
-    if subject.style.is_vhdl:
+    if dut.style.is_vhdl:
         questions["GHDL"] = lambda: _banner(shutil.which("ghdl") or "ghdl")
     return tool_versions() | {name: asked(question) for name, question in questions.items()}
 
 
-def _not_covered(subject: Subject) -> list[str]:
-    core = subject.core
+def _not_covered(dut: Dut) -> list[str]:
+    core = dut.core
     unprotected = (
         "The fan-out of the inputs and the last voters are not tripled."
         if core.hardening.triple_logic
@@ -73,7 +73,7 @@ def _not_covered(subject: Subject) -> list[str]:
     ]
     if not core.encoder:
         limits.append("A word with too many errors can be miscorrected, as with any such code. See the datasheet.")
-    if subject.style.is_vhdl:
+    if dut.style.is_vhdl:
         limits.append(
             "Simulation, the design rules and synthesis used the Verilog. Both it and the VHDL are proven equal to "
             "the same design."
@@ -81,80 +81,84 @@ def _not_covered(subject: Subject) -> list[str]:
     return limits
 
 
-def _rtl(subject: Subject) -> dict[str, str]:
+def _rtl(dut: Dut) -> dict[str, str]:
     """The reviewed RTL, by its path in the review's folder."""
-    delivered = {f"{PACKAGE}/{name}": text for name, text in subject.delivered.files.items()}
-    return delivered | (subject.verilog.files if subject.style.is_vhdl else {})
+    delivered = {f"{PACKAGE}/{name}": text for name, text in dut.delivered.files.items()}
+    return delivered | (dut.verilog.files if dut.style.is_vhdl else {})
 
 
-def _facts(subject: Subject, results: Sequence[Result]) -> dict[str, Any]:
+def _facts(dut: Dut, results: Sequence[Result]) -> dict[str, Any]:
     def entry(result: Result) -> dict[str, Any]:
-        claim = {"number": result.claim.number, "requirement": result.claim.text} if result.claim else {}
-        found = {"result": result.verdict, "summary": result.finding.summary, "facts": result.finding.facts}
-        return {**claim, "key": result.key, "check": result.check, **found}
+        requirement = (
+            {"number": result.requirement.number, "requirement": result.requirement.text} if result.requirement else {}
+        )
+        found = {"result": result.status, "summary": result.evidence.summary, "facts": result.evidence.facts}
+        return {**requirement, "key": result.key, "check": result.check, **found}
 
-    flags = " ".join([*flags_of(subject.core, subject.style), f"--seed {subject.seed}"])
+    flags = " ".join([*flags_of(dut.core, dut.style), f"--seed {dut.seed}"])
     return {
         "format_version": FORMAT_VERSION,
         "passed": passed(results),
         "command": f"rshw review {flags} -o DIR",
-        "rtl_sha256": {name: hashlib.sha256(text.encode()).hexdigest() for name, text in _rtl(subject).items()},
-        "options": options_of(subject.core) | asdict(subject.style),
-        "tools": _tools(subject),
-        "seed": subject.seed,
-        "requirements": [entry(result) for result in results if result.claim],
-        "measurements": [entry(result) for result in results if not result.claim],
-        "not_covered": _not_covered(subject),
+        "rtl_sha256": {name: hashlib.sha256(text.encode()).hexdigest() for name, text in _rtl(dut).items()},
+        "options": options_of(dut.core) | asdict(dut.style),
+        "tools": _tools(dut),
+        "seed": dut.seed,
+        "requirements": [entry(result) for result in results if result.requirement],
+        "measurements": [entry(result) for result in results if not result.requirement],
+        "not_covered": _not_covered(dut),
     }
 
 
 def _conclusion(results: Sequence[Result]) -> str:
     if passed(results):
-        return f"**Passed**: all {sum(bool(result.claim) for result in results)} requirements are met."
+        return f"**Passed**: all {sum(bool(result.requirement) for result in results)} requirements are met."
     named = {
-        verdict: [each.claim.number if each.claim else each.check for each in results if each.verdict == verdict]
-        for verdict in (FAIL, NOT_RUN)
+        status: [
+            each.requirement.number if each.requirement else each.check for each in results if each.status == status
+        ]
+        for status in (FAIL, NOT_RUN)
     }
     lists = zip(("Failed", "Not run"), named.values(), strict=True)
     return "**Not passed.** " + " ".join(f"{what}: {', '.join(names)}." for what, names in lists if names)
 
 
-def _markdown(subject: Subject, results: Sequence[Result], facts: dict[str, Any]) -> str:
-    core = subject.core
+def _markdown(dut: Dut, results: Sequence[Result], facts: dict[str, Any]) -> str:
+    core = dut.core
 
     def shown(result: Result) -> tuple[str, str, str]:
-        verdict = f"**{result.verdict}**" if result.verdict in (FAIL, NOT_RUN) else result.verdict
-        return result.check, verdict, result.finding.summary
+        status = f"**{result.status}**" if result.status in (FAIL, NOT_RUN) else result.status
+        return result.check, status, result.evidence.summary
 
     parts = [
         f"# Review of {core.name}",
-        f"The core is an {core.code} {core.kind}, in {subject.style.standard}. {_conclusion(results)} A review is not "
+        f"The core is an {core.code} {core.kind}, in {dut.style.standard}. {_conclusion(results)} A review is not "
         "a qualification: see [what is not covered](#what-is-not-covered).",
         "## Requirements",
         f"The requirements are those of [the datasheet]({PACKAGE}/{core.name}.md).",
         table(
             ("number", "requirement", "check", "result", "evidence"),
-            ((*result.claim, *shown(result)) for result in results if result.claim),
+            ((*result.requirement, *shown(result)) for result in results if result.requirement),
         ),
         "## Measurements",
         f"The datasheet has no requirement for these checks, so each result is only {MEASURED}.",
-        table(("check", "result", "evidence"), (shown(result) for result in results if not result.claim)),
+        table(("check", "result", "evidence"), (shown(result) for result in results if not result.requirement)),
         "## What was reviewed",
-        f"This command repeats the review. Every simulation and campaign uses the seed {subject.seed}.",
+        f"This command repeats the review. Every simulation and campaign uses the seed {dut.seed}.",
         f"```sh\n{facts['command']}\n```",
         table(("file", "SHA-256"), ((f"[{name}]({name})", f"`{sha}`") for name, sha in facts["rtl_sha256"].items())),
         table(("option", "value"), ((key, json.dumps(value)) for key, value in facts["options"].items())),
         table(("tool", "version"), facts["tools"].items()),
     ]
     for result in results:
-        if result.finding.details:
-            parts += [f"## {result.check[0].upper()}{result.check[1:]}", *result.finding.details]
+        if result.evidence.details:
+            parts += [f"## {result.check[0].upper()}{result.check[1:]}", *result.evidence.details]
     parts += ["## What is not covered", "\n".join(f"- {item}" for item in facts["not_covered"])]
     return "\n\n".join(parts) + "\n"
 
 
-def report(subject: Subject, results: Sequence[Result]) -> dict[str, str]:
+def report(dut: Dut, results: Sequence[Result]) -> dict[str, str]:
     """The review's files other than the package, by name."""
-    facts = _facts(subject, results)
-    beside = {name: text for name, text in _rtl(subject).items() if not name.startswith(f"{PACKAGE}/")}
-    return beside | {"review.json": json.dumps(facts, indent=2) + "\n", "review.md": _markdown(subject, results, facts)}
+    facts = _facts(dut, results)
+    beside = {name: text for name, text in _rtl(dut).items() if not name.startswith(f"{PACKAGE}/")}
+    return beside | {"review.json": json.dumps(facts, indent=2) + "\n", "review.md": _markdown(dut, results, facts)}

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rshw.checks.coverage.measure import KINDS, Coverage, CoverPoint
-from rshw.checks.review.findings import Finding, Subject, first_few
-from rshw.checks.steady import recoveries, steady_timing
+from rshw.checks.coverage import KINDS, Coverage, CoverPoint
+from rshw.checks.review.evidence import Dut, Evidence, first_few
+from rshw.checks.steady_state import recoveries, steady_timing
 from rshw.checks.verify import verify
 from rshw.flow.requirements import MOST_EXCLUDED
 from rshw.hdl.timing import cycles_per_block, latency
@@ -20,53 +20,53 @@ _REASON = "Yosys proves its condition false in every instance, for every input a
 
 
 class Simulations:
-    def __init__(self, subject: Subject) -> None:
-        self._subject = subject
-        self.meter = Coverage(subject.verilog.text, subject.core.name)
+    def __init__(self, dut: Dut) -> None:
+        self._dut = dut
+        self.meter = Coverage(dut.verilog.text, dut.core.name)
         self._by_traffic: dict[CoverPoint, bool] = {}
 
     @cached_property
     def _simulator(self) -> CompiledSimulator:
-        subject = self._subject
-        return CompiledSimulator(subject.core, probed=True, exported=subject.verilog, tally=self.meter.tally)
+        dut = self._dut
+        return CompiledSimulator(dut.core, probed=True, exported=dut.verilog, database=self.meter.database)
 
     def _afforded(self, most: int, fewest: int, blocks_each: float) -> int:
-        return int(np.clip(_CYCLES / (blocks_each * cycles_per_block(self._subject.core)), fewest, most))
+        return int(np.clip(_CYCLES / (blocks_each * cycles_per_block(self._dut.core)), fewest, most))
 
-    def traffic(self) -> list[Finding]:
+    def traffic(self) -> list[Evidence]:
         """The evidence for the requirements on function, stalls and reset."""
-        core = self._subject.core
+        core = self._dut.core
         words = self._afforded(_WORDS, 200, 1 / core.block_format.interleave)
-        outcome = verify(core, self._simulator, words, self._subject.seed, fewest_runs=40)
+        outcome = verify(core, self._simulator, words, self._dut.seed, fewest_runs=40)
         self._by_traffic = self.meter.reached()
         facts = {key: value for key, value in vars(outcome).items() if key != "mismatch"}
         if found := outcome.mismatch:
             summary = f"mismatch in word {found.word}, cycle {found.cycle} of run {outcome.runs}: {found.what}"
-            return [Finding(False, summary, facts)] * 3
+            return [Evidence(False, summary, facts)] * 3
         return [
-            Finding(True, f"{outcome.words} words match the model in every beat's value and cycle", facts),
-            Finding(True, f"{outcome.stalled_runs} of the {outcome.runs} simulation runs had stalls"),
-            Finding(True, f"each run began in a random state, and {outcome.resets} were also reset during traffic"),
+            Evidence(True, f"{outcome.words} words match the model in every beat's value and cycle", facts),
+            Evidence(True, f"{outcome.stalled_runs} of the {outcome.runs} simulation runs had stalls"),
+            Evidence(True, f"each run began in a random state, and {outcome.resets} were also reset during traffic"),
         ]
 
-    def timing(self) -> list[Finding]:
-        core = self._subject.core
-        first, periods = steady_timing(core, self._simulator, self._subject.seed)
+    def timing(self) -> list[Evidence]:
+        core = self._dut.core
+        first, periods = steady_timing(core, self._simulator, self._dut.seed)
         holds = (first, set(periods)) == (latency(core), {cycles_per_block(core)})
         cycles = first_few(sorted(map(str, set(periods))))
         summary = f"the latency was {first} cycles, and {len(periods)} blocks took {cycles} cycles each"
-        return [Finding(holds, summary, {"latency": first, "cycles_per_block": periods})]
+        return [Evidence(holds, summary, {"latency": first, "cycles_per_block": periods})]
 
-    def recovery(self) -> list[Finding]:
+    def recovery(self) -> list[Evidence]:
         starts = self._afforded(_STARTS, 24, 150)
-        good = sum(recoveries(self._subject.core, self._simulator, starts, self._subject.seed))
+        good = sum(recoveries(self._dut.core, self._simulator, starts, self._dut.seed))
         summary = f"the core recovered from {good} of {starts} random states"
-        return [Finding(good == starts, summary, {"starts": starts, "recovered": good})]
+        return [Evidence(good == starts, summary, {"starts": starts, "recovered": good})]
 
-    def coverage(self) -> list[Finding]:
+    def coverage(self) -> list[Evidence]:
         """Must run after all the simulations and campaigns on the Verilog."""
         if not self._by_traffic:
-            return [Finding(None, "the simulation did not run")]
+            return [Evidence(None, "the simulation did not run")]
         reached = self.meter.reached()
         excluded = self.meter.unreachable([cover for cover, hit in reached.items() if not hit])
         missed = [cover for cover, hit in reached.items() if not hit and cover not in excluded]
@@ -99,8 +99,8 @@ class Simulations:
         summary = f"{wanted - len(missed)} of {wanted} points, {1000 * (wanted - len(missed)) // wanted / 10:g}%; "
         summary += f"{len(excluded)} more are excluded, {len(excluded) / len(reached):.1%} of all"
         holds = not missed and len(excluded) <= MOST_EXCLUDED * len(reached)
-        return [Finding(holds, summary, {"counts": counts, **listed}, details)]
+        return [Evidence(holds, summary, {"counts": counts, **listed}, details)]
 
     def _described(self, cover: CoverPoint) -> dict[str, str]:
         condition = cover.branch.condition if cover.branch else ""
-        return {"place": self._subject.location(cover.line), "branch": cover.name, "condition": condition}
+        return {"place": self._dut.location(cover.line), "branch": cover.name, "condition": condition}

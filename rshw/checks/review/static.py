@@ -8,7 +8,7 @@ from functools import cached_property
 
 from rshw.checks.equivalence import prove
 from rshw.checks.faults.mapped import ecp5_netlist
-from rshw.checks.review.findings import Finding, Subject, first_few, of_rule
+from rshw.checks.review.evidence import Dut, Evidence, first_few, of_rule
 from rshw.checks.rules import synchronous as rules
 from rshw.checks.rules.circuit import Circuit
 from rshw.checks.rules.resets import ResetNetwork, shared_mapped_resets
@@ -31,20 +31,20 @@ _GHDL_LINT = ("-Wunused", "-Wothers", "-Wparenthesis", "-Werror")
 _VHDL_STANDARDS = ("93", "08")
 
 
-def _lint_commands(subject: Subject) -> list[list[str]]:
-    if subject.style.is_vhdl:
+def _lint_commands(dut: Dut) -> list[list[str]]:
+    if dut.style.is_vhdl:
         return [["ghdl", "-a", f"--std={standard}", *_GHDL_LINT] for standard in _VHDL_STANDARDS]
     return [["verilator", *_VERILATOR_LINT]]
 
 
-def lint(subject: Subject) -> list[Finding]:
-    files, commands = subject.delivered.files, _lint_commands(subject)
+def lint(dut: Dut) -> list[Evidence]:
+    files, commands = dut.delivered.files, _lint_commands(dut)
     with scratch_folder() as folder:
         write_files(folder, files)
         try:
             for program, *options in commands:
                 if program == "verilator":
-                    find_verilator().run([*options, "--top-module", subject.core.name, *files], folder)
+                    find_verilator().run([*options, "--top-module", dut.core.name, *files], folder)
                 elif ghdl := shutil.which(program):
                     run_program(program, [ghdl, *options, *files], folder)
                 else:
@@ -53,55 +53,55 @@ def lint(subject: Subject) -> list[Finding]:
             if not (warnings := re.findall(r"^(?:%\S+ )?\S+:\d+:\d+:.*", error.log, re.MULTILINE)):
                 raise
             return [of_rule(warnings, "")]
-    lines, waivers = [" ".join(command) for command in commands], subject.delivered.text.count("lint_off UNUSED")
+    lines, waivers = [" ".join(command) for command in commands], dut.delivered.text.count("lint_off UNUSED")
     summary = "no warning from " + " or ".join(f"`{line}`" for line in lines)
-    if not subject.style.is_vhdl:
+    if not dut.style.is_vhdl:
         summary += f"; {waivers} nets with unread bits are waived in place, each with its reason"
-    return [Finding(True, summary, {"command": " && ".join(lines), "waivers": waivers})]
+    return [Evidence(True, summary, {"command": " && ".join(lines), "waivers": waivers})]
 
 
-def equivalence(subject: Subject) -> list[Finding]:
-    core, texts = subject.core, {subject.style.title: subject.delivered, "Verilog": subject.verilog}
+def equivalence(dut: Dut) -> list[Evidence]:
+    core, texts = dut.core, {dut.style.title: dut.delivered, "Verilog": dut.verilog}
     proofs = {name: prove(elaborated(core)[1], made.files, vhdl=name != "Verilog") for name, made in texts.items()}
     differences = [f"{name} in the {language}" for language, proof in proofs.items() for name in proof.differences]
-    first = proofs[subject.style.title]
+    first = proofs[dut.style.title]
     summary = f"proven for the {' and the '.join(proofs)}: {first.flip_flops} flip-flops, {first.rams} RAMs"
     facts = {language: asdict(proof) for language, proof in proofs.items()}
     if differences:
         summary = f"the RTL differs from the design at {first_few(differences)}"
-    return [Finding(not differences, summary, facts)]
+    return [Evidence(not differences, summary, facts)]
 
 
 class Structure:
     """The design rules, each as a check."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject = subject
+    def __init__(self, dut: Dut) -> None:
+        self._dut = dut
 
     @cached_property
     def _circuit(self) -> Circuit:
-        return Circuit(self._subject.verilog, self._subject.core.name)
+        return Circuit(self._dut.verilog, self._dut.core.name)
 
-    def _rule(self, violations: Callable[[Circuit], list[str]], summary: str = "") -> list[Finding]:
+    def _rule(self, violations: Callable[[Circuit], list[str]], summary: str = "") -> list[Evidence]:
         return [of_rule(violations(self._circuit), summary or f"there is none among {len(self._circuit.gates)} gates")]
 
-    def one_clock(self) -> list[Finding]:
+    def one_clock(self) -> list[Evidence]:
         counts = f"{len(self._circuit.flops)} flip-flops and {len(self._circuit.memories)} memories"
         return self._rule(rules.other_clocks, f"all {counts} are on the rising edge of `aclk`")
 
-    def no_latch(self) -> list[Finding]:
+    def no_latch(self) -> list[Evidence]:
         return self._rule(lambda circuit: circuit.names(circuit.latches))
 
-    def no_loop(self) -> list[Finding]:
+    def no_loop(self) -> list[Evidence]:
         return self._rule(lambda circuit: circuit.names(circuit.loop))
 
-    def no_initial_value(self) -> list[Finding]:
+    def no_initial_value(self) -> list[Evidence]:
         return self._rule(rules.initial_values, "no flip-flop or memory has an initial value")
 
-    def no_through_path(self) -> list[Finding]:
+    def no_through_path(self) -> list[Evidence]:
         return self._rule(rules.through_paths, f"none of the {len(self._circuit.outputs)} outputs has such a path")
 
-    def all_reset(self) -> list[Finding]:
+    def all_reset(self) -> list[Evidence]:
         circuit = self._circuit
         unreset = set(rules.without_reset(circuit))
         violations = circuit.names(unreset - circuit.ram_registers)
@@ -110,13 +110,13 @@ class Structure:
             summary += f"; these have none: {first_few(violations)}"
         elif unreset:
             summary += "; the others are RAM registers"
-        return [Finding(not violations, summary, {"without_reset": len(unreset), "breaches": violations})]
+        return [Evidence(not violations, summary, {"without_reset": len(unreset), "breaches": violations})]
 
-    def triples(self) -> list[Finding]:
+    def triples(self) -> list[Evidence]:
         found = Triples(self._circuit)
         return [of_rule(found.faults, f"all {found.count} triples are intact")]
 
-    def separate_resets(self) -> list[Finding]:
+    def separate_resets(self) -> list[Evidence]:
         found = ResetNetwork(self._circuit)
         summary = f"each of the {len(found.elements)} gates and flip-flops in the reset network resets at most one copy"
         return [of_rule(found.faults, summary)]
@@ -125,17 +125,17 @@ class Structure:
 class Mappings:
     """The core, as Yosys maps it for several families."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject = subject
+    def __init__(self, dut: Dut) -> None:
+        self._dut = dut
 
     def _cells(self, synth: str) -> Json:
-        return mapped_cells(self._subject.verilog.text, self._subject.core.name, synth)
+        return mapped_cells(self._dut.verilog.text, self._dut.core.name, synth)
 
     def _ecp5_cells(self) -> Json:
         """The netlist of the fault campaigns is cached, so the core is synthesized for the ECP5 only once."""
-        return read_module(ecp5_netlist(self._subject.core, self._subject.verilog), TOP)["cells"]
+        return read_module(ecp5_netlist(self._dut.core, self._dut.verilog), TOP)["cells"]
 
-    def estimates(self) -> list[Finding]:
+    def estimates(self) -> list[Evidence]:
         counts = {family: counted(self._cells(target.synth), target) for family, target in TARGETS.items()}
         rows = [(family, f"`{TARGETS[family].synth}`", *own.values()) for family, own in counts.items()]
         details = [
@@ -143,19 +143,19 @@ class Mappings:
             table(("family", "command", *next(iter(counts.values()))), rows),
         ]
         summary = "estimated LUTs: " + ", ".join(f"{own['LUTs']} for {family}" for family, own in counts.items())
-        return [Finding(True, summary, {"placed_and_routed": False, "families": counts}, details)]
+        return [Evidence(True, summary, {"placed_and_routed": False, "families": counts}, details)]
 
-    def triples_survive(self) -> list[Finding]:
+    def triples_survive(self) -> list[Evidence]:
         families = {"ECP5": (ECP5.synth, ECP5.flip_flop)}
         families |= {family: (target.synth, target.cells["flip-flops"]) for family, target in TARGETS.items()}
         counts, shared = {}, {}
         for family, (synth, flip_flop) in families.items():
             cells = self._ecp5_cells() if family == "ECP5" else self._cells(synth)
             counts[family], shared[family] = copies_in(cells, flip_flop), shared_mapped_resets(cells, flip_flop)
-        state = self._subject.verilog.state
+        state = self._dut.verilog.state
         pages = {variable.instance for variable in state if variable.depth}
         ram_registers = sum(each.bits for each in state if not each.depth and each.instance in pages)
-        single = ram_registers if self._subject.core.hardening.tripled else 0
+        single = ram_registers if self._dut.core.hardening.tripled else 0
         lost = [
             family
             for family, own in counts.items()
@@ -178,4 +178,4 @@ class Mappings:
             family: {copy or "none": count for copy, count in own.items()} | {"shared_resets": shared[family]}
             for family, own in counts.items()
         }
-        return [Finding(not lost and not merged, summary, facts, details)]
+        return [Evidence(not lost and not merged, summary, facts, details)]

@@ -5,6 +5,6 @@ A frame's alignment therefore comes from markers alone, and decoding only ranks 
 docs/ccsds.md describes the search, and the faults that cannot be detected.
 """
 
-from rshw.files.markers.search import Frame, Synchronizer
+from rshw.files.markers.search import Frame, FrameSearch
 
-__all__ = ["Frame", "Synchronizer"]
+__all__ = ["Frame", "FrameSearch"]

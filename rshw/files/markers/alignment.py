@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rshw.files.markers.capture import Capture, Position
-from rshw.files.markers.readings import TrialDecoder, convincing
+from rshw.files.markers.trial_decoder import TrialDecoder, codeword_significance
 from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, FalseLockCheck, Findings, Markers, Rejection
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES, Framing
 from rshw.model.link.frame_sync.significance import FRAME_BITS, IN_STEP_BITS, REQUIRED_BITS
@@ -69,7 +69,9 @@ class Aligner:
         capture = self._capture
         total = capture.significance(position) + block_bits
         if self.is_due(position) and (
-            capture.score(position) or block_bits >= convincing(self._format.code) or self.is_followed(position)
+            capture.score(position)
+            or block_bits >= codeword_significance(self._format.code)
+            or self.is_followed(position)
         ):
             total += IN_STEP_BITS
         for frames in range(LOOKAHEAD_FRAMES):
@@ -98,7 +100,7 @@ class Aligner:
     def hits_near(self, position: Position, *, whole_symbols: bool = True) -> list[Position]:
         """The other hits within `max_slip` of a position: by default, only those a whole number of symbols away."""
         step, start = self._decoder.symbol_bits if whole_symbols else 1, position.start
-        hits = self._capture.sightings(start - self.max_slip, start + self.max_slip + 1)
+        hits = self._capture.hits(start - self.max_slip, start + self.max_slip + 1)
         return [hit for hit in hits if hit.start != start and (hit.start - start) % step == 0]
 
     def _alternatives(self, position: Position) -> list[Position]:
@@ -195,7 +197,7 @@ class Aligner:
         if not capture.is_hit(position) or self._erasures or errors[:2].any() or errors[-2:].any():
             return True
         # The block's last bytes may be the start of the next marker, or the end of the frame's own marker repeated.
-        marker = capture.number(position, capture.size).to_bytes(capture.size // 8)
+        marker = capture.bits_at(position, capture.size).to_bytes(capture.size // 8)
         starts = (marker[:count] for count in range(1, len(marker) + 1))
         return self._decoder.block(position).endswith((*starts, marker[-1:]))
 
@@ -206,7 +208,7 @@ class Aligner:
         confirmed = capture.is_hit(following)
         # The end of the input bounds a block as a hit does, but says nothing about a phase slip.
         if own_score and self._ends_data_so_far(position):
-            confirmed = not self._check.has_inverted_tail(capture.number(position, capture.size))
+            confirmed = not self._check.has_inverted_tail(capture.bits_at(position, capture.size))
         # A later hit in step also rules out a slip, but not a dropout that covers the next marker.
         elif not (confirmed or periodic):
             later = [position.moved(frames * self._frame_bits) for frames in range(2, LOOKAHEAD_FRAMES + 1)]
@@ -218,14 +220,14 @@ class Aligner:
 
     def _inner_hits(self, position: Position, least_significance: int) -> list[Position]:
         capture = self._capture
-        hits = capture.sightings(position.start + capture.size, position.start + self._frame_bits - capture.size)
+        hits = capture.hits(position.start + capture.size, position.start + self._frame_bits - capture.size)
         return [hit for hit in hits if capture.significance(hit) >= least_significance]
 
     def _examine(self, position: Position, markers: Markers) -> Findings:
         capture, decoder = self._capture, self._decoder
         available = max(0, capture.end - position.start - self._frame_bits) // decoder.symbol_bits
         symbols = decoder.received([position], min(markers.trailing_bytes, available))[0]
-        received = np.insert(symbols, 0, capture.number(position, capture.size) & 0xFF)
+        received = np.insert(symbols, 0, capture.bits_at(position, capture.size) & 0xFF)
         return self._check.examine(self._format, markers, received, decoder[position].pattern)
 
     def _objections(self, position: Position, alternatives: list[Position]) -> Iterator[str]:
@@ -268,7 +270,7 @@ class Aligner:
         # In place of `Rejection.NO_MARKER` and the correction limit, all markers in step and all codewords count.
         # Later markers show that frames begin in step with this position, but not that one begins here.
         own_bits = capture.significance(position) + trial.significance
-        is_frame = is_hit or markers.due or own_bits >= convincing(self._format.code)
+        is_frame = is_hit or markers.due or own_bits >= codeword_significance(self._format.code)
         if not is_frame or self.significance(position, trial.significance, REQUIRED_BITS) < REQUIRED_BITS:
             yield "noise could have made its markers and decoded as well"
 

@@ -76,7 +76,7 @@ class Capture:
         data = bytes(max(0, -first)) + self._data[max(0, first) : max(0, last)]
         return data.ljust(last - first, b"\0")[: last - first]
 
-    def number(self, position: Position, count: int) -> int:
+    def bits_at(self, position: Position, count: int) -> int:
         """`count` bits from a position onwards, in the position's polarity, with the earliest bit highest."""
         ones, stop = (1 << count) - 1, position.start + count
         return (int.from_bytes(self._bytes(position.start, stop)) >> -stop % 8 & ones) ^ ones * position.inverted
@@ -87,7 +87,7 @@ class Capture:
         if not 0 <= start <= self.end - self.size:
             return ones
         if (wrong := self._compared.get(start)) is None:
-            wrong = self._compared[start] = self.number(Position(start, False), self.size) ^ self._pattern
+            wrong = self._compared[start] = self.bits_at(Position(start, False), self.size) ^ self._pattern
         return wrong ^ ones if inverted else wrong
 
     def is_hit(self, position: Position) -> bool:
@@ -102,7 +102,7 @@ class Capture:
         """The significance of the marker at a position, in bits. It is 0 beyond the lock threshold."""
         return self._significance[self.wrong_bits(position).bit_count()]
 
-    def sightings(self, start: int, stop: int) -> list[Position]:
+    def hits(self, start: int, stop: int) -> list[Position]:
         """The hits that begin in a range of bits."""
         return self._hits[bisect_left(self._hits, (start,)) : bisect_left(self._hits, (stop,))]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rshw.files.markers.alignment import LOOKAHEAD_FRAMES, PLAUSIBLE_BITS, Aligner
 from rshw.files.markers.capture import Capture, Position
-from rshw.files.markers.readings import TrialDecoder, convincing
+from rshw.files.markers.trial_decoder import TrialDecoder, codeword_significance
 from rshw.files.symbols import symbol_type
 from rshw.model.link.frame_sync.significance import FRAME_BITS, REQUIRED_BITS
 from rshw.model.rs.block_format import BlockFormat
@@ -25,10 +25,10 @@ class Frame(NamedTuple):
     start: int
     inverted: bool
     #: Why the frame's alignment is unconfirmed, or "". Such a frame must not have a good status.
-    doubt: str = ""
+    unconfirmed: str = ""
 
 
-class Synchronizer:
+class FrameSearch:
     """`symbol` is the type of a symbol in the capture. `paused` goes to `Capture`, and `erasures` to `Aligner`.
 
     `poll` is called at each step of a search, and may raise an exception to end the search.
@@ -48,7 +48,7 @@ class Synchronizer:
         self._capture = Capture(chunks, marker, paused)
         self._decoder = TrialDecoder(self._capture, block_format, symbol or symbol_type(block_format.code))
         self._aligner = Aligner(self._capture, self._decoder, erasures=erasures)
-        self._codeword_bits = convincing(block_format.code)
+        self._codeword_bits = codeword_significance(block_format.code)
         #: The bits in a frame, with its marker.
         self.length = self._decoder.frame_bits
         self._dropped_until, self._poll = 0, poll
@@ -129,7 +129,7 @@ class Synchronizer:
         capture, due = self._capture, self._aligner.due
         while start < stop and capture.reach(start + capture.size):
             scanned = int(min(stop, capture.end - capture.size + 1, start + 4 * self.length))
-            positions = capture.sightings(start, scanned)[:1]
+            positions = capture.hits(start, scanned)[:1]
             if due and start <= due.start < scanned and not (positions and positions[0].start <= due.start):
                 return due
             if positions:
@@ -151,7 +151,7 @@ class Synchronizer:
         return decoder[position].significance
 
     def _upcoming(self, position: Position) -> Iterator[Position]:
-        yield from self._capture.sightings(position.start + 1, self._capture.end - self.length + 1)[:_BATCH]
+        yield from self._capture.hits(position.start + 1, self._capture.end - self.length + 1)[:_BATCH]
 
     def _is_data(self, position: Position) -> bool:
         """Whether a marker lies within the last frame, and nothing suggests that it cut that frame short."""

@@ -5,15 +5,15 @@ from textwrap import fill
 
 from rshw.core.description import Core
 from rshw.core.options import shown_options
-from rshw.core.plans import plan_of
 from rshw.core.ports import RESET_STAGES, ports_of
 from rshw.core.style import ONE_VERILOG_FILE, Style
+from rshw.core.timing import plan_of
 from rshw.flow.export import export
 from rshw.flow.package import structure
 from rshw.flow.package.options import option_sections
 from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
-from rshw.flow.requirements import claims, correctable
+from rshw.flow.requirements import correctable, requirements_of
 from rshw.hdl.link.chain import parts_of
 from rshw.hdl.timing import cycles_per_block, flush_beats, latency
 from rshw.text import counted, table
@@ -170,6 +170,6 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
     parts += [
         "## Requirements",
         f"`rshw review --config {name}.json -o DIR` checks each of these on this core.",
-        table(("number", "requirement"), claims(core).values()),
+        table(("number", "requirement"), requirements_of(core).values()),
     ]
     return "\n\n".join([*parts, "## Files", _files(core, style, vectors.file if vectors else "")]) + "\n"

@@ -14,10 +14,10 @@ def _runtime_rate(core: Core) -> str:
         f"A codeword takes as many cycles as it has symbols, and at least {plan.word_spacing}. So blocks of one format "
         f"follow each other with no gap if `cfg_n` is at least {plan.word_spacing}, and shorter blocks wait."
     )
-    if plan.most_lag:
+    if plan.max_format_delay:
         text += (
             " A block that follows one with longer codewords or more parity symbols waits up to "
-            f"{plan.most_lag + 1} more cycles."
+            f"{plan.max_format_delay + 1} more cycles."
         )
     if core.receiver:
         text += " Every frame has the latency of one of the built length, so a shorter frame needs more beats after it."

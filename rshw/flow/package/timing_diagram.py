@@ -6,7 +6,7 @@ import numpy as np
 
 from rshw.core.description import Core
 from rshw.core.timing import Stalls
-from rshw.prediction.expected import timed
+from rshw.prediction.expected import expected_cycles
 from rshw.prediction.traffic import Traffic, random_traffic
 
 #: The cycles shown on either side of each event. The stretches between events are cut out.
@@ -18,10 +18,10 @@ def _back_to_back(core: Core, beats_out: int) -> tuple[list[int], list[int]]:
     count = 2
     while True:
         if core.receiver:
-            traffic = random_traffic(np.random.default_rng(1), core, count, whole=True)
+            traffic = random_traffic(np.random.default_rng(1), core, count, full=True)
         else:
             traffic = Traffic([np.zeros(core.input_length, np.uint16)] * count)
-        ins, outs = timed(core, traffic, Stalls())
+        ins, outs = expected_cycles(core, traffic, Stalls())
         # A receiver's last frame is followed by filler, which must stay out of the picture.
         if ins[count * core.beats_in - 1] > outs[beats_out - 1] + _MARGIN:
             return [cycle - ins[0] for cycle in ins], [cycle - ins[0] for cycle in outs]

@@ -17,7 +17,7 @@ from rshw.flow.config import MAX_BENCH_CYCLES
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.numbers import ceil_div
 from rshw.prediction.expected import expected_output
-from rshw.prediction.traffic import Traffic, random_traffic, showcase
+from rshw.prediction.traffic import Traffic, directed_traffic, random_traffic
 from rshw.text import counted
 
 _AXI_COLUMNS = ("last", "keep", "user", "data")
@@ -38,7 +38,7 @@ def _check_bench_words(core: Core, words: int | None) -> None:
 def _short_traffic(core: Core) -> Traffic:
     """A few blocks that give the same output when they are sent a second time, even in a transmitter with state."""
     for seed in count(1):
-        traffic = showcase(np.random.default_rng(seed), core)
+        traffic = directed_traffic(np.random.default_rng(seed), core)
         if not core.transmitter or np.array_equal(
             expected_output(core, traffic + traffic), np.tile(expected_output(core, traffic), 2)
         ):
@@ -49,7 +49,7 @@ def _short_traffic(core: Core) -> Traffic:
 def traffic_of(core: Core, words: int) -> Traffic:
     """Random blocks that hold at least `words` codewords. The first is a full one, for the check of the latency."""
     rng, depth = np.random.default_rng(1), core.block_format.interleave
-    traffic = random_traffic(rng, core, 1, whole=True)
+    traffic = random_traffic(rng, core, 1, full=True)
     # A run-time format may have fewer codewords in a block than the built one, so one round may not be enough.
     while (missing := words - sum(block_format.interleave for block_format in traffic.block_formats(core))) > 0:
         traffic += random_traffic(rng, core, ceil_div(missing, depth))

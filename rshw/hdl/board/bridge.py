@@ -123,7 +123,7 @@ class Replies(Component):
         identity = [
             Const(protocol.version(core), 14),
             self.passed,
-            *(Const(n, 14) for n in (*protocol.identity(core).values(), *core.formats.fewer)),
+            *(Const(n, 14) for n in (*protocol.identity(core).values(), *core.formats.fewer_parity)),
         ]
         identity_index = Signal(range(len(identity)))
         lane = Signal(range(core.codec.lanes))

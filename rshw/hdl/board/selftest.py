@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib.wiring import Component, In, Out
 
 from rshw.core.description import Core
-from rshw.core.runtime import front_delay
+from rshw.core.runtime import formatter_delay
 from rshw.hdl import streams
 from rshw.hdl.link.part import sent_stream
 from rshw.hdl.parts.logic import masked, ones, split
@@ -96,7 +96,10 @@ class SelfTest(Component):
         _send_messages(m, core, self.to_encoder, BLOCKS)
         self._inject(m)
         _latch_result(
-            m, self, *self._compare(m), BLOCKS * cycles_per_block(core) + latency(core) + front_delay(core.decoder) + 16
+            m,
+            self,
+            *self._compare(m),
+            BLOCKS * cycles_per_block(core) + latency(core) + formatter_delay(core.decoder) + 16,
         )
         return m
 

@@ -44,7 +44,7 @@ class Sequencer(Part):
             "read": (Out(READ), "the position in the pass"),
             "address": (Out(range(plan.spec.full_row + 1)), "the row's read address"),
         }
-        passes, varying = plan.passes(plan.spec.code.n), ("syndromes", "chien") if plan.varies else ()
+        passes, varying = plan.passes(plan.spec.code.n), ("syndromes", "chien") if plan.length_varies else ()
         rows = [
             f"    {name:11}{'up to ' if name in varying else ''}{passes[name]} of {phase.cycles} cycles"
             for name, phase in plan.phases.items()
@@ -101,7 +101,7 @@ class Sequencer(Part):
             """Start a pass that is not idle. `single` is high if the pass has only one coefficient."""
             return [read.valid.eq(1), read.first.eq(1), read.sigma_first.eq(code.t == 0), read.last.eq(single)]
 
-        if plan.varies:
+        if plan.length_varies:
             last_beat, last_pair = self.tag.last_beat, self.tag.last_beat[1:]
         else:
             last_beat = constant("LAST_SYMBOL", code.n - 1, "n − 1")

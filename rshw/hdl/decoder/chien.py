@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import datapath, search_stride
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.shape import Shape
+from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.gf import alpha, linear_combinations, linear_map
 from rshw.hdl.parts.logic import groups, ones, split
 from rshw.hdl.parts.networks import xor_tree
@@ -82,7 +82,7 @@ class Chien(Part):
         if not indices:
             return Const(0, plan.width * basis.bits)
         coefficients, terms = split(self.i.payload[poly], basis.bits), []
-        parts = groups(indices, interfaces.CELLS_A_MODULE)
+        parts = groups(indices, interfaces.CELLS_PER_MODULE)
         for part in parts:
             label = f"{name}{part[0]}to{part[-1]}" if len(parts) > 1 else f"{name}_cells"
             m.submodules[label] = cells = Cells(plan, f"chien_{label}", poly, {at: exponents[at] for at in part})
@@ -101,7 +101,7 @@ class Chien(Part):
     def _last_keep(self, m: Module) -> Value:
         """The lanes of the word's last beat that hold symbols."""
         plan = self._plan
-        if plan.varies:
+        if plan.length_varies:
             return delayed(m, self.i.payload.summary.tag.last_keep, 1 + plan.chien_delay, "keep")
         mask = ones((plan.spec.code.n - 1) % plan.width + 1, plan.width).value
         return constant("LAST_KEEP", mask, "the lanes of a word's last beat that hold symbols", plan.width)
@@ -116,7 +116,7 @@ class Chien(Part):
         odd = self._evaluate(m, "odd", "sigma", range(1, degree + 1, 2), sigma_exponents, "σ's odd part")
         omega = self._evaluate(m, "omega", "omega", range(degree), omega_exponents, "ω")
 
-        beats = timer(m, load, Shape(plan, tag).last_beat, "search")
+        beats = timer(m, load, WordFormat(plan, tag).last_beat, "search")
         m.d.comb += [
             self.o.valid.eq(
                 delayed(m, beats.running, plan.chien_delay, "valid", "the cells are searching", reset=True)

@@ -7,8 +7,8 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.decoder.store import Store
+from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.logic import ones, split
 from rshw.hdl.parts.notes import constant, named, noted, register
 from rshw.hdl.parts.pipeline import Timer, delayed, timer
@@ -65,11 +65,11 @@ class Deinterleaver(RamReader):
             first_row, offset, note = Mux(i.last, 0, tag.word + 1), 0, f"{note}, plus the interleave index"
         row = register(len(store.read.row), "row", f"the read address: {note}")
         start = noted(Signal(name="start"), "start reading a codeword")
-        (beats, word_done), shape = self._timers(m, start, tag), Shape(plan, tag)
-        m.d.comb += start.eq(i.last | word_done & ~shape.closing)
+        (beats, word_done), shape = self._timers(m, start, tag), WordFormat(plan, tag)
+        m.d.comb += start.eq(i.last | word_done & ~shape.ends_block)
         if plan.depth_varies:
             depth = tag.depth
-            m.d.sync += tag.closing.eq((tag.word + 1)[: len(depth)] == depth)
+            m.d.sync += tag.ends_block.eq((tag.word + 1)[: len(depth)] == depth)
         else:
             depth = constant("INTERLEAVE_DEPTH", spec.block_format.interleave, "the codewords in a block")
         m.d.sync += row.eq(Mux(start, first_row, row + depth))

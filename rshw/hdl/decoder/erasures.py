@@ -13,7 +13,7 @@ from rshw.hdl.parts.notes import Part, constant, named, register
 from rshw.hdl.parts.pipeline import delayed
 
 
-class Collector(Part):
+class ErasureQueue(Part):
     """Records the flags and the inverse locator of each beat that has erasures. A word's queue is complete in the cycle
     after the word's last beat.
 
@@ -44,9 +44,9 @@ class Collector(Part):
         m = Module()
         plan, i = self._plan, self.i.payload
 
-        start = 0 if plan.varies else 1 - plan.origin - plan.word_beats * plan.width
+        start = 0 if plan.length_varies else 1 - plan.origin - plan.word_beats * plan.width
         locator = self._power_counter(m, start, plan.width, "locator", "the inverse locator of the beat's first symbol")
-        if plan.varies:
+        if plan.length_varies:
             note = "the factor that makes the locators count from the word's end, if this beat is the last"
             scale = self._power_counter(m, 1 - plan.width, -plan.width, "scale", note)
             m.d.comb += self.queue.scale.eq(delayed(m, scale, 1, "scale"))

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.shape import Shape
+from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.formatter.basis_change import rebased
 from rshw.hdl.parts.logic import add_up, at_least, count_ones, split
 from rshw.hdl.parts.notes import Part, Record, constant, named, notes, register
@@ -72,7 +72,7 @@ class ExpectedRootCount(Part):
         plan = self._plan
         # The summary comes straight from the array's logic, so it is registered before any arithmetic.
         summary = held(m, self.summary, self.solved, "held")
-        word_format = Shape(plan, summary.tag)
+        word_format = WordFormat(plan, summary.tag)
         parity = _as_constant(word_format.by_parity(int), "PARITY_SYMBOLS", "n − k")
         total = parity + summary.erased if plan.spec.erasures else parity
         twice = (total - summary.delta)[: 1 + plan.spec.count_bits]
@@ -125,14 +125,16 @@ class FailureDetector(Part):
         m.d.comb += [counter.flags.eq(flags), counter.restart.eq(restart)]
         return counter.total
 
-    def _row(self, m: Module, word_format: Shape, firsts: Value) -> Value:
+    def _row(self, m: Module, word_format: WordFormat, firsts: Value) -> Value:
         """The buffer row of each beat of error values."""
         row = register(len(self.o.payload.row), "row", "the buffer row of out_errors, in the order of the search")
         restarted = delayed(m, firsts, 1, "restart", "the counters start a new word")
         if self._plan.spec.cut_through:
             m.d.sync += row.eq(Mux(restarted, 0, row + 1))
         else:
-            last_row = _as_constant(word_format.top, "LAST_ROW", "(the beats in a word − 1) · the interleaving depth")
+            last_row = _as_constant(
+                word_format.last_row, "LAST_ROW", "(the beats in a word − 1) · the interleaving depth"
+            )
             depth = _as_constant(word_format.depth, "DEPTH", "the interleaving depth: the rows between a word's beats")
             m.d.sync += row.eq(Mux(restarted, last_row, row - depth))
         return row
@@ -162,7 +164,7 @@ class FailureDetector(Part):
         expected = root_count.expected
 
         if spec.statistics or not spec.cut_through:
-            m.d.comb += o.row.eq(self._row(m, Shape(plan, expected.tag), firsts))
+            m.d.comb += o.row.eq(self._row(m, WordFormat(plan, expected.tag), firsts))
         forwarded = dict.fromkeys(interfaces.for_buffer(plan) + (["slot", "bad"] if spec.statistics else []))
         failed = expected.tag.bad | expected.impossible | (roots != expected.roots)
         m.d.comb += [

@@ -8,10 +8,10 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.plan import Plan
 from rshw.hdl.decoder.buffer import Buffer
 from rshw.hdl.decoder.interfaces import MANY_SLOTS
-from rshw.hdl.decoder.shape import Shape
 from rshw.hdl.decoder.slips import SlipDetector
 from rshw.hdl.decoder.status_table import StatusTable
 from rshw.hdl.decoder.store import Store
+from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.logic import choose, masked, one_hot
 from rshw.hdl.parts.notes import Part, named, register
 from rshw.hdl.parts.pipeline import delayed, registered, taps, timer
@@ -136,7 +136,7 @@ class HoldingBuffer(Buffer):
             statuses.same_block.eq(self.o.valid & ~out_last if statuses.read_delay == 1 else valid & ~last),
             slots.launched.eq(received.last),
             slots.launched_slot.eq(received.tag.slot),
-            slots.decoded.eq(corrections.last & Shape(plan, corrections.tag).closing),
+            slots.decoded.eq(corrections.last & WordFormat(plan, corrections.tag).ends_block),
             slots.decoded_slot.eq(corrections.tag.slot),
             slots.released.eq(last & advance),
             slots.released_slot.eq(read_slots[-1]),
@@ -150,7 +150,7 @@ class HoldingBuffer(Buffer):
         if detector := self._slip_detector:
             m.submodules.slip_detector = detector
             feed(m, self.corrections, detector.i)
-            m.d.comb += [statuses.fail_block.eq(detector.veto), statuses.fail_slot.eq(detector.slip_slot)]
+            m.d.comb += [statuses.fail_block.eq(detector.slip_detected), statuses.fail_slot.eq(detector.slip_slot)]
 
         uncorrectable = replay.uncorrectable | errors.uncorrectable
         poisoned = self._poisoned(m, uncorrectable, advance)

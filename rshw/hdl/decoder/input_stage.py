@@ -128,22 +128,22 @@ class InputStage(Part):
 
     def _launch(self, m: Module, accepted: Value, ends: Value, completes: Value) -> None:
         waiting = register(1, "waiting", "a block's last beat is held back", reset=0)
-        free = register(1, "free", "a block may be launched", reset=0)
+        may_launch = register(1, "may_launch", "a block may be launched", reset=0)
         launch = register(1, "launch", "a block's last beat is passed on", reset=0)
         request = named(m, waiting | accepted & completes, "request", "a complete block requests its launch")
-        granted = named(m, request & free, "granted", "the block is launched in the next cycle")
+        granted = named(m, request & may_launch, "granted", "the block is launched in the next cycle")
         full = named(m, self._buffer_full(m), "buffer_full", "the slot for the next block is busy")
         expired = self._hold_off_expired(m, launch, accepted | waiting)
         expired = named(m, expired, "hold_off_expired", "a launch in two cycles is far enough from the previous launch")
         m.d.sync += [
-            waiting.eq(request & ~free),
-            self.i.ready.eq(~request | free),
+            waiting.eq(request & ~may_launch),
+            self.i.ready.eq(~request | may_launch),
             self.o.valid.eq(accepted & ~ends | granted),
             launch.eq(granted),
             self.slot.eq(self.slot + granted),
-            free.eq(expired & ~full & ~granted),
+            may_launch.eq(expired & ~full & ~granted),
         ]
-        m.d.comb += [self.o.payload.last.eq(launch), self.ready_next.eq(~request | free)]
+        m.d.comb += [self.o.payload.last.eq(launch), self.ready_next.eq(~request | may_launch)]
 
     def _buffer_full(self, m: Module) -> Value:
         plan = self._plan
@@ -201,7 +201,7 @@ class FixedInputStage(InputStage):
             expired = ~launch
         if gap > 1:
             expired &= ~timer(m, launch, gap - 2, "hold_off").running
-        if self._plan.varies and not self._plan.spec.compact:
+        if self._plan.length_varies and not self._plan.spec.compact:
             # A short codeword must also wait for the Chien search of a longer one before it.
             left = register(len(beat), "search_left", "the cycles left of the previous codeword's search", reset=0)
             spacing = constant("MIN_SPACING", MIN_SPACING, "the fewest cycles between two launches")

@@ -17,7 +17,7 @@ from rshw.hdl.parts.notes import Ports, Record
 from rshw.hdl.streams import bit_counts, each_lane, label, packed_alignment, payload_of
 
 #: The most syndrome or Chien cells in one module. The limit keeps each module's text short.
-CELLS_A_MODULE = 10
+CELLS_PER_MODULE = 10
 #: From this many buffer slots up, a multiplexer is too slow for the flow control, which uses a one-hot mask instead.
 MANY_SLOTS = 16
 
@@ -39,7 +39,7 @@ def tag(plan: Plan) -> Record:
     """The side information that travels through the pipeline with each codeword."""
     spec, block_format, widths = plan.spec, plan.spec.block_format, plan.spec.formats.widths
     lanes = plan.width if plan.width > 1 else 0
-    last_beat, last_keep = (range(plan.word_beats), lanes) if plan.varies else (0, 0)
+    last_beat, last_keep = (range(plan.word_beats), lanes) if plan.length_varies else (0, 0)
     depth, last_row, flag = (widths.interleave, range(block_format.block_length), 1) if plan.depth_varies else (0, 0, 0)
     return Record(
         slot=(range(plan.slots), "the buffer slot of the codeword's block"),
@@ -49,8 +49,8 @@ def tag(plan: Plan) -> Record:
         last_beat=(last_beat, "the index of the codeword's last beat"),
         last_keep=(last_keep, "the lanes that hold symbols in the codeword's last beat"),
         depth=(depth, "the interleave depth of the codeword's block"),
-        top=(last_row, "the index of the codeword's last beat, times the interleave depth"),
-        closing=(flag, "the codeword is the last of its block; valid with the codeword's last beat"),
+        last_row=(last_row, "the index of the codeword's last beat, times the interleave depth"),
+        ends_block=(flag, "the codeword is the last of its block; valid with the codeword's last beat"),
         choice=(range(len(spec.formats.parity_choices)), choice_note(spec)),
         other_basis=(widths.dual_basis, f"the codeword was not received in the {spec.code.basis} basis"),
     )
@@ -60,7 +60,7 @@ def for_buffer(plan: Plan) -> list[str]:
     """The fields of the tag that the buffer needs with the error values."""
     if plan.spec.cut_through:
         return ["bad"]
-    return ["slot", "word", "closing", *(["alignment", "depth"] if plan.spec.detects_slips else [])]
+    return ["slot", "word", "ends_block", *(["alignment", "depth"] if plan.spec.detects_slips else [])]
 
 
 def words(plan: Plan, lanes: int, **more: Any) -> stream.Signature:
@@ -101,7 +101,10 @@ def erasure_queue(plan: Plan) -> Record:
     return Record(
         flags=(depth * plan.width, f"the erasure flags of the last {depth} beats with erasures, the latest lowest"),
         locators=(depth * bits, "for each queued beat: the inverse locator of its first symbol"),
-        scale=(bits if spec.erasures and plan.varies else 0, "the factor that refers locators to the codeword's end"),
+        scale=(
+            bits if spec.erasures and plan.length_varies else 0,
+            "the factor that refers locators to the codeword's end",
+        ),
     )
 
 

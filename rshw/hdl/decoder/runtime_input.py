@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.hdl import Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.core.runtime import SHORTEST, RuntimePlan
+from rshw.core.runtime import MIN_RUNTIME_SPACING, RuntimePlan
 from rshw.hdl.decoder.input_stage import LAST_SYMBOL_NOTE, InputStage, Symbols
 from rshw.hdl.formatter.settings import format_of
 from rshw.hdl.formatter.top import formatted
@@ -28,7 +28,7 @@ class HoldOff(Part):
             "launch": (In(1), "a block is launched"),
             "expired": (Out(1), "a launch in two cycles is far enough from the previous launch"),
         }, cycles=plan.word_spacing)  # fmt: skip
-        if plan.most_lag:
+        if plan.max_format_delay:
             self.about += (
                 "\n\nA block whose format has less latency than the previous block's also waits for the difference, "
                 "so that it cannot catch up with the previous block."
@@ -36,7 +36,7 @@ class HoldOff(Part):
 
     def _count_down(self, m: Module, start: Value, name: str, what: str) -> Value:
         left = register(len(start), f"{name}_left", f"the cycles left of {what}", reset=0)
-        spacing = constant("MIN_SPACING", SHORTEST, "the fewest cycles between two launches")
+        spacing = constant("MIN_SPACING", MIN_RUNTIME_SPACING, "the fewest cycles between two launches")
         running = named(m, at_least(left, spacing), name, f"{what} still holds off the next launch")
         with m.If(self.launch | running):
             m.d.sync += left.eq(Mux(self.launch, start, left - 1))
@@ -66,7 +66,7 @@ class HoldOff(Part):
         busy = register(1, "busy", "the launched block still occupies the pipeline's entry", reset=0)
         m.d.sync += busy.eq(self.launch | reading | solving)
         expired = ~self.launch & ~busy
-        m.d.comb += self.expired.eq(expired & self._cannot_catch_up(m, busy) if plan.most_lag else expired)
+        m.d.comb += self.expired.eq(expired & self._cannot_catch_up(m, busy) if plan.max_format_delay else expired)
         return m
 
 
@@ -90,7 +90,11 @@ class RuntimeInputStage(InputStage):
         i, o = self.i.payload, self.o.payload
         block = held(m, i.format, self._load(accepted), "format")
         m.d.comb += [self._hold_off.format.eq(block), o.tag.bad.eq(~held(m, i.decodable, accepted, "decodable"))]
-        m.d.comb += [o.tag.last_beat.eq(block.last_beat), o.tag.depth.eq(block.depth), o.tag.top.eq(block.last_row)]
+        m.d.comb += [
+            o.tag.last_beat.eq(block.last_beat),
+            o.tag.depth.eq(block.depth),
+            o.tag.last_row.eq(block.last_row),
+        ]
         m.d.comb += [o.tag.choice.eq(block.choice), o.tag.other_basis.eq(block.other_basis)]
         if self._plan.spec.block_format.keep_parity:
             m.d.comb += o.end.eq(delayed(m, last_symbol, 1, "last_symbol", LAST_SYMBOL_NOTE))

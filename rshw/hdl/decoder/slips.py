@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.plan import Plan
 from rshw.hdl import streams
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.shape import Shape
+from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.logic import at_least, below, either, masked
 from rshw.hdl.parts.notes import Part, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, registered
@@ -46,7 +46,7 @@ class SlipDetector(Part):
         runs = ", or ".join(f"{least} corrections in the outermost {span}" for least, span in RUNS)
         super().__init__({
             "i": (In(interfaces.corrections(plan)), "an error value is valid"),
-            "veto": (Out(1), "all the block's codewords fail; three cycles after the block's last status"),
+            "slip_detected": (Out(1), "all the block's codewords fail; three cycles after the block's last status"),
             "slip_slot": (Out(range(plan.slots)), "the slot of the block that fails"),
         }, edge=self._edge, runs=runs)  # fmt: skip
         if streams.has_correction_limit(plan.spec):
@@ -56,7 +56,7 @@ class SlipDetector(Part):
         """The symbol's position, one-hot: the block's first symbols in the low half, its last in the high half."""
         i, block_format, edge = self.i.payload, self._plan.spec.block_format, self._edge
         max_depth = block_format.interleave
-        if not self._plan.varies:
+        if not self._plan.length_varies:
 
             def is_at(index: int, name: str, note: str) -> Value:
                 row, word = index - index % max_depth, index % max_depth
@@ -68,7 +68,7 @@ class SlipDetector(Part):
                 *(is_at(last - at, f"TAIL_ROW{at}", f"{at} before the block's last") for at in range(edge)),
             )
         # The Chien search runs from a codeword's last symbol to its first.
-        depth, note = Shape(self._plan, i.tag).depth, "the beats searched, times the depth; stops at EDGE_SYMBOLS"
+        depth, note = WordFormat(self._plan, i.tag).depth, "the beats searched, times the depth; stops at EDGE_SYMBOLS"
         searched = register(range(edge + max_depth), "searched", note, reset=0)
         in_edge = below(searched, constant("EDGE_SYMBOLS", edge, "the symbols that are watched at each end of a block"))
         with m.If(i.last | self.i.valid & in_edge):
@@ -82,7 +82,7 @@ class SlipDetector(Part):
         m = Module()
         spec, i, edge = self._plan.spec, self.i.payload, self._edge
         alignment = named(m, streams.alignment(spec)(i.tag.alignment), "alignment", "")
-        ending = i.last & Shape(self._plan, i.tag).closing
+        ending = i.last & WordFormat(self._plan, i.tag).ends_block
         ended = delayed(m, ending, 2, "ending", "the block's last codeword has its status", reset=True)
 
         def pulse(event: Value, name: str, note: str) -> Value:
@@ -130,6 +130,6 @@ class SlipDetector(Part):
             at_limit = i.last & (i.count >= alignment.correction_limit)
             at_limit = pulse(at_limit, "at_limit", "a codeword's corrections reach the limit")
             fails |= sticky(at_limit, "insignificant", "noise could have produced the markers and this decoding")
-        m.d.sync += self.veto.eq(ended & fails)
+        m.d.sync += self.slip_detected.eq(ended & fails)
         m.d.comb += self.slip_slot.eq(delayed(m, i.tag.slot, 3, "slot"))
         return m

@@ -27,11 +27,11 @@ def solver(plan: Plan) -> Part:
 
 
 def _array(plan: Plan) -> Part:
-    if plan.threads > 1:  # the plan never combines two words with erasures or run-time formats
+    if plan.words_per_array > 1:  # the plan never combines two words with erasures or run-time formats
         return TwoWordScheduler(plan, Array(TwoWordSchedule(plan), TwoWordCell, Scalars))
     folded = RegisteredFoldedSchedule if plan.has_output_register else FoldedSchedule
     schedule = folded(plan) if plan.fold > 1 else Schedule(plan)
-    split, fewer_parity = plan.splits_products, plan.spec.formats.fewer
+    split, fewer_parity = plan.splits_products, plan.spec.formats.fewer_parity
     if plan.spec.erasures:
         cell = SplitProductErasureCell if split else ErasureCell
         return Array(schedule, cell, RuntimeErasureScalars if fewer_parity else ErasureScalars)
@@ -54,7 +54,7 @@ class ParallelArrays(Part):
         last_array = constant("LAST_ARRAY", len(arrays) - 1, "the number of arrays − 1")
         with m.If(self.i.valid):
             m.d.sync += selected.eq(Mux(at_least(selected, last_array), 0, selected + 1))
-        delay = self._plan.dealing_delay
+        delay = self._plan.dispatch_delay
         word = delayed(m, self.i.payload, delay, "word")
         for index, array in enumerate(arrays):
             m.submodules[f"array{index}"] = array

@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.shape import Shape
+from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.gf import alpha, linear_combinations
 from rshw.hdl.parts.logic import groups, split
 from rshw.hdl.parts.notes import KEEP_MODULE, Part, register
@@ -114,7 +114,7 @@ class Syndromes(Part):
     def _masked(self, m: Module, symbol: Value, first: int) -> Value:
         """The term of the cells from S`first` on: zero if the word's code, chosen at run time, lacks their roots."""
         plan, note = self._plan, f"the received symbol, if the word's code has the root of S{first}"
-        used = Shape(plan, self.i.payload.tag).by_parity(
+        used = WordFormat(plan, self.i.payload.tag).by_parity(
             lambda parity: Const(plan.spec.formats.unused_roots(parity)[0] <= first)
         )
         return delayed(m, Mux(used, symbol, 0), plan.syndrome_delay, f"term{first}", note)
@@ -148,7 +148,7 @@ class Syndromes(Part):
 
         totals = []
         runs = [(range(start, stop), terms_from[start]) for start, stop in pairwise([*firsts, code.parity_symbols])]
-        for indices, terms in ((part, own) for run, own in runs for part in groups(run, interfaces.CELLS_A_MODULE)):
+        for indices, terms in ((part, own) for run, own in runs for part in groups(run, interfaces.CELLS_PER_MODULE)):
             first, end = indices[0], indices[-1]
             m.submodules[f"s{first}to{end}"] = cells = Cells(plan, indices, one_term=one_term)
             term = terms if one_term else terms[first * basis.bits : (end + 1) * basis.bits]

@@ -3,7 +3,7 @@
 
     i ─ (formatter) ─ input_stage ─┐
       ┌────────────────────────────┘
-      │                   ┌ (collector) ┐                  ┌──────────┐
+      │                   ┌─ (erasures) ┐                  ┌──────────┐
       ├─ (deinterleaver) ─┴─ syndromes ─┴─ euclid ─ chien ─┴─ forney ─┴─ failure_detector ─ (bit_counter) ─┐
       └─ word_buffer ◂─────────────────────────────────────────────────────────────────────────────────────┘
            └─ skid ─ o
@@ -22,8 +22,8 @@ from rshw.core.basis import datapath
 from rshw.core.codec import DecoderSpec
 from rshw.core.compact import CompactPlan
 from rshw.core.plan import Plan
-from rshw.core.plans import plan_of
 from rshw.core.runtime import RuntimePlan
+from rshw.core.timing import plan_of
 from rshw.hdl import streams
 from rshw.hdl.compact.processor import Processor
 from rshw.hdl.datapath import Datapath, Probe
@@ -33,7 +33,7 @@ from rshw.hdl.decoder.chien import Chien
 from rshw.hdl.decoder.corrected_bits import CorrectedBitCounter
 from rshw.hdl.decoder.cut_through import CutThroughBuffer, Throttle
 from rshw.hdl.decoder.deinterleaver import Deinterleaver
-from rshw.hdl.decoder.erasures import Collector
+from rshw.hdl.decoder.erasures import ErasureQueue
 from rshw.hdl.decoder.failure_detector import FailureDetector
 from rshw.hdl.decoder.forney import Forney
 from rshw.hdl.decoder.holding import HoldingBuffer
@@ -67,7 +67,7 @@ def _error_path(plan: Plan) -> dict[str, Any]:
             stages["deinterleaver"] = Deinterleaver(plan)
         stages["syndromes"] = Syndromes(plan)
         if spec.erasures:
-            stages["collector"] = Collector(plan)
+            stages["erasures"] = ErasureQueue(plan)
         stages["euclid"] = solver(plan)
         stages["chien"] = Chien(plan)
         stages["forney"] = Forney(plan)
@@ -87,11 +87,11 @@ def _buffer(plan: Plan) -> Buffer:
 def _diagram(front_end: Collection[str], error_path: Collection[str], *, has_throttle: bool) -> str:
     """The block diagram of the stages with these instance names."""
     entry = f"s_axis -> {' -> '.join(front_end)} -+"
-    path = f"  +-> {' -> '.join(name for name in error_path if name != 'collector')} ------+"
+    path = f"  +-> {' -> '.join(name for name in error_path if name != 'erasures')} ------+"
     lines = [entry, "  +".ljust(len(entry) - 1, "-") + "+", path]
-    if "collector" in error_path:  # the collector is in parallel with the syndrome cells
+    if "erasures" in error_path:  # the erasure queue is in parallel with the syndrome cells
         fork = path.index("-> syndromes") - 1
-        lines.append(("  |".ljust(fork)[:fork] + "+-> collector ---^").ljust(len(path) - 1) + "|")
+        lines.append(("  |".ljust(fork)[:fork] + "+-> erasures ----^").ljust(len(path) - 1) + "|")
     lines += ["  +-> word_buffer <".ljust(len(path) - 1, "-") + "+", "        +-> skid -> m_axis"]
     if has_throttle:
         lines.append("             +-> throttle -> s_axis_tready")
@@ -149,9 +149,9 @@ class DecoderDatapath(Datapath):
             if deinterleaver := stages.get("deinterleaver"):
                 feed(m, blocks, deinterleaver.i)
                 words = deinterleaver.o
-            if collector := stages.get("collector"):
-                feed(m, words, collector.i)
-                m.d.comb += euclid.erasures.eq(collector.queue)
+            if erasure_queue := stages.get("erasures"):
+                feed(m, words, erasure_queue.i)
+                m.d.comb += euclid.erasures.eq(erasure_queue.queue)
             feed(m, words, syndromes.i)
             feed(m, syndromes.o, euclid.i)
             feed(m, euclid.o, chien.i, failure_detector.solved, buffer.solved)

@@ -79,7 +79,7 @@ class RuntimeDivider(Divider):
 
     def _multiple(self, m: Module, quotient: Value, length: int) -> Value:
         formats, multiples = self._spec.formats, [super()._multiple(m, quotient, length)]
-        for parity in formats.fewer:
+        for parity in formats.fewer_parity:
             generator, formula = formats.code_with(parity).generator, f"quotient · g(x), for {parity} parity symbols"
             multiples.append(self._times(m, generator, quotient, length, f"multiple{parity}", formula))
         return choose(multiples, self.format.choice)

@@ -62,7 +62,7 @@ class Framer(Part):
 
         ending = noted(Signal(name="ending"), "the message ends in this beat, or has ended")
         beat, final, count = self._beat_counter(ending)
-        in_parity = register(1, "checking", "the message has ended, and parity symbols are being output", reset=0)
+        in_parity = register(1, "in_parity", "the message has ended, and parity symbols are being output", reset=0)
         left = register(range(parity + lanes), "parity_left", "the parity symbols still to be output, minus 1")
         m.d.comb += [
             ending.eq(in_parity | final | i.last),
@@ -80,7 +80,7 @@ class Framer(Part):
             with m.If(~in_parity):
                 m.d.sync += left.eq(constant("LAST_PARITY_INDEX", parity - 1, f"{parity} parity symbols, minus 1"))
         in_parity_next = Mux(self.step, ending & ~o.last, message_ended)
-        in_parity_next = named(m, in_parity_next, "checking_soon", "parity symbols are output in the next cycle")
+        in_parity_next = named(m, in_parity_next, "parity_follows", "parity symbols are output in the next cycle")
         m.d.sync += [in_parity.eq(in_parity_next), self.i.ready.eq(~in_parity_next & self.out_ready_next)]
         per_beat = constant("LANES", lanes, "the symbols in a beat")
         more = named(m, at_least(end, per_beat), "more_beats", "the block's last symbol is in a later beat")
@@ -152,7 +152,7 @@ class Divider(Part):
 
     def _remainder(self, m: Module, updated: Value) -> Value:
         """The remainder, which loads `updated` with each step."""
-        remainder = register(len(updated), "pending", "the remainder: what q so far adds to later symbols", reset=0)
+        remainder = register(len(updated), "remainder", "the remainder: what q so far adds to later symbols", reset=0)
         with m.If(self.step):
             m.d.sync += remainder.eq(updated)
         return remainder

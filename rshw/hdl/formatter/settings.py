@@ -27,7 +27,7 @@ def _fields(spec: CodecSpec) -> dict[str, tuple[Any, str]]:
     block_format, widths = spec.block_format, spec.formats.widths
     unit, symbol = ("message", "message symbol") if spec.encoder else ("block", "symbol")
     depth, last_row = (widths.interleave, range(block_format.block_length)) if block_format.interleave > 1 else (0, 0)
-    latency = range(RuntimePlan(spec).most_lag + 1) if isinstance(spec, DecoderSpec) else 0
+    latency = range(RuntimePlan(spec).max_format_delay + 1) if isinstance(spec, DecoderSpec) else 0
     return {
         "in_range": (1, "the settings are in range; if they are not, the block has the built size"),
         "last_beat": (range(block_format.code.n), f"the index of each codeword's last {symbol}"),
@@ -110,7 +110,7 @@ class RangeCheck(Part):
         return m
 
 
-class Checker(Part):
+class SettingsDecoder(Part):
     """Decodes the settings into a block's format, in {delay} cycles."""
 
     title = "settings_decoder"
@@ -139,12 +139,12 @@ class Checker(Part):
 
         last_word = derive("last_word", checked.depth - 1)
         lengths = [_times(checked.depth, parity) if interleaved else parity for parity in choices]
-        if interleaved or spec.formats.fewer:
+        if interleaved or spec.formats.fewer_parity:
             derive("parity_length", by_choice(checked.choice, lengths))
         else:
             m.d.comb += o.parity_length.eq(streams.parity_symbols(spec.block_format))
-        if isinstance(spec, DecoderSpec) and (plan := RuntimePlan(spec)).most_lag:
-            solver_latency = by_choice(checked.choice, [plan.lag(parity, 1) for parity in choices])
+        if isinstance(spec, DecoderSpec) and (plan := RuntimePlan(spec)).max_format_delay:
+            solver_latency = by_choice(checked.choice, [plan.format_delay(parity, 1) for parity in choices])
             derive("latency", (checked.last_beat if interleaved else 0) + solver_latency)
         if not interleaved:
             m.d.comb += o.last_symbol.eq(late.last_beat)

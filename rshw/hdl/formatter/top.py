@@ -11,10 +11,10 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Member, Out
 
 from rshw.core.codec import CodecSpec, DecoderSpec
-from rshw.core.runtime import SETTINGS_DELAY, front_delay
+from rshw.core.runtime import SETTINGS_DELAY, formatter_delay
 from rshw.hdl import streams
 from rshw.hdl.formatter.basis_change import rebased
-from rshw.hdl.formatter.settings import Checker, format_of
+from rshw.hdl.formatter.settings import SettingsDecoder, format_of
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import delayed, held, taps
 from rshw.hdl.parts.randomizer import selected_sequence
@@ -172,14 +172,14 @@ class Formatter(Part):
         }
         super().__init__(ports | more_ports)
         self.about += (
-            f"\n\nThe latency is {front_delay(spec)} cycles. `out_ready` is the clock enable of the whole "
+            f"\n\nThe latency is {formatter_delay(spec)} cycles. `out_ready` is the clock enable of the whole "
             "pipeline, so it must come from a register."
         )
 
     def _pipeline(self, m: Module, **stages: _RegisterStage) -> BlockCounter:
         """Build the framing logic, followed by `stages`. Returns the block counter."""
         spec, i = self._spec, self.i.payload
-        settings, delay, counter = Checker(spec), BeatDelay(spec), BlockCounter(spec)
+        settings, delay, counter = SettingsDecoder(spec), BeatDelay(spec), BlockCounter(spec)
         for name, unit in {"settings": settings, "delay": delay, "counter": counter, **stages}.items():
             m.submodules[name] = EnableInserter(self.o.ready)(unit)
         first, *others = stages.values()

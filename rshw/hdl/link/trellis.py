@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.model.link.node_sync import magnitudes
-from rshw.model.link.trellis import STATES, free_distance, sent_for
+from rshw.model.link.trellis import STATES, branch_symbols, free_distance
 
 #: The steps from a pair of soft values to its decisions.
 TRELLIS_DELAY = 2
@@ -55,8 +55,8 @@ class AddCompareSelect(Part):
         super().__init__({
             "lower": (In(path), "the path metric of the lower predecessor, whose oldest bit is 0"),
             "upper": (In(path), "the path metric of the upper predecessor, whose oldest bit is 1"),
-            "lower_cost": (In(branch), "the metric of the branch from the lower predecessor"),
-            "upper_cost": (In(branch), "the metric of the branch from the upper predecessor"),
+            "lower_branch": (In(branch), "the metric of the branch from the lower predecessor"),
+            "upper_branch": (In(branch), "the metric of the branch from the upper predecessor"),
             "metric": (Out(path), "this state's path metric"),
             "decision": (Out(1), "the survivor path comes from the upper predecessor"),
         }, spread=metric_spread(soft_bits), distance=free_distance())  # fmt: skip
@@ -64,8 +64,8 @@ class AddCompareSelect(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         bits, note = len(self.metric), "the metric of the path through the {} predecessor"
-        by_lower = named(m, (self.lower + self.lower_cost)[:bits], "by_lower", note.format("lower"))
-        by_upper = named(m, (self.upper + self.upper_cost)[:bits], "by_upper", note.format("upper"))
+        by_lower = named(m, (self.lower + self.lower_branch)[:bits], "by_lower", note.format("lower"))
+        by_upper = named(m, (self.upper + self.upper_branch)[:bits], "by_upper", note.format("upper"))
         margin = (by_upper - by_lower)[:bits]
         margin = named(m, margin, "margin", "negative if the upper path is better", unread="only the sign is used")
         survivor = register(bits, "survivor", "the survivor path's metric", reset=0, bulk=True)
@@ -98,8 +98,8 @@ class StateGroup(Part):
             m.d.comb += [
                 unit.lower.eq(lower[at // 2]),
                 unit.upper.eq(upper[at // 2]),
-                unit.lower_cost.eq(self.branch["metric{}{}".format(*sent_for(state))]),
-                unit.upper_cost.eq(self.branch["metric{}{}".format(*sent_for(state + STATES))]),
+                unit.lower_branch.eq(self.branch["metric{}{}".format(*branch_symbols(state))]),
+                unit.upper_branch.eq(self.branch["metric{}{}".format(*branch_symbols(state + STATES))]),
             ]
         m.d.comb += [self.metrics.eq(Cat(u.metric for u in units)), self.decisions.eq(Cat(u.decision for u in units))]
         return m

@@ -13,15 +13,15 @@ def skid_buffer(m: Module, i: Any, o: Any) -> Value:
     """Put a skid buffer between two streams. Returns the value of `i.ready` in the next cycle."""
     empty = register(1, "spare_empty", "the spare register is empty", reset=1)
     spare = register(i.payload.shape(), "spare", "in the spare register")
-    shown = register(i.payload.shape(), "shown", "in the output register")
+    main = register(i.payload.shape(), "main", "in the output register")
     available = named(m, i.valid | ~empty, "available", "the input or the spare register has a beat")
     moving = named(m, ~o.valid | o.ready, "moving", "the output register is being read or is empty, so it loads")
-    m.d.comb += [i.ready.eq(empty), o.payload.eq(shown)]
+    m.d.comb += [i.ready.eq(empty), o.payload.eq(main)]
     m.d.sync += empty.eq(moving | ~available)
     with m.If(empty):
         m.d.sync += spare.eq(i.payload)
     with m.If(moving):
-        m.d.sync += [o.valid.eq(available), shown.eq(Mux(empty, i.payload, spare))]
+        m.d.sync += [o.valid.eq(available), main.eq(Mux(empty, i.payload, spare))]
     return moving | ~available
 
 

@@ -74,8 +74,11 @@ class _Copy(Part):
     """One of the core's three copies. Its attributes keep synthesis from merging it with the other two.
 
     {stages} Every feedback loop has a voter. For a voted register NAME, NAME_own is this copy's flip-flops, NAME_vote
-    is the voter, and NAME is the majority, which the logic reads. Only the bits that are needed to cut every loop are
-    voted.
+    is the voter, and NAME is the majority, which the logic reads. NAME_left and NAME_right are the other two copies'
+    flip-flops. Above a register's own module, these names begin with the path of instances to the register.
+
+    Only the bits that are needed to cut every loop are voted. Where those are not all the bits of a register, they
+    cross between the copies as NAME_loop.
     """
 
     title = "copy"

@@ -10,7 +10,7 @@ from rshw.core.ports import RESET_STAGES
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_NET, KEEP_REGISTER, Part, named, noted
 from rshw.hdl.tmr.fragments import children, part_of, walk
 from rshw.hdl.tmr.three_copies import Crossing, new_crossing
-from rshw.hdl.tmr.triple import COPIES, Triple, Voter, vote
+from rshw.hdl.tmr.triple import COPIES, TmrRegister, Voter, vote
 
 
 class ResetSynchronizer(Part):
@@ -36,7 +36,7 @@ class ResetSynchronizer(Part):
         m.d.comb += [raw.clk.eq(ClockSignal()), raw.rst.eq(~self.raw_resetn)]
         previous: Any = 0
         for stage in range(1, RESET_STAGES + 1):
-            flop = Signal(name=f"resetting{stage}", init=1, attrs=self._attrs)
+            flop = Signal(name=f"stage{stage}", init=1, attrs=self._attrs)
             state = "may go metastable" if stage == 1 else "has settled"
             m.d.raw += noted(flop, f"synchronizer stage {stage}, which {state}").eq(previous)
             previous = flop
@@ -55,7 +55,7 @@ class _ResetDriver(Part):
 
     def _driving(self, value: Value) -> Module:
         m = Module()
-        kept = named(m, value, "kept", "the gate's output, which must not be shared with another copy")
+        kept = named(m, value, "driver", "the gate's output, which must not be shared with another copy")
         kept.attrs.update(KEEP_NET)
         m.d.comb += self.reset.eq(kept)
         return m
@@ -145,7 +145,7 @@ def three_reset_nets(m: Module, resetn: Value, design: Fragment, *, asynchronous
     m.submodules.triple_reset = triple_reset = TripleReset(asynchronous=asynchronous)
     m.d.comb += triple_reset.resetn.eq(resetn)
     resets = named(m, triple_reset.reset, "reset", f"{note}: a bit for each copy")
-    for register in [fragment for fragment in walk(design) if isinstance(part_of(fragment), Triple)]:
+    for register in [fragment for fragment in walk(design) if isinstance(part_of(fragment), TmrRegister)]:
         for copy, reset in zip(children(register), resets, strict=True):
             domain = ClockDomain("own", async_reset=asynchronous, local=True)
             domain.clk = sync.clk
@@ -170,8 +170,13 @@ def one_reset_net(m: Module, resetn: Value, crossings: list[Crossing] | None, *,
         reset = synchronizer.clean_reset
     if asynchronous and crossings is not None:
         m.submodules.reset_vote = voter = Voter(1)
-        crossings.append(crossing := new_crossing(1, "reset", "synchronized reset"))
-        m.d.comb += [crossing.own.eq(reset), Cat(voter.a, voter.b, voter.c).eq(Cat(crossing))]
+        crossings.append(crossing := new_crossing("reset", 1, "the synchronized reset"))
+        m.d.comb += [
+            crossing.own.eq(reset),
+            voter.a.eq(crossing.own),
+            voter.b.eq(crossing.left),
+            voter.c.eq(crossing.right),
+        ]
         reset = voter.q
     m.d.comb += sync.rst.eq(reset)
     return sync

@@ -1,7 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """Triple logic: three copies of a design, each with a voter in every feedback loop, behind one set of ports."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from string import digits
 from typing import Any, NamedTuple
 
 from amaranth.hdl import Cat, Fragment, Module, Signal, Value
@@ -11,7 +12,7 @@ from amaranth.lib.wiring import In
 from rshw.hdl.parts.logic import either
 from rshw.hdl.parts.notes import noted
 from rshw.hdl.tmr.feedback import Bit, always_assigned, bits_of, voted_bits
-from rshw.hdl.tmr.fragments import Retarget, children, part_of, register_fields, registers
+from rshw.hdl.tmr.fragments import Retarget, part_of, register_fields, registers
 from rshw.hdl.tmr.monitor import Mismatch, Watched, mismatch_tree
 from rshw.hdl.tmr.triple import COPIES, Voter, isolated
 
@@ -22,23 +23,30 @@ ANY_COPY = "upset_corrected"
 
 
 class Crossing(NamedTuple):
-    """A value that crosses between the copies: this copy's output, and the inputs from the other two."""
+    """A voted register that crosses between the copies: this copy's output, and the inputs from the other two."""
 
+    name: str
     own: Value
     left: Value
     right: Value
 
 
-def new_crossing(width: int, name: str, what: str) -> Crossing:
-    owners = {"own": "this copy's", "left": "the left copy's", "right": "the right copy's"}
-    return Crossing(*(
-        noted(Signal(width, name=f"{side}_{name}"), f"{owner} {what}", dispensable=True)
-        for side, owner in owners.items()
+def new_crossing(name: str, width: int, what: str) -> Crossing:
+    """The signals NAME_own, NAME_left and NAME_right. `what` says in their notes what they carry."""
+    routes = {"own": "to the other copies", "left": "from the left copy", "right": "from the right copy"}
+    return Crossing(name, *(
+        noted(Signal(width, name=f"{name}_{side}"), f"{what}, {route}", dispensable=True)
+        for side, route in routes.items()
     ))  # fmt: skip
 
 
-def _vote_registers(fragment: Fragment, platform: Any, voted: set[Bit], watched: Watched) -> list[Mismatch]:
-    """In one fragment, move each field NAME that has `voted` bits to the flip-flops NAME_own, behind a voter."""
+def _vote_registers(
+    fragment: Fragment, platform: Any, voted: set[Bit], watched: Watched, voters: dict[Fragment, Crossing]
+) -> list[Mismatch]:
+    """In one fragment, move each field NAME that has `voted` bits to the flip-flops NAME_own, behind a voter.
+
+    `voters` gains each new voter, with its three inputs.
+    """
     targets, mismatches, holds = SignalDict(), [], []
     assigned = always_assigned(fragment.statements.get("sync", ()))
     for register in registers(fragment):
@@ -51,11 +59,19 @@ def _vote_registers(fragment: Fragment, platform: Any, voted: set[Bit], watched:
             own = Signal(len(value), name=f"{name}_own", init=init.value)
             flip_flops.append(noted(own, f"this copy's flip-flops of {name}"))
             voter = Voter(len(positions), watched=watched(register))
-            fragment.add_subfragment(Fragment.get(voter, platform), f"{name}_vote")
+            fragment.add_subfragment(instance := Fragment.get(voter, platform), f"{name}_vote")
+            if len(positions) == len(value):
+                crossing = new_crossing(name, len(value), name)._replace(own=own)
+            else:
+                crossing = new_crossing(f"{name}_loop", len(positions), f"the voted bits of {name}")
+                fragment.add_statements("comb", crossing.own.eq(Cat(own[at] for at in positions)))
+            voters[instance] = crossing
             results = dict(zip(positions, voter.q, strict=True))
             fragment.add_statements(
                 "comb",
-                voter.a.eq(Cat(own[at] for at in positions)),
+                voter.a.eq(crossing.own),
+                voter.b.eq(crossing.left),
+                voter.c.eq(crossing.right),
                 value.eq(Cat(results.get(at, own[at]) for at in range(len(value)))),
             )
             # A register that is not assigned in some cycle loads the vote, which scrubs it even while stalled.
@@ -70,18 +86,34 @@ def _vote_registers(fragment: Fragment, platform: Any, voted: set[Bit], watched:
     return mismatches
 
 
-def _crossings(fragment: Fragment, *, is_top: bool = False) -> list[Crossing]:
-    """The voters' inputs in and below a fragment. At a module's boundary they are one bus."""
-    part = part_of(fragment)
-    if isinstance(part, Voter):
-        return [Crossing(part.a, part.b, part.c)]
-    inner = [crossing for child in children(fragment) for crossing in _crossings(child)]
-    if not is_top and not (inner and part):
-        return inner
-    own, left, right = (Cat(each) for each in zip(*inner, strict=True))
-    bus = new_crossing(len(own), "state", "voted flip-flops, here and below")
-    fragment.add_statements("comb", bus.own.eq(own), left.eq(bus.left), right.eq(bus.right))
-    return [bus]
+def _crossings(fragment: Fragment, voters: Mapping[Fragment, Crossing]) -> list[Crossing]:
+    """The voted registers in and below a fragment, each named after its path from there.
+
+    A register in a row of numbered instances, such as `sum` in cell0 to cell31, crosses as one array, `cell_sum`.
+    """
+    found: list[Crossing] = []
+    rows: dict[str, list[tuple[str, Crossing]]] = {}
+    for child, instance, _ in fragment.subfragments:
+        if child in voters:
+            found.append(voters[child])
+        elif not part_of(child):  # the writer inlines the child
+            found += _crossings(child, voters)
+        else:
+            for crossing in _crossings(child, voters):
+                rows.setdefault(f"{instance.rstrip(digits + '_')}_{crossing.name}", []).append((instance, crossing))
+    for row_name, row in rows.items():
+        instances, crossings = zip(*row, strict=True)
+        own, left, right = (Cat(side) for side in zip(*(each[1:] for each in crossings), strict=True))
+        if len(row) > 1:
+            name, what = row_name, f"{instances[-1]} down to {instances[0]}"
+        else:
+            name, what = f"{instances[0]}_{crossings[0].name}", "voted bits"
+        if any(each.name == name for each in found):  # as with a register lifo_read beside an instance lifo
+            name = f"inner_{name}"
+        outer = new_crossing(name, len(own), what)
+        fragment.add_statements("comb", outer.own.eq(own), left.eq(outer.left), right.eq(outer.right))
+        found.append(outer)
+    return found
 
 
 def add_voters(
@@ -91,9 +123,11 @@ def add_voters(
 
     Returns a mismatch for each of the outermost modules, and the voters' inputs that cross to the other copies.
     """
-    voted = voted_bits(top, outputs)
-    mismatches = mismatch_tree(top, lambda each: _vote_registers(each, platform, voted, watched), lambda _: None)
-    return mismatches, _crossings(top, is_top=True)
+    voted, voters = voted_bits(top, outputs), dict[Fragment, Crossing]()
+    mismatches = mismatch_tree(
+        top, lambda each: _vote_registers(each, platform, voted, watched, voters), lambda _: None
+    )
+    return mismatches, _crossings(top, voters)
 
 
 def three_copies(top: Any, copies: Sequence[Any], platform: Any) -> Module:

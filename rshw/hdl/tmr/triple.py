@@ -101,14 +101,14 @@ class RegisterCopy(_Register):
         return m
 
 
-class Triple(_Register):
+class TmrRegister(_Register):
     """A TMR register. Each of its three copies loads `d` on every clock, and `q` is their bitwise majority.
 
     A register that holds its value has `q` fed back to `d`, so an upset copy is repaired even during a stall.
     """
 
     def __init__(self, init: Const, *, watched: bool) -> None:
-        self.title, self._watched = "watched_triple" if watched else "triple", watched
+        self.title, self._watched = "watched_tmr_register" if watched else "tmr_register", watched
         self.copies = [RegisterCopy(init) for _ in COPIES]
         upset = {"upset": (Out(1), "the copies disagree")} if watched else {}
         super().__init__(init, "the majority of the copies", **upset)
@@ -133,7 +133,7 @@ def _replace_registers(fragment: Fragment, platform: Any, watched: Watched) -> l
         for name, value, init in register_fields(register):
             next_value = Signal(len(value), name=f"{name}_next")
             next_values.append(noted(next_value, f"the next value of {name}", dispensable=True, is_next=True))
-            tmr = Triple(init, watched=watched(register))
+            tmr = TmrRegister(init, watched=watched(register))
             fragment.add_subfragment(Fragment.get(tmr, platform), f"{name}_tmr")
             # A register that is not assigned in some cycle loads the vote, which scrubs it even while stalled.
             fragment.add_statements("comb", next_value.eq(value), tmr.d.eq(next_value), value.eq(tmr.q))

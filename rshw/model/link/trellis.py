@@ -16,14 +16,14 @@ STATES = 1 << MEMORY
 TAPS = tuple(tuple(back for back in range(MEMORY + 1) if poly >> MEMORY - back & 1) for poly in (0o171, 0o133))
 
 
-def sent_for(register: int) -> tuple[int, int]:
+def branch_symbols(register: int) -> tuple[int, int]:
     """G1's and G2's symbols for the seven bits in the encoder's shift register, the newest lowest."""
     first, second = (sum(register >> back for back in taps) & 1 for taps in TAPS)
     return first, second ^ 1
 
 
 @cache
-def distances() -> tuple[int, ...]:
+def state_distances() -> tuple[int, ...]:
     """For each state, the fewest symbols in which a path to it differs from a path to state 0, from a common start."""
     found = [0] + [2 * STATES] * (STATES - 1)
     for _, register in product(range(STATES), range(2 * STATES)):
@@ -33,12 +33,12 @@ def distances() -> tuple[int, ...]:
 
 def branch_distance(register: int) -> int:
     """The symbols in which two branches differ, if their seven bits differ by `register`."""
-    return sum(one != other for one, other in zip(sent_for(register), sent_for(0), strict=True))
+    return sum(one != other for one, other in zip(branch_symbols(register), branch_symbols(0), strict=True))
 
 
 def free_distance() -> int:
     """The smallest Hamming distance between two paths that diverge and merge again."""
-    return distances()[STATES // 2] + branch_distance(STATES)
+    return state_distances()[STATES // 2] + branch_distance(STATES)
 
 
 class ConvolutionalEncoder:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rshw.model.link.stage import Bits
-from rshw.model.link.trellis import MEMORY, STATES, sent_for
+from rshw.model.link.trellis import MEMORY, STATES, branch_symbols
 
 #: The trellis stages in a bank.
 BANK = 128
@@ -17,7 +17,7 @@ BANK = 128
 MAX_MAGNITUDE = 127
 _HALF = STATES // 2
 #: For the butterfly of the states j and j + 32: the two symbols on the branch from j to 2j, as a number.
-_SYMBOLS = np.array([2 * first + second for first, second in map(sent_for, range(0, STATES, 2))])
+_SYMBOLS = np.array([2 * first + second for first, second in map(branch_symbols, range(0, STATES, 2))])
 #: The most banks at a time, so that the work stays in the processor's cache.
 _PARALLEL_BANKS = 1024
 

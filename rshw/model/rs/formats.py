@@ -39,11 +39,11 @@ class Formats:
     #: Whether each block's format is read from ports.
     runtime: bool = False
     #: The smaller numbers of parity symbols that a block may have, in descending order.
-    fewer: tuple[int, ...] = ()
+    fewer_parity: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         code = self.built.code
-        for parity in self.fewer:
+        for parity in self.fewer_parity:
             if not 1 <= parity < code.parity_symbols:
                 message = f"--runtime-checks {parity} is outside 1..{code.parity_symbols}, the parity symbols of {code}"
                 if parity > code.parity_symbols:
@@ -55,7 +55,7 @@ class Formats:
     @property
     def parity_choices(self) -> tuple[int, ...]:
         """The numbers of parity symbols that a block may have. The hardware's field `choice` is an index into them."""
-        return self.built.code.parity_symbols, *self.fewer
+        return self.built.code.parity_symbols, *self.fewer_parity
 
     @property
     def is_symmetric(self) -> bool:

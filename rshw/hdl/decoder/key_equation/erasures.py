@@ -151,7 +151,7 @@ class ErasureSerializer(Part):
                 queue.locators.eq(Cat(queue.locators[basis.bits :], queue.locators[-basis.bits :])),
             ]
 
-        factors = {"scale": queue.scale} if plan.varies else {}
+        factors = {"scale": queue.scale} if plan.length_varies else {}
         if plan.width > 1:
             lane = named(m, last_lane(flags), "lane", "the highest erased lane of the queue's first beat")
             table = lookup([basis.beta(at) for at in range(plan.width)], lane, basis.bits)

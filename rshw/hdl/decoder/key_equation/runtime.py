@@ -9,7 +9,7 @@ from rshw.core.plan import Plan
 from rshw.hdl.decoder.key_equation.erasures import ErasureScalars
 from rshw.hdl.decoder.key_equation.scalars import Preprocessing, Scalars
 from rshw.hdl.decoder.key_equation.schedule import Schedule, SteppedPart
-from rshw.hdl.decoder.shape import Shape
+from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.notes import Ports, register
 
 
@@ -28,7 +28,7 @@ class RuntimeScalars(Scalars):
         return {**super()._ports(), **_unused_port(self._plan)}
 
     def connections(self, array: Any) -> list:
-        word_format, formats = Shape(self._plan, array.i.payload.tag), self._plan.spec.formats
+        word_format, formats = WordFormat(self._plan, array.i.payload.tag), self._plan.spec.formats
         unused = word_format.by_parity(lambda parity: formats.unused_roots(parity)[1])
         return [*super().connections(array), self.unused.eq(unused)]
 

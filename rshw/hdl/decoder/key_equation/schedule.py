@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Const, Module, Signal, Value
 from amaranth.lib.wiring import In
 
 from rshw.core.plan import Plan
-from rshw.hdl.decoder.shape import Shape
+from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.notes import Part, Ports
 from rshw.hdl.parts.pipeline import held, timer
 
@@ -37,7 +37,7 @@ class Schedule:
     def finish(self, m: Module, array: Any) -> Value:
         """The array's `out_valid`, and above that bit the tag of the word that has finished."""
         plan, tag = self.plan, array.i.payload.tag
-        last_cycle = Shape(plan, tag).by_parity(lambda parity: plan.array_delay - 1 - plan.time_saved(parity))
+        last_cycle = WordFormat(plan, tag).by_parity(lambda parity: plan.array_delay - 1 - plan.time_saved(parity))
         return Cat(timer(m, array.i.valid, last_cycle, "step").last, held(m, tag, array.i.valid, "tag"))
 
     def tap(self, present: Value, following: Value) -> Value:

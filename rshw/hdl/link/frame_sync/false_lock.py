@@ -122,7 +122,7 @@ class CorrectionLimit(Part):
             return named(m, lookup(table, total, len(self.limit)), f"limit{parity_symbols}", note)
 
         chosen = limit(formats.parity_choices[0])
-        for fewer in formats.fewer:
+        for fewer in formats.fewer_parity:
             note = f"the block has {fewer} parity symbols"
             parity = constant(f"PARITY_{fewer}", fewer, "a number of parity symbols that can be set")
             chosen = Mux(registered(m, self.cfg.checks == parity, f"has{fewer}", note), limit(fewer), chosen)

@@ -9,7 +9,7 @@ from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.plan import RAM_DELAY
 from rshw.core.runtime import SETTINGS_DELAY
 from rshw.hdl import streams
-from rshw.hdl.formatter.settings import Checker
+from rshw.hdl.formatter.settings import SettingsDecoder
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import Record, constant
 from rshw.hdl.parts.pipeline import delayed
@@ -109,7 +109,7 @@ def frame_format(codec: CodecSpec) -> Record:
 
 def block_length(m: Module, codec: CodecSpec, cfg: View, steps: int) -> Value:
     """The length of a block with the settings `cfg`, delayed by `steps` steps."""
-    m.submodules.lengths = checker = Checker(codec)
+    m.submodules.lengths = checker = SettingsDecoder(codec)
     m.d.comb += checker.cfg.eq(cfg)
     length = (checker.format.last_symbol + 1)[: codec.block_format.block_length.bit_length()]
     return delayed(m, length, steps - SETTINGS_DELAY, "length", "the block's length in symbols")

@@ -10,7 +10,7 @@ from rshw.hdl.formatter.settings import by_choice
 from rshw.hdl.parts.logic import at_least
 
 
-class Shape(NamedTuple):
+class WordFormat(NamedTuple):
     plan: Plan
     tag: Any
 
@@ -21,7 +21,7 @@ class Shape(NamedTuple):
     @property
     def last_beat(self) -> Any:
         """The index of the word's last beat."""
-        return self.tag.last_beat if self.plan.varies else self.plan.word_beats - 1
+        return self.tag.last_beat if self.plan.length_varies else self.plan.word_beats - 1
 
     @property
     def depth(self) -> Any:
@@ -29,16 +29,16 @@ class Shape(NamedTuple):
         return self.tag.depth if self._depth_varies else self.plan.spec.block_format.interleave
 
     @property
-    def top(self) -> Any:
+    def last_row(self) -> Any:
         """The buffer row of the word's last beat: `last_beat` times `depth`."""
         if self._depth_varies:
-            return self.tag.top
-        return self.last_beat if self.plan.varies else self.last_beat * self.depth
+            return self.tag.last_row
+        return self.last_beat if self.plan.length_varies else self.last_beat * self.depth
 
     @property
-    def closing(self) -> Value:
+    def ends_block(self) -> Value:
         """Whether the word is its block's last."""
-        return self.tag.closing if self._depth_varies else at_least(self.tag.word, self.depth - 1)
+        return self.tag.ends_block if self._depth_varies else at_least(self.tag.word, self.depth - 1)
 
     def by_parity(self, function: Callable[[int], Any]) -> Any:
         """`function` of the word's number of parity symbols. It is evaluated for each number that the core allows."""

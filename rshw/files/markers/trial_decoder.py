@@ -20,7 +20,7 @@ _SAMPLED_WORDS = 2
 _APERIODIC = Repetition(periodic=False, exact=False)
 
 
-def convincing(code: Code) -> float:
+def codeword_significance(code: Code) -> float:
     """The significance, in bits, from which a block that decodes is taken to consist of codewords."""
     return min(24, code.parity_symbols * code.symbol_bits)
 
@@ -63,7 +63,7 @@ class TrialDecoder:
 
     def block(self, position: Position, trailing_symbols: int = 0) -> bytes:
         bits = self.frame_bits - self._capture.size + self.symbol_bits * trailing_symbols
-        return self._capture.number(position.moved(self._capture.size), bits).to_bytes(bits // 8)
+        return self._capture.bits_at(position.moved(self._capture.size), bits).to_bytes(bits // 8)
 
     def received(self, positions: Sequence[Position], trailing_symbols: int = 0) -> Symbols:
         """A row for each position, with the symbols of its block and `trailing_symbols` more."""

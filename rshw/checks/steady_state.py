@@ -19,7 +19,7 @@ _RECOVERY_BLOCKS, _RIGHT_BLOCKS = 40, 10
 
 def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | None, list[int]]:
     """The latency, unless nothing came out, and the cycles from each block's first beat out to the next one's."""
-    traffic = random_traffic(np.random.default_rng(seed), core, _TIMED_BLOCKS, whole=True)
+    traffic = random_traffic(np.random.default_rng(seed), core, _TIMED_BLOCKS, full=True)
     each = core.beats_out
     limit = (_TIMED_BLOCKS + 2) * cycles_per_block(core) + latency(core)
     trace = simulator(Run(traffic.beats(core), _TIMED_BLOCKS * each, limit, seed=seed))
@@ -30,7 +30,7 @@ def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | No
 def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iterator[bool]:
     """For each start from a random state with no reset: whether all input is taken and the last blocks are right."""
     rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS
-    traffic = random_traffic(rng, core, blocks, whole=core.receiver)
+    traffic = random_traffic(rng, core, blocks, full=core.receiver)
     beats, expected = traffic.beats(core), expected_output(core, traffic)
     expected = expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] :]
     limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.core.beats import Beats, Empties, kept_lanes, with_empties
+from rshw.core.beats import Beats, EmptyBeats, kept_lanes, with_empty_beats
 from rshw.core.description import Core
 from rshw.core.ports import beat_ports
 from rshw.core.timing import Stalls
 from rshw.hdl.timing import latency
 from rshw.model.link.chain import Reception
 from rshw.model.rs.vector import Flags, Integers
-from rshw.prediction.expected import expected_output, frames_as_traffic, front_end, timed
-from rshw.prediction.traffic import Traffic, random_empties
+from rshw.prediction.expected import expected_cycles, expected_output, expected_reception, frames_as_traffic
+from rshw.prediction.traffic import Traffic, random_empty_beats
 from rshw.simulators.run import Run
 
 #: A core whose timing is not checked may take this many times as long as the model, plus the extra cycles.
@@ -100,19 +100,22 @@ def make_testcase(
     core: Core, traffic: Traffic, stalls: Stalls, rng: np.random.Generator, contract: Contract
 ) -> Testcase:
     lengths = [len(block) for block in traffic.blocks]
-    empties = [random_empties(rng, core.codec, length) if contract.empty_beats else Empties() for length in lengths]
-    reception = front_end(core, traffic) if core.receiver else None
-    ins, outs = timed(core, traffic, stalls, empties, reception)
-    beats = with_empties(traffic.beats(core), empties)
+    empty_beats = [
+        random_empty_beats(rng, core.codec, length) if contract.empty_beats else EmptyBeats() for length in lengths
+    ]
+    reception = expected_reception(core, traffic) if core.receiver else None
+    ins, outs = expected_cycles(core, traffic, stalls, empty_beats, reception)
+    beats = with_empty_beats(traffic.beats(core), empty_beats)
     expected = expected_output(core, traffic, reception)
     counts = [
-        each.strays + core.codec.beats(length) + each.closing for length, each in zip(lengths, empties, strict=True)
+        each.leading + core.codec.beats(length) + each.closing
+        for length, each in zip(lengths, empty_beats, strict=True)
     ]
     words_in = np.repeat(first_words(core, traffic), counts)
     block_of_each = np.cumsum(expected["last"], dtype=int) - expected["last"]
     words_out = first_words(core, frames_as_traffic(reception.frames) if reception else traffic)[block_of_each]
     ends = np.cumsum(counts) - 1
-    firsts = ends + 1 - counts + [each.strays for each in empties]
+    firsts = ends + 1 - counts + [each.leading for each in empty_beats]
     full = [
         block_format.data_length if core.encoder else block_format.block_length
         for block_format in traffic.block_formats(core)

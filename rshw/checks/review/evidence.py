@@ -12,7 +12,7 @@ _NAMED = 5
 
 
 @dataclass(frozen=True)
-class Subject:
+class Dut:
     core: Core
     style: Style
     seed: int
@@ -21,7 +21,7 @@ class Subject:
     verilog: Export
 
     @classmethod
-    def of(cls, core: Core, style: Style = ONE_VERILOG_FILE, seed: int = 1) -> "Subject":
+    def of(cls, core: Core, style: Style = ONE_VERILOG_FILE, seed: int = 1) -> "Dut":
         delivered = export(core, style)
         return cls(core, style, seed, delivered, export(core) if style.is_vhdl else delivered)
 
@@ -35,7 +35,7 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Evidence:
     #: Whether the requirement is met, if the datasheet has it. None if the check could not run.
     holds: bool | None
     summary: str
@@ -49,7 +49,7 @@ def first_few(names: Sequence[str]) -> str:
     return f"{shown}, and {len(names) - _NAMED} more" if len(names) > _NAMED else shown
 
 
-def of_rule(violations: Sequence[str], summary: str) -> Finding:
+def of_rule(violations: Sequence[str], summary: str) -> Evidence:
     """The evidence for a rule. `summary` is used if there are no violations."""
     summary = f"broken by: {first_few(violations)}" if violations else summary
-    return Finding(not violations, summary, {"breaches": list(violations)})
+    return Evidence(not violations, summary, {"breaches": list(violations)})

@@ -1,1 +1,0 @@
-"""Line and branch coverage of the delivered Verilog."""
