@@ -254,3 +254,12 @@ def test_a_marker_in_the_last_frames_data_is_no_cut_frame(encode, decode, rng):
     messages = [rng.bytes(100) + bytes.fromhex("1ACFFC1D") + rng.bytes(119)]
     ran, frames = decode(encode(b"".join(messages), PLAIN), PLAIN, "--receiver")
     assert (ran.status, frames) == (0, messages)
+
+
+@pytest.mark.parametrize("lost", [40, 100, 180])
+def test_bytes_lost_from_frames_that_are_nearly_all_zeros(lost, good, rng):
+    """The block runs on through the next marker, and differs from a rotation of its codeword in only six symbols."""
+    sent = Frames(rng, PLAIN, 3)
+    sent.messages = [bytes([0x41, count]).ljust(223, b"\0") for count in range(3)]
+    first, second, third = sent.bits
+    assert good(sent, first, second[:32], second[32 + 8 * lost :], third) == [0, 2]

@@ -36,7 +36,7 @@ class SlipDetector(Part):
 
     The block's alignment_check selects what fails the block. From level 1 up: a failed codeword, or a run at the start.
     From level 2 up: a run at the end, or the pattern of a slip by one or two symbols. From level 3 up: a correction in
-    the first, the second or the last symbol. At level 4 the block always fails.
+    the first, the second or the last symbol. At level 4: any correction. At level 5 the block always fails.
     """
 
     title = "slip_detector"
@@ -122,6 +122,7 @@ class SlipDetector(Part):
             SlipCheck.START: named(m, failed | _has_run(head), "start_slip", "a codeword failed, or head has a run"),
             SlipCheck.BOTH_ENDS: named(m, _has_run(tail) | short, "end_slip", "tail has a run, or short_slip is high"),
             SlipCheck.STRICT: named(m, head[0] | second | tail[0], "edge_error", "an outermost symbol was corrected"),
+            SlipCheck.ERROR_FREE: named(m, head.any() | middle | tail.any(), "any_error", "a symbol was corrected"),
         }
         check = delayed(m, alignment.check, 2, "check")
         slip = either([_reaches(check, level) & found for level, found in evidence.items()])

@@ -28,6 +28,7 @@ _NONE = _level(SlipCheck.NONE, "the markers confirm the alignment, and the corre
 _START = _level(SlipCheck.START, "a failed codeword, or a run of corrections at the block's start, fails the frame")
 _BOTH_ENDS = _level(SlipCheck.BOTH_ENDS, "signs of a slip at either end of the block fail the frame")
 _STRICT = _level(SlipCheck.STRICT, "even a correction of the first, the second or the last symbol fails the frame")
+_ERROR_FREE = _level(SlipCheck.ERROR_FREE, "any correction fails the frame")
 _REJECT = _level(SlipCheck.REJECT, "the frame fails whatever the decoder finds")
 
 
@@ -156,6 +157,13 @@ class FalseLockCheck(Part):
             "has_trailing": (Out(1), "a cycle before check: the first byte after the block was read"),
         }, thresholds=plan.thresholds, firm=self._firm_errors)  # fmt: skip
 
+    def _overrun(self, m: Module) -> Value:
+        overrun = self.markers.hit_within & ~self.markers.confirmed
+        if self._plan.decoder.runtime:
+            overrun &= ~self.randomized
+        note = "with no randomizer, the block may run on through the next marker, which the decoder could correct away"
+        return named(m, overrun, "overrun", note)
+
     def _level_from_markers(self, m: Module) -> Value:
         plan, markers = self._plan, self.markers
         hit = named(m, plan.is_hit(markers.following_score), "following_hit", "the following marker is a hit")
@@ -164,9 +172,13 @@ class FalseLockCheck(Part):
         unmarked = ~markers.confirmed & (markers.own_score == 0)
         unmarked = named(m, unmarked, "unmarked", "the frame has no marker at either end")
         end_confirmed = markers.confirmed & plan.is_within(markers.following_score, self._firm_errors, "END_CONFIRMED")
+        overrun = self._overrun(m) if plan.may_lack_randomizer else None
         level = register(len(self.check), "marker_check", "the slip check that the markers call for")
         with m.If(inverted | unmarked | markers.ends_with_marker):
             m.d.sync += level.eq(_REJECT)
+        if overrun is not None:
+            with m.Elif(overrun):
+                m.d.sync += level.eq(_ERROR_FREE)
         with m.Elif(hit):
             m.d.sync += level.eq(Mux(markers.hit_within, _BOTH_ENDS, _NONE))
         with m.Elif(markers.hit_nearby):
@@ -200,7 +212,7 @@ class FalseLockCheck(Part):
 
         wraps = self.has_trailing & self.first_wraps
         wraps = named(m, wraps, "wraps", "after a slip, the block's first symbol would need no correction")
-        level = Mux(wraps & below(level, _REJECT), _STRICT, level)
+        level = Mux(wraps & below(level, _STRICT), _STRICT, level)
         rotated = hit_nearby & wraps & (self.second_wraps | ~both_trailing)
         rejected = named(m, rotated, "rotated", "the bytes before a late marker may be the block's true end")
         rejected |= self.phase_slip & ~confirmed

@@ -253,7 +253,7 @@ class Reader(Part):
         m.submodules.ram = ram = Ram(9, 1, plan.buffer_bytes, protected=plan.decoder.hardening.flight, stalls=True)
         aligner, checker = Aligner(), FrameChecker(plan)
         m.submodules.aligner = EnableInserter(advance)(aligner)
-        m.submodules.checker = EnableInserter(advance)(checker)
+        m.submodules.frame_checker = EnableInserter(advance)(checker)
         # A marker may end in a byte's first bit. Each word also holds the bit before, so that one fetch gets both.
         bit_before = register(1, "bit_before", "the last bit of the byte that was stored last", reset=0)
         with m.If(self.write):

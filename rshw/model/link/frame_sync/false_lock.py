@@ -148,6 +148,10 @@ class FalseLockCheck:
         """A receiver's decision. A receiver cannot look further ahead, so every rejection stands."""
         pattern = repetition(block_format, received[1 : 1 + block_format.block_length])
         rejections, check, wrap_error = self.examine(block_format, markers, received, pattern)
+        # If bytes were lost, the block runs on through the next marker. With no randomizer and nearly constant data,
+        # the decoder corrects that marker away and finds a rotation of the codeword.
+        if markers.inner and not markers.following_score and block_format.randomizer == "none":
+            check = SlipCheck.ERROR_FREE
         bits = self.significance.total(markers.own_score, markers.following_score, in_step=markers.due)
         limit = correction_limit(self.longest_code(block_format.code.parity_symbols), bits)
         return Alignment(SlipCheck.REJECT if rejections else check, wrap_error, limit)

@@ -28,8 +28,10 @@ class SlipCheck(IntEnum):
     BOTH_ENDS = 2
     #: The frame also fails if the first, the second or the last symbol is corrected.
     STRICT = 3
+    #: The frame fails if any symbol is corrected.
+    ERROR_FREE = 4
     #: The frame fails whatever the decoder finds.
-    REJECT = 4
+    REJECT = 5
 
 
 class Alignment(NamedTuple):
@@ -82,6 +84,7 @@ def slip_evidence(
             "its first symbol is corrected to the byte after the block",
         ),
         (SlipCheck.STRICT, head[0] or head[1] or tail[0], "one of its outermost symbols is corrected"),
+        (SlipCheck.ERROR_FREE, any(corrected), "a symbol is corrected, and it may be part of the next frame's marker"),
     )
     return next((reason for level, found, reason in rules if found and check >= level), "")
 
