@@ -59,7 +59,7 @@ def _run_concatenated(args: Namespace, engine: Engine, link: Link) -> None:
 def run(args: Namespace) -> int:
     options = options_from(args) | {"encoder": False}
     link = coding_from(options).link(Formats(block_format_from(options)))
-    has_inner_code = not link.is_bare and link.channel.is_soft
+    has_inner_code = link.has_soft_symbols
     if options.get("receiver") or options.get("transmitter"):
         raise RshwError("`ber` takes neither --receiver nor --transmitter: it measures the codes, with known framing")
     if link.bit_stages and not has_inner_code:

@@ -50,7 +50,7 @@ def _print_campaign(core: Core, campaign: Campaign, seed: int) -> None:
     if core.hardening.flight:
         print(f"upset_corrected pulsed for {campaign.reported} of them")
     if core.hardening.triple_logic and campaign.kind != "upset":
-        print(f"{campaign.harmful(core)} did harm outside the last voters, which the datasheet lists")
+        print(f"{campaign.harmful(core)} did harm outside the output voters, which the datasheet lists")
     print(f"\nrates in percent, each with its {CONFIDENCE:.0%} confidence interval")
     _print_table(campaign.table(rates=True))
 

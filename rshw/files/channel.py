@@ -53,7 +53,7 @@ class ChannelFormat:
 
     @property
     def takes_soft_symbols(self) -> bool:
-        return not self.link.is_bare and self.link.channel.is_soft
+        return self.link.has_soft_symbols
 
     def in_bit_order(self, data: bytes) -> bytes:
         return data.translate(BIT_REVERSAL) if self.lsb_first else data

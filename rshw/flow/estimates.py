@@ -1,11 +1,11 @@
 """Yosys's cell counts for a bare core, on FPGA families for which rshw has no place-and-route tool."""
 
-import json
 import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from rshw.flow.netlist import read_module
 from rshw.flow.synth import mapped
 from rshw.flow.tools import Tools
 
@@ -32,7 +32,7 @@ TARGETS = {
 
 def mapped_cells(verilog: str, top: str, synth: str) -> dict[str, Any]:
     netlist = mapped({"core.v": verilog}, synth, top, Tools())
-    return json.loads(netlist.read_text(encoding="utf-8"))["modules"][top]["cells"]
+    return dict(read_module(netlist, top)["cells"])
 
 
 def counted(cells: Mapping[str, Any], target: Target) -> dict[str, int]:

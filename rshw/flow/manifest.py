@@ -29,7 +29,7 @@ def figures(core: Core) -> dict[str, int]:
         found["buffer_blocks"] = plan.slots
     if core.receiver:
         found["flush_beats"] = flush_beats(core)
-    if not core.link.is_bare and core.link.channel.is_soft:
+    if core.link.has_soft_symbols:
         found["nominal_amplitude"] = AMPLITUDE
     return found
 

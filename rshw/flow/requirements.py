@@ -99,7 +99,7 @@ def _of_a_flight_core(core: Core) -> dict[str, str]:
             "separate_resets": "No single gate or flip-flop in the core resets more than one copy.",
         }
     if core.hardening.triple_logic:
-        effect = f"{_NO_EFFECT}, and leaves no copy out of step, unless it is one of the last voters."
+        effect = f"{_NO_EFFECT}, and leaves no copy out of step, unless it is one of the output voters."
         texts["transients"] = f"A LUT that is wrong for one cycle {effect}"
         texts["stuck_luts"] = f"A LUT that is stuck for several blocks, and then repaired, {effect}"
     return texts

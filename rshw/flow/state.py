@@ -9,7 +9,7 @@ from rshw.writer.assembly import CLASH_SUFFIX
 from rshw.writer.design import Design
 from rshw.writer.form import Process, dependencies
 
-#: The stage of the reset logic, the last voters and the top module's own registers.
+#: The stage of the reset logic, the output voters and the top module's own registers.
 OTHER = "other"
 #: Instances that are reported under a title, or together with others. Any other stage is reported under the name of
 #: its instance, and needs no entry.

@@ -14,6 +14,7 @@ from rshw.flow.constraints import constraint
 from rshw.flow.devices import COMPARISON_MAP, DEVICES, ECP5, MAP_COMPARISONS, Family
 from rshw.flow.disk_space import read_whole, scratch_folder
 from rshw.flow.export import export
+from rshw.flow.netlist import read_cells
 from rshw.flow.outreg import absorb
 from rshw.flow.pnr import Placed, place_and_route
 from rshw.flow.tools import Tools
@@ -107,10 +108,7 @@ def cells_of(netlist: dict[str, Any]) -> dict[str, Any]:
 
 def flip_flops(netlist: dict[str, Any], family: Family) -> int:
     """The number of the core's own flip-flops, without the ones that `registered` adds."""
-    return sum(
-        cell["type"].startswith(family.flip_flop) and "core.v" in cell["attributes"].get("src", "")
-        for cell in cells_of(netlist).values()
-    )
+    return sum("core.v" in cell.source for cell in read_cells(cells_of(netlist), family.flip_flop))
 
 
 def place(netlist: dict[str, Any], device: str, seed: int, tools: Tools, log: Path | None = None) -> Placed:

@@ -19,9 +19,7 @@ class CoreDesign:
         self.core, self.datapath = core, datapath_of(core.link, core.codec)
         self.summary = f"An {core.code} {core.kind}"
         self.diagram, self.overview = self.datapath.diagram, self.datapath.overview
-        if not core.encoder and core.decoder.cut_through:
-            self.diagram += "\n\nthrottle: makes s_axis_tready, and holds the input while the output is full"
-        self.has_ram = not core.encoder
+        self.has_ram = self.datapath.has_ram
 
     def replica(self) -> Self:
         return type(self)(self.core)

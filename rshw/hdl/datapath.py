@@ -34,6 +34,7 @@ class Datapath(Component):
 
     diagram: str
     overview: str
+    has_ram = False
 
     def __init__(self, i: stream.Signature, o: stream.Signature, flags: Sequence[str] = ()) -> None:
         self.flags = flags

@@ -43,11 +43,11 @@ def test_only_a_flight_cores_netlist_masks_every_upset(flight, rshw):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_triple_logic_passes_though_its_last_voters_are_single(kind, rshw):
+def test_triple_logic_passes_though_its_output_voters_are_single(kind, rshw):
     options = ["faults", "--kind", kind, "--upsets", 2000, *flags(small(encoder=True, **TRIPLE))]
     ran = rshw(*options)
     assert ran.status == 0
-    assert ("\nports " in ran.out) == ("0 did harm outside the last voters" in ran.out) == (kind != "upset")
+    assert ("\nports " in ran.out) == ("0 did harm outside the output voters" in ran.out) == (kind != "upset")
     assert "95% confidence" in ran.out
     assert rshw(*options).out == ran.out != rshw(*options, "--seed", 2).out
 

@@ -154,7 +154,7 @@ def test_the_datasheet_lists_all_that_is_single_with_triple_logic():
         files["c.md"].partition("the only single points of failure")[2],
     )
     instances = re.findall(r"^    c_\w+ (?:#\S+ )?(\w+) \(", top, re.M)
-    assert instances == ["copy_a", "copy_b", "copy_c", *re.findall(r"the last voter `(\w+)`", listed)]
+    assert instances == ["copy_a", "copy_b", "copy_c", *re.findall(r"the output voter `(\w+)`", listed)]
     assert re.findall(r"assign (\w+)", top) == re.findall(r"an OR of the copies \| `(\w+)`", listed) != []
     assert all(f"`{port.name}`" in listed for port in ports_of(core))
     assert json.loads(files["c.json"])["options"]["triple_logic"] is True

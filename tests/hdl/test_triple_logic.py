@@ -38,7 +38,7 @@ def test_it_does_what_the_plain_core_does(options, tmp_path):
 
 
 @pytest.mark.parametrize("options", SHAPES, ids=str)
-def test_only_the_last_voters_let_a_fault_through(options):
+def test_only_the_output_voters_let_a_fault_through(options):
     core = core_from(options | TRIPLE)
     assert Triples(Circuit(export(core), core.name)).faults == []
     for kind in KINDS:

@@ -89,7 +89,7 @@ def test_verify_names_the_stage_that_errs(fault, said):
 
 
 @pytest.mark.parametrize("options", [TRANSMITTER | CODED, *slow([RECEIVER | {"n": 6, "k": 4}])], ids=str)
-def test_triple_logic_lets_faults_through_only_at_the_last_voters(options):
+def test_triple_logic_lets_faults_through_only_at_the_output_voters(options):
     core = core_from(options | {"flight": True, "triple_logic": True})
     for kind in "upset", "stuck":
         campaign = run_mapped_campaign(core, kind, 1275, 1)

@@ -62,7 +62,7 @@ class Campaign:
 
     def harmful(self, core: Core) -> int:
         """The faults that were silently wrong or hung. In a netlist with triple logic it is instead the faults that
-        `escaped`, which leaves out the last voters: the datasheet lists those as unprotected."""
+        `escaped`, which leaves out the output voters: the datasheet lists those as unprotected."""
         if not core.hardening.triple_logic or self.luts is None:
             return self.total("wrong") + self.total("hung")
         return self.escaped

@@ -82,11 +82,11 @@ class Campaigns:
         campaign = self._on_netlist(kind, sample)
         which = f"Each of {sample} random LUTs" if sample else "Each LUT"
         method = f"{which} of Yosys's netlist for an ECP5 is {what}, once. The stage `ports` is the LUTs that drive "
-        method += "the outputs, such as the last voters."
+        method += "the outputs, such as the output voters."
         evidence = _evidence(not campaign.escaped, {"netlist": campaign}, method)
         if not required:
             return [evidence]
-        summary = f"{campaign.escaped} did harm outside the last voters; {evidence.summary}"
+        summary = f"{campaign.escaped} did harm outside the output voters; {evidence.summary}"
         return [Evidence(evidence.holds, summary, evidence.facts, evidence.details)]
 
     def transients(self) -> list[Evidence]:

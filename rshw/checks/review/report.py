@@ -56,7 +56,7 @@ def _tools(dut: Dut) -> dict[str, str]:
 def _not_covered(dut: Dut) -> list[str]:
     core = dut.core
     unprotected = (
-        "The fan-out of the inputs and the last voters are not tripled."
+        "The fan-out of the inputs and the output voters are not tripled."
         if core.hardening.triple_logic
         else "The logic is not tripled, so faults in it reach the outputs, at the rates measured above."
     )

@@ -7,8 +7,8 @@ from rshw.core.ports import ports_of
 from rshw.flow.export import Export
 from rshw.flow.state import Variable
 from rshw.hdl.link.chain import parts_of
-from rshw.hdl.shell.axi import THREE_COPIES
-from rshw.hdl.tmr.three_copies import ANY_COPY, LAST_VOTER
+from rshw.hdl.tmr.harden import THREE_COPIES
+from rshw.hdl.tmr.three_copies import ANY_COPY, OUTPUT_VOTER
 from rshw.hdl.tmr.triple import COPIES
 from rshw.text import table
 
@@ -82,7 +82,7 @@ def _single_points(core: Core) -> list[str]:
     rows = [("the fan-out of the inputs", inputs, "none: it is wiring")]
     for port in ports_of(core):
         if not port.is_input:
-            what = "an OR of the copies" if port.name == ANY_COPY else f"the last voter `{LAST_VOTER}{port.name}`"
+            what = "an OR of the copies" if port.name == ANY_COPY else f"the output voter `{OUTPUT_VOTER}{port.name}`"
             rows.append((what, f"`{port.name}`", f"at most {port.width}"))
     return [
         "These are the only single points of failure. A fault in one of them can reach a port.",

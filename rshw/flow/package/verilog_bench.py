@@ -108,7 +108,7 @@ module {core.name}_tb;
         end
     endtask
 
-    always @(posedge clock) begin
+    always @(posedge clock) begin : scoreboard
         cycle <= cycle + 1;
         lfsr <= {{lfsr[14:0], lfsr[15] ^ lfsr[13] ^ lfsr[12] ^ lfsr[10]}};
         running <= cycle >= 2;
@@ -135,7 +135,7 @@ module {core.name}_tb;
         if (cycle == LIMIT) fail("timed out");
     end
 
-    initial begin
+    initial begin : power_up
         {{clock, running, offered}} = 0;
         {{cycle, sent, received, first_in, quiet}} = 0;
         lfsr = 16'hace1;

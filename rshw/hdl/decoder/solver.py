@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """The key equation solver: chooses the kind of Euclid array, and puts several side by side if one is too slow."""
 
 from functools import reduce

@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """The decoder: the choice of its stages, and their wiring.
 
     i ─ (formatter) ─ input_stage ─┐
@@ -120,6 +119,8 @@ From the input stage to the error values, field elements are in the datapath's b
 
 
 class DecoderDatapath(Datapath):
+    has_ram = True
+
     def __init__(self, spec: DecoderSpec) -> None:
         super().__init__(streams.codec_input(spec), streams.codec_output(spec))
         self.spec = spec

@@ -48,6 +48,7 @@ class Chain(Datapath):
         super().__init__(i, o, [flag for part in parts for flag in part.flags])
         self.diagram = f"s_axis -> {' -> '.join(part.instance for part in parts)} -> m_axis"
         self.overview = " ".join(part.overview for part in parts if part.overview)
+        self.has_ram = any(part.has_ram for part in parts)
 
     @property
     def probes(self) -> dict[str, Probe]:

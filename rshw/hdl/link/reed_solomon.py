@@ -35,7 +35,7 @@ class Codec(LinkPart):
     def __init__(self, spec: CodecSpec) -> None:
         self._spec, self._datapath = spec, codec_datapath(spec)
         self.title = self.instance = "encoder" if spec.encoder else "decoder"
-        self.flags, self.has_ram, self.delay = self._datapath.flags, not spec.encoder, codec_latency(spec)
+        self.flags, self.has_ram, self.delay = self._datapath.flags, self._datapath.has_ram, codec_latency(spec)
         diagram = self._datapath.diagram.replace("s_axis", "    in").replace("m_axis", "out")
         super().__init__(
             streams.codec_input(spec),

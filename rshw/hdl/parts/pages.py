@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """RAM split into pages, each of which synthesis can map to a block RAM with its output register."""
 
 from typing import Any

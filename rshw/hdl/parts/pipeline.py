@@ -6,10 +6,10 @@ Unless a register is given a `note`, its comment in the RTL is derived from the 
 from collections.abc import Mapping
 from typing import Any
 
-from amaranth.hdl import Const, Module, Mux, Value
+from amaranth.hdl import Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.parts.notes import Part, Record, note_of, notes, register
+from rshw.hdl.parts.notes import Part, Record, constant, note_of, notes, register
 
 
 def _cycles(count: int) -> str:
@@ -127,7 +127,11 @@ class Timer(Part):
             ports["length_minus_1"] = (In(len(length_minus_1)), "the cycles to run, minus 1; sampled with start")
         ports |= {"running": (Out(1), "the timer is running"), "last": (Out(1), "the timer's final cycle")}
         super().__init__(ports, length=length)
-        self._load_value = Const(length_minus_1) if isinstance(length_minus_1, int) else self.length_minus_1
+        self._load_value: Value = (
+            constant("LAST_CYCLE", length_minus_1, "the cycles to run, minus 1")
+            if isinstance(length_minus_1, int)
+            else self.length_minus_1
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

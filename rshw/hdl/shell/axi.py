@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """A core behind AXI4-Stream ports, as it is exported."""
 
 from collections.abc import Iterator, Mapping
@@ -14,7 +13,6 @@ from rshw.core.ports import beat_ports, ports_of
 from rshw.hdl.base import CoreDesign
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, notes
-from rshw.hdl.tmr.harden import THREE_COPIES as THREE_COPIES
 from rshw.hdl.tmr.harden import harden, hardened_diagram, top_comment
 
 

@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """Hardening, which is applied last and to the whole design: resets, TMR, and the upset monitor."""
 
 from collections.abc import Sequence

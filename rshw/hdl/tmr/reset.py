@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """The reset of an exported core: its synchronizer, and its one or three reset nets."""
 
 from typing import Any

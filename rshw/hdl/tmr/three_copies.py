@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """Triple logic: three copies of a design, each with a voter in every feedback loop, behind one set of ports."""
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +16,7 @@ from rshw.hdl.tmr.monitor import Mismatch, Watched, mismatch_tree
 from rshw.hdl.tmr.triple import COPIES, Voter, isolated
 
 #: The prefix of each output voter's instance name. The port's name follows it.
-LAST_VOTER = "vote_"
+OUTPUT_VOTER = "vote_"
 #: The one output that is the OR of the copies, not their majority: only one copy may see an upset.
 ANY_COPY = "upset_corrected"
 
@@ -149,6 +148,6 @@ def three_copies(top: Any, copies: Sequence[Any], platform: Any) -> Module:
         elif name == ANY_COPY:
             m.d.comb += port.eq(either([a, b, c]))
         else:
-            m.submodules[LAST_VOTER + name] = voter = Voter(len(port))
+            m.submodules[OUTPUT_VOTER + name] = voter = Voter(len(port))
             m.d.comb += [voter.a.eq(a), voter.b.eq(b), voter.c.eq(c), port.eq(voter.q)]
     return m

@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """Majority voters, the TMR register, and the transform that makes every register of a design a TMR register."""
 
 from typing import Any

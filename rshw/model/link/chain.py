@@ -62,6 +62,10 @@ class Link:
         assert isinstance(last, ChannelSymbols)
         return last
 
+    @property
+    def has_soft_symbols(self) -> bool:
+        return not self.is_bare and self.channel.is_soft
+
     @cached_property
     def beats_per_bit(self) -> Fraction:
         """The beats on the channel's side for each bit of a frame."""

@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """Errors-and-erasures decoding: the array's first steps multiply the erasure locators into σ and the syndromes."""
 
 from typing import Any

@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """The plain cell and the plain array of Euclid's algorithm."""
 
 from typing import Any, NamedTuple
