@@ -15,14 +15,16 @@ from rshw.checks.verify import verify
 from rshw.core.beats import to_beats
 from rshw.core.options import core_from, flags_of, options_of
 from rshw.core.style import LANGUAGES, Style
+from rshw.engines.rtl import RtlEngine
 from rshw.flow.export import export
 from rshw.flow.package import package
+from rshw.hdl.timing import flush_beats
 from rshw.prediction.traffic import random_traffic
 from rshw.simulators import select
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.interpreted import InterpretedSimulator
 from rshw.simulators.run import Run
-from tests.link.streams import SHORT, Frames
+from tests.link.streams import SHORT, Frames, noise
 from tests.support import bench, check_core, flags, slow, with_faults
 
 RECEIVER, TRANSMITTER = SHORT | {"receiver": True}, SHORT | {"transmitter": True}
@@ -176,3 +178,20 @@ def test_the_package_describes_it_and_makes_it_again(options):
 def test_what_makes_no_sense_is_refused(options, cause):
     with pytest.raises(RshwError, match=cause):
         core_from({"asm": "1ACFFC1D"} | options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"convolutional": True}], ids=["hard", "coded"])
+def test_flush_beats_bring_a_frame_out_at_every_bit_offset(options, rng):
+    sent = Frames(rng, SHORT | options, 1)
+    channel, needed = sent.core.link.channel, flush_beats(sent.core)
+
+    def frames_out(offset, beats_after):
+        frame = [np.zeros(64 + offset, np.uint8), *sent.bits]
+        frame_beats = -(-len(sent.levels(*frame)) // channel.per_beat)
+        levels = sent.levels(*frame, noise(rng, 8 * needed + 8))[: (frame_beats + beats_after) * channel.per_beat]
+        with RtlEngine(sent.core) as receiver:
+            return [frame.data.astype(np.uint8).tobytes() for frame in receiver.decode([channel.beats_of(levels)])]
+
+    assert [frames_out(offset, needed) for offset in range(8)] == 8 * [sent.messages]
+    assert frames_out(0, 0) == []
