@@ -16,6 +16,7 @@ from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import Traffic, random_traffic
 
 CORE = core_from(json.loads(os.environ["RSHW_OPTIONS"]))
+HAS_ERASURES = not CORE.encoder and CORE.decoder.erasures
 
 
 def beat_users(beats, bits):
@@ -40,7 +41,7 @@ async def start(dut):
 async def exchange(source, sink, rng, count):
     traffic = random_traffic(rng, CORE, count)
     for index, block in enumerate(traffic.blocks):
-        users = beat_users(to_beats(CORE, [block], [traffic.erased[index]]), 1) if CORE.erasures else None
+        users = beat_users(to_beats(CORE, [block], [traffic.erased[index]]), 1) if HAS_ERASURES else None
         await source.send(AxiStreamFrame(block.tolist(), tuser=users))
     await expect(sink, traffic)
 
@@ -50,10 +51,10 @@ async def expect(sink, traffic):
     for data, users in zip(from_beats(expected), from_beats(expected, "user"), strict=True):
         frame = await with_timeout(sink.recv(compact=False), 1, "ms")
         assert list(frame.tdata[: len(data)]) == data.tolist()
-        assert CORE.lanes == 1 or sum(frame.tkeep) == len(data)
+        assert CORE.codec.lanes == 1 or sum(frame.tkeep) == len(data)
         if not CORE.encoder:
-            bits = 1 + CORE.count_bits
-            seen = [user >> bits * (at % CORE.lanes) & (1 << bits) - 1 for at, user in enumerate(frame.tuser)]
+            bits = 1 + CORE.decoder.count_bits
+            seen = [user >> bits * (at % CORE.codec.lanes) & (1 << bits) - 1 for at, user in enumerate(frame.tuser)]
             assert seen[: len(data)] == users.tolist()
     assert sink.empty()
 
@@ -74,11 +75,11 @@ async def empty_last_beats(dut):
     source, sink = await start(dut)
     rng = np.random.default_rng(3)
     whole, short = random_traffic(rng, CORE, 2, truncate=False).blocks
-    blocks = [whole, short[: 2 * CORE.lanes], whole]
+    blocks = [whole, short[: 2 * CORE.codec.lanes], whole]
     for block in blocks:
-        padding = [0] * (-len(block) % CORE.lanes + CORE.lanes)
+        padding = [0] * (-len(block) % CORE.codec.lanes + CORE.codec.lanes)
         await source.send(AxiStreamFrame([*block.tolist(), *padding], tkeep=[1] * len(block) + padding))
-    await expect(sink, Traffic(blocks, [np.zeros(len(block), bool) for block in blocks] if CORE.erasures else None))
+    await expect(sink, Traffic(blocks, [np.zeros(len(block), bool) for block in blocks] if HAS_ERASURES else None))
     await exchange(source, sink, rng, 1)
 
 
@@ -89,7 +90,7 @@ async def reset_in_the_middle_of_a_word(dut):
     sink.pause = True
     for block in random_traffic(rng, CORE, 4, truncate=False).blocks:
         await source.send(block.tolist())
-    await ClockCycles(dut.aclk, 5 * CORE.beats(CORE.block_format.block_length) // 2)
+    await ClockCycles(dut.aclk, 5 * CORE.codec.beats(CORE.block_format.block_length) // 2)
     source.clear()
     dut.aresetn.value = 0
     await ClockCycles(dut.aclk, 1)

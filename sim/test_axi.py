@@ -16,7 +16,7 @@ LINK = {"code": "ccsds", "n": 21, "k": 17, "interleave": 2, "randomizer": "short
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        pytest.param({}, marks=pytest.mark.slow),
         LINK | {"erasures": True},
         LINK | {"encoder": True},
         small(variable_length=True, flight=True),

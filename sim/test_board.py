@@ -16,7 +16,7 @@ from rshw.model.rs.blocks import decode_blocks, encode_blocks
 from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import random_traffic
 from sim.board import Board, board_program
-from tests.support import flags, planted, small
+from tests.support import flags, planted, slow, small
 
 SMALL = core_from(small())
 
@@ -42,10 +42,22 @@ def decodes_as_the_model(board, options, blocks=12):
     "options",
     [
         {},
-        {"code": "ccsds", "n": 40, "k": 34, "lanes": 4, "interleave": 3, "randomizer": "short", "erasures": True},
-        {"n": 20, "k": 15, "symbol_bits": 10, "lanes": 2, "variable_length": True, "keep_parity": True},
-        small(cut_through=True, flight=True, cells=1),
-        small(compact=True),
+        *slow(
+            [
+                {
+                    "code": "ccsds",
+                    "n": 40,
+                    "k": 34,
+                    "lanes": 4,
+                    "interleave": 3,
+                    "randomizer": "short",
+                    "erasures": True,
+                },
+                {"n": 20, "k": 15, "symbol_bits": 10, "lanes": 2, "variable_length": True, "keep_parity": True},
+                small(cut_through=True, flight=True, cells=1),
+                small(compact=True),
+            ]
+        ),
     ],
     ids=str,
 )

@@ -23,6 +23,7 @@ BUILT = {"code": "ccsds", "n": 24, "k": 16, "first_root": 124, "interleave": 3, 
 OTHER = {"code": "ccsds", "n": 13, "k": 9, "first_root": 126, "basis": "conventional", "randomizer": "long"}
 
 
+@pytest.mark.slow
 def test_the_host_sets_the_format_from_its_own_options(rng):
     with Board(board_program(core_from(BUILT))) as board:
         assert board.leds == "passed"

@@ -35,6 +35,7 @@ def test_no_case_is_left_out(captures):
     assert {path.parent.name for path in captures.parent.glob("recordings/*/case.json")} == {*RECORDINGS, *CODED}
 
 
+@pytest.mark.parametrize("engine", ["model", *slow(["rtl"])])
 @pytest.mark.parametrize("name", CASES + RECORDINGS)
 def test_case(captures, name, engine, rshw, tmp_path):
     case, source, expected = load(captures, name)

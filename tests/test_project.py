@@ -114,6 +114,7 @@ def test_ci_uses_the_captures_only_if_they_are_there(shared, tmp_path):
     assert ("captures are skipped" in said) != shared
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     env = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}

@@ -108,7 +108,7 @@ def stream_proof(options, *, overflow=False):
     ("options", "overflow"),
     [
         (TINY, True),
-        ({}, True),
+        pytest.param({}, True, marks=pytest.mark.slow),
         ({**TINY, "cut_through": True}, False),
         ({**TINY, "encoder": True, "lanes": 2}, False),
     ],
@@ -162,6 +162,7 @@ def test_decoder_corrects_every_pattern_within_t(places, tmp_path):
     assert sby(tmp_path, verilog, "bmc", depth) == "PASS"
 
 
+@pytest.mark.slow
 def test_decoder_cover_and_fault_are_found(tmp_path):
     verilog, depth = decoder_proof((0, 5))
     assert sby(tmp_path, verilog, "cover", depth) == "PASS"
@@ -207,6 +208,7 @@ def test_secded_and_voter(tmp_path, width):
     assert sby(tmp_path, verilog, "cover", 2) == "PASS"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault", [(r"(assign q = \(.*?\)) \|.*", r"\1;"), (r"assign double_error = .*;", "assign double_error = 0;")]
 )
@@ -231,7 +233,7 @@ def metrics_proof(soft_bits):
     )
 
 
-@pytest.mark.parametrize("soft_bits", [4, *slow([1, 2, 3, 5, 6])])
+@pytest.mark.parametrize("soft_bits", [1, *slow([2, 3, 4, 5, 6])])
 def test_path_metrics_never_overflow(soft_bits, tmp_path):
     """The properties are themselves the induction's step, from any state."""
     assert sby(tmp_path, metrics_proof(soft_bits), "bmc", 2) == "PASS"

@@ -7,12 +7,12 @@ from rshw.checks.steady_state import recoveries
 from rshw.core.options import core_from
 from rshw.flow.state import Variable
 from rshw.simulators.compiled import CompiledSimulator
-from tests.support import flags, small
+from tests.support import flags, slow, small
 
-SHAPES = [small(), small(interleave=2, lanes=2, erasures=True), small(cut_through=True)]
+SHAPES = [small(), *slow([small(interleave=2, lanes=2, erasures=True), small(cut_through=True)])]
 
 
-@pytest.mark.parametrize("options", [{}, *SHAPES, small(encoder=True)], ids=str)
+@pytest.mark.parametrize("options", [*SHAPES, small(encoder=True), *slow([{}])], ids=str)
 def test_no_single_upset_harms_a_flight_core(options):
     campaign = run_campaign(core_from(options | {"flight": True}), 3000, 1)
     flips = sum(count for key, count in campaign.counts.items() if key[1] == "flip-flop")
@@ -55,7 +55,11 @@ def test_the_plain_core_goes_wrong_and_says_where(rshw):
 
 @pytest.mark.parametrize(
     "options",
-    [*SHAPES, small(variable_length=True, keep_parity=True), small(encoder=True, lanes=2), small(compact=True)],
+    [
+        *SHAPES,
+        small(encoder=True, lanes=2),
+        *slow([small(variable_length=True, keep_parity=True), small(compact=True)]),
+    ],
     ids=str,
 )
 def test_a_flight_core_recovers_from_any_state_with_no_reset(options):

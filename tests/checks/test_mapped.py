@@ -17,7 +17,7 @@ TRIPLE = {"flight": True, "triple_logic": True}
 
 
 @pytest.mark.parametrize("kind", ["transient", "stuck"])
-@pytest.mark.parametrize("options", [small(), small(flight=True)], ids=str)
+@pytest.mark.parametrize("options", [small(), *slow([small(flight=True)])], ids=str)
 def test_single_logic_goes_wrong_and_says_where(options, kind, rshw):
     ran = rshw("faults", "--kind", kind, "--json", *flags(options))
     result = json.loads(ran.out)

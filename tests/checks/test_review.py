@@ -50,7 +50,7 @@ FAULTS = {
     "one_clock": (PLAIN, (r"posedge clk(\) begin.*\n +if \(step)", r"negedge clk\1"), "divider.remainder"),
     "no_latch": (PLAIN, (CODED, r"reg [2:0] held; always @* if (step) held = \1; assign coded = held;"), "data"),
     "no_loop": (PLAIN, (CODED, r"assign coded = \1 ^ {coded[0], coded[2:1]};"), "data"),
-    "no_initial_value": (PLAIN, (r"(reg .* pending);", r"\1 = 0;"), "pending"),
+    "no_initial_value": (PLAIN, (r"(reg .* remainder);", r"\1 = 0;"), "remainder"),
     "no_through_path": (PLAIN, (r"(assign out_last = main_last)", r"\1 & out_ready"), "m_axis_tlast"),
     "all_reset": (RESET, (r"spare_last +<= 1'b0;", ""), "skid.spare_last"),
     "recovery": (RESET, (CODED, r"reg n; always @(posedge clk) if (reset) n <= 0; assign coded = \1 ^ n;"), "of 200"),
@@ -87,7 +87,7 @@ def test_a_planted_fault_fails_its_check(key):
     ("options", "fault", "said"),
     [
         (FLIGHT, (CODED, LOOP + r" assign coded = \1 ^ n;"), "divider.n is not in three copies"),
-        (TRIPLE, (r"(pending_own <=) pending;", r"\1 pending_own;"), "a loop through copy_"),
+        (TRIPLE, (r"(remainder_own <=) remainder;", r"\1 remainder_own;"), "a loop through copy_"),
         (TRIPLE, (r"\.b\(reset_left\)", ".b(1'b0)"), "with no voter"),
     ],
 )  # fmt: skip

@@ -193,7 +193,7 @@ def test_included_files_count_and_odd_names_stay_text(deliver, rshw, refused):
 def test_timing_is_checked_only_where_the_model_predicts_the_manifest(deliver, rshw):
     (rtl,) = deliver()
     edit(rtl, r"(moving += )~out_valid \| out_ready", r"\1~out_valid")  # half the rate
-    edit(rtl, r"(out_valid +<= offered;(?s:.*?)end)", r"\1 else if (out_ready) out_valid <= 1'b0;")
+    edit(rtl, r"(out_valid +<= available;(?s:.*?)end)", r"\1 else if (out_ready) out_valid <= 1'b0;")
     command = ["verify", "--words", 30, "--rtl", rtl]
     for ran, has_hint in (rshw(*command, *CONFIG), False), (rshw(*command, *flags(ENCODER)), True):
         assert (ran.status, "moved in cycle" in ran.out, "give their manifest" in ran.out) == (1, True, has_hint)

@@ -100,6 +100,7 @@ def test_a_platforms_missing_tool_is_named(refused, tmp_path, monkeypatch):
     assert "with dfu-suffix, which is missing" in line
 
 
+@pytest.mark.slow
 def test_a_users_own_platform_whose_clock_is_too_fast(rshw, tmp_path):
     (tmp_path / "mine.py").write_text(OWN)
     ran = rshw("build", "--board", f"{tmp_path}/mine.py:Mine", "-o", tmp_path, "--program", *TINY)

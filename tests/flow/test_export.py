@@ -17,6 +17,7 @@ from rshw.output import write_files
 from tests.support import flags, ghdl, icarus, small
 
 
+@pytest.mark.slow
 def test_the_same_bytes_on_every_run_and_no_local_path(tmp_path):
     texts = set()
     for run, optimize in ("1", ""), ("2", "2"):  # PYTHONOPTIMIZE=2 drops docstrings and assertions

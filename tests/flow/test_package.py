@@ -16,12 +16,12 @@ from rshw.flow.package import package
 from rshw.flow.tools import script
 from rshw.output import write_files
 from rshw.simulators.verilator import find_verilator
-from tests.support import bench, flags, ghdl, icarus, need, planted, small
+from tests.support import bench, flags, ghdl, icarus, need, planted, slow, small
 
 BENCH = ("rs_decoder.v", "rs_decoder_tb.v")
 
 
-@pytest.mark.parametrize("generation", ["2005", "2012"])
+@pytest.mark.parametrize("generation", ["2005", *slow(["2012"])])
 @pytest.mark.parametrize(
     "options",
     [
@@ -67,9 +67,9 @@ def test_the_bench_is_verilog_2005_with_no_warning(tmp_path):
     ("language", "fault", "said"),
     [
         ("verilog", (r"(assign error_value = \w+);", r"\1 & 4'h6;"), "wrong output"),
-        ("verilog", (r"(out_valid +<=) offered;", r"\1 0;"), "timed out"),
+        ("verilog", (r"(out_valid +<=) available;", r"\1 0;"), "timed out"),
         ("vhdl", (r"(error_value <= \w+);", r'\1 and "0110";'), "wrong output"),
-        ("vhdl", (r"(out_valid\w* +<=) offered;", r"\1 '0';"), "timed out"),
+        ("vhdl", (r"(out_valid\w* +<=) available;", r"\1 '0';"), "timed out"),
     ],
 )
 def test_the_bench_fails_on_a_broken_core(language, fault, said, tmp_path):

@@ -129,6 +129,7 @@ def test_the_top_module_only_wires_the_stages_of_its_diagram(options):
     assert sorted(instances) == sorted(set(re.findall(r"(?:> |^)(?!._axis)(\w+)", made.diagram, re.M)))
 
 
+@pytest.mark.slow
 def test_a_repeated_part_is_one_module():
     uses = {block.module: block.uses for block in export(core_from({"flight": True, "triple_logic": True})).blocks}
     assert (uses["rs_decoder_copy"], uses["rs_decoder_euclid_cell"]) == (3, 21)
@@ -152,6 +153,7 @@ def test_every_process_has_the_same_label_in_both_languages(options):
     assert count >= 5
 
 
+@pytest.mark.slow
 def test_both_languages_have_the_same_hierarchy_and_ports():
     def ports(text, pattern):
         return [

@@ -28,6 +28,7 @@ def flip_flops(folder, **options):
     return sum(cell["type"].startswith("SB_DFF") for cell in cells.values())
 
 
+@pytest.mark.slow
 def test_the_copies_survive_in_a_users_own_amaranth_design(tmp_path):
     single = flip_flops(tmp_path / "single", tmr=False)
     own = sum(each.bits for each in export(core_from(small(encoder=True, reset="sync"))).state)

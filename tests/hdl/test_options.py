@@ -17,12 +17,12 @@ from tests.support import check_core, random_code
     ("options", "arrays"),
     [
         ({"lanes": 8, "k": 55}, 1),
-        ({"lanes": 16, "k": 55}, 2),
+        pytest.param({"lanes": 16, "k": 55}, 2, marks=pytest.mark.slow),
         ({"lanes": 4, "k": 57, "cells": 10, "variable_length": True}, 1),
     ],
     ids=str,
 )
-def test_two_words_take_turns_in_an_array(options, arrays, tmp_path):
+def test_two_words_alternate_in_an_array(options, arrays, tmp_path):
     options = {"n": 63, "symbol_bits": 6} | options
     plan = Plan(core_from(options).decoder)
     assert (plan.words_per_array, plan.arrays) == (2, arrays)

@@ -52,7 +52,7 @@ def test_the_verilog_passes_its_bench_from_unknown_values(tmp_path):
     assert (ran.returncode, ran.stdout[:4]) == (0, "PASS"), ran.stdout + ran.stderr
 
 
-@pytest.mark.parametrize("encoder", [False, True])
+@pytest.mark.parametrize("encoder", [True, *slow([False])])
 def test_the_component_works_in_amaranths_simulator(encoder):
     core = core_from(TINY | TRIPLE | {"encoder": encoder})
     assert verify(core, InterpretedSimulator(core, probed=True), 10, 1).mismatch is None

@@ -90,7 +90,8 @@ def test_verify_names_the_stage_that_errs(fault, said):
     assert said in verify(core, simulator, 2000, 1).mismatch.what
 
 
-@pytest.mark.parametrize("options", [TRANSMITTER | CODED, *slow([RECEIVER | {"n": 6, "k": 4}])], ids=str)
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [TRANSMITTER | CODED, RECEIVER | {"n": 6, "k": 4}], ids=str)
 def test_triple_logic_lets_faults_through_only_at_the_output_voters(options):
     core = core_from(options | {"flight": True, "triple_logic": True})
     for kind in "upset", "stuck":
