@@ -40,6 +40,10 @@ def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
          "between two hits in step, or if the repetition and the marker are exact and the pattern ends with the block.",
          "A dropout or a tone. A periodic block can be a codeword."),
     ]  # fmt: skip
+    if plan.may_lack_randomizer:
+        overrun = "There is no randomizer, a hit lies within the block, no marker follows in step, and any symbol is"
+        cause = "Lost bytes. With nearly constant data, the decoder corrects the next frame's marker away."
+        rows.append((f"{overrun} corrected.", cause))
     if plan.has_weak_code:
         seen = "Noise would match the markers as well, and decode with as few corrections, more than once in"
         rows.append((f"{seen} 2^{REQUIRED_BITS}.", "Noise."))
