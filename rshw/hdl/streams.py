@@ -109,7 +109,7 @@ def alignment(spec: DecoderSpec) -> Record:
 
 def packed_alignment(spec: DecoderSpec) -> tuple[int, str]:
     """`alignment` as one field, for the stages that only pass it on."""
-    return alignment(spec).size, "with the block's last beat: the false-lock check's result, for the slip detector"
+    return alignment(spec).size, "the false-lock check's result; valid with the block's last beat"
 
 
 def symbols(spec: CodecSpec, **more: Any) -> stream.Signature:

@@ -18,8 +18,8 @@ _MAX_MODULE_LINES = 445
 #: Trailing comments are aligned, but no further right than this column.
 _COMMENT_COLUMN = 68
 _TO_ASCII = str.maketrans({
-    "α": "alpha", "β": "beta", "σ": "sigma", "ω": "omega", "·": "*", "−": "-", "–": "-", "≥": ">=", "≤": "<=",
-    "≠": "!=", "±": "+/-", "×": "x", "…": "...", "`": "",
+    "α": "alpha", "β": "beta", "δ": "delta", "σ": "sigma", "ω": "omega", "·": "*", "−": "-", "–": "-",
+    "≥": ">=", "≤": "<=", "≠": "!=", "±": "+/-", "×": "x", "…": "...", "`": "",
 })  # fmt: skip
 #: A line is broken after a comma, or before an operator.
 _BREAK = re.compile(r"(?<=,) | (?=(?:[&|^+?:-]|and|or|xor|else) )")

@@ -107,6 +107,7 @@ def test_everything_has_a_name_and_a_comment(options):
             assert re.search(f"// {net}( =|:) ", text), net
         waived = re.findall(r"(?:// .*\n +)+/\* verilator lint_off (\w+) \*/\n.*\n +/\* verilator lint_on \1 ", text)
         assert waived == ["UNUSEDSIGNAL"] * text.count("lint_off"), name
+        assert not re.search(r"//.*\?", text), f"{name} has a character with no ASCII spelling"
         assert UNEXPLAINED not in " ".join(text.replace("//", "").split()), name
 
 

@@ -17,7 +17,7 @@ from rshw.hdl.parts.ram import RamReader
 
 
 class Replay(RamReader):
-    """Stores each received block in its slot, and plays back the symbols that are to be output.
+    """Stores each received block in its slot, and reads back the symbols that are to be output.
 
     From the cycle after `start`, the outputs `beat_…` address one beat after another. Each beat's symbols follow
     {delay} cycles later.
@@ -30,9 +30,9 @@ class Replay(RamReader):
         self._store = Store(plan, "received symbols", plan.slots, plan.spec.code.symbol_bits, stalls=stalls)
         ports = {
             "i": (In(interfaces.blocks(plan)), "a received beat is valid"),
-            "slot": (In(range(plan.slots)), "the slot to play back; stable from one cycle before start"),
-            "start": (In(1), "start playing back the slot; allowed only when idle is high"),
-            "idle": (Out(1), "no block is playing, or a block's last beat is playing"),
+            "slot": (In(range(plan.slots)), "the slot to read; stable from one cycle before start"),
+            "start": (In(1), "start reading the slot; allowed only when idle is high"),
+            "idle": (Out(1), "no block is being read, or a block's last beat is being read"),
             "beat": (Out(self._store.read.shape()), "the beat that is being read"),
             "symbols": (Out(len(self._store.read_data)), "the received symbols that were read"),
         }
@@ -57,9 +57,9 @@ class Replay(RamReader):
         ]
 
         lane_bits = lanes.bit_length() - 1
-        playing = register(len(self.slot), "playing", "the slot that is playing")
+        playing = register(len(self.slot), "playing", "the slot that is being read")
         row = register(len(self.beat.row), "row", "the index of the beat that is being read")
-        last_lane = register(lane_bits, "last_lane", "the lane of the playing block's last symbol")
+        last_lane = register(lane_bits, "last_lane", "the lane of the last symbol of the block that is being read")
         with m.If(self.advance):
             end = delayed(m, choose(ends, self.slot), 1, "next_end", "the index of the next block's last output symbol")
             m.d.sync += row.eq(Mux(self.start, 0, row + 1))

@@ -58,7 +58,7 @@ class ExpectedRootCount(Part):
         self._plan = plan
         expected = Record(
             roots=(plan.spec.count_bits, "the number of roots that σ must have"),
-            impossible=(1, "the word fails whatever the search finds: delta < 0, or too many erasures"),
+            impossible=(1, "the word fails whatever the search finds, as when delta < 0"),
             tag=interfaces.tag(plan),
         )
         super().__init__({

@@ -131,9 +131,8 @@ class PhaseSelector(Part):
         searching = constant("SEARCH_THRESHOLD", limits.searching, "the most wrong symbols while no marker is due")
         locked = constant("LOCK_THRESHOLD", limits.locked, "the most wrong symbols in a marker that is always accepted")
         too_many = constant("DUE_LIMIT", limits.due + 1, "the fewest wrong symbols that reject a marker that is due")
-        marginal = constant(
-            "MARGINAL", limits.locked + 2, "the fewest wrong symbols for which errors − 1 > LOCK_THRESHOLD"
-        )
+        note = "after a marker with at least this many wrong symbols, the threshold stays above LOCK_THRESHOLD"
+        marginal = constant("MARGINAL", limits.locked + 2, note)
 
         note = "the most wrong symbols in a marker that would now be accepted"
         threshold = register(range(limits.searching + 1), "threshold", note, reset=searching)

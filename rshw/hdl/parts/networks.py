@@ -101,7 +101,7 @@ def _xor_gates(m: Module, bits: list[Value], rows: tuple[int, ...], name: str, s
     shared, outputs = share_terms(rows, len(bits), spare)
     terms: Value = Cat(xor_tree([bits[i] for i in group]) for group in shared)
     if shared:
-        formula = f"XOR terms shared between bits of {name}"
+        formula = f"the XORs that several bits of {name} share"
         terms = delayed(m, named(m, terms, f"{name}_shared", formula, formula=formula), delay, f"{name}_shared")
     if delay:
         inputs = delayed(m, Cat(bits), delay, "inputs", "the network's input bits")
