@@ -122,7 +122,7 @@ def export(core: Core, style: Style = ONE_VERILOG_FILE) -> Export:
     def make(folder: Path) -> None:
         (folder / "export.json").write_text(json.dumps(asdict(generate(core, style))), encoding="utf-8")
 
-    folder = cached("rtl", repr((source_digest(), options_of(core), style)), make)
+    folder = cached("rtl", repr((source_digest(), core, options_of(core), style)), make)
     stored = json.loads((folder / "export.json").read_text(encoding="utf-8"))
     rows = {"state": [Variable(*row) for row in stored["state"]], "blocks": [Block(*row) for row in stored["blocks"]]}
     return Export(**stored | rows)

@@ -41,7 +41,7 @@ ONE_VOTER = RESET_NETS, "assign reset = {3{copy_a_voter_reset}};"
 #: For each requirement: a core that has it, a fault, and a word of what the review must say.
 FAULTS = {
     "function": (PLAIN, (r"(assign total = .*) \^", r"\1 |"), "m_axis_tdata"),
-    "timing": (PLAIN, (r"(in_ready <= ~parity_follows)", r"\1 & ~in_parity"), "took 8"),
+    "timing": (PLAIN, (r"(in_ready +<= ~parity_follows)", r"\1 & ~in_parity"), "took 8"),
     "stalls": (PLAIN, (r"if \(spare_empty\) begin", "if (1'b1) begin"), "mismatch"),
     "reset": (PLAIN, (r"remainder <= 6'd0", "remainder[0] <= 1'b0"), "mismatch"),
     "equivalence": (PLAIN, (r"(spare_empty +<= 1'b)1", r"\g<1>0"), "skid.spare_empty"),

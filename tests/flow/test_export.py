@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -130,3 +131,8 @@ def test_flight_rules(tmr, tmp_path):
         assert cell["connections"]["C"] == module["ports"]["aclk"]["bits"]
     for attribute in "keep_hierarchy", "dont_touch", "syn_preserve", "preserve":
         assert (f" {attribute} = " in verilog) == tmr
+
+
+def test_the_cache_keeps_a_changed_copy_of_a_core_apart_from_the_core():
+    core = core_from({"n": 7, "k": 5, "symbol_bits": 3, "encoder": True})
+    assert [list(export(each).files) for each in (replace(core, name="other"), core)] == [["other.v"], ["rs_encoder.v"]]
