@@ -66,7 +66,7 @@ def shown(layout):
         ),
         pytest.param(
             {"n": 12, "k": 8, "receiver": True, "asm": "1ACF"},
-            True, 1, ["entry", "correlator", "synchronizer", "euclid"], marks=pytest.mark.slow,
+            True, 1, ["input_register", "correlator", "synchronizer", "euclid"], marks=pytest.mark.slow,
         ),
     ],
 )  # fmt: skip

@@ -68,7 +68,7 @@ def test_the_default_core_keeps_to_its_budget():
 )
 @pytest.mark.parametrize("bits", [8, 10, 12])
 def test_the_inverse_rom_becomes_block_ram(bits, family, cell, blocks):
-    basis, _ = datapath(Plan(core_from({"n": 15, "k": 13, "symbol_bits": bits})))
+    basis, _ = datapath(Plan(core_from({"n": 15, "k": 13, "symbol_bits": bits}).decoder))
     sources = files(design_of(Inverse(basis, logic=False, delay=3), "inverse"), "", split=False)
     netlist = json.loads(mapped(sources, family.synth, "inverse", Tools()).read_text(encoding="utf-8"))
     kinds = Counter(each["type"] for each in netlist["modules"]["inverse"]["cells"].values())
