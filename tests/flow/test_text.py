@@ -54,7 +54,9 @@ EXTREMES = [
 ]
 #: With triple logic, each voted register has three ports in every module above it, named after its path. Their number
 #: and their length follow from the design, so the lines that declare, describe and connect them are exempt.
-CROSSING = re.compile(r"\w_(own|left|right)\b|, (to the other copies|from the (left|right) copy)$|^ +: std_logic")
+CROSSING = re.compile(
+    r"\w_(own|left|right)\b|, (to the other copies|from the (left|right) copy)$|^ +: (in +|out )?std_logic"
+)
 
 
 def modules(options, language):

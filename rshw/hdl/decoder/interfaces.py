@@ -44,13 +44,13 @@ def tag(plan: Plan) -> Record:
     return Record(
         slot=(range(plan.slots), "the buffer slot of the codeword's block"),
         word=(range(block_format.interleave), "the codeword's interleave index"),
-        bad=(1, "the codeword must fail whatever its symbols are, as when its length is wrong"),
+        bad=(1, "the codeword must fail, as for a wrong length"),
         alignment=packed_alignment(spec),
         last_beat=(last_beat, "the index of the codeword's last beat"),
         last_keep=(last_keep, "the lanes that hold symbols in the codeword's last beat"),
-        depth=(depth, "the interleave depth of the codeword's block"),
-        last_row=(last_row, "the index of the codeword's last beat, times the interleave depth"),
-        ends_block=(flag, "the codeword is the last of its block; valid with the codeword's last beat"),
+        depth=(depth, "the block's interleave depth"),
+        last_row=(last_row, "last_beat times the interleave depth"),
+        ends_block=(flag, "with last: the codeword ends its block"),
         choice=(range(len(spec.formats.parity_choices)), choice_note(spec)),
         other_basis=(widths.dual_basis, f"the codeword was not received in the {spec.code.basis} basis"),
     )
