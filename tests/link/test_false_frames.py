@@ -205,9 +205,12 @@ def test_a_weak_code_still_corrects_all_it_can(marker, good, rng):
 
 
 def test_the_computed_rate_of_false_frames_is_the_measured_one(monkeypatch, rng):
-    """With far less significance required, so that there are false frames to count."""
+    """With far less significance required, so that there are false frames to count.
+
+    With no randomizer one more rule rejects noise, and the computed rate is only an upper bound.
+    """
     monkeypatch.setattr(significance, "REQUIRED_BITS", 13)
-    core = core_from({"n": 200, "k": 196, "asm": "EB90", "receiver": True, "marker_errors": 1})
+    core = core_from({"n": 200, "k": 196, "asm": "EB90", "receiver": True, "marker_errors": 1, "randomizer": "short"})
     frames = FileReceiver(ModelEngine(core.link), core.block_format).receive(rng.integers(0, 256, 400_000, np.uint16))
     measured = sum(max(frame.counts) >= 0 for frame in frames)
     computed = (

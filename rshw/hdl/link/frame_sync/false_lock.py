@@ -178,7 +178,7 @@ class FalseLockCheck(Part):
             m.d.sync += level.eq(_REJECT)
         if overrun is not None:
             with m.Elif(overrun):
-                m.d.sync += level.eq(_ERROR_FREE)
+                m.d.sync += level.eq(Mux(markers.hit_nearby & markers.early, _REJECT, _ERROR_FREE))
         with m.Elif(hit):
             m.d.sync += level.eq(Mux(markers.hit_within, _BOTH_ENDS, _NONE))
         with m.Elif(markers.hit_nearby):
