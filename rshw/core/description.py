@@ -20,7 +20,7 @@ class Core:
     #: The hardware of the link's Reed–Solomon stage. Its class says which way the link is run.
     codec: CodecSpec
     reset: str
-    #: The options that it was made from, with every default filled in.
+    #: The options that it was made from, with every default filled in. To change one, use `with_options`.
     options: Mapping[str, Any] = field(compare=False, repr=False)
 
     @property

@@ -1,11 +1,9 @@
 """Yosys's cell counts for a bare core, on FPGA families for which rshw has no place-and-route tool."""
 
-import re
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rshw.flow.netlist import read_module
+from rshw.flow.netlist import read_cells, read_module
 from rshw.flow.synth import mapped
 from rshw.flow.tools import Tools
 
@@ -36,8 +34,4 @@ def mapped_cells(verilog: str, top: str, synth: str) -> dict[str, Any]:
 
 
 def counted(cells: Mapping[str, Any], target: Target) -> dict[str, int]:
-    kinds = Counter(cell["type"] for cell in cells.values())
-    return {
-        name: sum(count for kind, count in kinds.items() if re.match(start, kind))
-        for name, start in target.cells.items()
-    }
+    return {name: len(read_cells(cells, types)) for name, types in target.cells.items()}

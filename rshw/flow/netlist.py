@@ -45,8 +45,13 @@ def read_cells(cells: Json, types: str = "") -> list[Cell]:
     ]
 
 
+def read_design(path: Path) -> dict[str, Any]:
+    """A whole netlist file. One that is cut short, as on a full disk, is an error."""
+    return json.loads(read_whole(path, "\n}\n"))
+
+
 def read_module(path: Path, top: str) -> Json:
-    return json.loads(read_whole(path, "\n}\n"))["modules"][top]
+    return read_design(path)["modules"][top]
 
 
 class Netlist:

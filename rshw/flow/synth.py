@@ -14,7 +14,7 @@ from rshw.flow.constraints import constraint
 from rshw.flow.devices import COMPARISON_MAP, DEVICES, ECP5, MAP_COMPARISONS, Family
 from rshw.flow.disk_space import read_whole, scratch_folder
 from rshw.flow.export import export
-from rshw.flow.netlist import read_cells
+from rshw.flow.netlist import read_cells, read_design
 from rshw.flow.outreg import absorb
 from rshw.flow.pnr import Placed, place_and_route
 from rshw.flow.tools import Tools
@@ -96,7 +96,7 @@ def synthesize(core: Core, family: Family, tools: Tools) -> Path:
 
 def for_placing(netlist: Path, family: Family, *, outreg: bool = True) -> dict[str, Any]:
     """The parsed netlist. On an ECP5, `outreg` moves the register behind each block RAM into the RAM."""
-    parsed = json.loads(netlist.read_text(encoding="utf-8"))
+    parsed = read_design(netlist)
     if outreg and family is ECP5:
         absorb(parsed)
     return parsed

@@ -3,14 +3,13 @@
 A wrapper holds all the faults, and reads from a file which one is on. So each core is compiled once.
 """
 
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from rshw.checks.testcase import Contract
 from rshw.checks.verify import verify
-from rshw.core.options import core_from
+from rshw.core.options import core_from, with_options
 from rshw.core.ports import ports_of
 from rshw.flow.export import export
 from rshw.flow.user_rtl import UserRtl
@@ -40,7 +39,7 @@ class Faulty:
             f"inner inner({', '.join(f'.{port.name}(own_{port.name})' for port in ports_of(core))});",
             "endmodule",
         ]
-        Path("all.v").write_text(export(replace(core, name="inner")).text + "\n".join(lines), encoding="utf-8")
+        Path("all.v").write_text(export(with_options(core, name="inner")).text + "\n".join(lines), encoding="utf-8")
         self._simulator = CompiledSimulator(core, rtl=UserRtl([Path("all.v")], core.name))
 
     def mismatch(self, name, *, timed=True):

@@ -73,6 +73,18 @@ def _latch_result(m: Module, test: Any, wrong: Value, finished: Value, deadline:
         m.d.sync += test.passed.eq(finished & ~wrong & (cycle != deadline))
 
 
+def _test_ports(core: Core, encoded: Any, received: Any) -> dict[str, Any]:
+    """The ports of a test whose channel takes the stream `encoded` and gives the stream `received`."""
+    return {
+        "to_encoder": Out(streams.symbols(core.codec)),
+        "from_encoder": In(encoded),
+        "to_decoder": Out(received),
+        "from_decoder": In(streams.codec_output(core.decoder)),
+        "passed": Out(1),
+        "failed": Out(1),
+    }
+
+
 class SelfTest(Component):
     """Sends `BLOCKS` blocks through an encoder and a decoder, then latches `passed` or `failed`.
 
@@ -81,14 +93,7 @@ class SelfTest(Component):
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        super().__init__({
-            "to_encoder": Out(streams.symbols(core.codec)),
-            "from_encoder": In(streams.symbols(core.codec)),
-            "to_decoder": Out(streams.decoder_input(core.decoder)),
-            "from_decoder": In(streams.codec_output(core.decoder)),
-            "passed": Out(1),
-            "failed": Out(1),
-        })  # fmt: skip
+        super().__init__(_test_ports(core, streams.symbols(core.codec), streams.decoder_input(core.decoder)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -178,14 +183,8 @@ class LinkTest(Component):
             self._burst = t // 2 if t >= _MIN_T_FOR_BURST else 0
         elif core.link.find(Nrzm):  # NRZ-M decoding can spread an error into the next symbol
             self._burst = max(0, t - 1)
-        super().__init__({
-            "to_encoder": Out(streams.symbols(core.codec)),
-            "from_encoder": In(sent_stream(core.codec, core.link.channel.beat_bits, core.link.channel.summary)),
-            "to_decoder": Out(sent_stream(core.codec, core.link.channel.beat_bits, core.link.channel.summary)),
-            "from_decoder": In(streams.codec_output(core.decoder)),
-            "passed": Out(1),
-            "failed": Out(1),
-        })  # fmt: skip
+        channel = sent_stream(core.codec, core.link.channel.beat_bits, core.link.channel.summary)
+        super().__init__(_test_ports(core, channel, channel))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -57,19 +57,19 @@ class Replay(RamReader):
         ]
 
         lane_bits = lanes.bit_length() - 1
-        playing = register(len(self.slot), "playing", "the slot that is being read")
+        read_slot = register(len(self.slot), "read_slot", "the slot that is being read")
         row = register(len(self.beat.row), "row", "the index of the beat that is being read")
         last_lane = register(lane_bits, "last_lane", "the lane of the last symbol of the block that is being read")
         with m.If(self.advance):
             end = delayed(m, choose(ends, self.slot), 1, "next_end", "the index of the next block's last output symbol")
             m.d.sync += row.eq(Mux(self.start, 0, row + 1))
             with m.If(self.start):
-                m.d.sync += [playing.eq(self.slot), last_lane.eq(end)]
+                m.d.sync += [read_slot.eq(self.slot), last_lane.eq(end)]
             wait = self.delay - store.delay
             request = {name: delayed(m, self.beat[name], wait, name) for name in ("valid", "slot", "row")}
         m.d.comb += [store.read[name].eq(value) for name, value in request.items()]
         stalled = [EnableInserter(self.advance)] if self.stalls else []
-        beats = timer(m, self.start, end[min(lane_bits, len(end)) :], "play", *stalled)
+        beats = timer(m, self.start, end[min(lane_bits, len(end)) :], "read", *stalled)
 
         store.drive(m, self.advance)
         m.d.comb += [
@@ -77,7 +77,7 @@ class Replay(RamReader):
             self.beat.valid.eq(beats.running),
             self.beat.last.eq(beats.last),
             self.beat.keep.eq(Mux(beats.last, lanes_through(last_lane, lanes), ones(lanes, lanes))),
-            self.beat.slot.eq(playing),
+            self.beat.slot.eq(read_slot),
             self.beat.row.eq(row),
             self.symbols.eq(store.read_data),
             self.corrected.eq(store.corrected),
