@@ -11,7 +11,7 @@ from rshw.hdl.link.frame_sync.lookahead import lookahead_for
 from rshw.hdl.link.frame_sync.plan import SyncPlan, frame_format, marker_bytes
 from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
 from rshw.hdl.parts.logic import at_least
-from rshw.hdl.parts.notes import Part, Record, constant, named, noted, register
+from rshw.hdl.parts.notes import KEEP_MODULE, Part, Record, constant, named, noted, register
 from rshw.hdl.parts.pipeline import timer
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES
 from rshw.model.link.frame_sync.synchronizer import State
@@ -89,9 +89,12 @@ class Tracker(Part):
     A frame begins after each hit, unless the hit lies between two markers in step. A frame also begins where the last
     one ended, if a marker in step is at either end of it. In the flywheel a frame with neither marker is passed on too,
     and the false-lock check rejects it.
+
+    Attributes keep the module's hierarchy, since synthesis would otherwise add logic levels to the decision.
     """
 
     title = "tracker"
+    attributes = KEEP_MODULE
 
     def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
@@ -148,8 +151,12 @@ class Tracker(Part):
         own = precomputed(next_own, "own", "this byte's correlation")
         hit = precomputed(plan.is_hit(next_own.score), "hit", "this byte has a hit")
         exact = precomputed(plan.is_exact(next_own.score), "exact", "this byte has a marker with no wrong bit")
-        followed = plan.is_within_lock_threshold(next_following.score) & (next_following.position == next_own.position)
-        followed = precomputed(followed, "followed", "the following marker is in step with this byte's marker")
+        next_within = plan.is_within_lock_threshold(next_following.score)
+        next_aligned = next_following.position == next_own.position
+        within = precomputed(next_within, "within_threshold", "the following marker is within the lock threshold")
+        followed = precomputed(next_within & next_aligned, "followed", "the following marker is in step with this one")
+        both_exact = plan.is_exact(next_own.score) & plan.is_exact(next_following.score) & next_aligned
+        both_exact = precomputed(both_exact, "both_exact", "this marker and the following one are exact and in step")
         position = register(POSITION, "last", "in the last frame", reset=0)
         was_confirmed = register(1, "was_confirmed", "the marker after the last frame was in step", reset=0)
         was_exact = register(1, "was_exact", "the last frame's own marker was exact", reset=0)
@@ -157,10 +164,10 @@ class Tracker(Part):
         due = timer(m, boundary, length_minus_1, "due").last & lock.state.any()
         due = named(m, due, "due", "the marker after the last frame is due to end in this byte")
 
-        overrides = exact & followed & plan.is_exact(following.score) & ~was_exact & ~due
+        overrides = both_exact & ~was_exact & ~due
         overrides = named(m, overrides, "overrides", "both markers are exact, and the last frame's marker was not")
         acquired = named(m, hit & (~was_confirmed | overrides), "acquired", "a hit gives a new position")
-        in_step = plan.is_within_lock_threshold(following.score) & (following.position == position)
+        in_step = within & (following.position == position)
         confirmed = named(m, Mux(acquired, followed, in_step), "confirmed", "the following marker is in step")
         with m.If(boundary):
             m.d.sync += [position.eq(frame.position), was_confirmed.eq(confirmed), was_exact.eq(exact)]
