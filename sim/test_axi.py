@@ -8,7 +8,7 @@ from cocotb_tools.runner import get_runner
 
 from rshw.core.options import core_from
 from rshw.flow.export import export
-from tests.support import need, small
+from tests.support import need, slow, small
 
 LINK = {"code": "ccsds", "n": 21, "k": 17, "interleave": 2, "randomizer": "short", "lanes": 4}
 
@@ -16,11 +16,9 @@ LINK = {"code": "ccsds", "n": 21, "k": 17, "interleave": 2, "randomizer": "short
 @pytest.mark.parametrize(
     "options",
     [
-        pytest.param({}, marks=pytest.mark.slow),
         LINK | {"erasures": True},
         LINK | {"encoder": True},
-        small(variable_length=True, flight=True),
-        small(cut_through=True),
+        *slow([{}, small(variable_length=True, flight=True), small(cut_through=True)]),
     ],
     ids=str,
 )

@@ -42,6 +42,18 @@ def slow(cases):
     return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
+def partly_slow(cases, quick):
+    """The cases, of which only the first `quick` run with the README's test command."""
+    cases = list(cases)
+    return [*cases[:quick], *slow(cases[quick:])]
+
+
+def on_engines(cases, quick):
+    """Each case on the model and on the RTL. The RTL needs a Verilator build, so only its first cases are quick."""
+    on_rtl = [pytest.param(case, "rtl", marks=[pytest.mark.slow] * (at >= quick)) for at, case in enumerate(cases)]
+    return [*((case, "model") for case in cases), *on_rtl]
+
+
 def missing(what):
     """Skip for want of something optional, except in CI, which must have it all."""
     (pytest.fail if os.environ.get("RSHW_NO_SKIPS") else pytest.skip)(f"{what} is not here")

@@ -11,7 +11,7 @@ from rshw.core.options import block_format_from
 from rshw.engines.select import open_engine
 from rshw.model.rs.blocks import batch_codec, encode_blocks
 from rshw.model.rs.noise import add_errors
-from tests.support import as_arrays, awkward_words, codewords, every_syndrome
+from tests.support import as_arrays, awkward_words, codewords, every_syndrome, on_engines
 
 DEFAULT = catalog["rs255-223"]
 
@@ -22,8 +22,10 @@ def decode(engine, code, words, erased=None, **options):
 
 
 @pytest.mark.parametrize(
-    "code",
-    [Code(7, 5, 3), Code(7, 3, 3), Code(7, 2, 3, 0xD, 0, 3), Code(5, 1, 3), Code(6, 5, 3), Code(9, 5, 4)],
+    ("code", "engine"),
+    on_engines(
+        [Code(7, 3, 3), Code(7, 2, 3, 0xD, 0, 3), Code(7, 5, 3), Code(5, 1, 3), Code(6, 5, 3), Code(9, 5, 4)], 2
+    ),
     ids=str,
 )
 def test_every_syndrome_against_brute_force(engine, code):
@@ -93,7 +95,7 @@ def test_two_errors_at_every_pair_of_positions(engine, rng):
     assert set(counts) == {2}
 
 
-@pytest.mark.parametrize("first_root", range(15))
+@pytest.mark.parametrize(("first_root", "engine"), on_engines(range(15), 2))
 def test_every_first_root(engine, first_root, rng):
     code = Code(15, 9, 4, first_root=first_root)
     sent = codewords(rng, code, 100)

@@ -3,7 +3,6 @@
 import ctypes
 import ctypes.util
 from dataclasses import asdict
-from itertools import product
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ import reedsolo
 from rshw import catalog
 from rshw.engines.select import open_engine
 from rshw.model.rs.noise import add_errors
-from tests.support import as_arrays, codewords, missing, random_code
+from tests.support import as_arrays, codewords, missing, on_engines, random_code
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +37,9 @@ def damaged(rng, code, sent):
 IN_HARDWARE = ("rs255-223", "ccsds", "ccsds-e8", "dvb", "g709", "kr4")
 
 
-@pytest.mark.parametrize(("name", "engine"), [*product(catalog, ["model"]), *product(IN_HARDWARE, ["rtl"])])
+@pytest.mark.parametrize(
+    ("name", "engine"), [*((name, "model") for name in catalog if name not in IN_HARDWARE), *on_engines(IN_HARDWARE, 1)]
+)
 def test_the_catalog_against_libfec(libfec, name, engine, rng):
     code = catalog[name]
     bits, fill = code.symbol_bits, code.field.order - code.n
@@ -67,7 +68,7 @@ def test_the_catalog_against_libfec(libfec, name, engine, rng):
         assert ours.tolist() == (to_wire[theirs] if count >= 0 else word)[: code.k].tolist()
 
 
-@pytest.mark.parametrize("bits", [4, 6, 8])
+@pytest.mark.parametrize(("bits", "engine"), on_engines([4, 6, 8], 1))
 def test_random_codes_with_erasures_against_reedsolo(bits, engine, rng):
     code = random_code(rng, bits)
     oracle = reedsolo.RSCodec(

@@ -23,7 +23,7 @@ from rshw.model.link.trellis import branch_symbols, free_distance, state_distanc
 from rshw.writer.design import design_of
 from rshw.writer.verilog import files
 from sim.formal.prover import properties, sby
-from tests.support import planted, slow
+from tests.support import partly_slow, planted, slow
 
 TINY = {"n": 3, "k": 1, "symbol_bits": 3}
 #: The largest code with t = 2 whose proof fits CI. Each further data symbol multiplies the cases by eight.
@@ -201,7 +201,7 @@ def hardening_proof(width):
     )
 
 
-@pytest.mark.parametrize("width", [3, 8, 9, 11, 13])
+@pytest.mark.parametrize("width", partly_slow([8, 3, 9, 11, 13], 2))
 def test_secded_and_voter(tmp_path, width):
     verilog = hardening_proof(width)
     assert sby(tmp_path, verilog, "prove", 2) == "PASS"

@@ -7,7 +7,7 @@ from rshw.core.options import core_from
 from rshw.core.style import LANGUAGES, Style
 from rshw.flow.export import elaborated, export, generate
 from rshw.writer import verilog, vhdl
-from tests.support import flags, need, planted, slow, small
+from tests.support import flags, need, partly_slow, planted, slow, small
 
 CORES = [{}, {"flight": True}, {"erasures": True}, {"code": "ccsds", "interleave": 5}, {"lanes": 8}, {"compact": True}]
 
@@ -45,7 +45,7 @@ FAULTS = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.parametrize("name", partly_slow(FAULTS, 3))
 def test_a_fault_in_the_text_is_named(name):
     core, (*fault, where) = core_from(small()), FAULTS[name]
     proof = prove(elaborated(core)[1], {"core.v": planted(export(core).text, *fault)})

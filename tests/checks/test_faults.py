@@ -28,6 +28,7 @@ def test_a_double_upset_in_ram_is_flagged(options):
     assert campaign.total("flagged") > 50
 
 
+@pytest.mark.slow
 def test_watching_the_datapath_reports_its_upsets():
     plain, watched = (run_campaign(core_from(small(flight=True, watch_datapath=on)), 3000, 1) for on in (False, True))
     assert plain.reported + 300 < watched.reported

@@ -11,7 +11,7 @@ from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES
 from rshw.checks.rates import Rate
 from rshw.core.options import core_from
 from rshw.flow.export import export
-from tests.support import flags, slow, small, with_faults
+from tests.support import flags, partly_slow, slow, small, with_faults
 
 TRIPLE = {"flight": True, "triple_logic": True}
 
@@ -70,8 +70,9 @@ def test_a_netlist_that_errs_with_no_fault_is_refused():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, *slow([{"n": 255, "k": 253, "lanes": 4}, {"n": 511, "k": 509, "symbol_bits": 9, "interleave": 3},
-                {"n": 7, "k": 5, "symbol_bits": 3, "interleave": 32}, {"n": 255, "k": 253, "cut_through": True}])],
+    partly_slow([{"n": 255, "k": 253, "cut_through": True}, {}, {"n": 255, "k": 253, "lanes": 4},
+                 {"n": 511, "k": 509, "symbol_bits": 9, "interleave": 3},
+                 {"n": 7, "k": 5, "symbol_bits": 3, "interleave": 32}], 1),
     ids=str,
 )  # fmt: skip
 def test_block_ram_of_every_shape_is_simulated(options):

@@ -8,7 +8,7 @@ from rshw.core.options import core_from
 from rshw.flow.export import export
 from rshw.simulators import select
 from rshw.simulators.compiled import CompiledSimulator
-from tests.support import flags, planted, small
+from tests.support import flags, partly_slow, planted, small
 
 CORE = core_from(small(n=13, k=7))
 #: Where a fault goes, what it is, and what must be named for it.
@@ -31,7 +31,7 @@ def broken(name):
     )
 
 
-@pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.parametrize("name", partly_slow(FAULTS, 4))
 def test_a_planted_fault_is_caught_in_its_stage(name):
     assert FAULTS[name][2] in verify(CORE, broken(name), 300, 1).mismatch.what
 

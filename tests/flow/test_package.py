@@ -16,7 +16,7 @@ from rshw.flow.package import package
 from rshw.flow.tools import script
 from rshw.output import write_files
 from rshw.simulators.verilator import find_verilator
-from tests.support import bench, flags, ghdl, icarus, need, planted, slow, small
+from tests.support import bench, flags, ghdl, icarus, need, partly_slow, planted, slow, small
 
 BENCH = ("rs_decoder.v", "rs_decoder_tb.v")
 
@@ -41,7 +41,7 @@ def test_the_bench_passes_with_no_x(options, generation, tmp_path):
     assert (ran.returncode, ran.stdout[:4]) == (0, "PASS")
 
 
-@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize("language", partly_slow(LANGUAGES, 1))
 def test_a_split_core_has_a_module_a_file_and_passes(language, tmp_path):
     core, style = core_from(small(flight=True, interleave=2, lanes=2)), Style(language, split=True)
     assert bench(core, style, tmp_path).stdout.startswith("PASS")

@@ -11,19 +11,19 @@ from rshw.flow.export import export
 from rshw.flow.package import package
 from rshw.output import write_files
 from rshw.writer.text import UNEXPLAINED
-from tests.support import analyse, flags, slow, small
+from tests.support import analyse, flags, partly_slow, slow, small
 
 LINK = {"code": "ccsds", "interleave": 5, "randomizer": "short", "asm": "1ACFFC1D", "nrzm": True}
 ONE_LANE = [
     {},
-    {"flight": True},
     {"encoder": True},
+    LINK | {"receiver": True, "convolutional": True},
+    {"flight": True},
     {"compact": True, "flight": True, "code": "ccsds", "interleave": 5},
     {"code": "ccsds", "interleave": 8, "randomizer": "long", "erasures": True, "flight": True, "watch_datapath": True},
     {"cut_through": True, "cells": 49, "flight": True},
     {"variable_length": True, "erasures": True, "flight": True},
     {"flight": True, "triple_logic": True},
-    LINK | {"receiver": True, "convolutional": True},
     LINK | {"receiver": True},
     {"code": "ccsds", "interleave": 8, "runtime_checks": 16, "statistics": True, "id_bits": 4},
     {"code": "ccsds", "interleave": 8, "runtime_checks": 16, "encoder": True},
@@ -65,7 +65,7 @@ def modules(options, language):
     return {Path(name).stem: text.partition("\n\n")[2] for name, text in files.items()}
 
 
-@pytest.mark.parametrize("options", [*ONE_LANE, *slow([*EXTREMES, {"lanes": 8}])], ids=str)
+@pytest.mark.parametrize("options", partly_slow([*ONE_LANE, *EXTREMES, {"lanes": 8}], 4), ids=str)
 def test_modules_are_short_and_lines_narrow(options):
     for language in LANGUAGES:
         for name, text in modules(options, language).items():
@@ -75,7 +75,7 @@ def test_modules_are_short_and_lines_narrow(options):
             assert max(map(len, lines)) <= 120, name
 
 
-@pytest.mark.parametrize("options", [*ONE_LANE, *slow([*EXTREMES, {"lanes": 8}])], ids=str)
+@pytest.mark.parametrize("options", partly_slow([*ONE_LANE, *EXTREMES, {"lanes": 8}], 4), ids=str)
 def test_the_vhdl_is_both_93_and_2008(options, tmp_path):
     files = export(core_from(options), Style("vhdl", split=True)).files
     write_files(tmp_path, files)
@@ -90,13 +90,13 @@ def test_the_vhdl_in_one_file_is_93_too_and_says_so(tmp_path):
     analyse(tmp_path, "93", *files)
 
 
-@pytest.mark.parametrize("options", ONE_LANE, ids=str)
+@pytest.mark.parametrize("options", partly_slow(ONE_LANE, 4), ids=str)
 def test_the_verilog_has_no_initial_block(options):
     for name, text in modules(options, "verilog").items():
         assert not re.search(r"\binitial\b|^ *reg .* = ", re.sub("//.*", "", text), re.M), name
 
 
-@pytest.mark.parametrize("options", ONE_LANE, ids=str)
+@pytest.mark.parametrize("options", partly_slow(ONE_LANE, 4), ids=str)
 def test_everything_has_a_name_and_a_comment(options):
     for name, text in modules(options, "verilog").items():
         assert re.fullmatch(r"rs_(decoder|encoder|receiver|transmitter)(_[a-z0-9]+)*", name)
@@ -120,7 +120,7 @@ def test_everything_has_a_name_and_a_comment(options):
         {"flight": True},
         {"encoder": True},
         {"compact": True},
-        *(each for each in ONE_LANE if "runtime_checks" in each),
+        *slow(each for each in ONE_LANE if "runtime_checks" in each),
     ],
     ids=str,
 )

@@ -12,13 +12,13 @@ from rshw.core.style import Style
 from rshw.core.timing import Block, Stalls, Workload
 from rshw.engines.rtl import RtlEngine
 from rshw.hdl.timing import schedule
-from tests.support import as_arrays, bench, check_core, every_syndrome, flags, random_code, slow, small
+from tests.support import as_arrays, bench, check_core, every_syndrome, flags, partly_slow, random_code, slow, small
 
 LINK = {"code": "ccsds", "n": 23, "k": 18, "randomizer": "short"}
 SHAPES = [
-    LINK | {"interleave": 3, "flight": True},
     LINK | {"variable_length": True, "keep_parity": True, "reset": "async"},
     {"n": 2, "k": 1, "symbol_bits": 3},
+    LINK | {"interleave": 3, "flight": True},
 ]
 LARGER = [
     {},
@@ -28,9 +28,7 @@ LARGER = [
 ]
 
 
-@pytest.mark.parametrize(
-    "options", [*SHAPES, *(pytest.param(each, marks=pytest.mark.slow) for each in LARGER)], ids=str
-)
+@pytest.mark.parametrize("options", partly_slow([*SHAPES, *LARGER], 2), ids=str)
 def test_it_matches_the_model_and_its_manifest(options, tmp_path):
     check_core(options | {"compact": True}, tmp_path, words=100 if options in SHAPES else 25)
 

@@ -18,7 +18,7 @@ from tests.support import check_core, random_code
     [
         ({"lanes": 8, "k": 55}, 1),
         pytest.param({"lanes": 16, "k": 55}, 2, marks=pytest.mark.slow),
-        ({"lanes": 4, "k": 57, "cells": 10, "variable_length": True}, 1),
+        pytest.param({"lanes": 4, "k": 57, "cells": 10, "variable_length": True}, 1, marks=pytest.mark.slow),
     ],
     ids=str,
 )

@@ -32,8 +32,8 @@ CODED = {"convolutional": True}
 CORES = [
     RECEIVER | CODED | {"nrzm": True, "interleave": 2, "randomizer": "short"},
     TRANSMITTER | CODED | {"nrzm": True, "interleave": 2, "randomizer": "short"},
-    RECEIVER,
     *slow([
+        RECEIVER,
         RECEIVER | {"n": 255, "k": 247, "first_root": 124, "interleave": 2, "runtime_checks": 4},
         RECEIVER | {"n": 255, "k": 223},
         RECEIVER | {"flight": True},

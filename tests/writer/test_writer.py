@@ -14,7 +14,7 @@ from rshw.output import write_files
 from rshw.writer import verilog, vhdl
 from rshw.writer.design import design_of
 from rshw.writer.form import Unsupported
-from tests.support import analyse, ghdl, icarus
+from tests.support import analyse, ghdl, icarus, partly_slow
 from tests.writer.designs import RandomPart
 
 INPUTS, OUTPUTS = ("rst", "in0", "in1", "in2"), ("out0", "out1", "out2")
@@ -68,7 +68,7 @@ def under_ghdl(design, rows, folder):
     return ghdl(folder, "bench", "top.vhd", "bench.vhd", strict=False).stdout.split()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", partly_slow(range(40), 12))
 def test_a_random_design_does_the_same_in_both_languages(seed, tmp_path):
     rows, design = simulated(seed), design_of(RandomPart(seed), "top")
     wanted = ["".join(row[name] for name in OUTPUTS) for row in rows][1:]
