@@ -102,7 +102,7 @@ def test_a_board_with_another_code_says_so(program):
 
 @pytest.mark.parametrize(
     "fault",
-    [(r"(assign error_value = \w+);", r"\1 & 4'h7;"), (r"(may_launch +<= .*granted);", r"\1 & waiting;")],
+    [(r"(assign error_value = \w+);", r"\1 & 4'h7;"), (r"(may_commit +<= .*granted);", r"\1 & waiting;")],
     ids=["wrong values", "too slow"],
 )
 def test_a_broken_core_fails_its_self_test(fault):

@@ -48,14 +48,14 @@ class CompactPlan(Plan):
         return 1 + block_format.interleave * word - 2 * search.cycles + status + self.bit_count_delay
 
     def spacing(self, beats: int) -> int:
-        """Only the buffer applies back-pressure, and a slot shows as busy one cycle after its block's launch."""
+        """Only the buffer applies back-pressure, and a slot shows as busy one cycle after its block's commit."""
         return MIN_SPACING + 1
 
     @property
     def cycles_per_block(self) -> int:
-        """A block is launched once the previous block has left the buffer."""
+        """A block is committed once the previous block has left the buffer."""
         block_format = self.spec.block_format
-        return self._launch_to_output + block_format.output_length(block_format.block_length)
+        return self._commit_to_output + block_format.output_length(block_format.block_length)
 
     @cached_property
     def slots(self) -> int:

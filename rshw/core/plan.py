@@ -13,7 +13,7 @@ INVERSE_DELAY = 2
 #: Cycles from a RAM's address to its data: the block RAM's read and output registers, and one register after the page
 #: multiplexer and the SECDED decoder.
 RAM_DELAY = 3
-#: The fewest cycles between the launches of two blocks.
+#: The fewest cycles between the commits of two blocks.
 MIN_SPACING = 2
 
 
@@ -21,7 +21,7 @@ MIN_SPACING = 2
 class Plan:
     """The dimensions and the schedule of a pipelined decoder. All delays are in clock cycles.
 
-    A block is *launched* when the input stage passes on its last beat. From the launch on, every delay is fixed.
+    A block is *committed* when the input stage passes on its last beat. From the commit on, every delay is fixed.
     """
 
     spec: DecoderSpec
@@ -165,7 +165,7 @@ class Plan:
         return max(shortest, ceil_div(self.euclid_cycles, self.arrays))
 
     def spacing(self, beats: int) -> int:
-        """The fewest cycles from the launch of a block of `beats` beats to the next launch."""
+        """The fewest cycles from the commit of a block of `beats` beats to the next commit."""
         block_format = self.spec.block_format
         return max(
             MIN_SPACING, block_format.interleave * self.word_spacing, beats if block_format.variable_length else 0
@@ -250,18 +250,18 @@ class Plan:
 
     @property
     def correction_delay(self) -> int:
-        """Cycles from a block's launch to the first error values of its last codeword."""
+        """Cycles from a block's commit to the first error values of its last codeword."""
         cycles = self.syndrome_delay + self.solver_delay + self.search_delay + self.bit_count_delay
         if (depth := self.spec.block_format.interleave) > 1:
             cycles += (depth - 1) * self.word_spacing + self.word_beats + self.store_delay
         return cycles
 
     def decode_delay(self, beats: int) -> int:
-        """Cycles from the launch of a block of `beats` beats to its last codeword's status."""
+        """Cycles from the commit of a block of `beats` beats to its last codeword's status."""
         return self.correction_delay + (beats if self.spec.block_format.variable_length else self.word_beats) - 1
 
     @property
-    def _launch_to_output(self) -> int:
+    def _commit_to_output(self) -> int:
         if self.spec.cut_through:
             # A block's last beat waits for the status, and a block of one beat has no other.
             single = self.spec.beats(self.spec.block_format.output_length(self.spec.block_format.block_length)) == 1
@@ -272,14 +272,14 @@ class Plan:
     @property
     def latency(self) -> int:
         """Cycles from a full block's first beat in to its first beat out."""
-        return self.block_beats + self._launch_to_output
+        return self.block_beats + self._commit_to_output
 
     @cached_property
     def slots(self) -> int:
-        """Blocks that the buffer holds: the one being written, and those launched and not yet read out."""
+        """Blocks that the buffer holds: the one being written, and those committed and not yet read out."""
         block_format = self.spec.block_format
         symbols_read = block_format.output_length(block_format.block_length)
         if self.spec.cut_through and self.spec.statistics:  # the bit counter reads the parity symbols too
             symbols_read = block_format.block_length
-        occupancy = self._launch_to_output + self.spec.beats(symbols_read)
+        occupancy = self._commit_to_output + self.spec.beats(symbols_read)
         return max(4, 1 << ceil_div(occupancy, self.cycles_per_block).bit_length())

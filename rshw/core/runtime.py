@@ -11,7 +11,7 @@ from rshw.model.rs.formats import Settings
 
 #: Cycles from the settings to the format that they give.
 SETTINGS_DELAY = 5
-#: The fewest cycles from one codeword to the next, and from a block's first beat to its launch.
+#: The fewest cycles from one codeword to the next, and from a block's first beat to its commit.
 MIN_RUNTIME_SPACING = 4
 
 
@@ -52,11 +52,11 @@ class RuntimePlan(Plan):
         return max(self.word_spacing, block_format.code.n)
 
     def block_time(self, block_format: BlockFormat) -> int:
-        """The fewest cycles from a block's launch to the next."""
+        """The fewest cycles from a block's commit to the next."""
         return block_format.interleave * self.period(block_format)
 
     def format_delay(self, parity: int, n: int) -> int:
-        """The part of the time from a block's launch to its first Chien search that depends on its format.
+        """The part of the time from a block's commit to its first Chien search that depends on its format.
 
         A block with less of this latency than the previous block waits for the difference, so that it cannot catch up.
         """
@@ -68,7 +68,7 @@ class RuntimePlan(Plan):
         return self.format_delay(self.spec.code.parity_symbols, self.spec.code.n)
 
     def status_delay(self, block_format: BlockFormat) -> int:
-        """Cycles from a block's launch to its last codeword's status."""
+        """Cycles from a block's commit to its last codeword's status."""
         code = block_format.code
         cycles = self.syndrome_delay + self.solver_delay + self.search_delay + self.bit_count_delay
         if self.depth_varies:
@@ -89,7 +89,7 @@ class RuntimePlan(Plan):
     def slots(self) -> int:
         """The most slots that any format needs: one with the longest codeword, or one as long as the array's time."""
         formats, longest = self.spec.formats, self.spec.code.n
-        output_delay, needs = self._launch_to_output - self.decode_delay(self.block_beats), []
+        output_delay, needs = self._commit_to_output - self.decode_delay(self.block_beats), []
         for parity, depth, n in product(
             formats.parity_choices, range(self.spec.block_format.interleave), (longest, self.word_spacing)
         ):

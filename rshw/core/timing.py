@@ -173,15 +173,15 @@ class _Decoder(_Codec):
     def __init__(self, spec: DecoderSpec, blocks: Sequence[Block], sink: Machine) -> None:
         super().__init__(spec, blocks, sink)
         self.plan = plan_of(spec)
-        #: The first cycle in which the next launch may be granted.
+        #: The first cycle in which the next commit may be granted.
         self.earliest = 0
 
     def spacing(self, beats: int) -> int:
-        """The cycles from the launch of the present block to the next launch."""
+        """The cycles from the commit of the present block to the next commit."""
         return self.plan.spacing(beats)
 
     def admit(self, cycle: int, valid: bool, has_slot: bool) -> tuple[bool, bool]:
-        """Whether the input is ready, and whether the block before `self.block` is launched in the next cycle."""
+        """Whether the input is ready, and whether the block before `self.block` is committed in the next cycle."""
         if cycle == 0 or self.block == len(self.beats_in):
             return cycle > 0, False
         if self.leading[self.block]:

@@ -128,9 +128,9 @@ def test_stream_covers(tmp_path):
     "fault",
     [
         (r"if \(moving\) begin", "if (1) begin"),
-        (r"(may_launch +<=) .*granted;", r"\1 1;"),
+        (r"(may_commit +<=) .*granted;", r"\1 1;"),
     ],
-    ids=["valid drops", "launches with no room"],
+    ids=["valid drops", "commits with no room"],
 )
 def test_stream_faults_are_found(tmp_path, fault):
     verilog, top = stream_proof(TINY, overflow=True)

@@ -19,7 +19,7 @@ FAULTS = {
     "one inverse": (r"(4'hb: rom_data <= [^;]+);", r"\1 ^ 1'b1;", "forney stage"),
     "never fails": (r"(failed_d1 +<=) [^;]+;", r"\1 1'h0;", "m_axis_t"),
     "skid register": (r"(spare_data +<= in_data);", r"\1 ^ 1'h1;", "m_axis_tdata"),
-    "late launch": (r"(may_launch +<= .*granted);", r"\1 & waiting;", "moved in cycle"),
+    "late commit": (r"(may_commit +<= .*granted);", r"\1 & waiting;", "moved in cycle"),
     "no reset": (r"(clearing <= 1'b)1", r"\g<1>0", "syndromes stage"),
 }
 

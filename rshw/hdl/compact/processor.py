@@ -65,8 +65,8 @@ class Processor(RamReader):
         position, padding = self._position(m, sequencer, store, first, search.division.start)
 
         m.d.comb += [
-            sequencer.launch.eq(i.last),
-            sequencer.launched.eq(i.tag),
+            sequencer.commit.eq(i.last),
+            sequencer.committed.eq(i.tag),
             store.write.valid.eq(self.i.valid),
             store.write.slot.eq(i.tag.slot),
             store.write.row.eq(i.beat),

@@ -37,8 +37,8 @@ class Sequencer(Part):
     def __init__(self, plan: CompactPlan) -> None:
         self._plan = plan
         members = {
-            "launch": (In(1), "a block is complete"),
-            "launched": (In(interfaces.tag(plan)), "the complete block's tag"),
+            "commit": (In(1), "a block is complete"),
+            "committed": (In(interfaces.tag(plan)), "the complete block's tag"),
             "tag": (Out(interfaces.tag(plan)), "the tag of the word that is being decoded"),
             "phase": (Out(PHASE), "the present phase"),
             "read": (Out(READ), "the position in the pass"),
@@ -130,7 +130,7 @@ class Sequencer(Part):
                 m.d.sync += begin(self._by_phase({name: singles[after] for name, after in following.items()}, 1))
             with m.If(phase.chien):
                 m.d.sync += self.tag.word.eq(self.tag.word + 1)
-        with m.If(self.launch):
-            m.d.sync += [self.tag.eq(self.launched), phase.eq(1), offset.eq(0), passes_left.eq(0), pass_end.eq(0)]
+        with m.If(self.commit):
+            m.d.sync += [self.tag.eq(self.committed), phase.eq(1), offset.eq(0), passes_left.eq(0), pass_end.eq(0)]
             m.d.sync += [running.eq(1), working.eq(1), *begin(0)]
         return m

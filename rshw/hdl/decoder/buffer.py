@@ -49,10 +49,10 @@ class Replay(RamReader):
             store.write.row.eq(i.beat),
             store.write_data.eq(i.symbols),
         ]
-        launched = Cat(i.last & (i.tag.slot == slot) for slot in range(plan.slots))
-        launched = delayed(m, launched, plan.pipeline_register, "launched", "for each slot: its block is launched")
+        committed = Cat(i.last & (i.tag.slot == slot) for slot in range(plan.slots))
+        committed = delayed(m, committed, plan.pipeline_register, "committed", "for each slot: its block is committed")
         ends = [
-            held(m, i.end, launched[slot], f"end{slot}", f"the index of slot {slot}'s last output symbol")
+            held(m, i.end, committed[slot], f"end{slot}", f"the index of slot {slot}'s last output symbol")
             for slot in range(plan.slots)
         ]
 
@@ -94,9 +94,9 @@ class Labels(Stallable):
     def __init__(self, plan: Plan, delay: int, *, stalls: bool) -> None:
         self._slots, self._delay = range(plan.slots), delay
         super().__init__({
-            "write": (In(1), "a block is launched"),
-            "write_slot": (In(self._slots), "the launched block's slot"),
-            "write_label": (In(plan.spec.id_bits), "the launched block's label"),
+            "write": (In(1), "a block is committed"),
+            "write_slot": (In(self._slots), "the committed block's slot"),
+            "write_label": (In(plan.spec.id_bits), "the committed block's label"),
             "read_slot": (In(self._slots), "the slot that is being read"),
             "block_id": (Out(plan.spec.id_bits), "the label of the block that was read"),
         }, stalls=stalls, delay=delay)  # fmt: skip

@@ -16,7 +16,7 @@ from rshw.hdl.parts.ram import RamReader
 
 
 class Deinterleaver(RamReader):
-    """Stores a block as it arrives, and from the block's launch reads out {schedule}. A block has been read out before
+    """Stores a block as it arrives, and from the block's commit reads out {schedule}. A block has been read out before
     the block after the next begins, so two slots are enough."""
 
     title = "deinterleaver"

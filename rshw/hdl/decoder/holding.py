@@ -21,7 +21,7 @@ from rshw.hdl.streams import bit_counts, feed
 class SlotTracker(Part):
     """Tracks the buffer's slots, and starts reading the decoded blocks in order.
 
-    A slot is busy from its block's launch until the block has been read. It is done from the status of the block's
+    A slot is busy from its block's commit until the block has been read. It is done from the status of the block's
     last codeword until then.
     """
 
@@ -31,8 +31,8 @@ class SlotTracker(Part):
         self._plan, slot = plan, range(plan.slots)
         super().__init__({
             "advance": (In(1), "low to stall: no read is then started"),
-            "launched": (In(1), "a block is launched"),
-            "launched_slot": (In(slot), "the launched block's slot"),
+            "committed": (In(1), "a block is committed"),
+            "committed_slot": (In(slot), "the committed block's slot"),
             "decoded": (In(1), "a block's last codeword has its status"),
             "decoded_slot": (In(slot), "the decoded block's slot"),
             "released": (In(1), "a block's last beat has left the RAM"),
@@ -63,7 +63,7 @@ class SlotTracker(Part):
         still_busy = self.busy & ~self._mask(m, self.released, self.released_slot, "released")
         still_busy = named(m, still_busy, "still_busy", "for each slot: the slot is busy and is not being released")
         m.d.sync += [
-            self.busy.eq(still_busy | self._mask(m, self.launched, self.launched_slot, "launched")),
+            self.busy.eq(still_busy | self._mask(m, self.committed, self.committed_slot, "committed")),
             done.eq(still_busy & (done | self._mask(m, self.decoded, self.decoded_slot, "decoded"))),
         ]
         m.d.comb += self.start.eq(pending & self.idle)
@@ -134,8 +134,8 @@ class HoldingBuffer(Buffer):
             *(port.eq(corrections[name]) for name, port in statuses.inputs.items()),
             statuses.read_slot.eq(read_slots[-statuses.read_delay]),
             statuses.same_block.eq(self.o.valid & ~out_last if statuses.read_delay == 1 else valid & ~last),
-            slots.launched.eq(received.last),
-            slots.launched_slot.eq(received.tag.slot),
+            slots.committed.eq(received.last),
+            slots.committed_slot.eq(received.tag.slot),
             slots.decoded.eq(corrections.last & WordFormat(plan, corrections.tag).ends_block),
             slots.decoded_slot.eq(corrections.tag.slot),
             slots.released.eq(last & advance),

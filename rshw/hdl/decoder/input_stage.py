@@ -18,9 +18,9 @@ from rshw.hdl.parts.pipeline import delayed, held, registered, timer
 from rshw.hdl.parts.randomizer import random_sequence
 
 LAST_SYMBOL_NOTE = "the index of the block's latest symbol"
-_LAUNCH = """
+_COMMIT = """
 
-Passing on a block's last beat launches the block: from that cycle on, its decoding has a fixed timing. The last beat
+Passing on a block's last beat commits the block, as in a packet FIFO: from then on its timing is fixed. The last beat
 is held, with `in_ready` low, until the key-equation solver is certain to be free in time and the buffer has a free slot
 for the next block. So no later stage ever has to refuse a beat."""
 
@@ -53,7 +53,7 @@ class Symbols(NamedTuple):
 
 
 class InputStage(Part):
-    """The beat counter, the launch control and the output registers, which both kinds of input stage have."""
+    """The beat counter, the commit control and the output registers, which both kinds of input stage have."""
 
     title = "input_stage"
 
@@ -67,14 +67,14 @@ class InputStage(Part):
             "ready_next": (Out(1), "the value of in_ready in the next cycle"),
         }
         super().__init__(ports, length=plan.spec.block_format.block_length)
-        self.about += _LAUNCH
+        self.about += _COMMIT
         notes(self.o.payload).unread = "the last symbol's lane is found from the lanes above 0"
         if plan.spec.has_empty_beats:
-            self.about += "\n\nAn empty last beat launches an open block, and is dropped if no block is open."
+            self.about += "\n\nAn empty last beat commits an open block, and is dropped if no block is open."
 
     @abstractmethod
-    def _hold_off_expired(self, m: Module, launch: Value, arriving: Value) -> Value:
-        """Whether a launch two cycles from now would be far enough from the previous launch."""
+    def _hold_off_expired(self, m: Module, commit: Value, arriving: Value) -> Value:
+        """Whether a commit two cycles from now would be far enough from the previous commit."""
 
     @abstractmethod
     def _symbols(self, m: Module, accepted: Value, ends: Value, keep: Value) -> Symbols:
@@ -119,31 +119,31 @@ class InputStage(Part):
             was_empty = held(m, empty, accepted, "was_empty", "the latest accepted beat had no symbol")
             last_symbol = Cat(last_lane(o.keep) | was_empty.replicate(spec.lanes.bit_length() - 1), end_beat)
 
-        self._launch(m, accepted, ends, completes)
+        self._commit(m, accepted, ends, completes)
         self._register_beat(m, accepted, ends, named(m, keep, "keep", "the input lanes that hold symbols"))
         self._describe_block(m, named(m, last_symbol, "last_symbol", LAST_SYMBOL_NOTE, dispensable=True), accepted)
         if spec.id_bits:
             m.d.comb += o.id.eq(held(m, i.id, accepted & first, "block_id"))
         return m
 
-    def _launch(self, m: Module, accepted: Value, ends: Value, completes: Value) -> None:
+    def _commit(self, m: Module, accepted: Value, ends: Value, completes: Value) -> None:
         waiting = register(1, "waiting", "a block's last beat is held back", reset=0)
-        may_launch = register(1, "may_launch", "a block may be launched", reset=0)
-        launch = register(1, "launch", "a block's last beat is passed on", reset=0)
-        request = named(m, waiting | accepted & completes, "request", "a complete block requests its launch")
-        granted = named(m, request & may_launch, "granted", "the block is launched in the next cycle")
+        may_commit = register(1, "may_commit", "a block may be committed", reset=0)
+        commit = register(1, "commit", "a block's last beat is passed on", reset=0)
+        request = named(m, waiting | accepted & completes, "request", "a complete block requests its commit")
+        granted = named(m, request & may_commit, "granted", "the block is committed in the next cycle")
         full = named(m, self._buffer_full(m), "buffer_full", "the slot for the next block is busy")
-        expired = self._hold_off_expired(m, launch, accepted | waiting)
-        expired = named(m, expired, "hold_off_expired", "a launch in two cycles is far enough from the previous launch")
+        expired = self._hold_off_expired(m, commit, accepted | waiting)
+        expired = named(m, expired, "hold_off_expired", "a commit in two cycles is far enough from the previous commit")
         m.d.sync += [
-            waiting.eq(request & ~may_launch),
-            self.i.ready.eq(~request | may_launch),
+            waiting.eq(request & ~may_commit),
+            self.i.ready.eq(~request | may_commit),
             self.o.valid.eq(accepted & ~ends | granted),
-            launch.eq(granted),
+            commit.eq(granted),
             self.slot.eq(self.slot + granted),
-            may_launch.eq(expired & ~full & ~granted),
+            may_commit.eq(expired & ~full & ~granted),
         ]
-        m.d.comb += [self.o.payload.last.eq(launch), self.ready_next.eq(~request | may_launch)]
+        m.d.comb += [self.o.payload.last.eq(commit), self.ready_next.eq(~request | may_commit)]
 
     def _buffer_full(self, m: Module) -> Value:
         plan = self._plan
@@ -151,7 +151,7 @@ class InputStage(Part):
             return Const(0)
         if plan.slots < interfaces.MANY_SLOTS or plan.spacing(1) == MIN_SPACING:
             return choose([*self.busy[1:], self.busy[0]], self.slot)
-        note = "the next slot, one-hot; stale in the cycle of a launch, when hold_off_expired is low"
+        note = "the next slot, one-hot; stale in the cycle of a commit, when hold_off_expired is low"
         return (self.busy & registered(m, one_hot(self.slot, plan.slots, 1), "next_slot", note)).any()
 
     def _load(self, accepted: Value) -> Value:
@@ -194,22 +194,22 @@ class FixedInputStage(InputStage):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan, streams.decoder_input(plan.spec))
 
-    def _hold_off_expired(self, m: Module, launch: Value, arriving: Value) -> Value:
+    def _hold_off_expired(self, m: Module, commit: Value, arriving: Value) -> Value:
         expired: Value = Const(1)
         gap, beat = self._plan.spacing(1) - MIN_SPACING, self.o.payload.beat
         if gap > 0:
-            expired = ~launch
+            expired = ~commit
         if gap > 1:
-            expired &= ~timer(m, launch, gap - 2, "hold_off").running
+            expired &= ~timer(m, commit, gap - 2, "hold_off").running
         if self._plan.length_varies and not self._plan.spec.compact:
             # A short codeword must also wait for the Chien search of a longer one before it.
             left = register(len(beat), "search_left", "the cycles left of the previous codeword's search", reset=0)
-            spacing = constant("MIN_SPACING", MIN_SPACING, "the fewest cycles between two launches")
+            spacing = constant("MIN_SPACING", MIN_SPACING, "the fewest cycles between two commits")
             searching = named(m, at_least(left, MIN_SPACING + 1), "searching", "search_left exceeds MIN_SPACING")
             is_long = named(m, at_least(beat, spacing), "long_block", "the block has more than MIN_SPACING beats")
-            with m.If(launch | searching):
-                m.d.sync += left.eq(Mux(launch, beat, left - 1))
-            expired &= ~Mux(launch, is_long, searching)
+            with m.If(commit | searching):
+                m.d.sync += left.eq(Mux(commit, beat, left - 1))
+            expired &= ~Mux(commit, is_long, searching)
         return expired
 
     def _symbols(self, m: Module, accepted: Value, ends: Value, keep: Value) -> Symbols:

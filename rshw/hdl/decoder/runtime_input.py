@@ -15,7 +15,7 @@ from rshw.hdl.parts.pipeline import delayed, held
 
 
 class HoldOff(Part):
-    """Times the hold-off from one block's launch to the next. Each codeword of the launched block takes one cycle for
+    """Times the hold-off from one block's commit to the next. Each codeword of the committed block takes one cycle for
     each symbol, and at least the Euclid array's {cycles} cycles."""
 
     title = "hold_off"
@@ -25,8 +25,8 @@ class HoldOff(Part):
         super().__init__({
             "arriving": (In(1), "an input beat transfers, or a last beat is held back"),
             "format": (In(format_of(plan.spec)), ""),
-            "launch": (In(1), "a block is launched"),
-            "expired": (Out(1), "a launch in two cycles is far enough from the previous launch"),
+            "commit": (In(1), "a block is committed"),
+            "expired": (Out(1), "a commit in two cycles is far enough from the previous commit"),
         }, cycles=plan.word_spacing)  # fmt: skip
         if plan.max_format_delay:
             self.about += (
@@ -36,20 +36,20 @@ class HoldOff(Part):
 
     def _count_down(self, m: Module, start: Value, name: str, what: str) -> Value:
         left = register(len(start), f"{name}_left", f"the cycles left of {what}", reset=0)
-        spacing = constant("MIN_SPACING", MIN_RUNTIME_SPACING, "the fewest cycles between two launches")
-        running = named(m, at_least(left, spacing), name, f"{what} still holds off the next launch")
-        with m.If(self.launch | running):
-            m.d.sync += left.eq(Mux(self.launch, start, left - 1))
+        spacing = constant("MIN_SPACING", MIN_RUNTIME_SPACING, "the fewest cycles between two commits")
+        running = named(m, at_least(left, spacing), name, f"{what} still holds off the next commit")
+        with m.If(self.commit | running):
+            m.d.sync += left.eq(Mux(self.commit, start, left - 1))
         return running
 
     def _cannot_catch_up(self, m: Module, busy: Value) -> Value:
-        latency, note = self.format.latency, "the launched block's format_latency, counted down once busy is low"
+        latency, note = self.format.latency, "the committed block's format_latency, counted down once busy is low"
         left = register(len(latency), "latency_left", note, reset=0)
-        is_open = register(1, "block_open", "format belongs to a block that is not launched yet", reset=0)
-        in_order = register(1, "in_order", "the open block cannot catch up with the launched block", reset=0)
-        m.d.sync += [is_open.eq(self.arriving | is_open & ~self.launch), in_order.eq(is_open & (left <= latency))]
-        with m.If(self.launch | ~busy & left.any()):
-            m.d.sync += left.eq(Mux(self.launch, latency, left - 1))
+        is_open = register(1, "block_open", "format belongs to a block that is not committed yet", reset=0)
+        in_order = register(1, "in_order", "the open block cannot catch up with the committed block", reset=0)
+        m.d.sync += [is_open.eq(self.arriving | is_open & ~self.commit), in_order.eq(is_open & (left <= latency))]
+        with m.If(self.commit | ~busy & left.any()):
+            m.d.sync += left.eq(Mux(self.commit, latency, left - 1))
         return in_order
 
     def elaborate(self, platform: Any) -> Module:
@@ -61,11 +61,11 @@ class HoldOff(Part):
         else:
             cycles = constant("SOLVER_COUNT", plan.word_spacing - 1, "the Euclid array's cycles a codeword, minus 1")
         cycles = named(m, cycles, "solver_cycles", f"{plan.word_spacing} cycles for each codeword, minus 1")
-        reading = self._count_down(m, self.format.last_symbol, "reading", "reading the launched block's symbols")
-        solving = self._count_down(m, cycles, "solving", "solving the launched block's key equations")
-        busy = register(1, "busy", "the launched block still occupies the pipeline's entry", reset=0)
-        m.d.sync += busy.eq(self.launch | reading | solving)
-        expired = ~self.launch & ~busy
+        reading = self._count_down(m, self.format.last_symbol, "reading", "reading the committed block's symbols")
+        solving = self._count_down(m, cycles, "solving", "solving the committed block's key equations")
+        busy = register(1, "busy", "the committed block still occupies the pipeline's entry", reset=0)
+        m.d.sync += busy.eq(self.commit | reading | solving)
+        expired = ~self.commit & ~busy
         m.d.comb += self.expired.eq(expired & self._cannot_catch_up(m, busy) if plan.max_format_delay else expired)
         return m
 
@@ -77,9 +77,9 @@ class RuntimeInputStage(InputStage):
         super().__init__(plan, formatted(plan.spec))
         self._hold_off = HoldOff(plan)
 
-    def _hold_off_expired(self, m: Module, launch: Value, arriving: Value) -> Value:
+    def _hold_off_expired(self, m: Module, commit: Value, arriving: Value) -> Value:
         m.submodules.hold_off = hold_off = self._hold_off
-        m.d.comb += [hold_off.arriving.eq(arriving), hold_off.launch.eq(launch)]
+        m.d.comb += [hold_off.arriving.eq(arriving), hold_off.commit.eq(commit)]
         return hold_off.expired
 
     def _symbols(self, m: Module, accepted: Value, ends: Value, keep: Value) -> Symbols:

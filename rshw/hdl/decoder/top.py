@@ -50,7 +50,7 @@ from rshw.hdl.streams import feed
 
 
 def _front_end(plan: Plan) -> dict[str, Any]:
-    """The stages from the input port to a block's launch, in order and by instance name."""
+    """The stages from the input port to a block's commit, in order and by instance name."""
     if isinstance(plan, RuntimePlan):
         return {"formatter": DecoderFormatter(plan.spec), "input_stage": RuntimeInputStage(plan)}
     return {"input_stage": FixedInputStage(plan)}
