@@ -36,7 +36,7 @@ class CutNetlist:
 
     def __init__(self, netlist: Netlist, numbers: Iterator[int]) -> None:
         self._numbers, self._renumbered = numbers, dict[Bit, Bit]({"0": "0", "1": "1"})
-        self._netlist, self._nets = netlist, {name.lower(): bits for name, bits in netlist.nets.items()}
+        self._nets = {name.lower(): bits for name, bits in netlist.nets.items()}
         self.inputs, self.outputs = (
             {name: self._local(bits) for name, bits in netlist.port_bits(way).items()} for way in ("input", "output")
         )

@@ -21,7 +21,7 @@ from rshw.model.numbers import ceil_div
 from rshw.model.rs.vector import Integers
 from rshw.prediction.expected import frames_as_traffic, word_models
 from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
-from rshw.simulators.run import RtlStopped, Run, Simulator, Trace
+from rshw.simulators.run import RtlStopped, Simulator, Trace
 
 #: A verification is split into runs, each from its own random state and with its own pattern of stalls.
 _FEWEST_RUNS = 5
@@ -155,14 +155,6 @@ def _simulate(case: Testcase, simulator: Simulator) -> tuple[Testcase, Trace, Mi
         if stopped.in_false_start:  # the same traffic from the same state stops in the same way without the reset
             case = replace(case, run=replace(case.run, false_start=0))
     return case, trace, min([*stops, *_mismatches(case, trace, bool(stops))], default=None)
-
-
-def check(
-    core: Core, simulator: Simulator, traffic: Traffic, stalls: Stalls, rng: np.random.Generator
-) -> tuple[Run, Mismatch | None]:
-    """Simulate the given traffic. Returns the run, and its earliest mismatch."""
-    case, _, mismatch = _simulate(make_testcase(core, traffic, stalls, rng, FULL_CONTRACT), simulator)
-    return case.run, mismatch
 
 
 def _with_waiting_sink(core: Core, rng: np.random.Generator, contract: Contract) -> Testcase:

@@ -18,14 +18,13 @@ class Family:
     ram: str
     #: The prefix of Yosys's flip-flop cell types.
     flip_flop: str
-    #: The file extensions of the bitstream and of the pin constraints.
+    #: The file extension of the bitstream.
     bitstream: str
-    pin_file: str
 
 
-ECP5 = Family("synth_ecp5 -nowidelut", "nextpnr-ecp5", "TRELLIS_COMB", "DP16KD", "TRELLIS_FF", ".bit", ".lpf")
-ICE40 = Family("synth_ice40", "nextpnr-ice40", "ICESTORM_LC", "ICESTORM_RAM", "SB_DFF", ".bin", ".pcf")
-GOWIN = Family("synth_gowin", "nextpnr-himbaechel-gowin", "LUT4", "BSRAM", "DFF", ".fs", ".cst")
+ECP5 = Family("synth_ecp5 -nowidelut", "nextpnr-ecp5", "TRELLIS_COMB", "DP16KD", "TRELLIS_FF", ".bit")
+ICE40 = Family("synth_ice40", "nextpnr-ice40", "ICESTORM_LC", "ICESTORM_RAM", "SB_DFF", ".bin")
+GOWIN = Family("synth_gowin", "nextpnr-himbaechel-gowin", "LUT4", "BSRAM", "DFF", ".fs")
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,6 @@ class Variable(NamedTuple):
     #: The words of a memory, or 0 for a register.
     depth: int
     is_rom: bool
-    note: str
 
     @property
     def bits(self) -> int:
@@ -89,7 +88,7 @@ def state_of(design: Design) -> list[Variable]:
         roms = [net for nets in module.nets for net in nets if net.is_rom]
         for net in dict.fromkeys([*roms, *(net for item in clocked for net, _ in dependencies(item))]):
             width = widths.get((*path, net.name), net.width)
-            variables.append(Variable(module.name, ".".join(path), net.name, width, net.depth, net in roms, net.note))
+            variables.append(Variable(module.name, ".".join(path), net.name, width, net.depth, net in roms))
     return variables
 
 

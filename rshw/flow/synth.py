@@ -1,7 +1,6 @@
 """Measures a bare core's area and maximum clock frequency with Yosys and nextpnr."""
 
 import json
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -111,25 +110,20 @@ def flip_flops(netlist: dict[str, Any], family: Family) -> int:
     return sum("core.v" in cell.source for cell in read_cells(cells_of(netlist), family.flip_flop))
 
 
-def place(netlist: dict[str, Any], device: str, seed: int, tools: Tools, log: Path | None = None) -> Placed:
+def place(netlist: dict[str, Any], device: str, seed: int, tools: Tools) -> Placed:
     chip = DEVICES[device]
     with scratch_folder() as folder:
         (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
         args = [*chip.options, "--json", "netlist.json", "--seed", str(seed), "--freq", str(_TARGET_MHZ)]
-        placed = place_and_route(tools, chip.family, args, folder, device)
-        if log:
-            shutil.copy(folder / "nextpnr.log", log)
-    return placed
+        return place_and_route(tools, chip.family, args, folder, device)
 
 
-def measure(
-    core: Core, device: str, seed: int = 1, tools: Tools | None = None, log: Path | None = None, *, outreg: bool = True
-) -> Figures:
-    """Synthesize, place and route. `log` gets nextpnr's log, which has the critical path."""
+def measure(core: Core, device: str, seed: int = 1, tools: Tools | None = None, *, outreg: bool = True) -> Figures:
+    """Synthesize, place and route."""
     tools, chip = tools or Tools(), DEVICES[device]
     tools.command(chip.family.nextpnr)  # report a missing nextpnr before the slow synthesis
     netlist = for_placing(synthesize(core, chip.family, tools), chip.family, outreg=outreg)
-    placed = place(netlist, device, seed, tools, log)
+    placed = place(netlist, device, seed, tools)
     cycles = cycles_per_block(core)
     rate = placed.fmax_mhz * core.block_format.block_length * core.code.symbol_bits / cycles
     ffs = flip_flops(netlist, chip.family)

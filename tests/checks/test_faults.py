@@ -35,7 +35,7 @@ def test_watching_the_datapath_reports_its_upsets():
 
 
 def test_names_are_also_spelled_as_verilator_before_5_040_matches_them():
-    lines = writable([Variable("core__copy_a", "copy_a", "bank___memory", 8, 0, False, "")]).splitlines()
+    lines = writable([Variable("core__copy_a", "copy_a", "bank___memory", 8, 0, False)]).splitlines()
     assert 'public_flat_rw -module "core__copy_a" -var "bank___memory"' in lines
     assert 'public_flat_rw -module "core___05Fcopy_a" -var "bank___05F_memory"' in lines
 
