@@ -50,7 +50,7 @@ from rshw.writer.text import (
     within_line_limit,
     wrapped,
 )
-from rshw.writer.vhdl93 import FUNCTIONS, PACKAGE, with_port_signals
+from rshw.writer.vhdl93 import FUNCTIONS, package_text, with_port_signals
 
 MARK, ENDING = "--", ".vhd"
 _WORDS = {"&": "and", "|": "or", "^": "xor", "==": "=", "!=": "/="}
@@ -433,7 +433,7 @@ def files(design: Design, header: str, *, split: bool) -> dict[str, str]:
     package = f"{design.top.name}_pkg"
     units = {module.name: module_text(module, package) for module in design.compile_order}
     if any(f"use work.{package}.all;" in text for text in units.values()):
-        units = {package: PACKAGE.format(name=package)} | units
+        units = {package: package_text(package)} | units
     lead = "\n".join([*comment(header, MARK), ""])
     if split:
         return {name + ENDING: f"{lead}\n{text}" for name, text in units.items()}

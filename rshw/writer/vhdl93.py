@@ -21,8 +21,18 @@ from rshw.writer.form import (
 )
 from rshw.writer.simplify import map_leaves
 
-#: The text of the package, to be formatted with its `name`.
-PACKAGE = """\
+_REDUCTION = """
+    function {operator}_reduce(bits : std_logic_vector) return std_logic is
+        variable result : std_logic;
+    begin
+        result := '{neutral}';
+        for index in bits'range loop
+            result := result {operator} bits(index);
+        end loop;
+        return result;
+    end function;
+"""
+_PACKAGE = """\
 library ieee;
 use ieee.std_logic_1164.all;
 use ieee.numeric_std.all;
@@ -79,44 +89,19 @@ package body {name} is
         result := (others => value);
         return result;
     end function;
-
-    function or_reduce(bits : std_logic_vector) return std_logic is
-        variable result : std_logic;
-    begin
-        result := '0';
-        for index in bits'range loop
-            result := result or bits(index);
-        end loop;
-        return result;
-    end function;
-
-    function and_reduce(bits : std_logic_vector) return std_logic is
-        variable result : std_logic;
-    begin
-        result := '1';
-        for index in bits'range loop
-            result := result and bits(index);
-        end loop;
-        return result;
-    end function;
-
-    function xor_reduce(bits : std_logic_vector) return std_logic is
-        variable result : std_logic;
-    begin
-        result := '0';
-        for index in bits'range loop
-            result := result xor bits(index);
-        end loop;
-        return result;
-    end function;
-end package body;
+{reductions}end package body;
 """
 #: The names of the package's functions.
-FUNCTIONS = tuple(dict.fromkeys(re.findall(r"function (\w+)\(", PACKAGE)))
+FUNCTIONS = tuple(dict.fromkeys(re.findall(r"function (\w+)\(", _PACKAGE)))
 #: The names that no net or entity may hide, besides `VHDL_TAKEN`: the functions and an assertion's severity.
 RESERVED = (*FUNCTIONS, "failure")
 #: The suffix of the signal that an architecture drives and reads in place of an output port.
 _INTERNAL = "_int"
+
+
+def package_text(name: str) -> str:
+    reductions = (_REDUCTION.format(operator=word, neutral=int(word == "and")) for word in ("or", "and", "xor"))
+    return _PACKAGE.format(name=name, reductions="".join(reductions))
 
 
 def _redirected(item: Item, signals: dict[Net, Net]) -> Item:
