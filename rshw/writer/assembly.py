@@ -1,9 +1,8 @@
 """Builds one module from its scope: local names for the nets, the instances, and the order of the statements."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from itertools import chain, count, groupby
+from itertools import groupby
 
 from amaranth.hdl import Const as AmaranthConst
 
@@ -19,9 +18,10 @@ from rshw.writer.form import (
     Ref,
     Unsupported,
     Word,
+    free_name,
     reads,
     whole,
-)  # fmt: skip
+)
 from rshw.writer.lowering import FieldNet, constant_bits
 from rshw.writer.naming import RESERVED
 from rshw.writer.scopes import Scope
@@ -39,7 +39,8 @@ class ModuleBuilder:
     def __init__(self, scope: Scope, children: Mapping[Scope, "ModuleBuilder"], top: str) -> None:
         self._scope, self._children = scope, children
         # A net must not hide the top module or its own instance's name. The top module's ports keep their names.
-        self._taken = {top.lower(), scope.name.lower()} - {port.name for port in scope.ports if not scope.parent}
+        top_ports = {port.name for port in scope.ports if not scope.parent}
+        self._taken = ({top.lower(), (scope.name or top).lower()} - top_ports) | RESERVED
         self._generics = getattr(scope.component, "generics", {})
         self.nets: dict[Net, Net] = {}
         #: For each wire to or from a child's port, that child. The wire is named after the child and the port.
@@ -61,10 +62,8 @@ class ModuleBuilder:
         inputs = {field_net for child in scope.children for field_net, is_input in child.ports.items() if is_input}
         for item in scope.items:
             if isinstance(item, Assign) and isinstance(item.target, Ref) and item.target.is_whole:
-                field_net, value = (
-                    item.target.net,
-                    item.value if self._generics else map_refs(item.value, lambda ref: ref),
-                )
+                field_net = item.target.net
+                value = item.value if self._generics else map_refs(item.value, lambda ref: ref)
                 assert isinstance(field_net, FieldNet)
                 if (
                     field_net not in scope.ports
@@ -89,21 +88,13 @@ class ModuleBuilder:
 
     def _resolved(self, expr: Expr) -> Expr:
         def resolve(ref: Ref) -> Expr:
-            return (
-                self._resolved(bit_slice(self._aliases[ref.net], ref.start, ref.width))
-                if ref.net in self._aliases
-                else ref
-            )
+            alias = self._aliases.get(ref.net)
+            return self._resolved(bit_slice(alias, ref.start, ref.width)) if alias else ref
 
         return map_refs(expr, resolve)
 
     def _name(self, wanted: str) -> str:
-        if not re.fullmatch("[A-Za-z](_?[A-Za-z0-9])*", wanted):
-            raise Unsupported(f"how to write the name {wanted!r} in both languages")
-        names = chain([wanted, wanted + CLASH_SUFFIX], (f"{wanted}{CLASH_SUFFIX}{number}" for number in count(2)))
-        name = next(name for name in names if name.lower() not in self._taken and name.lower() not in RESERVED)
-        self._taken.add(name.lower())
-        return name
+        return free_name(wanted + CLASH_SUFFIX if wanted.lower() in self._taken else wanted, self._taken)
 
     def _local(self, field_net: Net) -> Net:
         if field_net not in self.nets:
@@ -124,11 +115,8 @@ class ModuleBuilder:
     def _expr(self, expr: Expr) -> Expr:
         # A reduction is simplified only once its operand has its local width.
         def local(ref: Ref) -> Expr:
-            return (
-                self._expr(bit_slice(self._aliases[ref.net], ref.start, ref.width))
-                if ref.net in self._aliases
-                else self._ref(ref)
-            )
+            alias = self._aliases.get(ref.net)
+            return self._expr(bit_slice(alias, ref.start, ref.width)) if alias else self._ref(ref)
 
         result = map_refs(expr, local)
         return replace(result, net=self._local(result.net)) if isinstance(expr, Word) else result  # type: ignore[arg-type,union-attr]

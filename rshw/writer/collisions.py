@@ -44,7 +44,7 @@ def _collision(ports: Process) -> Expr:
 
 
 def collision_checks(module: Module) -> list[CollisionCheck]:
-    taken = {name.lower() for name in module.names}
+    taken = module.names
     return [
         CollisionCheck(free_name("collision_check", taken), item.memory, item.clock, _collision(item))
         for item in module.body

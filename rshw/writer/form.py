@@ -195,12 +195,12 @@ class Module:
         return [item for item in self.body if isinstance(item, Instance)]
 
     @property
-    def names(self) -> list[str]:
-        """The module's own name, and every name that it declares."""
+    def names(self) -> set[str]:
+        """The module's own name and every name that it declares, in lower case, as `free_name` takes them."""
         nets = [net.name for nets in (self.generics, self.ports, *self.nets) for net in nets]
         labels = [item.label for item in self.body if isinstance(item, Process)]
         others = [*(named.name for named in self.constants), *(instance.name for instance in self.instances)]
-        return [self.name, *nets, *labels, *others]
+        return {name.lower() for name in (self.name, *nets, *labels, *others)}
 
 
 def free_name(wanted: str, taken: set[str]) -> str:

@@ -104,7 +104,7 @@ def declare_constants(module: Module) -> None:
 
     for item in module.body:
         map_leaves(item, measure)
-    taken = {name.lower() for name in module.names} | RESERVED
+    taken = module.names | RESERVED
     declared = {}
     for named, width in widths.items():
         # VHDL ignores case, so LAST_BEAT cannot stand beside a signal last_beat.
@@ -134,7 +134,7 @@ def _purpose(process: Process, title: str, module: Module) -> str:
 
 def label_processes(module: Module, title: str) -> None:
     """Give each process a label that is free in its module."""
-    taken = {name.lower() for name in module.names} | RESERVED
+    taken = module.names | RESERVED
     module.body = [
         replace(item, label=free_name(_purpose(item, title, module), taken)) if isinstance(item, Process) else item
         for item in module.body

@@ -160,5 +160,5 @@ def _with_plain_port_maps(module: Module, taken: set[str]) -> Module:
 
 def with_port_signals(module: Module) -> Module:
     """A copy of a module that reads none of its outputs, and has no expression in a port map."""
-    taken = {name.lower() for name in module.names}
+    taken = module.names
     return _with_plain_port_maps(_with_readable_outputs(module, taken), taken)
