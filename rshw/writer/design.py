@@ -54,7 +54,7 @@ class Design:
 
     @property
     def compile_order(self) -> list[Module]:
-        return list(dict.fromkeys(_bottom_up(self.top)))
+        return _bottom_up(self.top)
 
 
 def _walk(module: Module, path: Path) -> Iterator[tuple[Path, Module]]:
@@ -63,15 +63,15 @@ def _walk(module: Module, path: Path) -> Iterator[tuple[Path, Module]]:
         yield from _walk(instance.module, (*path, instance.name))
 
 
-def _bottom_up(module: Module) -> Iterator[Module]:
-    for child in dict.fromkeys(instance.module for instance in module.instances):
-        yield from _bottom_up(child)
-    yield module
+def _bottom_up(module: Module) -> list[Module]:
+    """Each module once, after all that it instantiates."""
+    children = dict.fromkeys(instance.module for instance in module.instances)
+    return [*dict.fromkeys(below for child in children for below in _bottom_up(child)), module]
 
 
 def _live(top: Module) -> set[Net]:
     """The nets that the top module's outputs depend on. A port is live if any instance needs it."""
-    modules = list(dict.fromkeys(_bottom_up(top)))
+    modules = _bottom_up(top)
     needs: dict[Net, set[Net]] = {}
     for item in (item for module in modules for item in module.body if not isinstance(item, Instance)):
         for net, expressions in dependencies(item):
@@ -122,7 +122,7 @@ def _prune(module: Module, live: set[Net], ports: set[Net]) -> None:
 
 
 def _prune_all(top: Module) -> None:
-    live, modules = _live(top), list(dict.fromkeys(_bottom_up(top)))[::-1]
+    live, modules = _live(top), _bottom_up(top)[::-1]
     ports = {port for module in modules for port, is_input in module.ports.items() if is_input and port in live}
     ports.update(top.ports, *(_used_outputs(instance, live) for module in modules for instance in module.instances))
     for module in modules:
@@ -133,7 +133,7 @@ def _merge(top: Module) -> None:
     """Merge the modules that pruning has made equal."""
     known: dict[str, Module] = {}
     same: dict[Module, Module] = {}
-    for module in dict.fromkeys(_bottom_up(top)):
+    for module in _bottom_up(top):
         for instance in module.instances:
             instance.module = same[instance.module]
         same[module] = known.setdefault(repr(module), module)

@@ -154,8 +154,15 @@ class Process:
         return f"Registers with {'an asynchronous' if self.reset else 'no'} reset."
 
     @property
+    def triggers(self) -> list[Expr]:
+        """The clock and any asynchronous reset."""
+        return [signal for signal in (self.clock, self.reset if self.asynchronous else None) if signal]
+
+    @property
     def with_reset(self) -> tuple[Statement, ...]:
         """The body with the reset folded in. Under a synchronous reset, registers with no reset value keep running."""
+        if not self.reset:
+            return self.body
         if self.asynchronous:
             return (If(((self.reset, self.resets), (None, self.body))),)
         return (*self.body, If(((self.reset, self.resets),)))

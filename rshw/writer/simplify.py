@@ -138,11 +138,9 @@ def mux(condition: Expr, one: Expr, zero: Expr) -> Expr:
 
 def is_wiring(expr: Expr) -> bool:
     """Whether an expression only selects, joins and repeats bits, and so needs no gates."""
-    return isinstance(expr, Const | Ref) or (is_op(expr, "cat", "repeat") and all(map(is_wiring, _args(expr))))
-
-
-def _args(expr: Expr) -> tuple[Expr, ...]:
-    return expr.args if isinstance(expr, Op) else ()
+    if isinstance(expr, Op):
+        return expr.kind in ("cat", "repeat") and all(map(is_wiring, expr.args))
+    return isinstance(expr, Const | Ref)
 
 
 def bit_slice(expr: Expr, start: int, width: int) -> Expr:

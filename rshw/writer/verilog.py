@@ -149,14 +149,11 @@ def _statements(statements: Sequence[Statement], indent: str, sign: str) -> Iter
 
 
 def _process(process: Process) -> Iterator[str]:
-    body, events = process.body, "*"
-    if process.clock:
-        events = f"(posedge {expression(process.clock)})"
-    if process.reset and process.asynchronous:
-        events = f"{events[:-1]} or posedge {expression(process.reset)})"
+    edges = " or ".join(f"posedge {expression(signal)}" for signal in process.triggers)
+    events = f"({edges})" if edges else "*"
     yield from comment(process.note, MARK, INDENT)
     yield f"{INDENT}always @{events} begin : {process.label}"
-    yield from _statements(process.with_reset if process.reset else body, 2 * INDENT, "<=" if process.clock else "=")
+    yield from _statements(process.with_reset, 2 * INDENT, "<=" if process.clock else "=")
     yield f"{INDENT}end"
 
 
@@ -293,13 +290,10 @@ def _opening(module: Module, kinds: dict[Net, str], unused: dict[Net, str]) -> I
             (f"parameter {text}", net.note) for text, net in zip(separated(defaults, ","), module.generics, strict=True)
         ]
         yield from (*noted_lines(rows, MARK, INDENT), ") (")
+    ends = separated([""] * len(module.ports), ",")
     ports = [
-        (
-            f"{'input ' if is_input else 'output'} {kinds.get(net, 'wire')}",
-            net,
-            "," if index < len(module.ports) else "",
-        )
-        for index, (net, is_input) in enumerate(module.ports.items(), 1)
+        (f"{'input ' if is_input else 'output'} {kinds.get(net, 'wire')}", net, end)
+        for (net, is_input), end in zip(module.ports.items(), ends, strict=True)
     ]
     yield from (*_declarations(ports, _net_attributes(module), unused), ");")
 

@@ -251,8 +251,7 @@ def _statements(statements: Sequence[Statement], indent: str, dense: bool) -> It
 
 def _sensitivity(process: Process, module: Module) -> list[str]:
     if process.clock:
-        asynchronous = process.reset if process.asynchronous else None
-        return [expression(signal) for signal in (process.clock, asynchronous) if signal]
+        return [expression(signal) for signal in process.triggers]
     nets = (ref.net for _, needs in dependencies(process) for need in needs for ref in reads(need))
     return [net.name for net in dict.fromkeys(nets) if net not in module.generics]
 
@@ -268,13 +267,11 @@ def _process(process: Process, module: Module, dense: bool) -> Iterator[str]:
     if not process.clock:
         yield from _statements(process.body, 2 * INDENT, dense)
     else:
-        body, keyword = process.body, "if"
+        body, keyword = process.with_reset, "if"
         if process.reset and process.asynchronous:
             yield f"{2 * INDENT}if {condition(process.reset)} then"
             yield from _statements(process.resets, 3 * INDENT, dense)
-            keyword = "elsif"
-        elif process.reset:
-            body = process.with_reset
+            body, keyword = process.body, "elsif"
         yield f"{2 * INDENT}{keyword} rising_edge({expression(process.clock)}) then"
         yield from (*_statements(body, 3 * INDENT, dense), f"{2 * INDENT}end if;")
     yield f"{INDENT}end process;"
