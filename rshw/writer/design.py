@@ -7,16 +7,7 @@ from typing import Any, NamedTuple
 from amaranth.hdl import Fragment, Signal
 
 from rshw.writer.assembly import ModuleBuilder
-from rshw.writer.form import (
-    Assign,
-    Instance,
-    Item,
-    Module,
-    Net,
-    Process,
-    dependencies,
-    reads,
-)
+from rshw.writer.form import Assign, Instance, Item, Module, Net, Process, dependencies, reads
 from rshw.writer.lowering import FieldNet
 from rshw.writer.naming import declare_constants, label_processes, name_modules
 from rshw.writer.scopes import Hierarchy, Scope

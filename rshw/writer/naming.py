@@ -5,17 +5,7 @@ from dataclasses import replace
 
 from rshw.core.names import KEYWORDS, VHDL_TAKEN
 from rshw.writer import vhdl93
-from rshw.writer.form import (
-    Const,
-    Expr,
-    Module,
-    NamedConstant,
-    Net,
-    Process,
-    Ref,
-    dependencies,
-    free_name,
-)
+from rshw.writer.form import Const, Expr, Module, NamedConstant, Net, Process, Ref, dependencies, free_name
 from rshw.writer.simplify import map_leaves
 
 #: Lower-case words that cannot be a name in one language or the other.

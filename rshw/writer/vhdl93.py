@@ -6,19 +6,7 @@ An architecture may not read its own `out` port, and a port map may hold only a 
 import re
 from dataclasses import replace
 
-from rshw.writer.form import (
-    Assign,
-    Const,
-    Instance,
-    Item,
-    Module,
-    Net,
-    Ref,
-    expressions_read,
-    free_name,
-    reads,
-    whole,
-)
+from rshw.writer.form import Assign, Const, Instance, Item, Module, Net, Ref, expressions_read, free_name, reads, whole
 from rshw.writer.simplify import map_leaves
 
 _REDUCTION = """
