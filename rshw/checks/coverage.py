@@ -196,8 +196,7 @@ class Coverage:
             end = text.index("\nendmodule", text.index(f"\nmodule {branch.module} "))
             text = f"{text[:end]}\n\\$assert rshw_never{number} (.A(!({branch.condition})), .EN(1'b1));{text[end:]}"
             commands.append(f"tee -o proof{number} sat -prove-asserts c:*rshw_never{number} %ci1 %cie*")
-        with scratch_folder() as folder:
-            (folder / "core.v").write_text(text, encoding="utf-8")
+        with scratch_folder({"core.v": text}) as folder:
             Tools().yosys(commands, folder)
             logs = [(folder / f"proof{number}").read_text(encoding="utf-8") for number in range(len(tried))]
         proven = ("Import proof for assert" in log and "no model found: SUCCESS" in log for log in logs)

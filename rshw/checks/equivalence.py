@@ -149,9 +149,7 @@ def _flattened(read: str, top: str, folder: Path, checks: Sequence[str] = ()) ->
 
 def read_verilog(sources: Mapping[str, str], top: str, options: str = "") -> Netlist:
     """`sources` are texts by file name, of which `.vh` files are only included. `options` go to Yosys's reader."""
-    with scratch_folder() as folder:
-        for name, text in sources.items():
-            (folder / name).write_text(text, encoding="utf-8")
+    with scratch_folder(sources) as folder:
         files = " ".join(name for name in sources if not name.endswith(".vh"))
         # With a buffer for each connection, `check` sees every driver of a net, before the clean-up picks one of them.
         checks = ["design -push-copy", "insbuf", "tee -q -o drivers check", "design -pop"]
@@ -181,8 +179,7 @@ def _prove_netlist(design: Design, netlist: Netlist) -> Proof:
     directions = {True: PortDirection.Input, False: PortDirection.Output}
     ports = [(signal.name, signal, directions[is_input]) for signal, is_input in design.signals]
     reference, names = rtlil.convert_fragment(design.fragment, ports, "gold", emit_src=False)
-    with scratch_folder() as folder:
-        (folder / "gold.il").write_text(reference, encoding="utf-8")
+    with scratch_folder({"gold.il": reference}) as folder:
         numbers = count(2)
         gold, gate = CutNetlist(_flattened("read_rtlil gold.il", "gold", folder), numbers), CutNetlist(netlist, numbers)
 

@@ -3,7 +3,7 @@
 import errno
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -26,9 +26,17 @@ def writing_into(folder: Path) -> Iterator[None]:
         raise
 
 
+def write_texts(folder: Path, texts: Mapping[str, str]) -> None:
+    """Write a tool's input files. A full disk is left for `writing_into` to report."""
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8")
+
+
 @contextmanager
-def scratch_folder() -> Iterator[Path]:
+def scratch_folder(texts: Mapping[str, str] | None = None) -> Iterator[Path]:
+    """A temporary folder that holds `texts`, by file name."""
     with writing_into(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="rshw-") as name:
+        write_texts(Path(name), texts or {})
         yield Path(name)
 
 

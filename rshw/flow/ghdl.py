@@ -100,9 +100,7 @@ def _spelled_as(top: str, module: re.Match[str]) -> str:
 
 def verilog_of(files: Mapping[str, str], top: str) -> str:
     """The entity `top` and all below it. `files` are texts by plain file name, in any order. Assertions are dropped."""
-    with scratch_folder() as folder:
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8")
+    with scratch_folder(files) as folder:
         errors = []
         for standard in _STANDARDS:
             try:

@@ -11,7 +11,7 @@ from rshw.core.ports import Port, ports_of
 from rshw.flow.cache import cached
 from rshw.flow.constraints import constraint
 from rshw.flow.devices import COMPARISON_MAP, DEVICES, ECP5, MAP_COMPARISONS, Family
-from rshw.flow.disk_space import read_whole, scratch_folder
+from rshw.flow.disk_space import read_whole, scratch_folder, write_texts
 from rshw.flow.export import export
 from rshw.flow.netlist import read_cells, read_design
 from rshw.flow.outreg import absorb
@@ -78,8 +78,7 @@ def mapped(sources: Mapping[str, str], synth: str, top: str, tools: Tools) -> Pa
     inputs = {**sources, COMPARISON_MAP: constraint(COMPARISON_MAP)}
 
     def make(folder: Path) -> None:
-        for name, text in inputs.items():
-            (folder / name).write_text(text, encoding="utf-8")
+        write_texts(folder, inputs)
         tools.yosys(commands, folder)
         read_whole(folder / "netlist.json", "\n}\n")
 
@@ -112,8 +111,7 @@ def flip_flops(netlist: dict[str, Any], family: Family) -> int:
 
 def place(netlist: dict[str, Any], device: str, seed: int, tools: Tools) -> Placed:
     chip = DEVICES[device]
-    with scratch_folder() as folder:
-        (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
+    with scratch_folder({"netlist.json": json.dumps(netlist)}) as folder:
         args = [*chip.options, "--json", "netlist.json", "--seed", str(seed), "--freq", str(_TARGET_MHZ)]
         return place_and_route(tools, chip.family, args, folder, device)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rshw.errors import RshwError
 from rshw.flow.cache import cached
+from rshw.flow.disk_space import write_texts
 from rshw.flow.tools import run_program
 
 
@@ -42,8 +43,7 @@ def program(sources: Mapping[str, str]) -> Path:
     command = [*need_compiler(), "-std=c++17", "-w", "-O2", "main.cpp", "-o", "simulator"]
 
     def make(folder: Path) -> None:
-        for name, text in sources.items():
-            (folder / name).write_text(text, encoding="utf-8")
+        write_texts(folder, sources)
         run_program("the C++ compiler", command, folder)
 
     return cached("simulators", repr((command, dict(sources))), make) / "simulator"

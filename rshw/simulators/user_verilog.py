@@ -36,9 +36,7 @@ def _elaborate(sources: dict[str, str], top: str) -> tuple[list[str], dict[str, 
 
     def make(result: Path) -> None:
         errors = []
-        with scratch_folder() as folder:
-            for name, text in sources.items():
-                (folder / name).write_text(text, encoding="utf-8")
+        with scratch_folder(sources) as folder:
             for language in _LANGUAGES:
                 options = [*_OPTIONS, *language]
                 command = ["--cc", "-Wno-fatal", "--Mdir", "obj", "--prefix", "Top", "--top-module", top, *options]

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from rshw.errors import RshwError
 from rshw.flow.cache import cache_folder, cached
+from rshw.flow.disk_space import write_texts
 from rshw.flow.tools import run_program
 from rshw.simulators.compiler import need_compiler
 
@@ -114,8 +115,7 @@ def build(
         with ThreadPoolExecutor() as pool:
             make_runtime = partial(compile_all, name="runtime", files=library, level="-O1")
             runtime = pool.submit(cached, "runtime", repr((verilator, compile_)), make_runtime)
-            for name, text in sources.items():
-                (folder / name).write_text(text, encoding="utf-8")
+            write_texts(folder, sources)
             args = ["--cc", "-O3", "--Mdir", "obj", "--top-module", "rshw_bench", "--prefix", "Bench", "-Wno-fatal"]
             args += ["--x-initial", "unique", "--x-assign", "fast", *options]
             verilator.run([*args, *verilog_files(sources)], folder)

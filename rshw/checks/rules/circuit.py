@@ -68,8 +68,7 @@ class Circuit:
     """Each gate, flip-flop and latch is identified by the bit that it drives."""
 
     def __init__(self, made: Export, top: str) -> None:
-        with scratch_folder() as folder:
-            (folder / "core.v").write_text(made.text, encoding="utf-8")
+        with scratch_folder({"core.v": made.text}) as folder:
             Tools().yosys(["read_verilog core.v", f"hierarchy -top {top}", *_TO_GATES, "write_json gates.json"], folder)
             self.netlist = netlist = Netlist(read_module(folder / "gates.json", top))
         self.inputs, self.outputs = netlist.port_bits("input"), netlist.port_bits("output")
