@@ -7,7 +7,8 @@ from pathlib import Path
 from shutil import copyfileobj
 
 from rshw.checks.equivalence import NoProof, Proof, prove_core, prove_user_rtl
-from rshw.checks.provenance import Manifest, contract_for, digests_of
+from rshw.checks.provenance import Manifest, contract_for
+from rshw.checks.review.evidence import first_few
 from rshw.checks.testcase import FULL_CONTRACT, Contract, Mismatch
 from rshw.checks.verify import verify
 from rshw.checks.waves import gtkwave_layout
@@ -22,6 +23,7 @@ from rshw.flow.conditional_text import undefined_macros
 from rshw.flow.delivery import deliver
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import export
+from rshw.flow.manifest import digests_of
 from rshw.flow.user_rtl import UserRtl
 from rshw.output import atomic_write
 from rshw.simulators.compiled import CompiledSimulator
@@ -54,10 +56,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_core_options(parser, encoder=True)
 
 
-def _first_few(names: Sequence[object]) -> str:
-    return ", ".join(map(str, names[:5])) + (f", and {len(names) - 5} more" if len(names) > 5 else "")
-
-
 def _verify_command_hint(manifest: Manifest, args: Namespace) -> str:
     """The command that checks the RTL beside a manifest."""
     files = shlex.join(map(str, manifest.present()))
@@ -71,9 +69,9 @@ def _report_edits(manifest: Manifest, args: Namespace) -> bool:
     """Returns whether the RTL beside the manifest is no longer what rshw wrote."""
     edited, missing = manifest.edited(), manifest.missing()
     if edited:
-        print(f"edited since {manifest.path} was written: {_first_few(edited)}")
+        print(f"edited since {manifest.path} was written: {first_few(edited)}")
     if missing:
-        print(f"listed in {manifest.path}, but missing: {_first_few(missing)}")
+        print(f"listed in {manifest.path}, but missing: {first_few(missing)}")
     if edited or missing:
         print("nothing was checked: without --rtl, verify checks freshly generated text, which is not that RTL")
         print(_verify_command_hint(manifest, args))
@@ -94,7 +92,7 @@ def _report_generated(core: Core, style: Style | None, manifest: Manifest | None
     present = manifest.present()
     if digests_of(files) == manifest.digests:
         print(
-            f"that is the text of {_first_few(present)}" if present else f"that is the text that {manifest.path} lists"
+            f"that is the text of {first_few(present)}" if present else f"that is the text that {manifest.path} lists"
         )
         return
     if not style:
@@ -106,7 +104,7 @@ def _report_generated(core: Core, style: Style | None, manifest: Manifest | None
     else:
         reason = "another release wrote it"
     if present:
-        print(f"{_first_few(present)}: unedited, but not the text that is checked, since {reason}")
+        print(f"{first_few(present)}: unedited, but not the text that is checked, since {reason}")
         print(_verify_command_hint(manifest, args))
     else:
         print(f"the RTL that {manifest.path} lists is not the text that is checked, since {reason}; --rtl checks it")
@@ -121,10 +119,10 @@ def _prove(core: Core, language: str, attempt: Callable[[], Proof], *, is_user_r
         return 1
     if is_user_rtl and not proof.is_paired:
         print(f"the {language} cannot be proven: its registers and RAMs cannot be paired with the Amaranth design's,")
-        print(f"as in a netlist or in another release's RTL: {_first_few(proof.differences)}\n{simulate}")
+        print(f"as in a netlist or in another release's RTL: {first_few(proof.differences)}\n{simulate}")
         return 1
     if proof.differences:
-        print(f"the {language} differs from the Amaranth design at {_first_few(proof.differences)}")
+        print(f"the {language} differs from the Amaranth design at {first_few(proof.differences)}")
         return 1
     print(f"{core.code}: the {language} equals the Amaranth design, register by register")
     print(f"proven for {proof.flip_flops} flip-flops, the ports of {proof.rams} RAMs and {proof.outputs} output bits")
@@ -197,7 +195,7 @@ def _check_user_rtl(core: Core, manifest: Manifest | None, args: Namespace) -> i
     for path, digest in rtl.digests.items():
         print(f"checking {path}, SHA-256 {digest}")
     if not rtl.is_vhdl and (macros := undefined_macros(rtl.sources)):
-        print(f"these macros are taken as undefined, so the text that needs them is not checked: {_first_few(macros)}")
+        print(f"these macros are taken as undefined, so the text that needs them is not checked: {first_few(macros)}")
     if args.equivalence:
         status = _prove(core, "VHDL" if rtl.is_vhdl else "Verilog", lambda: prove_user_rtl(core, rtl), is_user_rtl=True)
     else:

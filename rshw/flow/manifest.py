@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 
 from rshw.core.description import Core
@@ -12,6 +13,11 @@ from rshw.core.timing import plan_of
 from rshw.flow.export import export, tool_versions
 from rshw.hdl.timing import cycles_per_block, flush_beats, latency
 from rshw.model.link.channel_symbols import AMPLITUDE
+
+
+def digests_of(files: Mapping[str, str]) -> dict[str, str]:
+    """The SHA-256 of each text, as a manifest lists it."""
+    return {name: hashlib.sha256(text.encode()).hexdigest() for name, text in files.items()}
 
 
 def figures(core: Core) -> dict[str, int]:
@@ -38,7 +44,7 @@ def manifest(core: Core, style: Style = ONE_VERILOG_FILE) -> str:
     """The text, in the lowest format version that can describe the core, so that older releases can read it."""
     options = options_of(core) | asdict(style)
     version = max(OPTIONS[key].since for key in options if is_set(options, key))
-    digests = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in export(core, style).files.items()}
+    digests = digests_of(export(core, style).files)
     facts = {
         "format_version": version,
         "options": {key: value for key, value in options.items() if OPTIONS[key].since <= version},

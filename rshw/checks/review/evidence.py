@@ -44,8 +44,8 @@ class Evidence:
     details: Sequence[str] = ()
 
 
-def first_few(names: Sequence[str]) -> str:
-    shown = ", ".join(names[:_NAMED])
+def first_few(names: Sequence[object]) -> str:
+    shown = ", ".join(map(str, names[:_NAMED]))
     return f"{shown}, and {len(names) - _NAMED} more" if len(names) > _NAMED else shown
 
 

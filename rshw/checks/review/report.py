@@ -1,6 +1,5 @@
 """The review's report, as review.json and review.md."""
 
-import hashlib
 import json
 import platform
 import re
@@ -16,6 +15,7 @@ from rshw.core.options import flags_of, options_of
 from rshw.errors import RshwError
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import tool_versions
+from rshw.flow.manifest import digests_of
 from rshw.flow.tools import Tools, run_program
 from rshw.simulators.compiler import need_compiler
 from rshw.simulators.verilator import find_verilator
@@ -100,7 +100,7 @@ def _facts(dut: Dut, results: Sequence[Result]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "passed": passed(results),
         "command": f"rshw review {flags} -o DIR",
-        "rtl_sha256": {name: hashlib.sha256(text.encode()).hexdigest() for name, text in _rtl(dut).items()},
+        "rtl_sha256": digests_of(_rtl(dut)),
         "options": options_of(dut.core) | asdict(dut.style),
         "tools": _tools(dut),
         "seed": dut.seed,
@@ -113,14 +113,12 @@ def _facts(dut: Dut, results: Sequence[Result]) -> dict[str, Any]:
 def _conclusion(results: Sequence[Result]) -> str:
     if passed(results):
         return f"**Passed**: all {sum(bool(result.requirement) for result in results)} requirements are met."
-    named = {
-        status: [
-            each.requirement.number if each.requirement else each.check for each in results if each.status == status
-        ]
-        for status in (FAIL, NOT_RUN)
-    }
-    lists = zip(("Failed", "Not run"), named.values(), strict=True)
-    return "**Not passed.** " + " ".join(f"{what}: {', '.join(names)}." for what, names in lists if names)
+    text = "**Not passed.**"
+    for what, status in ("Failed", FAIL), ("Not run", NOT_RUN):
+        own = (result for result in results if result.status == status)
+        if names := [result.requirement.number if result.requirement else result.check for result in own]:
+            text += f" {what}: {', '.join(names)}."
+    return text
 
 
 def _markdown(dut: Dut, results: Sequence[Result], facts: dict[str, Any]) -> str:
