@@ -15,8 +15,6 @@ from rshw.model.rs.code import Code
 #: The manifest's latest format. A change to it must keep every earlier one readable.
 FORMAT_VERSION = 2
 MAX_BYTES = 1 << 20
-#: The most cycles that the codewords of `bench_words` may take at full rate.
-MAX_BENCH_CYCLES = 30_000_000
 _MANIFEST_KEYS = (
     "format_version", "options", "tools", "verilog_sha256", "rtl_sha256", "cycles_per_block", "latency",
     "input_beats_per_block", "back_pressure", "cells", "arrays", "buffer_blocks", "flush_beats", "nominal_amplitude",

@@ -3,7 +3,6 @@
 import json
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 from rshw.core.description import Core
 from rshw.errors import RshwError
@@ -23,11 +22,6 @@ _LANGUAGES = ((), ("+1364-2005ext+v", "+1364-2005ext+vh"))
 #: A port in the C++ header that Verilator writes: its direction, its name, and its highest and lowest bit.
 _PORT = re.compile(r"VL_(INOUT|IN|OUT)\w*\(\(?&(\w+)[^,]*,(\d+),(\d+)")
 _DIRECTIONS = {"IN": "input", "OUT": "output", "INOUT": "inout"}
-
-
-class UserVerilog(NamedTuple):
-    sources: dict[str, str]
-    options: list[str]
 
 
 def _elaborate(sources: dict[str, str], top: str) -> tuple[list[str], dict[str, tuple[str, int]]]:
@@ -56,12 +50,12 @@ def _elaborate(sources: dict[str, str], top: str) -> tuple[list[str], dict[str, 
     return options, ports
 
 
-def user_verilog(core: Core, rtl: UserRtl) -> UserVerilog:
-    """Raises unless Verilator can read the files, and their top module has the core's ports."""
+def user_verilog(core: Core, rtl: UserRtl) -> tuple[dict[str, str], list[str]]:
+    """Verilator's sources and options. Raises unless it can read them, and their top module has the core's ports."""
     try:
         sources = {"ghdl_netlist.v": verilog_of(rtl.sources, rtl.top)} if rtl.is_vhdl else rtl.sources
         options, ports = _elaborate(sources, rtl.top)
     except ToolError as error:
         raise RshwError(rtl.with_users_names(str(error))) from None
     check_ports(core, ports)
-    return UserVerilog(sources, options)
+    return sources, options

@@ -13,13 +13,14 @@ from rshw.core.option_table import MAX_BENCH_WORDS
 from rshw.core.ports import Port, beat_ports
 from rshw.core.style import Style
 from rshw.errors import RshwError
-from rshw.flow.config import MAX_BENCH_CYCLES
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.numbers import ceil_div
 from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import Traffic, directed_traffic, random_traffic
 from rshw.text import counted
 
+#: The most cycles that the codewords of `bench_words` may take at full rate.
+_MAX_BENCH_CYCLES = 30_000_000
 _AXI_COLUMNS = ("last", "keep", "user", "data")
 #: With `--bench-words`, a bench with more beats than this reads them from a file.
 _MOST_INLINE_BEATS = 10_000
@@ -27,11 +28,11 @@ _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
 def _check_bench_words(core: Core, words: int | None) -> None:
-    most = min(MAX_BENCH_WORDS, MAX_BENCH_CYCLES // cycles_per_block(core) * core.block_format.interleave)
+    most = min(MAX_BENCH_WORDS, _MAX_BENCH_CYCLES // cycles_per_block(core) * core.block_format.interleave)
     if words is not None and not 1 <= words <= most:
         raise RshwError(
             f"--bench-words {words} is outside 1..{most} for this core: a test bench has at most {MAX_BENCH_WORDS} "
-            f"codewords, which take at most {MAX_BENCH_CYCLES} cycles at full rate"
+            f"codewords, which take at most {_MAX_BENCH_CYCLES} cycles at full rate"
         )
 
 
