@@ -18,8 +18,7 @@ from rshw.flow.constraints import constraint
 from rshw.flow.devices import COMPARISON_MAP, GOWIN, MAP_COMPARISONS
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.export import export
-from rshw.flow.pnr import Placed, place_and_route
-from rshw.flow.synth import for_placing
+from rshw.flow.synth import Placed, for_placing, place_and_route
 from rshw.flow.tools import Tools, run_program
 from rshw.hdl.board.design import encoder_for
 from rshw.hdl.board.top import BoardTop, status_leds, uart_divisor

@@ -1,6 +1,7 @@
-"""Measures a bare core's area and maximum clock frequency with Yosys and nextpnr."""
+"""Synthesis with Yosys, place and route with nextpnr, and the area and clock frequency that they give a bare core."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 from rshw.core.description import Core
 from rshw.core.ports import Port, ports_of
+from rshw.errors import RshwError
 from rshw.flow.cache import cached
 from rshw.flow.constraints import constraint
 from rshw.flow.devices import COMPARISON_MAP, DEVICES, ECP5, MAP_COMPARISONS, Family
@@ -15,13 +17,21 @@ from rshw.flow.disk_space import read_whole, scratch_folder, write_texts
 from rshw.flow.export import export
 from rshw.flow.netlist import read_cells, read_design
 from rshw.flow.outreg import absorb
-from rshw.flow.pnr import Placed, place_and_route
-from rshw.flow.tools import Tools
+from rshw.flow.tools import ToolError, Tools
 from rshw.hdl.timing import cycles_per_block, latency
 
 TOP = "rshw_registered"
 #: nextpnr stops optimizing once it meets its target, so the target is a frequency that no core reaches.
 _TARGET_MHZ = 250
+
+
+@dataclass(frozen=True)
+class Placed:
+    luts: int
+    brams: int
+    #: The maximum frequency of the slowest clock, and whether every clock meets its constraint.
+    fmax_mhz: float
+    timing_met: bool
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,31 @@ def cells_of(netlist: dict[str, Any]) -> dict[str, Any]:
 def flip_flops(netlist: dict[str, Any], family: Family) -> int:
     """The number of the core's own flip-flops, without the ones that `registered` adds."""
     return sum("core.v" in cell.source for cell in read_cells(cells_of(netlist), family.flip_flop))
+
+
+def place_and_route(tools: Tools, family: Family, args: Sequence[str], folder: Path, target: str) -> Placed:
+    """Run nextpnr in `folder`. `target` names the chip in the error for a design that is too large."""
+    try:
+        options = ["--timing-allow-fail", "--report", "report.json", "--log", "nextpnr.log"]
+        tools.run(family.nextpnr, [*args, *options], folder)
+    except ToolError as error:
+        for kind, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) ", error.log):
+            if int(used) > int(available):
+                raise RshwError(
+                    f"the design does not fit {target}: it needs {used} {kind}, and there are {available}"
+                ) from None
+        if re.search(r"Unable to (find legal placement|place cell)|Failed to expand region", error.log):
+            raise RshwError(f"the design does not fit {target}: {error}") from None
+        raise
+    report = json.loads((folder / "report.json").read_text(encoding="utf-8"))
+    used = {kind: entry["used"] for kind, entry in report["utilization"].items()}
+    clocks = report["fmax"].values()
+    return Placed(
+        used[family.logic],
+        used.get(family.ram, 0),
+        round(min(clock["achieved"] for clock in clocks), 2),
+        all(clock["achieved"] >= clock["constraint"] for clock in clocks),
+    )
 
 
 def place(netlist: dict[str, Any], device: str, seed: int, tools: Tools) -> Placed:
