@@ -12,7 +12,7 @@ from rshw.files.channel import ChannelFormat, until_stopped
 from rshw.files.hextext import hex_blocks
 from rshw.files.markers import FrameSearch
 from rshw.files.streams import CHUNK_BYTES, Source
-from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols
+from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols, whole_groups
 from rshw.model.link.ccsds import NO_CODING, ChannelCoding
 from rshw.model.link.chain import Link
 from rshw.model.link.stage import ChannelLog
@@ -35,14 +35,9 @@ class Skipped(NamedTuple):
 
 
 def _split(chunks: Iterable[bytes], size: int, offset: int = 0) -> Pieces:
-    remainder = b""
-    for chunk in chunks:
-        data = remainder + chunk
-        whole = len(data) - len(data) % size
-        yield from ((f"byte {offset + at}", data[at : at + size]) for at in range(0, whole, size))
-        remainder, offset = data[whole:], offset + whole
-    if remainder:
-        yield f"byte {offset}", remainder
+    for data in whole_groups(chunks, size):
+        yield from ((f"byte {offset + at}", data[at : at + size]) for at in range(0, len(data), size))
+        offset += len(data)
 
 
 def _at_least_one(pieces: Pieces, offset: int) -> Pieces:

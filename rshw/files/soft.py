@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from rshw.files.symbols import whole_groups
 from rshw.model.link.channel_symbols import AMPLITUDE
 from rshw.model.link.stage import Bits
 
@@ -28,29 +29,23 @@ def as_soft(symbols: Bits, soft_format: str) -> bytes:
     return np.array(levels, dtype)[symbols].tobytes()
 
 
-def _centred(data: bytes, soft_format: str) -> NDArray:
-    """The values as floats with the decision threshold at 0. A NaN becomes 0, which favours neither bit."""
+def _centred(chunks: Iterable[bytes], soft_format: str, window: int = 1) -> Iterator[NDArray]:
+    """The values as floats with the decision threshold at 0. A NaN becomes 0, which favours neither bit.
+
+    Each chunk gives a whole number of windows. The values left over come last.
+    """
     dtype, threshold, _ = SOFT_FORMATS[soft_format]
-    values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
-    if dtype.kind == "f":
-        return np.where(np.isnan(values), np.float32(0), values).astype(float)
-    return values.astype(np.float32) - threshold
-
-
-def _windows(chunks: Iterable[bytes], soft_format: str, window: int) -> Iterator[NDArray]:
-    """The centred values, in a whole number of windows for each chunk. The values left over come last."""
-    leftover = b""
-    for chunk in chunks:
-        data = leftover + chunk
-        end = len(data) - len(data) % (SOFT_FORMATS[soft_format][0].itemsize * window)
-        leftover = data[end:]
-        yield _centred(data[:end], soft_format)
-    yield _centred(leftover, soft_format)
+    for data in whole_groups(chunks, dtype.itemsize * window):
+        values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+        if dtype.kind == "f":
+            yield np.where(np.isnan(values), np.float32(0), values).astype(float)
+        else:
+            yield values.astype(np.float32) - threshold
 
 
 def hard_decisions(chunks: Iterable[bytes], soft_format: str) -> Iterator[Bits]:
     """The hard decision for each value."""
-    return ((values > 0).astype(np.uint8) for values in _windows(chunks, soft_format, 1))
+    return ((values > 0).astype(np.uint8) for values in _centred(chunks, soft_format))
 
 
 def _limit_outliers(windows: NDArray) -> NDArray:
@@ -69,7 +64,7 @@ def _limit_outliers(windows: NDArray) -> NDArray:
 
 def apply_agc(chunks: Iterable[bytes], soft_format: str) -> Iterator[NDArray]:
     """Automatic gain control: the values, scaled to a mean magnitude of 1 in each window."""
-    for values in _windows(chunks, soft_format, _AGC_WINDOW):
+    for values in _centred(chunks, soft_format, _AGC_WINDOW):
         if len(values):
             windows = values.reshape(-1, min(len(values), _AGC_WINDOW))
             if soft_format == "f32":

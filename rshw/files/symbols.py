@@ -31,17 +31,30 @@ def to_symbols(code: Code, data: bytes, where: str, little: bool = False) -> Sym
     return symbols
 
 
-def pack_bits(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
-    """Pack a stream of one bit per byte into eight bits per byte. The last byte is padded with zeros."""
-    leftover, offset = b"", 0
+def whole_groups(chunks: Iterable[bytes], size: int) -> Iterator[bytes]:
+    """For each chunk, the groups of `size` bytes that it completes. The bytes left over come last."""
+    leftover = b""
+    for chunk in chunks:
+        data = leftover + chunk
+        end = len(data) - len(data) % size
+        leftover = data[end:]
+        yield data[:end]
+    yield leftover
+
+
+def _checked_bits(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
+    offset = 0
     for chunk in chunks:
         if (invalid := np.frombuffer(chunk, np.uint8) > 1).any():
             index = int(invalid.argmax())
             raise RshwError(
                 f"{name}, byte {offset + index}: it is {chunk[index]}, but --format bits has only bytes 0 and 1"
             )
-        bits, offset = leftover + chunk, offset + len(chunk)
-        count = len(bits) - len(bits) % 8
-        leftover = bits[count:]
-        yield np.packbits(np.frombuffer(bits, np.uint8, count)).tobytes()
-    yield np.packbits(np.frombuffer(leftover, np.uint8)).tobytes()
+        offset += len(chunk)
+        yield chunk
+
+
+def pack_bits(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
+    """Pack a stream of one bit per byte into eight bits per byte. The last byte is padded with zeros."""
+    for bits in whole_groups(_checked_bits(chunks, name), 8):
+        yield np.packbits(np.frombuffer(bits, np.uint8)).tobytes()
