@@ -14,7 +14,7 @@ from rshw.files.soft import SOFT_FORMATS, apply_agc, as_soft, hard_decisions
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import BIT_REVERSAL, pack_bits
 from rshw.model.link.chain import Link
-from rshw.model.link.stage import Bits, ChannelLog
+from rshw.model.link.stage import Bits, ChannelLog, bits_of
 from rshw.model.rs.block_format import Symbols
 
 FORMATS = ("bin", "hex", "bits", *SOFT_FORMATS)
@@ -51,10 +51,6 @@ class ChannelFormat:
         """Whether the file's bits are the frames' bits, with no bit stage to undo and no soft symbols."""
         return not (self.link.bit_stages or self.format in SOFT_FORMATS)
 
-    @property
-    def takes_soft_symbols(self) -> bool:
-        return self.link.has_soft_symbols
-
     def in_bit_order(self, data: bytes) -> bytes:
         return data.translate(BIT_REVERSAL) if self.lsb_first else data
 
@@ -75,22 +71,14 @@ class ChannelFormat:
             chunks = pack_bits(chunks, source.name)
         return map(self.in_bit_order, chunks)
 
-    def _hard_bits(self, source: Source) -> Iterator[Bits]:
-        if self.format in SOFT_FORMATS:
-            return hard_decisions(self._soft_chunks(source), self.format)
-        return (np.unpackbits(np.frombuffer(chunk, np.uint8)) for chunk in until_stopped(self.packed(source)))
-
-    def _soft_chunks(self, source: Source) -> Iterator[bytes]:
-        return until_stopped(iter(partial(source.read, _PIECE_SYMBOLS * SOFT_FORMATS[self.format][0].itemsize), b""))
-
-    def _levels(self, source: Source) -> Iterator[NDArray]:
-        if self.format in SOFT_FORMATS:
-            return apply_agc(self._soft_chunks(source), self.format)
-        return (2 * bits.astype(np.float32) - 1 for bits in self._hard_bits(source))
-
     def _symbols(self, source: Source) -> Iterator[NDArray]:
         """The channel's symbols: levels with a mean magnitude of 1 if the link takes soft symbols, and else bits."""
-        return self._levels(source) if self.takes_soft_symbols else self._hard_bits(source)
+        if self.format in SOFT_FORMATS:
+            size = _PIECE_SYMBOLS * SOFT_FORMATS[self.format][0].itemsize
+            chunks = until_stopped(iter(partial(source.read, size), b""))
+            return (apply_agc if self.link.has_soft_symbols else hard_decisions)(chunks, self.format)
+        pieces = map(bits_of, until_stopped(self.packed(source)))
+        return (2 * bits.astype(np.float32) - 1 for bits in pieces) if self.link.has_soft_symbols else pieces
 
     def decoded(self, source: Source, log: ChannelLog) -> Iterator[bytes]:
         """The bytes that hold the frames. Each read of the source gives a piece, so a pause in it can be seen."""

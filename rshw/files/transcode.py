@@ -88,7 +88,7 @@ class Job:
                 self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
             self._write(results)
 
-        log = self.report.watch_channel() if self.layout.channel.takes_soft_symbols else None
+        log = self.report.watch_channel() if self.layout.link.has_soft_symbols else None
         self._run(self.layout.blocks(self.source, erasures=bool(mask), log=log), work, engine.batch_symbols, mask)
 
     def _write(self, results: Sequence[DecodedBlock]) -> None:
