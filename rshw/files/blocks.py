@@ -33,6 +33,11 @@ class Skipped(NamedTuple):
     #: The symbols of the erasure mask to skip with this part.
     symbols: int = 0
 
+    @classmethod
+    def truncated_frame(cls, start: int, received: int, length: int, symbols: int = 0) -> "Skipped":
+        """A frame of `length` bits that the end of the input cuts short. Its marker begins at the bit `start`."""
+        return cls(f"bit {start}", f"skipped the last frame, cut short at {received} of {length} bits", symbols=symbols)
+
 
 def _split(chunks: Iterable[bytes], size: int, offset: int = 0) -> Pieces:
     for data in whole_groups(chunks, size):
@@ -190,12 +195,11 @@ class Layout:
                 yield Skipped(where, f"the frames from here are {polarity}", lost=False)
             end, inverted = frame.start + frames.length, frame.inverted
             if block is None:
-                what = f"skipped the last frame, cut short at {frames.bits_read - frame.start} of {frames.length} bits"
-                yield Skipped(where, what, symbols=symbols)
+                received = frames.bits_read - frame.start
+                yield Skipped.truncated_frame(first + frame.start, received, frames.length, symbols)
             elif frame.unconfirmed:
-                yield Skipped(
-                    where, f"skipped a frame whose alignment is unconfirmed: {frame.unconfirmed}", symbols=symbols
-                )
+                what = f"skipped a frame whose alignment is unconfirmed: {frame.unconfirmed}"
+                yield Skipped(where, what, symbols=symbols)
             else:
                 try:
                     yield to_symbols(self.block_format.code, block, "skipped a frame", self.little_endian)

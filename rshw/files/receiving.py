@@ -3,12 +3,12 @@
 from collections import deque
 from copy import deepcopy
 from math import ceil
-from typing import NamedTuple
 
 import numpy as np
 
 from rshw.engines.base import Engine
 from rshw.errors import RshwError
+from rshw.files.blocks import Skipped
 from rshw.model.link.chain import ReceiverModel
 from rshw.model.link.frame_sync.false_lock import FalseLockCheck
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES
@@ -28,14 +28,6 @@ _RANDOM_FILLERS = 3
 _MARGIN_BITS = 2048
 
 
-class TruncatedFrame(NamedTuple):
-    """A frame that the end of the input cuts short. Its marker begins at the bit `start`."""
-
-    start: int
-    bits_received: int
-    bits: int
-
-
 class FileReceiver:
     """Runs the model beside an engine's receiver, since only the model can say where each frame lies in the input.
 
@@ -49,7 +41,7 @@ class FileReceiver:
         self._engine, self._format, self._framing = engine, block_format, stage.framing
         self._model, self._settings = ReceiverModel(engine.link), [Settings.of(block_format)]
         self.changed_bits = np.zeros(2, np.int64)
-        self.cut_off: TruncatedFrame | None = None
+        self.cut_off: Skipped | None = None
         #: The frames that the model has found, and that the engine has yet to put out.
         self._pending: deque[Frame] = deque()
         #: The beats of the input so far, and the bit at which the last good frame ended.
@@ -100,14 +92,14 @@ class FileReceiver:
         self.changed_bits += changed_bits(self._format, blocks, kept).sum(axis=(0, 1))
         return kept
 
-    def _as_truncated(self, frame: Frame) -> TruncatedFrame | None:
+    def _as_truncated(self, frame: Frame) -> Skipped | None:
         """The frame as truncated, if its marker is in the input, is significant and is not a good frame's data."""
         check, markers = FalseLockCheck(self._framing), frame.markers
         significance = check.significance.own[markers.own_score] + (IN_STEP_BITS if markers.due else 0)
         if significance < FRAME_BITS or not self._good_until < frame.start <= self._bits:
             return None
         start = frame.start - check.marker_bits
-        return TruncatedFrame(start, self._bits - start, frame.end - start)
+        return Skipped.truncated_frame(start, self._bits - start, frame.end - start)
 
     def _filler(self, count: int) -> Symbols:
         """Beats to append to the input, chosen so that they do not affect the slip check of the last frame.

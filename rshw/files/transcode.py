@@ -112,13 +112,11 @@ class Job:
             self.report.changed_bits = receiver.changed_bits
             self._write(frames)
             self._end_batch(len(frames))
-        if cut := receiver.cut_off:
-            what = f"skipped the last frame, cut short at {cut.bits_received} of {cut.bits} bits"
-            self.report.add_skipped(Skipped(f"bit {cut.start}", what))
+        if receiver.cut_off:
+            self.report.add_skipped(receiver.cut_off)
         elif not self.report.words:
-            self.report.add_skipped(
-                Skipped("bit 0", f"the receiver found no frame behind {self.layout.marker.hex().upper()}")
-            )
+            what = f"the receiver found no frame behind {self.layout.marker.hex().upper()}"
+            self.report.add_skipped(Skipped("bit 0", what))
 
     def _run(
         self, pieces: Iterable[Symbols | Skipped], work: _Work, batch_symbols: int, mask: ErasureMask | None
