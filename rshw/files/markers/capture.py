@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.link.frame_sync.correlator import score
 from rshw.model.link.frame_sync.framing import Thresholds
 from rshw.model.link.frame_sync.significance import marker_significance
 from rshw.model.numbers import ceil_div
@@ -96,7 +95,7 @@ class Capture:
 
     def score(self, position: Position) -> int:
         """The correlation score, as a receiver computes it. It is 0 beyond the lock threshold."""
-        return score(self.thresholds, self.wrong_bits(position).bit_count())
+        return self.thresholds.score(self.wrong_bits(position).bit_count())
 
     def significance(self, position: Position) -> float:
         """The significance of the marker at a position, in bits. It is 0 beyond the lock threshold."""

@@ -12,7 +12,7 @@ from rshw.hdl.link.part import Expected, Pipeline, bit_field, received_stream
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import delayed
-from rshw.model.link.frame_sync.correlator import Correlations, scores
+from rshw.model.link.frame_sync.correlator import Correlations
 from rshw.model.link.stage import bits_of
 
 POSITION = Record(
@@ -23,7 +23,7 @@ POSITION = Record(
 
 def correlation(plan: SyncPlan) -> Record:
     """The best match to the marker that ends in one byte of the stream."""
-    exact = plan.thresholds.lock_errors + 1
+    exact = plan.thresholds.score(0)
     note = f"{exact} minus the marker's wrong bits, or 0 beyond the lock threshold"
     return Record(score=(range(exact + 1), note), position=POSITION)
 
@@ -42,7 +42,7 @@ class Scorer(Part):
     title = "marker_scorer"
 
     def __init__(self, plan: SyncPlan) -> None:
-        self._plan, exact = plan, plan.thresholds.lock_errors + 1
+        self._plan, exact = plan, plan.thresholds.score(0)
         super().__init__({
             "window": (In(8 * len(plan.marker)), "the latest bits, the newest lowest"),
             "score": (Out(range(exact + 1)), f"{exact} minus the wrong bits, or 0 beyond the lock threshold"),
@@ -52,7 +52,7 @@ class Scorer(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.hamming = unit = HammingDistance("MARKER", bits_of(self._plan.marker).tolist(), "the sync marker")
-        score = lookup(scores(self._plan.thresholds, len(self.window)), unit.distance, len(self.score))
+        score = lookup(self._plan.framing.scores, unit.distance, len(self.score))
         score = named(m, score, "distance_score", "the score for this Hamming distance")
         m.d.comb += unit.window.eq(self.window)
         m.d.sync += [self.score.eq(score), self.inverted.eq(unit.is_inverted())]

@@ -1,7 +1,7 @@
 """The datasheet's account of frame synchronization and false lock."""
 
 from rshw.hdl.link.frame_sync.plan import SyncPlan
-from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, firm_errors
+from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS
 from rshw.model.link.frame_sync.framing import NEAR, TRAILING_BYTES
 from rshw.model.link.frame_sync.repetition import delays
 from rshw.model.link.frame_sync.significance import REQUIRED_BITS, false_frame_rate, marker_significance
@@ -11,8 +11,8 @@ from rshw.text import table
 
 def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
     """The rules of the false-lock check and the slip detector: each condition, and its possible cause."""
-    decoder, thresholds, check = plan.decoder, plan.thresholds, plan.false_lock
-    edge, firm = edge_length(decoder.block_format.block_length), firm_errors(check.marker_bits, thresholds)
+    decoder, check = plan.decoder, plan.false_lock
+    edge, firm = edge_length(decoder.block_format.block_length), check.firm_errors
     runs = " or ".join(f"{least} of the outermost {min(span, edge)}" for least, span in RUNS if least <= edge)
     periods = " or ".join(map(str, delays(decoder.code.n)))
     run_rule = f"{runs} symbols at one end are corrected; " if runs else ""

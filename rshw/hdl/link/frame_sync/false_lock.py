@@ -11,7 +11,7 @@ from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.hdl.parts.logic import below, lookup
 from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, held, registered
-from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, firm_errors
+from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES
 from rshw.model.link.frame_sync.significance import REQUIRED_BITS, correction_limit
 from rshw.model.link.frame_sync.slips import SlipCheck
@@ -143,7 +143,6 @@ class FalseLockCheck(Part):
 
     def __init__(self, plan: SyncPlan) -> None:
         self._plan = plan
-        self._firm_errors = firm_errors(plan.false_lock.marker_bits, plan.thresholds)
         super().__init__({
             "markers": (In(markers_record(plan)), ""),
             "randomized": (In(1), "with markers: the block is randomized"),
@@ -155,7 +154,7 @@ class FalseLockCheck(Part):
             "poisoned": (In(1), "a byte of the block had an uncorrectable error in RAM"),
             "check": (Out(range(len(SlipCheck))), streams.SLIP_CHECK),
             "has_trailing": (Out(1), "a cycle before check: the first byte after the block was read"),
-        }, thresholds=plan.thresholds, firm=self._firm_errors)  # fmt: skip
+        }, thresholds=plan.thresholds, firm=plan.false_lock.firm_errors)  # fmt: skip
 
     def _overrun(self, m: Module) -> Value:
         overrun = self.markers.hit_within & ~self.markers.confirmed
@@ -171,7 +170,7 @@ class FalseLockCheck(Part):
         inverted = named(m, inverted, "inverted", "the following marker has the opposite polarity")
         unmarked = ~markers.confirmed & (markers.own_score == 0)
         unmarked = named(m, unmarked, "unmarked", "the frame has no marker at either end")
-        end_confirmed = markers.confirmed & plan.is_within(markers.following_score, self._firm_errors, "END_CONFIRMED")
+        firm = plan.is_within(markers.following_score, plan.false_lock.firm_errors, "END_CONFIRMED")
         overrun = self._overrun(m) if plan.may_lack_randomizer else None
         level = register(len(self.check), "marker_check", "the slip check that the markers call for")
         with m.If(inverted | unmarked | markers.ends_with_marker):
@@ -184,7 +183,7 @@ class FalseLockCheck(Part):
         with m.Elif(markers.hit_nearby):
             m.d.sync += level.eq(Mux(markers.early, _REJECT, _STRICT))
         with m.Else():
-            m.d.sync += level.eq(Mux(end_confirmed & ~markers.hit_within, _START, _BOTH_ENDS))
+            m.d.sync += level.eq(Mux(markers.confirmed & firm & ~markers.hit_within, _START, _BOTH_ENDS))
         return level
 
     def _may_be_data(self, m: Module, both_trailing: Value) -> Value:

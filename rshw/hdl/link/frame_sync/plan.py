@@ -13,7 +13,6 @@ from rshw.hdl.formatter.settings import SettingsDecoder
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import Record, constant
 from rshw.hdl.parts.pipeline import delayed
-from rshw.model.link.frame_sync.correlator import score
 from rshw.model.link.frame_sync.false_lock import FalseLockCheck
 from rshw.model.link.frame_sync.framing import NEAR, TRAILING_BYTES, Framing, Thresholds
 from rshw.model.link.frame_sync.significance import is_weak
@@ -81,7 +80,7 @@ class SyncPlan:
     def is_within(self, marker_score: Value, errors: int, name: str) -> Value:
         """Whether a marker has at most `errors` wrong bits. In the RTL that score is the constant `name`_SCORE."""
         note = f"the score of a marker with {errors} of its {8 * len(self.marker)} bits wrong"
-        return at_least(marker_score, constant(f"{name}_SCORE", score(self.thresholds, errors), note))
+        return at_least(marker_score, constant(f"{name}_SCORE", self.thresholds.score(errors), note))
 
     def is_exact(self, marker_score: Value) -> Value:
         return self.is_within(marker_score, 0, "EXACT")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.frame_sync.framing import Framing, Thresholds
+from rshw.model.link.frame_sync.framing import Framing
 from rshw.model.link.stage import Bits, History, bits_of, mismatches
 
 #: A byte of the stream and its best marker. `offset` is the bit at which the marker ends, counted from the earliest.
@@ -11,20 +11,10 @@ CORRELATION = np.dtype([("byte", "u1"), ("score", "u1"), ("offset", "u1"), ("inv
 Correlations = NDArray[np.void]
 
 
-def score(thresholds: Thresholds, errors: int) -> int:
-    """The correlation score for `errors` wrong bits: 1 at the lock threshold, 1 more for each bit fewer, else 0."""
-    return max(0, thresholds.lock_errors + 1 - errors)
-
-
-def scores(thresholds: Thresholds, size: int) -> list[int]:
-    """For each Hamming distance to a marker of `size` bits: the score in the better polarity."""
-    return [score(thresholds, min(wrong, size - wrong)) for wrong in range(size + 1)]
-
-
 class Correlator:
     def __init__(self, framing: Framing) -> None:
         self._marker = bits_of(framing.marker)
-        self._scores = np.array(scores(framing.thresholds, len(self._marker)), np.uint8)
+        self._scores = np.array(framing.scores, np.uint8)
         self._window, self._spare = History(len(self._marker) - 1), np.zeros(0, np.uint8)
 
     def feed(self, bits: Bits) -> Correlations:

@@ -9,7 +9,6 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from rshw.model.link.frame_sync.correlator import score
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES, Framing, Thresholds
 from rshw.model.link.frame_sync.repetition import Repetition, repetition
 from rshw.model.link.frame_sync.significance import MarkerSignificance, correction_limit
@@ -68,11 +67,6 @@ class Findings(NamedTuple):
     wrap_error: int
 
 
-def firm_errors(marker_bits: int, thresholds: Thresholds) -> int:
-    """The most wrong bits in a following marker that rules out a slip at the end of the block."""
-    return min(thresholds.lock_errors, marker_bits // 5)
-
-
 @dataclass(frozen=True)
 class FalseLockCheck:
     framing: Framing
@@ -85,10 +79,15 @@ class FalseLockCheck:
     def marker_bits(self) -> int:
         return 8 * len(self.framing.marker)
 
+    @property
+    def firm_errors(self) -> int:
+        """The most wrong bits in a following marker that rules out a slip at the end of the block."""
+        return min(self.thresholds.lock_errors, self.marker_bits // 5)
+
     @cached_property
     def hit_score(self) -> int:
         """The lowest score of a marker within the search threshold."""
-        return score(self.thresholds, self.thresholds.marker_errors)
+        return self.thresholds.score(self.thresholds.marker_errors)
 
     @cached_property
     def significance(self) -> MarkerSignificance:
@@ -109,7 +108,7 @@ class FalseLockCheck:
             return SlipCheck.BOTH_ENDS if markers.inner else SlipCheck.NONE
         if markers.near:
             return SlipCheck.STRICT
-        firm = markers.following_score >= score(self.thresholds, firm_errors(self.marker_bits, self.thresholds))
+        firm = markers.following_score >= self.thresholds.score(self.firm_errors)
         return SlipCheck.START if firm and not markers.inner else SlipCheck.BOTH_ENDS
 
     def _may_be_data(self, block_format: BlockFormat, markers: Markers, wrapped: list[bool], *, exact: bool) -> bool:
@@ -118,7 +117,7 @@ class FalseLockCheck:
         if block_format.randomizer != "none" or markers.inner or markers.own_score < self.hit_score:
             return False
         ends_with_block = bool(wrapped) and not any(wrapped)
-        flawless = exact and markers.own_score == score(self.thresholds, 0)
+        flawless = exact and markers.own_score == self.thresholds.score(0)
         return markers.following_score >= self.hit_score or (ends_with_block and flawless)
 
     def examine(self, block_format: BlockFormat, markers: Markers, received: Symbols, pattern: Repetition) -> Findings:

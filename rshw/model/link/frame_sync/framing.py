@@ -40,6 +40,10 @@ class Thresholds:
                 raise RshwError(f"--{key.replace('_', '-')} {values[key]} is outside {least}..{most}")
         return cls(**values)
 
+    def score(self, errors: int) -> int:
+        """The correlation score for `errors` wrong bits: 1 at the lock threshold, 1 more for each bit fewer, else 0."""
+        return max(0, self.lock_errors + 1 - errors)
+
 
 @dataclass(frozen=True)
 class Framing:
@@ -52,6 +56,12 @@ class Framing:
     @property
     def beats_per_byte(self) -> int:
         return 8 // self.bits_per_beat
+
+    @property
+    def scores(self) -> list[int]:
+        """For each Hamming distance to the marker: the score in the better polarity."""
+        size = 8 * len(self.marker)
+        return [self.thresholds.score(min(wrong, size - wrong)) for wrong in range(size + 1)]
 
     def frame_bytes(self, block_format: BlockFormat) -> int:
         return len(self.marker) + block_format.block_length

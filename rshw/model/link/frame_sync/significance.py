@@ -85,7 +85,7 @@ def false_frame_rate(code: Code, depth: int, marker_bits: int, thresholds: Thres
     chance = [comb(marker_bits, thresholds.lock_errors + 1 - score) / 2**marker_bits for score in scores]
     marker_in_step = sum(chance[1:])
     chance[0] = 1 - marker_in_step
-    accepted = scores[thresholds.lock_errors + 1 - thresholds.marker_errors :]
+    accepted = scores[thresholds.score(thresholds.marker_errors) :]
 
     def good(own: int, *, in_step: bool) -> float:
         """The chance of a good status. If a hit follows, one codeword may decode alone. Otherwise all must."""

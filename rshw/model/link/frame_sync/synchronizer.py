@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.link.frame_sync.correlator import CORRELATION, Correlations, score
+from rshw.model.link.frame_sync.correlator import CORRELATION, Correlations
 from rshw.model.link.frame_sync.false_lock import FalseLockCheck, Markers
 from rshw.model.link.frame_sync.framing import NEAR, Framing
 from rshw.model.link.frame_sync.slips import Alignment
@@ -58,7 +58,7 @@ class Synchronizer:
         thresholds = framing.thresholds
         self._framing, self._thresholds, self._false_lock = framing, thresholds, FalseLockCheck(framing)
         self._history, self._settings = History(framing.lookahead + 1, dtype=CORRELATION), settings
-        self._exact_score = score(thresholds, 0)
+        self._exact_score = thresholds.score(0)
         #: The next byte to decide on. The stream is taken to be zero before it begins.
         self._ticks = -framing.lookahead
         self._state, self._count = State.SEARCH, 0
