@@ -42,10 +42,7 @@ class ChannelSymbols(Stage):
 @dataclass(frozen=True)
 class HardBits(ChannelSymbols):
     per_beat, beat_bits, is_soft = 8, 8, False
-
-    @property
-    def summary(self) -> str:
-        return "eight hard bits a beat, the earliest highest"
+    summary = "eight hard bits a beat, the earliest highest"
 
     def beats_of(self, levels: NDArray) -> Symbols:
         return np.packbits(levels > 0).astype(np.uint16)
@@ -60,10 +57,7 @@ class HardBits(ChannelSymbols):
 @dataclass(frozen=True)
 class SoftSymbols(ChannelSymbols):
     per_beat, beat_bits, is_soft = 2, 16, True
-
-    @property
-    def summary(self) -> str:
-        return f"two channel symbols a beat as signed bytes, the earlier lowest, with +{AMPLITUDE} for a 1"
+    summary = f"two channel symbols a beat as signed bytes, the earlier lowest, with +{AMPLITUDE} for a 1"
 
     def beats_of(self, levels: NDArray) -> Symbols:
         return np.clip(np.rint(AMPLITUDE * levels), -128, 127).astype(np.int8).view("<u2").astype(np.uint16)

@@ -29,13 +29,8 @@ class ConvolutionalCode(BitStage):
     #: The width of a soft value in a receiver.
     soft_bits: int
 
-    @property
-    def rate(self) -> Fraction:
-        return Fraction(1, 2)
-
-    @property
-    def summary(self) -> str:
-        return "the rate-1/2 inner code, with G1 = 171 octal and then G2 = 133 inverted"
+    rate = Fraction(1, 2)
+    summary = "the rate-1/2 inner code, with G1 = 171 octal and then G2 = 133 inverted"
 
     def bit_encoder(self) -> Callable[[Bits], Bits]:
         encoder = ConvolutionalEncoder()

@@ -14,9 +14,7 @@ class Nrzm(BitStage):
     #: The width of the stage's streams in a receiver.
     bits_per_beat: int
 
-    @property
-    def summary(self) -> str:
-        return "NRZ-M"
+    summary = "NRZ-M"
 
     def bit_encoder(self) -> Callable[[Bits], Bits]:
         return NrzmEncoder().feed

@@ -25,16 +25,10 @@ class ReedSolomon(Stage):
         return partial(encode_blocks, self.formats.built)
 
     def decoders(self, settings: SettingsLog) -> dict[str, Decoder]:
-        return {"decoder": FrameDecoder(self.formats)}
-
-
-@dataclass(frozen=True)
-class FrameDecoder:
-    """Decodes each frame's block, and applies slip detection. A frame that fails comes out as it was received."""
-
-    formats: Formats
+        return {"decoder": self}
 
     def feed(self, found: Synchronized) -> list[DecodedBlock]:
+        """Decode each frame's block, and apply slip detection. A frame that fails comes out as it was received."""
         built, results = self.formats.built, []
         edge, few = edge_length(built.block_length), few_corrections(built.code)
         for settings, group in groupby(found.frames, lambda frame: frame.settings):

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -49,7 +49,7 @@ class ChannelLog:
     """What the decoding of a file shows of the channel."""
 
     #: Called with each change of node synchronization.
-    on_lock: Callable[[Any], object] = field(default=lambda lock: None)
+    on_lock: Callable[[Any], object] = lambda lock: None
     #: The channel symbols that were received in lock and had a sign, and those that the decoded bits contradict.
     symbols: int = 0
     wrong: int = 0
