@@ -79,14 +79,9 @@ def _core_on_board(core: Core, port: str, reply: list[int]) -> Core:
         raise RshwError(f"the board on {port} holds another code or link, {built}: {'; '.join(differences)}")
     if formats is None:
         return core
-    runtime = {
-        "runtime": True,
-        "runtime_checks": list(formats.fewer_parity),
-        "cells": None,
-        "lanes": None,
-        "compact": None,
-    }
-    return with_options(core, **format_options(formats.built), **runtime, cut_through=None)
+    runtime = {"runtime": True, "runtime_checks": list(formats.fewer_parity)}
+    unset = dict.fromkeys(("cells", "lanes", "compact", "cut_through"))
+    return with_options(core, **format_options(formats.built), **runtime, **unset)
 
 
 def _seven_bit_pairs(numbers: Sequence[int]) -> list[int]:
@@ -95,11 +90,6 @@ def _seven_bit_pairs(numbers: Sequence[int]) -> list[int]:
 
 def _crc(data: Sequence[int]) -> int:
     return protocol.CRC.compute(byte & 0x7F for byte in data)
-
-
-def statuses(numbers: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The status of each symbol in a decoder's reply, encoded as on `m_axis_tuser`."""
-    return counts << 1 | (numbers & protocol.MARKED != 0)
 
 
 class BoardPort:

@@ -7,7 +7,7 @@ import numpy as np
 from rshw.core.beats import counts_of
 from rshw.core.description import Core
 from rshw.engines.base import Engine
-from rshw.engines.port import BoardPort, statuses
+from rshw.engines.port import BoardPort
 from rshw.errors import RshwError
 from rshw.hdl.board import protocol
 from rshw.model.link.chain import Reception
@@ -29,7 +29,8 @@ class SerialEngine(Engine):
         self._port.close()
 
     def _decoded(self, numbers: Symbols, counts: Symbols) -> DecodedBlock:
-        return DecodedBlock(numbers & np.uint16(_SYMBOL_MASK), counts_of(self._format, statuses(numbers, counts)))
+        statuses = counts << 1 | (numbers & protocol.MARKED != 0)  # encoded as on `m_axis_tuser`
+        return DecodedBlock(numbers & np.uint16(_SYMBOL_MASK), counts_of(self._format, statuses))
 
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
         if self.link.is_bare:

@@ -10,7 +10,7 @@ import numpy as np
 from rshw.errors import RshwError
 from rshw.files.channel import ChannelFormat, until_stopped
 from rshw.files.hextext import hex_blocks
-from rshw.files.markers import FrameSearch
+from rshw.files.markers.search import FrameSearch
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols, whole_groups
 from rshw.model.link.ccsds import NO_CODING, ChannelCoding

@@ -3,7 +3,7 @@ import pytest
 
 from rshw.core.options import block_format_from
 from rshw.files.blocks import CCSDS_MARKER
-from rshw.files.markers import FrameSearch
+from rshw.files.markers.search import FrameSearch
 from rshw.model.link.frame_sync.false_lock import Rejection
 from rshw.model.rs.blocks import decode_blocks, encode_blocks
 

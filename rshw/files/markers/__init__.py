@@ -4,7 +4,3 @@ A full-length code is cyclic, so a block that is taken a few symbols early or la
 A frame's alignment therefore comes from markers alone, and decoding only ranks the alignments that markers support.
 docs/ccsds.md describes the search, and the faults that cannot be detected.
 """
-
-from rshw.files.markers.search import Frame, FrameSearch
-
-__all__ = ["Frame", "FrameSearch"]

@@ -28,8 +28,8 @@ HARDWARE: dict[type, tuple[_Builder, _Builder]] = {
     SyncMarker: (sync_marker.transmit, sync_marker.receive),
     Nrzm: (nrzm.transmit, nrzm.receive),
     ConvolutionalCode: (convolutional.transmit, convolutional.receive),
-    HardBits: (channel_symbols.transmit_hard, channel_symbols.receive),
-    SoftSymbols: (channel_symbols.transmit_soft, channel_symbols.receive),
+    HardBits: (channel_symbols.transmit, channel_symbols.receive),
+    SoftSymbols: (channel_symbols.transmit, channel_symbols.receive),
 }
 
 

@@ -80,12 +80,9 @@ class OutputRegister(LinkPart):
         return m
 
 
-def transmit_hard(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:
-    return [OutputRegister(streams.stream_of(**_port_fields(stage, codec)))]
-
-
-def transmit_soft(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:
-    return [SymbolMapper(stage, codec), *transmit_hard(stage, codec)]
+def transmit(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:
+    output = OutputRegister(streams.stream_of(**_port_fields(stage, codec)))
+    return [SymbolMapper(stage, codec), output] if stage.is_soft else [output]
 
 
 def receive(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:

@@ -164,7 +164,3 @@ class RuntimeLookahead(_Lookahead):
             self.format.eq(deciding.format),
         ]
         return [line, ram]
-
-
-def lookahead_for(plan: SyncPlan) -> Any:
-    return RuntimeLookahead(plan) if plan.decoder.runtime else FixedLookahead(plan)

@@ -89,9 +89,6 @@ class SyncPlan:
         """Whether a marker is within the search threshold."""
         return self.is_within(marker_score, self.thresholds.marker_errors, "HIT")
 
-    def is_within_lock_threshold(self, marker_score: Value) -> Value:
-        return self.is_within(marker_score, self.thresholds.lock_errors, "LOCK")
-
 
 def marker_bytes(marker: bytes) -> Const:
     return constant("MARKER_BYTES", len(marker), "the length of the sync marker")

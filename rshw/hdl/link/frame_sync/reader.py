@@ -75,10 +75,8 @@ class Sequencer(Part):
             m.d.sync += [address.eq(self.request.start), remaining.eq(length), self.busy.eq(1), last.eq(0)]
             m.d.sync += [self.marker_end.eq(1), self.in_block.eq(0), self.block_end.eq(0)]
         with m.Elif(self.advance):
-            block_end_next, past_block = (
-                (self.marker_end | self.in_block) & (remaining == 1),
-                ~(self.marker_end | self.in_block),
-            )
+            block_end_next = (self.marker_end | self.in_block) & (remaining == 1)
+            past_block = ~(self.marker_end | self.in_block)
             m.d.sync += [
                 address.eq(address + 1),
                 remaining.eq(remaining - 1),

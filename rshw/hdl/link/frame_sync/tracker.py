@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.link.frame_sync.correlator import POSITION, correlation
 from rshw.hdl.link.frame_sync.false_lock import markers_record
-from rshw.hdl.link.frame_sync.lookahead import lookahead_for
+from rshw.hdl.link.frame_sync.lookahead import FixedLookahead, RuntimeLookahead
 from rshw.hdl.link.frame_sync.plan import SyncPlan, frame_format, marker_bytes
 from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
 from rshw.hdl.parts.logic import at_least
@@ -109,12 +109,8 @@ class Tracker(Part):
 
     def _describe_frame_end(self, m: Module, lookahead: Any, boundary: Value) -> None:
         """Drive the fields that tell the false-lock check of the markers around the frame's end."""
-        position, markers, following, nearby = (
-            self.frame.position,
-            self.frame.markers,
-            lookahead.following,
-            lookahead.nearby,
-        )
+        position, markers = self.frame.position, self.frame.markers
+        following, nearby = lookahead.following, lookahead.nearby
         trailing = constant("TRAILING_BYTES", TRAILING_BYTES, "the most bytes after a block that are examined")
         aligned = named(m, nearby.position == position, "aligned", "the nearby hit has the frame's offset and polarity")
         gap = Mux(aligned & nearby.late, Mux(nearby.adjacent, 1, trailing), 0)
@@ -134,7 +130,7 @@ class Tracker(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, frame = self._plan, self.frame
-        m.submodules.lookahead = lookahead = lookahead_for(plan)
+        m.submodules.lookahead = lookahead = RuntimeLookahead(plan) if plan.decoder.runtime else FixedLookahead(plan)
         m.submodules.lock = lock = LockState(plan)
         next_own, next_following, following = lookahead.next_own, lookahead.next_following, lookahead.following
         m.d.comb += [lookahead.newest.eq(self.newest), lookahead.newest_hit.eq(plan.is_hit(self.newest.score))]
@@ -151,7 +147,7 @@ class Tracker(Part):
         own = precomputed(next_own, "own", "this byte's correlation")
         hit = precomputed(plan.is_hit(next_own.score), "hit", "this byte has a hit")
         exact = precomputed(plan.is_exact(next_own.score), "exact", "this byte has a marker with no wrong bit")
-        next_within = plan.is_within_lock_threshold(next_following.score)
+        next_within = plan.is_within(next_following.score, plan.thresholds.lock_errors, "LOCK")
         next_aligned = next_following.position == next_own.position
         within = precomputed(next_within, "within_threshold", "the following marker is within the lock threshold")
         followed = precomputed(next_within & next_aligned, "followed", "the following marker is in step with this one")
