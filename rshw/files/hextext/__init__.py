@@ -49,10 +49,8 @@ class _HexFile(NamedTuple):
 
 def _shows_format(lines: Sequence[Line]) -> bool:
     """Whether these first lines are enough to detect the format."""
-    content: list[str] = []
-    with suppress(LineError):  # the lines may end within a comment
-        content.extend(islice((text for _, text in strip_comments(lines) if not is_annotation(text)), 3))
-    content = [text for text in content if text[-1] not in "={["]
+    texts = (text for _, text in strip_comments(lines, is_sample=True) if not is_annotation(text))
+    content = [text for text in islice(texts, 3) if text[-1] not in "={["]
     if len(content) == 1 and (line := parse_dump_line(content[0])) and line.words and not is_dump(lines):
         # If the first word may be an offset, only the next line can confirm that.
         return line.byte_count > MAX_BYTES_PER_LINE or len(line.offset) <= len(line.words[0])

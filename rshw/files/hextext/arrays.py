@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 
 from rshw.files.hextext.text import Line, LineError, Row, WideSymbolNotation, strip_comments
 
@@ -13,20 +12,18 @@ _LITERAL = re.compile(r"(?:0[xX]([0-9A-Fa-f]+)|([0-9]))[uU]?")
 
 def is_array(sample: Sequence[Line]) -> bool:
     """Whether the first line that is not a comment begins an array."""
-    with suppress(LineError):  # the sample may end within a comment
-        for _, line in strip_comments(sample):
-            return _ARRAY_START.match(line) is not None
+    for _, line in strip_comments(sample, is_sample=True):
+        return _ARRAY_START.match(line) is not None
     return False
 
 
 def _first_line_with_wide_elements(sample: Sequence[Line]) -> int | None:
     """The line that shows, by a 16-bit type or by a number of one or three digits, that each element is a symbol."""
-    with suppress(LineError):  # the sample may end within a comment
-        for number, line in strip_comments(sample):
-            if re.search(r"\b(char|byte|u?int8(_t)?|u8)\b", line):
-                break
-            if re.search(r"\b(short|u?int16(_t)?|u16|0[xX](\w|\w{3}))\b", line):
-                return number
+    for number, line in strip_comments(sample, is_sample=True):
+        if re.search(r"\b(char|byte|u?int8(_t)?|u8)\b", line):
+            break
+        if re.search(r"\b(short|u?int16(_t)?|u16|0[xX](\w|\w{3}))\b", line):
+            return number
     return None
 
 

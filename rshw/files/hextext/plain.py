@@ -5,7 +5,6 @@ Timestamps, line numbers, decimal numbers and byte-swapped words would also pars
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 
 from rshw.files.hextext.dumps import MAX_BYTES_PER_LINE, OCTAL_ERROR, SWAPPED_ERROR, UnsupportedDump
 from rshw.files.hextext.text import (
@@ -94,9 +93,10 @@ def _check_sample(sample: Sequence[Line], symbol_bytes: int) -> None:
         raise LineError(number, cause)
 
 
-def _data_lines(lines: Iterable[Line]) -> Iterator[Line]:
+def _data_lines(lines: Iterable[Line], *, is_sample: bool = False) -> Iterator[Line]:
     # od's text column is removed before the comments, since it may hold a comment's delimiter.
-    return strip_comments((n, _OD_TEXT_COLUMN.sub("", line) if line[-1] == "<" else line) for n, line in lines)
+    lines = ((number, _OD_TEXT_COLUMN.sub("", line) if line[-1] == "<" else line) for number, line in lines)
+    return strip_comments(lines, is_sample=is_sample)
 
 
 def _one_byte_symbols(numbers: list[str], allow_lone_digit: bool) -> bytes:
@@ -107,9 +107,7 @@ def _one_byte_symbols(numbers: list[str], allow_lone_digit: bool) -> bytes:
 
 
 def plain_rows(sample: Sequence[Line], lines: Iterable[Line], symbol_bytes: int, little_endian: bool) -> Iterator[Row]:
-    first_lines: list[Line] = []
-    with suppress(LineError):  # the sample may end within a comment
-        first_lines.extend((number, _READMEMH_ADDRESS.sub("", line)) for number, line in _data_lines(sample))
+    first_lines = [(number, _READMEMH_ADDRESS.sub("", line)) for number, line in _data_lines(sample, is_sample=True)]
     _check_sample(first_lines, symbol_bytes)
     colon_separated = _is_colon_separated(first_lines)
     values = [(number, word.lower().removeprefix("0x")) for number, line in first_lines for word in split_words(line)]

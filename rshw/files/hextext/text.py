@@ -70,8 +70,8 @@ def read_lines(file: io.RawIOBase | io.BytesIO, head: bytes) -> Iterator[Line]:
             yield number, line
 
 
-def strip_comments(lines: Iterable[Line]) -> Iterator[Line]:
-    """Remove `#`, `//` and `/* */` comments, and drop the lines that are left empty."""
+def strip_comments(lines: Iterable[Line], *, is_sample: bool = False) -> Iterator[Line]:
+    """Remove `#`, `//` and `/* */` comments, and drop the lines left empty. Only a sample may end within a comment."""
     comment_start = None  # the line on which a block comment that is still open began
     for number, line in lines:
         if comment_start:
@@ -84,7 +84,7 @@ def strip_comments(lines: Iterable[Line]) -> Iterator[Line]:
             line = _COMMENT.sub(" ", line).rstrip()
         if line:
             yield number, line
-    if comment_start:
+    if comment_start and not is_sample:
         raise LineError(comment_start, "the comment that begins here has no end")
 
 
