@@ -26,6 +26,7 @@ from rshw.model.link.nrzm import Nrzm
 from rshw.model.rs.block_format import RANDOMIZER_NAMES, Symbols
 from rshw.model.rs.blocks import randomized
 from rshw.model.rs.code import CCSDS_POLY
+from rshw.text import counted
 
 #: When this share of the words fails, the options are suspected before the channel.
 _SUSPECT_FAILURE_RATE = 0.8
@@ -98,7 +99,7 @@ def _shift_hint(layout: Layout, head: bytes, shift: Shift | None) -> Hint | None
     size = layout.block_format.block_length * width
 
     def amount(late: int) -> str:
-        return f"{abs(late)} {'byte' if abs(late) == 1 else 'bytes'} {'late' if late > 0 else 'early'}"
+        return f"{counted(abs(late), 'byte')} {'late' if late > 0 else 'early'}"
 
     if not (shift and shift.block) and (
         best := _best_alternative(layout, head, candidate_skips(layout, channel_bytes(layout, head)))

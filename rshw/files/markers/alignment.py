@@ -16,6 +16,7 @@ from rshw.model.link.frame_sync.significance import FRAME_BITS, IN_STEP_BITS, RE
 from rshw.model.link.frame_sync.slips import SlipCheck, edge_length, few_corrections, slip_evidence
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.formats import Formats
+from rshw.text import counted
 
 #: The most frames between a frame and a marker in step that counts for it.
 LOOKAHEAD_FRAMES = 4
@@ -318,4 +319,4 @@ class Aligner:
 def _offset(position: Position, other: Position) -> str:
     shift = other.start - position.start
     count, unit = (abs(shift), "bit") if shift % 8 else (abs(shift) // 8, "byte")
-    return f"{count} {unit}{'' if count == 1 else 's'} {'later' if shift > 0 else 'earlier'}"
+    return f"{counted(count, unit)} {'later' if shift > 0 else 'earlier'}"
