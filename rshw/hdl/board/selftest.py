@@ -53,6 +53,11 @@ def _track(m: Module, core: Core, stream: Any, name: str) -> _Position:
     return _Position(block, beat, errors, symbols)
 
 
+def _ends_output(core: Core, position: _Position) -> Value:
+    """Whether the decoder's output is at the last beat of a block."""
+    return position.beat == core.codec.beats(core.block_format.output_length(core.block_format.block_length)) - 1
+
+
 def _send_messages(m: Module, core: Core, stream: Any, blocks: int | None) -> None:
     """Drive a stream with `blocks` pseudo-random messages, or with None an endless number."""
     source = _track(m, core, stream, "source")
@@ -100,12 +105,8 @@ class SelfTest(Component):
         core = self._core
         _send_messages(m, core, self.to_encoder, BLOCKS)
         self._inject(m)
-        _latch_result(
-            m,
-            self,
-            *self._compare(m),
-            BLOCKS * cycles_per_block(core) + latency(core) + formatter_delay(core.decoder) + 16,
-        )
+        deadline = BLOCKS * cycles_per_block(core) + latency(core) + formatter_delay(core.decoder) + 16
+        _latch_result(m, self, *self._compare(m), deadline)
         return m
 
     def _inject(self, m: Module) -> None:
@@ -114,28 +115,16 @@ class SelfTest(Component):
         depth, bits = core.block_format.interleave, core.code.symbol_bits
         position = _track(m, core, sent, "channel")
         free_symbols = core.block_format.block_length - core.code.t * depth
-        offset = named(
-            m,
-            Cat(position.block, position.block)[: free_symbols.bit_length() - 1][::-1],
-            "offset",
-            "the burst's distance from the block's start or end",
-        )
+        offset = Cat(position.block, position.block)[: free_symbols.bit_length() - 1][::-1]
+        offset = named(m, offset, "offset", "the burst's distance from the block's start or end")
         # Every other burst is counted back from the block's end, so that the parity symbols are hit too.
         size = named(m, position.errors * depth, "size", "the burst's length in symbols")
-        start = named(
-            m,
-            Mux(position.block[1], offset, core.block_format.block_length - offset - size).as_unsigned(),
-            "start",
-            "the burst's first symbol",
-        )
+        start = Mux(position.block[1], offset, core.block_format.block_length - offset - size).as_unsigned()
+        start = named(m, start, "start", "the burst's first symbol")
         distance = Signal(range(2 * core.block_format.block_length + core.codec.lanes))
         m.d.comb += distance.eq(position.beat * core.codec.lanes - start)
-        in_burst = named(
-            m,
-            Cat((distance + lane)[: len(distance)] < size for lane in range(core.codec.lanes)),
-            "in_burst",
-            "the lanes that the burst covers",
-        )
+        in_burst = Cat((distance + lane)[: len(distance)] < size for lane in range(core.codec.lanes))
+        in_burst = named(m, in_burst, "in_burst", "the lanes that the burst covers")
         noise = Cat(lane | 1 for lane in split(position.symbols, bits))
         streams.feed(m, sent, received, without=["erased"])
         m.d.comb += received.payload.data.eq(sent.payload.data ^ masked(noise, in_burst))
@@ -152,18 +141,13 @@ class SelfTest(Component):
             ones(core.codec.lanes, core.codec.lanes),
             Mux(position.beat == last_beat, ones(last_lane + 1, core.codec.lanes), 0),
         )
+        in_data = named(m, in_data[: core.codec.lanes], "in_data", "the lanes that hold data")
         counted = Cat(count == position.errors for count in split(result.count, core.decoder.count_bits)).all()
         wrong = (
-            masked(
-                result.data ^ position.symbols,
-                named(m, in_data[: core.codec.lanes], "in_data", "the lanes that hold data"),
-            ).any()
+            masked(result.data ^ position.symbols, in_data).any()
             | result.failed.any()
             | ~counted & (result.last if core.decoder.cut_through else 1)
-            | (
-                result.last
-                != (position.beat == core.codec.beats(block_format.output_length(block_format.block_length)) - 1)
-            )
+            | (result.last != _ends_output(core, position))
         )
         m.d.comb += self.from_decoder.ready.eq(1)
         return named(m, self.from_decoder.valid & wrong, "wrong", "this beat is wrong"), position.block == BLOCKS
@@ -200,10 +184,7 @@ class LinkTest(Component):
         wrong = (
             (position.beat < length) & (result.payload.data != position.symbols)
             | result.payload.failed
-            | (
-                result.payload.last
-                != (position.beat == core.block_format.output_length(core.block_format.block_length) - 1)
-            )
+            | (result.payload.last != _ends_output(core, position))
         )
         m.d.comb += result.ready.eq(1)
         deadline = FRAMES * cycles_per_block(core) + latency(core) + 32
