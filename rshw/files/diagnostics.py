@@ -236,7 +236,7 @@ def hints(job: Job) -> Iterator[Hint]:
     layout, head = job.layout, job.source.head
     failing = job.report.totals["failed"] >= _SUSPECT_FAILURE_RATE * job.report.words
     resolves_polarity = layout.marker or layout.link.find(Nrzm)
-    if not resolves_polarity and any(lock.phase and lock.phase.negated for lock in job.report.first_locks):
+    if not resolves_polarity and job.report.has_negated_lock:
         yield Hint(
             "warning: one symbol of each pair is negated, and only --asm can tell which: the data may be inverted"
         )

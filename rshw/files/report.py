@@ -30,6 +30,8 @@ class Report:
         self.channel: ChannelLog | None = None
         self.first_locks: list[Lock] = []
         self.lock_changes = 0
+        #: Whether any lock had one symbol of each pair negated.
+        self.has_negated_lock = False
         self._lock_entries = tempfile.SpooledTemporaryFile(1 << 16)
         self._write(b'{"codewords": [')
 
@@ -74,6 +76,7 @@ class Report:
         if self.lock_changes < _MAX_SHOWN:
             self.first_locks.append(lock)
         self.lock_changes += 1
+        self.has_negated_lock |= bool(lock.phase and lock.phase.negated)
 
     def finish(self) -> None:
         lists, totals = {"skipped": self._skipped_entries}, dict[str, float | None](self.totals)

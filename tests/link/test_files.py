@@ -120,10 +120,13 @@ def test_what_was_forgotten_is_named(right, given, hint, encode, decode):
     assert re.search(f"do decode with: .* --asm 1ACFFC1D {hint}\n", ran.err)
 
 
-def test_with_no_marker_the_polarity_is_ambiguous(decode, rng):
+@pytest.mark.parametrize("fades", [0, 6], ids=["at once", "after more changes of lock than are printed"])
+def test_with_no_marker_the_polarity_is_ambiguous(fades, decode, rng):
     sent = Frames(rng, CODED, 1)
-    levels = with_phase(sent.levels(sent.bits[0][32:]), PHASES[1])
-    ran, _ = decode(f32(levels), {"code": "ccsds", "randomizer": "short", "convolutional": True}, "--format", "f32")
+    levels = np.tile(sent.levels(sent.bits[0][32:]), 3)
+    earlier = [part for _ in range(fades) for part in (levels, rng.normal(size=len(levels)))]
+    options = {"code": "ccsds", "randomizer": "short", "convolutional": True}
+    ran, _ = decode(f32(*earlier, with_phase(levels, PHASES[1])), options, "--format", "f32")
     assert "may be inverted" in ran.err
 
 
