@@ -49,7 +49,7 @@ LINK = _row("", (), code="ccsds", interleave=5, randomizer="short", asm="1ACFFC1
 RECEIVER = _row("ecp5-25k", **LINK.options, receiver=True, convolutional=True)
 LINKS = (
     RECEIVER,
-    _row("ecp5-25k", ONE, **LINK.options, receiver=True),
+    _row("ecp5-25k", **LINK.options, receiver=True),
     _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True),
     _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True, flight=True, triple_logic=True),
 )
