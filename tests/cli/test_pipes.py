@@ -105,14 +105,14 @@ def test_a_signal_ends_the_search_of_what_has_been_read(rshw, tmp_path, monkeypa
     def interrupted(source):
         polls.append(source.stopping)
         if len(polls) == 10:
-            os.kill(os.getpid(), signal.SIGINT)
+            os.kill(os.getpid(), signal.SIGTERM)
         poll(source)
 
     monkeypatch.setattr(Source, "poll", interrupted)
     monkeypatch.setattr("rshw.files.streams._STOP_GRACE_SECONDS", -1)
     (tmp_path / "in").write_bytes(MARKER * 5000)
     ran = rshw("decode", tmp_path / "in", "-o", tmp_path / "out", "--asm", "1ACFFC1D")
-    assert (ran.status, polls) == (130, [False] * 10)
+    assert (ran.status, polls) == (143, [False] * 10)
 
 
 @pytest.mark.parametrize(
