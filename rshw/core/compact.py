@@ -38,7 +38,7 @@ class CompactPlan(Plan):
 
     def passes(self, length: int) -> dict[str, int]:
         """The number of passes in each phase, for a word of `length` symbols."""
-        return {"init": 1, "syndromes": ceil_div(length, 2), "euclid": self.steps, "chien": length}
+        return {"init": 1, "syndromes": ceil_div(length, 2), "euclid": self.array.steps, "chien": length}
 
     def decode_delay(self, beats: int) -> int:
         block_format, search = self.spec.block_format, self.phases["chien"]

@@ -6,6 +6,7 @@ from itertools import count
 from math import gcd
 
 from rshw.core.codec import DecoderSpec
+from rshw.core.euclid import ArrayPlan
 from rshw.model.numbers import ceil_div
 
 #: The fewest cycles to find the inverse of a field element.
@@ -15,6 +16,8 @@ INVERSE_DELAY = 2
 RAM_DELAY = 3
 #: The fewest cycles between the commits of two blocks.
 MIN_SPACING = 2
+#: An interleaved codeword waits up to this many cycles before the array, and the next may come a cycle per step later.
+_MIN_INTERLEAVED_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -79,36 +82,51 @@ class Plan:
         return -(self.word_beats - 1) * self.width if self.spec.cut_through else 0
 
     @property
-    def steps(self) -> int:
-        """Steps of the Euclid array. With erasures, an extra first step waits for an erasure locator."""
-        return self.spec.code.parity_symbols + (1 if self.spec.erasures else 0)
-
-    @property
     def _array_budget(self) -> int:
         """The cycles that the Euclid arrays have for each codeword. A receiver's blocks can be further apart."""
         return max(self._word_budget, self.spec.block_cycles // self.spec.block_format.interleave)
 
-    def _arrays_for(self, cells: int) -> int:
-        return ceil_div(self.steps * ceil_div(self.spec.full_row, cells), self._array_budget)
+    def _arrays_for(self, array: ArrayPlan) -> int:
+        return ceil_div(array.cycles, self._array_budget)
+
+    def _sized(self, cells: int) -> ArrayPlan:
+        """An array of so many cells. Interleaving triples its latency, so that is not done where the array accounts for
+        most of the decoder's latency."""
+        is_short = _MIN_INTERLEAVED_STEPS <= self.spec.code.parity_symbols < 3 * self.word_beats
+        return ArrayPlan(self.spec, cells, self._is_deeply_pipelined and is_short)
+
+    def _is_fast_enough(self, array: ArrayPlan) -> bool:
+        """Whether arrays of this size sustain the rate, at little cost in latency."""
+        arrays, full_row = self._arrays_for(array), self.spec.full_row
+        if arrays > self.spec.lanes:
+            return False
+        if array.steps * ceil_div(full_row, array.cells) <= arrays * self._array_budget:
+            return True
+        # This size keeps up only because the row's last coefficient or the last cycle is left out. In a one-lane core
+        # the cell that it saves may cost a cycle in each step, unless latency or the rate of short codewords matters.
+        may_lengthen = array.divides and self.spec.lanes == 1 and not (self.spec.cut_through or self.length_varies)
+        return array.fold <= ceil_div(full_row, array.cells + 1) + (1 if may_lengthen else 0)
 
     @cached_property
-    def cells(self) -> int:
-        """Cells in each Euclid array: the number asked for, or else the cheapest number that sustains the rate."""
-        row = self.spec.full_row
-        enough = [cells for cells in range(1, row + 1) if self._arrays_for(cells) <= self.spec.lanes]
-        # Loading and unloading a row costs about as much logic as one cell in eight.
-        cheapest = min(enough, key=lambda cells: self._arrays_for(cells) * (8 * cells + row), default=row)
-        return self.spec.cells or cheapest
+    def array(self) -> ArrayPlan:
+        """Each Euclid array: of the size asked for, or else of the cheapest size that is fast enough."""
+        if self.spec.cells:
+            return self._sized(self.spec.cells)
+        sizes = [self._sized(cells) for cells in range(1, self.spec.full_row)]
+        # An array's scalars, control and output take about as much logic as three cells, and loading eight
+        # coefficients as much as one.
+        cheapest = min(
+            filter(self._is_fast_enough, sizes),
+            key=lambda array: self._arrays_for(array) * (8 * (array.cells + 3) + array.row),
+            default=sizes[-1],
+        )
+        # A step of two cycles would limit a wide core's clock. Twice the cells, with one multiplier each, do not.
+        return sizes[-1] if cheapest.may_interleave and cheapest.fold == 2 else cheapest
 
     @property
     def arrays(self) -> int:
         """Euclid arrays that take codewords in turn: as many as the rate needs, up to one for each lane."""
-        return min(self._arrays_for(self.cells), self.spec.lanes)
-
-    @property
-    def fold(self) -> int:
-        """The folding factor: the coefficients in each cell, and so the cycles of a step."""
-        return ceil_div(self.spec.full_row, self.cells)
+        return min(self._arrays_for(self.array), self.spec.lanes)
 
     @property
     def pipeline_register(self) -> int:
@@ -126,43 +144,31 @@ class Plan:
 
     @property
     def splits_products(self) -> bool:
-        """Whether a cell keeps its newest coefficient as two products, which are added a cycle later.
+        """Whether a cell with two multipliers keeps its newest coefficient as two products, to be added later.
 
         The split is free where the coefficient starts as a constant, since loading it then needs no multiplexer.
         """
-        return self.fold > 2 and (self.fold - 1) * self.cells >= self.steps and not self.spec.hardening.flight
+        array = self.array
+        is_free = array.fold > 2 and (array.fold - 1) * array.cells >= array.steps
+        return is_free and not (array.divides or self.spec.hardening.flight)
 
     @property
     def has_output_register(self) -> bool:
-        """Whether an array registers its result. It does when a cycle is spare and σ would come from a multiplier."""
-        from_multiplier = 2 * self.spec.max_changes >= (self.fold - 1) * self.cells
-        has_spare_cycle = self.arrays * self.word_spacing > self.euclid_cycles
-        return self.pipeline_register > 0 and self.fold > 2 and from_multiplier and has_spare_cycle
-
-    @property
-    def words_per_array(self) -> int:
-        """The codewords that are interleaved in each Euclid array, on alternate cycles: 1 or 2.
-
-        An unfolded array has no spare cycle in which to find a step's scalars and broadcast them to its cells. With two
-        codewords, each step has two cycles. That doubles the array's latency, so it is not done where the array
-        accounts for most of the decoder's latency.
-        """
-        return 2 if self._is_deeply_pipelined and self.fold == 1 and 2 < self.steps < 3 * self.word_beats else 1
-
-    @property
-    def euclid_cycles(self) -> int:
-        """The cycles for which a codeword occupies a Euclid array."""
-        return self.steps * self.fold
+        """Whether an array registers its result. It does when a cycle is spare and σ would come from an adder."""
+        array = self.array
+        from_adder = 2 * self.spec.max_changes >= (array.fold - 1) * array.cells
+        has_spare_cycle = self.arrays * self.word_spacing > array.cycles
+        return self.pipeline_register > 0 and array.fold > 2 and from_adder and has_spare_cycle
 
     def time_saved(self, parity: int) -> int:
         """The cycles by which the array finishes early for a codeword with only `parity` parity symbols."""
-        return self.spec.formats.unused_roots(parity)[0] * self.fold
+        return self.spec.formats.unused_roots(parity)[0] * self.array.fold
 
     @property
     def word_spacing(self) -> int:
         """The fewest cycles between the starts of two codewords in the key-equation solver."""
         shortest = 1 if self.spec.block_format.variable_length else self.word_beats
-        return max(shortest, ceil_div(self.euclid_cycles, self.arrays))
+        return max(shortest, ceil_div(self.array.cycles, self.arrays))
 
     def spacing(self, beats: int) -> int:
         """The fewest cycles from the commit of a block of `beats` beats to the next commit."""
@@ -197,15 +203,15 @@ class Plan:
 
     @property
     def dispatch_delay(self) -> int:
-        """Cycles to reach one of several arrays. Arrays with two codewords are large, and so lie far apart."""
-        return 1 if self.arrays > 1 and self.words_per_array > 1 else 0
+        """Cycles to reach one of several arrays. Arrays with several codewords are large, and so lie far apart."""
+        return 1 if self.arrays > 1 and self.array.words > 1 else 0
 
     @property
     def array_delay(self) -> int:
         """Cycles from loading an array to its result."""
         # An interleaved codeword passes registers on each side of the array, and waits for its turn.
-        overhead = 4 if self.words_per_array > 1 else 0
-        return self.words_per_array * self.euclid_cycles + overhead + (1 if self.has_output_register else 0)
+        overhead = self.array.words + 1 if self.array.words > 1 else 0
+        return self.array.words * self.array.cycles + overhead + (1 if self.has_output_register else 0)
 
     @property
     def chien_delay(self) -> int:

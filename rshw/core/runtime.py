@@ -40,7 +40,7 @@ class RuntimePlan(Plan):
 
     @property
     def word_spacing(self) -> int:
-        return max(MIN_RUNTIME_SPACING, self.euclid_cycles)
+        return max(MIN_RUNTIME_SPACING, self.array.cycles)
 
     @property
     def detector_delay(self) -> int:

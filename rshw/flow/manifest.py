@@ -31,7 +31,7 @@ def figures(core: Core) -> dict[str, int]:
     if not core.encoder:
         plan = plan_of(core.decoder)
         if not core.decoder.compact:
-            found |= {"cells": plan.cells, "arrays": plan.arrays}
+            found |= {"cells": plan.array.cells, "arrays": plan.arrays}
         found["buffer_blocks"] = plan.slots
     if core.receiver:
         found["flush_beats"] = flush_beats(core)

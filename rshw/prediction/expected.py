@@ -47,7 +47,7 @@ def word_model(plan: Plan, word_code: Code, word: Symbols, erased: Flags) -> Wor
     syndromes = stages.syndrome_map(code, sent)(np.take(word_code.from_wire, word[None]).astype(np.uint16))
     syndromes[:, : unused[0]] = 0
     locators = stages.inverse_locators(code, sent, erased[None]) if spec.erasures else None
-    (state,) = deque(stages.euclid_steps(code, syndromes, locators, unused), maxlen=1)
+    (state,) = deque(stages.euclid_steps(code, syndromes, locators, unused, divides=plan.array.divides), maxlen=1)
     roots, odd, omega = stages.ChienSearch(code, spec.max_changes, positions, centre)(state)
     roots[:, len(word) :] = False
     errors = np.take(word_code.to_wire, stages.forney(code, roots, odd, omega)).astype(np.uint16)

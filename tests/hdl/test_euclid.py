@@ -10,20 +10,32 @@ from rshw.model.rs import stages
 from tests.support import small
 
 
-@pytest.mark.parametrize("options", [*(small(cells=cells) for cells in (1, 2, 4, 5, 10)), small(k=8), {}], ids=str)
-def test_the_registers_after_each_step(options, rng):
+@pytest.mark.parametrize(
+    ("options", "divides"),
+    [
+        *((small(cells=cells), False) for cells in (1, 2, 4, 5, 9, 10)),
+        (small(k=8), False),
+        (small(k=7, cells=2), True),
+        (small(k=4, cells=2), True),
+        (small(k=3, cells=3), True),
+        ({}, True),
+    ],
+    ids=str,
+)
+def test_the_registers_after_each_step(options, divides, rng):
     plan = Plan(core_from(options).decoder)
+    assert plan.array.divides == divides
     code, (basis, _), array = plan.spec.code, datapath(plan), solver(plan)
-    bits, words = code.symbol_bits, 2 if code.n == 255 else 12
+    fold, bits, words = plan.array.fold, code.symbol_bits, 2 if code.n == 255 else 12
     syndromes = rng.integers(0, code.field.size, (words, code.parity_symbols), np.uint16)
     syndromes[1::2] *= rng.random(syndromes[1::2].shape) < 0.5
     syndromes[1, -1] = 0
-    states, seen = list(stages.euclid_steps(code, syndromes)), []
+    states, seen = list(stages.euclid_steps(code, syndromes, divides=plan.array.divides)), []
 
     def row(ctx, name):
         columns = [ctx.get(getattr(cell, name)) for cell in array.cells]
-        coefficients = [column >> bits * depth & code.field.order for depth in range(plan.fold) for column in columns]
-        return [basis.element[each] for each in coefficients[: plan.spec.full_row]]
+        coefficients = [column >> bits * depth & code.field.order for depth in range(fold) for column in columns]
+        return [basis.element[each] for each in coefficients[: plan.array.row]]
 
     async def bench(ctx):
         for word in syndromes:
@@ -33,11 +45,14 @@ def test_the_registers_after_each_step(options, rng):
             await ctx.tick()
             ctx.set(array.i.valid, 0)
             for _ in states:
-                await ctx.tick().repeat(plan.fold)
+                await ctx.tick().repeat(fold)
                 seen.append((row(ctx, "b"), row(ctx, "a")))
 
     simulator = Simulator(array)
     simulator.add_clock(1e-8)
     simulator.add_testbench(bench)
     simulator.run()
-    assert seen == [(state.b[word].tolist(), state.a[word].tolist()) for word in range(words) for state in states]
+    assert not any(state.b[:, -1].any() or state.a[:, -1].any() for state in states), "the cells do not hold this one"
+    assert seen == [
+        (each.b[word, :-1].tolist(), each.a[word, :-1].tolist()) for word in range(words) for each in states
+    ]

@@ -22,10 +22,10 @@ from tests.support import check_core, random_code
     ],
     ids=str,
 )
-def test_two_words_alternate_in_an_array(options, arrays, tmp_path):
+def test_three_words_take_turns_in_an_array(options, arrays, tmp_path):
     options = {"n": 63, "symbol_bits": 6} | options
     plan = Plan(core_from(options).decoder)
-    assert (plan.words_per_array, plan.arrays) == (2, arrays)
+    assert (plan.array.words, plan.arrays) == (3, arrays)
     check_core(options, tmp_path)
 
 

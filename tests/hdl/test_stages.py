@@ -37,7 +37,7 @@ class Model:
             word[wrong] ^= self.rng.integers(1, code.field.size, len(wrong), np.uint16)
         positions = plan.origin + np.arange(plan.word_beats * plan.width)[::-1]
         self.syndromes = stages.syndrome_map(code, positions[: code.n])(self.words)
-        (self.state,) = deque(stages.euclid_steps(code, self.syndromes), maxlen=1)
+        (self.state,) = deque(stages.euclid_steps(code, self.syndromes, divides=plan.array.divides), maxlen=1)
         self.roots, self.odd, self.omega = stages.ChienSearch(code, code.t, positions, centre)(self.state)
         self.roots[:, code.n :] = False
         self.errors = stages.forney(code, self.roots, self.odd, self.omega)
@@ -109,8 +109,15 @@ def test_the_syndrome_cells(options, rng):
 
 @pytest.mark.parametrize(
     "options",
-    [small(), small(cells=10), small(cells=2), small(lanes=2, cells=5), small(lanes=4, cells=10)],
-    ids=["folded", "unfolded", "split products", "several arrays", "two words"],
+    [
+        small(),
+        small(cells=10),
+        small(cells=2),
+        small(k=7, cells=2),
+        small(lanes=2, cells=5),
+        small(lanes=4, cells=10),
+    ],
+    ids=["folded", "unfolded", "split products", "dividing", "several arrays", "three words"],
 )
 def test_the_key_equation_solver(options, rng):
     model = model_of(options, rng)

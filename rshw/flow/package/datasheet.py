@@ -23,7 +23,7 @@ def _parameters(core: Core) -> str:
     options = shown_options(core)
     if not (core.encoder or core.decoder.compact):
         plan = plan_of(core.decoder)
-        options["cells"] = f"{plan.cells}, in {counted(plan.arrays, 'array')}"
+        options["cells"] = f"{plan.array.cells}, in {counted(plan.arrays, 'array')}"
     return table(("option", "value"), options.items())
 
 

@@ -108,7 +108,7 @@ class Sequencer(Part):
             last_pair = constant("LAST_PAIR", (code.n - 1) // 2, "(n − 1)/2: the syndromes take two symbols in a pass")
         singles = {name: int(count == 1) for name, count in terms.items()}
         following = dict(zip(plan.phases, [*list(plan.phases)[1:], "init"], strict=True))
-        last_step = constant("LAST_STEP", plan.steps - 1, "n − k − 1: Euclid's last step", len(passes_left))
+        last_step = constant("LAST_STEP", plan.array.steps - 1, "n − k − 1: Euclid's last step", len(passes_left))
         last_pass = {"init": 0, "syndromes": last_pair, "euclid": last_step, "chien": last_beat}
         done = phase.chien & at_least(self.tag.word, plan.spec.block_format.interleave - 1)
         done = named(m, done, "done", "the block ends with this phase")

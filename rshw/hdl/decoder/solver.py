@@ -11,10 +11,10 @@ from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.key_equation.erasures import ErasureCell, ErasureScalars, SplitProductErasureCell
 from rshw.hdl.decoder.key_equation.euclid import Array, Cell
 from rshw.hdl.decoder.key_equation.folded import FoldedSchedule, RegisteredFoldedSchedule, SplitProductCell
+from rshw.hdl.decoder.key_equation.interleaved import InterleavedSchedule, Scheduler
 from rshw.hdl.decoder.key_equation.runtime import RuntimeErasureScalars, RuntimeScalars
 from rshw.hdl.decoder.key_equation.scalars import Scalars
 from rshw.hdl.decoder.key_equation.schedule import Schedule
-from rshw.hdl.decoder.key_equation.two_words import TwoWordCell, TwoWordSchedule, TwoWordScheduler
 from rshw.hdl.parts.logic import at_least, either
 from rshw.hdl.parts.notes import Part, constant, noted, register
 from rshw.hdl.parts.pipeline import delayed
@@ -26,10 +26,10 @@ def solver(plan: Plan) -> Part:
 
 
 def _array(plan: Plan) -> Part:
-    if plan.words_per_array > 1:  # the plan never combines two words with erasures or run-time formats
-        return TwoWordScheduler(plan, Array(TwoWordSchedule(plan), TwoWordCell, Scalars))
+    if plan.array.words > 1:  # the plan never interleaves words with erasures or run-time formats
+        return Scheduler(plan, Array(InterleavedSchedule(plan), Cell, Scalars))
     folded = RegisteredFoldedSchedule if plan.has_output_register else FoldedSchedule
-    schedule = folded(plan) if plan.fold > 1 else Schedule(plan)
+    schedule = folded(plan) if plan.array.fold > 1 else Schedule(plan)
     split, fewer_parity = plan.splits_products, plan.spec.formats.fewer_parity
     if plan.spec.erasures:
         cell = SplitProductErasureCell if split else ErasureCell

@@ -6,7 +6,7 @@ Unless a register is given a `note`, its comment in the RTL is derived from the 
 from collections.abc import Mapping
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Value
+from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.parts.notes import Part, Record, constant, note_of, notes, register
@@ -55,15 +55,22 @@ def held(m: Module, value: Any, enable: Value, name: str, note: str = "") -> Any
         return registered(m, value, name, note or _note(value, "", "held"))
 
 
-def held_interleaved(m: Module, value: Any, enable: Value, name: str, note: str = "") -> Any:
-    """A holding register for two codewords that use alternate cycles: a ring of two registers.
+def held_interleaved(m: Module, value: Any, enable: Value, words: int, name: str) -> Any:
+    """A holding register for each of several `words` that take turns, a cycle each: a ring of that many registers.
 
-    The result is what `value` was when `enable` was last high an even number of cycles ago.
+    The result is what `value` was when `enable` was last high a multiple of `words` cycles ago.
     """
-    first = register(value.shape(), name, _note(value, note, "for the codeword that uses this cycle"))
-    second = registered(m, first, f"other_{name}", _note(value, note, "for the codeword that waits in this cycle"))
-    m.d.sync += first.eq(Mux(enable, value, second))
-    return second
+    first = register(value.shape(), name, _note(value, "", "held"))
+    last = delayed(m, first, words - 1, name)
+    m.d.sync += first.eq(Mux(enable, value, last))
+    return last
+
+
+def pulse_history(m: Module, pulse: Value, cycles: int, name: str, what: str) -> Value:
+    """A shift register, with a reset, whose bit i is `pulse` delayed by i + 1 cycles. `what` names the event."""
+    history = register(cycles, name, f"bit i is set if {what} i + 1 cycles ago", reset=0)
+    m.d.sync += history.eq(Cat(pulse, history[:-1]))
+    return history
 
 
 def delayed_sparse(m: Module, value: Any, pulse: Value, cycles: int, spacing: int, name: str) -> Any:

@@ -38,6 +38,9 @@ class ArrayState(NamedTuple):
     erasure_count: Integers
     #: The highest degree of σ that row B has room for.
     max_degree: int
+    #: What the step before multiplied A by, and whether it swapped dividend and divisor.
+    factor: Symbols
+    swapped: Flags
 
     @property
     def omega(self) -> Symbols:
@@ -49,16 +52,23 @@ class ArrayState(NamedTuple):
 
 
 def euclid_steps(
-    code: Parameters, syndromes: Symbols, locators: Symbols | None = None, unused: tuple[int, int] = (0, 0)
+    code: Parameters,
+    syndromes: Symbols,
+    locators: Symbols | None = None,
+    unused: tuple[int, int] = (0, 0),
+    *,
+    divides: bool = True,
 ) -> Iterator[ArrayState]:
     """The registers after each of the n − k steps. `locators` are the `inverse_locators`, for an array with erasures.
+
+    A step computes B = B' + (d/a)·A if it `divides`, and else B = a·B' + d·A. That only scales σ and ω by one factor.
 
     Each erasure takes one of the first steps. Row A is not used in those steps, and is not modelled there.
 
     A run-time code with fewer parity symbols leaves `unused[0]` of the first syndromes and `unused[1]` of the last
     unused. The first ones must be zero, and take no step. The last ones each take a step that only shifts B.
     """
-    mul, words, parity_symbols = field_tables(code.field).mul, len(syndromes), code.parity_symbols
+    gf, words, parity_symbols = field_tables(code.field), len(syndromes), code.parity_symbols
     max_degree = code.t if locators is None else parity_symbols
     locators = np.zeros((words, parity_symbols + 1), np.uint16) if locators is None else locators
     erasure_count = np.count_nonzero(locators, axis=1)
@@ -71,14 +81,18 @@ def euclid_steps(
         is_erasure_step, is_euclid_step = step < erasure_count, step >= first_euclid_step
         d, shifted = b[:, 0], np.zeros_like(b)
         shifted[:, :-1] = b[:, 1:]
+        if divides:
+            scaled_b, cancelling = shifted, gf.mul(d, gf.inverse.take(a_leading))
+        else:
+            scaled_b, cancelling = gf.mul(a_leading[:, None], shifted), d
         # The first Euclid step multiplies A by zero and then overwrites it, so that A never needs clearing.
-        factor = np.where(is_erasure_step, locators[:, step], np.where(step > first_euclid_step, d, 0))
-        b = mul(a_leading[:, None], shifted) ^ mul(factor[:, None], np.where(is_erasure_step[:, None], b, a))
+        factor = np.where(is_erasure_step, locators[:, step], np.where(step > first_euclid_step, cancelling, 0))
+        b = scaled_b ^ gf.mul(factor[:, None], np.where(is_erasure_step[:, None], b, a))
         swap = (d != 0) & (delta >= 0) & is_euclid_step
         a = np.where((swap | (step == first_euclid_step))[:, None], shifted, a)
         a_leading = np.where(swap, d, a_leading)
         delta = np.where(swap, -delta - 1, np.where(is_euclid_step, delta + 1, delta))
-        yield ArrayState(b, a, delta, erasure_count, max_degree)
+        yield ArrayState(b, a, delta, erasure_count, max_degree, factor, swap)
 
 
 class ChienSearch:

@@ -26,7 +26,7 @@ class Segment(Part):
     def __init__(self, schedule: Schedule, cell_count: int, controls: Ports, **facts: object) -> None:
         self.schedule, self.cell_count, self.controls = schedule, cell_count, controls
         bits = schedule.plan.spec.code.symbol_bits
-        row_bits = cell_count * schedule.plan.fold * bits
+        row_bits = cell_count * schedule.plan.array.fold * bits
         ports = {
             "load": (In(1), "start a new word"),
             "start": (In(row_bits), "the start values of B (syndromes, zeros and one 1), taken with load"),

@@ -8,12 +8,12 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.key_equation.euclid import Cell, Terms
+from rshw.hdl.decoder.key_equation.euclid import Cell
 from rshw.hdl.decoder.key_equation.folded import SplitProductCell
 from rshw.hdl.decoder.key_equation.scalars import Preprocessing, Scalars
 from rshw.hdl.decoder.key_equation.schedule import Schedule, SteppedPart
 from rshw.hdl.parts.gf import MultiplierMatrix
-from rshw.hdl.parts.logic import last_lane, lookup
+from rshw.hdl.parts.logic import last_lane, lookup, split
 from rshw.hdl.parts.notes import Part, Ports, named, register
 from rshw.hdl.parts.pipeline import delayed
 
@@ -23,13 +23,11 @@ _ERASE = "A follows B, because Euclid's algorithm has not begun"
 class ErasureCell(Cell):
     """While `erase` is high, A is kept equal to B, so that an erasure's step computes B = B' + Z·B."""
 
-    def _controls(self) -> Ports:
-        return {**super()._controls(), "erase": (In(1), _ERASE)}
-
-    def _update_a(self, m: Module, terms: Terms, next_b: Value) -> None:
-        super()._update_a(m, terms, next_b)
+    def _update_a(self, m: Module, next_b: Value) -> None:
+        super()._update_a(m, next_b)
+        position = 1 if self._plan.array.divides else 0  # the coefficient of A that feeds the multiplier
         with m.If(self.erase):
-            m.d.sync += self.a[: self._bits].eq(next_b[: self._bits])
+            m.d.sync += split(self.a, self._bits)[position].eq(split(next_b, self._bits)[position])
 
 
 class SplitProductErasureCell(ErasureCell, SplitProductCell):
@@ -47,11 +45,14 @@ class ErasureScalars(Scalars):
         super().__init__(schedule, copies)
         self._erasure_steps = ErasureSteps(schedule)
 
+    @classmethod
+    def controls(cls, plan: Plan) -> Ports:
+        return {**super().controls(plan), "erase": (In(1), _ERASE)}
+
     def _ports(self) -> Ports:
         return {
             **super()._ports(),
             "erasures": (In(interfaces.erasure_queue(self._plan)), "the word's erasures"),
-            "erase": (Out(1), _ERASE),
             "erasure_count": (Out(interfaces.summary(self._plan)["erased"].shape), "the erasures processed so far"),
         }
 
@@ -70,6 +71,13 @@ class ErasureScalars(Scalars):
             self.erasure_count.eq(steps.count),
         ]
         return Preprocessing(steps.active, 0, steps.active & ~(steps.erasure_next | other_steps))
+
+    def _quotient(self, m: Module, first: Value, quotient: Value) -> tuple[Value, Value]:
+        steps = self._erasure_steps
+        shift_only = register(1, "no_product", "this step is neither an erasure's, nor one of Euclid's after the first")
+        self._step(m, (shift_only, 1, steps.active & ~steps.erasure_next))
+        note = "Z for an erasure, and else d/a"
+        return named(m, Mux(steps.erasure_next, steps.locator, quotient), "next_q", note), shift_only
 
     def _factor(self, m: Module, first: Value, d: Value) -> Value:
         steps = self._erasure_steps
@@ -160,7 +168,7 @@ class ErasureSerializer(Part):
             locator = MultiplierMatrix(basis).product(
                 m, factor, name, locator, f"with_{name}", f"the inverse locator · {name}"
             )
-        if factors and plan.fold > 2:  # a step of three cycles or more has one to spare for the product
+        if factors and plan.array.fold > 2:  # a step of three cycles or more has one to spare for the product
             locator = delayed(m, locator, 1, "product")
         m.d.comb += [self.pending.eq(flags.any()), self.locator.eq(locator)]
         return m

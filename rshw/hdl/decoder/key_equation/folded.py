@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from amaranth.hdl import Cat, Module, Mux, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In
 
-from rshw.hdl.decoder.key_equation.euclid import Cell, Terms
+from rshw.hdl.decoder.key_equation.euclid import Cell
 from rshw.hdl.decoder.key_equation.schedule import Schedule
 from rshw.hdl.parts.notes import Ports, constant, register
-from rshw.hdl.parts.pipeline import delayed
+from rshw.hdl.parts.pipeline import delayed, registered
 
-_STEP_ENABLE = "a step's last cycle but one, in which the scalars take the next step's values"
+_STEP_ENABLE = "high once in each step, when the scalars take the next step's values"
 
 
 class FoldedSchedule(Schedule):
-    """The scalars run one cycle ahead of the cells, which leaves that cycle for expanding them into matrices."""
+    """The scalars run ahead of the cells' adders: by a cycle for expanding them into matrices, and in an array that
+    divides by one more, because its multipliers are a cycle ahead of its adders."""
 
     step_ports: ClassVar[Ports] = {"step_enable": (In(1), _STEP_ENABLE)}
     row_formula = "each cell's first coefficient, then each cell's second, and so on"
@@ -23,32 +24,52 @@ class FoldedSchedule(Schedule):
     _wrap_position = 1
 
     @property
-    def description(self) -> str:
-        cells, fold = self.plan.cells, self.plan.fold
-        return (
-            f"The array is folded: each cell holds {fold} coefficients of each row, and a step takes {fold} cycles. "
-            f"Cell c holds the coefficients c, c + {cells} and so on, and rotates them past its multipliers, so its B' "
-            "is always the next cell's head."
-        )
+    def _lead(self) -> int:
+        """The cycles by which the scalars are ahead of the adders."""
+        return 2 if self.plan.array.divides else 1
 
-    def feedback(self, m: Module, scalars: Any, start: Sequence[Value], row: Sequence[Value]) -> tuple[Value, Value]:
-        cells, fold = self.plan.cells, self.plan.fold
-        wrapped = register(len(row[0]), "wrapped", "B' for the last cell: the first cell's next head, or 0 at the end")
+    @property
+    def description(self) -> str:
+        array = self.plan.array
+        text = (
+            f"The array is folded: each cell holds {array.fold} coefficients of each row, and a step takes as many "
+            f"cycles. Cell c holds the coefficients c, c + {array.cells} and so on, and rotates them past its adder, "
+            "so its B' is always the next cell's head."
+        )
+        if array.ends_early:
+            text += f" The last step is one cycle shorter, so ω begins at coefficient {array.cells} of `row`."
+        return text
+
+    def _step_counter(self, m: Module, load: Value) -> Value:
+        fold = self.plan.array.fold
         enable = register(1, "step_enable", _STEP_ENABLE)
         countdown = register(range(fold), "step_countdown", "the cycles until step_enable")
-        first_wait = constant("FIRST_STEP_WAIT", fold - 2, "the cycles of a step − 2")
-        with m.If(scalars.load):
-            m.d.sync += [countdown.eq(first_wait), enable.eq(fold == 2)]
+        first_wait = constant("FIRST_STEP_WAIT", fold - 1 - self._lead, f"the cycles of a step − {1 + self._lead}")
+        with m.If(load):
+            m.d.sync += [countdown.eq(first_wait), enable.eq(first_wait.value == 0)]
         with m.Else():
             wait = constant("STEP_WAIT", fold - 1, "the cycles of a step − 1")
             m.d.sync += [countdown.eq(Mux(enable, wait, countdown - 1)), enable.eq(countdown == 1)]
+        return enable
+
+    def feedback(
+        self, m: Module, scalars: Any, load: Value, start: Sequence[Value], row: Sequence[Value]
+    ) -> tuple[Value, Value]:
+        cells = self.plan.array.cells
+        wrapped = register(len(row[0]), "wrapped", "B' for the last cell: the first cell's next head, or the row's end")
+        ending = enable = self._step_counter(m, load)
         m.d.comb += scalars.step_enable.eq(enable)
+        if self._lead > 1:
+            ending = registered(m, enable & ~load, "step_ending", "a step's last cycle but one")
+        row_end = start[-1]
+        if Const.cast(row_end).value:
+            row_end = register(1, "final_one", "the start row's final 1, which enters as the first step ends")
+            m.d.sync += row_end.eq(load | row_end & ~ending)
 
         # The last cell's neighbour is the first cell, one position deeper. In a step's last cycle that position
-        # holds the new leading coefficient, and the end of the row must see zero instead.
-        leading = row[cells * self._wrap_position]
-        m.d.sync += wrapped.eq(Mux(scalars.load, start[cells], Mux(enable, 0, leading)))
-        return leading, wrapped
+        # holds the new leading coefficient, and the last cell must see the end of the row instead.
+        m.d.sync += wrapped.eq(Mux(load, start[cells], Mux(ending, row_end, row[cells * self._wrap_position])))
+        return row[cells * (self._wrap_position + self._lead - 1)], wrapped
 
     def step_enable(self, part: Any) -> Value:
         return part.step_enable
@@ -57,14 +78,18 @@ class FoldedSchedule(Schedule):
         return present
 
     def pipeline_swap(self, m: Module, swap: Value) -> Value:
-        return delayed(m, swap, 1, "swap") if self.plan.fold > 2 else swap
+        return delayed(m, swap, 1, "swap") if self.plan.array.fold > 2 else swap
 
-    def pipeline_copy(self, m: Module, copy: Value, load: Value) -> Value:
-        return delayed(m, load | copy, 1, "copy", "A takes B'")
+    def pipeline_control(self, m: Module, control: Value, load: Value, name: str, note: str) -> Value:
+        for stage in range(1, self._lead + 1):
+            control = registered(
+                m, load | control, f"{name}_d{stage}", f"{note} (stage {stage} on its way to the cells)"
+            )
+        return control
 
 
 class RegisteredFoldedSchedule(FoldedSchedule):
-    """Reads the result from the cells' registers, a cycle later, so that σ does not come straight from a multiplier."""
+    """Reads the result from the cells' registers, a cycle later, so that σ does not come straight from an adder."""
 
     tap_note = "the present value of B"
     _wrap_position = 2
@@ -81,9 +106,9 @@ class SplitProductCell(Cell):
     def _keeps_multipliers(self) -> bool:
         return True
 
-    def _update_b(self, m: Module, terms: Terms, next_b: Value) -> None:
+    def _update_b(self, m: Module, terms: tuple[Value, Value], next_b: Value) -> None:
         older = register(len(self.b) - self._bits, "older_b", "row_b without its newest coefficient")
         products = [register(self._bits, f"newest_{row}", f"scaled_{row} (1 cycle later)") for row in "ba"]
         m.d.comb += self.b.eq(Cat(older, products[0] ^ products[1]))
-        following = Cat(self.b[self._bits :], terms.scaled_b, terms.scaled_a)
+        following = Cat(self.b[self._bits :], *terms)
         m.d.sync += Cat(older, *products).eq(Mux(self.load, self.start, following))

@@ -6,11 +6,14 @@ from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
+from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.key_equation.schedule import Schedule, SteppedPart
 from rshw.hdl.parts.gf import MATRIX_FORMULA, MultiplierMatrix
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, Ports, constant, docstring_of, named, notes, register
-from rshw.hdl.parts.pipeline import registered
+from rshw.hdl.parts.pipeline import held, registered
+
+_COPY, _SHIFT_ONLY = "A takes B'", "the step adds no multiple of A, so B takes B'"
 
 
 class Preprocessing(NamedTuple):
@@ -24,11 +27,8 @@ class Preprocessing(NamedTuple):
 
 
 class Scalars(SteppedPart):
-    """The scalars d, a and delta of the Euclid array, and the decision that A takes B'.
-
-    Row A is multiplied by `factor`, which is d, or 0 in Euclid's first step. The cells get a and `factor` as
-    multiplication matrices, so that a product takes only ANDs and XORs. Inverting delta's bits gives −delta − 1.
-    """
+    """The scalars d, a and delta of the Euclid array, and the decision that A takes B'. Inverting delta's bits gives
+    −delta − 1. The cells get each factor as a multiplication matrix, so that a product takes only ANDs and XORs."""
 
     title = "euclid_scalars"
     #: Steps at the start that only shift B. The row starts with one leading zero for each.
@@ -40,15 +40,25 @@ class Scalars(SteppedPart):
         super().__init__(schedule, self._ports())
         self.about = docstring_of(Scalars)
 
+    @classmethod
+    def controls(cls, plan: Plan) -> Ports:
+        """The cells' inputs that the scalars drive."""
+        matrix, entries = MultiplierMatrix(datapath(plan)[0]), In(plan.spec.code.symbol_bits**2)
+        if plan.array.divides:
+            controls = {"times_q": (entries, matrix.note("q")), "shift_only": (In(1), _SHIFT_ONLY)}
+        else:
+            controls = {"times_a": (entries, matrix.note("a")), "times_d": (entries, matrix.note("d"))}
+        return {**controls, "copy": (In(1), _COPY)}
+
     def _ports(self) -> Ports:
         bits, copies = self._plan.spec.code.symbol_bits, self._copies
-        prefix = f"{copies} copies of the " if copies > 1 else ""
+        controls = {name: (Out(member.shape), note) for name, (member, note) in self.controls(self._plan).items()}
+        if copies > 1:
+            controls["times_q"] = Out(copies * bits * bits), f"{copies} copies of the {self._matrix.note('q')}"
         return {
             "first_leading": (In(bits), "the start value of B[0], taken with load"),
             "leading": (In(bits), "B[0] of the next step"),
-            "times_a": (Out(copies * bits * bits), prefix + self._matrix.note("a")),
-            "times_d": (Out(copies * bits * bits), prefix + self._matrix.note("factor")),
-            "copy": (Out(1), "A takes B' in this step"),
+            **controls,
             "final_delta": (Out(interfaces.summary(self._plan)["delta"].shape), "delta after this step, signed"),
         }
 
@@ -59,45 +69,66 @@ class Scalars(SteppedPart):
     def _preprocessing(self, m: Module) -> Preprocessing:
         return Preprocessing()
 
+    def _quotient(self, m: Module, first: Value, quotient: Value) -> tuple[Value, Value]:
+        """In an array that divides: the next step's factor of A, and whether this step adds no multiple of A."""
+        return quotient, first
+
     def _factor(self, m: Module, first: Value, d: Value) -> Value:
-        """What multiplies row A. The arguments and the result are for the cells' next cycle."""
+        """In an array that does not divide: the factor of A. It and the arguments are for the cells' next cycle."""
         return Mux(first, 0, d)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        schedule, bits = self._schedule, len(self.leading)
-        d = register(bits, "d", "B[0]: the leading coefficient, which this step cancels")
-        a = register(bits, "a", "the divisor's leading coefficient, which multiplies B'")
+        schedule = self._schedule
+        d = register(len(self.leading), "d", "B[0]: the leading coefficient, which this step cancels")
         delta = register(self.final_delta.shape(), "delta", "degree difference, signed: A's remainder minus B's")
-        first = register(1, "first_step", "Euclid's first step: A is multiplied by 0, and overwritten")
+        first = register(1, "first_step", "Euclid's first step: no multiple of A is added, and A is overwritten")
 
         preprocessing = self._preprocessing(m)
         begun = ~preprocessing.active
         decision = named(m, d.any() & ~delta[-1] & begun, "swap", "d ≠ 0 and delta ≥ 0: dividend and divisor swap")
         swap = schedule.pipeline_swap(m, decision)
-        next_d, next_a, next_first, next_delta = self._step(
+        next_d, next_first, next_delta = self._step(
             m,
             (d, self.first_leading, self.leading),
-            (a, 1, schedule.pipeline_scalar(m, Mux(swap, d, a), "a")),
             (first, preprocessing.first_at_load, preprocessing.first_next),
             (delta, 0, schedule.pipeline_scalar(m, Mux(swap, ~delta, delta + begun)[: len(delta)], "delta")),
         )
         m.d.comb += [
             self.final_delta.eq(next_delta),
-            self.times_a.eq(self._broadcast(m, next_a, 1, "a")),
-            self.times_d.eq(self._broadcast(m, self._factor(m, next_first, next_d), 0, "factor")),
-            self.copy.eq(schedule.pipeline_copy(m, decision | first, self.load)),
+            self.copy.eq(schedule.pipeline_control(m, decision | first, self.load, "copy", _COPY)),
         ]
+        if self._plan.array.divides:
+            self._divide(m, d, decision, first)
+        else:
+            a = register(len(d), "a", "the divisor's leading coefficient, which multiplies B'")
+            (next_a,) = self._step(m, (a, 1, Mux(swap, d, a)))
+            m.d.comb += self.times_a.eq(self._broadcast(m, next_a, "a", start=1))
+            m.d.comb += self.times_d.eq(self._broadcast(m, self._factor(m, next_first, next_d), "factor", start=0))
         return m
 
-    def _broadcast(self, m: Module, scalar: Value, start: int, name: str) -> Value:
-        """The registered matrices of a scalar, which is `start` in the cycle after `load`."""
+    def _divide(self, m: Module, d: Value, swap: Value, first: Value) -> None:
+        schedule = self._schedule
+        m.submodules.divider = divider = schedule.divider(self._plan)
+        m.d.comb += [divider.load.eq(self.load), divider.first_leading.eq(self.first_leading)]
+        m.d.comb += [divider.d.eq(d), divider.swap.eq(swap), divider.leading.eq(self.leading)]
+        quotient, shift_only = self._quotient(m, first, divider.quotient)
+        q = held(m, quotient, schedule.step_enable(self), "q", "the factor of A: the quotient d/a")
+        m.d.comb += [
+            self.times_q.eq(self._broadcast(m, q, "q")),
+            self.shift_only.eq(schedule.pipeline_control(m, shift_only, self.load, "shift_only", _SHIFT_ONLY)),
+        ]
+
+    def _broadcast(self, m: Module, scalar: Value, name: str, start: int | None = None) -> Value:
+        """The registered matrices of a scalar. With a `start`, that is the scalar in the cycle after `load`."""
         matrix = self._matrix
         scalar = named(m, scalar, f"{name}_for_cells", f"{name} in the cells' next cycle", dispensable=True)
-        note = f"the distinct entries of the matrix that multiplies by {start}"
-        start_entries = constant(f"TIMES_{start}_ENTRIES", matrix.constant(start).value, note, matrix.width)
-        entries = Mux(self.load, start_entries, matrix.entries(m, scalar, name))
-        entries = named(m, entries, f"next_{name}_entries", f"{name}_entries, or with load the entries for {start}")
+        entries = matrix.entries(m, scalar, name)
+        if start is not None:
+            note = f"the distinct entries of the matrix that multiplies by {start}"
+            start_entries = constant(f"TIMES_{start}_ENTRIES", matrix.constant(start).value, note, matrix.width)
+            note = f"{name}_entries, or with load the entries for {start}"
+            entries = named(m, Mux(self.load, start_entries, entries), f"next_{name}_entries", note)
         units = [Broadcast(matrix, len(scalar), kept=self._copies > 1) for _ in range(self._copies)]
         for index, unit in enumerate(units):
             m.submodules[f"{name}_broadcast{index if self._copies > 1 else ''}"] = unit

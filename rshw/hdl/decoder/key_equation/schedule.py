@@ -7,9 +7,10 @@ from amaranth.hdl import Cat, Const, Module, Signal, Value
 from amaranth.lib.wiring import In
 
 from rshw.core.plan import Plan
+from rshw.hdl.decoder.key_equation.divider import Divider
 from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.notes import Part, Ports
-from rshw.hdl.parts.pipeline import held, timer
+from rshw.hdl.parts.pipeline import held, registered, timer
 
 
 class Schedule:
@@ -21,6 +22,8 @@ class Schedule:
     #: For the RTL's comments: what `tap` gives, and how the row is ordered.
     tap_note = "the next value of B"
     row_formula = ""
+    #: The part that computes the quotient, if the array divides.
+    divider: ClassVar[type[Divider]] = Divider
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -31,7 +34,7 @@ class Schedule:
         return "Each cell holds one coefficient of B and one of A, and a step takes one cycle."
 
     def load(self, m: Module, array: Any) -> Value:
-        """The pulse that loads the cells and the scalars."""
+        """The pulse that loads the cells. The scalars are loaded by the array's `in_valid`."""
         return array.i.valid
 
     def finish(self, m: Module, array: Any) -> Value:
@@ -44,9 +47,16 @@ class Schedule:
         """Which side of a cell's B register the array reads."""
         return following
 
-    def feedback(self, m: Module, scalars: Any, start: Sequence[Value], row: Sequence[Value]) -> tuple[Value, Value]:
-        """The next step's leading coefficient, and the last cell's B', from the tapped `row` and its `start` values."""
-        return row[0], Const(0, len(row[0]))
+    def feedback(
+        self, m: Module, scalars: Any, load: Value, start: Sequence[Value], row: Sequence[Value]
+    ) -> tuple[Value, Value]:
+        """The next step's leading coefficient, and the last cell's B', from the tapped `row` and its `start` values.
+
+        `start` has one value more than the cells hold. If that is the row's final 1, it enters in the first step.
+        """
+        if not Const.cast(start[-1]).value:
+            return row[0], start[-1]
+        return row[0], registered(m, load, "final_one", "the start row's final 1, which enters in the first step")
 
     def step_enable(self, part: Any) -> Value:
         """High when the registers of a `SteppedPart` take their next values."""
@@ -64,9 +74,9 @@ class Schedule:
         """A scalar's next value on its way to the scalar's register."""
         return value
 
-    def pipeline_copy(self, m: Module, copy: Value, load: Value) -> Value:
-        """The decision that A takes B', on its way to the cells."""
-        return copy
+    def pipeline_control(self, m: Module, control: Value, load: Value, name: str, note: str) -> Value:
+        """A step's control bit on its way to the cells. It is high in the step that follows `load`."""
+        return control
 
     def matrix_copies(self, cell_groups: int) -> int:
         """How many registers share the work of sending one multiplication matrix to the cells."""
