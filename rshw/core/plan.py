@@ -224,6 +224,11 @@ class Plan:
         return INVERSE_DELAY + (self.pipeline_register if self.width == 1 and not self.spec.hardening.flight else 0)
 
     @property
+    def divisor_delay(self) -> int:
+        """Cycles in which a Euclid array inverts its divisor. A step must be longer by four."""
+        return max(INVERSE_DELAY, min(self.inverse_delay, self.array.fold - 4))
+
+    @property
     def forney_delay(self) -> int:
         """Cycles from a beat's Chien sums to its error values."""
         return self.inverse_delay + 1

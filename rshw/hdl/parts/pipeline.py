@@ -6,10 +6,14 @@ Unless a register is given a `note`, its comment in the RTL is derived from the 
 from collections.abc import Mapping
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.parts.notes import Part, Record, constant, note_of, notes, register
+from rshw.model.rs.field import DEFAULT_POLYS, Field
+
+#: The widths of a count for which an LFSR is used. A narrower binary counter needs no carry chain, and is as small.
+_LFSR_BITS = range(5, max(DEFAULT_POLYS) + 1)
 
 
 def _cycles(count: int) -> str:
@@ -140,25 +144,49 @@ class Timer(Part):
             else self.length_minus_1
         )
 
+    def _count(self, m: Module) -> Value:
+        """Add the counter. Returns whether the next cycle is the last."""
+        remaining = register(max(1, len(self._load_value)), "remaining", "the cycles left to run after this one")
+        m.d.sync += remaining.eq(Mux(self.start, self._load_value, remaining - 1))
+        return remaining == 1
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        remaining = register(max(1, len(self._load_value)), "remaining", "the cycles left to run after this one")
+        ends_next = self._count(m)
         with m.If(self.start):
-            m.d.sync += [remaining.eq(self._load_value), self.running.eq(1), self.last.eq(self._load_value == 0)]
+            m.d.sync += [self.running.eq(1), self.last.eq(self._load_value == 0)]
         with m.Else():
             m.d.sync += [
-                remaining.eq(remaining - 1),
                 self.running.eq(self.running & ~self.last),
-                self.last.eq(self.running & ~self.last & (remaining == 1)),
+                self.last.eq(self.running & ~self.last & ends_next),
             ]
         return m
+
+
+class LfsrTimer(Timer):
+    """A timer that holds `running` high for {length} after `start`. It counts in a maximal-length LFSR, which takes
+    half the logic of a binary counter.
+
+    `last` marks the final cycle, in which the timer may be started again. From any state it stops by itself, since the
+    LFSR's lock-up state 0 ends the count as the state 1 does.
+    """
+
+    def _count(self, m: Module) -> Value:
+        bits, shifts = len(self._load_value), Const.cast(self._load_value).value - 1
+        field = Field(bits, DEFAULT_POLYS[bits])
+        seed = constant("SEED", field.alpha(-shifts), f"the state that becomes 1 after {shifts} shifts", bits)
+        taps = constant("TAPS", field.poly % field.size, f"the polynomial {field.poly:#x}, without its top term", bits)
+        lfsr = register(bits, "lfsr", "the count: a Galois LFSR, which is 1 in the timer's last cycle but one")
+        m.d.sync += lfsr.eq(Mux(self.start, seed, Cat(0, lfsr[:-1]) ^ taps & lfsr[-1].replicate(bits)))
+        return lfsr[1:] == 0
 
 
 def timer(m: Module, start: Value, length_minus_1: Value | int, name: str, through: Any = lambda unit: unit) -> Timer:
     """Instantiate a `Timer`. `through` wraps the module, as with an `EnableInserter` for stalls."""
     if not isinstance(length_minus_1, int) and not len(length_minus_1):  # a signal with no bits is the constant 0
         length_minus_1 = 0
-    unit = Timer(f"{name}_timer", length_minus_1)
+    is_long_and_fixed = isinstance(length_minus_1, int) and length_minus_1.bit_length() in _LFSR_BITS
+    unit = (LfsrTimer if is_long_and_fixed else Timer)(f"{name}_timer", length_minus_1)
     m.submodules[unit.title] = through(unit)
     m.d.comb += unit.start.eq(start)
     if not isinstance(length_minus_1, int):

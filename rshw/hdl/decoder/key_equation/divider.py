@@ -6,7 +6,7 @@ from amaranth.hdl import Module, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import datapath
-from rshw.core.plan import INVERSE_DELAY, Plan
+from rshw.core.plan import Plan
 from rshw.hdl.parts.gf import MultiplierMatrix, matrix_product
 from rshw.hdl.parts.inverse import Inverse
 from rshw.hdl.parts.notes import Part, constant, register
@@ -31,16 +31,18 @@ class Divider(Part):
         })  # fmt: skip
 
     def _inverted(self, m: Module, d: Value) -> Value:
-        """1/d, `INVERSE_DELAY` cycles later."""
-        hardening = self._plan.spec.hardening
-        m.submodules.invert = inverse = Inverse(datapath(self._plan)[0], logic=hardening.flight, kept=hardening.tripled)
+        """1/d, `Plan.divisor_delay` cycles later."""
+        plan, hardening = self._plan, self._plan.spec.hardening
+        m.submodules.invert = inverse = Inverse(
+            datapath(plan)[0], logic=hardening.flight, kept=hardening.tripled, delay=plan.divisor_delay
+        )
         m.d.comb += inverse.x.eq(d)
         return inverse.reciprocal
 
     def _divisor_entries(self, m: Module) -> Value:
         """A register with the distinct entries of the matrix of 1/a."""
         matrix, swap = self._matrix, self.swap
-        for stage in range(1, INVERSE_DELAY + 1):
+        for stage in range(1, self._plan.divisor_delay + 1):
             swap = registered(m, swap & ~self.load, f"swap_d{stage}", f"swap, beside stage {stage} of the inversion")
         entries = register(matrix.width, "over_a_entries", "the distinct entries of the matrix that divides by a")
         over_d = matrix.entries(m, self._inverted(m, self.d), "over_d")
