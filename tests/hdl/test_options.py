@@ -8,9 +8,10 @@ import pytest
 from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.core.plan import Plan
+from rshw.core.timing import plan_of
 from rshw.hdl.decoder.interfaces import MANY_SLOTS
 from rshw.simulators.interpreted import InterpretedSimulator
-from tests.support import check_core, random_code
+from tests.support import check_core, partly_slow, random_code, small
 
 
 @pytest.mark.parametrize(
@@ -26,6 +27,26 @@ def test_three_words_take_turns_in_an_array(options, arrays, tmp_path):
     options = {"n": 63, "symbol_bits": 6} | options
     plan = Plan(core_from(options).decoder)
     assert (plan.array.words, plan.arrays) == (3, arrays)
+    check_core(options, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "options",
+    partly_slow(
+        [
+            small(k=7, cells=2, erasures=True, runtime_checks=[4, 1]),
+            {"code": "ccsds", "n": 120, "k": 104, "first_root": 120, "interleave": 2, "runtime_checks": [8]},
+            {"n": 63, "k": 55, "symbol_bits": 6, "cut_through": True, "cells": 2},
+            {"n": 63, "k": 54, "symbol_bits": 6, "lanes": 2, "cells": 2, "erasures": True, "variable_length": True},
+            {"n": 63, "k": 39, "symbol_bits": 6, "cells": 6, "flight": True},
+        ],
+        1,
+    ),
+    ids=str,
+)
+def test_an_array_that_divides(options, tmp_path):
+    """The codes with which the pairs of options are tested are too small for that."""
+    assert plan_of(core_from(options).decoder).array.divides
     check_core(options, tmp_path)
 
 

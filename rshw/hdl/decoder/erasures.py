@@ -9,7 +9,7 @@ from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.parts.gf import alpha, linear_map
-from rshw.hdl.parts.notes import Part, constant, named, register
+from rshw.hdl.parts.notes import Part, constant, register
 from rshw.hdl.parts.pipeline import delayed
 
 
@@ -54,9 +54,9 @@ class ErasureQueue(Part):
         flags = register(len(self.queue.flags), "flags", "the erasure flags of each beat that had erasures", reset=0)
         locators = register(len(self.queue.locators), "locators", "the inverse locator of each beat that had erasures")
         ended = delayed(m, i.last, 1, "last", "the word's last beat", reset=True)
-        earlier = named(m, Mux(ended, 0, flags), "earlier_flags", "the flags of this word's earlier beats")
-        m.d.sync += flags.eq(earlier)
         with m.If(self.i.valid & i.erased.any()):
-            m.d.sync += [flags.eq(Cat(i.erased, earlier)), locators.eq(Cat(locator, locators))]
+            m.d.sync += [flags.eq(Cat(i.erased, flags)), locators.eq(Cat(locator, locators))]
+        with m.If(ended):  # only a first beat's flags can belong to the next word
+            m.d.sync += flags.eq(Mux(self.i.valid, i.erased, 0))
         m.d.comb += [self.queue.flags.eq(flags), self.queue.locators.eq(locators)]
         return m

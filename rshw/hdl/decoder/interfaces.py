@@ -100,7 +100,10 @@ def erasure_queue(plan: Plan) -> Record:
     depth = min(spec.code.parity_symbols + 1, plan.word_beats) if spec.erasures else 0
     return Record(
         flags=(depth * plan.width, f"the erasure flags of the last {depth} beats with erasures, the latest lowest"),
-        locators=(depth * bits, "for each queued beat: the inverse locator of its first symbol"),
+        locators=(
+            min(depth, spec.code.parity_symbols) * bits,
+            "for each queued beat that can be corrected: the inverse locator of its first symbol",
+        ),
         scale=(
             bits if spec.erasures and plan.length_varies else 0,
             "the factor that refers locators to the codeword's end",

@@ -13,21 +13,27 @@ from rshw.hdl.decoder.key_equation.folded import SplitProductCell
 from rshw.hdl.decoder.key_equation.scalars import Preprocessing, Scalars
 from rshw.hdl.decoder.key_equation.schedule import Schedule, SteppedPart
 from rshw.hdl.parts.gf import MultiplierMatrix
-from rshw.hdl.parts.logic import last_lane, lookup, split
-from rshw.hdl.parts.notes import Part, Ports, named, register
-from rshw.hdl.parts.pipeline import delayed
+from rshw.hdl.parts.logic import last_lane, lookup
+from rshw.hdl.parts.notes import Part, Ports, named, notes, register
+from rshw.hdl.parts.pipeline import delayed, registered
 
-_ERASE = "A follows B, because Euclid's algorithm has not begun"
+_ERASE = "A takes the new B, as an erasure's step needs"
 
 
 class ErasureCell(Cell):
     """While `erase` is high, A is kept equal to B, so that an erasure's step computes B = B' + Z·B."""
 
-    def _update_a(self, m: Module, next_b: Value) -> None:
-        super()._update_a(m, next_b)
-        position = 1 if self._plan.array.divides else 0  # the coefficient of A that feeds the multiplier
+    def _update_a(self, m: Module, shifted: Value, next_b: Value) -> None:
+        if self._plan.array.divides:
+            # A second register for the product is zero outside an erasure's step, so the choice of A stays one LUT.
+            product = Mux(self.erase & ~self.load, self._product, 0)
+            product = registered(m, product, "erasure_product", "Z · A in an erasure's step, and else 0")
+            notes(product).bulk = True
+            super()._update_a(m, shifted ^ product, next_b)
+            return
+        super()._update_a(m, shifted, next_b)
         with m.If(self.erase):
-            m.d.sync += split(self.a, self._bits)[position].eq(split(next_b, self._bits)[position])
+            m.d.sync += self.a[: self._bits].eq(next_b[: self._bits])
 
 
 class SplitProductErasureCell(ErasureCell, SplitProductCell):
@@ -67,7 +73,6 @@ class ErasureScalars(Scalars):
         m.d.comb += [
             steps.erasures.eq(self.erasures),
             steps.stay_active.eq(steps.erasure_next | steps.active & other_steps),
-            self.erase.eq(steps.erase),
             self.erasure_count.eq(steps.count),
         ]
         return Preprocessing(steps.active, 0, steps.active & ~(steps.erasure_next | other_steps))
@@ -76,11 +81,17 @@ class ErasureScalars(Scalars):
         steps = self._erasure_steps
         shift_only = register(1, "no_product", "this step is neither an erasure's, nor one of Euclid's after the first")
         self._step(m, (shift_only, 1, steps.active & ~steps.erasure_next))
+        erasing = register(1, "erasing", "this step processes an erasure")
+        self._step(m, (erasing, 0, steps.erasure_next))
+        m.d.comb += self.erase.eq(
+            registered(m, erasing & ~self.load, "erasing_d1", "erasing, timed for the multipliers")
+        )
         note = "Z for an erasure, and else d/a"
         return named(m, Mux(steps.erasure_next, steps.locator, quotient), "next_q", note), shift_only
 
     def _factor(self, m: Module, first: Value, d: Value) -> Value:
         steps = self._erasure_steps
+        m.d.comb += self.erase.eq(steps.erase)
         following = Mux(steps.active, Mux(steps.erasure_next, steps.locator, 0), self.leading)
         following = named(m, following, "next_factor", "Z for an erasure, 0 for Euclid's first step, and then d")
         (factor,) = self._step(m, (register(len(d), "factor", "the scalar that multiplies row A"), 0, following))

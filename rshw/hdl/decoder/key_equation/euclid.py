@@ -40,8 +40,10 @@ class Cell(Segment):
         """The two terms of the new B."""
         (old_a, *later_a), kept = split(self.a, self._bits), self._keeps_multipliers
         if self._plan.array.divides:
-            product = matrix_product(m, self.times_q, later_a[0], "product", "q · A for the next cycle", kept=kept)
-            scaled_a = registered(m, product, "scaled_a", "q · A, where q = d/a")
+            self._product = matrix_product(
+                m, self.times_q, later_a[0], "product", "q · A for the next cycle", kept=kept
+            )
+            scaled_a = registered(m, self._product, "scaled_a", "q · A, where q = d/a")
             notes(scaled_a).bulk = True
             return self.shifted, Mux(self.shift_only, 0, scaled_a)
         scaled_b = matrix_product(m, self.times_a, self.shifted, "scaled_b", "a · B'", kept=kept)
@@ -52,8 +54,8 @@ class Cell(Segment):
         with m.If(self.load):
             m.d.sync += self.b[: len(self.start)].eq(self.start)
 
-    def _update_a(self, m: Module, next_b: Value) -> None:
-        m.d.sync += self.a.eq(Cat(self.a[self._bits :], Mux(self.copy, self.shifted, self.a[: self._bits])))
+    def _update_a(self, m: Module, shifted: Value, next_b: Value) -> None:
+        m.d.sync += self.a.eq(Cat(self.a[self._bits :], Mux(self.copy, shifted, self.a[: self._bits])))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -61,7 +63,7 @@ class Cell(Segment):
         next_b = Cat(self.b[self._bits :], terms[0] ^ terms[1])
         m.d.comb += [self.head.eq(self.b[: self._bits]), self.tap.eq(self.schedule.tap(self.b, next_b))]
         self._update_b(m, terms, next_b)
-        self._update_a(m, next_b)
+        self._update_a(m, self.shifted, next_b)
         return m
 
 

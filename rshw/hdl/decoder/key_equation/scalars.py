@@ -96,7 +96,9 @@ class Scalars(SteppedPart):
         )
         m.d.comb += [
             self.final_delta.eq(next_delta),
-            self.copy.eq(schedule.pipeline_control(m, decision | first, self.load, "copy", _COPY)),
+            self.copy.eq(
+                schedule.pipeline_control(m, decision | first | preprocessing.active, self.load, "copy", _COPY)
+            ),
         ]
         if self._plan.array.divides:
             self._divide(m, d, decision, first)
