@@ -17,7 +17,7 @@ def _row(device: str, seeds: tuple[int, ...] = (1, 2, 3), **options: Any) -> Row
     return Row(" ".join(flags).replace("--tmr False", "--no-tmr"), device, options, seeds)
 
 
-#: For cores that have no target for their clock.
+#: For cores that have no target for their clock, or take a quarter of an hour to place and route.
 ONE = (1,)
 CORES = (
     _row("ecp5-25k"),
@@ -32,7 +32,8 @@ CORES = (
     _row("ecp5-25k", ONE, lanes=2),
     _row("ecp5-25k", ONE, lanes=4),
     _row("ecp5-85k", lanes=8),
-    _row("ecp5-85k", lanes=16),
+    _row("ecp5-85k", ONE, lanes=16),
+    _row("ecp5-85k", ONE, code="kr4", lanes=16),
     _row("ecp5-25k", flight=True),
     _row("ecp5-25k", (), flight=True, watch_datapath=True),  # only its area by stage
     _row("ecp5-25k", ONE, flight=True, tmr=False),

@@ -187,6 +187,11 @@ class Plan:
         return RAM_DELAY + 2 if self.banked else RAM_DELAY
 
     @property
+    def input_delay(self) -> int:
+        """Cycles in front of the input stage. The widest cores register their input."""
+        return 1 if self._is_deeply_pipelined and self.spec.lanes > 4 else 0
+
+    @property
     def network_delay(self) -> int:
         """Pipeline stages in the wide XOR networks of the syndrome cells and the Chien search."""
         return 2 if self._is_deeply_pipelined and self.spec.lanes > 2 else 0
@@ -220,8 +225,9 @@ class Plan:
 
     @property
     def inverse_delay(self) -> int:
-        """Cycles to invert an element. At a one-lane core's clock rate, the ROM's output needs one more register."""
-        return INVERSE_DELAY + (self.pipeline_register if self.width == 1 and not self.spec.hardening.flight else 0)
+        """Cycles to invert an element. In the fastest cores, the ROM's output needs one more register."""
+        is_fast = self._is_deeply_pipelined or (self.width == 1 and not self.spec.hardening.flight)
+        return INVERSE_DELAY + (self.pipeline_register if is_fast else 0)
 
     @property
     def divisor_delay(self) -> int:
@@ -283,7 +289,7 @@ class Plan:
     @property
     def latency(self) -> int:
         """Cycles from a full block's first beat in to its first beat out."""
-        return self.block_beats + self._commit_to_output
+        return self.input_delay + self.block_beats + self._commit_to_output
 
     @cached_property
     def slots(self) -> int:

@@ -82,8 +82,8 @@ class RuntimePlan(Plan):
         return self.block_time(self.spec.block_format)
 
     @property
-    def latency(self) -> int:
-        return formatter_delay(self.spec) + super().latency
+    def input_delay(self) -> int:
+        return formatter_delay(self.spec)
 
     @cached_property
     def slots(self) -> int:

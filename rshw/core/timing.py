@@ -281,12 +281,13 @@ class _RuntimeDecoder(_Buffered):
 
 
 def codec_machine(spec: CodecSpec, blocks: Sequence[Block], sink: Machine) -> Machine:
+    machine: Machine
     if isinstance(spec, DecoderSpec):
         kind = _CutThrough if spec.cut_through else _RuntimeDecoder if spec.runtime else _Buffered
-        machine: Machine = kind(spec, blocks, sink)
+        machine, registers = kind(spec, blocks, sink), plan_of(spec).input_delay
     else:
-        machine = _Encoder(spec, blocks, sink)
-    return Registers(machine, formatter_delay(spec)) if spec.runtime else machine
+        machine, registers = _Encoder(spec, blocks, sink), formatter_delay(spec)
+    return Registers(machine, registers) if registers else machine
 
 
 def codec_latency(spec: CodecSpec) -> int:

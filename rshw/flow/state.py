@@ -24,6 +24,7 @@ STAGES = {
     "inner_code": "framing",
     "mapper": "framing",
     "formatter": "input",
+    "beat_register": "input",
     "input_stage": "input",
     "deinterleaver": "input",
     "throttle": "input",

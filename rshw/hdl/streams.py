@@ -155,9 +155,12 @@ def kept_lanes(spec: CodecSpec, payload: View, final: Value) -> Value:
     return keep_of(payload) & (final_lanes | (~final).replicate(spec.lanes))
 
 
-def is_empty(spec: CodecSpec, payload: View, final: Value) -> Value:
-    """Whether the input is a last beat with no lane kept. A `final` beat that needs only lane 0 is never empty."""
-    empty = payload.last & ~payload.keep.any()
+def is_empty(spec: CodecSpec, payload: View, final: Value, *, lane_0_tells: bool = False) -> Value:
+    """Whether the input is a last beat with no lane kept. A `final` beat that needs only lane 0 is never empty.
+
+    With `lane_0_tells`, lane 0 is known to be kept if any lane is.
+    """
+    empty = payload.last & ~(payload.keep[0] if lane_0_tells else payload.keep.any())
     return empty & ~final if spec.input_length % spec.lanes == 1 else empty
 
 

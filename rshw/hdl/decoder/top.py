@@ -7,8 +7,9 @@
       └─ word_buffer ◂─────────────────────────────────────────────────────────────────────────────────────┘
            └─ skid ─ o
 
-The stages in parentheses come with `runtime`, `interleave`, `erasures` and `statistics`. A compact decoder has one
-small processor in place of the stages from the deinterleaver to the failure detector.
+The stages in parentheses come with `runtime`, `interleave`, `erasures` and `statistics`. A wide decoder has a
+register in the formatter's place. A compact decoder has one small processor in place of the stages from the
+deinterleaver to the failure detector.
 """
 
 from collections.abc import Collection
@@ -36,6 +37,7 @@ from rshw.hdl.decoder.erasures import ErasureQueue
 from rshw.hdl.decoder.failure_detector import FailureDetector
 from rshw.hdl.decoder.forney import Forney
 from rshw.hdl.decoder.holding import HoldingBuffer
+from rshw.hdl.decoder.input_register import InputRegister
 from rshw.hdl.decoder.input_stage import FixedInputStage
 from rshw.hdl.decoder.runtime_input import RuntimeInputStage
 from rshw.hdl.decoder.slips import SlipDetector
@@ -53,7 +55,8 @@ def _front_end(plan: Plan) -> dict[str, Any]:
     """The stages from the input port to a block's commit, in order and by instance name."""
     if isinstance(plan, RuntimePlan):
         return {"formatter": DecoderFormatter(plan.spec), "input_stage": RuntimeInputStage(plan)}
-    return {"input_stage": FixedInputStage(plan)}
+    register = {"beat_register": InputRegister(plan.spec)} if plan.input_delay else {}
+    return {**register, "input_stage": FixedInputStage(plan)}
 
 
 def _error_path(plan: Plan) -> dict[str, Any]:
@@ -175,10 +178,11 @@ class DecoderDatapath(Datapath):
         pipeline.d.comb += [input_stage.busy.eq(buffer.busy), buffer.input_slot.eq(input_stage.slot)]
 
         m, source = Module(), flipped(self.i)
-        if formatter := self._front_end.get("formatter"):
-            m.submodules.formatter = formatter
-            connect(m, source, formatter.i)
-            source = formatter.o
+        for name, stage in self._front_end.items():
+            if stage is not input_stage:
+                m.submodules[name] = stage
+                connect(m, source, stage.i)
+                source = stage.o
         m.submodules.pipeline = EnableInserter(self._advance)(pipeline) if self.spec.cut_through else pipeline
         m.submodules.skid = skid = Skid(streams.codec_output(self.spec))
         connect(m, source, input_stage.i)

@@ -43,18 +43,20 @@ class Divider(Part):
         """A register with the distinct entries of the matrix of 1/a."""
         matrix, swap = self._matrix, self.swap
         for stage in range(1, self._plan.divisor_delay + 1):
-            swap = registered(m, swap & ~self.load, f"swap_d{stage}", f"swap, beside stage {stage} of the inversion")
-        entries = register(matrix.width, "over_a_entries", "the distinct entries of the matrix that divides by a")
-        over_d = matrix.entries(m, self._inverted(m, self.d), "over_d")
+            swap = registered(
+                m, swap & ~self.load, f"swap_d{stage}", f"the d in stage {stage} of the inversion becomes a"
+            )
+        entries = register(matrix.width, "inverse_a_entries", "the distinct entries of the matrix that divides by a")
+        inverse_d = matrix.entries(m, self._inverted(m, self.d), "inverse_d")
         with m.If(self.load):
             note = "the distinct entries of the matrix that multiplies by 1"
             m.d.sync += entries.eq(constant("TIMES_1_ENTRIES", matrix.constant(1).value, note, matrix.width))
         with m.Elif(swap):
-            m.d.sync += entries.eq(over_d)
+            m.d.sync += entries.eq(inverse_d)
         return entries
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        over_a = self._matrix.columns(m, self._divisor_entries(m), "over_a")
-        m.d.comb += self.quotient.eq(matrix_product(m, over_a, self.leading, "ratio", "leading / a", kept=True))
+        inverse_a = self._matrix.columns(m, self._divisor_entries(m), "inverse_a")
+        m.d.comb += self.quotient.eq(matrix_product(m, inverse_a, self.leading, "ratio", "leading / a", kept=True))
         return m

@@ -41,7 +41,7 @@ class Cell(Segment):
         (old_a, *later_a), kept = split(self.a, self._bits), self._keeps_multipliers
         if self._plan.array.divides:
             self._product = matrix_product(
-                m, self.times_q, later_a[0], "product", "q · A for the next cycle", kept=kept
+                m, self.times_q, later_a[0], "next_scaled_a", "q · A, a cycle early", kept=kept
             )
             scaled_a = registered(m, self._product, "scaled_a", "q · A, where q = d/a")
             notes(scaled_a).bulk = True
@@ -60,7 +60,7 @@ class Cell(Segment):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         terms = self._terms(m)
-        next_b = Cat(self.b[self._bits :], terms[0] ^ terms[1])
+        next_b = Cat(self.b[self._bits :], named(m, terms[0] ^ terms[1], "new_b", "the new coefficient of B"))
         m.d.comb += [self.head.eq(self.b[: self._bits]), self.tap.eq(self.schedule.tap(self.b, next_b))]
         self._update_b(m, terms, next_b)
         self._update_a(m, self.shifted, next_b)

@@ -21,12 +21,14 @@ class InterleavedDivider(Divider):
 
     def _divisor_entries(self, m: Module) -> Value:
         next_d = named(m, Mux(self.load, self.first_leading, self.leading), "next_d", "d, a cycle early")
-        over_a = register(len(self.d), "over_a", "1/a of the word whose d is at the input")
-        following = Mux(delayed(m, self.swap, 1, "swap"), self._inverted(m, next_d), delayed(m, over_a, 1, "over_a"))
-        following = named(m, following, "next_over_a", "1/a in the word's next step")
-        m.d.sync += over_a.eq(Mux(self.load, 1, delayed(m, following, 1, "next_over_a")))
+        inverse_a = register(len(self.d), "inverse_a", "1/a of the word whose d is at the input")
+        following = Mux(
+            delayed(m, self.swap, 1, "swap"), self._inverted(m, next_d), delayed(m, inverse_a, 1, "inverse_a")
+        )
+        following = named(m, following, "next_inverse_a", "1/a in the word's next step")
+        m.d.sync += inverse_a.eq(Mux(self.load, 1, delayed(m, following, 1, "next_inverse_a")))
         note = "the distinct entries of the matrix that divides by a"
-        return registered(m, self._matrix.entries(m, following, "next_over_a"), "over_a_entries", note)
+        return registered(m, self._matrix.entries(m, following, "next_inverse_a"), "inverse_a_entries", note)
 
 
 class InterleavedSchedule(Schedule):

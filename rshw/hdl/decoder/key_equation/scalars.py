@@ -27,8 +27,11 @@ class Preprocessing(NamedTuple):
 
 
 class Scalars(SteppedPart):
-    """The scalars d, a and delta of the Euclid array, and the decision that A takes B'. Inverting delta's bits gives
-    −delta − 1. The cells get each factor as a multiplication matrix, so that a product takes only ANDs and XORs."""
+    """The scalars d, a and delta of the Euclid array, and the decision that A takes B'.
+
+    A swap inverts delta's bits, which gives −delta − 1. The cells get each factor as a multiplication matrix, so that a
+    product takes only ANDs and XORs.
+    """
 
     title = "euclid_scalars"
     #: Steps at the start that only shift B. The row starts with one leading zero for each.
