@@ -1,8 +1,10 @@
-"""The steps of the textbook decoder on one received word, as text."""
+"""The steps of the textbook decoder, and of the Euclid array, on one received word, as text."""
 
 from collections.abc import Callable, Iterator, Sequence
 
-from rshw.model.rs import poly
+import numpy as np
+
+from rshw.model.rs import poly, stages
 from rshw.model.rs.code import Code
 
 ALPHABET = " ABCDEFGHIJKLMNOPQRSTUVWXYZ.,!?'"
@@ -26,6 +28,30 @@ def text_example() -> Iterator[str]:
     received[27] ^= 22
     yield f"Each 5-bit symbol is a character of {as_text(range(len(ALPHABET)))}."
     yield from explain(TEXT_CODE, received, sent=sent, show=as_text)
+
+
+def _columns(table: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ("   " + " | ".join(map(str.ljust, cells, widths)).rstrip() for cells in table)
+
+
+def _array_steps(
+    code: Code, syndromes: Sequence[int], erased: Sequence[bool], power: Callable[[int], str]
+) -> Iterator[str]:
+    """The scalars of the hardware's recurrence, step by step."""
+    positions, count = np.arange(len(erased))[::-1], sum(erased)
+    locators = stages.inverse_locators(code, positions, np.array([erased])) if count else None
+    table, leading = [("step", "d", "q", "δ after", "")], syndromes[-1]
+    for number, state in enumerate(stages.euclid_steps(code, np.array([syndromes], np.uint16), locators), 1):
+        remark = "erasure: B = B' + q·B" if number <= count else "swap: A = B', a = d" if state.swapped[0] else ""
+        table.append((str(number), power(leading), power(state.factor[0]), str(state.delta[0]), remark))
+        leading, delta = state.b[0, 0], state.delta[0]
+    yield "   The array divides one coefficient at a time. A step cancels the leading coefficient d of the dividend B"
+    yield "   against that of the divisor A, which is a: B = B' + q·A, where q = d/a and B' is B without d."
+    yield "   δ is the divisor's degree minus the dividend's."
+    yield from _columns(table)
+    roots = (code.parity_symbols + count - delta) // 2
+    yield f"   The error locator must have {roots} roots." if delta >= 0 else "   δ < 0, so the word is uncorrectable."
 
 
 def explain(
@@ -71,10 +97,11 @@ def explain(
         degree = str(poly.degree(step.remainder)) if step.remainder else "-"
         quotient = polynomial(step.quotient) if number else ""
         table.append((str(number), quotient, degree, polynomial(step.remainder), polynomial(step.cofactor)))
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for cells in table:
-        yield "   " + " | ".join(map(str.ljust, cells, widths)).rstrip()
+    yield from _columns(table)
     yield f"   Stop: the remainder's degree is below {(parity_symbols + len(set(erasures))) / 2:g}."
+    if len(set(erasures)) <= parity_symbols:
+        yield ""
+        yield from _array_steps(code, trace.syndromes, [at in erasures for at in range(len(word))], power)
 
     yield ""
     yield "3. The last cofactor and remainder, scaled so that σ(0) = 1"

@@ -84,12 +84,15 @@ def test_explain_recovers_the_text(rshw):
     assert 'received  "ROAD REPAIRSCE!"' in ran.out
     assert 'recovered "READ RESONANCE!"' in ran.out
     assert ran.out.count("   root α") == 8
+    assert "The error locator must have 8 roots." in ran.out
 
 
 def test_explain_a_given_word(rshw):
     options = flags({"n": 15, "k": 11, "symbol_bits": 4, "first_root": 0})
     good = rshw("explain", "1 2 3 4 5 b 7 8 9 a b 3 1 c c", *options)
     assert (good.status, "position 5" in good.out, "position 12" in good.out) == (0, True, True)
+    erased = rshw("explain", "1 2 3 4 5 b 7 8 9 a b 3 1 c c", *options, "--erased", 0, 5)
+    assert (erased.status, erased.out.count("erasure: "), "must have 3 roots" in erased.out) == (0, 2, True)
     bad = rshw("explain", "1 2 3 4 5 b 7 8 9 a b 3 1 c c", *options, "--erased", 0, 1, 2, 3, 4)
     assert (bad.status, "failed: 5 erasures" in bad.out) == (1, True)
 

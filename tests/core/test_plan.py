@@ -10,8 +10,17 @@ from rshw.hdl.timing import cycles_per_block, latency, schedule
 
 
 def test_the_default_is_the_fewest_cells_that_keep_up():
-    assert Plan(core_from({}).decoder).cells == 7
-    assert [cycles_per_block(core_from({"cells": cells})) for cells in (1, 6, 7, 49)] == [1568, 288, 255, 255]
+    assert Plan(core_from({}).decoder).array.cells == 6
+    assert [cycles_per_block(core_from({"cells": cells})) for cells in (1, 5, 6, 7, 49)] == [1536, 319, 255, 255, 255]
+
+
+@pytest.mark.parametrize(
+    ("options", "cells"),
+    [({"code": "dvb"}, 3), ({"cut_through": True}, 7), ({"variable_length": True}, 7), ({"runtime": True}, 7)],
+    ids=str,
+)
+def test_a_cell_is_not_saved_at_the_cost_of_latency_or_of_the_rate_of_short_words(options, cells):
+    assert Plan(core_from(options).decoder).array.cells == cells
 
 
 @pytest.mark.parametrize(("lanes", "depth"), list(product((1, 2, 4, 8, 16), range(1, 9))))
@@ -27,22 +36,23 @@ def test_no_idle_beat_at_any_width_or_depth(lanes, depth, n):
 
 
 @pytest.mark.parametrize(
-    ("options", "first_release", "growth", "cycles"),
+    ("options", "second_release", "growth", "cycles"),
     [
-        ({}, 745, 1.15, 255),
-        ({"erasures": True}, 756, 1.15, 255),
-        ({"code": "ccsds", "interleave": 5}, 3043, 1.15, 1275),
-        ({"lanes": 2}, 397, 1.6, 128),
-        ({"lanes": 4}, 205, 1.6, 64),
-        ({"lanes": 8}, 109, 1.6, 32),
-        ({"lanes": 16}, 78, 1.6, 16),
+        ({}, 747, 1.05, 255),
+        ({"erasures": True}, 758, 1.05, 255),
+        ({"code": "ccsds", "interleave": 5}, 3045, 1.05, 1275),
+        ({"lanes": 2}, 397, 1.5, 128),
+        ({"lanes": 4}, 208, 1.5, 64),
+        ({"lanes": 8}, 149, 1.5, 32),
+        ({"lanes": 16}, 119, 1.5, 16),
+        ({"code": "kr4", "lanes": 16}, 111, 1.5, 33),
         ({"cut_through": True}, 485, 1, 255),
         ({"cut_through": True, "cells": 49}, 293, 1, 255),
     ],
     ids=str,
 )
-def test_a_faster_clock_costs_little_latency_and_no_rate(options, first_release, growth, cycles):
-    assert latency(core_from(options)) <= first_release * growth
+def test_less_area_and_a_faster_clock_cost_little_latency_and_no_rate(options, second_release, growth, cycles):
+    assert latency(core_from(options)) <= second_release * growth
     assert cycles_per_block(core_from(options)) == cycles
 
 

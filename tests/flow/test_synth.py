@@ -22,7 +22,7 @@ from rshw.writer.verilog import files
 from tests.support import flags, small
 
 #: A little above what the default core takes, so that it cannot creep.
-LUT_BUDGET, RAM_BUDGET = 2200, 3
+LUT_BUDGET, RAM_BUDGET = 1820, 4
 
 
 def netlist_of(core, family):

@@ -78,7 +78,7 @@ def encoded(rng, core, settings):
 def test_blocks_of_one_format_have_no_gap_unless_they_are_short():
     """This runs on the timing model, which `verify` compares with the hardware."""
     core = core_from({"code": "ccsds", "interleave": 8, "runtime_checks": 16})
-    for n, parity, depth in product((223, 224, 255), (16, 32), (1, 2, 8)):
+    for n, parity, depth in product((222, 223, 255), (16, 32), (1, 2, 8)):
         traffic = Traffic([np.zeros(n * depth, np.uint16)] * 12, settings=[Settings(n, parity, depth, 0, 0)] * 12)
         assert (set(np.diff(expected_cycles(core, traffic, Stalls())[0])) == {1}) == (
             n >= plan_of(core.decoder).array.cycles == 223
