@@ -17,13 +17,13 @@ class FlipFlop(NamedTuple):
 
 
 class Ram(NamedTuple):
-    """A RAM with one write port, and one read port whose register is an ordinary flip-flop."""
+    """A RAM with one write port, and one read port that is asynchronous or has an ordinary flip-flop behind it."""
 
     name: str
     kind: tuple[object, ...]
     inputs: list[Bit]
     data: list[Bit]
-    #: The flip-flop that takes the first bit of `data`, or "".
+    #: The flip-flop that takes the first bit of `data`, or else the first bit of the read address.
     register: Bit
 
 
@@ -105,5 +105,5 @@ class CutNetlist:
         for _ in range(4):  # through the multiplexers of the register's enable
             for each in (cell["connections"] for cell in self.logic if cell["type"] == "$mux"):
                 reached.update(y for *ins, y in zip(each["A"], each["B"], each["Y"], strict=True) if reached & set(ins))
-        register = next((q for q, each in self.flip_flops.items() if each.inputs[0] in reached), "")
+        register = next((q for q, each in self.flip_flops.items() if each.inputs[0] in reached), pins["RD_ADDR"][0])
         return Ram(name, kind, inputs, data, register)

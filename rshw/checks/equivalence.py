@@ -130,7 +130,7 @@ def _pair_flip_flops(miter: _Miter, design: Design, names: Any, gold: CutNetlist
 
 
 def _pair_rams(miter: _Miter, pairs: Mapping[Bit, Bit], gold: CutNetlist, gate: CutNetlist) -> None:
-    """Two RAMs correspond if their read registers do."""
+    """Two RAMs correspond if their read registers do, or with an asynchronous read their address registers."""
     theirs = {ram.register: ram for ram in gold.rams}
     for ram in gate.rams:
         counterpart = theirs.get(pairs[ram.register]) if ram.register in pairs else None

@@ -16,7 +16,7 @@ from rshw.flow.disk_space import scratch_folder
 from rshw.flow.state import STAGES, is_stage
 from rshw.hdl.link.chain import parts_of
 from rshw.hdl.timing import cycles_per_block, latency
-from rshw.hdl.tmr.triple import COPIES
+from rshw.hdl.tmr.voter import COPIES
 from rshw.simulators.run import RtlStopped, Simulator, Trace
 from rshw.simulators.vcd import CLOCK_NS, Scope, Variable, Waveform, add_scope, scopes
 

@@ -82,6 +82,15 @@ class CodecSpec:
         raise NotImplementedError
 
     @property
+    def has_ram(self) -> bool:
+        return True
+
+    @property
+    def flush_shifts(self) -> int:
+        """The shifts that flush an upset out of a TMR copy of an unvoted shift register, or 0 if there is none."""
+        return 0
+
+    @property
     def has_empty_beats(self) -> bool:
         """Whether a last beat with no lane kept is empty. Where it is not, its lane 0 is a symbol."""
         return self.lanes > 1 and not self.block_format.variable_length and self.input_length > 1
@@ -97,6 +106,19 @@ class EncoderSpec(CodecSpec):
 
     def output_length(self, length: int, block_format: BlockFormat) -> int:
         return length + block_format.parity_length
+
+    @property
+    def has_ram(self) -> bool:
+        """Whether the remainders are in a distributed RAM. A flight core keeps them in flip-flops, which have TMR."""
+        is_array = self.block_format.interleave > 1 and self.code.parity_symbols > 1
+        return self.runtime and is_array and not self.hardening.flight
+
+    @property
+    def flush_shifts(self) -> int:
+        """A fixed format's remainder is such a register, but triple logic votes on all of its leading beat."""
+        beats = self.beats(self.block_format.parity_length)
+        is_voted = self.runtime or (self.hardening.triple_logic and beats == 1)
+        return beats if self.hardening.has_copies and not is_voted else 0
 
 
 @dataclass(frozen=True)

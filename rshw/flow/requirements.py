@@ -54,7 +54,7 @@ def _function(core: Core) -> str:
 
 
 def _of_every_core(core: Core) -> dict[str, str]:
-    clocked = "flip-flop" if core.encoder else "flip-flop and RAM"
+    clocked = "flip-flop and RAM" if core.codec.has_ram else "flip-flop"
     exception = ", except through a flip-flop's asynchronous reset" if core.reset == "async" else ""
     return {
         "function": _function(core),
@@ -81,6 +81,12 @@ def _recovery(core: Core) -> str:
     return f"The core recovers with no reset from any state of its {state}, provided that {condition}.{level}"
 
 
+def _unvoted_hold(core: Core) -> str:
+    if not core.codec.flush_shifts:
+        return ""
+    return " except the hold of a flip-flop in the remainder's shift register"
+
+
 def _of_a_flight_core(core: Core) -> dict[str, str]:
     has_ram = not core.encoder
     exception = ", except each RAM's read and output registers" if has_ram else ""
@@ -94,7 +100,7 @@ def _of_a_flight_core(core: Core) -> dict[str, str]:
         texts |= {
             "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {_NO_EFFECT}.",
             "triples": f"Each flip-flop is in three copies{exception}. The copies reach the outputs and each other "
-            "only through voters, which cut every feedback loop.",
+            f"only through voters, which cut every feedback loop{_unvoted_hold(core)}.",
             "triples_survive": "Yosys keeps all three copies, and keeps their resets apart.",
             "separate_resets": "No single gate or flip-flop in the core resets more than one copy.",
         }

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from rshw.hdl.tmr.triple import COPIES
+from rshw.hdl.parts.notes import notes
+from rshw.hdl.tmr.voter import COPIES
 from rshw.writer.assembly import CLASH_SUFFIX
 from rshw.writer.design import Design
 from rshw.writer.form import Process, dependencies
@@ -67,6 +68,8 @@ class Variable(NamedTuple):
     #: The words of a memory, or 0 for a register.
     depth: int
     is_rom: bool
+    #: Whether it is a register that may hold its value with no voter, because an upset in it is shifted out.
+    flushed: bool = False
 
     @property
     def bits(self) -> int:
@@ -83,13 +86,15 @@ class Variable(NamedTuple):
 
 def state_of(design: Design) -> list[Variable]:
     widths = {origin.path: origin.width for origin in design.origins}  # a module may have a width parameter
+    flushed = {origin.path for origin in design.origins if notes(origin.signal).flushed}
     variables = []
     for path, module in design.walk():
         clocked = (item for item in module.body if isinstance(item, Process) and item.clock)
         roms = [net for nets in module.nets for net in nets if net.is_rom]
         for net in dict.fromkeys([*roms, *(net for item in clocked for net, _ in dependencies(item))]):
-            width = widths.get((*path, net.name), net.width)
-            variables.append(Variable(module.name, ".".join(path), net.name, width, net.depth, net in roms))
+            own = *path, net.name
+            facts = widths.get(own, net.width), net.depth, net in roms, own in flushed
+            variables.append(Variable(module.name, ".".join(path), net.name, *facts))
     return variables
 
 

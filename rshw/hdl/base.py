@@ -20,6 +20,7 @@ class CoreDesign:
         self.summary = f"An {core.code} {core.kind}"
         self.diagram, self.overview = self.datapath.diagram, self.datapath.overview
         self.has_ram = self.datapath.has_ram
+        self.shift_path = "remainder" if core.codec.flush_shifts else ""
 
     def replica(self) -> Self:
         return type(self)(self.core)

@@ -133,8 +133,11 @@ def clocked(lowering: Lowering, name: str, statements: Sequence[ast.Statement]) 
     yield Process(body, clock, reset, resets)
 
 
-def memory(lowering: Lowering, name: str, fragment: Any) -> Iterator[Process]:
-    """The process of a RAM, which has no initial contents, or of a ROM. A read returns the old word."""
+def memory(lowering: Lowering, name: str, fragment: Any) -> Iterator[Assign | Process]:
+    """A RAM, which has no initial contents, or a ROM. A clocked read returns the old word.
+
+    The clocked ports are one process, and each asynchronous read of a RAM is a continuous assignment.
+    """
     writers, contents = fragment._write_ports, tuple(fragment._data._init._raw)
     ports = [*writers, *fragment._read_ports]
     if len(writers) > 1 or len({port._domain for port in ports} - {"comb"}) != 1 or (writers and any(contents)):
@@ -144,12 +147,17 @@ def memory(lowering: Lowering, name: str, fragment: Any) -> Iterator[Process]:
     net.contents = () if writers else tuple(entry & (1 << width) - 1 for entry in contents)
     body = []
     for port in ports:
-        if port._domain == "comb" or len(port._en) != 1 or getattr(port, "_transparent_for", ()) or not len(port._addr):
-            raise Unsupported(f"a port of the memory {name}: only clocked ones of whole words, with no transparency")
+        if len(port._en) != 1 or getattr(port, "_transparent_for", ()) or not len(port._addr):
+            raise Unsupported(f"a port of the memory {name}: only ones of whole words, with no transparency")
         word, data = Word(net, lowering.whole(port._addr), width), lowering.whole(port._data)
         if not (port in writers or isinstance(data, Ref)):
             raise Unsupported(f"a read port of the memory {name} whose data has fields")
         access = Assign(word, data) if port in writers else Assign(data, word)  # type: ignore[arg-type]
-        body.append(If(((lowering.whole(port._en), (access,)),)))
+        if port._domain != "comb":
+            body.append(If(((lowering.whole(port._en), (access,)),)))
+        elif writers:
+            yield access
+        else:
+            raise Unsupported(f"an asynchronous read of the ROM {name}")
     clock = lowering.whole(_domain(lowering, ports[0]._domain).clk)
     yield Process(tuple(body), clock, memory=net)

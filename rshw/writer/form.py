@@ -145,6 +145,8 @@ class Process:
     def note(self) -> str:
         if self.memory and self.memory.is_rom:
             return "A ROM with a registered read, in the form from which synthesis infers block RAM."
+        if self.memory and not any(isinstance(each.value, Word) for each, _ in assignments(self.body)):
+            return f"The write port of {self.memory.name}. With an asynchronous read, synthesis infers distributed RAM."
         if self.memory:
             return f"The ports of {self.memory.name}, in the form from which synthesis infers block RAM."
         if not self.clock:

@@ -11,7 +11,7 @@ from rshw.flow.devices import ECP5, ICE40
 from rshw.flow.estimates import mapped_cells
 from rshw.flow.export import export
 from rshw.flow.package import package
-from rshw.hdl.tmr.triple import COPIES
+from rshw.hdl.tmr.voter import COPIES
 from rshw.output import write_files
 from tests.support import icarus, planted, slow
 

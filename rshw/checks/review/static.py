@@ -20,7 +20,7 @@ from rshw.flow.estimates import TARGETS, counted, mapped_cells
 from rshw.flow.export import elaborated
 from rshw.flow.netlist import Json, read_module
 from rshw.flow.tools import ToolError, run_program
-from rshw.hdl.tmr.triple import COPIES
+from rshw.hdl.tmr.voter import COPIES
 from rshw.output import write_files
 from rshw.simulators.bench import TOP
 from rshw.simulators.verilator import find_verilator

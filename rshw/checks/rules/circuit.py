@@ -46,6 +46,11 @@ class Gate(NamedTuple):
     function: Callable[..., int] | None
     inputs: list[Bit]
 
+    @property
+    def is_multiplexer(self) -> bool:
+        """A multiplexer's last input is its select."""
+        return self.function is GATES["$_MUX_"][1]
+
 
 class Flop(NamedTuple):
     d: Bit
@@ -88,6 +93,9 @@ class Circuit:
         }
         pages = {variable.instance for variable in made.state if variable.depth}
         self.ram_registers = {bit for bit, (path, _) in self.registers.items() if path.rpartition(".")[0] in pages}
+        flushed = {variable.path for variable in made.state if variable.flushed}
+        #: The flip-flops that may hold their value with no voter, because an upset in them is shifted out.
+        self.flushed = {bit for bit, (path, _) in self.registers.items() if path in flushed}
         self._names = netlist.names | {bit: path for bit, (path, _) in self.registers.items()}
 
     def _add(self, cell: Cell) -> None:

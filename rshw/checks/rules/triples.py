@@ -1,6 +1,7 @@
 """The TMR rule: every flip-flop is in three copies, and a copy is read from outside only through a voter.
 
-A voter is recognized by its function, which is the majority of one triple, and not by its name.
+A voter is recognized by its function, which is the majority of one triple, and not by its name. Every feedback
+loop must have a voter, except the direct hold of a RAM's register or of a flushed register.
 """
 
 import re
@@ -11,7 +12,7 @@ from rshw.checks.rules.circuit import Circuit
 from rshw.checks.rules.synchronous import ALL_CASES, CASES
 from rshw.flow.netlist import Bit, Json, read_cells
 from rshw.hdl.tmr.three_copies import ANY_COPY
-from rshw.hdl.tmr.triple import COPIES, vote
+from rshw.hdl.tmr.voter import COPIES, vote
 
 _MAJORITY = vote(*CASES)
 _COPY = re.compile(rf"\b({'|'.join(COPIES)})\.")
@@ -65,6 +66,15 @@ class Triples:
             sources[bit] = frozenset[Bit](memories.get(bit, ())).union(*(sources.get(each, ()) for each in inputs))
         return sources
 
+    def _only_holds(self, q: Bit, net: Bit, sources: Mapping[Bit, frozenset[Bit]]) -> bool:
+        """Whether the flip-flop `q` reaches `net` only through the data inputs of multiplexers, if at all."""
+        if net == q or q not in sources.get(net, ()):
+            return True
+        gate = self._circuit.gates[net]
+        *data, select = gate.inputs
+        selects_data = gate.is_multiplexer and q not in sources.get(select, ())
+        return selects_data and all(self._only_holds(q, each, sources) for each in data)
+
     def _unvoted(self, sources: Mapping[Bit, frozenset[Bit]]) -> Iterator[str]:
         circuit = self._circuit
         copies = self._copies | {memory.name: copy_of(memory.name) for memory in circuit.memories}
@@ -84,8 +94,11 @@ class Triples:
             for source in sorted(own, key=str)
             if copies.get(source) and copies[source] != copies.get(reader)
         )
-        try:  # a RAM's registers may hold their value: they are loaded afresh before they are used
-            TopologicalSorter({q: own - ({q} & circuit.ram_registers) for q, own in reads.items()}).prepare()
+        # A RAM's registers are loaded afresh before they are used, and an upset in a flushed register is shifted out.
+        may_hold = {q for q in circuit.flushed if self._only_holds(q, circuit.flops[q].d, sources)}
+        may_hold |= circuit.ram_registers
+        try:
+            TopologicalSorter({q: own - ({q} & may_hold) for q, own in reads.items()}).prepare()
         except CycleError as error:
             yield f"a loop through {name(error.args[1][0])} has no voter"
 

@@ -7,10 +7,11 @@ from rshw.core.ports import ports_of
 from rshw.flow.export import Export
 from rshw.flow.state import Variable
 from rshw.hdl.link.chain import parts_of
+from rshw.hdl.timing import cycles_per_block
 from rshw.hdl.tmr.harden import THREE_COPIES
 from rshw.hdl.tmr.three_copies import ANY_COPY, OUTPUT_VOTER
-from rshw.hdl.tmr.triple import COPIES
-from rshw.text import table
+from rshw.hdl.tmr.voter import COPIES
+from rshw.text import counted, table
 
 #: What a RAM holds, by an instance on the path to it. A RAM needs no entry if it lies in a module whose comment
 #: begins with "Holds" or, as a `DelayLine`'s does, with "Delays".
@@ -69,6 +70,12 @@ def memories(core: Core, made: Export) -> list[str]:
         "simulation in which that happens. A plain output register follows each RAM, in a form that synthesis can "
         "move into a block RAM. Yosys cannot do so, and on an ECP5 `rshw synth` and `rshw build` do it on the netlist."
     ]
+    if core.encoder:
+        text = [
+            "The RAM has one write port on `aclk` and an asynchronous read at the same address, which gives the old "
+            "word until the clock edge. It needs no initial contents. Synthesis maps it to distributed RAM, or to "
+            "flip-flops on a device that has none, such as an iCE40."
+        ]
     if core.hardening.flight:
         text.append("The widths include the check bits.")
     if any(each.is_rom for each in found):
@@ -105,12 +112,17 @@ def _flip_flops(core: Core, made: Export, exception: str) -> list[tuple[str, str
         unwatched = "the registers that report upsets"
         if core.reset == "async":
             unwatched += " and the reset synchronizer"
+        if core.codec.flush_shifts:
+            exception = ", except that the remainder has voters only on its leading beat"
+            watched = " with a voter"
         text = (
             f"Each flip-flop is in three copies behind one voter{exception}. There are {copied} triples. "
             f"`upset_corrected` pulses when the copies of any register{watched} disagree, other than {unwatched}."
         )
         return [("flip-flops", text)]
-    parts, text = "logic, voters", "Each copy has a voter in every feedback loop, so it recovers once a fault is gone."
+    hold = " except the hold of the remainder's shift register" if core.codec.flush_shifts else ""
+    parts = "logic, voters"
+    text = f"Each copy has a voter in every feedback loop{hold}, so it recovers once a fault is gone."
     if not core.encoder:
         parts += ", RAM"
         text += " Wrong data in one copy's RAM is outvoted until it is written again."
@@ -118,6 +130,23 @@ def _flip_flops(core: Core, made: Export, exception: str) -> list[tuple[str, str
         ("logic", f"The core is in three copies, each with its own {parts} and {copied} flip-flops."),
         ("flip-flops", f"{text} `upset_corrected` pulses when the copies of any voted register{watched} disagree."),
     ]
+
+
+def _remainder(core: Core) -> list[tuple[str, str]]:
+    """For how long an upset can stay in one copy of an encoder's remainder."""
+    if not (shifts := core.codec.flush_shifts):
+        return []
+    # An empty beat takes a cycle with no shift. A transmitter's encoder waits for the later stages.
+    cycles = cycles_per_block(core) if core.transmitter else shifts + core.codec.has_empty_beats
+    text = (
+        "The remainder is a shift register whose only feedback passes through the voters on its leading beat. An upset "
+        "stays in its own copy until it is shifted out through them, where it is outvoted and reported. That takes at "
+        f"most {counted(shifts, 'shift')}: one for each beat that the encoder outputs, and one in every cycle between "
+        f"blocks. With no stall, an upset therefore stays for at most {counted(cycles, 'cycle')}. A stall of either "
+        "stream within a block adds its whole length, with no limit. Meanwhile, a second upset that makes the same bit "
+        "of the remainder wrong in another copy is not outvoted."
+    )
+    return [("remainder", text)]
 
 
 def _ram_protection(core: Core) -> str:
@@ -163,7 +192,7 @@ def protection(core: Core, made: Export) -> list[str]:
     reset = f"Every flip-flop has a reset{exception}. The reset is {timing}."
     if core.hardening.has_copies:
         reset += " Each copy has its own reset net, so a glitch on one net is outvoted."
-    rows = [("reset", reset), *_flip_flops(core, made, exception), ("RAM", ram)]
+    rows = [("reset", reset), *_flip_flops(core, made, exception), *_remainder(core), ("RAM", ram)]
     measures = table(("what", "protection"), [*rows, ("illegal states", _illegal_states(core))])
     if core.hardening.triple_logic:
         return [measures, *_single_points(core)]

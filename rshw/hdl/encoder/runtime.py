@@ -1,93 +1,62 @@
 """The encoder's stages for a format that is set at run time."""
 
-from typing import Any
-
-from amaranth.hdl import Const, Module, Mux, Value
-from amaranth.lib.wiring import In, Out
+from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.lib.wiring import In
 
 from rshw.core.codec import EncoderSpec
-from rshw.hdl.encoder.stages import Divider, Framer
+from rshw.hdl.encoder.divider import Divider
+from rshw.hdl.encoder.framer import SerialFramer
+from rshw.hdl.encoder.runtime_remainders import Remainders
 from rshw.hdl.formatter.basis_change import rebased
 from rshw.hdl.formatter.settings import format_of
 from rshw.hdl.formatter.top import formatted
-from rshw.hdl.parts.logic import choose
-from rshw.hdl.parts.notes import Part, docstring_of, register
+from rshw.hdl.parts.notes import docstring_of, noted, register
 from rshw.hdl.parts.pipeline import held
 from rshw.hdl.parts.randomizer import selected_sequence
 
 
-class RuntimeFramer(Framer):
-    """Sequences each block: first the message, then the parity symbols.
-
-    A message ends at `in_last`. Its parity symbols follow with no gap, while `in_ready` is low. The output is converted
-    to the block's basis and randomized as the block's format says.
-    """
+class RuntimeFramer(SerialFramer):
+    """A message ends at `in_last`. The output is converted to the block's basis and randomized as the block's format
+    says."""
 
     def __init__(self, spec: EncoderSpec) -> None:
-        super().__init__(spec, formatted(spec), format=(Out(format_of(spec)), ""))
+        super().__init__(spec, formatted(spec))
 
-    def _beat_counter(self, ending: Value) -> tuple[Value, Value, list[Any]]:
-        return Const(0), Const(0), []  # the formatter counts the beats, and ends every message with `last`
-
-    def _parity_length(self) -> Value:
-        return self.i.payload.format.parity_length
+    def _count(self, m: Module, in_parity: Value, phase_ends: Value) -> Value:
+        """Only the parity symbols are counted here. The formatter ends every message with `last`."""
+        length = self.i.payload.format.parity_length
+        left = register(len(length), "parity_left", "the parity symbols still to be output")
+        final = register(1, "final_symbol", "the next symbol is the last parity symbol", reset=0)
+        only_one = phase_ends & (length == 1) if 1 in self._spec.formats.parity_choices else 0
+        with m.If(self.step):
+            m.d.sync += left.eq(Mux(in_parity, left - 1, length))
+            m.d.sync += final.eq(Mux(in_parity, ~final & (left == 2), only_one))
+        return final
 
     def _for_channel(self, m: Module, in_parity: Value) -> Value:
         spec, given = self._spec, self.i.payload.format
         saved = held(m, given, ~in_parity, "saved", "saved for the parity symbols")
-        m.d.comb += self.format.eq(Mux(in_parity, saved, given))
-        coded = rebased(m, spec.code, self.coded, self.format.other_basis, inwards=False)
-        return coded ^ selected_sequence(m, spec, self.format.randomizer, self.step, self.o.payload.last)
-
-
-class Remainders(Part):
-    """A delay line of variable length, which keeps a remainder for each of a block's codewords, up to {depth}."""
-
-    title = "remainders"
-
-    def __init__(self, bits: int, depth: int) -> None:
-        self._depth = depth
-        super().__init__({
-            "step": (In(1), "advance to the next codeword"),
-            "restart": (In(1), "with step: the block ends, so clear all the remainders"),
-            "last_word": (In(range(depth)), "the interleave index of the block's last codeword"),
-            "updated": (In(bits), "with step: the current codeword's new remainder"),
-            "current": (Out(bits), "the current codeword's remainder"),
-        }, depth=depth)  # fmt: skip
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        bits = len(self.current)
-        head = register(bits, "head", "the current codeword's remainder", reset=0)
-        line = [register(bits, f"tap{at}", f"tap {at} of the delay line", reset=0) for at in range(1, self._depth)]
-        taps = [self.updated, *line]
-        with m.If(self.step & self.restart):
-            m.d.sync += [each.eq(0) for each in (head, *line)]
-        with m.Elif(self.step):
-            m.d.sync += [head.eq(choose(taps, self.last_word)), *(a.eq(b) for a, b in zip(line, taps, strict=False))]
-        m.d.comb += self.current.eq(head)
-        return m
+        current = noted(Signal(format_of(spec), name="block"), "for this symbol")
+        m.d.comb += current.eq(Mux(in_parity, saved, given))
+        coded = rebased(m, spec.code, self.coded, current.other_basis, inwards=False)
+        return coded ^ selected_sequence(m, spec, current.randomizer, self.step, self.o.payload.last)
 
 
 class RuntimeDivider(Divider):
-    """Each number of parity symbols has its own g, and each codeword of a block has its own remainder."""
+    """Each number of parity symbols has its own g, and each codeword of a block has its own remainder.
+    The format is read only with message symbols."""
 
     def __init__(self, spec: EncoderSpec) -> None:
-        last = In(1), "with step: the beat is the block's last"
-        super().__init__(spec, 1, last=last, format=(In(format_of(spec)), ""))
+        super().__init__(spec, 1, format=(In(format_of(spec)), ""))
         self.about = f"{docstring_of(Divider).format(generator=self._name)}\n\n{self.about}"
 
-    def _multiple(self, m: Module, quotient: Value, length: int) -> Value:
-        formats, multiples = self._spec.formats, [super()._multiple(m, quotient, length)]
-        for parity in formats.fewer_parity:
-            generator, formula = formats.code_with(parity).generator, f"quotient · g(x), for {parity} parity symbols"
-            multiples.append(self._times(m, generator, quotient, length, f"multiple{parity}", formula))
-        return choose(multiples, self.format.choice)
-
-    def _remainder(self, m: Module, updated: Value) -> Value:
-        if (depth := self._spec.block_format.interleave) == 1:
-            return super()._remainder(m, updated)
-        m.submodules.remainders = remainders = Remainders(len(updated), depth)
-        m.d.comb += [remainders.step.eq(self.step), remainders.restart.eq(self.last)]
-        m.d.comb += [remainders.last_word.eq(self.format.last_word), remainders.updated.eq(updated)]
-        return remainders.current
+    def _remainder(self, m: Module, quotient: Value) -> Value:
+        m.submodules.remainders = remainders = Remainders(self._spec)
+        m.d.comb += [
+            remainders.step.eq(self.step),
+            remainders.first.eq(self.between_blocks),
+            remainders.choice.eq(self.format.choice),
+            remainders.last_word.eq(self.format.last_word),
+            remainders.quotient.eq(quotient),
+        ]
+        return remainders.leading

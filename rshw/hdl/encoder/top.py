@@ -8,8 +8,9 @@ from amaranth.lib.wiring import connect, flipped
 from rshw.core.codec import EncoderSpec
 from rshw.hdl import streams
 from rshw.hdl.datapath import Datapath, Probe
+from rshw.hdl.encoder.divider import Divider
+from rshw.hdl.encoder.framer import Framer, SerialFramer, WideFramer
 from rshw.hdl.encoder.runtime import RuntimeDivider, RuntimeFramer
-from rshw.hdl.encoder.stages import Divider, Framer
 from rshw.hdl.formatter.top import EncoderFormatter
 from rshw.hdl.parts.notes import Record
 from rshw.hdl.parts.skid import Skid
@@ -38,13 +39,10 @@ class EncoderDatapath(Datapath):
             m.submodules.formatter = formatter = EncoderFormatter(spec)
             connect(m, source, formatter.i)
             source, framer, divider = formatter.o, RuntimeFramer(spec), RuntimeDivider(spec)
-            m.d.comb += [
-                self.cfg_error.eq(formatter.bad_settings),
-                divider.format.eq(framer.format),
-                divider.last.eq(framer.o.payload.last),
-            ]
+            m.d.comb += [self.cfg_error.eq(formatter.bad_settings), divider.format.eq(source.payload.format)]
         else:
-            framer, divider = Framer(spec, streams.symbols(spec)), Divider(spec, spec.block_format.interleave)
+            framer = (WideFramer if spec.lanes > 1 else SerialFramer)(spec, streams.symbols(spec))
+            divider = Divider(spec, spec.block_format.interleave)
         m.submodules.framer = framer
         m.submodules.divider = divider
         m.submodules.skid = skid = Skid(streams.symbols(spec))
@@ -55,6 +53,7 @@ class EncoderDatapath(Datapath):
             framer.out_ready_next.eq(skid.ready_next),
             framer.coded.eq(divider.coded),
             divider.step.eq(framer.step),
+            divider.between_blocks.eq(framer.between_blocks),
             divider.message.eq(source.payload.data),
             divider.from_message.eq(framer.from_message),
         ]

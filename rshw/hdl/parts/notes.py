@@ -5,12 +5,13 @@ The RTL's readers never see the Python, so a note names ports and numbers, not P
 
 import ast
 import sys
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from inspect import cleandoc, getsource
 from textwrap import dedent
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from amaranth.hdl import Const, Module, Shape, Signal, Value, ValueLike
 from amaranth.hdl._ast import Slice
@@ -80,6 +81,8 @@ class Notes:
     in_ram: bool = False
     #: Whether the signal is a datapath register in a row of arithmetic cells. These are most of a decoder's flip-flops.
     bulk: bool = False
+    #: Whether the signal is a register of a `ShiftPath` that may hold its value with no voter: an upset is shifted out.
+    flushed: bool = False
     #: Whether the signal's width and reset value are its module's parameters WIDTH and INIT.
     generic: bool = False
     #: The register's reset value, if that was given as a named constant.
@@ -197,3 +200,14 @@ class Part(Component):
             noted(port.valid, note).name = f"{name}_valid"
             if isinstance(port.ready, Signal):
                 noted(port.ready, "a beat transfers when valid and ready are both high").name = f"{name}_ready"
+
+
+class ShiftPath(Part):
+    """A part whose registers have no feedback but their hold, and whose outputs come straight from registers.
+
+    An upset in it is shifted out, so TMR needs voters only on its outputs.
+    """
+
+    @abstractmethod
+    def replica(self) -> Self:
+        """An equal part with signals of its own."""

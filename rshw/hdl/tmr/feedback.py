@@ -1,7 +1,8 @@
 """Chooses the register bits that triple logic votes on, so that every feedback loop has a voter.
 
 A register that can hold its value is a feedback loop, and so is a cycle through a RAM. A RAM's contents and its read
-and output registers are not, since they are loaded afresh before they are used.
+and output registers are not, since they are loaded afresh before they are used. Nor is the hold of a register that
+is marked as flushed, since an upset in it is shifted out.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -132,12 +133,13 @@ class _Group(NamedTuple):
 
 
 def _flip_flops(fragment: Fragment, title: str = "") -> Iterator[tuple[Bit, _Group, bool]]:
-    """Each flip-flop in and below a fragment, its group, and whether it holds its value in some cycles."""
+    """Each flip-flop in and below a fragment, its group, and whether its hold is a loop that needs a voter."""
     title = getattr(part_of(fragment), "title", title)
     assigned = always_assigned(fragment.statements.get("sync", ()))
     for signal in registers(fragment):
         for bit in bits_of(signal):
-            yield bit, _Group(not notes(signal).bulk, -len(signal), title, signal.name, bit[1]), bit not in assigned
+            holds = bit not in assigned and not notes(signal).flushed
+            yield bit, _Group(not notes(signal).bulk, -len(signal), title, signal.name, bit[1]), holds
     for child in children(fragment):
         yield from _flip_flops(child, title)
 

@@ -41,6 +41,8 @@ class Design(Protocol):
     diagram: str
     overview: str
     has_ram: bool
+    #: What the design's shift register is called, if it has one whose TMR copies hold their value with no voter.
+    shift_path: str
 
     def replica(self) -> "Design":
         """An equal design with signals of its own."""
@@ -72,9 +74,10 @@ def upset_flags(hardening: Hardening) -> dict[str, Any]:
 class _Copy(Part):
     """One of the core's three copies. Its attributes keep synthesis from merging it with the other two.
 
-    {stages} Every feedback loop has a voter. For a voted register NAME, NAME_own is this copy's flip-flops, NAME_vote
-    is the voter, and NAME is the majority, which the logic reads. NAME_left and NAME_right are the other two copies'
-    flip-flops. Above a register's own module, these names begin with the path of instances to the register.
+    {stages} Every feedback loop has a voter{exception}. For a voted register NAME, NAME_own is this copy's
+    flip-flops, NAME_vote is the voter, and NAME is the majority, which the logic reads. NAME_left and NAME_right are
+    the other two copies' flip-flops. Above a register's own module, these names begin with the path of instances to
+    the register.
 
     Only the bits that are needed to cut every loop are voted. Where those are not all the bits of a register, they
     cross between the copies as NAME_loop.
@@ -87,7 +90,8 @@ class _Copy(Part):
         self._design, self._hardening, self._reset = design, hardening, reset
         self.crossings: list[Crossing] = []
         ports = {name: (member, "") for name, member in top.signature.members.items()}
-        super().__init__(ports, stages=_stages_comment(design, hardening, reset))
+        exception = design.shift_path and f", except the hold of the {design.shift_path}, which shifts any upset out"
+        super().__init__(ports, stages=_stages_comment(design, hardening, reset), exception=exception)
         for (_, _, own), (_, _, outer) in zip(self.signature.flatten(self), top.signature.flatten(top), strict=True):
             noted(own, **vars(notes(outer)))
 
@@ -184,6 +188,8 @@ def _stages_comment(design: Design, hardening: Hardening, reset: str | None) -> 
         resets = "Every register has a reset."
     if hardening.tripled:
         resets += " Each register NAME is a TMR register: the instance NAME_tmr, whose input is NAME_next."
+        if design.shift_path:
+            resets += f" The exception is the {design.shift_path}: its module is in three copies, behind a voter."
     diagram = indent(hardened_diagram(design, hardening, reset), "    ")
     return (
         f"{design.summary}. This module only wires the stages together.\n\n{diagram}\n\n{design.overview}\n\n{resets}"

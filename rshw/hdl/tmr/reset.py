@@ -7,9 +7,11 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.ports import RESET_STAGES
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_NET, KEEP_REGISTER, Part, named, noted
-from rshw.hdl.tmr.fragments import children, part_of, walk
+from rshw.hdl.tmr.fragments import part_of, walk
+from rshw.hdl.tmr.shift_paths import TmrShiftPath
 from rshw.hdl.tmr.three_copies import Crossing, new_crossing
-from rshw.hdl.tmr.triple import COPIES, TmrRegister, Voter, vote
+from rshw.hdl.tmr.triple import TmrRegister
+from rshw.hdl.tmr.voter import COPIES, Voter, vote
 
 
 class ResetSynchronizer(Part):
@@ -136,22 +138,24 @@ def _reset_note(asynchronous: bool) -> str:
 
 
 def three_reset_nets(m: Module, resetn: Value, design: Fragment, *, asynchronous: bool) -> ClockDomain:
-    """Give each copy of every TMR register in `design` its own reset net. `m` is the module that holds `design`.
+    """Give each copy of every TMR register and shift path in `design` its own reset net.
 
-    Returns the design's clock domain, which has no reset of its own.
+    `m` is the module that holds `design`. Returns the design's clock domain, which has no reset of its own.
     """
     sync, note = ClockDomain("sync", reset_less=True), _reset_note(asynchronous)
     m.submodules.triple_reset = triple_reset = TripleReset(asynchronous=asynchronous)
     m.d.comb += triple_reset.resetn.eq(resetn)
     resets = named(m, triple_reset.reset, "reset", f"{note}: a bit for each copy")
-    for register in [fragment for fragment in walk(design) if isinstance(part_of(fragment), TmrRegister)]:
-        for copy, reset in zip(children(register), resets, strict=True):
+    for triple in [each for each in walk(design) if isinstance(part_of(each), TmrRegister | TmrShiftPath)]:
+        for copy, reset in zip(map(triple.find_subfragment, COPIES), resets, strict=True):
             domain = ClockDomain("own", async_reset=asynchronous, local=True)
             domain.clk = sync.clk
             noted(domain.rst, note, dispensable=True).name = "reset"
             copy.add_domains(domain)
-            copy.statements[domain.name] = copy.statements.pop("sync")
-            register.add_statements("comb", domain.rst.eq(reset))
+            for each in walk(copy):
+                if "sync" in each.statements:
+                    each.statements[domain.name] = each.statements.pop("sync")
+            triple.add_statements("comb", domain.rst.eq(reset))
     return sync
 
 

@@ -13,7 +13,7 @@ from rshw.hdl.parts.notes import noted
 from rshw.hdl.tmr.feedback import Bit, always_assigned, bits_of, voted_bits
 from rshw.hdl.tmr.fragments import Retarget, part_of, register_fields, registers
 from rshw.hdl.tmr.monitor import Mismatch, Watched, mismatch_tree
-from rshw.hdl.tmr.triple import COPIES, Voter, isolated
+from rshw.hdl.tmr.voter import COPIES, Voter, isolated
 
 #: The prefix of each output voter's instance name. The port's name follows it.
 OUTPUT_VOTER = "vote_"

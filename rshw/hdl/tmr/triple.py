@@ -1,72 +1,16 @@
-"""Majority voters, the TMR register, and the transform that makes every register of a design a TMR register."""
+"""The TMR register, and the transform that makes every register of a design a TMR register."""
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Fragment, Instance, Module, Signal, Value
+from amaranth.hdl import Cat, Const, Fragment, Module, Signal
 from amaranth.hdl._ast import SignalDict
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, noted, notes
-from rshw.hdl.tmr.fragments import Retarget, register_fields, registers
+from rshw.hdl.tmr.fragments import Retarget, part_of, register_fields, registers
 from rshw.hdl.tmr.monitor import Mismatch, Watched, mismatch_tree
-
-COPIES = ("copy_a", "copy_b", "copy_c")
-
-_BARRIER = """\
-(* keep_hierarchy = "yes" *)
-module rshw_barrier #(parameter WIDTH = 1) (input [WIDTH-1:0] i, output [WIDTH-1:0] o);
-  assign o = i;
-endmodule
-"""
-
-
-def vote(a: Any, b: Any, c: Any) -> Any:
-    return a & b | c & (a | b)
-
-
-def isolated(m: Module, value: Value, platform: Any, name: str = "") -> Value:
-    """`value` behind a synthesis barrier, as the input of one of three copies.
-
-    In a user's own Amaranth design the modules have no attributes, and Yosys would merge copies with equal inputs. The
-    barrier is a wire in a module that is not flattened. The delivered RTL, which has no `platform`, needs none.
-    """
-    if platform is None:
-        return value
-    platform.add_file("rshw_barrier.v", _BARRIER)
-    output = Signal(len(value), name="d")
-    barrier = Instance("rshw_barrier", p_WIDTH=len(value), i_i=value, o_o=output)
-    if name:
-        m.submodules[name] = barrier
-    else:
-        m.submodules += barrier
-    return output
-
-
-class Voter(Part):
-    """A bitwise majority voter."""
-
-    def __init__(self, width: int, *, watched: bool = False) -> None:
-        self.title, self._watched = "comparing_voter" if watched else "voter", watched
-        self.generics = {"WIDTH": (width, "bits in each copy")}
-        upset = {"upset": (Out(1), "the voter's inputs a and b differ")}
-        super().__init__({
-            "a": (In(width), "the first copy"),
-            "b": (In(width), "the second copy"),
-            "c": (In(width), "the third copy"),
-            "q": (Out(width), "the majority of a, b and c"),
-            **(upset if watched else {}),
-        })  # fmt: skip
-        if watched:
-            self.about += " It also compares a with b. The voters in the other two copies compare the other pairs."
-        for port in self.a, self.b, self.c, self.q:
-            notes(port).generic = True
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        m.d.comb += self.q.eq(vote(self.a, self.b, self.c))
-        if self._watched:
-            m.d.comb += self.upset.eq((self.a ^ self.b).any())
-        return m
+from rshw.hdl.tmr.shift_paths import TmrShiftPath, triplicate_shift_paths
+from rshw.hdl.tmr.voter import COPIES, isolated, vote
 
 
 class _Register(Part):
@@ -128,6 +72,8 @@ def _replace_registers(fragment: Fragment, platform: Any, watched: Watched) -> l
     """Replace each field of one fragment's registers by a TMR register."""
     inputs, mismatches = SignalDict(), []
     for register in registers(fragment):
+        if notes(register).flushed:  # it is in one of the three copies of a shift path
+            continue
         next_values = []
         for name, value, init in register_fields(register):
             next_value = Signal(len(value), name=f"{name}_next")
@@ -145,9 +91,15 @@ def _replace_registers(fragment: Fragment, platform: Any, watched: Watched) -> l
 
 
 def triplicate_registers(top: Fragment, platform: Any, watched: Watched = lambda _: False) -> list[Mismatch]:
-    """Make every register in and below `top` a TMR register. Returns a mismatch for each of the outermost modules."""
-    return mismatch_tree(
-        top,
-        lambda fragment: _replace_registers(fragment, platform, watched),
-        lambda fragment: _replace_registers(fragment, platform, lambda _: False),
-    )
+    """Triplicate each shift path below `top` as a whole, and make every other register a TMR register.
+
+    Returns a mismatch for each of the outermost modules.
+    """
+
+    def protect(fragment: Fragment) -> list[Mismatch]:
+        if isinstance(part := part_of(fragment), TmrShiftPath):
+            return [part.mismatch]
+        return _replace_registers(fragment, platform, watched)
+
+    triplicate_shift_paths(top, platform)
+    return mismatch_tree(top, protect, lambda fragment: _replace_registers(fragment, platform, lambda _: False))
