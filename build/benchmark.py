@@ -23,6 +23,9 @@ from matrix import (
     CHOICES,
     CORES,
     DEPTH_8,
+    ENCODER_UPSETS,
+    FLIGHT_ENCODERS,
+    FLIGHT_TRANSMITTERS,
     LINK,
     LINKS,
     RUNTIME,
@@ -142,17 +145,26 @@ def variant_table() -> str:
     return table(("FPGA", "core", "LUT4", "MHz", "upsets, %", "transients, %", "stuck LUTs, %"), rows)
 
 
-def campaign_table() -> str:
+def campaign_table(on_verilog: Sequence[tuple[Row, int, bool]], on_netlist: Sequence[Row]) -> str:
     results = [
         (label(row), "double upset" if double else "upset", "Verilog", measure.upsets(row, count, double))
-        for row, count, double in CAMPAIGNS
+        for row, count, double in on_verilog
     ]
     results += [
-        (label(row), kind, "netlist", measure.netlist_faults(row, kind)) for kind in KINDS for row in VARIANTS.values()
+        (label(row), kind, "netlist", measure.netlist_faults(row, kind)) for kind in KINDS for row in on_netlist
     ]
     columns = ("upsets", *OUTCOMES, *EFFECTS)
     rows = [(*names, *(f"{facts[key]:,}" if key in facts else "" for key in columns)) for *names, facts in results]
     return table(("core", "fault", "in the", "faults", *(TITLES.get(key, key) for key in columns[1:])), rows)
+
+
+def campaigns() -> None:
+    rewrite(DOCS / "flight.md", variants=variant_table(), campaigns=campaign_table(CAMPAIGNS, list(VARIANTS.values())))
+
+
+def encoder_campaigns() -> None:
+    rows = (*FLIGHT_TRANSMITTERS, *FLIGHT_ENCODERS)
+    rewrite(DOCS / "flight.md", encoder_campaigns=campaign_table([(row, ENCODER_UPSETS, False) for row in rows], rows))
 
 
 def damage_table() -> str:
@@ -317,7 +329,8 @@ PARTS: dict[str, Callable[[], None]] = {
     "choices": choices,
     "amd": amd,
     "boards": boards,
-    "campaigns": lambda: rewrite(DOCS / "flight.md", variants=variant_table(), campaigns=campaign_table()),
+    "campaigns": campaigns,
+    "encoder_campaigns": encoder_campaigns,
     "damage": lambda: rewrite(PERFORMANCE, damage=damage_table()),
     "software": lambda: rewrite(PERFORMANCE, software=software_table()),
 }

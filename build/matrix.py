@@ -19,6 +19,9 @@ def _row(device: str, seeds: tuple[int, ...] = (1, 2, 3), **options: Any) -> Row
 
 #: For cores that have no target for their clock, or take a quarter of an hour to place and route.
 ONE = (1,)
+#: With single logic, and with triple logic.
+_FLIGHT = ({"flight": True}, {"flight": True, "triple_logic": True})
+FLIGHT_ENCODERS = tuple(_row("ecp5-25k", code="ccsds", interleave=5, encoder=True, **each) for each in _FLIGHT)
 CORES = (
     _row("ecp5-25k"),
     _row("ecp5-85k"),
@@ -44,15 +47,19 @@ CORES = (
     _row("ecp5-25k", ONE, compact=True, flight=True),
     _row("ecp5-25k", encoder=True),
     _row("ecp5-25k", ONE, encoder=True, flight=True, triple_logic=True),
+    FLIGHT_ENCODERS[-1],
 )
 #: The link of all the receivers and transmitters. The tables call it L.
 LINK = _row("", (), code="ccsds", interleave=5, randomizer="short", asm="1ACFFC1D")
 RECEIVER = _row("ecp5-25k", **LINK.options, receiver=True, convolutional=True)
+FLIGHT_TRANSMITTERS = tuple(
+    _row("ecp5-25k", **LINK.options, transmitter=True, convolutional=True, **each) for each in _FLIGHT
+)
 LINKS = (
     RECEIVER,
     _row("ecp5-25k", **LINK.options, receiver=True),
     _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True),
-    _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True, flight=True, triple_logic=True),
+    *FLIGHT_TRANSMITTERS,
 )
 #: The tables call it C.
 DEPTH_8 = _row("ecp5-25k", code="ccsds", interleave=8)
@@ -60,7 +67,7 @@ RUNTIME = (
     DEPTH_8,
     _row("ecp5-25k", **DEPTH_8.options, runtime=True, runtime_checks=16),
     _row("ecp5-25k", ONE, **DEPTH_8.options, runtime_checks=16, statistics=True, id_bits=4),
-    _row("ecp5-25k", ONE, **DEPTH_8.options, runtime_checks=16, encoder=True),
+    _row("ecp5-25k", **DEPTH_8.options, runtime_checks=16, encoder=True),
     _row(
         "ecp5-25k",
         ONE,
@@ -116,3 +123,5 @@ CAMPAIGNS = (
     (_row("", flight=True), 10_000, True),
     (_row(""), 100_000, False),
 )
+#: The upsets in the Verilog of each flight transmitter and flight encoder. Every flip-flop is hit at least once.
+ENCODER_UPSETS = 5_000

@@ -147,7 +147,7 @@ def memory(lowering: Lowering, name: str, fragment: Any) -> Iterator[Assign | Pr
     net.contents = () if writers else tuple(entry & (1 << width) - 1 for entry in contents)
     body = []
     for port in ports:
-        if len(port._en) != 1 or getattr(port, "_transparent_for", ()) or not len(port._addr):
+        if len(port._en) != 1 or getattr(port, "_transparent_for", None) or not len(port._addr):
             raise Unsupported(f"a port of the memory {name}: only ones of whole words, with no transparency")
         word, data = Word(net, lowering.whole(port._addr), width), lowering.whole(port._data)
         if not (port in writers or isinstance(data, Ref)):

@@ -63,7 +63,7 @@ def test_a_copy_that_stays_out_of_step_is_found_though_no_port_shows_it():
 
 def test_a_netlist_that_errs_with_no_fault_is_refused():
     core = core_from(small(encoder=True))
-    gates = gates_of(core, with_faults(export(core), (r"(assign total = .*) \^", r"\1 |")))
+    gates = gates_of(core, with_faults(export(core), (r"(assign coded = .*) \^", r"\1 |")))
     with pytest.raises(RshwError, match="errs even with no fault"):
         run_mapped_campaign(core, "stuck", 10, 1, gates=gates)
 

@@ -33,24 +33,24 @@ def results(options, *faults, keys, language="verilog"):
     return {result.key: result for check in checks for result in run_check(dut, check)}
 
 
-CODED, MAJORITY = r"assign coded = (total\S+);", r"assign q = \((\w+) & (\w+)\).*"
+CODED, MAJORITY = r"assign coded = (remainder_leading . quotient);", r"assign q = \((\w+) & (\w+)\).*"
 LOOP = r"reg n; always @(posedge clk) n <= n ^ step;"
 #: What drives the three reset nets. Release 0.2.0 had one voter, or one inverter, for all three copies.
 RESET_NETS = r"assign reset = \{.*"
 ONE_VOTER = RESET_NETS, "assign reset = {3{copy_a_voter_reset}};"
 #: For each requirement: a core that has it, a fault, and a word of what the review must say.
 FAULTS = {
-    "function": (PLAIN, (r"(assign total = .*) \^", r"\1 |"), "m_axis_tdata"),
+    "function": (PLAIN, (r"(assign coded = .*) \^", r"\1 |"), "m_axis_tdata"),
     "timing": (PLAIN, (r"(in_ready +<= ~parity_follows)", r"\1 & ~in_parity"), "took 8"),
     "stalls": (PLAIN, (r"if \(spare_empty\) begin", "if (1'b1) begin"), "mismatch"),
-    "reset": (PLAIN, (r"remainder <= 6'd0", "remainder[0] <= 1'b0"), "mismatch"),
+    "reset": (PLAIN, (r"tail +<= 3'd0", "tail[0] <= 1'b0"), "mismatch"),
     "equivalence": (PLAIN, (r"(spare_empty +<= 1'b)1", r"\g<1>0"), "skid.spare_empty"),
     "lint": (PLAIN, (CODED, r"wire spare = step; \g<0>"), "spare"),
     "coverage": (PLAIN, (CODED, r"reg [31:0] n; always @(posedge clk) n <= 0; assign coded = &n ? 0 : \1;"), "31 of"),
-    "one_clock": (PLAIN, (r"posedge clk(\) begin.*\n +if \(step)", r"negedge clk\1"), "divider.remainder"),
+    "one_clock": (PLAIN, (r"posedge clk(\) begin : remainder)", r"negedge clk\1"), "divider.remainder"),
     "no_latch": (PLAIN, (CODED, r"reg [2:0] held; always @* if (step) held = \1; assign coded = held;"), "data"),
     "no_loop": (PLAIN, (CODED, r"assign coded = \1 ^ {coded[0], coded[2:1]};"), "data"),
-    "no_initial_value": (PLAIN, (r"(reg .* remainder);", r"\1 = 0;"), "remainder"),
+    "no_initial_value": (PLAIN, (r"(reg .* tail);", r"\1 = 0;"), "remainder"),
     "no_through_path": (PLAIN, (r"(assign out_last = main_last)", r"\1 & out_ready"), "m_axis_tlast"),
     "all_reset": (RESET, (r"spare_last +<= 1'b0;", ""), "skid.spare_last"),
     "recovery": (RESET, (CODED, r"reg n; always @(posedge clk) if (reset) n <= 0; assign coded = \1 ^ n;"), "of 200"),
@@ -87,7 +87,7 @@ def test_a_planted_fault_fails_its_check(key):
     ("options", "fault", "said"),
     [
         (FLIGHT, (CODED, LOOP + r" assign coded = \1 ^ n;"), "divider.n is not in three copies"),
-        (TRIPLE, (r"(remainder_own <=) remainder;", r"\1 remainder_own;"), "a loop through copy_"),
+        (TRIPLE, (r"(head_own +<=) head;", r"\1 head_own;"), "a loop through copy_"),
         (TRIPLE, (r"\.b\(reset_left\)", ".b(1'b0)"), "with no voter"),
     ],
 )  # fmt: skip

@@ -11,6 +11,7 @@ from rshw.core.codec import EncoderSpec
 from rshw.hdl.encoder.products import GroupedProduct, PolynomialProduct
 from rshw.hdl.encoder.remainder_store import RemainderRam, RemainderRegisters
 from rshw.hdl.formatter.settings import choice_note
+from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, named, noted, register
 from rshw.text import counted
 
@@ -83,17 +84,22 @@ class Remainders(Part):
         return named(m, reduce(xor, multiples), "head_multiple", "what the current quotient adds to the next head")
 
     def _delay_line(self, m: Module, symbol: Value, last_word: Value) -> Value:
-        """What the next `head` takes from `symbol`, which enters a delay line at the tap for the interleave depth."""
-        delayed: Value = Const(0, self._bits)
-        for depth in range(self._depth, 1, -1):
-            delayed |= Mux(last_word == depth - 1, symbol, 0)
-            if depth > 2:
-                note = f"the leading symbol of the codeword whose turn is in {counted(depth - 2, 'step')}"
-                tap = register(self._bits, f"waiting{depth - 2}", f"{note}, or zero at depths below {depth}", reset=0)
-                with m.If(self.step):
-                    m.d.sync += tap.eq(delayed)
-                delayed = tap
-        return delayed
+        """From depth 3 on, `symbol` enters a delay line at the tap for the interleave depth. Returns the last tap."""
+        earlier: Value = Const(0, self._bits)
+        for steps in range(self._depth - 2, 0, -1):
+            note = f"the leading symbol of the codeword whose turn is in {counted(steps, 'step')}"
+            tap = register(self._bits, f"waiting{steps}", f"{note}, or zero at depths below {steps + 2}", reset=0)
+            with m.If(self.step):
+                m.d.sync += tap.eq(earlier | Mux(last_word == steps + 1, symbol, 0))
+            earlier = tap
+        return earlier
+
+    def _bypass(self, m: Module, addend: Value, last_word: Value, name: str) -> Value:
+        """What one of the adders' inputs gives the next `head` at depths 1 and 2, which leave no time for a delay."""
+        leading, second, *_ = *split(addend, self._bits), Const(0, self._bits)
+        chosen = Mux(last_word == 0, second, 0) | (Mux(last_word == 1, leading, 0) if self._depth > 1 else 0)
+        note = f"{name}'s part of the next head: its second symbol at depth 1, its leading symbol at depth 2, else zero"
+        return named(m, chosen, f"{name}_bypass", note)
 
     def elaborate(self, platform: Any) -> Module:
         m, bits = Module(), self._bits
@@ -102,17 +108,17 @@ class Remainders(Part):
         last_word = register(len(self.last_word), "saved_last_word", note, reset=0)
         with m.If(self.step & self.first):
             m.d.sync += last_word.eq(self.last_word)
-        multiple = self._lagging_multiple(m)
+        multiple = named(m, self._lagging_multiple(m), "multiple", "the previous quotient times the block's g(x)")
         note = "the new remainder of the previous step's codeword, the leading symbol lowest"
         sums = noted(Signal(len(multiple), name="sums"), note)
-        m.d.comb += sums.eq(self._stored(m, sums[bits:], last_word) ^ multiple if len(sums) > bits else multiple)
+        stored = self._stored(m, sums[bits:], last_word) if len(sums) > bits else Const(0, bits)
+        m.d.comb += sums.eq(stored ^ multiple)
 
-        waiting = self._delay_line(m, sums[:bits], last_word)
-        if len(sums) > bits:
-            waiting |= Mux(last_word == 0, sums[bits : 2 * bits], 0)
-        note = "the next codeword's leading symbol; at depth 1, the same codeword's second symbol"
-        updated = named(m, waiting, "next_leading", note) ^ self._head_multiple(m)
+        early = self._delay_line(m, sums[:bits], last_word) ^ self._bypass(m, multiple, last_word, "multiple")
+        note = "the next head without the store's part, which arrives late and is added last"
+        early = named(m, early ^ self._head_multiple(m), "early_head", note)
+        late = self._bypass(m, stored, last_word, "stored")
         with m.If(self.step):
-            m.d.sync += head.eq(updated)
+            m.d.sync += head.eq(early ^ late)
         m.d.comb += self.leading.eq(head)
         return m
