@@ -54,7 +54,7 @@ def _holds(made: Export, memory: Variable) -> str:
     instance = re.sub(rf"^({'|'.join(COPIES)})\.", f"{COPIES[0]}.", memory.instance)  # a block names its first instance
     for block in reversed(made.blocks):  # the innermost module comes first
         said = re.match(r"(?:Holds|Delays) (.*?)(?:, which|, so that| by \d|\.?$)", _first_sentence(block.note))
-        if said and instance.startswith(f"{block.instance}."):
+        if said and f"{instance}.".startswith(f"{block.instance}."):
             return said[1]
     return f"working data of the {memory.stage} stage"
 
@@ -73,8 +73,8 @@ def memories(core: Core, made: Export) -> list[str]:
     if core.encoder:
         text = [
             "The RAM has one write port on `aclk` and an asynchronous read at the same address, which gives the old "
-            "word until the clock edge. It needs no initial contents. Synthesis maps it to distributed RAM, or to "
-            "flip-flops on a device that has none, such as an iCE40."
+            "word until the clock edge. It needs no initial contents. It is meant for distributed RAM. On a device "
+            "that has none, such as an iCE40, synthesis uses flip-flops, or block RAM with the address register inside."
         ]
     if core.hardening.flight:
         text.append("The widths include the check bits.")
@@ -144,7 +144,8 @@ def _remainder(core: Core) -> list[tuple[str, str]]:
         f"most {counted(shifts, 'shift')}: one for each beat that the encoder outputs, and one in every cycle between "
         f"blocks. With no stall, an upset therefore stays for at most {counted(cycles, 'cycle')}. A stall of either "
         "stream within a block adds its whole length, with no limit. Meanwhile, a second upset that makes the same bit "
-        "of the remainder wrong in another copy is not outvoted."
+        "of the remainder wrong in another copy is not outvoted. An upset in one of the remainder's pipeline registers "
+        "is not reported if it is overwritten before it is used."
     )
     return [("remainder", text)]
 

@@ -39,8 +39,8 @@ class Remainders(Part):
         super().__init__({
             "step": (In(1), "advance to the next codeword"),
             "first": (In(1), "with step: the symbol is the block's first"),
-            "choice": (In(range(len(self._generators))), f"{choice_note(spec)} (with message symbols)"),
-            "last_word": (In(range(self._depth)), "the interleave depth minus 1 (with message symbols)"),
+            "choice": (In(range(len(self._generators))), f"{choice_note(spec)}; valid in the message"),
+            "last_word": (In(range(self._depth)), "the interleave depth minus 1; valid in the message"),
             "quotient": (In(self._bits), "with step: the current codeword's next symbol of the quotient"),
             "leading": (Out(self._bits), "the leading symbol of the current codeword's remainder"),
         })  # fmt: skip
@@ -87,7 +87,7 @@ class Remainders(Part):
         """From depth 3 on, `symbol` enters a delay line at the tap for the interleave depth. Returns the last tap."""
         earlier: Value = Const(0, self._bits)
         for steps in range(self._depth - 2, 0, -1):
-            note = f"the leading symbol of the codeword whose turn is in {counted(steps, 'step')}"
+            note = f"the leading symbol that is due in {counted(steps, 'step')}"
             tap = register(self._bits, f"waiting{steps}", f"{note}, or zero at depths below {steps + 2}", reset=0)
             with m.If(self.step):
                 m.d.sync += tap.eq(earlier | Mux(last_word == steps + 1, symbol, 0))
@@ -98,13 +98,13 @@ class Remainders(Part):
         """What one of the adders' inputs gives the next `head` at depths 1 and 2, which leave no time for a delay."""
         leading, second, *_ = *split(addend, self._bits), Const(0, self._bits)
         chosen = Mux(last_word == 0, second, 0) | (Mux(last_word == 1, leading, 0) if self._depth > 1 else 0)
-        note = f"{name}'s part of the next head: its second symbol at depth 1, its leading symbol at depth 2, else zero"
+        note = f"for the next head: symbol 1 of {name} at depth 1, symbol 0 at depth 2, else zero"
         return named(m, chosen, f"{name}_bypass", note)
 
     def elaborate(self, platform: Any) -> Module:
         m, bits = Module(), self._bits
         head = register(bits, "head", "the leading symbol of the current codeword's remainder", reset=0)
-        note = "last_word, saved by the first step; sums is zero until then"
+        note = "last_word, saved in the block's first step, in which sums is zero"
         last_word = register(len(self.last_word), "saved_last_word", note, reset=0)
         with m.If(self.step & self.first):
             m.d.sync += last_word.eq(self.last_word)
