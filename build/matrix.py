@@ -20,7 +20,7 @@ def _row(device: str, seeds: tuple[int, ...] = (1, 2, 3), **options: Any) -> Row
 #: For cores that have no target for their clock, or take a quarter of an hour to place and route.
 ONE = (1,)
 #: With single logic, and with triple logic.
-_FLIGHT = ({"flight": True}, {"flight": True, "triple_logic": True})
+_FLIGHT: tuple[dict[str, Any], ...] = ({"flight": True}, {"flight": True, "triple_logic": True})
 FLIGHT_ENCODERS = tuple(_row("ecp5-25k", code="ccsds", interleave=5, encoder=True, **each) for each in _FLIGHT)
 CORES = (
     _row("ecp5-25k"),

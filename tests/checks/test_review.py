@@ -46,7 +46,7 @@ FAULTS = {
     "reset": (PLAIN, (r"tail +<= 3'd0", "tail[0] <= 1'b0"), "mismatch"),
     "equivalence": (PLAIN, (r"(spare_empty +<= 1'b)1", r"\g<1>0"), "skid.spare_empty"),
     "lint": (PLAIN, (CODED, r"wire spare = step; \g<0>"), "spare"),
-    "coverage": (PLAIN, (CODED, r"reg [31:0] n; always @(posedge clk) n <= 0; assign coded = &n ? 0 : \1;"), "31 of"),
+    "coverage": (PLAIN, (CODED, r"reg [31:0] n; always @(posedge clk) n <= 0; assign coded = &n ? 0 : \1;"), "35 of"),
     "one_clock": (PLAIN, (r"posedge clk(\) begin : remainder)", r"negedge clk\1"), "divider.remainder"),
     "no_latch": (PLAIN, (CODED, r"reg [2:0] held; always @* if (step) held = \1; assign coded = held;"), "data"),
     "no_loop": (PLAIN, (CODED, r"assign coded = \1 ^ {coded[0], coded[2:1]};"), "data"),
