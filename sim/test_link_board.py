@@ -11,7 +11,7 @@ from rshw.files.receiving import FileReceiver
 from rshw.flow.export import export
 from rshw.prediction.traffic import random_traffic
 from sim.board import Board, board_program
-from tests.support import flags, planted, slow
+from tests.support import flags, planted
 
 HARD = {"code": "ccsds", "n": 24, "k": 16, "asm": "1ACFFC1D", "receiver": True, "nrzm": True}
 CODED = HARD | {"n": 40, "k": 8, "convolutional": True, "interleave": 2, "randomizer": "short"}
@@ -31,7 +31,8 @@ def does_as_the_model(board, options, rng):
     return results[0] == results[1] and len(frames) > 3
 
 
-@pytest.mark.parametrize("options", [HARD, *slow([CODED])], ids=str)
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [HARD, CODED], ids=str)
 def test_self_test_receiving_and_transmitting(options, rng):
     with Board(board_program(core_from(options))) as board:
         assert board.leds == "passed"

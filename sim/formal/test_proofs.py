@@ -119,11 +119,13 @@ def test_stream_rules_and_no_overflow_for_ever(tmp_path, options, overflow):
     assert sby(tmp_path, verilog, "prove", 3, top) == "PASS"
 
 
+@pytest.mark.slow
 def test_stream_covers(tmp_path):
     verilog, top = stream_proof(TINY, overflow=True)
     assert sby(tmp_path, verilog, "cover", 32, top) == "PASS"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault",
     [
@@ -239,6 +241,7 @@ def test_path_metrics_never_overflow(soft_bits, tmp_path):
     assert sby(tmp_path, metrics_proof(soft_bits), "bmc", 2) == "PASS"
 
 
+@pytest.mark.slow
 def test_metrics_cover_and_fault_are_found(tmp_path):
     """The fault is a comparison of one bit fewer."""
     assert sby(tmp_path, metrics_proof(4), "cover", 2) == "PASS"

@@ -59,6 +59,7 @@ def test_a_wrong_pairing_fails_and_does_not_pass():
     assert prove(replace(design, origins=origins), export(core).files).differences
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("language", "printer", "name", "fault"),
     [("verilog", verilog, "needs_brackets", lambda *_: False), ("vhdl", vhdl, "_WORDS", vhdl._WORDS | {"!=": "="})],

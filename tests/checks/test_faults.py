@@ -54,13 +54,10 @@ def test_the_plain_core_goes_wrong_and_says_where(rshw):
     assert min(result[outcome] for outcome in ("masked", "flagged", "wrong", "hung")) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
-    [
-        *SHAPES,
-        small(encoder=True, lanes=2),
-        *slow([small(variable_length=True, keep_parity=True), small(compact=True)]),
-    ],
+    [*SHAPES, small(encoder=True, lanes=2), small(variable_length=True, keep_parity=True), small(compact=True)],
     ids=str,
 )
 def test_a_flight_core_recovers_from_any_state_with_no_reset(options):

@@ -11,13 +11,14 @@ from rshw.checks.faults.results import EFFECTS, KINDS, OUTCOMES
 from rshw.checks.rates import Rate
 from rshw.core.options import core_from
 from rshw.flow.export import export
-from tests.support import flags, partly_slow, slow, small, with_faults
+from tests.support import flags, small, with_faults
 
 TRIPLE = {"flight": True, "triple_logic": True}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["transient", "stuck"])
-@pytest.mark.parametrize("options", [small(), *slow([small(flight=True)])], ids=str)
+@pytest.mark.parametrize("options", [small(), small(flight=True)], ids=str)
 def test_single_logic_goes_wrong_and_says_where(options, kind, rshw):
     ran = rshw("faults", "--kind", kind, "--json", *flags(options))
     result = json.loads(ran.out)
@@ -35,6 +36,7 @@ def test_a_stuck_lut_does_more_harm_than_a_transient():
     assert stuck.total("masked") + 300 < transient.total("masked")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flight", [False, True])
 def test_only_a_flight_cores_netlist_masks_every_upset(flight, rshw):
     ran = rshw("faults", "--netlist", "--json", *flags(small(flight=flight)))
@@ -68,11 +70,12 @@ def test_a_netlist_that_errs_with_no_fault_is_refused():
         run_mapped_campaign(core, "stuck", 10, 1, gates=gates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
-    partly_slow([{"n": 255, "k": 253, "cut_through": True}, {}, {"n": 255, "k": 253, "lanes": 4},
+    [{"n": 255, "k": 253, "cut_through": True}, {}, {"n": 255, "k": 253, "lanes": 4},
                  {"n": 511, "k": 509, "symbol_bits": 9, "interleave": 3},
-                 {"n": 7, "k": 5, "symbol_bits": 3, "interleave": 32}], 1),
+                 {"n": 7, "k": 5, "symbol_bits": 3, "interleave": 32}],
     ids=str,
 )  # fmt: skip
 def test_block_ram_of_every_shape_is_simulated(options):

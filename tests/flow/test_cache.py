@@ -121,6 +121,7 @@ def test_a_full_temporary_folder_is_named(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has /dev/full")
 def test_a_full_disk_stops_a_waveform_and_does_not_hang(rng, monkeypatch):
     monkeypatch.setattr(subprocess, "run", partial(subprocess.run, timeout=600))

@@ -47,6 +47,7 @@ print(json.dumps({repr(part): docstring_of(part) for part in parts}))
     assert sum(map(bool, plain.values())) > 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_two_cores_live_in_one_design(language, tmp_path):
     style, cores = Style(language), [core_from(small(name="one", flight=True)), core_from(small(name="two", k=11))]

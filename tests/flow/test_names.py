@@ -66,6 +66,7 @@ def test_a_name_that_vhdl_does_not_allow_is_refused_only_there(name, rshw, refus
     assert rshw(*command).status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["chien_out_odd", "euclid"])
 def test_probes_and_stages_follow_a_name_that_gave_way(name):
     core = core_from(TINY | {"name": name})

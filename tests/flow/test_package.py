@@ -16,7 +16,7 @@ from rshw.flow.package import package
 from rshw.flow.tools import script
 from rshw.output import write_files
 from rshw.simulators.verilator import find_verilator
-from tests.support import bench, flags, ghdl, icarus, need, partly_slow, planted, slow, small
+from tests.support import bench, flags, ghdl, icarus, need, planted, slow, small
 
 BENCH = ("rs_decoder.v", "rs_decoder_tb.v")
 
@@ -41,7 +41,8 @@ def test_the_bench_passes_with_no_x(options, generation, tmp_path):
     assert (ran.returncode, ran.stdout[:4]) == (0, "PASS")
 
 
-@pytest.mark.parametrize("language", partly_slow(LANGUAGES, 1))
+@pytest.mark.slow
+@pytest.mark.parametrize("language", LANGUAGES)
 def test_a_split_core_has_a_module_a_file_and_passes(language, tmp_path):
     core, style = core_from(small(flight=True, interleave=2, lanes=2)), Style(language, split=True)
     assert bench(core, style, tmp_path).stdout.startswith("PASS")
@@ -146,6 +147,7 @@ def test_the_datasheet_claims_just_the_protection_that_is_there(kind, tmr):
     )
 
 
+@pytest.mark.slow
 def test_the_datasheet_lists_all_that_is_single_with_triple_logic():
     core = core_from(small(flight=True, triple_logic=True, lanes=2, name="c"))
     files = package(core)

@@ -12,7 +12,7 @@ from rshw.core.style import Style
 from rshw.core.timing import Block, Stalls, Workload
 from rshw.engines.rtl import RtlEngine
 from rshw.hdl.timing import schedule
-from tests.support import as_arrays, bench, check_core, every_syndrome, flags, partly_slow, random_code, slow, small
+from tests.support import as_arrays, bench, check_core, every_syndrome, flags, partly_slow, random_code, small
 
 LINK = {"code": "ccsds", "n": 23, "k": 18, "randomizer": "short"}
 SHAPES = [
@@ -55,7 +55,8 @@ def test_the_next_block_comes_in_while_one_is_decoded():
     assert ins[-1] < outs[0]
 
 
-@pytest.mark.parametrize("double", [False, *slow([True])])
+@pytest.mark.slow
+@pytest.mark.parametrize("double", [False, True])
 def test_no_upset_gives_wrong_data_in_a_flight_core(double):
     campaign = run_campaign(core_from(small(compact=True, flight=True)), 1500, 1, double=double)
     assert campaign.total("wrong") == campaign.total("hung") == 0

@@ -55,8 +55,9 @@ def test_a_runtime_core_matches_its_model_cycle_by_cycle(options, tmp_path):
     check_core(options, tmp_path, words=800)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("language", LANGUAGES)
-@pytest.mark.parametrize("options", [ENCODER, *slow([HARDENED, RECEIVER])], ids=str)
+@pytest.mark.parametrize("options", [ENCODER, HARDENED, RECEIVER], ids=str)
 def test_a_runtime_core_passes_its_bench_and_its_equivalence_proof(options, language, rshw, tmp_path):
     ran = bench(core_from(options), Style(language), tmp_path)
     assert (ran.returncode, ran.stdout[:4]) == (0, "PASS"), ran.stdout + ran.stderr
@@ -171,6 +172,7 @@ def test_the_package_describes_the_core_and_regenerates_it(rshw, tmp_path):
     assert "| 4 | 126 | 5 to 24 |" in files["rs_decoder.md"]
 
 
+@pytest.mark.slow
 def test_the_rtl_engine_sets_the_ports(rshw, tmp_path, rng):
     (tmp_path / "data").write_bytes(data := rng.bytes(480))
     encoder = [*flags(ENCODER)[:-3], "--id-bits", 3, "--engine", "rtl"]

@@ -11,23 +11,22 @@ from rshw.model.rs.blocks import encode_blocks
 from rshw.prediction.traffic import Traffic
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.run import Run
-from tests.support import check_core, flags, slow, small
+from tests.support import check_core, flags, small
 
 BOTH = {"statistics": True, "id_bits": 3}
 LINK = {"code": "ccsds", "n": 24, "k": 16, "interleave": 3, "randomizer": "short"}
 WIDE = LINK | BOTH | {"lanes": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
         WIDE,
-        *slow([
-            small(**BOTH, lanes=2, cut_through=True),
-            small(**BOTH, compact=True, interleave=2),
-            {"n": 20, "k": 15, "symbol_bits": 10, "lanes": 4, "variable_length": True, "erasures": True, **BOTH},
-            small(encoder=True, lanes=4, id_bits=16),
-        ]),
+        small(**BOTH, lanes=2, cut_through=True),
+        small(**BOTH, compact=True, interleave=2),
+        {"n": 20, "k": 15, "symbol_bits": 10, "lanes": 4, "variable_length": True, "erasures": True, **BOTH},
+        small(encoder=True, lanes=4, id_bits=16),
     ],
     ids=str,
 )  # fmt: skip
