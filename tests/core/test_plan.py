@@ -3,14 +3,13 @@ from itertools import product
 import pytest
 
 from rshw.core.options import core_from
-from rshw.core.plan import Plan
-from rshw.core.timing import Block, Stalls, Workload
+from rshw.core.timing import Block, Stalls, Workload, plan_of
 from rshw.hdl.parts.networks import share_terms
 from rshw.hdl.timing import cycles_per_block, latency, schedule
 
 
 def test_the_default_is_the_fewest_cells_that_keep_up():
-    assert Plan(core_from({}).decoder).array.cells == 6
+    assert plan_of(core_from({}).decoder).array.cells == 6
     assert [cycles_per_block(core_from({"cells": cells})) for cells in (1, 5, 6, 7, 49)] == [1536, 319, 255, 255, 255]
 
 
@@ -20,7 +19,7 @@ def test_the_default_is_the_fewest_cells_that_keep_up():
     ids=str,
 )
 def test_a_cell_is_not_saved_at_the_cost_of_latency_or_of_the_rate_of_short_words(options, cells):
-    assert Plan(core_from(options).decoder).array.cells == cells
+    assert plan_of(core_from(options).decoder).array.cells == cells
 
 
 @pytest.mark.parametrize(("lanes", "depth"), list(product((1, 2, 4, 8, 16), range(1, 9))))

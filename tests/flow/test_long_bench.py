@@ -97,7 +97,7 @@ def test_a_missing_cut_or_changed_vector_file_fails(language, always_in_a_file, 
 
 def test_a_long_bench_finds_a_fault_that_the_short_one_misses(tmp_path):
     fault = (
-        r"assign coded = (total\S+);",
+        r"assign coded = (.*);",
         r"reg [9:0] n = 0; always @(posedge clk) n <= n + 1; assign coded = \1 ^ &n;",
     )
     for words, verdict in (None, "PASS"), (900, "FAIL: wrong output"):

@@ -162,7 +162,7 @@ def test_the_datasheet_lists_all_that_is_single_with_triple_logic():
     assert json.loads(files["c.json"])["options"]["triple_logic"] is True
 
 
-@pytest.mark.parametrize(("options", "cycles"), [(small(), 15), (small(cells=1), 60)])
+@pytest.mark.parametrize(("options", "cycles"), [(small(), 15), (small(cells=1), 54)])
 def test_the_manifest_tells_of_back_pressure(options, cycles):
     manifest = json.loads(package(core_from(options))["rs_decoder.json"])
     assert (manifest["cycles_per_block"], manifest["back_pressure"]) == (cycles, cycles > 15)

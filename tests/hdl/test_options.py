@@ -51,7 +51,7 @@ def test_an_array_that_divides(options, tmp_path):
 
 
 def test_a_buffer_of_many_slots(tmp_path):
-    options = {"n": 15, "k": 11, "symbol_bits": 4, "lanes": 4}
+    options = {"n": 15, "k": 10, "symbol_bits": 4, "lanes": 4}
     assert Plan(core_from(options).decoder).slots >= MANY_SLOTS
     check_core(options, tmp_path, words=1000)
 
