@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from rshw.checks.equivalence import prove, prove_core
+from rshw.core.euclid import INTERLEAVED_WORDS
 from rshw.core.options import core_from
 from rshw.core.style import LANGUAGES, Style
 from rshw.flow.export import elaborated, export, generate
@@ -24,7 +25,7 @@ def test_the_text_equals_the_design(options, language):
     proof, state = prove_core(core, Style(language)), export(core).state
     assert proof.differences == []
     # Yosys finds in the text just the state that the upset campaigns know of. Nothing reads an unfolded first cell's B.
-    unread = 8 * (core.codec.lanes == 8)
+    unread = INTERLEAVED_WORDS * 8 * (core.codec.lanes == 8)
     assert proof.flip_flops + unread == sum(each.bits for each in state if not each.depth)
     assert proof.rams == sum(bool(each.depth) and not each.is_rom for each in state)
 

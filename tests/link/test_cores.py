@@ -87,7 +87,8 @@ def test_the_transmitter_leaves_no_gap(rng):
 def test_verify_names_the_stage_that_errs(fault, said):
     core = core_from(CORES[0])
     simulator = CompiledSimulator(core, probed=True, exported=with_faults(export(core), fault))
-    assert said in verify(core, simulator, 2000, 1).mismatch.what
+    # Two of the faults show only in rare cases, and any change of the core's latency gives other random traffic.
+    assert said in verify(core, simulator, 20_000, 1, fewest_runs=100).mismatch.what
 
 
 @pytest.mark.slow
