@@ -88,7 +88,7 @@ def _unvoted_hold(core: Core) -> str:
 
 
 def _of_a_flight_core(core: Core) -> dict[str, str]:
-    has_ram = not core.encoder
+    has_ram = core.codec.has_ram
     exception = ", except each RAM's read and output registers" if has_ram else ""
     texts = {"all_reset": f"Every flip-flop has a reset{exception}.", "recovery": _recovery(core)}
     if has_ram:
