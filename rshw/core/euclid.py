@@ -11,8 +11,9 @@ INTERLEAVED_WORDS = 3
 #: The shortest step in which a folded array can divide. The first step must invert its own leading coefficient, which
 #: takes three cycles, and then compute the next quotient three cycles before it ends.
 _MIN_DIVIDING_FOLD = 6
-#: A ROM of the inverses of wider symbols would take several block RAMs.
-_MAX_ROM_BITS = 10
+#: The widest address of a ROM. A table of the inverses of wider symbols needs several in each word, and a multiplexer.
+#: The Verilog lists a ROM's words in a `case`, so a wider address would make a very long module that simulates slowly.
+MAX_ROM_ADDRESS_BITS = 10
 #: An inverse in triplicated logic is as large as this many multipliers.
 _LOGIC_INVERSE_COST = 4
 
@@ -57,7 +58,7 @@ class ArrayPlan:
         if self.spec.hardening.flight:
             is_smaller = bits % 2 == 0 and self.cells > 1 + _LOGIC_INVERSE_COST
         else:
-            is_smaller = bits <= _MAX_ROM_BITS and self.cells > 1
+            is_smaller = bits <= MAX_ROM_ADDRESS_BITS and self.cells > 1
         return is_smaller and self.fold >= _MIN_DIVIDING_FOLD
 
     @property

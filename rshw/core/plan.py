@@ -16,7 +16,8 @@ INVERSE_DELAY = 2
 RAM_DELAY = 3
 #: The fewest cycles between the commits of two blocks.
 MIN_SPACING = 2
-#: An interleaved codeword waits up to this many cycles before the array, and the next may come a cycle per step later.
+#: The fewest steps of a Euclid array that interleaves codewords. One register holds a codeword's syndromes for up to
+#: this many cycles until the cells load them, and the next codeword can arrive after as many cycles as there are steps.
 _MIN_INTERLEAVED_STEPS = 5
 
 
@@ -187,9 +188,14 @@ class Plan:
         return RAM_DELAY + 2 if self.banked else RAM_DELAY
 
     @property
+    def has_beat_register(self) -> bool:
+        """Whether each input beat is registered in front of the input stage, as it is in the widest cores."""
+        return self._is_deeply_pipelined and self.spec.lanes > 4
+
+    @property
     def input_delay(self) -> int:
-        """Cycles in front of the input stage. The widest cores register their input."""
-        return 1 if self._is_deeply_pipelined and self.spec.lanes > 4 else 0
+        """Cycles in front of the input stage."""
+        return 1 if self.has_beat_register else 0
 
     @property
     def network_delay(self) -> int:

@@ -155,12 +155,12 @@ def kept_lanes(spec: CodecSpec, payload: View, final: Value) -> Value:
     return keep_of(payload) & (final_lanes | (~final).replicate(spec.lanes))
 
 
-def is_empty(spec: CodecSpec, payload: View, final: Value, *, lane_0_tells: bool = False) -> Value:
+def is_empty(spec: CodecSpec, payload: View, final: Value, *, lane_0_is_any: bool = False) -> Value:
     """Whether the input is a last beat with no lane kept. A `final` beat that needs only lane 0 is never empty.
 
-    With `lane_0_tells`, lane 0 is known to be kept if any lane is.
+    With `lane_0_is_any`, an earlier stage has set bit 0 of `keep` to the OR of all its bits.
     """
-    empty = payload.last & ~(payload.keep[0] if lane_0_tells else payload.keep.any())
+    empty = payload.last & ~(payload.keep[0] if lane_0_is_any else payload.keep.any())
     return empty & ~final if spec.input_length % spec.lanes == 1 else empty
 
 

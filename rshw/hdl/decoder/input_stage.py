@@ -110,7 +110,7 @@ class InputStage(Part):
         keep = streams.kept_lanes(spec, i, final) if spec.lanes > 1 else Const(1)
         completes, last_symbol = ends, Cat(last_lane(o.keep), o.beat)
         if spec.has_empty_beats:
-            empty = streams.is_empty(spec, i, final, lane_0_tells=plan.input_delay > 0)
+            empty = streams.is_empty(spec, i, final, lane_0_is_any=plan.has_beat_register)
             empty = named(m, empty, "empty", "the input is a last beat with no symbol")
             completes = named(m, ends & ~(first & empty), "completes", "the input beat ends a block that has symbols")
             # An empty beat's data may be X, and the block's last symbol is in the last lane of the beat before.

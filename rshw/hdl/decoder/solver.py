@@ -8,12 +8,21 @@ from amaranth.hdl import Module, Mux, Signal
 
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.key_equation.erasures import ErasureCell, ErasureScalars, SplitProductErasureCell
+from rshw.hdl.decoder.key_equation.dividing import Dividing, DividingCell
+from rshw.hdl.decoder.key_equation.erasures import (
+    DividingErasureCell,
+    DividingWithErasures,
+    ErasureScalars,
+    InversionlessErasureCell,
+    InversionlessWithErasures,
+    SplitProductErasureCell,
+)
 from rshw.hdl.decoder.key_equation.euclid import Array, Cell
-from rshw.hdl.decoder.key_equation.folded import FoldedSchedule, RegisteredFoldedSchedule, SplitProductCell
+from rshw.hdl.decoder.key_equation.folded import FoldedSchedule, RegisteredFoldedSchedule
 from rshw.hdl.decoder.key_equation.interleaved import InterleavedSchedule, Scheduler
+from rshw.hdl.decoder.key_equation.inversionless import Inversionless, InversionlessCell, SplitProductCell
 from rshw.hdl.decoder.key_equation.runtime import RuntimeErasureScalars, RuntimeScalars
-from rshw.hdl.decoder.key_equation.scalars import Scalars
+from rshw.hdl.decoder.key_equation.scalars import Recurrence, Scalars
 from rshw.hdl.decoder.key_equation.schedule import Schedule
 from rshw.hdl.parts.logic import at_least, either
 from rshw.hdl.parts.notes import Part, constant, noted, register
@@ -25,16 +34,30 @@ def solver(plan: Plan) -> Part:
     return ParallelArrays(plan) if plan.arrays > 1 else _array(plan)
 
 
-def _array(plan: Plan) -> Part:
-    if plan.array.words > 1:  # the plan never interleaves words with erasures or run-time formats
-        return Scheduler(plan, Array(InterleavedSchedule(plan), Cell, Scalars))
-    folded = RegisteredFoldedSchedule if plan.has_output_register else FoldedSchedule
-    schedule = folded(plan) if plan.array.fold > 1 else Schedule(plan)
-    split, fewer_parity = plan.splits_products, plan.spec.formats.fewer_parity
+def _recurrence(plan: Plan) -> tuple[Recurrence, type[Cell]]:
+    """The array's recurrence, and the cell that computes it."""
+    erasures = plan.spec.erasures
+    if plan.array.divides:
+        return (DividingWithErasures(plan), DividingErasureCell) if erasures else (Dividing(plan), DividingCell)
+    if erasures:
+        cell = SplitProductErasureCell if plan.splits_products else InversionlessErasureCell
+        return InversionlessWithErasures(plan), cell
+    return Inversionless(plan), SplitProductCell if plan.splits_products else InversionlessCell
+
+
+def _scalars(plan: Plan) -> type[Scalars]:
     if plan.spec.erasures:
-        cell = SplitProductErasureCell if split else ErasureCell
-        return Array(schedule, cell, RuntimeErasureScalars if fewer_parity else ErasureScalars)
-    return Array(schedule, SplitProductCell if split else Cell, RuntimeScalars if fewer_parity else Scalars)
+        return RuntimeErasureScalars if plan.spec.formats.fewer_parity else ErasureScalars
+    return RuntimeScalars if plan.spec.formats.fewer_parity else Scalars
+
+
+def _array(plan: Plan) -> Part:
+    (recurrence, cell), scalars = _recurrence(plan), _scalars(plan)
+    if plan.array.words > 1:  # the plan never interleaves words with erasures or run-time formats
+        return Scheduler(plan, Array(InterleavedSchedule(plan), recurrence, cell, scalars))
+    folded = RegisteredFoldedSchedule if plan.has_output_register else FoldedSchedule
+    schedule = folded(plan, recurrence.lead) if plan.array.fold > 1 else Schedule(plan)
+    return Array(schedule, recurrence, cell, scalars)
 
 
 class ParallelArrays(Part):

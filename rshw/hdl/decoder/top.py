@@ -28,6 +28,7 @@ from rshw.hdl import streams
 from rshw.hdl.compact.processor import Processor
 from rshw.hdl.datapath import Datapath, Probe
 from rshw.hdl.decoder import interfaces
+from rshw.hdl.decoder.beat_register import BeatRegister
 from rshw.hdl.decoder.buffer import Buffer
 from rshw.hdl.decoder.chien import Chien
 from rshw.hdl.decoder.corrected_bits import CorrectedBitCounter
@@ -37,7 +38,6 @@ from rshw.hdl.decoder.erasures import ErasureQueue
 from rshw.hdl.decoder.failure_detector import FailureDetector
 from rshw.hdl.decoder.forney import Forney
 from rshw.hdl.decoder.holding import HoldingBuffer
-from rshw.hdl.decoder.input_register import InputRegister
 from rshw.hdl.decoder.input_stage import FixedInputStage
 from rshw.hdl.decoder.runtime_input import RuntimeInputStage
 from rshw.hdl.decoder.slips import SlipDetector
@@ -55,7 +55,7 @@ def _front_end(plan: Plan) -> dict[str, Any]:
     """The stages from the input port to a block's commit, in order and by instance name."""
     if isinstance(plan, RuntimePlan):
         return {"formatter": DecoderFormatter(plan.spec), "input_stage": RuntimeInputStage(plan)}
-    register = {"beat_register": InputRegister(plan.spec)} if plan.input_delay else {}
+    register = {"beat_register": BeatRegister(plan.spec)} if plan.has_beat_register else {}
     return {**register, "input_stage": FixedInputStage(plan)}
 
 

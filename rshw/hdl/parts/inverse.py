@@ -8,6 +8,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import Basis
+from rshw.core.euclid import MAX_ROM_ADDRESS_BITS
 from rshw.core.plan import INVERSE_DELAY
 from rshw.hdl.parts.gf import matrix_product
 from rshw.hdl.parts.logic import choose, lookup, split
@@ -18,8 +19,6 @@ from rshw.hdl.parts.pipeline import delayed
 
 #: For symbols of at least this many bits, the table of inverses goes in block RAM.
 _BLOCK_RAM_BITS = 7
-#: The Verilog lists a ROM's words in a `case`, so a wider address would make a very long module that simulates slowly.
-_MAX_ADDRESS_BITS = 10
 
 
 class Inverse(Part):
@@ -42,7 +41,7 @@ class Inverse(Part):
         bits = self._basis.bits
         table = [self._basis.pow(x, -1) for x in range(1 << bits)]
         latency = 1
-        if not self._logic and bits > _MAX_ADDRESS_BITS and self._delay > PAGE_DELAY:
+        if not self._logic and bits > MAX_ROM_ADDRESS_BITS and self._delay > PAGE_DELAY:
             # A wide ROM needs a spare cycle, or its output multiplexer would lower the clock frequency.
             inverse, latency = self._from_wide_rom(m, table), PAGE_DELAY
         elif not self._logic:
@@ -67,7 +66,7 @@ class Inverse(Part):
     def _from_wide_rom(self, m: Module, table: list[int]) -> Value:
         """1/x, `PAGE_DELAY` cycles later, from a ROM whose words each hold several neighbouring inverses."""
         bits = self._basis.bits
-        column_bits = bits - _MAX_ADDRESS_BITS
+        column_bits = bits - MAX_ROM_ADDRESS_BITS
         columns = 1 << column_bits
         words = [
             sum(entry << bits * column for column, entry in enumerate(table[start : start + columns]))

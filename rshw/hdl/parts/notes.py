@@ -190,7 +190,7 @@ class Part(Component):
 
     def __init__(self, ports: Ports, **facts: object) -> None:
         super().__init__({name: member for name, (member, _) in ports.items()})
-        self.about = docstring_of(type(self)).format(**facts)
+        self.about = self._comment_template().format(**facts)
         for name, (member, note) in ports.items():
             port, name = getattr(self, name), {"i": "in", "o": "out"}.get(name, name)
             if member.is_port:
@@ -200,6 +200,10 @@ class Part(Component):
             noted(port.valid, note).name = f"{name}_valid"
             if isinstance(port.ready, Signal):
                 noted(port.ready, "a beat transfers when valid and ready are both high").name = f"{name}_ready"
+
+    def _comment_template(self) -> str:
+        """The module's comment, before the facts are filled in."""
+        return docstring_of(type(self))
 
 
 class ShiftPath(Part):

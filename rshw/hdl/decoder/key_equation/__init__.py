@@ -1,6 +1,8 @@
 """The systolic array that solves the key equation. docs/algorithm.md derives it.
 
-`euclid.py`, `scalars.py` and `divider.py` are the recurrence, and `schedule.py` gives it one step in each cycle.
-`folded.py` and `interleaved.py` are the other schedules, and `erasures.py` and `runtime.py` add steps before Euclid's
-first. `../solver.py` chooses among them.
+`euclid.py` and `scalars.py` are what every array has. `../solver.py` makes three choices on top of them:
+
+- The recurrence: `dividing.py` with its `divider.py`, or `inversionless.py`.
+- The schedule: one step in each cycle in `schedule.py`, or `folded.py`, or `interleaved.py`.
+- Any steps before Euclid's first: `erasures.py` and `runtime.py`.
 """

@@ -13,7 +13,7 @@ from rshw.hdl.parts.notes import Part, constant, register
 from rshw.hdl.parts.pipeline import registered
 
 
-class Divider(Part):
+class FieldDivider(Part):
     """Computes the next step's quotient q = d/a. Each step's d is inverted while the step runs. If the step swaps
     dividend and divisor, that d becomes a, and its inverse is kept as a multiplication matrix."""
 

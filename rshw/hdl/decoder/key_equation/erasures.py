@@ -1,5 +1,6 @@
 """Errors-and-erasures decoding: the array's first steps multiply the erasure locators into σ and the syndromes."""
 
+from functools import cached_property
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Value
@@ -8,36 +9,75 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
+from rshw.hdl.decoder.key_equation.dividing import Dividing, DividingCell
 from rshw.hdl.decoder.key_equation.euclid import Cell
-from rshw.hdl.decoder.key_equation.folded import SplitProductCell
-from rshw.hdl.decoder.key_equation.scalars import Preprocessing, Scalars
+from rshw.hdl.decoder.key_equation.inversionless import Inversionless, InversionlessCell, SplitProductCell
+from rshw.hdl.decoder.key_equation.scalars import Preprocessing, Recurrence, Scalars, Step
 from rshw.hdl.decoder.key_equation.schedule import Schedule, SteppedPart
 from rshw.hdl.parts.gf import MultiplierMatrix
 from rshw.hdl.parts.logic import last_lane, lookup
-from rshw.hdl.parts.notes import Part, Ports, named, notes, register
+from rshw.hdl.parts.notes import Part, Ports, named, register
 from rshw.hdl.parts.pipeline import delayed, registered
-
-_ERASE = "A takes the new B, as an erasure's step needs"
 
 
 class ErasureCell(Cell):
     """While `erase` is high, A is kept equal to B, so that an erasure's step computes B = B' + Z·B."""
 
+
+class DividingErasureCell(ErasureCell, DividingCell):
+    def _next_product(self, m: Module) -> Value:
+        product = super()._next_product(m)
+        # A second register for the product is zero outside an erasure's step, so the choice of A stays one LUT.
+        m.d.sync += self._erasure_product.eq(Mux(self.erase & ~self.load, product, 0))
+        return product
+
+    @cached_property
+    def _erasure_product(self) -> Value:
+        return register(self._bits, "erasure_product", "Z · A in an erasure's step, and else 0", bulk=True)
+
     def _update_a(self, m: Module, shifted: Value, next_b: Value) -> None:
-        if self._plan.array.divides:
-            # A second register for the product is zero outside an erasure's step, so the choice of A stays one LUT.
-            product = Mux(self.erase & ~self.load, self._product, 0)
-            product = registered(m, product, "erasure_product", "Z · A in an erasure's step, and else 0")
-            notes(product).bulk = True
-            super()._update_a(m, shifted ^ product, next_b)
-            return
+        super()._update_a(m, shifted ^ self._erasure_product, next_b)
+
+
+class InversionlessErasureCell(ErasureCell, InversionlessCell):
+    def _update_a(self, m: Module, shifted: Value, next_b: Value) -> None:
         super()._update_a(m, shifted, next_b)
         with m.If(self.erase):
             m.d.sync += self.a[: self._bits].eq(next_b[: self._bits])
 
 
-class SplitProductErasureCell(ErasureCell, SplitProductCell):
+class SplitProductErasureCell(InversionlessErasureCell, SplitProductCell):
     pass
+
+
+class _WithErasures(Recurrence):
+    @property
+    def controls(self) -> Ports:
+        return {**super().controls, "erase": (In(1), "A takes the new B, as an erasure's step needs")}
+
+
+class DividingWithErasures(_WithErasures, Dividing):
+    def _factor(self, m: Module, scalars: Scalars, first: Value, quotient: Value) -> tuple[Value, Value]:
+        steps = scalars.erasure_steps
+        shift_only = register(1, "no_product", "this step is neither an erasure's, nor one of Euclid's after the first")
+        scalars.step(m, (shift_only, 1, steps.active & ~steps.erasure_next))
+        erasing = register(1, "erasing", "this step processes an erasure")
+        scalars.step(m, (erasing, 0, steps.erasure_next))
+        m.d.comb += scalars.erase.eq(
+            registered(m, erasing & ~scalars.load, "erasing_d1", "erasing, timed for the multipliers")
+        )
+        note = "Z for an erasure, and else d/a"
+        return named(m, Mux(steps.erasure_next, steps.locator, quotient), "next_q", note), shift_only
+
+
+class InversionlessWithErasures(_WithErasures, Inversionless):
+    def _factor(self, m: Module, scalars: Scalars, step: Step) -> Value:
+        steps = scalars.erasure_steps
+        m.d.comb += scalars.erase.eq(steps.erase)
+        following = Mux(steps.active, Mux(steps.erasure_next, steps.locator, 0), scalars.leading)
+        following = named(m, following, "next_factor", "Z for an erasure, 0 for Euclid's first step, and then d")
+        factor = register(len(step.d), "factor", "the scalar that multiplies row A")
+        return scalars.step(m, (factor, 0, following))[0]
 
 
 class ErasureScalars(Scalars):
@@ -47,13 +87,9 @@ class ErasureScalars(Scalars):
 
     idle_steps = 1
 
-    def __init__(self, schedule: Schedule, copies: int) -> None:
-        super().__init__(schedule, copies)
-        self._erasure_steps = ErasureSteps(schedule)
-
-    @classmethod
-    def controls(cls, plan: Plan) -> Ports:
-        return {**super().controls(plan), "erase": (In(1), _ERASE)}
+    def __init__(self, schedule: Schedule, recurrence: Recurrence, copies: int) -> None:
+        super().__init__(schedule, recurrence, copies)
+        self.erasure_steps = ErasureSteps(schedule)
 
     def _ports(self) -> Ports:
         return {
@@ -67,7 +103,7 @@ class ErasureScalars(Scalars):
         return super().connections(array) + own
 
     def _preprocessing(self, m: Module) -> Preprocessing:
-        steps = self._erasure_steps
+        steps = self.erasure_steps
         self._add_in_step(m, "erasure_steps", steps)
         other_steps = super()._preprocessing(m).active  # any other preprocessing follows the erasures
         m.d.comb += [
@@ -76,26 +112,6 @@ class ErasureScalars(Scalars):
             self.erasure_count.eq(steps.count),
         ]
         return Preprocessing(steps.active, 0, steps.active & ~(steps.erasure_next | other_steps))
-
-    def _quotient(self, m: Module, first: Value, quotient: Value) -> tuple[Value, Value]:
-        steps = self._erasure_steps
-        shift_only = register(1, "no_product", "this step is neither an erasure's, nor one of Euclid's after the first")
-        self._step(m, (shift_only, 1, steps.active & ~steps.erasure_next))
-        erasing = register(1, "erasing", "this step processes an erasure")
-        self._step(m, (erasing, 0, steps.erasure_next))
-        m.d.comb += self.erase.eq(
-            registered(m, erasing & ~self.load, "erasing_d1", "erasing, timed for the multipliers")
-        )
-        note = "Z for an erasure, and else d/a"
-        return named(m, Mux(steps.erasure_next, steps.locator, quotient), "next_q", note), shift_only
-
-    def _factor(self, m: Module, first: Value, d: Value) -> Value:
-        steps = self._erasure_steps
-        m.d.comb += self.erase.eq(steps.erase)
-        following = Mux(steps.active, Mux(steps.erasure_next, steps.locator, 0), self.leading)
-        following = named(m, following, "next_factor", "Z for an erasure, 0 for Euclid's first step, and then d")
-        (factor,) = self._step(m, (register(len(d), "factor", "the scalar that multiplies row A"), 0, following))
-        return factor
 
 
 class ErasureSteps(SteppedPart):
@@ -120,11 +136,11 @@ class ErasureSteps(SteppedPart):
         m.submodules.serializer = serializer = ErasureSerializer(self._plan)
         active = register(1, "before_euclid", "Euclid's algorithm has not begun")
         processed = register(len(self.count), "processed", "the erasures processed before this step")
-        erase, count = self._step(m, (active, 1, self.stay_active), (processed, 0, processed + self.erasure_next))
+        erase, count = self.step(m, (active, 1, self.stay_active), (processed, 0, processed + self.erasure_next))
         m.d.comb += [
             serializer.queue.eq(self.erasures),
             serializer.load.eq(self.load),
-            serializer.advance.eq(self._schedule.step_enable(self)),
+            serializer.advance.eq(self.schedule.step_enable(self)),
             self.active.eq(active),
             self.erasure_next.eq(active & serializer.pending),
             self.locator.eq(serializer.locator),

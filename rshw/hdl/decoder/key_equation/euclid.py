@@ -1,20 +1,16 @@
-"""The plain cell and the plain array of Euclid's algorithm."""
+"""The cell and the array of Euclid's algorithm."""
 
+from abc import abstractmethod
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Value
 
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.key_equation.chain import Segment, chain, docstrings, grouped
-from rshw.hdl.decoder.key_equation.scalars import Scalars
+from rshw.hdl.decoder.key_equation.scalars import Recurrence, Scalars
 from rshw.hdl.decoder.key_equation.schedule import Schedule
-from rshw.hdl.parts.gf import matrix_product
 from rshw.hdl.parts.logic import split
-from rshw.hdl.parts.notes import Part, Ports, named, notes, register
-from rshw.hdl.parts.pipeline import registered
-
-#: For the RTL's comments: the new B in an array that divides, and in one that does not.
-_NEW_B = {True: "B' + (d/a)·A", False: "a·B' + d·A"}
+from rshw.hdl.parts.notes import Part, named, notes, register
 
 
 class Cell(Segment):
@@ -23,31 +19,18 @@ class Cell(Segment):
 
     title = "euclid_cell"
 
-    def __init__(self, schedule: Schedule, controls: Ports) -> None:
-        self._plan, self._bits = schedule.plan, schedule.plan.spec.code.symbol_bits
-        array = schedule.plan.array
-        super().__init__(schedule, 1, controls, new_b="")
-        self.about = "\n\n".join(docstrings(self, Cell)).format(new_b=_NEW_B[array.divides])
-        self.b = register(array.words * len(self.start), "row_b", "this cell's coefficients of B", bulk=True)
-        self.a = register(array.words * len(self.start), "row_a", "this cell's coefficients of A", bulk=True)
+    def __init__(self, schedule: Schedule, recurrence: Recurrence) -> None:
+        super().__init__(schedule, 1, recurrence.controls, new_b=recurrence.new_b)
+        self._bits, row_bits = schedule.plan.spec.code.symbol_bits, schedule.plan.array.words * len(self.start)
+        self.b = register(row_bits, "row_b", "this cell's coefficients of B", bulk=True)
+        self.a = register(row_bits, "row_a", "this cell's coefficients of A", bulk=True)
 
-    @property
-    def _keeps_multipliers(self) -> bool:
-        """Whether synthesis must keep the multipliers' hierarchy."""
-        return self._plan.spec.hardening.tripled or self._plan.array.divides
+    def _comment_template(self) -> str:
+        return "\n\n".join(docstrings(self, Cell))
 
+    @abstractmethod
     def _terms(self, m: Module) -> tuple[Value, Value]:
         """The two terms of the new B."""
-        (old_a, *later_a), kept = split(self.a, self._bits), self._keeps_multipliers
-        if self._plan.array.divides:
-            self._product = matrix_product(
-                m, self.times_q, later_a[0], "next_scaled_a", "q · A, a cycle early", kept=kept
-            )
-            scaled_a = registered(m, self._product, "scaled_a", "q · A, where q = d/a")
-            notes(scaled_a).bulk = True
-            return self.shifted, Mux(self.shift_only, 0, scaled_a)
-        scaled_b = matrix_product(m, self.times_a, self.shifted, "scaled_b", "a · B'", kept=kept)
-        return scaled_b, matrix_product(m, self.times_d, old_a, "scaled_a", "d · A", kept=kept)
 
     def _update_b(self, m: Module, terms: tuple[Value, Value], next_b: Value) -> None:
         m.d.sync += self.b.eq(next_b)
@@ -87,15 +70,15 @@ class Array(Part):
 
     title = "euclid"
 
-    def __init__(self, schedule: Schedule, cell: type[Cell], scalars: type[Scalars]) -> None:
+    def __init__(self, schedule: Schedule, recurrence: Recurrence, cell: type[Cell], scalars: type[Scalars]) -> None:
         self._schedule, plan = schedule, schedule.plan
-        self.cells = [cell(schedule, scalars.controls(plan)) for _ in range(plan.array.cells)]
+        self.cells = [cell(schedule, recurrence) for _ in range(plan.array.cells)]
         self._segments, cell_groups = grouped(self.cells)
-        self._scalars = scalars(schedule, schedule.matrix_copies(cell_groups))
+        self._scalars = scalars(schedule, recurrence, schedule.matrix_copies(cell_groups))
         parity, degree = plan.spec.code.parity_symbols, plan.spec.max_changes
         facts = {"parity": parity, "top": parity - 1, "degree": degree, "terms": degree + 1}
         ports = {**interfaces.key_equation(plan), **schedule.array_ports}
-        super().__init__(ports, steps=plan.array.steps, new_b=_NEW_B[plan.array.divides], **facts)
+        super().__init__(ports, steps=plan.array.steps, new_b=recurrence.new_b, **facts)
         self.about = "\n\n".join([self.about, schedule.description, *docstrings(self._scalars, Scalars)[1:]])
 
     def elaborate(self, platform: Any) -> Module:

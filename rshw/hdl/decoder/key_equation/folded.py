@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from amaranth.hdl import Cat, Const, Module, Mux, Value
+from amaranth.hdl import Const, Module, Mux, Value
 from amaranth.lib.wiring import In
 
-from rshw.hdl.decoder.key_equation.euclid import Cell
+from rshw.core.plan import Plan
 from rshw.hdl.decoder.key_equation.schedule import Schedule
 from rshw.hdl.parts.notes import Ports, constant, register
 from rshw.hdl.parts.pipeline import delayed, registered
@@ -15,18 +15,16 @@ _STEP_ENABLE = "high once in each step, when the scalars take the next step's va
 
 
 class FoldedSchedule(Schedule):
-    """The scalars run ahead of the cells' adders: by a cycle for expanding them into matrices, and in an array that
-    divides by one more, because its multipliers are a cycle ahead of its adders."""
+    """The scalars run `lead` cycles ahead of the cells' adders."""
 
     step_ports: ClassVar[Ports] = {"step_enable": (In(1), _STEP_ENABLE)}
     row_formula = "each cell's first coefficient, then each cell's second, and so on"
     #: The position in the first cell's tap at which the last cell's next B' appears.
     _wrap_position = 1
 
-    @property
-    def _lead(self) -> int:
-        """The cycles by which the scalars are ahead of the adders."""
-        return 2 if self.plan.array.divides else 1
+    def __init__(self, plan: Plan, lead: int) -> None:
+        super().__init__(plan)
+        self._lead = lead
 
     @property
     def description(self) -> str:
@@ -96,19 +94,3 @@ class RegisteredFoldedSchedule(FoldedSchedule):
 
     def tap(self, present: Value, following: Value) -> Value:
         return present
-
-
-class SplitProductCell(Cell):
-    """The newest coefficient of B is stored as its two products, which are added a cycle later. That takes the adder
-    out of the multipliers' path."""
-
-    @property
-    def _keeps_multipliers(self) -> bool:
-        return True
-
-    def _update_b(self, m: Module, terms: tuple[Value, Value], next_b: Value) -> None:
-        older = register(len(self.b) - self._bits, "older_b", "row_b without its newest coefficient")
-        products = [register(self._bits, f"newest_{row}", f"scaled_{row} (1 cycle later)") for row in "ba"]
-        m.d.comb += self.b.eq(Cat(older, products[0] ^ products[1]))
-        following = Cat(self.b[self._bits :], *terms)
-        m.d.sync += Cat(older, *products).eq(Mux(self.load, self.start, following))

@@ -8,14 +8,14 @@ from amaranth.lib.wiring import Out
 from rshw.core.euclid import INTERLEAVED_WORDS
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.key_equation.divider import Divider
+from rshw.hdl.decoder.key_equation.divider import FieldDivider
 from rshw.hdl.decoder.key_equation.euclid import Array
 from rshw.hdl.decoder.key_equation.schedule import Schedule
 from rshw.hdl.parts.notes import Part, Ports, named, register
 from rshw.hdl.parts.pipeline import delayed, held, held_interleaved, pulse_history, registered
 
 
-class InterleavedDivider(Divider):
+class InterleavedDivider(FieldDivider):
     """Computes the next step's quotient q = d/a, for three words in turn. Each d is inverted while its step runs. If
     the step swaps dividend and divisor, that inverse replaces the word's 1/a in a ring of three registers."""
 

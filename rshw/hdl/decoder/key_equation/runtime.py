@@ -37,7 +37,7 @@ class RuntimeScalars(Scalars):
         return Const(0)
 
     def _preprocessing(self, m: Module) -> Preprocessing:
-        counter = UnusedSyndromeCounter(self._schedule)
+        counter = UnusedSyndromeCounter(self.schedule)
         self._add_in_step(m, "unused_syndromes", counter)
         m.d.comb += [counter.unused.eq(self.unused), counter.decrement.eq(counter.pending & ~self._postponed())]
         return Preprocessing(counter.pending, 1, counter.pending)
@@ -45,7 +45,7 @@ class RuntimeScalars(Scalars):
 
 class RuntimeErasureScalars(ErasureScalars, RuntimeScalars):
     def _postponed(self) -> Value:
-        return self._erasure_steps.erasure_next
+        return self.erasure_steps.erasure_next
 
 
 class UnusedSyndromeCounter(SteppedPart):
@@ -64,7 +64,7 @@ class UnusedSyndromeCounter(SteppedPart):
         m = Module()
         remaining = register(len(self.unused), "remaining", "the unused syndromes that are left")
         pending = register(1, "any_remaining", "remaining ≠ 0")
-        self._step(
+        self.step(
             m,
             (remaining, self.unused, remaining - self.decrement),
             (pending, self.unused.any(), pending & ~(self.decrement & (remaining == 1))),

@@ -1,9 +1,10 @@
 """The scalars and the decisions of the recurrence in `euclid.py`. All the cells share them."""
 
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
 
 from amaranth.hdl import Cat, Const, Module, Mux, Value
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Member, Out
 
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
@@ -11,9 +12,9 @@ from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.key_equation.schedule import Schedule, SteppedPart
 from rshw.hdl.parts.gf import MATRIX_FORMULA, MultiplierMatrix
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, Ports, constant, docstring_of, named, notes, register
-from rshw.hdl.parts.pipeline import held, registered
+from rshw.hdl.parts.pipeline import registered
 
-_COPY, _SHIFT_ONLY = "A takes B'", "the step adds no multiple of A, so B takes B'"
+_COPY = "A takes B'"
 
 
 class Preprocessing(NamedTuple):
@@ -24,6 +25,44 @@ class Preprocessing(NamedTuple):
     #: The start value and the next value of the `first_step` register.
     first_at_load: int = 1
     first_next: Value = Const(0)
+
+
+class Step(NamedTuple):
+    """The signals of a step from which a `Recurrence` computes its factors."""
+
+    d: Value
+    #: High in Euclid's first step.
+    first: Value
+    #: The same two for the cells' next cycle.
+    next_d: Value
+    next_first: Value
+    #: The decision to swap dividend and divisor, and that decision as it reaches the scalars' registers.
+    swap: Value
+    pipelined_swap: Value
+
+
+class Recurrence(ABC):
+    """How a step cancels d: the factors that the scalars compute and send to the cells."""
+
+    #: The formula for the RTL's comments.
+    new_b: ClassVar[str]
+    #: The cycles by which the scalars of a folded array are ahead of the cells' adders.
+    lead: ClassVar[int]
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    def _matrix_port(self, factor: str) -> tuple[Member, str]:
+        return In(self._plan.spec.code.symbol_bits**2), MultiplierMatrix(datapath(self._plan)[0]).note(factor)
+
+    @property
+    def controls(self) -> Ports:
+        """The cells' inputs that the scalars drive."""
+        return {"copy": (In(1), _COPY)}
+
+    @abstractmethod
+    def drive(self, m: Module, scalars: "Scalars", step: Step) -> None:
+        """Add the logic for all the `controls` but `copy` to the module of `scalars`."""
 
 
 class Scalars(SteppedPart):
@@ -37,25 +76,18 @@ class Scalars(SteppedPart):
     #: Steps at the start that only shift B. The row starts with one leading zero for each.
     idle_steps = 0
 
-    def __init__(self, schedule: Schedule, copies: int) -> None:
+    def __init__(self, schedule: Schedule, recurrence: Recurrence, copies: int) -> None:
         """Each matrix is put out in `copies` copies, for different groups of cells."""
-        self._plan, self._copies, self._matrix = schedule.plan, copies, MultiplierMatrix(datapath(schedule.plan)[0])
+        self._plan, self._recurrence, self._copies = schedule.plan, recurrence, copies
+        self._matrix = MultiplierMatrix(datapath(schedule.plan)[0])
         super().__init__(schedule, self._ports())
-        self.about = docstring_of(Scalars)
 
-    @classmethod
-    def controls(cls, plan: Plan) -> Ports:
-        """The cells' inputs that the scalars drive."""
-        matrix, entries = MultiplierMatrix(datapath(plan)[0]), In(plan.spec.code.symbol_bits**2)
-        if plan.array.divides:
-            controls = {"times_q": (entries, matrix.note("q")), "shift_only": (In(1), _SHIFT_ONLY)}
-        else:
-            controls = {"times_a": (entries, matrix.note("a")), "times_d": (entries, matrix.note("d"))}
-        return {**controls, "copy": (In(1), _COPY)}
+    def _comment_template(self) -> str:
+        return docstring_of(Scalars)
 
     def _ports(self) -> Ports:
         bits, copies = self._plan.spec.code.symbol_bits, self._copies
-        controls = {name: (Out(member.shape), note) for name, (member, note) in self.controls(self._plan).items()}
+        controls = {name: (Out(member.shape), note) for name, (member, note) in self._recurrence.controls.items()}
         if copies > 1:
             controls["times_q"] = Out(copies * bits * bits), f"{copies} copies of the {self._matrix.note('q')}"
         return {
@@ -72,17 +104,9 @@ class Scalars(SteppedPart):
     def _preprocessing(self, m: Module) -> Preprocessing:
         return Preprocessing()
 
-    def _quotient(self, m: Module, first: Value, quotient: Value) -> tuple[Value, Value]:
-        """In an array that divides: the next step's factor of A, and whether this step adds no multiple of A."""
-        return quotient, first
-
-    def _factor(self, m: Module, first: Value, d: Value) -> Value:
-        """In an array that does not divide: the factor of A. It and the arguments are for the cells' next cycle."""
-        return Mux(first, 0, d)
-
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        schedule = self._schedule
+        schedule = self.schedule
         d = register(len(self.leading), "d", "B[0]: the leading coefficient, which this step cancels")
         delta = register(self.final_delta.shape(), "delta", "degree difference, signed: A's remainder minus B's")
         first = register(1, "first_step", "Euclid's first step: no multiple of A is added, and A is overwritten")
@@ -91,7 +115,7 @@ class Scalars(SteppedPart):
         begun = ~preprocessing.active
         decision = named(m, d.any() & ~delta[-1] & begun, "swap", "d ≠ 0 and delta ≥ 0: dividend and divisor swap")
         swap = schedule.pipeline_swap(m, decision)
-        next_d, next_first, next_delta = self._step(
+        next_d, next_first, next_delta = self.step(
             m,
             (d, self.first_leading, self.leading),
             (first, preprocessing.first_at_load, preprocessing.first_next),
@@ -103,28 +127,10 @@ class Scalars(SteppedPart):
                 schedule.pipeline_control(m, decision | first | preprocessing.active, self.load, "copy", _COPY)
             ),
         ]
-        if self._plan.array.divides:
-            self._divide(m, d, decision, first)
-        else:
-            a = register(len(d), "a", "the divisor's leading coefficient, which multiplies B'")
-            (next_a,) = self._step(m, (a, 1, Mux(swap, d, a)))
-            m.d.comb += self.times_a.eq(self._broadcast(m, next_a, "a", start=1))
-            m.d.comb += self.times_d.eq(self._broadcast(m, self._factor(m, next_first, next_d), "factor", start=0))
+        self._recurrence.drive(m, self, Step(d, first, next_d, next_first, decision, swap))
         return m
 
-    def _divide(self, m: Module, d: Value, swap: Value, first: Value) -> None:
-        schedule = self._schedule
-        m.submodules.divider = divider = schedule.divider(self._plan)
-        m.d.comb += [divider.load.eq(self.load), divider.first_leading.eq(self.first_leading)]
-        m.d.comb += [divider.d.eq(d), divider.swap.eq(swap), divider.leading.eq(self.leading)]
-        quotient, shift_only = self._quotient(m, first, divider.quotient)
-        q = held(m, quotient, schedule.step_enable(self), "q", "the factor of A: the quotient d/a")
-        m.d.comb += [
-            self.times_q.eq(self._broadcast(m, q, "q")),
-            self.shift_only.eq(schedule.pipeline_control(m, shift_only, self.load, "shift_only", _SHIFT_ONLY)),
-        ]
-
-    def _broadcast(self, m: Module, scalar: Value, name: str, start: int | None = None) -> Value:
+    def broadcast(self, m: Module, scalar: Value, name: str, start: int | None = None) -> Value:
         """The registered matrices of a scalar. With a `start`, that is the scalar in the cycle after `load`."""
         matrix = self._matrix
         scalar = named(m, scalar, f"{name}_for_cells", f"{name} in the cells' next cycle", dispensable=True)

@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Const, Module, Signal, Value
 from amaranth.lib.wiring import In
 
 from rshw.core.plan import Plan
-from rshw.hdl.decoder.key_equation.divider import Divider
+from rshw.hdl.decoder.key_equation.divider import FieldDivider
 from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.notes import Part, Ports
 from rshw.hdl.parts.pipeline import held, registered, timer
@@ -23,7 +23,7 @@ class Schedule:
     tap_note = "the next value of B"
     row_formula = ""
     #: The part that computes the quotient, if the array divides.
-    divider: ClassVar[type[Divider]] = Divider
+    divider: ClassVar[type[FieldDivider]] = FieldDivider
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -87,17 +87,17 @@ class SteppedPart(Part):
     """A part whose registers are loaded for each word, and then change once in each of the array's steps."""
 
     def __init__(self, schedule: Schedule, ports: Ports) -> None:
-        self._schedule, self._plan = schedule, schedule.plan
+        self.schedule, self._plan = schedule, schedule.plan
         self._timing_ports = {"load": (In(1), "start a new word"), **schedule.step_ports}
         super().__init__({**self._timing_ports, **ports})
 
-    def _step(self, m: Module, *updates: tuple[Signal, Any, Value]) -> list[Value]:
+    def step(self, m: Module, *updates: tuple[Signal, Any, Value]) -> list[Value]:
         """Drive each register from its start value and its next value. Returns them for the cells' next cycle."""
         with m.If(self.load):
             m.d.sync += [scalar.eq(start) for scalar, start, _ in updates]
-        with m.Elif(self._schedule.step_enable(self)):
+        with m.Elif(self.schedule.step_enable(self)):
             m.d.sync += [scalar.eq(following) for scalar, _, following in updates]
-        return [self._schedule.next_cycle(scalar, following) for scalar, _, following in updates]
+        return [self.schedule.next_cycle(scalar, following) for scalar, _, following in updates]
 
     def _add_in_step(self, m: Module, name: str, part: "SteppedPart") -> None:
         """Add a submodule that loads and steps together with this part."""

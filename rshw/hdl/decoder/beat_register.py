@@ -10,7 +10,7 @@ from rshw.hdl import streams
 from rshw.hdl.parts.notes import Part, register
 
 
-class InputRegister(Part):
+class BeatRegister(Part):
     """Registers each input beat, so that the input stage's handshake does not wait for the OR of a wide `keep`. On the
     way, bit 0 of `keep` is set if any bit is. `out_ready` is the clock enable, so it must come from a register."""
 
