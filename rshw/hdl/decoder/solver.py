@@ -8,7 +8,7 @@ from amaranth.hdl import Module, Mux, Signal
 
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.key_equation.dividing import Dividing, DividingCell
+from rshw.hdl.decoder.key_equation.dividing import DividingCell, FoldedDividing, FoldedDividingCell
 from rshw.hdl.decoder.key_equation.erasures import (
     DividingErasureCell,
     DividingWithErasures,
@@ -19,7 +19,7 @@ from rshw.hdl.decoder.key_equation.erasures import (
 )
 from rshw.hdl.decoder.key_equation.euclid import Array, Cell
 from rshw.hdl.decoder.key_equation.folded import FoldedSchedule, RegisteredFoldedSchedule
-from rshw.hdl.decoder.key_equation.interleaved import InterleavedSchedule, Scheduler
+from rshw.hdl.decoder.key_equation.interleaved import InterleavedDividing, InterleavedSchedule, Scheduler
 from rshw.hdl.decoder.key_equation.inversionless import Inversionless, InversionlessCell, SplitProductCell
 from rshw.hdl.decoder.key_equation.runtime import RuntimeErasureScalars, RuntimeScalars
 from rshw.hdl.decoder.key_equation.scalars import Recurrence, Scalars
@@ -35,14 +35,15 @@ def solver(plan: Plan) -> Part:
 
 
 def _recurrence(plan: Plan) -> tuple[Recurrence, type[Cell]]:
-    """The array's recurrence, and the cell that computes it."""
-    erasures = plan.spec.erasures
+    """The recurrence of an array that holds one word at a time, and the cell that computes it."""
+    splits = plan.splits_products
+    if plan.spec.erasures and plan.array.divides:
+        return DividingWithErasures(plan), DividingErasureCell
+    if plan.spec.erasures:
+        return InversionlessWithErasures(plan), SplitProductErasureCell if splits else InversionlessErasureCell
     if plan.array.divides:
-        return (DividingWithErasures(plan), DividingErasureCell) if erasures else (Dividing(plan), DividingCell)
-    if erasures:
-        cell = SplitProductErasureCell if plan.splits_products else InversionlessErasureCell
-        return InversionlessWithErasures(plan), cell
-    return Inversionless(plan), SplitProductCell if plan.splits_products else InversionlessCell
+        return FoldedDividing(plan), FoldedDividingCell
+    return Inversionless(plan), SplitProductCell if splits else InversionlessCell
 
 
 def _scalars(plan: Plan) -> type[Scalars]:
@@ -52,12 +53,12 @@ def _scalars(plan: Plan) -> type[Scalars]:
 
 
 def _array(plan: Plan) -> Part:
-    (recurrence, cell), scalars = _recurrence(plan), _scalars(plan)
     if plan.array.words > 1:  # the plan never interleaves words with erasures or run-time formats
-        return Scheduler(plan, Array(InterleavedSchedule(plan), recurrence, cell, scalars))
+        return Scheduler(plan, Array(InterleavedSchedule(plan), InterleavedDividing(plan), DividingCell, Scalars))
+    recurrence, cell = _recurrence(plan)
     folded = RegisteredFoldedSchedule if plan.has_output_register else FoldedSchedule
     schedule = folded(plan, recurrence.lead) if plan.array.fold > 1 else Schedule(plan)
-    return Array(schedule, recurrence, cell, scalars)
+    return Array(schedule, recurrence, cell, _scalars(plan))
 
 
 class ParallelArrays(Part):

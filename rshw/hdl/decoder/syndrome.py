@@ -79,6 +79,13 @@ class Cells(Part):
             m.d.comb += [mux.enable.eq(enable), mux.clear.eq(clear), mux.cells.eq(Cat(cells))]
             m.d.comb += mux.totals.eq(self.totals)
             m.d.sync += Cat(cells).eq(mux.next_cells)
+        elif plan.width > 1:
+            # The cells of a wide core lie far apart. With `clear` first, an ECP5 needs no gate in front of its
+            # flip-flops' reset pins. An iCE40, whose reset pins need the enable, prefers the form below.
+            with m.If(clear):
+                m.d.sync += Cat(cells).eq(0)
+            with m.Elif(enable):
+                m.d.sync += Cat(cells).eq(Cat(totals))
         else:
             with m.If(enable):
                 m.d.sync += [cell.eq(Mux(clear, 0, total)) for cell, total in zip(cells, totals, strict=True)]

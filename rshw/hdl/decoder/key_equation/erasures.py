@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import datapath
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
-from rshw.hdl.decoder.key_equation.dividing import Dividing, DividingCell
+from rshw.hdl.decoder.key_equation.dividing import FoldedDividing, FoldedDividingCell
 from rshw.hdl.decoder.key_equation.euclid import Cell
 from rshw.hdl.decoder.key_equation.inversionless import Inversionless, InversionlessCell, SplitProductCell
 from rshw.hdl.decoder.key_equation.scalars import Preprocessing, Recurrence, Scalars, Step
@@ -24,7 +24,7 @@ class ErasureCell(Cell):
     """While `erase` is high, A is kept equal to B, so that an erasure's step computes B = B' + Z·B."""
 
 
-class DividingErasureCell(ErasureCell, DividingCell):
+class DividingErasureCell(ErasureCell, FoldedDividingCell):
     def _next_product(self, m: Module) -> Value:
         product = super()._next_product(m)
         # A second register for the product is zero outside an erasure's step, so the choice of A stays one LUT.
@@ -56,7 +56,7 @@ class _WithErasures(Recurrence):
         return {**super().controls, "erase": (In(1), "A takes the new B, as an erasure's step needs")}
 
 
-class DividingWithErasures(_WithErasures, Dividing):
+class DividingWithErasures(_WithErasures, FoldedDividing):
     def _factor(self, m: Module, scalars: Scalars, first: Value, quotient: Value) -> tuple[Value, Value]:
         steps = scalars.erasure_steps
         shift_only = register(1, "no_product", "this step is neither an erasure's, nor one of Euclid's after the first")

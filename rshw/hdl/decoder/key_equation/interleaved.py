@@ -9,7 +9,9 @@ from rshw.core.euclid import INTERLEAVED_WORDS
 from rshw.core.plan import Plan
 from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.key_equation.divider import FieldDivider
+from rshw.hdl.decoder.key_equation.dividing import Dividing
 from rshw.hdl.decoder.key_equation.euclid import Array
+from rshw.hdl.decoder.key_equation.scalars import Scalars, Step
 from rshw.hdl.decoder.key_equation.schedule import Schedule
 from rshw.hdl.parts.notes import Part, Ports, named, register
 from rshw.hdl.parts.pipeline import delayed, held, held_interleaved, pulse_history, registered
@@ -31,12 +33,21 @@ class InterleavedDivider(FieldDivider):
         return registered(m, self._matrix.entries(m, following, "next_inverse_a"), "inverse_a_entries", note)
 
 
+class InterleavedDividing(Dividing):
+    """The cells are loaded two cycles after the scalars, which is time enough to send them q = 0 for the first step."""
+
+    _divider = InterleavedDivider
+
+    def drive(self, m: Module, scalars: Scalars, step: Step) -> None:
+        factor = Mux(scalars.load, 0, self._quotient(m, scalars, step))
+        self._send(m, scalars, named(m, factor, "next_q", "0 for a word's first step, and then d/a"))
+
+
 class InterleavedSchedule(Schedule):
     """Each word uses every third cycle. A step's three cycles expand q, multiply, and then add and divide."""
 
     array_ports: ClassVar[Ports] = {"out_valid_next": (Out(1), "out_valid will be high in the next cycle")}
     tap_note = "the new coefficient of B"
-    divider = InterleavedDivider
 
     @property
     def description(self) -> str:

@@ -7,7 +7,6 @@ from amaranth.hdl import Cat, Const, Module, Signal, Value
 from amaranth.lib.wiring import In
 
 from rshw.core.plan import Plan
-from rshw.hdl.decoder.key_equation.divider import FieldDivider
 from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.notes import Part, Ports
 from rshw.hdl.parts.pipeline import held, registered, timer
@@ -22,8 +21,6 @@ class Schedule:
     #: For the RTL's comments: what `tap` gives, and how the row is ordered.
     tap_note = "the next value of B"
     row_formula = ""
-    #: The part that computes the quotient, if the array divides.
-    divider: ClassVar[type[FieldDivider]] = FieldDivider
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
