@@ -49,6 +49,8 @@ CORES = (
     _row("ecp5-25k", ONE, encoder=True, flight=True, triple_logic=True),
     FLIGHT_ENCODERS[-1],
 )
+#: Beside a peer that takes 16 bytes a clock: one codeword at a time, and the standard's row of 16 codewords.
+G709 = (_row("ecp5-85k", ONE, code="g709", lanes=16), _row("ecp5-85k", ONE, code="g709", interleave=16, lanes=16))
 #: The link of all the receivers and transmitters. The tables call it L.
 LINK = _row("", (), code="ccsds", interleave=5, randomizer="short", asm="1ACFFC1D")
 RECEIVER = _row("ecp5-25k", **LINK.options, receiver=True, convolutional=True)

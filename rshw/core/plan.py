@@ -250,7 +250,9 @@ class Plan:
         """Cycles from a beat's root flags, or its error flags, to their running count."""
         if self.width == 1:
             return 2
-        return 4 if self._is_deeply_pipelined and self.width > 4 else 3
+        if not self._is_deeply_pipelined or self.width <= 4:
+            return 3
+        return 4 if self.width <= 8 else 5
 
     @property
     def detector_delay(self) -> int:

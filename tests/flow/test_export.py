@@ -130,7 +130,8 @@ def test_flight_rules(tmr, tmp_path):
     for cell in storage:  # each has the one clock and an asynchronous reset, and a copy has no enable
         assert re.fullmatch(r"\$_DFF_P[PN][01]_" if tmr else r"\$_DFFE?_P[PN][01][PN]?_", cell["type"])
         assert cell["connections"]["C"] == module["ports"]["aclk"]["bits"]
-    for attribute in "keep_hierarchy", "dont_touch", "syn_preserve", "preserve":
+    assert bool(re.search(r"keep_hierarchy = .*\nmodule \w+_register_copy", verilog)) == tmr
+    for attribute in "dont_touch", "syn_preserve", "preserve":
         assert (f" {attribute} = " in verilog) == tmr
 
 

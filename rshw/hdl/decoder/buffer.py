@@ -50,9 +50,13 @@ class Replay(RamReader):
             store.write_data.eq(i.symbols),
         ]
         committed = Cat(i.last & (i.tag.slot == slot) for slot in range(plan.slots))
-        committed = delayed(m, committed, plan.pipeline_register, "committed", "for each slot: its block is committed")
+        # With many slots, the index of a block's end passes one more register before it fans out to them.
+        fan_out = plan.pipeline_register if plan.slots >= interfaces.MANY_SLOTS else 0
+        note = "for each slot: its block is committed"
+        committed = delayed(m, committed, plan.pipeline_register + fan_out, "committed", note)
+        committed_end = delayed(m, i.end, fan_out, "committed_end")
         ends = [
-            held(m, i.end, committed[slot], f"end{slot}", f"the index of slot {slot}'s last output symbol")
+            held(m, committed_end, committed[slot], f"end{slot}", f"the index of slot {slot}'s last output symbol")
             for slot in range(plan.slots)
         ]
 

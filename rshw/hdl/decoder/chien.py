@@ -35,6 +35,8 @@ class Cells(Part):
             "terms": (Out(bits), "the cells' values, the first in the low bits"),
         }
         super().__init__(members, names=", ".join(f"{poly}{index}" for index in exponents))
+        if plan.spec.hardening.tripled:
+            self.keep_hierarchy()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

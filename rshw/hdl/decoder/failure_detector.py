@@ -36,12 +36,15 @@ class RootCounter(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         flags, stages = delayed(m, self.flags, 1, "flags"), self._plan.counter_delay - 2
-        found = count_ones(flags)
-        if stages > 1:
-            note = "the number of flags set in a group of four lanes"
-            partial_sums = enumerate(map(count_ones, split(flags, 4)))
-            found = add_up([delayed(m, each, 1, f"partial_sum{index}", note) for index, each in partial_sums])
-        found = delayed(m, found[: len(self.total)], min(stages, 1), "beat_sum", "the number of flags set")
+        # Each stage adds pairs of the previous stage's sums, and the last stage adds all that are left.
+        sums = [count_ones(group) for group in (split(flags, 4) if stages > 1 else [flags])]
+        for stage in range(stages - 1):
+            if stage:
+                sums = [add_up(sums[at : at + 2]) for at in range(0, len(sums), 2)]
+            lanes = 4 << stage
+            note = f"the number of flags set in a group of {lanes} lanes"
+            sums = [delayed(m, each, 1, f"sum_of{lanes}_{index}", note) for index, each in enumerate(sums)]
+        found = delayed(m, add_up(sums)[: len(self.total)], min(stages, 1), "beat_sum", "the number of flags set")
         total = register(len(self.total), "running_total", "the flags counted since restart")
         m.d.sync += total.eq(Mux(self.restart, found, total + found))
         m.d.comb += self.total.eq(total)

@@ -80,9 +80,10 @@ class SlotTracker(Part):
 
         if self._plan.spec.hardening.flight:
             kick = self.reading | ~self.busy.any() | ~self.advance
-            kick = named(m, kick, "kick", "restart the watchdog: the output is not waiting for a block to be decoded")
-            watchdog = timer(m, kick | self.timeout, self._plan.latency, "watchdog")
-            m.d.comb += self.timeout.eq(~watchdog.running & ~kick)
+            kick = named(m, kick, "kick", "the output is not waiting for a block to be decoded")
+            restart = registered(m, kick | self.timeout, "restart", "restart the watchdog")
+            watchdog = timer(m, restart, self._plan.latency, "watchdog")
+            m.d.comb += self.timeout.eq(~(watchdog.running | restart | kick))
             with m.If(self.timeout):
                 m.d.sync += [self.busy.eq(0), done.eq(0), pending.eq(0), self.next_slot.eq(self.input_slot)]
         return m

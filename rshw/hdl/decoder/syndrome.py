@@ -54,6 +54,8 @@ class Cells(Part):
             "totals": (Out(len(indices) * bits), f"each cell's value including this beat, S{first} in the low bits"),
         }
         super().__init__(members, first=first, last=last)
+        if plan.spec.hardening.tripled:
+            self.keep_hierarchy()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.basis import Basis
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.networks import matrix_rows, xor_network, xor_tree
-from rshw.hdl.parts.notes import KEEP_MODULE, Part, named, notes
+from rshw.hdl.parts.notes import Part, named, notes
 
 MATRIX_FORMULA = "the whole multiplication matrix, column by column, wired from its distinct entries"
 
@@ -62,8 +62,7 @@ class Product(Part):
         })  # fmt: skip
         notes(self.product).formula = "matrix · vector"
         if kept:
-            self.attributes = KEEP_MODULE
-            self.about += " Attributes keep the module's hierarchy, since synthesis would otherwise add logic levels."
+            self.keep_hierarchy()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -1,18 +1,19 @@
 """Inversion in GF(2^m)."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from amaranth.hdl import Module, Value
+from amaranth.hdl import Cat, Module, Value
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.basis import Basis
 from rshw.core.euclid import MAX_ROM_ADDRESS_BITS
 from rshw.core.plan import INVERSE_DELAY
-from rshw.hdl.parts.gf import matrix_product
+from rshw.hdl.parts.gf import MATRIX_FORMULA, matrix_product
 from rshw.hdl.parts.logic import choose, lookup, split
-from rshw.hdl.parts.networks import matrix_rows, xor_network
+from rshw.hdl.parts.networks import matrix_rows, xor_network, xor_tree
 from rshw.hdl.parts.notes import KEEP_MODULE, Part, named, noted
 from rshw.hdl.parts.pages import PAGE_DELAY
 from rshw.hdl.parts.pipeline import delayed
@@ -83,32 +84,43 @@ class Inverse(Part):
         basis, bits = self._basis, self._basis.bits
         half = bits // 2
         q = 1 << half
-        subfield_basis = [basis.beta((q + 1) * i) for i in range(half)]
         subfield = [0]
-        for element in subfield_basis:
+        for element in (basis.beta((q + 1) * i) for i in range(half)):
             subfield += [value ^ element for value in subfield]
+        norm = delayed(m, self._norm(m, lambda x: subfield.index(basis.pow(x, q + 1))), 1, "norm")
 
-        def norm(x: int) -> int:
-            return subfield.index(basis.pow(x, q + 1))
+        # For a given norm, x^q / norm is linear in x. Each entry of its matrix is a function of the norm's bits alone.
+        def entry(row: int, column: int) -> tuple[int, ...]:
+            conjugate = basis.pow(1 << column, q)
+            return tuple(basis.mul(conjugate, basis.pow(value, -1)) >> row & 1 for value in subfield)
 
-        def times_conjugate(element: int, x: int) -> int:
-            return basis.mul(basis.pow(x, q), element)
+        matrix = [entry(row, column) for column in range(bits) for row in range(bits)]
+        distinct = sorted(set(matrix))
+        table = [sum(each[value] << at for at, each in enumerate(distinct)) for value in range(q)]
+        note = f"the distinct entries of the matrix that takes x to x^{q} / norm"
+        entries = named(m, lookup(table, norm, len(distinct)), "entries", note)
+        note = f"the matrix that takes x to x^{q} / norm"
+        columns = Cat(split(Cat(entries[distinct.index(each)] for each in matrix), bits))
+        columns = named(m, columns, "matrix", note, formula=MATRIX_FORMULA)
+        x = delayed(m, self.x, 1, "x")
+        return matrix_product(m, columns, x, "quotient", f"x^{q} / norm, which is 1/x", kept=self._kept)
 
-        # The norm is a quadratic form in the bits of x: the sum over i of bit i times a linear function of bits j ≥ i.
-        def coefficient(i: int, j: int) -> int:
-            return norm(1 << i) if i == j else norm(1 << i | 1 << j) ^ norm(1 << i) ^ norm(1 << j)
+    def _norm(self, m: Module, norm: Callable[[int], int]) -> Value:
+        """The norm of x, which is a quadratic form in x's bits.
 
-        rows = [
-            sum((coefficient(i, j) >> bit & 1) << j for j in range(i, bits)) for i in range(bits) for bit in range(half)
-        ]
-        formula = f"the matrix whose column i is the {half} bits that bit i of x adds to the norm"
-        norm_matrix = xor_network(m, [self.x], rows, "norm_matrix", formula)
-        divisor = matrix_product(m, norm_matrix, self.x, "norm", f"the norm of x, x^{q + 1}", kept=self._kept)
-        reciprocals = [subfield.index(basis.pow(value, -1)) for value in subfield]
-        scale = named(m, lookup(reciprocals, delayed(m, divisor, 1, "norm"), half), "norm_inverse", "1/norm")
-        rows = [row for element in subfield_basis for row in matrix_rows(partial(times_conjugate, element), bits, bits)]
-        formula = f"the matrix whose column j is x^{q} times basis element j of GF({q})"
-        conjugate_matrix = delayed(
-            m, xor_network(m, [self.x], rows, "conjugate_matrix", formula), 1, "conjugate_matrix"
-        )
-        return matrix_product(m, conjugate_matrix, scale, "quotient", f"x^{q} / norm, which is 1/x", kept=self._kept)
+        It is the sum of the norms of x's low and high halves, and of a cross term that is linear in each half.
+        """
+        half = self._basis.bits // 2
+        low, high = split(self.x, half)
+
+        def cross_term(low: int, high: int) -> int:
+            return norm(low | high << half) ^ norm(low) ^ norm(high << half)
+
+        rows = [row for bit in range(half) for row in matrix_rows(partial(cross_term, 1 << bit), half, half)]
+        formula = "the matrix that takes x's low half to the norm's cross term, given the high half"
+        cross_matrix = xor_network(m, [high], rows, "cross_matrix", formula)
+        terms = [matrix_product(m, cross_matrix, low, "cross_term", "the norm's term in both halves of x")]
+        for name, value, shift in ("low", low, 0), ("high", high, half):
+            table = [norm(each << shift) for each in range(1 << half)]
+            terms.append(named(m, lookup(table, value, half), f"{name}_norm", f"the norm of x's {name} half alone"))
+        return named(m, xor_tree(terms), "norm", f"the norm of x, x^{(1 << half) + 1}")

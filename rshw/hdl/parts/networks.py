@@ -124,6 +124,7 @@ class Tile(Part):
         notes(self.inputs).unread = "no output of this module depends on these inputs"
         if self._is_pipelined:
             self.about += " The latency is 2 cycles: one for the shared XOR terms, and one for the outputs."
+            self.keep_hierarchy("so that it has input registers of its own")
         else:
             notes(self.outputs).formula = _OUTPUT_FORMULA
 

@@ -205,6 +205,11 @@ class Part(Component):
         """The module's comment, before the facts are filled in."""
         return docstring_of(type(self))
 
+    def keep_hierarchy(self, reason: str = "since synthesis would otherwise add logic levels") -> None:
+        """Tell synthesis to keep the module's boundary, and give the reason in the module's comment."""
+        self.attributes = KEEP_MODULE
+        self.about += f" Attributes keep the module's hierarchy, {reason}."
+
 
 class ShiftPath(Part):
     """A part whose registers have no feedback but their hold, and whose outputs come straight from registers.

@@ -180,6 +180,20 @@ class LfsrTimer(Timer):
         m.d.sync += lfsr.eq(Mux(self.start, seed, Cat(0, lfsr[:-1]) ^ taps & lfsr[-1].replicate(bits)))
         return lfsr[1:] == 0
 
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        ends_next = self._count(m)
+        # The outputs may have a high fan-out, and so lie far from the timer. Neither is fed back.
+        notes(self.running).unread = "only the timer's final cycle is needed"
+        notes(self.last).unread = "only `running` is needed"
+        counting = register(1, "counting", "the timer is running, and this is not its final cycle", reset=0)
+        m.d.sync += [
+            counting.eq(self.start | counting & ~ends_next),
+            self.running.eq(self.start | counting),
+            self.last.eq(~self.start & counting & ends_next),
+        ]
+        return m
+
 
 def timer(m: Module, start: Value, length_minus_1: Value | int, name: str, through: Any = lambda unit: unit) -> Timer:
     """Instantiate a `Timer`. `through` wraps the module, as with an `EnableInserter` for stalls."""

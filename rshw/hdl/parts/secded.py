@@ -9,6 +9,8 @@ from amaranth.lib.wiring import In, Out
 from rshw.hdl.parts.networks import xor_tree
 from rshw.hdl.parts.notes import Part, named, notes
 
+_STORED, _SYNDROME = "{check bits, symbol}, as read from RAM", "the computed check bits XOR the stored check bits"
+
 
 class Secded:
     """Hsiao's SECDED code for `width` data bits."""
@@ -49,6 +51,28 @@ class SecdedEncoder(Part):
         return m
 
 
+class SecdedSyndrome(Part):
+    """Computes the syndrome of a stored symbol."""
+
+    title = "secded_syndrome"
+
+    def __init__(self, code: Secded) -> None:
+        self._code = code
+        super().__init__({
+            "stored": (In(code.stored), _STORED),
+            "syndrome": (Out(code.check_bits), _SYNDROME),
+            "odd": (Out(1), "the syndrome has odd weight, as it has if the stored bits have odd parity"),
+        })  # fmt: skip
+        self.keep_hierarchy()
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        data, check_bits = self.stored[: self._code.width], self.stored[self._code.width :]
+        m.d.comb += self.syndrome.eq(self._code.compute_check_bits(m, data) ^ check_bits)
+        m.d.comb += self.odd.eq(xor_tree(list(self.stored)))
+        return m
+
+
 class SecdedDecoder(Part):
     """SECDED decoder: corrects a single-bit error in a stored symbol, and detects a double-bit error.
 
@@ -61,7 +85,7 @@ class SecdedDecoder(Part):
     def __init__(self, code: Secded) -> None:
         self._code = code
         super().__init__({
-            "stored": (In(code.stored), "{check bits, symbol}, as read from RAM"),
+            "stored": (In(code.stored), _STORED),
             "data": (Out(code.width), "the symbol, corrected"),
             "single_error": (Out(1), "one bit was wrong, and is corrected"),
             "double_error": (Out(1), "two bits were wrong, and data is not to be trusted"),
@@ -70,8 +94,9 @@ class SecdedDecoder(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         code, data = self._code, self.stored[: self._code.width]
-        mismatches = code.compute_check_bits(m, data) ^ self.stored[code.width :]
-        syndrome = named(m, mismatches, "syndrome", "the computed check bits XOR the stored check bits")
+        m.submodules.check = check = SecdedSyndrome(code)
+        m.d.comb += check.stored.eq(self.stored)
+        syndrome = named(m, check.syndrome, "syndrome", _SYNDROME)
         if all(len(column) == 3 for column in code.columns):  # then a column's three ones identify it
             matches = Cat(syndrome[a] & syndrome[b] & syndrome[c] for a, b, c in code.columns)
         else:
@@ -80,7 +105,7 @@ class SecdedDecoder(Part):
         notes(error_mask).formula = "for each data bit, whether the syndrome equals the bit's column of H"
         m.d.comb += [
             self.data.eq(data ^ error_mask),
-            self.single_error.eq(syndrome.xor()),
-            self.double_error.eq(syndrome.any() & ~syndrome.xor()),
+            self.single_error.eq(check.odd),
+            self.double_error.eq(syndrome.any() & ~check.odd),
         ]
         return m

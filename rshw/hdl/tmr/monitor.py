@@ -12,7 +12,7 @@ from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.tmr.fragments import children, part_of
 
 #: A module that compares more bits than this registers its mismatch flags, which limits the logic depth.
-_COMPARED_PER_CYCLE = 24
+_COMPARED_PER_CYCLE = 12
 
 #: Says whether a register is watched: whether a mismatch between its copies is reported.
 Watched = Callable[[Signal], bool]

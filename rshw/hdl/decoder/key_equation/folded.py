@@ -1,6 +1,6 @@
 """The folded array, whose cells each hold several coefficients and take that many cycles for a step."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 from amaranth.hdl import Const, Module, Mux, Value
@@ -77,6 +77,12 @@ class FoldedSchedule(Schedule):
 
     def pipeline_swap(self, m: Module, swap: Value) -> Value:
         return delayed(m, swap, 1, "swap") if self.plan.array.fold > 2 else swap
+
+    def pipeline_scalar(self, m: Module, scalar: Value, update: Callable[[Value], Value], name: str) -> Value:
+        # Behind a voter the update takes a whole cycle, and so gets a register. The first step must have three cycles
+        # before `step_enable`: one to decide on the swap, one for the update, and one to take it.
+        cycles = 1 if self.plan.spec.hardening.tripled and self.plan.array.fold - self._lead >= 3 else 0
+        return delayed(m, update(scalar), cycles, f"next_{name}", f"the next value of {name}")
 
     def pipeline_control(self, m: Module, control: Value, load: Value, name: str, note: str) -> Value:
         for stage in range(1, self._lead + 1):

@@ -1,5 +1,6 @@
 """Three words interleaved in one unfolded array, so that each step has three cycles, and so time to divide."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from amaranth.hdl import Cat, Module, Mux, Value
@@ -71,8 +72,12 @@ class InterleavedSchedule(Schedule):
     def tap(self, present: Value, following: Value) -> Value:
         return following[-self.plan.spec.code.symbol_bits :]
 
-    def pipeline_scalar(self, m: Module, value: Value, name: str) -> Value:
-        return delayed(m, value, INTERLEAVED_WORDS - 1, f"next_{name}", f"the next value of {name}")
+    def pipeline_swap(self, m: Module, swap: Value) -> Value:
+        return delayed(m, swap, 1, "swap")
+
+    def pipeline_scalar(self, m: Module, scalar: Value, update: Callable[[Value], Value], name: str) -> Value:
+        following = update(delayed(m, scalar, 1, name))
+        return delayed(m, following, INTERLEAVED_WORDS - 2, f"next_{name}", f"the next value of {name}")
 
     def pipeline_control(self, m: Module, control: Value, load: Value, name: str, note: str) -> Value:
         return delayed(m, control, INTERLEAVED_WORDS - 1, name, note)

@@ -115,11 +115,15 @@ class Scalars(SteppedPart):
         begun = ~preprocessing.active
         decision = named(m, d.any() & ~delta[-1] & begun, "swap", "d ≠ 0 and delta ≥ 0: dividend and divisor swap")
         swap = schedule.pipeline_swap(m, decision)
+
+        def updated_delta(old: Value) -> Value:
+            return Mux(swap, ~old, old + begun)[: len(old)]
+
         next_d, next_first, next_delta = self.step(
             m,
             (d, self.first_leading, self.leading),
             (first, preprocessing.first_at_load, preprocessing.first_next),
-            (delta, 0, schedule.pipeline_scalar(m, Mux(swap, ~delta, delta + begun)[: len(delta)], "delta")),
+            (delta, 0, schedule.pipeline_scalar(m, delta, updated_delta, "delta")),
         )
         m.d.comb += [
             self.final_delta.eq(next_delta),

@@ -1,6 +1,6 @@
 """How the recurrence's steps map to clock cycles. This file has the simplest schedule, which the others extend."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 from amaranth.hdl import Cat, Const, Module, Signal, Value
@@ -67,9 +67,9 @@ class Schedule:
         """The swap decision on its way to the scalars' registers."""
         return swap
 
-    def pipeline_scalar(self, m: Module, value: Value, name: str) -> Value:
-        """A scalar's next value on its way to the scalar's register."""
-        return value
+    def pipeline_scalar(self, m: Module, scalar: Value, update: Callable[[Value], Value], name: str) -> Value:
+        """A scalar's next value, as its register takes it. `update` is timed for the result of `pipeline_swap`."""
+        return update(scalar)
 
     def pipeline_control(self, m: Module, control: Value, load: Value, name: str, note: str) -> Value:
         """A step's control bit on its way to the cells. It is high in the step that follows `load`."""
