@@ -26,6 +26,7 @@ from matrix import (
     ENCODER_UPSETS,
     FLIGHT_ENCODERS,
     FLIGHT_TRANSMITTERS,
+    G709,
     LINK,
     LINKS,
     RUNTIME,
@@ -270,6 +271,21 @@ def cores() -> None:
     plot(results, peers)
 
 
+def g709() -> None:
+    place_all(G709)
+    ours: list[Figures] = [over_seeds(row) | {"name": f"rshw, {label(row)}"} for row in G709]
+    peers = [
+        peer | {"fmax_mhz": peer["mhz_with_step"], "mbit_per_s": peer["bits_per_clock"] * peer["mhz_with_step"]}
+        for peer in PEERS["g709"]
+    ]
+    rows = [
+        (f["name"], f"{f['luts']:,}", f["brams"], f"{f['fmax_mhz']:.1f}", f"{f['mbit_per_s']:,.0f}",
+         f"{1000 * f['mbit_per_s'] / f['luts']:,.0f}")
+        for f in (*ours, *peers)
+    ]  # fmt: skip
+    rewrite(PERFORMANCE, g709=table(("G.709 decoder", "LUT4", "RAMs", "MHz", "Mbit/s", "per 1000 LUT4"), rows))
+
+
 def viterbi_table() -> str:
     rows = []
     for flow, outreg in FLOWS.items():
@@ -324,6 +340,7 @@ def boards() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     "cores": cores,
+    "g709": g709,
     "links": link_cores,
     "runtime": runtime_cores,
     "choices": choices,
