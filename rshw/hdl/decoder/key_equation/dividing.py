@@ -25,8 +25,8 @@ class Dividing(Recurrence):
     _divider: ClassVar[type[FieldDivider]] = FieldDivider
 
     @property
-    def controls(self) -> Ports:
-        return {"times_q": self._matrix_port("q"), **super().controls}
+    def _factor_ports(self) -> Ports:
+        return {"times_q": self._matrix_port("q")}
 
     def _quotient(self, m: Module, scalars: Scalars, step: Step) -> Value:
         """The next step's d/a."""
@@ -45,9 +45,8 @@ class FoldedDividing(Dividing):
     """The first step begins before any q could reach the cells, so `shift_only` makes them ignore their products."""
 
     @property
-    def controls(self) -> Ports:
-        times_q, *others = super().controls.items()
-        return dict([times_q, ("shift_only", (In(1), _SHIFT_ONLY)), *others])
+    def _factor_ports(self) -> Ports:
+        return {**super()._factor_ports, "shift_only": (In(1), _SHIFT_ONLY)}
 
     def _factor(self, m: Module, scalars: Scalars, first: Value, quotient: Value) -> tuple[Value, Value]:
         """The next step's factor of A, and whether this step adds no multiple of A."""

@@ -14,8 +14,8 @@ class Inversionless(Recurrence):
     lead = 1
 
     @property
-    def controls(self) -> Ports:
-        return {"times_a": self._matrix_port("a"), "times_d": self._matrix_port("d"), **super().controls}
+    def _factor_ports(self) -> Ports:
+        return {"times_a": self._matrix_port("a"), "times_d": self._matrix_port("d")}
 
     def _factor(self, m: Module, scalars: Scalars, step: Step) -> Value:
         """The factor of A in the cells' next cycle."""

@@ -56,9 +56,14 @@ class Recurrence(ABC):
         return In(self._plan.spec.code.symbol_bits**2), MultiplierMatrix(datapath(self._plan)[0]).note(factor)
 
     @property
+    @abstractmethod
+    def _factor_ports(self) -> Ports:
+        """The cells' inputs that say what to multiply by."""
+
+    @property
     def controls(self) -> Ports:
         """The cells' inputs that the scalars drive."""
-        return {"copy": (In(1), _COPY)}
+        return {**self._factor_ports, "copy": (In(1), _COPY)}
 
     @abstractmethod
     def drive(self, m: Module, scalars: "Scalars", step: Step) -> None:
