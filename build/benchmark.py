@@ -231,8 +231,8 @@ def plot(results: list[tuple[Row, Figures]], peers: list[Figures]) -> None:
             if row.flags in shown and row.device.startswith("ecp5")}  # fmt: skip
     theirs = {peer["short"]: (peer["luts"], 8 * median(peer["mhz_with_step"])) for peer in peers}
     for points, name, style, side in (
-        (ours, "rshw", "o", "right"),
-        (theirs, "other open cores", "s", "left"),
+        (ours, "rshw", "o", "left"),
+        (theirs, "other open cores", "s", "right"),
     ):
         axes.plot(*zip(*points.values(), strict=True), style, label=name)
         for text, point in points.items():
