@@ -45,6 +45,8 @@ from rshw.writer.text import (
 
 MARK, ENDING = "//", ".v"
 _REDUCTIONS = dict(zip(REDUCTIONS, "|&^", strict=True))
+#: The most characters that the entries on one line of a look-up table take, which leaves room for their indices.
+_TABLE_LINE_CHARACTERS = 88
 
 
 def _constant(value: int, width: int) -> str:
@@ -231,6 +233,8 @@ def _localparam(named: NamedConstant) -> tuple[str, str]:
 def _table(net: Net) -> Iterator[str]:
     pitch = _pitch(net)
     across = min(net.depth, 16)
+    while across > 1 and across * (pitch // 4 + 1) > _TABLE_LINE_CHARACTERS:
+        across //= 2
     yield from comment(f"{sentence(net.note)} The last entry comes first.", MARK, INDENT)
     yield f"{INDENT}localparam [{net.depth * pitch - 1}:0] {net.name} = {{"
     rows = []
