@@ -55,7 +55,7 @@ def noisy_frames(
 
 
 def _decode_inner_code(link: Link, levels: NDArray, count: int) -> NDArray[np.uint8]:
-    viterbi = Viterbi(exact=False)
+    viterbi = Viterbi()
     soft_values = np.clip(np.rint(SCALE * levels), -MAX_MAGNITUDE, MAX_MAGNITUDE).reshape(-1, 2)
     bits = np.append(viterbi.feed(soft_values), viterbi.finish())
     outer_stages = takewhile(lambda stage: not isinstance(stage, ConvolutionalCode), link.bit_stages)

@@ -37,7 +37,7 @@ def step_by_step(soft):
 
 
 @pytest.mark.parametrize("kind", ["noise", "full scale", "periodic"])
-def test_banks_in_parallel_decide_as_a_serial_decoder_does(kind, rng):
+def test_the_compiled_decoder_decides_as_a_plain_one_does(kind, rng):
     soft = {
         "noise": rng.integers(-7, 8, (3000, 2)),
         "full scale": 127 * (2 * ConvolutionalEncoder().feed(noise(rng, 3000)).astype(int) - 1),

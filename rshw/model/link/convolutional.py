@@ -73,7 +73,7 @@ class _FileDecoder:
     """Decodes a recording, and estimates the channel's error rate by encoding the result again."""
 
     def __init__(self, marker_symbols: Bits, log: ChannelLog) -> None:
-        self._node_sync, self._viterbi, self._log = LookaheadNodeSynchronizer(marker_symbols), Viterbi(exact=False), log
+        self._node_sync, self._viterbi, self._log = LookaheadNodeSynchronizer(marker_symbols), Viterbi(), log
         self._pairs, self._state = 0, NOISE
         self._encoder = ConvolutionalEncoder()
         #: The signs of the pairs whose bits are not decided yet, or 0 where they do not count for the error rate.
