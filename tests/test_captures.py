@@ -16,6 +16,11 @@ RECORDINGS = "bluewalker3_unpacked dabplus_superframe ssdv_preamble uat_long".sp
 #: So are these, which have the inner code.
 SOFT = "by70_1_soft_nrzm ks1q_soft meteor_m2_soft_s8".split()
 CODED = sorted([*SOFT, "meteor_m2_2_hard_nrzm"])
+#: The cases in the folder `links` that decode whole, and the ways in which they do.
+LINKS = [
+    *product(["meteor_after_noise", "meteor_outliers", "qzss_l6"], ["file", "receiver"]),
+    *product(["ccsds_zero_filled", "meteor_erased"], ["file"]),
+]
 WAYS = {"file": [], "receiver": ["--receiver"], "RTL": ["--receiver", "--engine", "rtl"]}
 CHANGES = {
     "negated": lambda values: (-values.astype(int)).clip(-127, 127),
@@ -25,7 +30,8 @@ CHANGES = {
 
 
 def load(captures, name):
-    captures = captures.parent / "recordings" if name in RECORDINGS + CODED else captures
+    if name not in CASES:
+        captures = captures.parent / ("recordings" if name in RECORDINGS + CODED else "links")
     case = json.loads((captures / name / "case.json").read_text())
     return case, captures / name / case["input"], (captures / name / case["expected"]).read_bytes()
 
@@ -59,6 +65,14 @@ def test_recording_with_markers(captures, name, change, way, rshw, tmp_path):
     rshw("decode", source, "-o", tmp_path / "out", "--report", tmp_path / "report", *case["options"], *WAYS[way])
     good = good_frames((tmp_path / "out").read_bytes(), tmp_path / "report")
     assert in_order([expected[at : at + len(good[0])] for at in range(0, len(expected), len(good[0]))], good)
+
+
+@pytest.mark.parametrize(("name", "way"), LINKS)
+def test_link(captures, name, way, rshw, tmp_path):
+    case, source, expected = load(captures, name)
+    rshw("decode", source, "-o", tmp_path / "out", "--report", tmp_path / "report", *case["options"], *WAYS[way])
+    good, size = good_frames((tmp_path / "out").read_bytes(), tmp_path / "report"), case["frame_bytes"]
+    assert in_order([expected[at : at + size] for at in range(0, len(expected), size)], good)
 
 
 @pytest.mark.parametrize(("offset", "inverted"), [(3, False), (13, True)])

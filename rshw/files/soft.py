@@ -1,6 +1,7 @@
 """Soft symbols: the demodulator's value for each channel symbol. A high value means a 1."""
 
 from collections.abc import Iterable, Iterator
+from math import erf, exp, pi, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,11 @@ _IMPULSE_RATIO = 8
 #: The magnitude that replaces an infinity, as a fraction of its window's mean. It is low because an infinity may be a
 #: certain symbol, but may also be a demodulator's division by zero, whose sign means nothing.
 _INFINITY_MAGNITUDE = 0.25
+#: No symbol counts as more certain than this log-likelihood ratio. A real channel gives a large value the wrong sign
+#: far more often than Gaussian noise would.
+_MAX_LLR = 8
+#: The lowest and the highest magnitude at which values are limited, as multiples of the mean magnitude.
+_LOWEST_LIMIT, _HIGHEST_LIMIT = 0.5, 2.5
 
 
 def as_soft(symbols: Bits, soft_format: str) -> bytes:
@@ -48,7 +54,13 @@ def hard_decisions(chunks: Iterable[bytes], soft_format: str) -> Iterator[Bits]:
     return ((values > 0).astype(np.uint8) for values in _centred(chunks, soft_format))
 
 
-def _limit_outliers(windows: NDArray) -> NDArray:
+def _window_means(values: NDArray) -> NDArray:
+    """The mean of each window. A zero is an erasure, and does not count."""
+    received = np.count_nonzero(values, axis=1, keepdims=True).astype(values.dtype)
+    return values.sum(axis=1, keepdims=True) / np.maximum(1, received)
+
+
+def _limit_impulses(windows: NDArray) -> NDArray:
     """Reduce each impulse to its window's upper quartile, and each infinity to a small value. Signs are kept."""
     magnitudes = np.abs(windows)
     infinite = magnitudes >= np.finfo(np.float32).max  # the largest float often stands in for an infinity
@@ -56,19 +68,39 @@ def _limit_outliers(windows: NDArray) -> NDArray:
     quartile = np.quantile(magnitudes[:, ::4], 0.75, axis=1, keepdims=True)
     magnitudes = np.where((quartile > 0) & (magnitudes > _IMPULSE_RATIO * quartile), quartile, magnitudes)
     if infinite.any():
-        nonzero = np.count_nonzero(magnitudes, axis=1, keepdims=True)
-        mean = magnitudes.sum(axis=1, keepdims=True) / np.maximum(1, nonzero)
+        mean = _window_means(magnitudes)
         magnitudes = np.where(infinite, np.where(mean > 0, _INFINITY_MAGNITUDE * mean, 1), magnitudes)
     return np.copysign(magnitudes, windows)
 
 
+def _gaussian_channel(sigma: float) -> tuple[float, float]:
+    """For ±1 plus noise, scaled to a mean magnitude of 1: the mean square, and the magnitude that has `_MAX_LLR`."""
+    mean = sigma * sqrt(2 / pi) * exp(-0.5 / sigma**2) + erf(1 / (sigma * sqrt(2)))
+    return (1 + sigma**2) / mean**2, _MAX_LLR * sigma**2 / 2 / mean
+
+
+_MEAN_SQUARES, _MAX_MAGNITUDES = np.array([_gaussian_channel(sigma) for sigma in np.linspace(0.1, 1.2, 23)]).T
+
+
+def _normalized(windows: NDArray) -> NDArray:
+    mean = _window_means(np.abs(windows))
+    return windows / np.where(mean > 0, mean, 1)
+
+
+def _limit_confidence(windows: NDArray) -> NDArray:
+    """Limit normalized values to `_MAX_LLR`, at the signal-to-noise ratio that each window's mean square shows."""
+    windows = _normalized(windows.clip(-_HIGHEST_LIMIT, _HIGHEST_LIMIT))  # or outliers would pass for noise
+    limits = np.interp(_window_means(windows * windows), _MEAN_SQUARES, _MAX_MAGNITUDES)
+    limits = limits.clip(_LOWEST_LIMIT, _HIGHEST_LIMIT).astype(windows.dtype)
+    return np.clip(windows, -limits, limits)
+
+
 def apply_agc(chunks: Iterable[bytes], soft_format: str) -> Iterator[NDArray]:
-    """Automatic gain control: the values, scaled to a mean magnitude of 1 in each window."""
+    """Automatic gain control: the values, limited, and scaled to a mean magnitude of 1 in each window."""
     for values in _centred(chunks, soft_format, _AGC_WINDOW):
         if len(values):
             windows = values.reshape(-1, min(len(values), _AGC_WINDOW))
             if soft_format == "f32":
-                windows = _limit_outliers(windows)
-            mean = np.abs(windows).mean(axis=1, keepdims=True)
-            values = (windows / np.where(mean > 0, mean, 1)).ravel()
+                windows = _limit_impulses(windows)
+            values = _normalized(_limit_confidence(_normalized(windows))).ravel()
         yield values

@@ -86,3 +86,22 @@ def test_extreme_floats_do_not_outweigh_the_others(kind, engine_options, run, rn
 def test_a_file_of_nothing_but_extreme_floats_has_no_frame(value, run):
     ran, out = run("decode", np.full(3000, value, "<f4").tobytes(), *CODED, "--format", "f32")
     assert (ran.status, out, "no marker" in ran.err) == (1, b"", True)
+
+
+def test_large_values_of_the_wrong_sign_among_many_erasures_cost_no_frame(run, rng):
+    data = rng.bytes(24 * 60)
+    sent = np.frombuffer(run("encode", data + bytes(24), *CODED, "--format", "s8")[1], np.int8)
+    values = rng.normal(sent / 4, 3)
+    values[rng.random(len(sent)) < 0.25] = 0
+    wrong = rng.random(len(sent)) < 0.01
+    values[wrong] = -1.9 * sent[wrong]
+    assert run("decode", np.rint(values).astype(np.int8).tobytes(), *CODED, "--format", "s8")[1][: len(data)] == data
+
+
+def test_a_depunctured_stream_locks_although_every_parity_check_has_an_erasure(run, rng):
+    """At rate 3/4, where G2 is not inverted. The frames are long, so the markers alone must hold the lock."""
+    data, options = rng.bytes(4 * 223 * 4), [*CODED[len(CODE) :], "--interleave", 4, "--format", "s8"]
+    sent = np.frombuffer(run("encode", data + bytes(4 * 223), *options)[1], np.int8)
+    ran, out = run("decode", (sent * np.resize(np.int8([1, -1, 0, -1, 1, 0]), len(sent))).tobytes(), *options)
+    assert out[: len(data)] == data
+    assert ran.err.count("the inner code is") == 1

@@ -26,9 +26,10 @@ _SEGMENT = 64
 #: The segments after which a decision is forced, although the survivors still disagree.
 _MAX_LOOKAHEAD = 64
 #: Penalties, as natural logarithms: for entering a phase, for losing the signal, for starting in a phase (1 less for
-#: the standard phase), and for each pair spent in a phase.
+#: the standard phase), and for each parity check in a phase. A check that involves an erasure counts for nothing.
 _ACQUIRE_PENALTY, _LOSS_PENALTY, _START_PENALTY, _HOLD_PENALTY = 12.0, 4.0, 8.0, 0.003
-#: As natural logarithms: what is subtracted for each symbol of a marker, and the prior odds against a marker at a pair.
+#: As natural logarithms: what is subtracted for each symbol of a marker that is not erased, and the prior odds against
+#: a marker at a pair.
 _SYMBOL_BIAS, _MARKER_PENALTY = 0.36, 9.0
 #: The most pairs of a marker that are correlated.
 _MARKER_PAIRS = 58
@@ -57,6 +58,14 @@ def _correlated(values: NDArray, patterns: NDArray, count: int) -> NDArray:
     return sums
 
 
+def _received(values: NDArray, length: int, count: int) -> NDArray:
+    """How many values are not erased, in each of the first `count` runs of `length` values."""
+    if values.all():
+        return np.full(count, length, np.float32)
+    totals = np.append(0, np.cumsum(values != 0))
+    return (totals[length:][:count] - totals[:count]).astype(np.float32)
+
+
 class LookaheadNodeSynchronizer:
     """Pair n is the soft values 2n and 2n + 1, or in a phase that straddles, 2n + 1 and 2n + 2."""
 
@@ -80,6 +89,7 @@ class LookaheadNodeSynchronizer:
             for lane in lanes
         ]
         correlations = [_correlated(lane[MEMORY:], self._marker, count + 1) for lane in lanes]
+        biases = [_SYMBOL_BIAS * _received(lane[MEMORY:], self._marker.shape[1], count + 1) for lane in lanes]
         found = np.zeros((count // size, NOISE + 1))
         for state in range(0, NOISE, 2):
             phase = PHASES[state]
@@ -87,11 +97,13 @@ class LookaheadNodeSynchronizer:
                 (lane, later if phase.straddles else 0) for lane, later in phase.positions
             )
             parity = (filtered[g1_lane][0][g1_at:][:count] * filtered[g2_lane][1][g2_at:][:count]).reshape(-1, size)
-            agreement, cost = -parity.sum(axis=1), (parity * parity).sum(axis=1) / 2 + _HOLD_PENALTY * size
+            agreement, checks = -parity.sum(axis=1), np.count_nonzero(parity, axis=1)
+            cost = (parity * parity).sum(axis=1) / 2 + _HOLD_PENALTY * checks
             found[:, state], found[:, state + 1] = agreement - cost, -agreement - cost
             if self._marker.size:
                 g1, g2 = correlations[g1_lane][0][g1_at:][:count], correlations[g2_lane][1][g2_at:][:count]
-                odds = np.abs(g1) + np.abs(g2) - (_SYMBOL_BIAS * self._marker.size + _MARKER_PENALTY)
+                bias = biases[g1_lane][g1_at:][:count] + biases[g2_lane][g2_at:][:count]
+                odds = np.abs(g1) + np.abs(g2) - (bias + _MARKER_PENALTY)
                 hits, bonus = np.flatnonzero(odds > 0), np.zeros_like(found)
                 np.maximum.at(bonus, (hits // size, state + (g1[hits] * g2[hits] < 0)), odds[hits])
                 found += bonus
