@@ -16,6 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--skip", type=integer, default=0, metavar="BYTES", help="skip the start of the capture")
     parser.add_argument("--report", metavar="FILE", help="write per-codeword results and skipped input as JSON")
     parser.add_argument("--erasure-mask", metavar="FILE", help="one byte per block symbol; nonzero means erased")
+    parser.add_argument("--good-only", action="store_true", help="leave out each block that has a failed codeword")
+    parser.add_argument("--keep-asm", action="store_true", help="write each frame behind its sync marker")
 
 
 def run(args: Namespace) -> int:
@@ -26,6 +28,8 @@ def run(args: Namespace) -> int:
     if args.skip and options.get("receiver"):
         raise RshwError("--skip cannot be combined with --receiver: it finds the frames by their markers")
     layout = layout_from(args, options, args.skip)
+    if args.keep_asm and not layout.marker:
+        raise RshwError("--keep-asm needs --asm: without it the blocks have no marker")
     check_distinct(
         {"input": args.input, "erasure mask": args.erasure_mask, "config": args.config},
         {"output": args.output, "report": args.report},
@@ -35,7 +39,15 @@ def run(args: Namespace) -> int:
         if not layout.hex and looks_like_hex(source.head):
             raise RshwError(f"{source.name} is hex text, not binary: add --format hex")
         mask = ErasureMask(stack.enter_context(open_input(args.erasure_mask))) if args.erasure_mask else None
-        job = run_job(args, options, layout, source, lambda job, engine: job.decode(engine, mask))
+        job = run_job(
+            args,
+            options,
+            layout,
+            source,
+            lambda job, engine: job.decode(engine, mask),
+            good_only=args.good_only,
+            keep_marker=args.keep_asm,
+        )
 
     say_totals(job.report, encoding=False)
     failed = bool(job.report.totals["failed"] or job.report.totals["lost"])

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any
 
 from rshw.cli.options import add_core_options, add_engine
 from rshw.cli.terminal import deferred_signals, progress_bar, say
@@ -42,7 +43,7 @@ def layout_from(args: Namespace, options: Options, skip: int = 0) -> Layout:
     return Layout(block_format_from(options), file_format, coding_from(options), lsb_first, little_endian, skip)
 
 
-def run_job(args: Namespace, options: Options, layout: Layout, source: Source, work: _Work) -> Job:
+def run_job(args: Namespace, options: Options, layout: Layout, source: Source, work: _Work, **job_options: Any) -> Job:
     """Open the outputs and the engine, and do the work. After a stop signal, the output so far is kept."""
     names = {"blocks": args.output, "report": getattr(args, "report", None)}
     with ExitStack() as stack:
@@ -50,7 +51,7 @@ def run_job(args: Namespace, options: Options, layout: Layout, source: Source, w
         engine = stack.enter_context(open_engine(args.engine, options))
         bar = stack.enter_context(progress_bar(source.size, "B"))
         report = Report(files.get("report"))
-        job = Job(layout, source, files["blocks"], report, lambda: bar.update(source.consumed - bar.n))
+        job = Job(layout, source, files["blocks"], report, lambda: bar.update(source.consumed - bar.n), **job_options)
         caught = stack.enter_context(deferred_signals(lambda: setattr(source, "stopping", True)))
         try:
             work(job, engine)

@@ -1,6 +1,6 @@
 """Splits an input file into complete blocks, and reports the parts that had to be skipped."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -23,6 +23,8 @@ CCSDS_MARKER = bytes.fromhex("1ACFFC1D")
 
 #: Pieces of the input, each with a description of its location.
 Pieces = Iterable[tuple[str, bytes]]
+#: Called for each frame that is passed on, with the bit of the decoded stream at which its marker begins.
+OnFrame = Callable[[int], object]
 
 
 class Skipped(NamedTuple):
@@ -103,8 +105,8 @@ class Layout:
     def channel(self) -> ChannelFormat:
         return ChannelFormat(self.link, self.format, self.lsb_first)
 
-    def as_message(self, symbols: Symbols) -> bytes:
-        data = symbols.astype(self.symbol).tobytes()
+    def as_message(self, symbols: Symbols, prefix: bytes = b"") -> bytes:
+        data = prefix + symbols.astype(self.symbol).tobytes()
         return data.hex().encode() + b"\n" if self.hex else data
 
     def as_frame(self, symbols: Symbols) -> bytes:
@@ -141,11 +143,16 @@ class Layout:
         return self._complete_blocks(source, pieces, width if variable else full, full, "message")
 
     def blocks(
-        self, source: Source, *, erasures: bool = False, log: ChannelLog | None = None
+        self,
+        source: Source,
+        *,
+        erasures: bool = False,
+        log: ChannelLog | None = None,
+        on_frame: OnFrame = lambda bit: None,
     ) -> Iterator[Symbols | Skipped]:
         """`erasures` says that the blocks will be decoded with an erasure mask."""
         if self.marker:
-            return self._frames(source, erasures, log)
+            return self._frames(source, erasures, log, on_frame)
         block_format, width = self.block_format, self.symbol.itemsize
         full = block_format.block_length * width
         if self.hex and not self.skip and self.channel.is_uncoded:
@@ -172,7 +179,9 @@ class Layout:
                 location = where if where.startswith("line") else f"the {kind} at {where}"
                 yield to_symbols(code, data, f"{source.name}, {location}", self.little_endian)
 
-    def _frames(self, source: Source, erasures: bool, log: ChannelLog | None) -> Iterator[Symbols | Skipped]:
+    def _frames(
+        self, source: Source, erasures: bool, log: ChannelLog | None, on_frame: OnFrame
+    ) -> Iterator[Symbols | Skipped]:
         chunks, symbols, first = until_stopped(self.stream(source, log)), self.block_format.block_length, 8 * self.skip
         frames = FrameSearch(
             chunks,
@@ -202,9 +211,12 @@ class Layout:
                 yield Skipped(where, what, symbols=symbols)
             else:
                 try:
-                    yield to_symbols(self.block_format.code, block, "skipped a frame", self.little_endian)
+                    received_block = to_symbols(self.block_format.code, block, "skipped a frame", self.little_endian)
                 except RshwError as error:  # a slip can put a symbol out of range, and must cost only this frame
                     yield Skipped(where, str(error), symbols=symbols)
+                else:
+                    on_frame(first + frame.start)
+                    yield received_block
         if not end:
             what = f"no marker {self.marker.hex().upper()} with a frame behind it in all {frames.bits_read} bits"
             yield Skipped(f"bit {first}", what)

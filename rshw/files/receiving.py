@@ -8,7 +8,7 @@ import numpy as np
 
 from rshw.engines.base import Engine
 from rshw.errors import RshwError
-from rshw.files.blocks import Skipped
+from rshw.files.blocks import OnFrame, Skipped
 from rshw.model.link.chain import ReceiverModel
 from rshw.model.link.frame_sync.false_lock import FalseLockCheck
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES
@@ -35,11 +35,12 @@ class FileReceiver:
     from 0 to 1, and from 1 to 0. `cut_off` is set by `flush`.
     """
 
-    def __init__(self, engine: Engine, block_format: BlockFormat) -> None:
+    def __init__(self, engine: Engine, block_format: BlockFormat, on_frame: OnFrame = lambda bit: None) -> None:
         stage = engine.link.find(SyncMarker)
         assert stage
         self._engine, self._format, self._framing = engine, block_format, stage.framing
         self._model, self._settings = ReceiverModel(engine.link), [Settings.of(block_format)]
+        self._on_frame = on_frame
         self.changed_bits = np.zeros(2, np.int64)
         self.cut_off: Skipped | None = None
         #: The frames that the model has found, and that the engine has yet to put out.
@@ -87,6 +88,7 @@ class FileReceiver:
                 continue
             blocks.append(frame.block)
             kept.append(result)
+            self._on_frame(frame.start - 8 * len(self._framing.marker))
             if min(result.counts) >= 0:
                 self._good_until = frame.end
         self.changed_bits += changed_bits(self._format, blocks, kept).sum(axis=(0, 1))

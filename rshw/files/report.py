@@ -26,6 +26,7 @@ class Report:
         self.first_skipped: list[Skipped] = []
         self._file = file
         self._skipped_entries = tempfile.SpooledTemporaryFile(1 << 16)
+        self._position_entries = tempfile.SpooledTemporaryFile(1 << 16)
         #: With an inner code: the channel's statistics, the first changes of lock, and the number of changes.
         self.channel: ChannelLog | None = None
         self.first_locks: list[Lock] = []
@@ -65,6 +66,11 @@ class Report:
         self.totals["skipped"] += 1
         self.totals["lost"] += part.lost
 
+    def add_position(self, symbol: int) -> None:
+        """Record the channel symbol at which the next frame's marker begins."""
+        if self._file:
+            self._position_entries.write(f"{', ' if self._position_entries.tell() else ''}{symbol}".encode())
+
     def watch_channel(self) -> ChannelLog:
         self.channel = ChannelLog(self._add_lock)
         return self.channel
@@ -79,13 +85,14 @@ class Report:
         self.has_negated_lock |= bool(lock.phase and lock.phase.negated)
 
     def finish(self) -> None:
-        lists, totals = {"skipped": self._skipped_entries}, dict[str, float | None](self.totals)
+        lists = {"positions": self._position_entries, "skipped": self._skipped_entries}
+        totals = dict[str, float | None](self.totals)
         if self.changed_bits is not None:
             totals |= dict(zip(("bits_set", "bits_cleared"), self.changed_bits.tolist(), strict=True))
         if log := self.channel:
             lists["locks"] = self._lock_entries
             totals |= {"channel_symbols": log.symbols, "channel_errors": log.wrong, "channel_ber": log.error_rate}
-        with self._skipped_entries, self._lock_entries:
+        with self._position_entries, self._skipped_entries, self._lock_entries:
             if self._file:
                 for name, entries in lists.items():
                     self._write(f'],\n"{name}": ['.encode())

@@ -56,6 +56,9 @@ class Job:
     output: BinaryIO
     report: Report
     progress: Callable[[], object] = lambda: None
+    #: Whether decoding leaves out each block with a failed codeword, and whether it writes each behind its marker.
+    good_only: bool = False
+    keep_marker: bool = False
     #: The data of the first blocks in which every codeword decoded.
     sample: list[Symbols] = field(default_factory=list)
 
@@ -78,7 +81,7 @@ class Job:
 
     def decode(self, engine: Engine, mask: ErasureMask | None = None) -> None:
         if not engine.link.is_bare:
-            self._receive(FileReceiver(engine, self.layout.block_format))
+            self._receive(FileReceiver(engine, self.layout.block_format, self._on_frame))
             return
 
         def work(blocks: list[Symbols], flags: list[Flags]) -> None:
@@ -89,10 +92,16 @@ class Job:
             self._write(results)
 
         log = self.report.watch_channel() if self.layout.link.has_soft_symbols else None
-        self._run(self.layout.blocks(self.source, erasures=bool(mask), log=log), work, engine.batch_symbols, mask)
+        pieces = self.layout.blocks(self.source, erasures=bool(mask), log=log, on_frame=self._on_frame)
+        self._run(pieces, work, engine.batch_symbols, mask)
+
+    def _on_frame(self, bit: int) -> None:
+        self.report.add_position(int(bit * self.layout.link.symbols_per_bit))
 
     def _write(self, results: Sequence[DecodedBlock]) -> None:
-        self.output.write(b"".join(self.layout.as_message(result.data) for result in results))
+        prefix = self.layout.marker if self.keep_marker else b""
+        written = (result for result in results if not (self.good_only and -1 in result.counts))
+        self.output.write(b"".join(self.layout.as_message(result.data, prefix) for result in written))
         self.report.add_counts([count for result in results for count in result.counts])
         if len(self.sample) < SAMPLE_BLOCKS:
             self.sample += [result.data for result in results if -1 not in result.counts][:SAMPLE_BLOCKS]

@@ -67,9 +67,14 @@ class Link:
         return not self.is_bare and self.channel.is_soft
 
     @cached_property
+    def symbols_per_bit(self) -> Fraction:
+        """The channel's symbols for each bit of a frame."""
+        return Fraction(1) / prod(stage.rate for stage in self.bit_stages)
+
+    @cached_property
     def beats_per_bit(self) -> Fraction:
         """The beats on the channel's side for each bit of a frame."""
-        return Fraction(1, self.channel.per_beat) / prod(stage.rate for stage in self.bit_stages)
+        return self.symbols_per_bit / self.channel.per_beat
 
     def frame_beats(self, block_length: int) -> int:
         """The beats on the channel's side for a frame whose block has `block_length` bytes."""
