@@ -105,8 +105,8 @@ class Layout:
     def channel(self) -> ChannelFormat:
         return ChannelFormat(self.link, self.format, self.lsb_first)
 
-    def as_message(self, symbols: Symbols, prefix: bytes = b"") -> bytes:
-        data = prefix + symbols.astype(self.symbol).tobytes()
+    def as_message(self, symbols: Symbols, *, keep_marker: bool = False) -> bytes:
+        data = self.as_frame(symbols) if keep_marker else symbols.astype(self.symbol).tobytes()
         return data.hex().encode() + b"\n" if self.hex else data
 
     def as_frame(self, symbols: Symbols) -> bytes:

@@ -99,9 +99,8 @@ class Job:
         self.report.add_position(int(bit * self.layout.link.symbols_per_bit))
 
     def _write(self, results: Sequence[DecodedBlock]) -> None:
-        prefix = self.layout.marker if self.keep_marker else b""
-        written = (result for result in results if not (self.good_only and -1 in result.counts))
-        self.output.write(b"".join(self.layout.as_message(result.data, prefix) for result in written))
+        written = (result.data for result in results if not (self.good_only and -1 in result.counts))
+        self.output.write(b"".join(self.layout.as_message(data, keep_marker=self.keep_marker) for data in written))
         self.report.add_counts([count for result in results for count in result.counts])
         if len(self.sample) < SAMPLE_BLOCKS:
             self.sample += [result.data for result in results if -1 not in result.counts][:SAMPLE_BLOCKS]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from itertools import takewhile
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ def noisy_frames(
     bits = (np.array(blocks)[:, :, None] >> shifts & 1).astype(np.uint8).reshape(len(blocks), -1)
     frames = np.column_stack([np.tile(marker, (len(blocks), 1)), bits])
     symbols = link.bit_encoder()(frames.ravel())
-    rate = code.k / code.n * float(prod(stage.rate for stage in link.bit_stages))
+    rate = code.k / code.n / float(link.symbols_per_bit)
     sigma = np.float32((2 * rate * 10 ** (ebn0_db / 10)) ** -0.5)
     return 2 * symbols.astype(np.float32) - 1 + sigma * rng.standard_normal(len(symbols), np.float32)
 

@@ -12,7 +12,7 @@ from rshw.model.link.trellis import STATES, branch_symbols
 
 #: The trellis stages in a bank.
 BANK = 128
-#: The largest magnitude of a soft value.
+#: The largest magnitude of a soft value, with which the path metrics easily fit 16 bits.
 MAX_MAGNITUDE = 127
 #: For G1 and for G2: the soft value's sign in the metric of the branch from each state j of the lower half to 2j.
 _SIGNS = np.ascontiguousarray(1 - 2 * np.array([branch_symbols(state) for state in range(0, STATES, 2)], np.int16).T)

@@ -50,10 +50,10 @@ class Recurrence(ABC):
     lead: ClassVar[int]
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self._plan, self.matrix = plan, MultiplierMatrix(datapath(plan)[0])
 
     def _matrix_port(self, factor: str) -> tuple[Member, str]:
-        return In(self._plan.spec.code.symbol_bits**2), MultiplierMatrix(datapath(self._plan)[0]).note(factor)
+        return In(self._plan.spec.code.symbol_bits**2), self.matrix.note(factor)
 
     @property
     @abstractmethod
@@ -84,7 +84,7 @@ class Scalars(SteppedPart):
     def __init__(self, schedule: Schedule, recurrence: Recurrence, copies: int) -> None:
         """Each matrix is put out in `copies` copies, for different groups of cells."""
         self._plan, self._recurrence, self._copies = schedule.plan, recurrence, copies
-        self._matrix = MultiplierMatrix(datapath(schedule.plan)[0])
+        self._matrix = recurrence.matrix
         super().__init__(schedule, self._ports())
 
     def _comment_template(self) -> str:
