@@ -15,6 +15,7 @@ from typing import Any
 
 import links
 import measure
+import synchronization
 from matplotlib.figure import Figure
 from matrix import (
     AMD,
@@ -22,6 +23,7 @@ from matrix import (
     CAMPAIGNS,
     CHOICES,
     CORES,
+    DAMAGED_STREAMS,
     DEPTH_8,
     ENCODER_UPSETS,
     FLIGHT_ENCODERS,
@@ -29,6 +31,7 @@ from matrix import (
     G709,
     LINK,
     LINKS,
+    PUNCTURED_WATERFALLS,
     RUNTIME,
     STOCK,
     VARIANTS,
@@ -41,7 +44,7 @@ from rshw.checks.rates import Rate
 from rshw.flow.stages import PORTS
 from rshw.flow.state import OTHER, STAGES
 from rshw.simulators.verilator import find_verilator
-from rshw.studies.damage import DECODERS
+from rshw.studies.damage import DECODERS, FAULTS
 from rshw.text import table
 
 HERE = Path(__file__).parent
@@ -168,21 +171,31 @@ def encoder_campaigns() -> None:
     rewrite(DOCS / "flight.md", encoder_campaigns=campaign_table([(row, ENCODER_UPSETS, False) for row in rows], rows))
 
 
-def damage_table() -> str:
-    """A row for each fault and each channel, with the wrong and the lost frames of each decoder."""
+def damage() -> None:
+    """For each channel and decoder: the wrong frames, and the lost ones by fault."""
+    results = {channel: measure.damage(channel, streams) for channel, streams in DAMAGED_STREAMS.items()}
     columns = {"streams": "streams", "undamaged frames": "undamaged"}
     columns |= {f"{what}: {decoder}": f"{decoder} {what}" for what in ("wrong", "lost") for decoder in DECODERS}
-    rows = []
-    for inner_code, results in ("no", measure.damage(False)), ("yes", measure.damage(True)):
-        numbers = {kind: [counts.get(key, 0) for key in columns.values()] for kind, counts in results.items()}
-        numbers["**all**"] = [sum(column) for column in zip(*numbers.values(), strict=True)]
-        rows += [(kind, inner_code, *(f"{number:,}" for number in row)) for kind, row in numbers.items()]
-    return table(("fault", "inner code", *columns), rows)
+    totals = [
+        (channel, *(f"{sum(counts.get(key, 0) for counts in by_fault.values()):,}" for key in columns.values()))
+        for channel, by_fault in results.items()
+    ]
+
+    def lost(counts: dict[str, int] | None) -> str:
+        shares = (
+            (100 * counts.get(f"{decoder} lost", 0) / counts["undamaged"] for decoder in DECODERS) if counts else ()
+        )
+        return ", ".join(f"{share:.1f}" for share in shares)
+
+    rows = [(kind, *(lost(by_fault.get(kind)) for by_fault in results.values())) for kind in FAULTS]
+    rewrite(PERFORMANCE, damage=table(("channel", *columns), totals), damage_lost=table(("fault", *results), rows))
 
 
 def software_table() -> str:
     speeds, small, large = measure.speeds(), measure.peak_memory(10), measure.peak_memory(100)
-    (_, brief), (rate, long) = links.file_decoding(400), links.file_decoding(4000)
+    brief, long = links.file_decoding(400), links.file_decoding(4000)
+    sustained = (long.megabits - brief.megabits) / (long.seconds - brief.seconds)
+    whole, libfec = long.megabits / long.seconds, long.megabits / long.libfec_seconds
     rows = [
         ("model engine, 16 errors a word", f"{speeds['words']:,.0f} words a second"),
         ("rtl engine, 16 errors a word", f"{speeds['cycles']:,.0f} cycles a second"),
@@ -201,8 +214,14 @@ def software_table() -> str:
             (f"peak memory of `{c}`, 10 MB and 100 MB of data", f"{small[c]:.0f} MB and {large[c]:.0f} MB")
             for c in small
         ),
-        ("`decode L --convolutional --format f32`, 4,000 frames at 2.5 dB", f"{rate:.1f} Mbit/s of data"),
-        ("its peak memory, 400 and 4,000 frames", f"{brief:.0f} MB and {long:.0f} MB"),
+        ("`decode L --convolutional --format f32`, 4,000 frames at 2.5 dB", f"{whole:.1f} Mbit/s of data"),
+        ("the same without its start-up, from the time for 400 frames", f"{sustained:.1f} Mbit/s of data"),
+        ("libfec's Viterbi decoder alone, on the same 4,000 frames", f"{libfec:.1f} Mbit/s of data"),
+        (
+            "`decode` against libfec, with and without its start-up",
+            f"{whole / libfec:.2f} and {sustained / libfec:.2f} times",
+        ),
+        ("its peak memory, 400 and 4,000 frames", f"{brief.peak_mb:.0f} MB and {long.peak_mb:.0f} MB"),
     ]
     return table(("what", "measured"), rows)
 
@@ -297,15 +316,34 @@ def viterbi_table() -> str:
 
 def link_cores() -> None:
     place_all(LINKS)
-    with ProcessPoolExecutor() as pool:
-        counts = list(pool.map(links.frames_right, WATERFALL))
-    rows = [(f"{db:.1f}", *(f"{count:,}" for count in row.values())) for db, row in zip(WATERFALL, counts, strict=True)]
     rewrite(
         PERFORMANCE,
         links=core_table([(row, over_seeds(row)) for row in LINKS]),
         link_stages=stage_table([row for row in LINKS if row.options.get("receiver")]),
         viterbi=viterbi_table(),
-        frames=table(("Eb/N0, dB", *counts[0]), rows),
+    )
+
+
+def inner_code() -> None:
+    points = [(rate, db) for rate, values in PUNCTURED_WATERFALLS.items() for db in values]
+    with ProcessPoolExecutor() as pool:
+        noiseless = pool.submit(synchronization.noiseless_losses)
+        unpunctured = list(pool.map(links.frames_right, WATERFALL))
+        punctured = list(pool.map(links.frames_right_punctured, *zip(*points, strict=True)))
+        bursts = list(pool.map(synchronization.burst_losses, synchronization.BURSTS))
+        locks = list(pool.map(synchronization.frames_to_lock, synchronization.LOCKS))
+
+    def counts(labels: Sequence[tuple[object, ...]], head: tuple[str, ...], results: Sequence[dict[str, Any]]) -> str:
+        rows = [(*own, *(f"{count:,}" for count in each.values())) for own, each in zip(labels, results, strict=True)]
+        return table((*head, *results[0]), rows)
+
+    rewrite(
+        PERFORMANCE,
+        frames=counts([(f"{db:.1f}",) for db in WATERFALL], ("Eb/N0, dB",), unpunctured),
+        punctured=counts(points, ("rate", "Eb/N0, dB"), punctured),
+        noiseless=counts([(f"{synchronization.NOISELESS_FRAMES:,}",)], ("frames",), [noiseless.result()]),
+        bursts=counts(synchronization.BURSTS, ("depth", "longest gap, symbols", "bursts"), bursts),
+        locks=counts(synchronization.LOCKS, ("link", "rate", "Eb/N0, dB"), locks),
     )
 
 
@@ -342,13 +380,14 @@ PARTS: dict[str, Callable[[], None]] = {
     "cores": cores,
     "g709": g709,
     "links": link_cores,
+    "inner_code": inner_code,
     "runtime": runtime_cores,
     "choices": choices,
     "amd": amd,
     "boards": boards,
     "campaigns": campaigns,
     "encoder_campaigns": encoder_campaigns,
-    "damage": lambda: rewrite(PERFORMANCE, damage=damage_table()),
+    "damage": damage,
     "software": lambda: rewrite(PERFORMANCE, software=software_table()),
 }
 

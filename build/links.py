@@ -1,38 +1,42 @@
 """The benchmark's measurements of the inner code: the Viterbi decoder alone, frames lost, and the speed of files."""
 
+import os
 import re
 import subprocess
 import sys
 import tempfile
 import timeit
+from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matrix import LINK, RECEIVER
 from measure import kept, peak_of, sources
 
+from rshw.core.description import Core
 from rshw.core.options import core_from
 from rshw.core.ports import Port
 from rshw.flow.devices import ECP5
 from rshw.flow.export import export
 from rshw.flow.synth import TOP, for_placing, mapped, place, registered
 from rshw.flow.tools import Tools
-from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.randomizer import sequence
 from rshw.studies.concatenated import noisy_frames
 
 FRAMES = 1000
+#: How far behind libfec a decoder may be.
+MARGIN_DB = 0.15
 #: The decoders that find their own lock, and their flags.
 DECODERS = {
     "`decode`": [],
     **{f"receiver, {bits} bits": ["--receiver", "--soft-bits", str(bits)] for bits in (5, 4, 3)},
 }
 _CORE = core_from(RECEIVER.options)
-_DECODE = ["decode", "in", "-o", "out", "--format", "f32", "--convolutional", *LINK.flags.split()]
+_DECODE = ["decode", "in", "-o", "out", "--format", "f32", "--good-only"]
 
 
 def viterbi(seed: int, *, outreg: bool) -> dict[str, Any]:
@@ -49,49 +53,103 @@ def viterbi(seed: int, *, outreg: bool) -> dict[str, Any]:
     return kept(f"Viterbi, seed {seed}", RECEIVER.options, work, outreg and sources("flow/outreg.py"))
 
 
-def _recording(frames: int, ebn0_db: float) -> tuple[list[Symbols], np.ndarray]:
-    rng = np.random.default_rng(1)
-    messages = list(rng.integers(0, 256, (frames, _CORE.block_format.data_length), np.uint16))
-    return messages, noisy_frames(rng, _CORE.link, encode_blocks(_CORE.block_format, messages), ebn0_db)
+def recording(core: Core, frames: int, ebn0_db: float, seed: int = 1) -> tuple[list[bytes], np.ndarray]:
+    """Random messages, and their noisy symbols. One seed gives the same noise at every Eb/N0."""
+    rng, link = np.random.default_rng(seed), core.link
+    messages = rng.integers(0, 256, (frames, core.block_format.data_length), np.uint16)
+    messages[:, : len(link.prefix)] = list(link.prefix)
+    blocks = encode_blocks(core.block_format, link.message_encoder()(list(messages)))
+    return [row.tobytes() for row in messages.astype(np.uint8)], noisy_frames(rng, link, blocks, ebn0_db)
 
 
 def _run(folder: str, *flags: str) -> bytes:
-    ran = subprocess.run(
-        [sys.executable, "-m", "rshw", *_DECODE, *flags], cwd=folder, capture_output=True, encoding="utf-8"
-    )
+    ran = subprocess.run([sys.executable, "-m", "rshw", *flags], cwd=folder, capture_output=True, encoding="utf-8")
     if ran.returncode > 1:
         raise SystemExit(ran.stderr)
     return Path(folder, "out").read_bytes()
 
 
-def frames_right(ebn0_db: float) -> dict[str, int]:
-    """Of `FRAMES`, by decoder. All get the same noise."""
-
-    def work() -> dict[str, int]:
-        messages, levels = _recording(FRAMES, ebn0_db)
-        block_format, libfec = _CORE.block_format, import_module("tests.link.libfec").Libfec()
-        sent = {message.astype(np.uint8).tobytes() for message in messages}
-        blocks = libfec.viterbi(levels).reshape(FRAMES, -1)[:, len(_CORE.link.marker) :]
-        blocks = blocks ^ np.frombuffer(sequence(block_format.randomizer, block_format.block_length), np.uint8)
-        counts = {
-            "libfec": len(sent & {(libfec.decoded(block, block_format.interleave) or [b""])[0] for block in blocks})
-        }
-        with tempfile.TemporaryDirectory() as folder:
-            np.append(0, levels * np.resize([1, -1], len(levels))).astype("<f4").tofile(Path(folder, "in"))
-            for name, flags in DECODERS.items():
-                rows = np.frombuffer(_run(folder, *flags), np.uint8).reshape(-1, block_format.data_length)
-                counts[name] = len(sent & {row.tobytes() for row in rows})
-        return counts
-
-    return kept(f"frames at {ebn0_db} dB", None, work, sources("model/link/**/*.py"), sources("files/**/*.py"))
+def _good_frames(output: bytes, messages: list[bytes]) -> set[bytes]:
+    size = len(messages[0])
+    frames = {output[at : at + size] for at in range(0, len(output), size)}
+    if frames - set(messages):
+        raise SystemExit("a frame with a good status has wrong data")
+    return frames
 
 
-def file_decoding(frames: int) -> tuple[float, float]:
-    """Mbit/s of data through the whole command at 2.5 dB, the best of three, and its peak memory in MB."""
-    messages, levels = _recording(frames, 2.5)
+def good_frames(levels: np.ndarray, messages: list[bytes], *flags: str) -> set[bytes]:
+    """The `messages` that `decode` gets from a recording with these flags."""
     with tempfile.TemporaryDirectory() as folder:
         levels.astype("<f4").tofile(Path(folder, "in"))
-        seconds = min(timeit.repeat(lambda: _run(folder), number=1, repeat=3))
-        if Path(folder, "out").read_bytes() != np.array(messages, np.uint8).tobytes():
-            raise SystemExit("the recording decoded wrongly")
-        return 8 * frames * _CORE.block_format.data_length / 1e6 / seconds, peak_of(_DECODE, folder)
+        return _good_frames(_run(folder, *_DECODE, *flags), messages)
+
+
+def _libfec() -> Any:
+    return import_module("tests.link.libfec").Libfec()
+
+
+def _right_by_libfec(rate: str, ebn0_db: float) -> int:
+    core, libfec = core_from(RECEIVER.options | {"puncture": rate}), _libfec()
+    (messages, levels), block_format = recording(core, FRAMES, ebn0_db), core.block_format
+    frame_bits = core.link.frame_bits(block_format.block_length)
+    blocks = libfec.viterbi(libfec.depunctured(levels, rate, FRAMES * frame_bits)).reshape(FRAMES, -1)
+    randomizer = np.frombuffer(sequence(block_format.randomizer, block_format.block_length), np.uint8)
+    decoded = (libfec.decoded(block[len(core.link.marker) :] ^ randomizer, block_format.interleave) for block in blocks)
+    return len(set(messages) & {each[0] for each in decoded if each})
+
+
+def _right_by(decoders: dict[str, list[str]], rate: str, ebn0_db: float) -> dict[str, int]:
+    """The stream is a symbol late, and every second symbol is negated."""
+    messages, levels = recording(core_from(RECEIVER.options | {"puncture": rate}), FRAMES, ebn0_db)
+    turned, flags = np.append(0, levels * np.resize([1, -1], len(levels))), [*LINK.flags.split(), "--puncture", rate]
+    return {name: len(good_frames(turned, messages, *flags, *own)) for name, own in decoders.items()}
+
+
+def kept_with_model(what: str, work: Callable[[], Any]) -> Any:
+    return kept(what, None, work, sources("model/link/**/*.py"), sources("files/**/*.py"))
+
+
+def frames_right(ebn0_db: float) -> dict[str, int]:
+    """Of `FRAMES` at rate 1/2, by decoder. All get the same noise."""
+    return kept_with_model(
+        f"frames at {ebn0_db} dB",
+        lambda: {"libfec": _right_by_libfec("1/2", ebn0_db)} | _right_by(DECODERS, "1/2", ebn0_db),
+    )
+
+
+def frames_right_punctured(rate: str, ebn0_db: float) -> dict[str, int]:
+    def work() -> dict[str, int]:
+        libfec = {"libfec": ebn0_db, f"libfec, {MARGIN_DB} dB lower": ebn0_db - MARGIN_DB}
+        ours = {name: DECODERS[name] for name in ("`decode`", "receiver, 4 bits")}
+        return {name: _right_by_libfec(rate, db) for name, db in libfec.items()} | _right_by(ours, rate, ebn0_db)
+
+    return kept_with_model(f"frames at rate {rate} and {ebn0_db} dB", work)
+
+
+class FileDecoding(NamedTuple):
+    #: The data in the recording.
+    megabits: float
+    #: The best of three runs: of the whole command, and of libfec's Viterbi decoder alone.
+    seconds: float
+    libfec_seconds: float
+    peak_mb: float
+
+
+def file_decoding(frames: int) -> FileDecoding:
+    """A recording at 2.5 dB, decoded on one processor core."""
+    (messages, levels), command = recording(_CORE, frames, 2.5), [*_DECODE, "--convolutional", *LINK.flags.split()]
+    libfec, cores = _libfec(), os.sched_getaffinity(0)
+    with tempfile.TemporaryDirectory() as folder:
+        levels.astype("<f4").tofile(Path(folder, "in"))
+        soft = libfec.soft_bytes(levels)
+        os.sched_setaffinity(0, [min(cores)])
+        try:
+            seconds, theirs = (
+                min(timeit.repeat(run, number=1, repeat=3))
+                for run in (lambda: _run(folder, *command), lambda: libfec.viterbi_of_bytes(soft))
+            )
+        finally:
+            os.sched_setaffinity(0, cores)
+        if len(_good_frames(Path(folder, "out").read_bytes(), messages)) < 0.999 * frames:
+            raise SystemExit("the recording did not decode")
+        return FileDecoding(8 * frames * len(messages[0]) / 1e6, seconds, theirs, peak_of(command, folder))

@@ -62,7 +62,31 @@ LINKS = (
     _row("ecp5-25k", **LINK.options, receiver=True),
     _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True),
     *FLIGHT_TRANSMITTERS,
+    _row("ecp5-25k", ONE, **LINK.options, receiver=True, puncture="7/8"),
+    _row("ecp5-25k", ONE, **LINK.options, receiver=True, runtime_puncture=True),
+    _row("ecp5-25k", ONE, **LINK.options, transmitter=True, runtime_puncture=True),
+    _row("ecp5-25k", ONE, **LINK.options, receiver=True, modulation="oqpsk"),
+    _row("ecp5-25k", link="dvb-s", receiver=True),
+    _row("ecp5-25k", link="dvb-s", receiver=True, runtime_puncture=True),
+    _row("ecp5-25k", ONE, link="dvb-s", transmitter=True, runtime_puncture=True),
+    _row("ecp5-25k", ONE, link="voyager", receiver=True),
 )
+#: For each punctured rate, values of Eb/N0 in dB at which libfec loses about half, a tenth and 1% of L's frames.
+PUNCTURED_WATERFALLS = {
+    "2/3": (2.55, 2.7, 2.85),
+    "3/4": (3.0, 3.2, 3.35),
+    "5/6": (3.65, 3.85, 4.0),
+    "7/8": (4.1, 4.3, 4.5),
+}
+#: For each channel, the streams with each kind of fault.
+DAMAGED_STREAMS = {
+    "no inner code": 1000,
+    "rate 1/2": 1000,
+    "punctured": 300,
+    "uncoded OQPSK": 300,
+    "Voyager": 300,
+    "DVB-S": 150,
+}
 #: The tables call it C.
 DEPTH_8 = _row("ecp5-25k", code="ccsds", interleave=8)
 RUNTIME = (

@@ -41,18 +41,16 @@ from rshw.flow.stages import luts_by_stage
 from rshw.flow.synth import TOP, for_placing, measure, registered, synthesize
 from rshw.flow.tools import Tools
 from rshw.hdl.board.protocol import BAUD
-from rshw.model.link.ccsds import ChannelCoding
+from rshw.model.link.coding import ChannelCoding
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.noise import add_errors
 from rshw.output import write_files
 from rshw.simulators.compiled import CompiledSimulator
-from rshw.studies.damage import DECODERS, FAULTS, damaged_stream, outcomes
+from rshw.studies.damage import DECODERS, damaged_stream, faults_of, outcomes
 
 OUT = Path(__file__).with_name("out")
 _PACKAGE = Path(__file__).parents[1] / "rshw"
 VERIFIED_WORDS = 500
-#: For each kind of fault, with the inner code and again without.
-DAMAGED_STREAMS = 1000
 
 
 def sources(pattern: str) -> list[str]:
@@ -165,25 +163,26 @@ def icarus_speed(options: dict[str, Any]) -> float:
         return int(run().split()[1]) / min(timeit.repeat(run, number=1, repeat=3))
 
 
-def _damage(kind: str, convolutional: bool) -> Counter[str]:
-    totals = Counter(streams=DAMAGED_STREAMS)
-    for number in range(DAMAGED_STREAMS):
-        stream = damaged_stream(kind, number, convolutional=convolutional)
+def _damage(kind: str, channel: str, streams: int) -> Counter[str]:
+    totals = Counter(streams=streams)
+    for number in range(streams):
+        stream = damaged_stream(kind, number, channel)
         totals["undamaged"] += len(stream.undamaged)
         for name, decode in DECODERS.items():
             totals.update({f"{name} {what}": count for what, count in outcomes(stream, decode(stream)).items()})
     return totals
 
 
-def damage(convolutional: bool) -> dict[str, dict[str, int]]:
-    """What each decoder makes of the frames of the damaged streams, by fault."""
+def damage(channel: str, streams: int) -> dict[str, dict[str, int]]:
+    """What each decoder makes of the frames of the damaged streams, by fault. There are `streams` for each fault."""
 
     def work() -> dict[str, Counter[str]]:
+        kinds = faults_of(channel)
         with ProcessPoolExecutor() as pool:
-            return dict(zip(FAULTS, pool.map(partial(_damage, convolutional=convolutional), FAULTS), strict=True))
+            return dict(zip(kinds, pool.map(partial(_damage, channel=channel, streams=streams), kinds), strict=True))
 
     measured = [sources(pattern) for pattern in ("files/**/*.py", "model/**/*.py", "studies/damage.py")]
-    return kept("damaged streams", None, work, convolutional, DAMAGED_STREAMS, measured)
+    return kept(f"damaged streams, {channel}", None, work, streams, measured)
 
 
 def search_speed(marker: bytes) -> float:
@@ -199,7 +198,7 @@ def search_speed(marker: bytes) -> float:
 def peak_of(args: list[str], folder: str) -> float:
     """The most resident memory of an rshw command, in MB."""
     # A child's peak starts from its parent's, so each command is started by a small process of its own.
-    probe = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); "
+    probe = "import resource as r, subprocess as s, sys; assert s.run(sys.argv[1:]).returncode < 2; "
     probe += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     line = [sys.executable, "-c", probe, sys.executable, "-m", "rshw", *args]
     return int(subprocess.check_output(line, cwd=folder, stderr=subprocess.DEVNULL)) * 1024 / 1e6

@@ -58,7 +58,8 @@ def test_a_board_with_another_link_says_so():
 @pytest.mark.slow
 def test_a_receiver_that_cannot_find_node_synchronization_fails_its_self_test():
     core = core_from(CODED)
-    with Board(board_program(core, planted(export(core).text, r"(assign accepted =) .*", r"\1 1'b0;"))) as board:
+    never_straddles = planted(export(core).text, r"(assign leading =) [^;]*straddles \?", r"\1 1'b0 ?")
+    with Board(board_program(core, never_straddles)) as board:
         assert board.leds == "failed"
 
 

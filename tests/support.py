@@ -16,7 +16,7 @@ from rshw.checks.verify import verify
 from rshw.core.options import core_from
 from rshw.flow.export import export
 from rshw.flow.package import package
-from rshw.hdl.timing import cycles_per_block, latency
+from rshw.hdl.timing import block_periods, latency
 from rshw.model.rs.blocks import batch_codec
 from rshw.output import write_files
 from rshw.simulators.compiled import CompiledSimulator
@@ -179,4 +179,5 @@ def check_core(options, tmp_path, words=300):
     lint(core, tmp_path)
 
     # The figures that the manifest promises, on the hardware itself.
-    assert steady_timing(core, simulator, 1) == (latency(core), [cycles_per_block(core)] * 19)
+    first, periods = steady_timing(core, simulator, 1)
+    assert (first, len(periods), set(periods)) == (latency(core), 19, block_periods(core))

@@ -12,6 +12,8 @@ from rshw.hdl.timing import beats_needed
 from rshw.model.rs.vector import Flags, Integers
 from rshw.simulators.run import PortSamples, Trace
 
+#: The most beats that one part of a receiver holds.
+_BEATS_HELD = 2
 #: The most beats that a receiver of unknown timing may have taken and not yet acted on.
 _BEATS_HELD_UNTIMED = 64
 
@@ -46,15 +48,15 @@ def _stream_rules(case: Testcase, trace: Trace, samples: PortSamples) -> Iterato
 def expected_locked(case: Testcase, taken: Integers, cycles: Integers) -> Integers:
     """What a receiver's `locked` must be in each of `cycles`, given the cycle of each beat in: 0, 1, or -1 for either.
 
-    The model has its value at each byte of the stream. The ports show only to within a few beats which byte the
+    The model has its value at each of the synchronizer's input beats. The ports show only roughly which one the
     synchronizer has come to, so either value will do close to a change.
     """
     assert case.reception
     locked = case.reception.outputs["synchronizer"].locked.astype(int)
-    held = len(parts_of(case.core)) if case.contract.timed else _BEATS_HELD_UNTIMED  # one beat in each part
+    held = _BEATS_HELD * len(parts_of(case.core)) if case.contract.timed else _BEATS_HELD_UNTIMED
     # Until the synchronizer decides on the stream's first byte, it is out of lock.
     locked = np.append(0, locked)
-    steps = np.array([beats_needed(case.core, byte) - 1 for byte in range(len(locked))], int)
+    steps = np.array([beats_needed(case.core, beat, case.reception.log) - 1 for beat in range(len(locked))], int)
     beats_in = np.searchsorted(taken, cycles)
     earliest, latest = np.searchsorted(steps, beats_in - held), np.searchsorted(steps, beats_in) + 1
     ones_before = np.cumsum([0, *locked, 0])

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rshw.core.beats import kept_lanes
+from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.link.nrzm import Nrzm
+from rshw.model.link.stage import ChannelLog
+from rshw.model.rs.block_format import Symbols
+from rshw.model.rs.blocks import encode_blocks
 from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import random_traffic
 from rshw.simulators.run import Run, Simulator
@@ -24,13 +27,28 @@ def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | No
     limit = (_TIMED_BLOCKS + 2) * cycles_per_block(core) + latency(core)
     trace = simulator(Run(traffic.beats(core), _TIMED_BLOCKS * each, limit, seed=seed))
     first = int(trace.cycles[0] - trace.taken[0]) if len(trace.cycles) and len(trace.taken) else None
-    return first, np.diff(trace.cycles[::each]).tolist()
+    # A punctured frame need not be a whole number of beats, so only `last` shows where a transmitter's frames begin.
+    begins = np.flatnonzero(np.append(1, trace.beats["last"])[:-1]) if core.transmitter else slice(None, None, each)
+    return first, np.diff(trace.cycles[begins]).tolist()
+
+
+def _carries(core: Core, seen: Beats, messages: list[Symbols]) -> bool:
+    """Whether a transmitter's last beats decode to the last messages' frames, wherever its patterns have come to."""
+    link = core.link
+    symbols = link.channel.hard_bits(seen["data"][:, 0])
+    bits = np.concatenate(list(link.decode_file(iter([2 * symbols.astype(np.float32) - 1]), ChannelLog()))).tobytes()
+    for earlier in range(link.cycle_frames):
+        blocks = encode_blocks(core.block_format, link.message_encoder()(link.fillers(earlier) + messages))
+        frames = np.concatenate(link.frame_encoder()(blocks)[-_RIGHT_BLOCKS:])[:-8]  # the last symbol may be waiting
+        if frames.tobytes() in bits:
+            return True
+    return False
 
 
 def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iterator[bool]:
     """For each start from a random state with no reset: whether all input is taken and the last blocks are right."""
-    rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS
-    traffic = random_traffic(rng, core, blocks, full=core.receiver)
+    rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS + 4 * core.link.delay_frames
+    traffic = random_traffic(rng, core, blocks, full=core.receiver or core.link.cycle_frames > 1)
     beats, expected = traffic.beats(core), expected_output(core, traffic)
     expected = expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] :]
     limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
@@ -43,4 +61,7 @@ def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iter
         trace = simulator(Run(beats, 0, limit, seed=int(rng.integers(1 << 30)), unreset=True))
         seen = trace.beats[-len(expected) :].copy()
         seen["user"] *= kept_lanes(seen)
-        yield len(trace.taken) == len(beats) and any(np.array_equal(seen[1:], right) for right in rights)
+        is_right = any(np.array_equal(seen[1:], right) for right in rights)
+        if core.transmitter and core.link.cycle_frames > 1:
+            is_right = _carries(core, trace.beats, traffic.blocks)
+        yield len(trace.taken) == len(beats) and is_right

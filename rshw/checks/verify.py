@@ -72,7 +72,7 @@ def _link_parts(core: Core, trace: Trace, found: Reception) -> Iterator[Mismatch
     """The outputs of a receiver's parts before its decoder, against their models."""
     records = probe_records(core)
     for part in parts_of(core):
-        for probe, fields in part.expected(found.outputs[part.instance]).items():
+        for probe, fields in part.expected(found.outputs.get(part.instance)).items():
             probed = trace.probes[probe]
             for name, wanted in fields.items():
                 if not (shared := min(len(probed.cycles), len(wanted))):

@@ -10,6 +10,7 @@ from rshw.engines.base import Engine
 from rshw.engines.select import open_engine
 from rshw.errors import RshwError
 from rshw.model.link.chain import Link
+from rshw.model.link.nrzm import Nrzm
 from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.formats import Formats
 from rshw.output import check_folder, write_files
@@ -48,7 +49,7 @@ def _run_concatenated(args: Namespace, engine: Engine, link: Link) -> None:
     ebn0_values = sorted(args.ebn0 or concatenated.waterfall(engine, link, rng))
     with progress_bar(args.words * len(ebn0_values), "words") as bar:
         points = [concatenated.measure(engine, link, db, args.words, rng, bar.update) for db in ebn0_values]
-    plot = concatenated_png(block_format, args.engine.partition(":")[0], points)
+    plot = concatenated_png(link, args.engine.partition(":")[0], points)
     write_files(args.output, {"ber.csv": as_csv(points), "ber.png": plot})
     print("Eb/N0  bit errors after Viterbi  frame errors  bit errors  frame errors of RS alone")
     for point in points:
@@ -62,9 +63,8 @@ def run(args: Namespace) -> int:
     has_inner_code = link.has_soft_symbols
     if options.get("receiver") or options.get("transmitter"):
         raise RshwError("`ber` takes neither --receiver nor --transmitter: it measures the codes, with known framing")
-    if link.bit_stages and not has_inner_code:
-        stages = " and ".join(stage.summary for stage in link.bit_stages)
-        raise RshwError(f"{stages} needs --convolutional here: the curve of RS alone is for independent bit errors")
+    if link.find(Nrzm) and not has_inner_code:
+        raise RshwError("NRZ-M needs --convolutional here: the curve of RS alone is for independent bit errors")
     for ebn0 in args.ebn0 or ():
         if not -20 <= ebn0 <= 40:
             raise RshwError(f"--ebn0 {ebn0} is outside -20..40 dB")

@@ -10,7 +10,7 @@ from rshw.flow.boards import find_platform
 from rshw.flow.delivery import deliver
 from rshw.flow.manifest import manifest
 from rshw.flow.tools import Tools
-from rshw.hdl.board.protocol import BAUD
+from rshw.hdl.board.protocol import BAUD, check_supported
 from rshw.output import check_folder
 
 
@@ -29,6 +29,7 @@ def run(args: Namespace) -> int:
     if options.get("transmitter"):
         raise RshwError("--transmitter cannot be built alone: build with --receiver, whose board holds both")
     core, platform = core_from(options | {"encoder": False}), find_platform(args.board)
+    check_supported(core)
     check_folder(args.output)
     built = build_bitstream(core, platform, args.board, args.baud, args.seed, Tools(args.tools), outreg=args.outreg)
     warn(*deliver(args.output, {**built.files, f"{core.name}.json": manifest(core)}, keep=args.config))

@@ -71,8 +71,7 @@ def run_job(args: Namespace, options: Options, layout: Layout, source: Source, w
     return job
 
 
-def say_totals(report: Report, *, encoding: bool) -> None:
-    totals = report.totals
+def _say_details(report: Report) -> None:
     for lock in report.first_locks:
         say(f"symbol {lock.symbol}: {lock}")
     if more := report.lock_changes - len(report.first_locks):
@@ -81,8 +80,14 @@ def say_totals(report: Report, *, encoding: bool) -> None:
         say(f"in lock, the channel's bit error rate was {rate:.2g}")
     for part in report.first_skipped:
         say(f"{part.where}: {part.what}")
-    if more := totals["skipped"] - len(report.first_skipped):
+    if more := report.totals["skipped"] - len(report.first_skipped):
         say(f"and {more} more skipped parts of the input")
+
+
+def say_totals(report: Report, *, encoding: bool, in_detail: bool = True) -> None:
+    totals = report.totals
+    if in_detail:
+        _say_details(report)
     if encoding:
         say(f"{totals['blocks']} blocks encoded")
     else:

@@ -3,6 +3,8 @@
 Each command is a module beside this one with `add_arguments(parser)` and `run(args) -> exit status`.
 """
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -29,8 +31,10 @@ COMMANDS = {
     "faults": "run a campaign of upsets, or of faults in logic",
     "review": "run every check on one core, and write the evidence for a design review",
     "codes": "list the named codes",
+    "links": "list the named links, each with its options",
     "boards": "list the boards",
 }
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 class _Parser(ArgumentParser):
@@ -71,6 +75,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # run as a program: unwind on a stop signal, so that no temporary file is left behind
         for number in stop_signals():
             signal.signal(number, lambda number, _: sys.exit(128 + number))
+        # Importing the libraries makes very many objects that last, and looking for cycles among them is wasted time.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     try:
         try:
             return _dispatch(sys.argv[1:] if argv is None else argv)

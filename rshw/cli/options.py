@@ -12,7 +12,7 @@ from rshw.core.style import Style
 from rshw.files.hextext import parse_line
 from rshw.flow.config import read_config
 from rshw.flow.tools import TOOLCHAINS
-from rshw.model.link.ccsds import MAX_MARKER_BYTES
+from rshw.model.link.coding import MAX_MARKER_BYTES
 
 
 def integer(text: str) -> int:

@@ -53,6 +53,11 @@ class Core:
         return self.codec.hardening
 
     @property
+    def has_ram(self) -> bool:
+        """A stage that delays by whole frames keeps them in RAM."""
+        return self.codec.has_ram or bool(self.link.delay_frames)
+
+    @property
     def formats(self) -> Formats:
         return self.codec.formats
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rshw.core.style import LANGUAGES
-from rshw.model.link.ccsds import DEFAULT_SOFT_BITS
-from rshw.model.link.node_sync import MAX_SOFT_BITS
+from rshw.model.link.phases import MODULATIONS
+from rshw.model.link.puncturing import CONVENTIONS, RATES
+from rshw.model.link.quantizer import DEFAULT_SOFT_BITS, MAX_SOFT_BITS
 from rshw.model.rs.block_format import MAX_INTERLEAVE, ONE_LENGTH, RANDOMIZER_NAMES
 from rshw.model.rs.code import BASES
 
@@ -59,15 +60,24 @@ def _excluded_by(names: tuple[str, ...], reason: str) -> dict[str, str]:
     return dict.fromkeys(names, reason)
 
 
-_FRAMED = ("receiver", "transmitter")
+FRAMED = ("receiver", "transmitter")
 _DECODERS_ONLY = _excluded_by(("transmitter", "encoder"), "it shapes only a decoder")
 _FIXED_START = "its search starts at the first symbol, whose position must be fixed"
 #: What the options of the channel coding and those of a receiver have in common.
-_CHANNEL: dict[str, Any] = {"needs": {_FRAMED: "other cores take bare blocks"}, "recorded_with": _FRAMED, "since": 2}
+_CHANNEL: dict[str, Any] = {"needs": {FRAMED: "other cores take bare blocks"}, "recorded_with": FRAMED, "since": 2}
 _RECEIVER: dict[str, Any] = {"recorded_with": ("receiver",), "since": 2}
 _Needs = Mapping[tuple[str, ...], str]
 _NEEDS_RECEIVER: _Needs = {("receiver",): "it is one of a receiver's settings"}
-_NEEDS_MARKER: _Needs = {("asm",): "each frame begins with a marker"}
+_NEEDS_MARKER: _Needs = {("asm", "transport_stream"): "each frame begins with a marker"}
+_THRESHOLDS = ("marker_errors", "lock_errors", "check_frames", "flywheel_frames")
+
+
+def _further_channel(name: str, needs: _Needs | None = None) -> dict[str, Any]:
+    """What the options of the channel coding that came with manifest format 3 have in common."""
+    return {"needs": {**_CHANNEL["needs"], **(needs or {})}, "recorded_with": (name,), "since": 3}
+
+
+_NEEDS_INNER_CODE: _Needs = {("convolutional",): "it shapes the inner code"}
 
 _TABLE = (
     Option("code", str, "code", "a code of `rshw codes` (default rs255-223); the rest override it", "NAME"),
@@ -75,12 +85,13 @@ _TABLE = (
     Option("k", int, "code", "data symbols in a codeword"),
     Option(
         "symbol_bits", int, "code", "bits in a symbol, 3 to 12", "M", default=8,
-        excludes=_excluded_by(_FRAMED, "a frame is made of bytes, so its symbols have 8 bits"),
+        excludes=_excluded_by(FRAMED, "a frame is made of bytes, so its symbols have 8 bits"),
     ),
     Option("field_poly", int, "code", "the field's primitive polynomial, such as 0x11d", "POLY"),
     Option("first_root", int, "code", "the roots are alpha^(STEP*(B+j)), j = 0..n-k-1", "B"),
     Option("root_step", int, "code", "see --first-root", "STEP"),
     Option("basis", str, "code", "how symbols stand for field elements", allowed=BASES, samples=("conventional",)),
+    Option("link", str, "link", "a whole link of `rshw links`; the other options override it", "NAME"),
     Option("interleave", int, "link", f"codewords in a block, 1 to {MAX_INTERLEAVE}", "I", default=1, samples=(2, 5)),
     Option(
         "randomizer", str, "link", "the CCSDS pseudo-randomizer (default none)", default="none",
@@ -91,7 +102,7 @@ _TABLE = (
         excludes={
             "interleave": ONE_LENGTH,
             "runtime": "cfg_n gives each block its length already",
-            **_excluded_by(_FRAMED, "a marker does not give a length"),
+            **_excluded_by(FRAMED, "a marker does not give a length"),
         },
     ),
     _switch("keep_parity", "link", "put out the parity symbols too", idle_with=("encoder", "transmitter")),
@@ -105,7 +116,7 @@ _TABLE = (
         "lanes", int, "core", "symbols a clock: 1, 2, 4, 8 or 16", "P", default=1, allowed=(1, 2, 4, 8, 16),
         samples=(2, 4),
         excludes={
-            **_excluded_by(_FRAMED, "the channel's side carries at most a byte a clock"),
+            **_excluded_by(FRAMED, "the channel's side carries at most a byte a clock"),
             "runtime": "the banks of RAM and the wide networks are laid out for one depth and length",
             "compact": "it takes many cycles for each symbol, so a wider port would gain nothing",
         },
@@ -184,7 +195,39 @@ _TABLE = (
     ),
     Option("asm", str, "link", "the sync marker before each block", "HEX", "", samples=("1ACFFC1D",), **_CHANNEL),
     _switch("nrzm", "link", "NRZ-M on the whole stream: a 1 is a change of level", **_CHANNEL),
-    _switch("convolutional", "link", "the CCSDS rate-1/2 inner code", **_CHANNEL),
+    _switch("convolutional", "link", "the inner code of CCSDS and DVB-S, by default at rate 1/2", **_CHANNEL),
+    Option(
+        "puncture", str, "link", "the inner code's rate; implies --convolutional", allowed=RATES,
+        samples=("2/3", "5/6"), implies=("convolutional",), **_further_channel("puncture", _NEEDS_INNER_CODE),
+    ),
+    _switch(
+        "runtime_puncture", "link", "read the inner code's rate from the port cfg_puncture; implies --convolutional",
+        implies=("convolutional",), **_further_channel("runtime_puncture", _NEEDS_INNER_CODE),
+    ),
+    Option(
+        "inner_code", str, "link", "the order and signs of the symbols at rate 1/2 (default ccsds: G1, inverted G2)",
+        default=CONVENTIONS[0], allowed=CONVENTIONS, samples=CONVENTIONS[2:], implies=("convolutional",),
+        **_further_channel("inner_code", _NEEDS_INNER_CODE),
+    ),
+    Option(
+        "modulation", str, "link", "resolve any quarter turn or mirroring of I and Q, and with oqpsk a late arm",
+        default=MODULATIONS[0], allowed=MODULATIONS, samples=MODULATIONS[2:], **_further_channel("modulation"),
+    ),
+    _switch(
+        "embedded_asm", "link", "the marker begins each block's data, and as many bytes of fill follow the block",
+        excludes={"randomizer": "the marker would be randomized", "runtime": "every block must be shortened"},
+        **_further_channel("embedded_asm", {("asm",): "it says where that marker is"}),
+    ),
+    _switch(
+        "transport_stream", "link", "DVB-S's transport packets: energy dispersal, sync bytes and the interleaver",
+        excludes={
+            **_excluded_by(("asm", *_THRESHOLDS), "its packets are found by their sync bytes"),
+            **_excluded_by(("interleave", "randomizer"), "it has an interleaver and a randomizer of its own"),
+            **_excluded_by(("variable_length", "keep_parity"), "a packet has 188 bytes"),
+            "runtime": "its packets have one format; --runtime-puncture chooses the rate",
+        },
+        **_further_channel("transport_stream", {("convolutional",): "its synchronizer takes one bit a clock"}),
+    ),
     Option(
         "soft_bits", int, "receiver",
         f"bits in each input of the Viterbi decoder, 1 to {MAX_SOFT_BITS} (default {DEFAULT_SOFT_BITS})", "B",
@@ -218,7 +261,7 @@ CORE_OPTIONS: Mapping[str, Option] = {
     option.name: option for option in _TABLE if option.group not in ("style", "package")
 }
 #: The options of the channel coding. Files take them too, with no receiver or transmitter.
-CHANNEL_OPTIONS = tuple(option.name for option in _TABLE if _FRAMED in option.needs)
+CHANNEL_OPTIONS = tuple(option.name for option in _TABLE if FRAMED in option.needs)
 
 
 def in_group(*groups: str) -> list[str]:

@@ -1,20 +1,22 @@
 """Flat options, as flags, config files and manifests give them, to a core and back. `option_table.py` lists them."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
 
 from rshw.core.codec import CodecSpec, DecoderSpec, EncoderSpec, Hardening
 from rshw.core.description import Core
 from rshw.core.names import check_name
-from rshw.core.option_table import CORE_OPTIONS, OPTIONS, Option, in_group
+from rshw.core.option_table import CORE_OPTIONS, FRAMED, OPTIONS, Option, in_group
 from rshw.core.ports import port_names
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.errors import RshwError, unknown
-from rshw.model.link.ccsds import ChannelCoding
+from rshw.model.link.catalog import links
 from rshw.model.link.chain import Link
+from rshw.model.link.coding import ChannelCoding
 from rshw.model.link.frame_sync.framing import Thresholds
+from rshw.model.link.puncturing import RATES
 from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.catalog import DEFAULT_CODE, catalog
@@ -55,6 +57,27 @@ def check_options(options: Options, known: Mapping[str, Option] = CORE_OPTIONS) 
     return given
 
 
+def _linked(given: dict[str, Any]) -> dict[str, Any]:
+    """The options of the `link`, overridden by the others. Another `code` replaces all of the link's."""
+    if (name := given.pop("link", None)) is None:
+        return given
+    if name not in links:
+        raise unknown("link", name, links)
+    replaced = in_group("code") if "code" in given else []
+    return {key: value for key, value in links[name].options.items() if key not in replaced} | given
+
+
+def given_options(options: Options) -> dict[str, Any]:
+    """The options that have a value, with those of a named link, and those that they imply."""
+    given = check_options(options)
+    if given.get("convolutional") is False and "link" in given:  # a link's convention goes with its inner code
+        given.setdefault("inner_code", OPTIONS["inner_code"].default)
+    given = _linked(given)
+    if given.get("transport_stream") and given.get("runtime_puncture"):  # its rate is all that it has to set
+        given.pop("runtime", None)
+    return {other: True for key in given if is_set(given, key) for other in OPTIONS[key].implies} | given
+
+
 def _for(description: type, values: Options) -> dict[str, Any]:
     """The values that a dataclass has fields for."""
     return {each.name: values[each.name] for each in fields(description) if values.get(each.name) is not None}
@@ -73,17 +96,17 @@ def conflict(values: Options) -> str | None:
     return None
 
 
-def _unmet_needs(option: Option, values: Options) -> Iterable[str]:
+def _unmet_needs(option: Option, values: Options, unchecked: Container[str] = ()) -> Iterable[str]:
     for others, reason in option.needs.items():
-        if not any(is_set(values, other) for other in others):
+        if not any(other in unchecked or is_set(values, other) for other in others):
             yield f"{option.flag} needs {' or '.join(OPTIONS[other].flag for other in others)}: {reason}"
 
 
-def _check_rules(values: Options) -> None:
+def _check_rules(values: Options, unchecked_needs: Container[str] = ()) -> None:
     if reason := conflict(values):
         raise RshwError(reason)
     for option in (option for option in CORE_OPTIONS.values() if is_set(values, option.name)):
-        if reason := next(iter(_unmet_needs(option, values)), None):
+        if reason := next(iter(_unmet_needs(option, values, unchecked_needs)), None):
             raise RshwError(reason)
         value, allowed = values[option.name], option.allowed
         if allowed is None or value in allowed:
@@ -96,7 +119,7 @@ def _check_rules(values: Options) -> None:
 
 
 def code_from(options: Options) -> Code:
-    given = check_options(options)
+    given = given_options(options)
     name = given.get("code", DEFAULT_CODE)
     if name not in catalog:
         raise unknown("code", name, catalog)
@@ -112,7 +135,7 @@ def code_from(options: Options) -> Code:
 
 
 def block_format_from(options: Options) -> BlockFormat:
-    return BlockFormat(code_from(options), **_for(BlockFormat, check_options({**options, "code": None})))
+    return BlockFormat(code_from(options), **_for(BlockFormat, given_options(options) | {"code": None}))
 
 
 def format_options(block_format: BlockFormat) -> dict[str, Any]:
@@ -122,7 +145,9 @@ def format_options(block_format: BlockFormat) -> dict[str, Any]:
 
 
 def coding_from(options: Options) -> ChannelCoding:
-    given = check_options(options)
+    """The channel coding of a core, or of a file, which needs no receiver or transmitter for it."""
+    given = given_options(options)
+    _check_rules({key: given[key] for key in in_group("link") if key in given}, FRAMED)
     try:
         marker = bytes.fromhex(given.get("asm", "").lower().removeprefix("0x"))
     except ValueError:
@@ -155,22 +180,25 @@ def _codec(link: Link, values: Options) -> CodecSpec:
         _check_receiver(link)
         cycles = stage.framing.hold_off(link.formats.built) * stage.framing.beats_per_byte
         return replace(decoder, detects_slips=True, block_cycles=cycles)
-    return decoder
+    return decoder if link.is_bare else replace(decoder, block_cycles=link.frame_bits(code.n))
 
 
 def core_from(options: Options) -> Core:
-    given, block_format, coding = check_options(options), block_format_from(options), coding_from(options)
-    implied = {other: True for key in given if is_set(given, key) for other in OPTIONS[key].implies}
-    values: dict[str, Any] = {**{key: option.default for key, option in CORE_OPTIONS.items()}, **implied, **given}
+    given, block_format, coding = given_options(options), block_format_from(options), coding_from(options)
+    values: dict[str, Any] = {key: option.default for key, option in CORE_OPTIONS.items()} | given
     values |= format_options(block_format) | {"code": None, "asm": coding.marker.hex().upper()}
     values["encoder"] |= values["transmitter"]
     values["runtime_checks"] = sorted(set(values["runtime_checks"]) - {block_format.code.parity_symbols}, reverse=True)
     _check_rules(values)
 
-    if values["receiver"]:
+    if values["puncture"] == RATES[0]:
+        values["puncture"] = None
+    if values["receiver"] and coding.marker:
         thresholds = Thresholds.of(coding.marker, **_for(Thresholds, values))
         coding = replace(coding, thresholds=thresholds)
-        values |= asdict(thresholds) | {"soft_bits": coding.soft_bits if coding.convolutional else None}
+        values |= asdict(thresholds)
+    if values["receiver"] and coding.convolutional:
+        values["soft_bits"] = coding.soft_bits
     link = coding.link(Formats(block_format, values["runtime"], tuple(values["runtime_checks"])))
     reset = given.get("reset", "async" if values["flight"] else "sync")
     unnamed = Core("", link, _codec(link, values), reset, {})
@@ -189,7 +217,8 @@ def options_of(core: Core) -> dict[str, Any]:
     return {
         key: core.options[key]
         for key, option in CORE_OPTIONS.items()
-        if key != "code" and (not option.recorded_with or any(is_set(core.options, k) for k in option.recorded_with))
+        if key not in ("code", "link")
+        and (not option.recorded_with or any(is_set(core.options, other) for other in option.recorded_with))
     }
 
 
@@ -232,10 +261,17 @@ def flags_of(core: Core, style: Style = ONE_VERILOG_FILE) -> list[str]:
         if is_redundant:
             del needed[key]
     needed |= {key: value for key, value in asdict(style).items() if value != OPTIONS[key].default}
-    return [
-        OPTIONS[key].flag if isinstance(value, bool) else f"{OPTIONS[key].flag} {_text(key, value)}"
-        for key, value in needed.items()
-    ]
+    return as_flags(needed)
+
+
+def as_flags(options: Options) -> list[str]:
+    """Each option as its flag, with its value."""
+
+    def flag(key: str, value: object) -> str:
+        name = key.replace("_", "-")
+        return f"--{'' if value else 'no-'}{name}" if isinstance(value, bool) else f"--{name} {_text(key, value)}"
+
+    return [flag(key, value) for key, value in options.items()]
 
 
 def encoder_options(options: Options) -> dict[str, Any]:

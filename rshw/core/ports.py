@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.description import Core
+from rshw.model.link.chain import Link
 from rshw.model.link.channel_symbols import ChannelSymbols
+from rshw.model.link.puncturing import RATE_BITS, RATE_NOTE
 from rshw.model.rs.block_format import RANDOMIZER_NAMES
 
 #: Clock edges from the release of an asynchronous reset to the core's release.
@@ -132,7 +134,12 @@ def _settings(codec: CodecSpec, when: str) -> list[Port]:
     return [
         _sideband(f"cfg_{name}", True, f"{meanings[name]}; {when}", Field(("cfg", name), bits, meanings[name]))
         for name, bits in codec.formats.widths._asdict().items()
+        if bits
     ]
+
+
+def _rate(when: str) -> list[Port]:
+    return [_sideband("cfg_puncture", True, f"{RATE_NOTE}; {when}", Field(("puncture",), RATE_BITS, RATE_NOTE))]
 
 
 def _statistics(decoder: DecoderSpec) -> list[Port]:
@@ -147,9 +154,9 @@ def _statistics(decoder: DecoderSpec) -> list[Port]:
     return ports
 
 
-def _upset_flags(codec: CodecSpec) -> list[Port]:
-    """An encoder or a transmitter has no RAM."""
-    if codec.encoder:
+def _upset_flags(core: Core) -> list[Port]:
+    codec = core.codec
+    if not core.has_ram:
         outvoted = codec.hardening.has_copies
         corrected = "pulses when an upset was outvoted" if outvoted else "always low: nothing is tripled"
         uncorrectable = "always low: there is no RAM"
@@ -159,8 +166,9 @@ def _upset_flags(codec: CodecSpec) -> list[Port]:
     return [Port("upset_corrected", False, 1, corrected), Port("upset_uncorrectable", False, 1, uncorrectable)]
 
 
-def datapath_ports(codec: CodecSpec, channel: ChannelSymbols | None = None) -> list[Port]:
-    """The streams and the flags of a bare encoder or decoder, or with a `channel` of a transmitter or a receiver."""
+def datapath_ports(codec: CodecSpec, link: Link | None = None) -> list[Port]:
+    """The streams and the flags of a bare encoder or decoder, or with a `link` of a transmitter or a receiver."""
+    channel = link.channel if link and not link.is_bare else None
     decoder = codec if isinstance(codec, DecoderSpec) else None
     channel_in, channel_out = (channel, None) if decoder else (None, channel)
     when = "read with a marker's last byte" if channel_in else "read with a block's first beat"
@@ -170,6 +178,7 @@ def datapath_ports(codec: CodecSpec, channel: ChannelSymbols | None = None) -> l
         *_stream("m_axis", codec, channel_out, _status(decoder) if decoder else []),
         _sideband("s_axis_tid", True, f"a label, {when}", label),
         *_settings(codec, when),
+        *(_rate("read with every beat" if decoder else when) if link and link.puncturing.runtime else []),
         _sideband("m_axis_tid", False, "the label of this beat's block", label),
     ]
     if decoder and decoder.statistics:
@@ -187,8 +196,8 @@ def ports_of(core: Core) -> list[Port]:
     return [
         Port("aclk", True, 1, "the clock"),
         Port("aresetn", True, 1, f"reset, active low, {reset}"),
-        *datapath_ports(core.codec, None if core.link.is_bare else core.link.channel),
-        *(_upset_flags(core.codec) if core.hardening.flight else []),
+        *datapath_ports(core.codec, core.link),
+        *(_upset_flags(core) if core.hardening.flight else []),
     ]
 
 

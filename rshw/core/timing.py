@@ -15,6 +15,7 @@ from rshw.core.compact import CompactPlan
 from rshw.core.plan import Plan
 from rshw.core.runtime import MIN_RUNTIME_SPACING, RuntimePlan, formatter_delay
 from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.link.settings_log import SettingsLog
 from rshw.model.rs.block_format import BlockFormat
 
 ENCODER_LATENCY = 1
@@ -31,6 +32,8 @@ class Block(NamedTuple):
     length: int
     block_format: BlockFormat
     empty_beats: EmptyBeats = EmptyBeats()
+    #: Its value of `cfg_puncture`, in a transmitter.
+    puncture: int = 0
 
 
 class Workload(NamedTuple):
@@ -38,6 +41,9 @@ class Workload(NamedTuple):
     blocks: Sequence[Block]
     #: In a receiver, the frame of each block, as the model has found it.
     frames: Sequence[Frame] = ()
+    #: In a receiver: the synchronizer's input beats with which it begins to pass a frame on, and the stream's settings.
+    starts: Sequence[int] = ()
+    log: SettingsLog | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,13 @@ class SkidTiming(Machine):
         return held < 2
 
 
+class InputBuffer(SkidTiming):
+    """A skid buffer that takes no beat in the first cycle."""
+
+    def clock(self, cycle: int, valid: bool) -> bool:
+        return super().clock(cycle, valid and cycle > 0) and cycle > 0
+
+
 class Registers(Machine):
     """A row of registers that all move when the sink is ready, whether they hold beats or not."""
 
@@ -96,6 +109,16 @@ class Registers(Machine):
         if ready := self._sink.clock(cycle, self._held[0]):
             self._held.append(valid)
         return ready
+
+
+class ReadyWhenIdle(Machine):
+    """Makes a sink look ready in every cycle in which it is offered nothing."""
+
+    def __init__(self, sink: Machine) -> None:
+        self._sink = sink
+
+    def clock(self, cycle: int, valid: bool) -> bool:
+        return self._sink.clock(cycle, valid) or not valid
 
 
 class PipelineTiming(Machine):

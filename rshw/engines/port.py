@@ -164,7 +164,8 @@ class BoardPort:
         settings, block_format = Settings.of(self._core.block_format), self._core.block_format
         if command == protocol.DECODE and block_format.variable_length and block_format.decodable(len(symbols)):
             settings = settings._replace(n=len(symbols))
-        payload = [*settings, *numbers.tolist()] if self.board_core.codec.runtime else numbers.tolist()
+        header = [getattr(settings, name) for name in protocol.SETTINGS] if self.board_core.codec.runtime else []
+        payload = [*header, *numbers.tolist()]
         reply = np.array(self._request(command, payload, length and width * length), np.uint16)
         if len(reply) % width or not len(reply):
             raise RshwError(f"the reply from {self._name} has {len(reply)} bytes, which are not whole symbols")

@@ -1,10 +1,10 @@
 """Engines by the names that `--engine` takes."""
 
 from rshw.core.option_table import CHANNEL_OPTIONS, in_group
-from rshw.core.options import Options, block_format_from, core_from
+from rshw.core.options import Options, block_format_from, core_from, given_options
 from rshw.engines.base import Engine, ModelEngine
 from rshw.errors import unknown
-from rshw.model.link.ccsds import NO_CODING
+from rshw.model.link.coding import NO_CODING
 from rshw.model.rs.formats import Formats
 
 _NAMES = ("model", "rtl", "serial:PORT")
@@ -15,6 +15,7 @@ def open_engine(name: str, options: Options) -> Engine:
 
     Without a receiver or a transmitter the engine runs bare blocks, and the caller does the other channel coding.
     """
+    options = given_options(options)
     if not (options.get("receiver") or options.get("transmitter")):
         options = {key: value for key, value in options.items() if key not in CHANNEL_OPTIONS}
     if name == "model":

@@ -22,6 +22,7 @@ class SerialEngine(Engine):
     batch_symbols = 1 << 12
 
     def __init__(self, core: Core, port: str) -> None:
+        protocol.check_supported(core)
         self._format, self._port = core.block_format, BoardPort(core, port)
         super().__init__(self._port.board_core.link)
 

@@ -7,19 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rshw.core.options import format_options
 from rshw.errors import RshwError
 from rshw.files.channel import ChannelFormat, until_stopped
 from rshw.files.hextext import hex_blocks
 from rshw.files.markers.search import FrameSearch
+from rshw.files.packets import PacketSearch
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols, whole_groups
-from rshw.model.link.ccsds import NO_CODING, ChannelCoding
 from rshw.model.link.chain import Link
+from rshw.model.link.coding import NO_CODING, ChannelCoding
 from rshw.model.link.stage import ChannelLog
+from rshw.model.link.sync_bytes import SyncBytes
 from rshw.model.rs.block_format import BlockFormat, Symbols
 from rshw.model.rs.formats import Formats
 
 CCSDS_MARKER = bytes.fromhex("1ACFFC1D")
+#: The options of the channel coding that decide whether a file decodes, besides its marker.
+CODING_OPTIONS = ("convolutional", "puncture", "modulation", "nrzm", "embedded_asm", "transport_stream")
+_NEGATED = "every second symbol changes its sign before the next marker, so the block may decode to other data"
 
 #: Pieces of the input, each with a description of its location.
 Pieces = Iterable[tuple[str, bytes]]
@@ -78,7 +84,7 @@ class Layout:
             raise RshwError(
                 f"--bit-order lsb cannot be combined with --format {self.format}: it does not pack its bits"
             )
-        if self.block_format.variable_length and self.hex and (stages := self.link.bit_stages):
+        if (stages := self.link.bit_stages) and self.block_format.variable_length and self.hex:
             cause = f"coding that runs on from line to line: {stages[-1].summary}"
             raise RshwError(f"--variable-length in hex cannot be combined with {cause}")
 
@@ -89,6 +95,13 @@ class Layout:
     @property
     def marker(self) -> bytes:
         return self.coding.marker
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options of the code and the link. One that would imply an inner code is None where there is none."""
+        coding = {key: getattr(self.coding, key) for key in (*CODING_OPTIONS, "inner_code")}
+        unset = {} if self.coding.convolutional else {"puncture": None, "inner_code": None}
+        return format_options(self.block_format) | coding | {"asm": self.marker.hex().upper()} | unset
 
     def with_coding(self, **changes: Any) -> "Layout":
         return replace(self, coding=replace(self.coding, **changes))
@@ -106,12 +119,9 @@ class Layout:
         return ChannelFormat(self.link, self.format, self.lsb_first)
 
     def as_message(self, symbols: Symbols, *, keep_marker: bool = False) -> bytes:
-        data = self.as_frame(symbols) if keep_marker else symbols.astype(self.symbol).tobytes()
+        data = symbols.astype(self.symbol).tobytes()
+        data = self.marker + data if keep_marker and not self.link.prefix else data
         return data.hex().encode() + b"\n" if self.hex else data
-
-    def as_frame(self, symbols: Symbols) -> bytes:
-        """A block with its sync marker in front, before the link's bit stages."""
-        return self.marker + symbols.astype(self.symbol).tobytes()
 
     def stream(self, source: Source, log: ChannelLog | None = None) -> Iterator[bytes]:
         """The bytes that hold the frames, with their earliest bit highest."""
@@ -140,7 +150,17 @@ class Layout:
             pieces = _split(iter(partial(source.read, CHUNK_BYTES), b""), full)
         if pad:
             pieces = ((where, data.ljust(full, b"\0")) for where, data in pieces)
+        pieces = self._with_prefix(source, pieces)
         return self._complete_blocks(source, pieces, width if variable else full, full, "message")
+
+    def _with_prefix(self, source: Source, pieces: Pieces) -> Pieces:
+        """Refuse a message that a receiver could not find, or that would not come back as it is."""
+        prefix = self.link.prefix
+        for where, data in pieces:
+            if (start := data[: len(prefix)]) != prefix[: len(data)]:
+                wanted = f"each message of this link begins with {prefix.hex().upper()}"
+                raise RshwError(f"{source.name}, {where}: {wanted}, but this one begins with {start.hex().upper()}")
+            yield where, data
 
     def blocks(
         self,
@@ -152,7 +172,9 @@ class Layout:
     ) -> Iterator[Symbols | Skipped]:
         """`erasures` says that the blocks will be decoded with an erasure mask."""
         if self.marker:
-            return self._frames(source, erasures, log, on_frame)
+            return self._frames(source, erasures, log or ChannelLog(), on_frame)
+        if stage := self.link.find(SyncBytes):
+            return self._packets(source, stage, log, on_frame)
         block_format, width = self.block_format, self.symbol.itemsize
         full = block_format.block_length * width
         if self.hex and not self.skip and self.channel.is_uncoded:
@@ -179,8 +201,22 @@ class Layout:
                 location = where if where.startswith("line") else f"the {kind} at {where}"
                 yield to_symbols(code, data, f"{source.name}, {location}", self.little_endian)
 
+    def _packets(
+        self, source: Source, stage: SyncBytes, log: ChannelLog | None, on_frame: OnFrame
+    ) -> Iterator[Symbols | Skipped]:
+        search = PacketSearch(until_stopped(replace(self, skip=0).stream(source, log)), stage, self.link.settings)
+        length, end = self.link.frame_bits(self.block_format.block_length), 8 * self.skip
+        for frame in (frame for frame in search if frame.start >= 8 * self.skip):
+            if frame.start > end:
+                yield Skipped(f"bit {end}", f"skipped {frame.start - end} bits that are in no frame", False)
+            end = frame.start + length
+            on_frame(frame.start)
+            yield frame.block
+        if end == 8 * self.skip:
+            yield Skipped(f"bit {end}", f"no packet with {stage.sync_word} in all {search.bits_read} bits")
+
     def _frames(
-        self, source: Source, erasures: bool, log: ChannelLog | None, on_frame: OnFrame
+        self, source: Source, erasures: bool, log: ChannelLog, on_frame: OnFrame
     ) -> Iterator[Symbols | Skipped]:
         chunks, symbols, first = until_stopped(self.stream(source, log)), self.block_format.block_length, 8 * self.skip
         frames = FrameSearch(
@@ -190,6 +226,7 @@ class Layout:
             self.symbol,
             paused=source.paused,
             erasures=erasures,
+            embedded=self.coding.embedded_asm,
             poll=source.poll,
         )
         end, inverted = 0, False
@@ -206,8 +243,10 @@ class Layout:
             if block is None:
                 received = frames.bits_read - frame.start
                 yield Skipped.truncated_frame(first + frame.start, received, frames.length, symbols)
-            elif frame.unconfirmed:
-                what = f"skipped a frame whose alignment is unconfirmed: {frame.unconfirmed}"
+            elif reason := frame.unconfirmed or (
+                _NEGATED if log.negation_changes.follows(first + frame.start, frames.length) else ""
+            ):
+                what = f"skipped a frame whose alignment is unconfirmed: {reason}"
                 yield Skipped(where, what, symbols=symbols)
             else:
                 try:

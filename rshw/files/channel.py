@@ -13,8 +13,9 @@ from rshw.files.hextext import hex_stream
 from rshw.files.soft import SOFT_FORMATS, apply_agc, as_soft, hard_decisions
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import BIT_REVERSAL, pack_bits
+from rshw.model.link.bits import Bits, bits_of, in_groups
 from rshw.model.link.chain import Link
-from rshw.model.link.stage import Bits, ChannelLog, bits_of
+from rshw.model.link.stage import ChannelLog
 from rshw.model.rs.block_format import Symbols
 
 FORMATS = ("bin", "hex", "bits", *SOFT_FORMATS)
@@ -25,17 +26,6 @@ _PIECE_SYMBOLS = 1 << 18
 def until_stopped(chunks: Iterable[bytes]) -> Iterator[bytes]:
     with suppress(Stopped):
         yield from chunks
-
-
-def _in_groups(pieces: Iterable[NDArray], size: int, *, pad: bool) -> Iterator[NDArray]:
-    """Whole groups of `size` values. An incomplete last group is padded with zeros, or else dropped."""
-    remainder = np.zeros(0, np.uint8)
-    for piece in pieces:
-        values = np.concatenate([remainder, piece])
-        whole, remainder = np.split(values, [len(values) - len(values) % size])
-        yield whole
-    if pad and len(remainder):
-        yield np.pad(remainder, (0, size - len(remainder)))
 
 
 @dataclass(frozen=True)
@@ -83,9 +73,9 @@ class ChannelFormat:
     def decoded(self, source: Source, log: ChannelLog) -> Iterator[bytes]:
         """The bytes that hold the frames. Each read of the source gives a piece, so a pause in it can be seen."""
         bits = self.link.decode_file(self._symbols(source), log)
-        return (np.packbits(each).tobytes() for each in _in_groups(bits, 8, pad=bool(self.link.marker)))
+        return (np.packbits(each).tobytes() for each in in_groups(bits, 8, pad=bool(self.link.framing)))
 
     def beats(self, source: Source) -> Iterator[Symbols]:
         """The input of a receiver core, at the amplitude that it expects."""
         channel = self.link.channel
-        return map(channel.beats_of, _in_groups(self._symbols(source), channel.per_beat, pad=True))
+        return map(channel.beats_of, in_groups(self._symbols(source), channel.per_beat, pad=True))

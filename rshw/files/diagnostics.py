@@ -3,17 +3,20 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice, product
-from statistics import fmean
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import NamedTuple
 
 from rshw.errors import RshwError
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
-from rshw.files.format_detection import detect_archive, detect_soft_format, is_gzip, likely_format
+from rshw.files.format_detection import detect_archive, is_gzip, likely_format
+from rshw.files.link_search.flags import flags_for
+from rshw.files.link_search.randomizers import mean_chi_squared
+from rshw.files.link_search.search import find_link
 from rshw.files.shifts import Shift
+from rshw.files.streams import Source
 from rshw.files.transcode import SAMPLE_BLOCKS, Job
 from rshw.files.trials import (
-    alternatives,
+    NONUNIFORM_CHI_SQUARED,
     begins_with_block,
     candidate_skips,
     channel_bytes,
@@ -30,16 +33,14 @@ from rshw.text import counted
 
 #: When this share of the words fails, the options are suspected before the channel.
 _SUSPECT_FAILURE_RATE = 0.8
-#: Uniform bytes give a χ² of 255 ± 23.
-_NONUNIFORM_CHI_SQUARED = 400
-#: The options of the channel coding that are tried both on and off.
-_CODING_SWITCHES = ("convolutional", "nrzm")
 
 
 class Hint(NamedTuple):
     text: str
     #: Whether the input was misread, so that the job has failed even if no word has.
     misread: bool = False
+    #: Whether it names options that decode, so that the symptoms of the wrong ones need no listing.
+    explains: bool = False
 
 
 def _best_alternative(layout: Layout, head: bytes, others: Iterable[Layout]) -> Layout | None:
@@ -50,7 +51,7 @@ def _best_alternative(layout: Layout, head: bytes, others: Iterable[Layout]) -> 
 
 
 def _with_marker(layout: Layout, head: bytes) -> Layout | None:
-    if layout.marker or layout.block_format.variable_length:
+    if layout.link.framing or layout.block_format.variable_length:
         return None
     markers = markers_in(layout, channel_bytes(layout, head))
     return _best_alternative(layout, head, (layout.with_coding(marker=marker) for marker in markers))
@@ -116,74 +117,23 @@ def _shift_hint(layout: Layout, head: bytes, shift: Shift | None) -> Hint | None
     )
 
 
-def _variant(layout: Layout, other: Layout) -> tuple[Layout, str]:
-    """`other`, with the flags that select it in place of `layout`."""
-    flags = []
-    if other.format != layout.format:
-        flags.append(f"--format {other.format}")
-    if other.lsb_first != layout.lsb_first:
-        flags.append(f"--bit-order {'lsb' if other.lsb_first else 'msb'}")
-    if other.little_endian != layout.little_endian:
-        flags.append(_other_byte_order(layout)[1])
-    for name in _CODING_SWITCHES:
-        if (is_on := getattr(other.coding, name)) != getattr(layout.coding, name):
-            flags.append(f"--{name}" if is_on else f"--no-{name}")
-    return other, "".join(f" {flag}" for flag in flags)
+def _unsuitable(layout: Layout, head: bytes) -> str | None:
+    return _likely_format(layout, head) if layout.format == "bin" else detect_archive(head)
 
 
-def _bit_layouts(layout: Layout, head: bytes) -> Iterator[Layout]:
-    """Each packing, bit order and byte order that the file may have, beginning with the given ones."""
-    formats = ["bin", "bits"] if layout.format == "bin" and max(head) <= 1 else [layout.format]
-    byte_orders = [layout.little_endian]
-    if layout.symbol.itemsize > 1:
-        byte_orders.append(not layout.little_endian)
-    for file_format, lsb_first, little in product(formats, (layout.lsb_first, not layout.lsb_first), byte_orders):
-        if file_format in ("bin", "hex") or not lsb_first:
-            yield replace(layout, format=file_format, lsb_first=lsb_first, little_endian=little)
+def nothing_fits(layout: Layout, head: bytes) -> str:
+    """The text to append to the error message for an input in which no link was found."""
+    return f"; it looks like {kind}" if (kind := _unsuitable(layout, head)) else ""
 
 
-def _channel_codings(layout: Layout, head: bytes) -> Iterator[Layout]:
-    """The other combinations of a symbol format that the file resembles and of the `_CODING_SWITCHES`."""
-    formats = [layout.format]
-    if not layout.hex:
-        # A file with only two byte values may be signed or unsigned, so both are tried.
-        likeliest = detect_soft_format(head, layout.marker) or "bin"
-        detected = ["bits"] if max(head) <= 1 else ["s8", "u8"] if len(set(head)) == 2 else [likeliest]
-        formats = list(dict.fromkeys([*detected, *formats]))
-    for file_format, switches in product(formats, product((False, True), repeat=len(_CODING_SWITCHES))):
-        changes: dict[str, Any] = dict(zip(_CODING_SWITCHES, switches, strict=True))
-        with suppress(RshwError):  # an invalid combination
-            if (other := replace(layout, format=file_format, coding=replace(layout.coding, **changes))) != layout:
-                yield other
-
-
-def _better_options(layout: Layout, head: bytes, variants: Iterable[Layout]) -> list[str]:
-    """The options that decode the first blocks best, likeliest first. Empty if the given ones are best."""
-    found = [
-        (trial(other, head), other.block_format.randomizer == layout.block_format.randomizer, options + more)
-        for variant, more in (_variant(layout, each) for each in variants)
-        for other, options in alternatives(variant, channel_bytes(variant, head))
-    ]
-    best = max((result.quality for result, _, _ in found), default=(0, 0))
-    if best <= trial(layout, head).quality:
-        return []
-    found.sort(
-        key=lambda entry: (max(entry[0].chi_squared, _NONUNIFORM_CHI_SQUARED), entry[1], entry[0].chi_squared),
-        reverse=True,
-    )
-    return [options for result, _, options in found if result.quality == best]
-
-
-def _option_hints(layout: Layout, head: bytes, name: str) -> Iterator[str]:
-    suggestions = _better_options(layout, head, _bit_layouts(layout, head))
-    suggestions = suggestions or _better_options(layout, head, _channel_codings(layout, head))
-    kind = _likely_format(layout, head) if layout.format == "bin" else detect_archive(head)
-    if kind and (is_gzip(head) or max(head) <= 1 or not suggestions or "--format" in suggestions[0]):
-        yield f"{name} looks like {kind}"
-    if suggestions:
-        yield from (f"the first blocks do decode with: {options}" for options in suggestions)
-    elif not kind:
-        yield "no other basis, randomizer, depth, marker, bit order or inner code decodes the first blocks any better"
+def _option_hints(layout: Layout, source: Source) -> Iterator[Hint]:
+    head, found = source.head, find_link(layout, source, to_beat=layout).layouts
+    kind = _unsuitable(layout, head)
+    if kind and (is_gzip(head) or max(head) <= 1 or not found or found[0].format != layout.format):
+        yield Hint(f"{source.name} looks like {kind}")
+    yield from (Hint(f"the first blocks do decode with: {flags_for(each, layout)}", explains=True) for each in found)
+    if not (found or kind):
+        yield Hint("no other basis, length, randomizer, depth, marker, bit order or inner code decodes it any better")
 
 
 def _other_randomizer(layout: Layout, head: bytes, decoded: Sequence[Symbols]) -> str | None:
@@ -192,22 +142,19 @@ def _other_randomizer(layout: Layout, head: bytes, decoded: Sequence[Symbols]) -
     The short randomizer sequence can itself be a valid block, so the data decodes with or without derandomizing.
     """
     block_format = layout.block_format
-    if block_format.code.symbol_bits != 8 or not decoded:
+    if block_format.code.symbol_bits != 8 or layout.link.prefix or not decoded:
         return None
-
-    def mean_chi_squared(blocks: Iterable[Symbols]) -> float:
-        return fmean(chi_squared([block]) for block in blocks)  # pooling similar blocks would inflate χ²
 
     baseline, sent = mean_chi_squared(decoded), [randomized(block_format, block) for block in decoded]
     # Compressed data looks random anyway, but a CCSDS transfer frame's version number begins with a 0 bit.
     framed = layout.marker == CCSDS_MARKER or (block_format.code.field_poly == CCSDS_POLY and len(decoded) > 2)
     first_bytes = {int(block[0]) for block in decoded}
     impossible = len(decoded) > 1 and len(first_bytes) == 1 and first_bytes.pop() >> 4 not in (*range(8), 0xC)
-    bad_header = framed and impossible and chi_squared(decoded) < _NONUNIFORM_CHI_SQUARED
+    bad_header = framed and impossible and chi_squared(decoded) < NONUNIFORM_CHI_SQUARED
     for name in RANDOMIZER_NAMES:
         other = replace(block_format, randomizer=name)
-        structured = mean_chi_squared(randomized(other, block) for block in sent) > max(
-            _NONUNIFORM_CHI_SQUARED, 1.5 * baseline
+        structured = mean_chi_squared([randomized(other, block) for block in sent]) > max(
+            NONUNIFORM_CHI_SQUARED, 1.5 * baseline
         )
         suspect = structured or (bad_header and {name, block_format.randomizer} == {"none", "short"})
         if suspect and trial(replace(layout, block_format=other), head).quality[0]:
@@ -225,7 +172,7 @@ def _alignment_hint(job: Job, failing: bool) -> Hint | None:
     elif shift or failing or totals["lost"]:
         warning = _shift_hint(layout, head, shift)
     # An archive stores incompressible data verbatim after a header, so some blocks in it may decode.
-    found_blocks = not failing and (layout.marker or layout.skip or totals["lost"])
+    found_blocks = not failing and (layout.link.framing or layout.skip or totals["lost"])
     if (warning or found_blocks) and (archive := _archive(layout, head)):
         return Hint(f"warning: {job.source.name} looks like {archive}", True)
     return warning
@@ -235,7 +182,7 @@ def hints(job: Job) -> Iterator[Hint]:
     """What to tell the user about a finished decoding job."""
     layout, head = job.layout, job.source.head
     failing = job.report.totals["failed"] >= _SUSPECT_FAILURE_RATE * job.report.words
-    resolves_polarity = layout.marker or layout.link.find(Nrzm)
+    resolves_polarity = layout.link.framing or layout.link.find(Nrzm)
     if not resolves_polarity and job.report.has_negated_lock:
         yield Hint(
             "warning: one symbol of each pair is negated, and only --asm can tell which: the data may be inverted"
@@ -243,6 +190,6 @@ def hints(job: Job) -> Iterator[Hint]:
     if warning := _alignment_hint(job, failing):
         yield warning
     elif failing:
-        yield from map(Hint, _option_hints(layout, head, job.source.name))
+        yield from _option_hints(layout, job.source)
     elif name := _other_randomizer(layout, head, job.sample):
         yield Hint(f"warning: the data looks still randomized, which the status cannot show; try --randomizer {name}")

@@ -10,12 +10,8 @@ from rshw.engines.base import Engine
 from rshw.errors import RshwError
 from rshw.files.blocks import OnFrame, Skipped
 from rshw.model.link.chain import ReceiverModel
-from rshw.model.link.frame_sync.false_lock import FalseLockCheck
-from rshw.model.link.frame_sync.framing import TRAILING_BYTES
-from rshw.model.link.frame_sync.significance import FRAME_BITS, IN_STEP_BITS
 from rshw.model.link.frame_sync.slips import SlipCheck
 from rshw.model.link.frame_sync.synchronizer import Frame
-from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.link.trellis import MEMORY
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
@@ -24,8 +20,8 @@ from rshw.model.rs.formats import Settings
 
 #: How many kinds of pseudo-random filler are tried, if zeros would fail the last frame.
 _RANDOM_FILLERS = 3
-#: Filler bits beyond the synchronizer's lookahead and hold-off. This far exceeds the delay of all other stages.
-_MARGIN_BITS = 2048
+#: Filler beats beyond those that the synchronizer needs. This exceeds the delay of all other stages.
+_MARGIN_BEATS = 4096
 
 
 class FileReceiver:
@@ -36,15 +32,16 @@ class FileReceiver:
     """
 
     def __init__(self, engine: Engine, block_format: BlockFormat, on_frame: OnFrame = lambda bit: None) -> None:
-        stage = engine.link.find(SyncMarker)
-        assert stage
-        self._engine, self._format, self._framing = engine, block_format, stage.framing
-        self._model, self._settings = ReceiverModel(engine.link), [Settings.of(block_format)]
+        link = engine.link
+        assert link.framing
+        self._engine, self._format, self.stage = engine, block_format, link.framing
+        self._model = ReceiverModel(link)
+        self._settings = [Settings.of(block_format)._replace(puncture=link.puncturing.rate)]
         self._on_frame = on_frame
         self.changed_bits = np.zeros(2, np.int64)
         self.cut_off: Skipped | None = None
-        #: The frames that the model has found, and that the engine has yet to put out.
-        self._pending: deque[Frame] = deque()
+        #: The frames that the model has found, and that the engine has yet to put out, each as it is corrected.
+        self._pending: deque[tuple[Frame, DecodedBlock]] = deque()
         #: The beats of the input so far, and the bit at which the last good frame ended.
         self._beats = self._good_until = 0
 
@@ -63,45 +60,44 @@ class FileReceiver:
 
         The filler is no part of the input, so a frame that reaches into it is left out, even if it decodes.
         """
-        hold_off = self._framing.hold_off(self._framing.formats.built, TRAILING_BYTES)
-        bits = 8 * (self._framing.lookahead + hold_off) + _MARGIN_BITS
-        frames = self._complete_frames(self._filler(ceil(bits * self._engine.link.beats_per_bit)))
-        if missing := sum(map(self._is_complete, self._pending)):
+        beats = ceil(self.stage.flush_bits * self._engine.link.beats_per_bit) + _MARGIN_BEATS
+        frames = self._complete_frames(self._filler(beats))
+        if missing := sum(self._is_complete(frame) for frame, _ in self._pending):
             raise RshwError(f"the receiver did not put out {missing} of the frames that its model finds")
         return frames
 
     def _is_complete(self, frame: Frame) -> bool:
         """As in a file of packed bits, the input counts up to the end of its last byte."""
-        return frame.end <= 8 * ceil_div(self._bits, 8)
+        return frame.end <= 8 * ceil_div(self._bits, 8) + self._engine.link.most_shift
 
     def _complete_frames(self, beats: Symbols) -> list[DecodedBlock]:
         """Run the receiver, and leave out the frames that reach beyond the input."""
         modelled = self._model.feed([beats], self._settings)
-        self._pending += modelled.frames
+        self._pending += zip(modelled.frames, modelled.corrected, strict=True)
         results = self._engine.receive(beats, modelled)
         if len(results) > len(self._pending):
             raise RshwError(f"the receiver put out {len(results)} frames where its model finds {len(self._pending)}")
-        blocks, kept = [], []
+        blocks, corrected, kept = [], [], []
         for result in results:
-            if not self._is_complete(frame := self._pending.popleft()):
+            frame, codewords = self._pending.popleft()
+            if not self._is_complete(frame):
                 self.cut_off = self.cut_off or self._as_truncated(frame)
                 continue
             blocks.append(frame.block)
+            corrected.append(codewords)
             kept.append(result)
-            self._on_frame(frame.start - 8 * len(self._framing.marker))
+            self._on_frame(frame.start)
             if min(result.counts) >= 0:
                 self._good_until = frame.end
-        self.changed_bits += changed_bits(self._format, blocks, kept).sum(axis=(0, 1))
+        self.changed_bits += changed_bits(self._format, blocks, corrected).sum(axis=(0, 1))
         return kept
 
     def _as_truncated(self, frame: Frame) -> Skipped | None:
         """The frame as truncated, if its marker is in the input, is significant and is not a good frame's data."""
-        check, markers = FalseLockCheck(self._framing), frame.markers
-        significance = check.significance.own[markers.own_score] + (IN_STEP_BITS if markers.due else 0)
-        if significance < FRAME_BITS or not self._good_until < frame.start <= self._bits:
+        marker_end = frame.start + 8 * self.stage.overhead
+        if not (self.stage.is_significant(frame) and self._good_until < marker_end <= self._bits):
             return None
-        start = frame.start - check.marker_bits
-        return Skipped.truncated_frame(start, self._bits - start, frame.end - start)
+        return Skipped.truncated_frame(frame.start, self._bits - frame.start, frame.end - frame.start)
 
     def _filler(self, count: int) -> Symbols:
         """Beats to append to the input, chosen so that they do not affect the slip check of the last frame.

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rshw.files.symbols import whole_groups
+from rshw.model.link.bits import Bits
 from rshw.model.link.channel_symbols import AMPLITUDE
-from rshw.model.link.stage import Bits
 
 #: For each format: the data type, the decision threshold, and the levels that `rshw encode` writes for 0 and 1.
 SOFT_FORMATS: dict[str, tuple[np.dtype, float, tuple[int, int]]] = {
@@ -35,18 +35,15 @@ def as_soft(symbols: Bits, soft_format: str) -> bytes:
     return np.array(levels, dtype)[symbols].tobytes()
 
 
-def _centred(chunks: Iterable[bytes], soft_format: str, window: int = 1) -> Iterator[NDArray]:
-    """The values as floats with the decision threshold at 0. A NaN becomes 0, which favours neither bit.
+def _centred(chunks: Iterable[bytes], soft_format: str, window: int = 1) -> Iterator[NDArray[np.float32]]:
+    """The values as floats with the decision threshold at 0.
 
     Each chunk gives a whole number of windows. The values left over come last.
     """
     dtype, threshold, _ = SOFT_FORMATS[soft_format]
     for data in whole_groups(chunks, dtype.itemsize * window):
-        values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
-        if dtype.kind == "f":
-            yield np.where(np.isnan(values), np.float32(0), values).astype(float)
-        else:
-            yield values.astype(np.float32) - threshold
+        values = np.frombuffer(data, dtype, len(data) // dtype.itemsize).astype(np.float32, copy=False)
+        yield values - np.float32(threshold) if threshold else values
 
 
 def hard_decisions(chunks: Iterable[bytes], soft_format: str) -> Iterator[Bits]:
@@ -61,16 +58,20 @@ def _window_means(values: NDArray) -> NDArray:
 
 
 def _limit_impulses(windows: NDArray) -> NDArray:
-    """Reduce each impulse to its window's upper quartile, and each infinity to a small value. Signs are kept."""
-    magnitudes = np.abs(windows)
+    """Reduce each impulse to its window's upper quartile, and each infinity to a small value, keeping their signs.
+
+    A NaN becomes an erasure. The result has a mean magnitude of 1.
+    """
+    magnitudes = np.abs(np.where(np.isnan(windows), np.float32(0), windows)).astype(float)
     infinite = magnitudes >= np.finfo(np.float32).max  # the largest float often stands in for an infinity
     magnitudes[infinite] = 0
-    quartile = np.quantile(magnitudes[:, ::4], 0.75, axis=1, keepdims=True)
+    quartile = np.quantile(magnitudes, 0.75, axis=1, keepdims=True)
     magnitudes = np.where((quartile > 0) & (magnitudes > _IMPULSE_RATIO * quartile), quartile, magnitudes)
     if infinite.any():
         mean = _window_means(magnitudes)
         magnitudes = np.where(infinite, np.where(mean > 0, _INFINITY_MAGNITUDE * mean, 1), magnitudes)
-    return np.copysign(magnitudes, windows)
+    mean = _window_means(magnitudes)
+    return np.copysign((magnitudes / np.where(mean > 0, mean, 1)).astype(np.float32), windows)
 
 
 def _gaussian_channel(sigma: float) -> tuple[float, float]:
@@ -79,28 +80,25 @@ def _gaussian_channel(sigma: float) -> tuple[float, float]:
     return (1 + sigma**2) / mean**2, _MAX_LLR * sigma**2 / 2 / mean
 
 
-_MEAN_SQUARES, _MAX_MAGNITUDES = np.array([_gaussian_channel(sigma) for sigma in np.linspace(0.1, 1.2, 23)]).T
+#: The limit, tabulated at evenly spaced mean squares.
+_MEAN_SQUARES = np.linspace(1, 1.6, 601)
+_LIMITS = np.interp(_MEAN_SQUARES, *np.array([_gaussian_channel(sigma) for sigma in np.linspace(0.1, 1.2, 23)]).T).clip(
+    _LOWEST_LIMIT, _HIGHEST_LIMIT
+)
 
 
-def _normalized(windows: NDArray) -> NDArray:
-    mean = _window_means(np.abs(windows))
-    return windows / np.where(mean > 0, mean, 1)
+def apply_agc(chunks: Iterable[bytes], soft_format: str) -> Iterator[NDArray[np.float32]]:
+    """Automatic gain control: the values, limited to `_MAX_LLR`, and scaled to a mean magnitude of 1 in each window."""
+    from rshw.files.soft_loops import apply_gain, find_extremes
 
-
-def _limit_confidence(windows: NDArray) -> NDArray:
-    """Limit normalized values to `_MAX_LLR`, at the signal-to-noise ratio that each window's mean square shows."""
-    windows = _normalized(windows.clip(-_HIGHEST_LIMIT, _HIGHEST_LIMIT))  # or outliers would pass for noise
-    limits = np.interp(_window_means(windows * windows), _MEAN_SQUARES, _MAX_MAGNITUDES)
-    limits = limits.clip(_LOWEST_LIMIT, _HIGHEST_LIMIT).astype(windows.dtype)
-    return np.clip(windows, -limits, limits)
-
-
-def apply_agc(chunks: Iterable[bytes], soft_format: str) -> Iterator[NDArray]:
-    """Automatic gain control: the values, limited, and scaled to a mean magnitude of 1 in each window."""
     for values in _centred(chunks, soft_format, _AGC_WINDOW):
+        levels = np.empty_like(values)
         if len(values):
             windows = values.reshape(-1, min(len(values), _AGC_WINDOW))
-            if soft_format == "f32":
-                windows = _limit_impulses(windows)
-            values = _normalized(_limit_confidence(_normalized(windows))).ravel()
-        yield values
+            windows.flags.writeable = False  # so that each loop is compiled for one kind of array only
+            if soft_format == "f32" and (extreme := find_extremes(windows, _IMPULSE_RATIO)).any():
+                windows = windows.copy()
+                windows[extreme] = _limit_impulses(windows[extreme])
+                windows.flags.writeable = False
+            apply_gain(windows, _HIGHEST_LIMIT, _MEAN_SQUARES, _LIMITS, levels.reshape(windows.shape))
+        yield levels

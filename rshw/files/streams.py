@@ -34,6 +34,7 @@ class Source(io.RawIOBase):
         self._stop_deadline: float | None = None
         #: Called before blocking for more input, so that the output can be flushed.
         self.on_pause: Callable[[], object] = lambda: None
+        self._start = file.tell() if self.is_file else 0
         self.head = self._read_head()
         self._unread = memoryview(self.head)
 
@@ -45,6 +46,28 @@ class Source(io.RawIOBase):
         if self.stopping:
             raise Stopped
         return self._file.read(size)
+
+    @property
+    def is_file(self) -> bool:
+        return self._file.seekable()
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        """Some bytes from anywhere in a file. Its reading goes on where it was."""
+        position = self._file.tell()
+        self._file.seek(self._start + offset)
+        data = self._file.read(size)
+        self._file.seek(position)
+        return data
+
+    def look_ahead(self, offset: int, size: int) -> bytes:
+        """Some bytes of an input that has not been read yet. All up to their end is kept in memory until it is read."""
+        chunks, length = [self._unread.tobytes()], len(self._unread)
+        while length < offset + size and (chunk := self._read_chunk()):
+            chunks.append(chunk)
+            length += len(chunk)
+        self._unread = memoryview(data := b"".join(chunks))
+        self.head = data[:HEAD_BYTES]
+        return data[offset : offset + size]
 
     def paused(self) -> bool:
         """Whether a read would block."""
@@ -60,18 +83,33 @@ class Source(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
-    def readinto(self, buffer: Any) -> int:
+    def _take(self, size: int) -> memoryview:
         if not self._unread:
-            self._unread = memoryview(self._read_chunk(max(CHUNK_BYTES, len(buffer))))
+            self._unread = memoryview(self._read_chunk(max(CHUNK_BYTES, size)))
             self.head += self._unread[: HEAD_BYTES - len(self.head)]
-        count = min(len(buffer), len(self._unread))
-        buffer[:count], self._unread = self._unread[:count], self._unread[count:]
-        self.consumed += count
-        return count
+        taken, self._unread = self._unread[:size], self._unread[size:]
+        self.consumed += len(taken)
+        return taken
+
+    def read(self, size: int = -1, /) -> bytes:
+        """A whole chunk is handed over with no copy."""
+        if size < 0:
+            return self.readall()
+        taken = self._take(size)
+        return taken.obj if isinstance(taken.obj, bytes) and len(taken) == len(taken.obj) else taken.tobytes()
+
+    def readinto(self, buffer: Any) -> int:
+        taken = self._take(len(buffer))
+        buffer[: len(taken)] = taken
+        return len(taken)
 
 
 class Pipe(Source):
     """A live input. A background thread reads it, since not every operating system can poll a pipe."""
+
+    @property
+    def is_file(self) -> bool:
+        return False
 
     def _read_head(self) -> bytes:
         self._chunks: Queue[bytes | OSError] = Queue(16)

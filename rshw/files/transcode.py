@@ -7,15 +7,15 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rshw.engines.base import Engine
+from rshw.engines.base import Engine, ModelEngine
 from rshw.errors import RshwError, Stopped
 from rshw.files.blocks import Layout, Skipped
 from rshw.files.hextext import looks_like_hex
 from rshw.files.receiving import FileReceiver
 from rshw.files.report import Report
+from rshw.files.sending import FileTransmitter
 from rshw.files.shifts import ShiftDetector
 from rshw.files.streams import Source
-from rshw.model.link.stage import bits_of
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 from rshw.model.rs.blocks import changed_bits
 
@@ -66,34 +66,33 @@ class Job:
         self.shifts = ShiftDetector(self.layout.block_format)
 
     def encode(self, engine: Engine, *, pad: bool) -> None:
-        layout, channel = self.layout, self.layout.channel
-        encode_bits = layout.link.bit_encoder()
+        transmitter = FileTransmitter(engine, self.layout)
 
         def work(messages: list[Symbols], _: list[Flags]) -> None:
-            for output in engine.encode(messages):
-                if engine.link.is_bare:
-                    symbols = encode_bits(bits_of(layout.as_frame(output)))
-                else:
-                    symbols = engine.link.channel.hard_bits(output)
-                self.output.write(channel.serialized(symbols))
+            self.output.write(transmitter.send(messages))
 
-        self._run(layout.messages(self.source, pad=pad), work, engine.batch_symbols, None)
+        self._run(self.layout.messages(self.source, pad=pad), work, engine.batch_symbols, None)
+        if not self.source.stopping or isinstance(engine, ModelEngine):  # a stop signal ends a simulator too
+            self.output.write(transmitter.flush())
 
     def decode(self, engine: Engine, mask: ErasureMask | None = None) -> None:
         if not engine.link.is_bare:
             self._receive(FileReceiver(engine, self.layout.block_format, self._on_frame))
             return
 
+        messages = self.layout.link.message_decoder()
+
         def work(blocks: list[Symbols], flags: list[Flags]) -> None:
             results = engine.decode(blocks, flags if mask else None)
-            results = results if self.layout.marker else self.shifts.checked(blocks, results)
+            results = results if self.layout.link.framing else self.shifts.checked(blocks, results)
             if self.report.changed_bits is not None:
                 self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
-            self._write(results)
+            self._write(messages.feed(results))
 
         log = self.report.watch_channel() if self.layout.link.has_soft_symbols else None
         pieces = self.layout.blocks(self.source, erasures=bool(mask), log=log, on_frame=self._on_frame)
         self._run(pieces, work, engine.batch_symbols, mask)
+        self._write(messages.finish())
 
     def _on_frame(self, bit: int) -> None:
         self.report.add_position(int(bit * self.layout.link.symbols_per_bit))
@@ -123,8 +122,7 @@ class Job:
         if receiver.cut_off:
             self.report.add_skipped(receiver.cut_off)
         elif not self.report.words:
-            what = f"the receiver found no frame behind {self.layout.marker.hex().upper()}"
-            self.report.add_skipped(Skipped("bit 0", what))
+            self.report.add_skipped(Skipped("bit 0", f"the receiver found no frame with {receiver.stage.sync_word}"))
 
     def _run(
         self, pieces: Iterable[Symbols | Skipped], work: _Work, batch_symbols: int, mask: ErasureMask | None

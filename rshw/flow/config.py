@@ -7,13 +7,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from rshw.core.option_table import OPTIONS
+from rshw.core.option_table import OPTIONS, in_group
 from rshw.core.options import Options, check_options
 from rshw.errors import RshwError, unknown
 from rshw.model.rs.code import Code
 
 #: The manifest's latest format. A change to it must keep every earlier one readable.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 1 << 20
 _MANIFEST_KEYS = (
     "format_version", "options", "tools", "verilog_sha256", "rtl_sha256", "cycles_per_block", "latency",
@@ -64,8 +64,10 @@ def read_config(path: Path, flags: Options) -> dict[str, Any]:
         options = _options(path)
     except (ValueError, RecursionError) as error:
         raise RshwError(f"{path}: {error}") from None
-    # A manifest lists every parameter of its code, and those would override a `--code` or a new field in `flags`.
-    if "code" in flags:
+    # A manifest lists every parameter of its code, and those would override a link, a code or a field in `flags`.
+    if "link" in flags:
+        stale = in_group("code", "link")
+    elif "code" in flags:
         stale = [field.name for field in fields(Code)]
     else:
         changed = any(key in flags and flags[key] != options.get(key) for key in ("symbol_bits", "field_poly"))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from rshw.core.description import Core
 from rshw.core.ports import port_names
-from rshw.hdl.timing import cycles_per_block, latency
+from rshw.hdl.timing import block_periods, cycles_per_block, latency
 from rshw.model.link.nrzm import Nrzm
 from rshw.text import counted
 
@@ -46,6 +46,8 @@ def _function(core: Core) -> str:
     if "cfg_n" in ports:
         effect = "raises `cfg_error`" if "cfg_error" in ports else "is marked failed"
         sentences.append(f"Each block has the format of its own settings. A block with illegal settings {effect}.")
+    if "cfg_puncture" in ports:
+        sentences.append("The inner code has the rate that `cfg_puncture` selects.")
     if "error_value" in ports:
         sentences.append("`error_value`, `bits_set` and `bits_cleared` report what was changed.")
     if "m_axis_tid" in ports:
@@ -54,12 +56,12 @@ def _function(core: Core) -> str:
 
 
 def _of_every_core(core: Core) -> dict[str, str]:
-    clocked = "flip-flop and RAM" if core.codec.has_ram else "flip-flop"
+    clocked = "flip-flop and RAM" if core.has_ram else "flip-flop"
     exception = ", except through a flip-flop's asynchronous reset" if core.reset == "async" else ""
     return {
         "function": _function(core),
         "timing": f"With no stalls the latency is {counted(latency(core), 'cycle')}, and a block takes "
-        f"{counted(cycles_per_block(core), 'cycle')}.",
+        f"{'at most ' if len(block_periods(core)) > 1 else ''}{counted(cycles_per_block(core), 'cycle')}.",
         "stalls": "Either side may stall at any time, and no beat is lost or repeated.",
         "reset": "One cycle of reset is enough from any state, and drops everything in flight.",
         "equivalence": "The RTL is equivalent to the design that it was generated from.",
@@ -75,9 +77,11 @@ def _of_every_core(core: Core) -> dict[str, str]:
 
 
 def _recovery(core: Core) -> str:
-    state = "flip-flops" if core.encoder else "flip-flops and RAM"
+    state = "flip-flops and RAM" if core.has_ram else "flip-flops"
     condition = "frames keep arriving" if core.receiver else "blocks end with `s_axis_tlast`"
     level = " Its NRZ-M level may then be inverted." if core.transmitter and core.link.find(Nrzm) else ""
+    if core.transmitter and core.link.cycle_frames > 1:
+        level += " Its patterns that run on from frame to frame may then be at another place."
     return f"The core recovers with no reset from any state of its {state}, provided that {condition}.{level}"
 
 
@@ -88,14 +92,13 @@ def _unvoted_hold(core: Core) -> str:
 
 
 def _of_a_flight_core(core: Core) -> dict[str, str]:
-    has_ram = core.codec.has_ram
+    has_ram = core.has_ram
     exception = ", except each RAM's read and output registers" if has_ram else ""
     texts = {"all_reset": f"Every flip-flop has a reset{exception}.", "recovery": _recovery(core)}
     if has_ram:
         texts["upsets"] = f"A single upset in RAM {_NO_EFFECT}."
-        texts["double_upsets"] = (
-            "Two upsets in one RAM symbol neither hang the core nor give wrong data with a good status."
-        )
+        unflagged = "with no `upset_uncorrectable`" if core.encoder else "with a good status"
+        texts["double_upsets"] = f"Two upsets in one RAM symbol neither hang the core nor give wrong data {unflagged}."
     if core.hardening.has_copies:
         texts |= {
             "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {_NO_EFFECT}.",

@@ -15,7 +15,11 @@ OTHER = "other"
 #: Instances that are reported under a title, or together with others. Any other stage is reported under the name of
 #: its instance, and needs no entry.
 STAGES = {
+    "parity_monitor": "node synchronization",
     "node_sync": "node synchronization",
+    "ambiguity_resolver": "node synchronization",
+    "iq_resolver": "node synchronization",
+    "depuncturer": "Viterbi",
     "viterbi": "Viterbi",
     "input_register": "framing",
     "nrzm": "framing",
@@ -23,7 +27,11 @@ STAGES = {
     "synchronizer": "framing",
     "marker": "framing",
     "inner_code": "framing",
+    "puncturer": "framing",
     "mapper": "framing",
+    "energy_dispersal": "framing",
+    "interleaver": "interleaver",
+    "convolutional_deinterleaver": "interleaver",
     "formatter": "input",
     "beat_register": "input",
     "input_stage": "input",

@@ -123,14 +123,14 @@ def decoder_input(spec: DecoderSpec, **more: Any) -> stream.Signature:
     return stream_of(**members, alignment=packed_alignment(spec), **more)
 
 
-def codec_input(spec: CodecSpec) -> stream.Signature:
+def codec_input(spec: CodecSpec, **more: Any) -> stream.Signature:
     if isinstance(spec, DecoderSpec):
-        return decoder_input(spec, cfg=settings(spec))
-    return symbols(spec, cfg=settings(spec))
+        return decoder_input(spec, cfg=settings(spec), **more)
+    return symbols(spec, cfg=settings(spec), **more)
 
 
-def codec_output(spec: CodecSpec) -> stream.Signature:
-    return stream_of(**fields_in(datapath_ports(spec), is_input=False))
+def codec_output(spec: CodecSpec, **more: Any) -> stream.Signature:
+    return stream_of(**fields_in(datapath_ports(spec), is_input=False), **more)
 
 
 def bit_counts(spec: DecoderSpec) -> dict[str, tuple[int, str]]:

@@ -4,42 +4,54 @@ Cycle 0 is the first after the core leaves reset.
 """
 
 from functools import reduce
-from math import ceil
 
 from rshw.core.codec import DecoderSpec
 from rshw.core.description import Core
 from rshw.core.timing import Machine, Sink, Stalls, Workload, plan_of
 from rshw.hdl.link.chain import parts_of
+from rshw.model.link.settings_log import SettingsLog
 
 #: The cycles that `idle_cycles` allows for the pipeline registers around a codec.
 _IDLE_MARGIN = 32
 
 
-def beats_needed(core: Core, decided: int) -> int:
-    """The beats that a receiver must take in until its frame synchronizer has decided on `decided` bytes."""
-    return reduce(lambda count, part: part.beats_needed(count), reversed(parts_of(core)), decided)
+def beats_needed(core: Core, decided: int, log: SettingsLog) -> int:
+    """The beats that a receiver must take in until its synchronizer has decided on `decided` of its own input beats."""
+    return reduce(lambda count, part: part.beats_needed(count, log), reversed(parts_of(core)), decided)
 
 
-def _beats_for_first_block(core: Core) -> int:
-    """The input beats after which the first block starts. A receiver starts it with the byte after its marker."""
-    return beats_needed(core, len(core.link.marker) + 1) if core.receiver else 1
+def _first_block(core: Core) -> int:
+    return max(1, *(part.first_block for part in parts_of(core)))
 
 
 def latency(core: Core) -> int:
     """The cycles from a full block's first beat in to its first beat out, with no stalls."""
-    return _beats_for_first_block(core) - 1 + sum(part.delay for part in parts_of(core))
+    steps = reduce(lambda count, part: part.steps_needed(count), reversed(parts_of(core)), _first_block(core))
+    return steps - 1 + sum(part.delay for part in parts_of(core))
 
 
 def cycles_per_block(core: Core) -> int:
-    """The cycles from one full block to the next, sustained."""
+    """The cycles from one full block to the next, sustained, or the most of the `block_periods`."""
     decoding = plan_of(core.codec).cycles_per_block if isinstance(core.codec, DecoderSpec) else 0
-    return max(core.beats_in, core.beats_out, decoding)
+    framing = core.link.frame_bits(core.block_format.block_length) // core.link.bits_per_beat if core.receiver else 0
+    return max(core.beats_in, core.beats_out, decoding, framing)
+
+
+def block_periods(core: Core) -> set[int]:
+    """The cycles that a full block can take, sustained. A punctured frame need not be a whole number of beats."""
+    beats = core.link.frame_bits(core.block_format.block_length) * core.link.beats_per_bit if core.transmitter else 0
+    return {cycles_per_block(core) - (beats % 1 > 0), cycles_per_block(core)}
 
 
 def flush_beats(core: Core) -> int:
-    """The beats after a frame that are enough to flush it out of a receiver, whatever its format and alignment."""
-    one_byte = ceil(8 * core.link.beats_per_bit)
-    return _beats_for_first_block(core) + one_byte - core.link.frame_beats(core.formats.shortest_block)
+    """The beats after a frame that flush it out of a receiver, whatever its format, rate and alignment."""
+    link, needs = core.link, []
+    for rate in range(len(link.puncturing.patterns)):
+        log = link.settings_log()
+        log.extend(1, link.settings._replace(puncture=rate))
+        frame = log.beats_for(link.frame_bits(core.formats.shortest_block))
+        needs.append(beats_needed(core, _first_block(core), log) + log.beats_for(8 + link.most_shift) - frame)
+    return max(needs)
 
 
 def idle_cycles(core: Core) -> int:
@@ -50,9 +62,8 @@ def idle_cycles(core: Core) -> int:
     return _IDLE_MARGIN + plan.latency + 2 * plan.cycles_per_block
 
 
-def schedule(core: Core, work: Workload, beats_in: int, stalls: Stalls) -> tuple[list[int], list[int]]:
+def schedule(core: Core, work: Workload, beats_in: int, beats_out: int, stalls: Stalls) -> tuple[list[int], list[int]]:
     """The cycle of each beat in and of each beat out."""
-    beats_out = sum(core.codec.beats(core.output_length(each.length, each.block_format)) for each in work.blocks)
     sink = Sink(stalls.accept)
     first: Machine = sink
     for part in reversed(parts_of(core)):

@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from rshw.core.description import Core
 from rshw.hdl.timing import flush_beats
-from rshw.model.link.frame_sync.framing import NEAR
-from rshw.model.link.stage import Bits, bits_of
+from rshw.model.link.bits import Backlog, Bits, bits_of
+from rshw.model.link.frame_sync.framing import NEAR, Thresholds
+from rshw.model.link.modulation import Quadrature
+from rshw.model.link.phases import MODULATIONS
 from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import Symbols
+from rshw.model.rs.formats import Settings
 
 #: The impairments of a frame, with their relative frequencies.
 _IMPAIRMENTS = {
@@ -19,12 +22,13 @@ _IMPAIRMENTS = {
     "dropout": 1, "IQ ambiguity": 3, "whole bytes of filler": 2, "cyclic shift": 2, "phase slip": 2, "tone": 2,
     "ends with marker": 2, "filler repeats the block": 2,
 }  # fmt: skip
+#: The frames that a receiver may need to lock again, besides those that its stages delay.
+_RELOCK_FRAMES = 4
 
 
 def _impaired_frame(rng: np.random.Generator, core: Core, frame: Bits, impairment: str) -> Bits:
-    stage = core.link.find(SyncMarker)
-    assert stage
-    marker, thresholds = bits_of(core.link.marker), stage.framing.thresholds
+    stage, sync_word = core.link.find(SyncMarker), core.link.marker or core.link.prefix
+    marker, thresholds = bits_of(sync_word), stage.framing.thresholds if stage else Thresholds.of(sync_word)
     size = len(marker)
 
     def noise(count: int | np.integer) -> Bits:
@@ -71,8 +75,10 @@ def _impaired_frame(rng: np.random.Generator, core: Core, frame: Bits, impairmen
 
 
 def _with_iq_ambiguity(levels: NDArray, ambiguity: NDArray) -> NDArray:
-    """Swap the symbols of each pair if `ambiguity[0]` is −1, and multiply them by the signs `ambiguity[1:]`."""
-    return (levels.reshape(-1, 2)[:, :: ambiguity[0]] * ambiguity[1:]).ravel()
+    """Swap the symbols of each pair if `ambiguity[0]` is −1, and multiply them by the signs `ambiguity[1:3]`. If
+    `ambiguity[3]` is −1, delay the second symbols by a pair. The number of symbols is even."""
+    pairs = levels.reshape(-1, 2)[:, :: ambiguity[0]] * ambiguity[1:3]
+    return np.column_stack([pairs[:, 0], np.roll(pairs[:, 1], int(ambiguity[3] < 0))]).ravel()
 
 
 def _beats_by_frame(core: Core, levels: list[NDArray]) -> list[Symbols]:
@@ -83,31 +89,42 @@ def _beats_by_frame(core: Core, levels: list[NDArray]) -> list[Symbols]:
     return np.split(beats, np.cumsum([len(part) for part in levels[:-1]], dtype=int) // per_beat)
 
 
-def noiseless_stream(core: Core, blocks: Sequence[Symbols], gaps: Sequence[int] = ()) -> list[Symbols]:
+def noiseless_stream(
+    core: Core, blocks: Sequence[Symbols], settings: Sequence[Settings], gaps: Sequence[int] = ()
+) -> list[Symbols]:
     """Frames with no noise, each preceded by the number of filler bits that `gaps` gives."""
-    encode, gaps = core.link.bit_encoder(), gaps or [0] * len(blocks)
-    frames = (bits_of(core.link.marker + block.astype(np.uint8).tobytes()) for block in blocks)
-    fillers = (np.arange(gap, dtype=np.uint8) & 1 for gap in gaps)
-    sent = [encode(np.append(filler, frame)) for filler, frame in zip(fillers, frames, strict=True)]
+    encode, frames = core.link.bit_encoder(), core.link.frame_encoder()(blocks)
+    fillers = (np.arange(gap, dtype=np.uint8) & 1 for gap in gaps or [0] * len(blocks))
+    sent = [encode(np.append(filler, frame), own) for filler, frame, own in zip(fillers, frames, settings, strict=True)]
     # The inner code protects a frame's last bits only with the symbols that follow it.
-    sent[-1] = np.append(sent[-1], encode(bits_of(b"\x55")))
+    sent[-1] = np.append(sent[-1], encode(bits_of(b"\x55"), settings[-1]))
     return _beats_by_frame(core, [2.0 * each - 1 for each in sent])
 
 
-def impaired_stream(rng: np.random.Generator, core: Core, blocks: Sequence[Symbols]) -> list[Symbols]:
-    encode, is_soft, levels = core.link.bit_encoder(), core.link.channel.is_soft, []
-    probabilities = np.array(list(_IMPAIRMENTS.values())) / sum(_IMPAIRMENTS.values())
-    ambiguity, polarity = np.ones(3, int), 0
-    for block in blocks:
-        impairment = rng.choice(list(_IMPAIRMENTS), p=probabilities)
+def impaired_stream(
+    rng: np.random.Generator, core: Core, blocks: Sequence[Symbols], settings: Sequence[Settings]
+) -> list[Symbols]:
+    link, levels, encode, backlog = core.link, [], core.link.bit_encoder(), Backlog()
+    weights = np.array(list(_IMPAIRMENTS.values()), float)
+    # A link that is slow to lock needs longer stretches with no impairment, or no frame would come through.
+    weights[0] *= 1 + _RELOCK_FRAMES * (link.delay_frames + link.puncturing.is_punctured)
+    has_arms, noise_scale = link.channel.is_soft or link.find(Quadrature), float(link.symbols_per_bit / 2)
+    ambiguity, polarity, channel = np.ones(4, int), 0, (1.0, 0.0)
+    for frame, own in zip(link.frame_encoder()(blocks), settings, strict=True):
+        impairment = rng.choice(list(_IMPAIRMENTS), p=weights / weights.sum())
         polarity ^= impairment == "inverted"
-        frame = _impaired_frame(rng, core, bits_of(core.link.marker + block.astype(np.uint8).tobytes()), impairment)
-        sent = 2.0 * encode(frame ^ np.uint8(polarity)) - 1
+        sent = 2.0 * encode(_impaired_frame(rng, core, frame, impairment) ^ np.uint8(polarity), own) - 1
         polarity ^= impairment == "phase slip"
-        if is_soft:
-            ambiguity = rng.choice([-1, 1], 3) if impairment == "IQ ambiguity" else ambiguity
-            sent = _with_iq_ambiguity(sent, ambiguity)[int(impairment == "IQ ambiguity" and rng.random() < 0.5) :]
-            gain, noise_sigma = rng.choice([0.5, 1, 1, 1.7]), rng.choice([0, 0.4, 0.6, 0.85])
-            sent = gain * (sent + noise_sigma * rng.standard_normal(len(sent)))
+        if has_arms:
+            if impairment == "IQ ambiguity":
+                ambiguity = np.append(
+                    rng.choice([-1, 1], 3), rng.choice([-1, 1]) if core.options["modulation"] == MODULATIONS[-1] else 1
+                )
+            sent = _with_iq_ambiguity(backlog.in_groups(2, sent), ambiguity)
+            sent = sent[int(impairment == "IQ ambiguity" and rng.random() < 0.5) :]
+        if link.channel.is_soft:
+            if not link.delay_frames or impairment != "none":
+                channel = rng.choice([0.5, 1, 1, 1.7]), noise_scale * rng.choice([0, 0.4, 0.6, 0.85])
+            sent = channel[0] * (sent + channel[1] * rng.standard_normal(len(sent)))
         levels.append(sent)
     return _beats_by_frame(core, levels)

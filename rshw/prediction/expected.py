@@ -1,5 +1,6 @@
 """The expected response of a core to given traffic: the output beats, their cycles and each stage's results."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -14,12 +15,12 @@ from rshw.core.description import Core
 from rshw.core.plan import Plan
 from rshw.core.timing import Block, Stalls, Workload, plan_of
 from rshw.hdl.timing import beats_needed, schedule
-from rshw.model.link.chain import Link, ReceiverModel, Reception
+from rshw.model.link.chain import ReceiverModel, Reception
 from rshw.model.link.frame_sync.synchronizer import Frame
 from rshw.model.numbers import ceil_div
 from rshw.model.rs import stages
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
-from rshw.model.rs.blocks import changed_bits, decode_blocks, encode_blocks, failed_block, randomized
+from rshw.model.rs.blocks import changed_bits, decode_blocks, failed_block, randomized
 from rshw.model.rs.code import Code
 from rshw.prediction.traffic import Traffic
 
@@ -90,15 +91,18 @@ def expected_reception(core: Core, traffic: Traffic, *, with_outputs: bool = Tru
     """The model's reception of the traffic. `with_outputs` keeps each stage's output, which takes much memory."""
     model, settings = ReceiverModel(core.link), traffic.settings_in(core)
     size = len(settings) if with_outputs else ceil_div(_PIECE_BEATS, core.beats_in)
-    frames, results = [], []
+    frames, results, corrected, starts = [], [], [], []
     for start in range(0, len(settings), size):
         reception = model.feed(traffic.blocks[start : start + size], settings[start : start + size])
         frames += reception.frames
         results += reception.results
+        corrected += reception.corrected
+        starts += reception.starts
     # The hardware lags behind the model, so the last frames may still be within it.
-    beats = sum(map(len, traffic.blocks))
-    count = sum(beats_needed(core, frame.tick + 1) <= beats for frame in frames)
-    return Reception(reception.outputs if with_outputs else {}, frames[:count], results[:count])
+    log = reception.log
+    count = bisect_right(frames, log.beats, key=lambda frame: beats_needed(core, frame.tick + 1, log))
+    outputs = reception.outputs if with_outputs else {}
+    return Reception(outputs, frames[:count], results[:count], corrected[:count], starts, log)
 
 
 def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
@@ -116,12 +120,18 @@ def expected_cycles(
     """The cycle of each input beat and of each output beat. A receiver's `reception` is computed if not given."""
     empty_beats = empty_beats or [EmptyBeats()] * len(traffic.blocks)
     beats_in = sum(core.codec.beats(len(block)) for block in traffic.blocks) + sum(map(sum, empty_beats))
-    frames: Sequence[Frame] = ()
+    work = Workload([])
     if core.receiver:
-        frames = (reception or expected_reception(core, traffic, with_outputs=False)).frames
-        traffic, empty_beats = frames_as_traffic(frames), [EmptyBeats()] * len(frames)
-    blocks = list(map(Block, map(len, traffic.blocks), traffic.block_formats(core), empty_beats))
-    return schedule(core, Workload(blocks, frames), beats_in, stalls)
+        reception = reception or expected_reception(core, traffic, with_outputs=False)
+        work = Workload([], reception.frames, reception.starts, reception.log)
+        traffic, empty_beats = frames_as_traffic(reception.frames), [EmptyBeats()] * len(reception.frames)
+    rates = (each.puncture for each in traffic.settings_in(core))
+    blocks = list(map(Block, map(len, traffic.blocks), traffic.block_formats(core), empty_beats, rates))
+    if core.transmitter:  # with puncturing a frame's beats depend on the frames before it
+        beats_out = sum(map(len, core.link.encoder()(traffic.blocks, traffic.settings_in(core))))
+    else:
+        beats_out = sum(core.codec.beats(core.output_length(each.length, each.block_format)) for each in blocks)
+    return schedule(core, work._replace(blocks=blocks), beats_in, beats_out, stalls)
 
 
 def _format_runs(core: Core, traffic: Traffic) -> Iterator[tuple[BlockFormat, slice]]:
@@ -163,22 +173,16 @@ def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[De
 def expected_output(core: Core, traffic: Traffic, reception: Reception | None = None) -> Beats:
     """Every output beat. A receiver's `reception` is computed if not given."""
     if core.encoder:
-        blocks = [
-            block
-            for block_format, run in _format_runs(core, traffic)
-            for block in encode_blocks(block_format, traffic.blocks[run])
-        ]
-        # The blocks are encoded above, each in its own format. The other stages do not depend on the format.
-        beats = to_beats(core, Link(core.link.stages[1:]).encoder()(blocks))
+        beats = to_beats(core, core.link.encoder()(traffic.blocks, traffic.settings_in(core)))
     else:
         if core.receiver:
             reception = reception or expected_reception(core, traffic, with_outputs=False)
-            traffic, results = frames_as_traffic(reception.frames), reception.results
+            traffic, results, corrected = frames_as_traffic(reception.frames), reception.results, reception.corrected
         else:
-            results = _decoded(core, traffic)
+            results = corrected = _decoded(core, traffic)
         beats = to_beats(core, [result.data for result in results], [statuses(core, result) for result in results])
         if core.decoder.statistics:
-            _add_statistics(core, beats, traffic, results)
+            _add_statistics(core, beats, traffic, corrected)
     if core.codec.id_bits and traffic.labels:
         set_by_block(beats, "m_axis_tid", traffic.labels)
     return beats

@@ -1,6 +1,8 @@
 """Seeded traffic that exercises a core."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
@@ -8,14 +10,18 @@ from rshw.core.beats import Beats, EmptyBeats, set_by_block, to_beats
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.description import Core
 from rshw.core.timing import Stalls
+from rshw.model.link.puncturing import RATE_BITS, RATES
+from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
-from rshw.model.rs.blocks import encode_blocks
+from rshw.model.rs.blocks import decode_blocks, encode_blocks
 from rshw.model.rs.formats import Formats, Settings
 from rshw.model.rs.noise import add_errors
 from rshw.prediction.channel_traffic import impaired_stream, noiseless_stream
 
 #: For each kind of stall pattern: the probabilities of the source's valid and of the sink's ready in a cycle.
 _HANDSHAKE_PROBABILITIES = ((0.9, 0.6), (1.0, 1.0), (0.5, 1.0), (1.0, 0.3), (0.8, 0.8))
+#: The mean number of bits for which a receiver's random traffic stays at one rate.
+_BITS_PER_RATE = 8000
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,8 @@ class Traffic:
         return Traffic(*(first and second and first + second for first, second in fields))
 
     def settings_in(self, core: Core | CodecSpec) -> list[Settings]:
-        return self.settings or [Settings.of(core.block_format)] * len(self.blocks)
+        built = core.link.settings if isinstance(core, Core) else Settings.of(core.block_format)
+        return self.settings or [built] * len(self.blocks)
 
     def block_formats(self, core: Core | CodecSpec) -> list[BlockFormat]:
         return [core.formats.format_for(each) for each in self.settings_in(core)]
@@ -84,7 +91,7 @@ def random_settings(rng: np.random.Generator, formats: Formats) -> Settings:
     parity = int(rng.choice(formats.parity_choices))
     n = int(rng.choice([built.n, parity + 1, int(rng.integers(parity, built.n)) + 1], p=[0.3, 0.1, 0.6]))
     depth = int(rng.choice([built.interleave, 1, int(rng.integers(built.interleave)) + 1], p=[0.2, 0.2, 0.6]))
-    values = [n, parity, depth, *(int(rng.integers(1 << bits)) for bits in widths[3:])]
+    values = [n, parity, depth, *(int(rng.integers(1 << bits)) for bits in (widths.dual_basis, widths.randomizer))]
     if rng.random() < 0.25:
         at = int(rng.integers(3))
         edges = (parity, built.n + 1), (parity - 1, parity + 1), (0, built.interleave + 1)
@@ -111,11 +118,46 @@ def random_traffic(
     rng: np.random.Generator, core: Core, count: int, *, truncate: bool = True, full: bool = False
 ) -> Traffic:
     """`count` blocks, about one in twelve truncated if `truncate`. With `full` all have the full built format."""
+    sent = _random_blocks(rng, core.codec, count, truncate and not core.receiver, full)
+    sent = _at_rates(core, sent, _random_rates(rng, core, count) if core.link.puncturing.runtime and not full else ())
     if not core.receiver:
-        return _random_blocks(rng, core.codec, count, truncate, full)
-    sent = _random_blocks(rng, core.codec, count, False, full)
-    pieces = noiseless_stream(core, sent.blocks) if full or not truncate else impaired_stream(rng, core, sent.blocks)
-    return replace(sent, blocks=pieces)
+        return sent
+    blocks, settings = _for_receiver(core, sent)
+    if full or not truncate:
+        return Traffic(noiseless_stream(core, blocks, settings), None, settings)
+    return Traffic(impaired_stream(rng, core, blocks, settings), None, settings)
+
+
+def _random_rates(rng: np.random.Generator, core: Core, count: int) -> list[int]:
+    """Values of `cfg_puncture`, some out of range. Each lasts long enough for a receiver to lock."""
+    run = ceil_div(_BITS_PER_RATE, core.link.frame_bits(core.block_format.block_length)) if core.receiver else 2
+    values = rng.choice([*range(len(RATES)), (1 << RATE_BITS) - 1], count)
+    return values.repeat(rng.integers(1, 2 * run, count))[:count].tolist()
+
+
+def _at_rates(core: Core, traffic: Traffic, rates: Sequence[int] = ()) -> Traffic:
+    """The traffic with these values of `cfg_puncture`, repeated as needed, or else with the built rate."""
+    each_rate = zip(traffic.settings_in(core), cycle(rates or [core.link.puncturing.rate]), strict=False)
+    return replace(traffic, settings=[settings._replace(puncture=rate) for settings, rate in each_rate])
+
+
+def _for_receiver(core: Core, sent: Traffic) -> tuple[list[Symbols], list[Settings]]:
+    """Blocks that have the errors of those `sent`, but carry the link's messages. Any that bring them out follow."""
+    link, settings = core.link, sent.settings_in(core)
+    if not link.prefix:
+        return sent.blocks, settings
+    block_format, count = core.block_format, len(sent.blocks)
+    messages = [
+        np.array([*link.prefix, *block[len(link.prefix) : block_format.data_length]], np.uint16)
+        for block in sent.blocks
+    ]
+    blocks = encode_blocks(block_format, link.message_encoder()(messages + link.fillers(link.delay_frames)))
+    decoded = decode_blocks(replace(block_format, keep_parity=True), sent.blocks)
+    for block, damaged, (corrected, counts) in zip(blocks, sent.blocks, decoded, strict=False):
+        # The errors of a word that failed are not known, so it gets others that are too many.
+        errors = np.where(np.resize(counts, len(block)) < 0, damaged & 3, damaged ^ corrected).astype(np.uint16)
+        block[len(link.prefix) :] ^= errors[len(link.prefix) :]
+    return blocks, settings + settings[-1:] * (len(blocks) - count)
 
 
 def _random_blocks(rng: np.random.Generator, codec: CodecSpec, count: int, truncate: bool, full: bool) -> Traffic:
@@ -174,9 +216,15 @@ def directed_traffic(rng: np.random.Generator, core: Core) -> Traffic:
     """Directed test blocks. A receiver gets them as frames, with a gap that shifts the last frame's bit offset."""
     sent = _directed_blocks(rng, core.codec)
     if not core.receiver:
-        return sent
-    blocks, settings = sent.blocks[:3] + sent.blocks[4:], sent.settings_in(core)
-    return Traffic(noiseless_stream(core, blocks, [*[0] * (len(blocks) - 1), 43]), None, settings[:3] + settings[4:])
+        return _at_rates(
+            core, sent, [core.link.puncturing.rate, *range(len(RATES))] if core.link.puncturing.runtime else ()
+        )
+    settings = _at_rates(core, sent).settings_in(core)
+    blocks, settings = _for_receiver(
+        core, Traffic(sent.blocks[:3] + sent.blocks[4:], None, settings[:3] + settings[4:])
+    )
+    gaps = [0] * (len(blocks) - 1) + [0 if core.link.delay_frames else 43]
+    return Traffic(noiseless_stream(core, blocks, settings, gaps), None, settings)
 
 
 def _directed_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
@@ -200,9 +248,13 @@ def _directed_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
     blocks[3], erased[3] = blocks[3][:2], erased[3][: len(blocks[3][:2])]
     traffic = Traffic(blocks, erased if _takes_erasures(codec) else None, [Settings.of(block_format)] * len(blocks))
     if codec.runtime:
-        min_parity, (*_, dual, randomizer) = min(codec.formats.parity_choices), codec.formats.widths
+        min_parity, widths = min(codec.formats.parity_choices), codec.formats.widths
         between = Settings(
-            (code.n + min_parity + 1) // 2, min_parity, (block_format.interleave + 1) // 2, dual, randomizer
+            (code.n + min_parity + 1) // 2,
+            min_parity,
+            (block_format.interleave + 1) // 2,
+            widths.dual_basis,
+            widths.randomizer,
         )
         traffic += _blocks_with_settings(
             rng, codec, [Settings(min_parity + 1, min_parity, 1, 0, 0), between._replace(n=min_parity), between], False

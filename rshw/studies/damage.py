@@ -2,21 +2,24 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.core.options import format_options
+from rshw.core.options import block_format_from, coding_from
 from rshw.engines.select import open_engine
 from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
 from rshw.files.receiving import FileReceiver
 from rshw.files.trials import source_of
-from rshw.model.link.ccsds import ChannelCoding
+from rshw.model.link.bits import Bits
 from rshw.model.link.chain import Link
 from rshw.model.link.channel_symbols import AMPLITUDE
-from rshw.model.link.stage import Bits
+from rshw.model.link.coding import ChannelCoding
+from rshw.model.link.phases import Phase
+from rshw.model.link.puncturing import RATES
+from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
 from rshw.model.rs.blocks import decode_blocks, encode_blocks
 from rshw.model.rs.catalog import catalog
@@ -30,14 +33,25 @@ LONG_NOISE_BYTES = 20_000
 _WEAK_CODE = replace(catalog["ccsds"], k=247, first_root=124)
 #: Periods in channel symbols. With most of these periods, a tone is a codeword at some depth.
 _TONE_PERIODS = (2, 3, 4, 5, 6, 7, 10, 12, 15, 16, 17, 20, 24, 30, 40, 64)
-_MARKER = np.unpackbits(np.frombuffer(CCSDS_MARKER, np.uint8))
+_CCSDS = {"code": "ccsds", "asm": CCSDS_MARKER.hex()}
+#: For each channel, the options among which its streams take turns. A named link keeps its own block format.
+CHANNELS: dict[str, list[dict[str, Any]]] = {
+    "no inner code": [_CCSDS],
+    "rate 1/2": [_CCSDS | {"convolutional": True}],
+    "punctured": [_CCSDS | {"puncture": rate} for rate in (*RATES[1:], "5/6", "5/6", "3/4")],
+    "uncoded OQPSK": [_CCSDS | {"modulation": "oqpsk", "nrzm": nrzm} for nrzm in (False, False, True)],
+    "Voyager": [{"link": "voyager"}],
+    "DVB-S": [{"link": "dvb-s", "puncture": rate} for rate in RATES],
+}
+#: The frames on both sides of the `FRAMES`, in a link that spreads each over many and takes as long again to lock.
+_MARGIN_FRAMES = 24
 
 
 @dataclass(frozen=True)
 class Fault:
     """At `at` bits from a frame's start, `removed` bits are taken out of the stream and `added` bits are inserted.
 
-    With the inner code the fault applies to the channel symbols, two for each bit.
+    With the inner code the fault applies to the channel symbols that carry those bits.
     """
 
     at: int
@@ -47,6 +61,10 @@ class Fault:
     content: str | Bits = "noise"
     #: Whether the stream is inverted after the fault.
     inverts: bool = False
+    #: The phase of the I and Q arms after the fault.
+    turn: Phase = field(default_factory=Phase)
+    #: Whole frames that are taken out too.
+    frames: int = 0
     #: The fault is in one of the first `among` frames.
     among: int = FRAMES
 
@@ -78,6 +96,14 @@ def _phase_slip(rng: np.random.Generator, block_format: BlockFormat) -> Fault:
     """A phase slip in any frame but the last. A slip at the end of the last marker would leave a valid stream."""
     at = int(rng.choice([_anywhere(rng, block_format), int(rng.integers(33)), int(rng.integers(24, 41))]))
     return Fault(at, inverts=True, among=FRAMES - 1)
+
+
+def _iq_slip(rng: np.random.Generator, block_format: BlockFormat) -> Fault:
+    """A slip to another quarter turn or mirror image."""
+    swapped, negated = ((False, True), (True, False), (True, True))[rng.integers(3)]
+    return replace(
+        _phase_slip(rng, block_format), inverts=rng.random() < 0.5, turn=Phase(swapped=swapped, negated=negated)
+    )
 
 
 def _replaced(rng: np.random.Generator, block_format: BlockFormat, pattern: Bits) -> Fault:
@@ -116,7 +142,16 @@ FAULTS: dict[str, Callable[[np.random.Generator, BlockFormat], Fault]] = {
     "tone": _tone,
     "dropout": lambda rng, block_format: _replaced(rng, block_format, rng.integers(0, 2, 1, np.uint8)),
     "long noise": lambda rng, block_format: Fault(0, 0, 8 * LONG_NOISE_BYTES),
+    "I/Q slip": _iq_slip,
+    "whole frames dropped": lambda rng, block_format: Fault(
+        _anywhere(rng, block_format), frames=int(rng.integers(1, 3)), among=2
+    ),
 }
+
+
+def faults_of(channel: str) -> list[str]:
+    """A link with neither an inner code nor a modulation has no I and Q to slip."""
+    return [kind for kind in FAULTS if kind != "I/Q slip" or CHANNELS[channel] != [_CCSDS]]
 
 
 @dataclass(frozen=True)
@@ -139,41 +174,52 @@ class Stream:
         return (AMPLITUDE * self.levels if self.coding.convolutional else np.packbits(self.levels > 0)).tobytes()
 
 
-def _with_fault(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, at: int) -> Bits:
-    """The channel's symbols for a stream's bits, with a fault at the bit `at`."""
-    symbols, each = link.bit_encoder()(bits), int(link.beats_per_bit * link.channel.per_beat)
+def _with_fault(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, at: int, removed: int) -> Bits:
+    """The channel's symbols for a stream's bits, with a fault that takes out `removed` bits from the bit `at`."""
+    symbols = link.bit_encoder()(bits)
+    start, stop, end = (int(each * link.symbols_per_bit) for each in (at, at + removed, at + fault.added))
+    count = end - start
     if not isinstance(fault.content, str):
-        added = np.resize(fault.content, each * fault.added)
+        added = np.resize(fault.content, count)
     elif fault.content == "marker":
-        added = symbols[each * at : each * (at + fault.added)]
+        added = symbols[start : start + count]
     else:
-        added = rng.integers(0, 2, each * fault.added, np.uint8)
-    return np.concatenate([symbols[: each * at], added, symbols[each * (at + fault.removed) :] ^ fault.inverts])
+        added = rng.integers(0, 2, count, np.uint8)
+    pairs = np.resize(symbols, (ceil_div(len(symbols), 2), 2))[:, :: -1 if fault.turn.swapped else 1]
+    after = (pairs ^ np.array([0, fault.turn.negated], np.uint8)).ravel()[stop : len(symbols)]
+    return np.concatenate([symbols[:start], added, after ^ fault.inverts])
 
 
-def damaged_stream(kind: str, number: int, *, convolutional: bool = False) -> Stream:
+def damaged_stream(kind: str, number: int, channel: str = "no inner code") -> Stream:
     """One stream with a fault of a given kind. `number` cycles through depths, randomizers and noise levels."""
-    rng = np.random.default_rng([list(FAULTS).index(kind), number])
-    coding = ChannelCoding(CCSDS_MARKER, convolutional=convolutional)
+    rng, options = np.random.default_rng([list(FAULTS).index(kind), number]), CHANNELS[channel]
     variant, depth = divmod(number, len(DEPTHS))
-    block_format = BlockFormat(catalog["ccsds"], DEPTHS[depth], ("short", "none")[variant % 2])
-    if kind == "long noise":
-        block_format = replace(block_format, code=_WEAK_CODE, interleave=1)
-    messages = rng.integers(0, 256, (FRAMES, block_format.data_length), np.uint16)
-    blocks = np.array(encode_blocks(block_format, list(messages)))
+    coding, block_format = coding_from(own := options[number % len(options)]), block_format_from(own)
+    if "link" not in own:
+        block_format = replace(block_format, interleave=DEPTHS[depth], randomizer=("short", "none")[variant % 2])
+        if kind == "long noise":
+            block_format = replace(block_format, code=_WEAK_CODE, interleave=1)
+    link = coding.link(Formats(block_format))
+    margin = _MARGIN_FRAMES if link.delay_frames else 0
+    messages = rng.integers(0, 256, (FRAMES + 2 * margin, block_format.data_length), np.uint16)
+    messages[:, : len(link.prefix)] = list(link.prefix)
+    blocks = np.array(encode_blocks(block_format, link.message_encoder()(list(messages))))
     if variant // 2 % 3 == 2:
-        blocks = add_errors(
-            rng, blocks, int(rng.integers(1, 5 * block_format.interleave)) % (block_format.code.t + 1), 8
-        )
-    frames = np.hstack([np.tile(_MARKER, (FRAMES, 1)), np.unpackbits(blocks.astype(np.uint8), axis=1)])
+        count = int(rng.integers(1, 5 * block_format.interleave)) % (block_format.code.t + 1)
+        blocks[:, len(link.prefix) :] = add_errors(rng, blocks[:, len(link.prefix) :], count, 8)
+    frames = np.array(link.frame_encoder()(list(blocks)))
 
     fault, length = FAULTS[kind](rng, block_format), frames.shape[1]
-    at, inverted = fault.at + length * int(rng.integers(fault.among)), rng.random() < 0.25
-    symbols = _with_fault(rng, coding.link(Formats(block_format)), frames.ravel(), fault, at) ^ inverted
+    at, inverted = (
+        fault.at + length * (int(rng.integers(fault.among)) + margin * (fault.among > 1)),
+        rng.random() < 0.25,
+    )
+    removed, span = fault.removed + length * fault.frames, length * (1 + link.delay_frames)
+    symbols = _with_fault(rng, link, frames.ravel(), fault, at, removed) ^ inverted
     undamaged = {
         index
-        for index, start in enumerate(range(0, frames.size, length))
-        if start + length <= at or start >= at + fault.removed or kind == "marker replaced"
+        for index, start in enumerate(range(0, frames.size - span + 1, length))
+        if start + span <= at or start >= at + removed or kind == "marker replaced"
     }
     return Stream(block_format, coding, 2 * symbols.astype(np.int8) - 1, messages, undamaged)
 
@@ -187,14 +233,13 @@ class Decoded(NamedTuple):
 def by_file_decoder(stream: Stream) -> Decoded:
     pieces = list(stream.layout.blocks(source_of(stream.data)))
     blocks = [piece for piece in pieces if not isinstance(piece, Skipped)]
-    return Decoded(
-        decode_blocks(stream.block_format, blocks), any(isinstance(each, Skipped) and each.lost for each in pieces)
-    )
+    messages = stream.layout.link.message_decoder()
+    frames = messages.feed(decode_blocks(stream.block_format, blocks)) + messages.finish()
+    return Decoded(frames, any(isinstance(each, Skipped) and each.lost for each in pieces))
 
 
 def by_receiver(stream: Stream, engine: str = "model", **more_options: Any) -> Decoded:
-    coding = {"asm": stream.coding.marker.hex(), "convolutional": stream.coding.convolutional, "receiver": True}
-    with open_engine(engine, format_options(stream.block_format) | coding | more_options) as running:
+    with open_engine(engine, stream.layout.options | {"receiver": True} | more_options) as running:
         receiver = FileReceiver(running, stream.block_format)
         beats = np.concatenate(list(stream.layout.channel.beats(source_of(stream.data))))
         return Decoded(receiver.receive(beats) + receiver.flush(), bool(receiver.cut_off))

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rshw.checks.rates import CONFIDENCE
-from rshw.model.rs.block_format import BlockFormat
+from rshw.model.link.chain import Link
 from rshw.model.rs.code import Code
 from rshw.studies import concatenated
 from rshw.studies.error_rates import Point, bit_theory, theory
@@ -61,8 +61,9 @@ def as_png(code: Code, engine: str, points: Sequence[Point]) -> bytes:
     return _render(figure, f"{code} on the {engine} engine", "hard decisions", min(p.ser_high for p in points) / 30)
 
 
-def concatenated_png(block_format: BlockFormat, engine: str, points: Sequence[concatenated.Point]) -> bytes:
+def concatenated_png(link: Link, engine: str, points: Sequence[concatenated.Point]) -> bytes:
     """Plot the concatenated code's measured error rates beside the theoretical rates of the RS code alone."""
+    block_format, rate = link.formats.built, link.puncturing.built.rate
     figure, code = Figure((8, 4.8), layout="constrained"), block_format.code
     axes, lowest_rate = figure.subplots(), min(1e-6, *(point.ber_high / 10 for point in points))
     ebn0_db = np.arange(min(point.ebn0_db for point in points) - 0.2, 45, 0.05)
@@ -71,7 +72,7 @@ def concatenated_png(block_format: BlockFormat, engine: str, points: Sequence[co
     for (key, label, colour), curve in zip((("fer", "frame", "C0"), ("ber", "bit", "C1")), rs_only, strict=True):
         _plot_measured(axes, points, key, f"{label} errors with the inner code", colour, "o-")
         axes.plot(ebn0_db, curve, "--", color=colour, linewidth=1, label=f"{label} errors of RS alone, in theory")
-    if (code.n, code.k, block_format.interleave) == (255, 223, 5):
+    if (code.n, code.k, block_format.interleave, rate) == (255, 223, 5, 0.5):
         axes.plot(*_GREEN_BOOK, "k*", label="bit errors in the CCSDS Green Book")
-    title = f"{code} at depth {block_format.interleave} on the {engine} engine"
+    title = f"{code} at depth {block_format.interleave} and rate {rate}, on the {engine} engine"
     return _render(figure, title, "soft decisions for the inner code and hard ones without", lowest_rate)

@@ -18,7 +18,7 @@ from rshw.hdl.parts.gf import MultiplierMatrix, linear_map
 from rshw.hdl.parts.inverse import Inverse
 from rshw.hdl.parts.secded import Secded, SecdedDecoder, SecdedEncoder
 from rshw.hdl.tmr.triple import TmrRegister
-from rshw.model.link.node_sync import magnitudes
+from rshw.model.link.quantizer import Quantizer
 from rshw.model.link.trellis import branch_symbols, free_distance, state_distances
 from rshw.writer.design import design_of
 from rshw.writer.verilog import files
@@ -221,12 +221,12 @@ def test_hardening_faults_are_found(tmp_path, fault):
 def metrics_proof(soft_bits):
     options = {"receiver": True, "asm": "1ACFFC1D", "convolutional": True, "soft_bits": soft_bits, "n": 6, "k": 4}
     core, name = core_from(options), "rs_receiver_add_compare_select"
-    largest = max(magnitudes(soft_bits))
+    largest = Quantizer(soft_bits).largest
     flips = [(a ^ branch_symbols(0)[0]) | (b ^ branch_symbols(0)[1]) << 1 for a, b in map(branch_symbols, range(128))]
     return export(core, Style(split=True)).files[f"rtl/{name}.v"] + properties(
         "metrics.sv",
         SELECT=name,
-        BITS=metric_bits(soft_bits),
+        BITS=metric_bits(Quantizer(soft_bits)),
         SIZE=largest.bit_length(),
         WEIGHT=largest,
         WIDEST=free_distance() * largest,

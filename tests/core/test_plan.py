@@ -28,7 +28,8 @@ def test_no_idle_beat_at_any_width_or_depth(lanes, depth, n):
     core = core_from({"n": n, "k": n - 32, "lanes": lanes, "interleave": depth, "keep_parity": True})
     length = core.block_format.block_length
     work = Workload([Block(length, core.block_format)] * 20)
-    ins, outs = schedule(core, work, 20 * core.codec.beats(length), Stalls())
+    beats = 20 * core.codec.beats(length)
+    ins, outs = schedule(core, work, beats, beats, Stalls())
     assert ins[-1] - ins[0] + 1 == len(ins) == 20 * cycles_per_block(core)
     assert outs[-1] - outs[0] + 1 == len(outs)
     assert outs[0] - ins[0] == latency(core)

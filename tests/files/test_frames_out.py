@@ -64,6 +64,7 @@ def test_keep_asm_in_hex_keeps_a_frame_to_a_line(sent, decode):
 
 
 def test_keep_asm_needs_a_marker(refused, tmp_path):
+    (tmp_path / "in").write_bytes(bytes(255))
     assert "--keep-asm needs --asm" in refused("decode", tmp_path / "in", "-o", tmp_path / "out", "--keep-asm")
 
 

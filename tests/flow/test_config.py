@@ -49,6 +49,12 @@ def test_a_format_2_manifest_opens_in_every_command(rshw, tmp_path):
     assert rshw("verify", "--config", format_2, "--words", 5).status == 0
 
 
+def test_a_format_3_manifest_opens():
+    wanted = {"link": "dvb-s", "transmitter": True, "runtime_puncture": True, "name": "kept"}
+    options = read_config(FORMAT_1.with_name("format_3.json"), {})
+    assert core_from({key: options[key] for key in options.keys() - {"language", "split"}}) == core_from(wanted)
+
+
 def test_flags_override_a_manifests_code():
     assert core_from(read_config(FORMAT_1, {"code": "dvb"})).code == catalog["dvb"]
     assert core_from(read_config(FORMAT_1, {"symbol_bits": 5})).code == Code(15, 9, 5)
@@ -69,7 +75,7 @@ def test_other_tool_versions_are_pointed_out():
         ("lanes = ", "Invalid value"),
         ("", "empty"),
         ("keep-parity = true\nkeep_parity = false", "twice"),
-        ('{"format_version": 3, "options": {}}', "format_version is 3"),
+        ('{"format_version": 4, "options": {}}', "format_version is 4"),
         ('{"format_version": 1, "option": {}}', "nearest valid one is 'options'"),
         pytest.param("#" * 1100000, "at most 1048576 bytes", id="huge"),
     ],

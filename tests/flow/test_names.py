@@ -79,8 +79,8 @@ def test_probes_and_stages_follow_a_name_that_gave_way(name):
 @pytest.mark.parametrize(
     ("path", "stage"),
     [
-        ("puncturer.line.ram", "puncturer"),
-        ("copy_b.puncturer", "puncturer"),
+        ("equalizer.line.ram", "equalizer"),
+        ("copy_b.equalizer", "equalizer"),
         ("decoder.euclid.cell0", "Euclid"),
         ("triple_reset.copy_a", "other"),
         ("vote_m_axis_tdata", "other"),

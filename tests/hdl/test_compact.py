@@ -50,7 +50,7 @@ def test_failure_is_exact_on_every_syndrome():
 
 def test_the_next_block_comes_in_while_one_is_decoded():
     core = core_from(small(compact=True))
-    ins, outs = schedule(core, Workload([Block(15, core.block_format)] * 2), 30, Stalls())
+    ins, outs = schedule(core, Workload([Block(15, core.block_format)] * 2), 30, 2 * core.beats_out, Stalls())
     assert ins == list(range(1, 31))
     assert ins[-1] < outs[0]
 

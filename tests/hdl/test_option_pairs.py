@@ -16,6 +16,10 @@ BASE = {"code": "ccsds", "n": 13, "k": 8}
 CHOICES = {key: (None, *option.samples) for key, option in CORE_OPTIONS.items() if option.samples}
 
 
+def on_base(options):
+    return ({"code": "dvb"} if options.get("transport_stream") else BASE) | options
+
+
 def completed(options):
     """The options with all that they need, or None if the table allows no such core. Those given stay as they are."""
     if conflict(options):
@@ -58,35 +62,41 @@ def name(options):
     return "-".join(key if value is True else f"{key}={value}" for key, value in options.items())
 
 
+def suits_ghdl(options):
+    """Three copies of a DVB-S receiver take GHDL minutes to fill their deinterleavers. Their Verilog is simulated."""
+    return not all(options.get(key) for key in ("transport_stream", "receiver", "triple_logic"))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("options", CORES, ids=name)
 def test_the_verilog_matches_the_model(options, tmp_path):
-    check_core(BASE | options, tmp_path, words=150)
+    check_core(on_base(options), tmp_path, words=150)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", CORES, ids=name)
+@pytest.mark.parametrize("options", list(filter(suits_ghdl, CORES)), ids=name)
 def test_the_vhdl_passes_its_bench(options, tmp_path):
-    ran = bench(core_from(BASE | options), Style("vhdl"), tmp_path)
+    ran = bench(core_from(on_base(options)), Style("vhdl"), tmp_path)
     assert (ran.returncode, ran.stdout[:4]) == (0, "PASS"), ran.stdout + ran.stderr
 
 
 def test_every_option_of_the_hardware_takes_part():
-    """The code's own numbers have tests of their own, and the name changes no logic."""
+    """The code's own numbers have tests of their own, a link only stands for options, and the name changes no logic."""
     untested = {key for key, option in CORE_OPTIONS.items() if option.group != "code"} - set(CHOICES)
-    assert untested == {"name"}
+    assert untested == {"name", "link"}
     assert any(core.get("runtime") and core.get("triple_logic") for core in CORES)
-    assert {core_from(BASE | options).kind for options in CORES} == {"decoder", "encoder", "receiver", "transmitter"}
+    assert {core_from(on_base(options)).kind for options in CORES} == {"decoder", "encoder", "receiver", "transmitter"}
 
 
 @pytest.mark.parametrize("key", [key for key in CHOICES if CORE_OPTIONS[key].excludes or CORE_OPTIONS[key].needs])
 def test_what_the_table_forbids_is_refused_with_its_reason(key):
     option = CORE_OPTIONS[key]
+    needed = {others[0]: CHOICES[others[0]][1] for others in option.needs if len(others) == 1}
     for other, reason in option.excludes.items():
         for values in product(CHOICES[key][1:], CHOICES[other][1:]):
             with pytest.raises(RshwError, match=f"{option.flag} cannot be combined with ") as refusal:
-                core_from(BASE | dict(zip((key, other), values, strict=True)))
+                core_from(BASE | needed | dict(zip((key, other), values, strict=True)))
             assert str(refusal.value).endswith(f": {reason}")
     if option.needs:
-        with pytest.raises(RshwError, match=f"{option.flag} needs --.*: {next(iter(option.needs.values()))}"):
+        with pytest.raises(RshwError, match=f"{option.flag} needs --.*: ({'|'.join(option.needs.values())})"):
             core_from(BASE | dict.fromkeys(option.implies, False) | {key: option.samples[0]})

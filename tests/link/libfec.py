@@ -9,6 +9,11 @@ import numpy as np
 from tests.support import missing
 
 _TAIL = 6
+#: The standards' table, written out again so that the oracle shares nothing with rshw.
+PUNCTURING = {
+    "1/2": ("1", "1"), "2/3": ("10", "11"), "3/4": ("101", "110"), "5/6": ("10101", "11010"),
+    "7/8": ("1000101", "1111010"),
+}  # fmt: skip
 
 
 def _pointer(array):
@@ -51,10 +56,24 @@ class Libfec:
         yield _Code(self._library, handle, checks, dual)
         self._library.free_rs_char(handle)
 
+    @staticmethod
+    def depunctured(levels, rate, bits):
+        """The symbols of CCSDS's rate 1/2 for so many bits, with zeros for those that were not sent."""
+        sent = np.resize([flag == "1" for pair in zip(*PUNCTURING[rate], strict=True) for flag in pair], 2 * bits)
+        full = np.zeros(2 * bits, np.float32)
+        full[sent] = levels[: sent.sum()]
+        return full if rate == "1/2" else full * np.resize(np.float32([1, -1]), len(full))
+
+    @staticmethod
+    def soft_bytes(levels):
+        return np.clip(np.rint(127.5 + 32 * np.append(levels, np.zeros(2 * _TAIL))), 0, 255).astype(np.uint8)
+
     def viterbi(self, levels):
         """The bytes in symbols of size 1, by way of eight bits each."""
-        soft = np.clip(np.rint(127.5 + 32 * np.append(levels, np.zeros(2 * _TAIL))), 0, 255).astype(np.uint8)
-        bits, library = len(levels) // 2, self._library
+        return self.viterbi_of_bytes(self.soft_bytes(levels))
+
+    def viterbi_of_bytes(self, soft):
+        bits, library = len(soft) // 2 - _TAIL, self._library
         decoder, data = ctypes.c_void_p(library.create_viterbi27(bits)), np.zeros(bits // 8, np.uint8)
         library.init_viterbi27(decoder, 0)
         library.update_viterbi27_blk(decoder, _pointer(soft), bits + _TAIL)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from rshw.core.options import coding_from, core_from
+from rshw.model.link.phases import pairings
 from rshw.model.rs.blocks import encode_blocks
 
 #: A full-length code is cyclic, so its blocks decode even when they have slipped.
@@ -12,6 +13,8 @@ LINK = {"code": "ccsds", "randomizer": "short", "asm": "1ACFFC1D"}
 CODED = LINK | {"convolutional": True}
 #: For hardware that builds and runs quickly.
 SHORT = {"code": "ccsds", "n": 24, "k": 16, "asm": "1ACFFC1D"}
+#: The phases of a rate-1/2 code that need no --modulation.
+PHASES = [pairing._replace(negated=negated) for pairing in pairings("qpsk") for negated in (False, True)]
 
 
 class Frames:
@@ -51,3 +54,15 @@ def good_frames(output, report):
 def in_order(wanted, found):
     remaining = iter(found)
     return all(each in remaining for each in wanted)
+
+
+def f32(*levels):
+    return np.concatenate(levels).astype("<f4").tobytes()
+
+
+def turned(levels, swapped=False, negated=False, late_arm=None):
+    """The symbols as I and Q in another quarter turn or mirror image, and with arm 0 or 1 a symbol late."""
+    pairs = np.append(levels, np.zeros(2 + len(levels) % 2)).reshape(-1, 2) * [1, -1 if negated else 1]
+    if late_arm is not None:
+        pairs[:, late_arm] = np.roll(pairs[:, late_arm], 1)
+    return pairs[:, :: -1 if swapped else 1].ravel()

@@ -42,6 +42,17 @@ CORES = [
         RECEIVER | {"asm": "034776C7272895B0", "n": 3, "k": 1, "interleave": 3, "check_frames": 3, "lock_errors": 6},
         RECEIVER | CODED | {"soft_bits": 1, "compact": True, "marker_errors": 0, "lock_errors": 0},
         RECEIVER | CODED | {"soft_bits": 6, "asm": "FAF320A55A", "n": 9, "k": 8, "flight": True, "tmr": False},
+        RECEIVER | {"puncture": "5/6", "nrzm": True},
+        RECEIVER | {"puncture": "2/3", "modulation": "oqpsk", "soft_bits": 3},
+        RECEIVER | {"runtime_puncture": True, "runtime": True, "inner_code": "nasa-dsn"},
+        RECEIVER | {"modulation": "qpsk", "nrzm": True},
+        RECEIVER | {"modulation": "oqpsk", "embedded_asm": True},
+        {"link": "dvb-s", "receiver": True, "runtime_puncture": True, "statistics": True},
+        {"link": "voyager", "receiver": True},
+        TRANSMITTER | {"puncture": "7/8"},
+        TRANSMITTER | {"runtime_puncture": True, "runtime": True, "id_bits": 2},
+        {"link": "dvb-s", "transmitter": True, "puncture": "2/3", "flight": True},
+        {"link": "voyager", "transmitter": True},
     ]),
 ]  # fmt: skip
 
@@ -66,9 +77,10 @@ def test_it_takes_a_pair_every_clock_whatever_comes(rng):
     assert taken.tolist() == list(range(1, len(beats) + 1))
 
 
-def test_the_transmitter_leaves_no_gap(rng):
-    core = core_from(CORES[1])
-    beats = to_beats(core, random_traffic(rng, core, 30).blocks)
+@pytest.mark.parametrize("options", [CORES[1], TRANSMITTER | {"runtime_puncture": True}], ids=str)
+def test_the_transmitter_leaves_no_gap(options, rng):
+    core = core_from(options)
+    beats = random_traffic(rng, core, 30).beats(core)
     trace = CompiledSimulator(core, probed=True)(Run(beats, 0, 20_000))
     assert trace.beats["last"].sum() == 30
     assert set(np.diff(trace.cycles)) == {1}
@@ -78,7 +90,7 @@ def test_the_transmitter_leaves_no_gap(rng):
 @pytest.mark.parametrize(
     ("fault", "said"),
     [
-        ((r"(assign accepted =)", r"\1 threshold[0] &"), "the node_sync output"),
+        ((r"(assign begins_frame =) accepted", r"\1 limit[0] & accepted"), "the node_sync output"),
         ((r"(assign margin = by_upper - by_lower)", r"\1 - 8'd1"), "the viterbi output"),
         ((r"(slip_detected +<= ending_d2)", r"\1 & ~slip"), "m_axis_t"),
         ((r"(assign rotated =)", r"\1 1'b0 &"), "m_axis_t"),
@@ -174,6 +186,13 @@ def test_the_package_describes_it_and_makes_it_again(options):
         ({"receiver": True, "asm": "EB90", "convolutional": True}, "4 to 8 bytes"),
         ({"receiver": True, "asm": "EB90", "n": 2, "k": 1}, "frames of at least 5 bytes"),
         ({"receiver": True, "name": "locked"}, "locked"),
+        ({"receiver": True, "puncture": "4/5"}, "unknown puncture '4/5'"),
+        ({"receiver": True, "puncture": "3/4", "convolutional": False}, "--puncture needs --convolutional"),
+        ({"receiver": True, "asm": "EB90", "modulation": "qpsk"}, "an --asm of at least 4 bytes"),
+        ({"receiver": True, "embedded_asm": True}, "needs a shortened code"),
+        ({"receiver": True, "link": "dvb-s"}, "--transport-stream cannot be combined with --asm"),
+        ({"receiver": True, "link": "dvb-s", "asm": None, "code": "ccsds"}, r"needs RS\(204,188\)"),
+        ({"receiver": True, "link": "dvb-t"}, "unknown link 'dvb-t'"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )

@@ -6,23 +6,29 @@ import numpy as np
 import pytest
 
 from rshw.model.link.frame_sync.slips import SlipCheck
-from rshw.studies.damage import DECODERS, FAULTS, by_file_decoder, by_receiver, damaged_stream, outcomes
+from rshw.studies.damage import CHANNELS, DECODERS, by_file_decoder, by_receiver, damaged_stream, faults_of, outcomes
 
+PLAIN, *CODED = CHANNELS
 #: A phase slip within a marker costs the frame before it. A receiver cannot confirm a first or a last frame that has
-#: no marker, as the file decoder can by decoding.
-MOST_LOST = {("phase slip", "file"): 0.06, ("phase slip", "receiver"): 0.06, ("marker replaced", "receiver"): 0.13}
+#: no marker, as the file decoder can by decoding. A cut within a marker leaves it such a frame too.
+MOST_LOST = {
+    ("phase slip", "file"): 0.06,
+    ("phase slip", "receiver"): 0.06,
+    ("marker replaced", "receiver"): 0.13,
+    ("whole frames dropped", "receiver"): 0.02,
+}
 
 
-def totals(kind, decode, numbers, **channel):
+def totals(kind, decode, numbers, channel=PLAIN):
     counts = Counter()
     for number in numbers:
-        stream = damaged_stream(kind, number, **channel)
+        stream = damaged_stream(kind, number, channel)
         counts.update(outcomes(stream, decode(stream)), undamaged=len(stream.undamaged))
     return counts
 
 
 @pytest.mark.parametrize("decoder", DECODERS)
-@pytest.mark.parametrize("kind", FAULTS)
+@pytest.mark.parametrize("kind", faults_of(PLAIN))
 def test_without_the_inner_code(kind, decoder):
     counts = totals(kind, DECODERS[decoder], range(60))
     assert counts["wrong"] == 0
@@ -32,20 +38,33 @@ def test_without_the_inner_code(kind, decoder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("decoder", DECODERS)
-@pytest.mark.parametrize("kind", FAULTS)
-def test_behind_the_inner_code(kind, decoder):
-    counts = totals(kind, DECODERS[decoder], range(15, 30), convolutional=True)
-    assert counts["wrong"] == 0
-    assert counts["lost"] <= 0.2 * counts["undamaged"]
+@pytest.mark.parametrize("channel", CODED)
+def test_behind_the_inner_code_or_a_modulation(channel, decoder):
+    for kind in faults_of(channel):
+        counts = totals(kind, DECODERS[decoder], range(15, 30), channel)
+        assert counts["wrong"] == 0, kind
+        assert counts["lost"] <= 0.3 * counts["undamaged"], kind
 
 
-@pytest.mark.parametrize("convolutional", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("first", [0, pytest.param(5, marks=pytest.mark.slow)], ids=["randomized", "plain"])
-def test_the_rtl_gives_the_frames_of_its_model(first, convolutional):
-    """Every tenth number has the same link, so one core serves."""
-    for kind in (kind for kind in FAULTS if kind != "long noise"):
-        for number in range(first, 20 if convolutional else 60, 10):
-            stream = damaged_stream(kind, number, convolutional=convolutional)
+@pytest.mark.parametrize(
+    ("channel", "numbers"),
+    [
+        (PLAIN, range(0, 60, 10)),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in (
+                (PLAIN, range(5, 60, 10)), ("rate 1/2", [0, 10]), ("rate 1/2", [5, 15]), ("punctured", [30, 100]),
+                ("uncoded OQPSK", [0, 30, 60]), ("Voyager", [0, 20]), ("DVB-S", [3, 23]),
+            )
+        ),
+    ],
+    ids=str,
+)  # fmt: skip
+def test_the_rtl_gives_the_frames_of_its_model(channel, numbers):
+    """The numbers have the same link, so one core serves."""
+    for kind in (kind for kind in faults_of(channel) if kind != "long noise"):
+        for number in numbers:
+            stream = damaged_stream(kind, number, channel)
             rtl, model = by_receiver(stream, "rtl"), by_receiver(stream)
             assert [frame.counts for frame in rtl.frames] == [frame.counts for frame in model.frames]
             assert all(

@@ -10,13 +10,8 @@ import pytest
 
 from rshw.files.blocks import Layout
 from rshw.files.streams import Source
-from rshw.model.link.node_sync import PHASES
-from tests.link.streams import CODED, LINK, SHORT, Frames, noise
+from tests.link.streams import CODED, LINK, PHASES, SHORT, Frames, f32, noise
 from tests.support import flags, small
-
-
-def f32(*levels):
-    return np.concatenate(levels).astype("<f4").tobytes()
 
 
 def with_phase(levels, phase):

@@ -7,9 +7,8 @@ from rshw.core.options import core_from
 from rshw.engines.base import ModelEngine
 from rshw.files.receiving import FileReceiver
 from rshw.model.link.chain import ReceiverModel
-from rshw.model.link.node_sync import PHASES
 from rshw.model.rs.formats import Settings
-from tests.link.streams import CODED, LINK, Frames, noise
+from tests.link.streams import CODED, LINK, PHASES, Frames, noise
 
 BOTH = pytest.mark.parametrize("options", [LINK, CODED], ids=["hard", "coded"])
 FAILED = None

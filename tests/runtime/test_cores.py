@@ -108,7 +108,7 @@ def test_a_receiver_follows_a_new_format_with_every_frame(options, rng):
         Settings(int(rng.integers(12, 25)), 4 << at % 2, 1 + at // 2 % 2, at % 3 % 2, at % 4) for at in range(40)
     ]
     messages, blocks = encoded(rng, core, settings)
-    beats = Traffic(noiseless_stream(core, blocks), settings=settings).beats(core)
+    beats = Traffic(noiseless_stream(core, blocks, settings), settings=settings).beats(core)
     seen = CompiledSimulator(core, probed=True)(Run(beats, sum(map(len, messages)), 3 * len(beats))).beats
     assert not seen["user"].any()
     assert [each.tolist() for each in from_beats(seen)] == [each.tolist() for each in messages]

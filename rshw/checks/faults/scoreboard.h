@@ -1,5 +1,6 @@
 // The scoreboard: classifies a fault by comparing the output beats with those of the golden run.
-// upsets.py defines LANES, SIDEBANDS, STATUS_AT_END and FINDS_FRAMES for this file, and DRAIN_CYCLES for the loops.
+// upsets.py defines LANES, SIDEBANDS, STATUS_AT_END, FINDS_FRAMES and HAS_STATUS for this file.
+// It defines DRAIN_CYCLES for the loops.
 #pragma once
 #include <algorithm>
 #include <cstdint>
@@ -53,6 +54,7 @@ inline Outcome classify_frames(const std::vector<Fields>& seen, const std::vecto
 inline Outcome classify(const std::vector<Fields>& seen, const std::vector<Fields>& golden, bool alarm) {
   if (FINDS_FRAMES) return classify_frames(seen, golden, alarm);
   if (blocks_in(seen) < blocks_in(golden)) return alarm ? FLAGGED : HUNG;
+  if (alarm && !HAS_STATUS) return FLAGGED;  // the alarm is all that a transmitter can give
   Outcome outcome = alarm ? FLAGGED : MASKED;
   size_t s = 0, c = 0;
   while (s < seen.size()) {

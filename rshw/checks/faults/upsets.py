@@ -64,6 +64,7 @@ def scoreboard_header(core: Core) -> str:
         "SIDEBANDS": beat_type(core).itemsize // 2 - 2 * core.codec.lanes - 2,
         "STATUS_AT_END": core.options["cut_through"],
         "FINDS_FRAMES": core.receiver,
+        "HAS_STATUS": not core.encoder,
         "DRAIN_CYCLES": DRAIN_CYCLES,
     }
     return "".join(f"#define {name} {int(value)}\n" for name, value in facts.items()) + source("scoreboard.h", __file__)
@@ -92,7 +93,7 @@ def run_campaign(
         sources | {"scoreboard.h": scoreboard_header(core), "main.cpp": source("upsets.cpp", __file__)}, database
     )
     names = "".join(f"TOP.rshw_bench.dut.{v.instance}\0{v.name}\0" for v in variables)
-    blocks = 4 if core.encoder else plan_of(core.decoder).slots + 2
+    blocks = 4 + core.link.delay_frames if core.encoder else plan_of(core.decoder).slots + 2
 
     def batch(start: int) -> bytes:
         rng, hits = np.random.default_rng([seed, start]), targets[start : start + _BATCH]

@@ -9,7 +9,7 @@ from rshw.checks.review.evidence import Dut, Evidence, first_few
 from rshw.checks.steady_state import recoveries, steady_timing
 from rshw.checks.verify import verify
 from rshw.flow.requirements import MOST_EXCLUDED
-from rshw.hdl.timing import cycles_per_block, latency
+from rshw.hdl.timing import block_periods, cycles_per_block, latency
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.text import table
 
@@ -52,7 +52,7 @@ class Simulations:
     def timing(self) -> list[Evidence]:
         core = self._dut.core
         first, periods = steady_timing(core, self._simulator, self._dut.seed)
-        holds = (first, set(periods)) == (latency(core), {cycles_per_block(core)})
+        holds = first == latency(core) and bool(periods) and set(periods) <= block_periods(core)
         cycles = first_few(sorted(map(str, set(periods))))
         summary = f"the latency was {first} cycles, and {len(periods)} blocks took {cycles} cycles each"
         return [Evidence(holds, summary, {"latency": first, "cycles_per_block": periods})]

@@ -11,11 +11,10 @@ import numpy as np
 from rshw.files.markers.capture import Capture, Position
 from rshw.files.markers.trial_decoder import TrialDecoder, codeword_significance
 from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS, FalseLockCheck, Findings, Markers, Rejection
-from rshw.model.link.frame_sync.framing import TRAILING_BYTES, Framing
+from rshw.model.link.frame_sync.framing import TRAILING_BYTES
 from rshw.model.link.frame_sync.significance import FRAME_BITS, IN_STEP_BITS, REQUIRED_BITS
 from rshw.model.link.frame_sync.slips import SlipCheck, edge_length, few_corrections, slip_evidence
 from rshw.model.numbers import ceil_div
-from rshw.model.rs.formats import Formats
 from rshw.text import counted
 
 #: The most frames between a frame and a marker in step that counts for it.
@@ -32,7 +31,7 @@ class Aligner:
     def __init__(self, capture: Capture, decoder: TrialDecoder, *, erasures: bool) -> None:
         self._capture, self._decoder, self._erasures = capture, decoder, erasures
         self._format = block_format = decoder.block_format
-        self._check = FalseLockCheck(Framing(capture.marker, Formats(block_format), capture.thresholds, 8))
+        self._check = FalseLockCheck(capture.framing)
         self._frame_bits, self._edge = decoder.frame_bits, edge_length(block_format.block_length)
         #: The greatest distance, in bits, between two positions that can both decode, to rotations of one block.
         self.max_slip = decoder.symbol_bits * min(block_format.parity_length, block_format.block_length // 2)
@@ -138,7 +137,7 @@ class Aligner:
     def _symbols_under(self, position: Position, marker: Position) -> range:
         """The indices of the symbols that `marker` covers in the block at `position`."""
         step, size = self._decoder.symbol_bits, self._capture.size
-        first = marker.start - position.start - size
+        first = marker.start - position.start - self._capture.block_offset
         return range(max(0, first // step), min(self._format.block_length, ceil_div(first + size, step)))
 
     def _right_by_chance(self, position: Position, other: Position) -> int:
@@ -159,7 +158,7 @@ class Aligner:
         explained[covered] = True
         wrong = capture.wrong_bits(theirs)
         for bit in range(capture.size):
-            index = (theirs.start + bit - position.start - capture.size) // step
+            index = (theirs.start + bit - position.start - capture.block_offset) // step
             if index in covered and wrong >> capture.size - 1 - bit & 1:
                 explained[index] = False
         # A marker that is mostly corrected away is not data, so the symbols beyond it belong to another frame.

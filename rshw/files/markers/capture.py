@@ -2,11 +2,12 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
 
-from rshw.model.link.frame_sync.framing import Thresholds
+from rshw.model.link.frame_sync.framing import Framing
 from rshw.model.link.frame_sync.significance import marker_significance
 from rshw.model.numbers import ceil_div
 
@@ -39,9 +40,11 @@ def _tables(marker: bytes) -> np.ndarray:
 class Capture:
     """`paused` says whether the next chunk would have to be waited for. Bits outside the stream read as zero."""
 
-    def __init__(self, chunks: Iterator[bytes], marker: bytes, paused: Callable[[], bool]) -> None:
-        self._chunks, self._paused = chunks, paused
-        self.marker, self.thresholds = marker, Thresholds.of(marker)
+    def __init__(self, chunks: Iterator[bytes], framing: Framing, paused: Callable[[], bool] = lambda: False) -> None:
+        self._chunks, self._paused, self.framing = chunks, paused, framing
+        marker, self.thresholds = framing.marker, framing.thresholds
+        #: The bits from the start of a marker to the start of its block.
+        self.block_offset = 8 * len(marker) - framing.data_delay
         self._pattern, self._tables = int.from_bytes(marker), _tables(marker)
         self._data, self._dropped = bytearray(), 0
         self._hits: list[Position] = []
@@ -61,8 +64,12 @@ class Capture:
             self.ended, scanned = chunk is None, self.end - self.size + 1
             self._data += chunk or b""
             self.end = 8 * (self._dropped + len(self._data))
-            self._hits += self.scan(scanned, self.end, self.thresholds.marker_errors)
+            self._hits += filterfalse(self._is_repeated, self.scan(scanned, self.end, self.thresholds.marker_errors))
         return self.end >= bit
+
+    def _is_repeated(self, hit: Position) -> bool:
+        """Whether a hit is the copy of an embedded marker in that marker's own frame."""
+        return self.framing.embedded and self.is_hit(hit.moved(-self.framing.repeat_bits))
 
     def forget(self, bit: int) -> None:
         if (count := min(bit // 8 - self._dropped, len(self._data))) > 0:

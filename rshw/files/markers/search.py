@@ -9,8 +9,10 @@ from rshw.files.markers.alignment import LOOKAHEAD_FRAMES, PLAUSIBLE_BITS, Align
 from rshw.files.markers.capture import Capture, Position
 from rshw.files.markers.trial_decoder import TrialDecoder, codeword_significance
 from rshw.files.symbols import symbol_type
-from rshw.model.link.frame_sync.significance import FRAME_BITS, REQUIRED_BITS
+from rshw.model.link.frame_sync.framing import Framing, Thresholds
+from rshw.model.link.frame_sync.significance import FRAME_BITS, REQUIRED_BITS, is_weak, marker_significance
 from rshw.model.rs.block_format import BlockFormat
+from rshw.model.rs.formats import Formats
 
 #: The most positions that are decoded in one batch, or tried in one gap between frames.
 _BATCH = 256
@@ -31,7 +33,7 @@ class Frame(NamedTuple):
 class FrameSearch:
     """`symbol` is the type of a symbol in the capture. `paused` goes to `Capture`, and `erasures` to `Aligner`.
 
-    `poll` is called at each step of a search, and may raise an exception to end the search.
+    `embedded` is as in `Framing`. `poll` is called at each step of a search, and may raise an exception to end it.
     """
 
     def __init__(
@@ -43,12 +45,17 @@ class FrameSearch:
         *,
         paused: Callable[[], bool] = lambda: False,
         erasures: bool = False,
+        embedded: bool = False,
         poll: Callable[[], object] = lambda: None,
     ) -> None:
-        self._capture = Capture(chunks, marker, paused)
+        self._capture = Capture(
+            chunks, Framing(marker, Formats(block_format), Thresholds.of(marker), 8, embedded), paused
+        )
         self._decoder = TrialDecoder(self._capture, block_format, symbol or symbol_type(block_format.code))
         self._aligner = Aligner(self._capture, self._decoder, erasures=erasures)
         self._codeword_bits = codeword_significance(block_format.code)
+        #: A frame beside a lost marker may be noise, which a weak code can decode. A short marker confirms too little.
+        self._may_bridge = not is_weak(block_format.code) and marker_significance(8 * len(marker), 0) >= FRAME_BITS
         #: The bits in a frame, with its marker.
         self.length = self._decoder.frame_bits
         self._dropped_until, self._poll = 0, poll
@@ -91,27 +98,50 @@ class FrameSearch:
         self._aligner.earliest = position.start + spacing
         self._forget(position.start)
 
+    def _is_plain_hit(self, marker: Position) -> bool:
+        """Whether a marker is a hit with no other hit near it. The input is read a little beyond it."""
+        self._capture.reach(marker.start + self._capture.size + self._aligner.max_slip, wait=False)
+        return self._capture.is_hit(marker) and not self._aligner.hits_near(marker)
+
+    def _is_bridged(self, marker: Position) -> bool:
+        """Whether a marker is only damaged, as by a Viterbi decoder's burst of errors, in an otherwise steady stream.
+
+        A hit follows it in step, and nothing suggests a slip, a phase slip or a dropout on either side of it.
+        """
+        capture, frames = self._capture, (marker.moved(-self.length), marker)
+        return (
+            self._may_bridge
+            and self._is_plain_hit(marker.moved(self.length))
+            and not (capture.score(marker.flipped) or self._aligner.hits_near(marker, whole_symbols=False))
+            and not any(_has_few_values(self._first_symbols(self._decoder.block(each))) for each in frames)
+        )
+
     def _in_lock(self) -> Iterator[tuple[Frame, bytes]]:
         """The frames in lock. Between two hits in step, with no other hit near either, no trial decoding is needed."""
-        capture, aligner = self._capture, self._aligner
-        while aligner.locked and (position := aligner.due):
-            later = position.moved(self.length)
-            if not capture.reach(later.start):
+        aligner = self._aligner
+        if not (aligner.locked and aligner.due and self._capture.reach(aligner.due.start + self.length)):
+            return
+        if not self._is_plain_hit(aligner.due):
+            return
+        while (position := aligner.due) and self._capture.reach((later := position.moved(self.length)).start):
+            is_followed = self._is_plain_hit(later)
+            if not (is_followed or self._is_bridged(later)):
                 return
-            capture.reach(later.start + capture.size + aligner.max_slip, wait=False)
-            if not all(capture.is_hit(marker) and not aligner.hits_near(marker) for marker in (position, later)):
-                return
-            block = self._decoder.block(position)
-            if self._may_be_dropout(position, block):
-                return
-            self._advance(position, decodes=True, good=True)
-            yield Frame(*position), block
+            for frame in [position] if is_followed else [position, later]:
+                block = self._decoder.block(frame)
+                if self._may_be_dropout(frame, block):
+                    return
+                self._advance(frame, decodes=True, good=True)
+                yield Frame(*frame), block
+
+    def _first_symbols(self, block: bytes) -> bytes:
+        """A sample of the block's first codeword."""
+        return block[:: self._decoder.block_format.interleave * self._decoder.symbol_bits // 8][:128]
 
     def _may_be_dropout(self, position: Position, block: bytes) -> bool:
         """Whether a block between two hits needs the false-lock check. Cheap tests rule out most blocks first."""
         block_format = self._decoder.block_format
-        first_codeword = block[:: block_format.interleave * self._decoder.symbol_bits // 8]
-        if not _has_few_values(first_codeword[:128]):
+        if not _has_few_values(self._first_symbols(block)):
             return False
         # With no randomizer a pattern may be true data, unless it stops short of one of the block's ends.
         if block_format.randomizer == "none" and block[:2] in block[2:-2] and block[-2:] in block[2:-2]:

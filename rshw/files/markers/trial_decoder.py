@@ -63,7 +63,7 @@ class TrialDecoder:
 
     def block(self, position: Position, trailing_symbols: int = 0) -> bytes:
         bits = self.frame_bits - self._capture.size + self.symbol_bits * trailing_symbols
-        return self._capture.bits_at(position.moved(self._capture.size), bits).to_bytes(bits // 8)
+        return self._capture.bits_at(position.moved(self._capture.block_offset), bits).to_bytes(bits // 8)
 
     def received(self, positions: Sequence[Position], trailing_symbols: int = 0) -> Symbols:
         """A row for each position, with the symbols of its block and `trailing_symbols` more."""

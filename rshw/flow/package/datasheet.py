@@ -15,7 +15,7 @@ from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
 from rshw.flow.requirements import correctable, requirements_of
 from rshw.hdl.link.chain import parts_of
-from rshw.hdl.timing import cycles_per_block, flush_beats, latency
+from rshw.hdl.timing import block_periods, cycles_per_block, flush_beats, latency
 from rshw.text import counted, table
 
 
@@ -47,7 +47,8 @@ def _timing(core: Core) -> list[str]:
         block, start, sustained = "frame", "a marker's first beat in to its frame's", "with frames back to back"
     else:
         block, start, sustained = "block", "a full block's first beat in to its", "whatever the data"
-        rules.append("The last block drains with no further input.")
+        if core.link.cycle_frames == 1:
+            rules.append("The last block drains with no further input.")
     if core.encoder:
         rules.append("An early `s_axis_tlast` ends the message, and the block is then shorter by as many symbols.")
     rules.append("One cycle of reset is enough, and drops everything in flight.")
@@ -56,7 +57,7 @@ def _timing(core: Core) -> list[str]:
     held_off = f"`s_axis_tready` is low for {counted(cycles - beats, 'cycle')} per block" if cycles > beats else "none"
     rows = [
         ("latency", f"{counted(latency(core), 'cycle')} from {start} first beat out"),
-        ("cycles per block", f"{cycles}, sustained, {sustained}"),
+        ("cycles per block", f"{' or '.join(map(str, sorted(block_periods(core))))}, sustained, {sustained}"),
         ("throughput", f"{rate:.2f} bits of Reed–Solomon codeword per cycle: {100 * rate:.0f} Mbit/s at 100 MHz"),
         ("back-pressure", held_off),
     ]
@@ -74,6 +75,8 @@ def _link(core: Core) -> list[str]:
     if core.link.is_bare:
         return []
     text = ["## The channel", f"The link has these stages, in the order of sending: {core.link.summary}."]
+    if core.link.puncturing.runtime:
+        text.append(f"The figures in this datasheet are for rate {core.link.puncturing.built.rate}.")
     if core.receiver:
         text.append(
             "Frames may begin at any bit, and in either polarity. The core advances only with its input: a frame "
@@ -189,7 +192,7 @@ def _files(core: Core, style: Style, vector_file: str) -> str:
     }
     if vector_file:
         others[vector_file.removeprefix(name)] = "the test bench's vectors, which it reads from the working folder"
-    if not core.encoder:
+    if not core.encoder or core.link.delay_frames:
         others["_outreg.py"] = "for a Yosys flow on an ECP5: moves each RAM's output register into the block"
     files = rtl | {name + ending: what for ending, what in others.items()}
     return table(("file", "what it is"), ((f"`{file}`", what) for file, what in files.items()))

@@ -19,6 +19,7 @@ _RAM_CONTENTS = {
     "row": "the engine's row of coefficients",
     "convergence_ram": "two banks of decisions",
     "decoding_ram": "four banks of decisions",
+    "packet_delay": "the stream's last three packets",
     "lifo": "two banks of decoded bits",
     "table_ram": "the correlations, to be looked up by a frame's length",
     "reader": "the latest bytes of the stream",
@@ -70,7 +71,7 @@ def memories(core: Core, made: Export) -> list[str]:
         "simulation in which that happens. A plain output register follows each RAM, in a form that synthesis can "
         "move into a block RAM. Yosys cannot do so, and on an ECP5 `rshw synth` and `rshw build` do it on the netlist."
     ]
-    if core.encoder:
+    if core.encoder and core.codec.has_ram:
         text = [
             "The RAM has one write port on `aclk` and an asynchronous read at the same address, which gives the old "
             "word until the clock edge. It needs no initial contents. It is meant for distributed RAM. On a device "
@@ -123,7 +124,7 @@ def _flip_flops(core: Core, made: Export, exception: str) -> list[tuple[str, str
     hold = " except the hold of the remainder's shift register" if core.codec.flush_shifts else ""
     parts = "logic, voters"
     text = f"Each copy has a voter in every feedback loop{hold}, so it recovers once a fault is gone."
-    if not core.encoder:
+    if core.has_ram:
         parts += ", RAM"
         text += " Wrong data in one copy's RAM is outvoted until it is written again."
     return [
@@ -151,6 +152,11 @@ def _remainder(core: Core) -> list[tuple[str, str]]:
 
 
 def _ram_protection(core: Core) -> str:
+    if core.encoder:
+        return (
+            "Each symbol has SECDED, which covers the read and output registers too. `upset_corrected` pulses for a "
+            "corrected symbol. A double upset pulses `upset_uncorrectable`, and is sent as one wrong symbol."
+        )
     text = [
         "Each symbol has SECDED. It is checked behind the read and output registers, so it covers those too, and they "
         "are the only registers that synthesis may move into a RAM. `upset_corrected` pulses for a corrected symbol. "

@@ -1,7 +1,6 @@
 """The stimulus and the expected response of a delivered test bench, in either language."""
 
 from collections.abc import Iterator
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -34,17 +33,6 @@ def _check_bench_words(core: Core, words: int | None) -> None:
             f"--bench-words {words} is outside 1..{most} for this core: a test bench has at most {MAX_BENCH_WORDS} "
             f"codewords, which take at most {_MAX_BENCH_CYCLES} cycles at full rate"
         )
-
-
-def _short_traffic(core: Core) -> Traffic:
-    """A few blocks that give the same output when they are sent a second time, even in a transmitter with state."""
-    for seed in count(1):
-        traffic = directed_traffic(np.random.default_rng(seed), core)
-        if not core.transmitter or np.array_equal(
-            expected_output(core, traffic + traffic), np.tile(expected_output(core, traffic), 2)
-        ):
-            break
-    return traffic
 
 
 def traffic_of(core: Core, words: int) -> Traffic:
@@ -106,10 +94,10 @@ class Vectors:
 
     def __init__(self, core: Core, style: Style, words: int | None = None) -> None:
         _check_bench_words(core, words)
-        traffic = _short_traffic(core) if words is None else traffic_of(core, words)
+        traffic = directed_traffic(np.random.default_rng(1), core) if words is None else traffic_of(core, words)
         self.words = words
         #: Whether `wanted` comes out twice. If not, it holds both passes, since a link keeps its state between them.
-        self.repeats = words is None or core.link.is_bare
+        self.repeats = core.link.is_bare
         self.given = Side.of(core, traffic.beats(core), is_input=True)
         sent = traffic if self.repeats else traffic + traffic
         self.wanted = Side.of(core, expected_output(core, sent), is_input=False)
@@ -120,7 +108,7 @@ class Vectors:
         self.digits = ceil_div(max(self.given.width, self.wanted.width), 4)
 
         cycles = len(traffic.blocks) * cycles_per_block(core)
-        if words is not None:  # a receiver's stream may have long gaps between its frames
+        if words is not None or core.receiver:  # a receiver's stream has gaps between its frames, and after them
             cycles += len(self.given.beats)
         #: The cycle in which the bench gives up.
         self.limit = 8 * (cycles + latency(core)) + 100

@@ -12,7 +12,6 @@ from rshw.core.description import Core
 from rshw.hdl import streams
 from rshw.hdl.board import protocol
 from rshw.hdl.parts.logic import choose, lanes_through, last_lane, split
-from rshw.model.rs.formats import Settings
 
 _BYTES = stream.Signature(8)
 
@@ -63,7 +62,7 @@ class Requests(Component):
         command = Signal(8)
         high = Signal(7)
         lane = Signal(range(core.codec.lanes))
-        settings_left = Signal(range(len(Settings._fields) + 1 if core.codec.runtime else 1))
+        settings_left = Signal(range(len(protocol.SETTINGS) + 1 if core.codec.runtime else 1))
         state = Signal(range(5))
         idle, sequence_byte, high_byte, low_byte, trailer = range(5)
         number = Cat(byte[:7], high)
@@ -75,7 +74,7 @@ class Requests(Component):
                 self.answer.eq(0),
                 lane.eq(0),
                 state.eq(sequence_byte),
-                settings_left.eq(len(Settings._fields)),
+                settings_left.eq(len(protocol.SETTINGS)),
             ]
         with m.Elif(is_end & (state != idle)):
             known = (command >= protocol.IDENTIFY) & (command <= protocol.ENCODE)
@@ -88,7 +87,7 @@ class Requests(Component):
         with m.Elif(is_data & (state == low_byte) & settings_left.any()):
             m.d.sync += [state.eq(high_byte), settings_left.eq(settings_left - 1)]
             for name, _ in self.cfg.shape():
-                with m.If(settings_left == len(Settings._fields) - Settings._fields.index(name)):
+                with m.If(settings_left == len(protocol.SETTINGS) - protocol.SETTINGS.index(name)):
                     m.d.sync += self.cfg[name].eq(number)
         with m.Elif(is_data & (state == low_byte)):
             m.d.sync += [state.eq(Mux(last, trailer, high_byte)), lane.eq(lane + 1), beat.last.eq(last)]

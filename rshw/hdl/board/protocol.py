@@ -7,7 +7,9 @@ lost before it. Between them, a number is two bytes of seven bits, high part fir
 from amaranth.lib.crc import Algorithm
 
 from rshw.core.description import Core
-from rshw.core.options import LONGEST_MARKER, options_of
+from rshw.core.option_table import CHANNEL_OPTIONS, OPTIONS
+from rshw.core.options import LONGEST_MARKER, is_set, options_of
+from rshw.errors import RshwError
 from rshw.model.rs.block_format import RANDOMIZER_NAMES
 from rshw.model.rs.code import BASES
 
@@ -31,8 +33,17 @@ IDENTITY = (
 )  # fmt: skip
 #: A receiver's reply to `IDENTIFY` continues with its channel coding, these options, and its marker.
 _RECEIVER_IDENTITY = ("soft_bits", "marker_errors", "lock_errors", "check_frames", "flywheel_frames")
+#: The settings that follow a request's header, for a board whose format is set at run time.
+SETTINGS = ("n", "checks", "interleave", "dual_basis", "randomizer")
 #: Options that are sent as their index in a list.
 CHOICES = {"basis": BASES, "randomizer": RANDOMIZER_NAMES}
+
+
+def check_supported(core: Core) -> None:
+    """Refuse a link that the reply to `IDENTIFY` cannot describe, since a host could then not tell it from another."""
+    for key in CHANNEL_OPTIONS:
+        if is_set(core.options, key) and key not in ("asm", "nrzm", "convolutional"):
+            raise RshwError(f"{OPTIONS[key].flag} is not available on a board: the serial protocol cannot describe it")
 
 
 def version(core: Core) -> int:

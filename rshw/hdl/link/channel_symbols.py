@@ -11,14 +11,16 @@ from rshw.core.timing import Machine, SkidTiming, Workload
 from rshw.hdl import streams
 from rshw.hdl.datapath import Probe
 from rshw.hdl.link.part import LinkPart, Pipeline, bit_field, received_stream, sent_stream
+from rshw.hdl.link.rates import rate_field
 from rshw.hdl.parts.notes import constant
 from rshw.hdl.parts.pipeline import registered
 from rshw.hdl.parts.skid import skid_buffer
+from rshw.model.link.chain import Link
 from rshw.model.link.channel_symbols import AMPLITUDE, ChannelSymbols
 
 
-def _port_fields(stage: ChannelSymbols, codec: CodecSpec) -> dict[str, Any]:
-    return streams.fields_in(datapath_ports(codec, stage), is_input=not codec.encoder)
+def _port_fields(link: Link, codec: CodecSpec) -> dict[str, Any]:
+    return streams.fields_in(datapath_ports(codec, link), is_input=not codec.encoder)
 
 
 class InputRegister(Pipeline):
@@ -30,9 +32,10 @@ class InputRegister(Pipeline):
         "steps. The stream must therefore continue after a frame, with filler or noise, to flush that frame out."
     )
 
-    def __init__(self, stage: ChannelSymbols, codec: CodecSpec) -> None:
-        fields = _port_fields(stage, codec)
-        super().__init__(codec, streams.stream_of(**fields), received_stream(codec, data=fields["data"]), lag=0)
+    def __init__(self, link: Link, codec: CodecSpec) -> None:
+        fields = _port_fields(link, codec)
+        beats = received_stream(codec, data=fields["data"], puncture=rate_field(link.puncturing))
+        super().__init__(codec, streams.stream_of(**fields), beats, lag=0)
 
     @property
     def probes(self) -> dict[str, Probe]:
@@ -48,9 +51,9 @@ class SymbolMapper(LinkPart):
 
     title, instance = "symbol_mapper", "mapper"
 
-    def __init__(self, stage: ChannelSymbols, codec: CodecSpec) -> None:
-        bits = sent_stream(codec, *bit_field(stage.per_beat))
-        super().__init__(bits, streams.stream_of(**_port_fields(stage, codec)), amplitude=AMPLITUDE)
+    def __init__(self, link: Link, codec: CodecSpec) -> None:
+        bits = sent_stream(codec, *bit_field(link.channel.per_beat))
+        super().__init__(bits, streams.stream_of(**_port_fields(link, codec)), amplitude=AMPLITUDE)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -66,7 +69,6 @@ class OutputRegister(LinkPart):
     """The output register: a skid buffer. Its spare register lets `in_ready` and all outputs come from flip-flops."""
 
     title, instance, delay = "output_register", "skid", 1
-    overview = "A beat passes from the encoder to skid, the output register, within one cycle."
 
     def __init__(self, beats: stream.Signature) -> None:
         super().__init__(beats, beats)
@@ -80,10 +82,10 @@ class OutputRegister(LinkPart):
         return m
 
 
-def transmit(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:
-    output = OutputRegister(streams.stream_of(**_port_fields(stage, codec)))
-    return [SymbolMapper(stage, codec), output] if stage.is_soft else [output]
+def transmit(stage: ChannelSymbols, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    output = OutputRegister(streams.stream_of(**_port_fields(link, codec)))
+    return [SymbolMapper(link, codec), output] if stage.is_soft else [output]
 
 
-def receive(stage: ChannelSymbols, codec: CodecSpec) -> list[LinkPart]:
-    return [InputRegister(stage, codec)]
+def receive(stage: ChannelSymbols, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    return [InputRegister(link, codec)]

@@ -1,4 +1,4 @@
-"""The inner code. A receiver undoes it with the node synchronizer and the Viterbi decoder."""
+"""The inner code. A receiver undoes it with node synchronization, a depuncturer and the Viterbi decoder."""
 
 from functools import reduce
 from itertools import repeat
@@ -9,54 +9,75 @@ from amaranth.hdl import Cat, Module, Mux
 
 from rshw.core.codec import CodecSpec
 from rshw.core.timing import Machine, Repeater, Workload
-from rshw.hdl.link.node_sync import NodeSynchronizer
-from rshw.hdl.link.part import LinkPart, bit_field, sent_stream
+from rshw.hdl.link.node_sync import MarkerNodeSynchronizer, NodeSynchronizer
+from rshw.hdl.link.parity_monitor import ParityMonitor
+from rshw.hdl.link.part import LinkPart, frame_stream
+from rshw.hdl.link.puncturing import BITS_PER_BEAT, Depuncturer, Puncturer
+from rshw.hdl.link.rates import ambiguity_field
 from rshw.hdl.link.viterbi import Viterbi
 from rshw.hdl.parts.notes import named, register
 from rshw.hdl.streams import feed
-from rshw.model.link.convolutional import ConvolutionalCode
+from rshw.model.link.chain import Link
+from rshw.model.link.convolutional import TRELLIS_PATTERN, ConvolutionalCode
+from rshw.model.link.puncturing import Pattern
 from rshw.model.link.trellis import MEMORY, TAPS
 
 
 class ConvolutionalEncoder(LinkPart):
-    """The rate-1/2 convolutional encoder of CCSDS, of constraint length 7. For each bit it sends G1 = 171 octal, then
-    G2 = 133 inverted. The state is 0 after a reset, and carries over from frame to frame."""
+    """The rate-1/2 convolutional encoder, of constraint length 7. For each bit it sends {order}. It takes {bits} in
+    each cycle. The state is 0 after a reset, and carries over from frame to frame."""
 
     title, instance = "convolutional_encoder", "inner_code"
 
-    def __init__(self, codec: CodecSpec) -> None:
-        super().__init__(sent_stream(codec, *bit_field(8)), sent_stream(codec, *bit_field(2)))
+    def __init__(self, pattern: Pattern, bits_per_beat: int, link: Link, codec: CodecSpec) -> None:
+        self._pattern, self._width = pattern, bits_per_beat
+        bits = "one bit" if bits_per_beat == 1 else f"{bits_per_beat} bits"
+        symbols = frame_stream(link, codec, 2 * bits_per_beat)
+        super().__init__(frame_stream(link, codec), symbols, order=pattern.order, bits=bits)
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
-        return Repeater(sink, repeat(8))
+        return Repeater(sink, repeat(8 // self._width))
 
     def datasheet(self) -> list[str]:
         return ["The inner code's state is 0 after a reset, and carries over from frame to frame with no tail bits."]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        index = register(3, "index", "the byte's next bit, counted from the highest", reset=0)
+        width, data = self._width, self.i.payload.data
+        index = register(range(8 // width), "index", "the beats of the byte that have gone", reset=0)
         state = register(MEMORY, "state", "the last six bits, the newest lowest", reset=0)
-        rest = register(7, "rest", "a shift register of the byte's bits after its first, the next one highest")
-        unsent = Mux(index.any(), Cat(self.i.payload.data[0], rest), self.i.payload.data)
+        rest = register(8 - width, "rest", "a shift register of the byte's bits after its first beat, the next highest")
+        unsent = Mux(index.any(), Cat(data[:width], rest), data)
         unsent = named(m, unsent, "unsent", "the byte's bits that are still to be sent, the next one highest")
-        bits = named(m, Cat(unsent[-1], state), "bits", "the seven bits that the taps see, the newest lowest")
-        g1, g2 = (reduce(xor, (bits[back] for back in taps)) for taps in TAPS)
-        g1, g2 = named(m, g1, "g1", "G1's symbol, sent first"), named(m, ~g2, "g2", "G2's symbol, inverted")
+        bits = named(m, Cat(unsent[-width:], state), "bits", "the bits that the taps see, the newest lowest")
+        symbols = []
+        for step in range(width):
+            for _, generator in self._pattern.symbols:
+                symbol = reduce(xor, (bits[width - 1 - step + back] for back in TAPS[generator]))
+                inverted = generator and self._pattern.inverts_g2
+                note = f"G{generator + 1}'s symbol of step {step}{', inverted' if inverted else ''}"
+                symbols.append(named(m, ~symbol if inverted else symbol, f"g{generator + 1}_step{step}", note))
         with m.If(self.o.valid & self.o.ready):
-            m.d.sync += [index.eq(index + 1), state.eq(bits), rest.eq(unsent[:-1])]
+            m.d.sync += [index.eq(index + 1), state.eq(bits), rest.eq(unsent[:-width])]
         feed(m, self.i, self.o, without=("data", "last"))
         m.d.comb += [
             self.i.ready.eq(self.o.ready & index.all()),
-            self.o.payload.data.eq(Cat(g2, g1)),
+            self.o.payload.data.eq(Cat(symbols[::-1])),
             self.o.payload.last.eq(self.i.payload.last & index.all()),
         ]
         return m
 
 
-def transmit(stage: ConvolutionalCode, codec: CodecSpec) -> list[LinkPart]:
-    return [ConvolutionalEncoder(codec)]
+def transmit(stage: ConvolutionalCode, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    if not stage.puncturing.is_punctured:
+        return [ConvolutionalEncoder(stage.puncturing.built, 1, link, codec)]
+    return [ConvolutionalEncoder(TRELLIS_PATTERN, BITS_PER_BEAT, link, codec), Puncturer(link, codec)]
 
 
-def receive(stage: ConvolutionalCode, codec: CodecSpec) -> list[LinkPart]:
-    return [NodeSynchronizer(stage.marker, stage.soft_bits, codec), Viterbi(stage.soft_bits, codec)]
+def receive(stage: ConvolutionalCode, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    return [
+        ParityMonitor(stage, codec),
+        (MarkerNodeSynchronizer if stage.marker_pairs.size else NodeSynchronizer)(stage, codec),
+        *([Depuncturer(stage, link, codec)] if stage.needs_depuncturer else []),
+        Viterbi(stage, codec, ambiguity=ambiguity_field(link.ambiguity)),
+    ]

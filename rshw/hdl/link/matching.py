@@ -35,14 +35,18 @@ class HammingDistance(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         differs = named(m, self.window ^ self._pattern, "differs", "the bits that differ from the pattern")
-        counts = [
-            registered(m, count_ones(differs[low : high + 1]), f"count{at}", f"differences in bits {low} to {high}")
-            for at, part in enumerate(groups(range(len(differs)), _BITS_PER_COUNT))
-            for low, high in [(part[0], part[-1])]
-        ]
-        total = registered(m, add_up(counts)[: len(self.distance)], "total", "differences in all the bits")
-        m.d.comb += self.distance.eq(total)
+        m.d.comb += self.distance.eq(count_in_steps(m, differs, "differences"))
         return m
+
+
+def count_in_steps(m: Module, flags: Value, what: str, prefix: str = "") -> Value:
+    """The number of `flags` that are set, `DISTANCE_DELAY` steps later. `what` names them."""
+    counts = [
+        registered(m, count_ones(flags[low : high + 1]), f"{prefix}count{at}", f"{what} in bits {low} to {high}")
+        for at, part in enumerate(groups(range(len(flags)), _BITS_PER_COUNT))
+        for low, high in [(part[0], part[-1])]
+    ]
+    return registered(m, add_up(counts)[: len(flags).bit_length()], f"{prefix}total", f"{what} in all the bits")
 
 
 def shift_register(m: Module, bits: Value, length: int, name: str, note: str) -> Value:
@@ -56,9 +60,14 @@ def best_of(m: Module, candidates: list[Any], is_better: Callable[[Any, Any], Va
     """The best candidate, or the first of equals, from a tree of comparators with a register after each level."""
     spans = [(at, at) for at in range(len(candidates))]
     while len(candidates) > 1:
-        spans = [(low, high) for (low, _), (_, high) in zip(spans[::2], spans[1::2], strict=True)]
-        winners = [register(candidates[0].shape(), f"best{a}to{b}", f"best of {a} to {b}") for a, b in spans]
-        for winner, first, second in zip(winners, candidates[::2], candidates[1::2], strict=True):
-            m.d.sync += winner.eq(Mux(is_better(second, first), second, first))
-        candidates = winners
+        level = [(spans[at][0], spans[at : at + 2][-1][1]) for at in range(0, len(spans), 2)]
+        suffixes = ["_again" if span in spans else "" for span in level]
+        winners = [
+            register(candidates[0].shape(), f"best{a}to{b}{suffix}", f"best of {a} to {b}")
+            for (a, b), suffix in zip(level, suffixes, strict=True)
+        ]
+        for at, winner in enumerate(winners):
+            first, *others = candidates[2 * at : 2 * at + 2]
+            m.d.sync += winner.eq(Mux(is_better(others[0], first), others[0], first) if others else first)
+        candidates, spans = winners, level
     return candidates[0]

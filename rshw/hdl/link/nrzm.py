@@ -6,12 +6,14 @@ import numpy as np
 from amaranth.hdl import Cat, Module
 
 from rshw.core.codec import CodecSpec
-from rshw.hdl.link.part import Expected, LinkPart, Pipeline, bit_field, received_stream, sent_stream
+from rshw.hdl.link.part import Expected, LinkPart, Pipeline, bit_field, frame_stream, received_stream
+from rshw.hdl.link.rates import ambiguity_field
 from rshw.hdl.parts.notes import named, register
 from rshw.hdl.parts.pipeline import registered
 from rshw.hdl.streams import feed
+from rshw.model.link.bits import Bits
+from rshw.model.link.chain import Link
 from rshw.model.link.nrzm import Nrzm
-from rshw.model.link.stage import Bits
 
 
 class NrzmEncoder(LinkPart):
@@ -19,8 +21,8 @@ class NrzmEncoder(LinkPart):
 
     title, instance = "nrzm_encoder", "nrzm"
 
-    def __init__(self, codec: CodecSpec) -> None:
-        bits = sent_stream(codec, *bit_field(8))
+    def __init__(self, link: Link, codec: CodecSpec) -> None:
+        bits = frame_stream(link, codec)
         super().__init__(bits, bits)
 
     def datasheet(self) -> list[str]:
@@ -43,8 +45,8 @@ class NrzmDecoder(Pipeline):
 
     title, instance = "nrzm_decoder", "nrzm"
 
-    def __init__(self, width: int, codec: CodecSpec) -> None:
-        bits = received_stream(codec, data=bit_field(width))
+    def __init__(self, width: int, link: Link, codec: CodecSpec) -> None:
+        bits = received_stream(codec, data=bit_field(width), ambiguity=ambiguity_field(link.ambiguity))
         super().__init__(codec, bits, bits, lag=0)
 
     def expected(self, modelled: Bits) -> Expected:
@@ -59,9 +61,9 @@ class NrzmDecoder(Pipeline):
         return 1
 
 
-def transmit(stage: Nrzm, codec: CodecSpec) -> list[LinkPart]:
-    return [NrzmEncoder(codec)]
+def transmit(stage: Nrzm, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    return [NrzmEncoder(link, codec)]
 
 
-def receive(stage: Nrzm, codec: CodecSpec) -> list[LinkPart]:
-    return [NrzmDecoder(stage.bits_per_beat, codec)]
+def receive(stage: Nrzm, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    return [NrzmDecoder(stage.bits_per_beat, link, codec)]

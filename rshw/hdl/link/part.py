@@ -13,16 +13,27 @@ from rshw.core.plan import RAM_DELAY
 from rshw.core.timing import Machine, PipelineTiming, Workload
 from rshw.hdl import streams
 from rshw.hdl.datapath import Probe
+from rshw.hdl.link.rates import rate_field
 from rshw.hdl.parts.notes import Part, Ports, constant, named, register
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.ram import Ram
+from rshw.hdl.parts.skid import Skid
+from rshw.model.link.chain import Link
+from rshw.model.link.settings_log import SettingsLog
 
 #: The outputs of a module that has RAM.
 ECC_STATUS: Ports = {
     "corrected": (Out(1), "an upset in RAM was corrected"),
     "uncorrectable": (Out(1), "a word in RAM had a double upset"),
 }
-#: Run-time settings are delayed in flip-flops by up to this many beats. A longer delay is built in RAM.
+#: The fields that go through a `Pipeline` beside the data, if both of its streams have them.
+SIDEBANDS = {
+    "cfg": "the run-time settings",
+    "puncture": "the rate",
+    "position": "the place in the puncturing pattern",
+    "ambiguity": "the ambiguity pattern",
+}
+#: Sidebands are delayed in flip-flops by up to this many beats. A longer delay is built in RAM.
 _LONGEST_SHIFT_REGISTER = 16
 #: For each probe, the values that its fields must have, sample by sample.
 Expected = dict[str, Mapping[str, NDArray]]
@@ -34,14 +45,34 @@ def merge_ecc_status(m: Module, holder: Any, rams: Sequence[Any], enable: Value 
         m.d.comb += getattr(holder, name).eq(Cat(getattr(ram, name) for ram in rams).any() & enable)
 
 
-def sent_stream(codec: CodecSpec, bits: int, note: str) -> stream.Signature:
+def sent_stream(codec: CodecSpec, bits: int, note: str, **members: Any) -> stream.Signature:
     """A stream in a transmitter, after its Reed–Solomon encoder."""
-    return streams.stream_of(data=(bits, note), last=(1, "the frame's last beat"), id=streams.label(codec))
+    return streams.stream_of(data=(bits, note), last=(1, "the frame's last beat"), id=streams.label(codec), **members)
+
+
+def frame_stream(link: Link, codec: CodecSpec, bits: int = 8) -> stream.Signature:
+    """The bits of frames in a transmitter, on their way to the inner code with the rate that each is to have."""
+    return sent_stream(codec, *bit_field(bits), puncture=rate_field(link.puncturing))
 
 
 def received_stream(codec: CodecSpec, **members: Any) -> stream.Signature:
     """A stream in a receiver, before its frame synchronizer. Any run-time settings travel with the beats."""
     return streams.stream_of(**members, cfg=streams.settings(codec))
+
+
+class InputSkid(Skid):
+    """The input buffer: a skid buffer, which keeps the stalls of the logic behind it off the previous stage's paths."""
+
+    title = "input_buffer"
+
+
+def buffered_input(m: Module, i: Any) -> Any:
+    """The stream `i` behind a skid buffer, so that its `ready` is a register. `InputBuffer` models its timing."""
+    m.submodules.input_buffer = skid = InputSkid(stream.Signature(i.payload.shape()))
+    ready = register(1, "has_room", "the input buffer has room; low in reset", reset=0)
+    m.d.sync += ready.eq(skid.ready_next)
+    m.d.comb += [i.ready.eq(ready), skid.i.valid.eq(i.valid & ready), skid.i.payload.eq(i.payload)]
+    return skid.o
 
 
 def bit_field(width: int) -> tuple[int, str]:
@@ -58,6 +89,8 @@ class LinkPart(Part):
     instance: str
     #: The cycles from the input beat that completes a result to that result at the output.
     delay = 0
+    #: For a synchronizer: how many of its results it takes to pass the first block of a stream on to the decoder.
+    first_block = 0
     #: The part's other outputs, which become ports of the core.
     flags: Sequence[str] = ()
     #: Whether the part drives `ECC_STATUS`.
@@ -69,9 +102,13 @@ class LinkPart(Part):
         own = {"i": (In(i), "a beat is offered"), "o": (Out(o), "a beat is offered"), **(ports or {})}
         super().__init__({**own, **ECC_STATUS} if self.has_ram else own, **facts)
 
-    def beats_needed(self, results: int) -> int:
-        """The input beats after which the part has produced its model's first `results` results."""
+    def steps_needed(self, results: int) -> int:
+        """The steps, of at least a cycle each, after which the part has given its model's first `results` results."""
         return results
+
+    def beats_needed(self, results: int, log: SettingsLog) -> int:
+        """The input beats that those steps take, in a stream with these settings. By default each takes one."""
+        return self.steps_needed(results)
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
         """The model of the part's handshakes, in front of `sink`. By default a beat passes through within its cycle."""
@@ -94,20 +131,29 @@ class Pipeline(LinkPart):
     """A part whose registers all have one clock enable, `step`, which is high when an input beat is taken.
 
     After the first `lag` beats it gives a result for every `ratio` beats. Its `in_ready` is its `out_ready`, which must
-    therefore come from a register. Result r carries the run-time settings of input beat r × `ratio`.
+    therefore come from a register. Result r carries the sidebands of input beat r × `ratio`.
     """
 
     delay = 1
 
     def __init__(
-        self, codec: CodecSpec, i: stream.Signature, o: stream.Signature, *, lag: int, ratio: int = 1, **facts: object
+        self,
+        codec: CodecSpec,
+        i: stream.Signature,
+        o: stream.Signature,
+        *,
+        lag: int,
+        ratio: int = 1,
+        ports: Ports | None = None,
+        **facts: Any,
     ) -> None:
-        self._lag, self._ratio, self._runtime, self._protected = lag, ratio, codec.runtime, codec.hardening.flight
-        self._settings_in_ram = codec.runtime and self.beats_needed(1) > _LONGEST_SHIFT_REGISTER
+        self._lag, self._ratio, self._protected = lag, ratio, codec.hardening.flight
+        self._sidebands = [name for name in SIDEBANDS if all(name in streams.payload_of(s).members for s in (i, o))]
+        self._settings_in_ram = bool(self._sidebands) and lag + ratio > _LONGEST_SHIFT_REGISTER
         self.has_ram = self.has_ram or self._settings_in_ram
-        super().__init__(i, o, None, lag=lag, **facts)
+        super().__init__(i, o, ports, lag=lag, **facts)
 
-    def beats_needed(self, results: int) -> int:
+    def steps_needed(self, results: int) -> int:
         return self._lag + self._ratio * results
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
@@ -126,7 +172,8 @@ class Pipeline(LinkPart):
         return line
 
     def _delayed_settings(self, m: Module) -> Value:
-        settings, beats, what = self.i.payload.cfg.as_value()[:], self.beats_needed(1), "the run-time settings"
+        settings, beats = Cat(self.i.payload[name] for name in self._sidebands), self._lag + self._ratio
+        what = " and ".join(SIDEBANDS[name] for name in self._sidebands)
         if self._settings_in_ram:
             return self._delay_line(m, "settings_delay", settings, beats, what).delayed
         return delayed(m, settings, beats, "cfg", what)
@@ -136,8 +183,8 @@ class Pipeline(LinkPart):
         self._rams: list[Any] = []
         step = named(m, self.i.valid & self.o.ready, "step", "the clock enable: an input beat is taken")
         has_result = self.each_beat(stepped)
-        if self._runtime:
-            stepped.d.comb += self.o.payload.cfg.eq(self._delayed_settings(stepped))
+        if self._sidebands:
+            stepped.d.comb += Cat(self.o.payload[name] for name in self._sidebands).eq(self._delayed_settings(stepped))
         m.submodules.stepped = EnableInserter(step)(stepped)
         m.d.comb += self.i.ready.eq(self.o.ready)
         with m.If(self.o.ready):

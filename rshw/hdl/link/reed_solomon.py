@@ -1,9 +1,10 @@
 """The Reed–Solomon encoder or decoder as one part of a link."""
 
+from dataclasses import replace
 from textwrap import indent
 from typing import Any
 
-from amaranth.hdl import Module
+from amaranth.hdl import Cat, Module
 from amaranth.lib.wiring import Out, connect, flipped
 
 from rshw.core.codec import CodecSpec, DecoderSpec, EncoderSpec
@@ -13,7 +14,9 @@ from rshw.hdl.datapath import Datapath, Probe
 from rshw.hdl.decoder.top import DecoderDatapath
 from rshw.hdl.encoder.top import EncoderDatapath
 from rshw.hdl.link.part import LinkPart, merge_ecc_status
+from rshw.hdl.link.rates import rate_field
 from rshw.hdl.parts.notes import notes
+from rshw.model.link.chain import Link
 from rshw.model.link.reed_solomon import ReedSolomon
 
 
@@ -32,14 +35,16 @@ class Codec(LinkPart):
     {overview}
     """
 
-    def __init__(self, spec: CodecSpec) -> None:
-        self._spec, self._datapath = spec, codec_datapath(spec)
+    def __init__(self, spec: CodecSpec, rate: tuple[int, str] = (0, "")) -> None:
+        """`rate` is the field `puncture`, which goes through an encoder as the top bits of each block's label."""
+        self._spec, self._rate_bits = spec, rate[0]
+        self._datapath = codec_datapath(replace(spec, id_bits=spec.id_bits + self._rate_bits))
         self.title = self.instance = "encoder" if spec.encoder else "decoder"
         self.flags, self.has_ram, self.delay = self._datapath.flags, self._datapath.has_ram, codec_latency(spec)
         diagram = self._datapath.diagram.replace("s_axis", "    in").replace("m_axis", "out")
         super().__init__(
-            streams.codec_input(spec),
-            streams.codec_output(spec),
+            streams.codec_input(spec, puncture=rate),
+            streams.codec_output(spec, puncture=rate),
             dict.fromkeys(self.flags, (Out(1), "pulses for settings that are out of range")),
             code=spec.code,
             kind=self.title,
@@ -59,17 +64,26 @@ class Codec(LinkPart):
         datapath = self._datapath
         m.submodules.stages, with_ram = datapath.wired()
         notes(datapath.i.payload).dispensable = notes(datapath.o.payload).dispensable = True
-        connect(m, flipped(self.i), datapath.i)
-        connect(m, datapath.o, flipped(self.o))
+        if self._rate_bits:
+            streams.feed(m, self.i, datapath.i, without=("id",))
+            streams.feed(m, datapath.o, self.o, without=("id", "puncture"))
+            given, taken = (
+                Cat(each[name] for name in ("id", "puncture") if name in each.shape().members)
+                for each in (self.i.payload, self.o.payload)
+            )
+            m.d.comb += [datapath.i.payload.id.eq(given), taken.eq(datapath.o.payload.id)]
+        else:
+            connect(m, flipped(self.i), datapath.i)
+            connect(m, datapath.o, flipped(self.o))
         m.d.comb += [getattr(self, flag).eq(getattr(datapath, flag)) for flag in self.flags]
         if self.has_ram:
             merge_ecc_status(m, self, with_ram)
         return m
 
 
-def transmit(stage: ReedSolomon, codec: CodecSpec) -> list[LinkPart]:
-    return [Codec(codec)]
+def transmit(stage: ReedSolomon, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    return [Codec(codec, rate_field(link.puncturing))]
 
 
-def receive(stage: ReedSolomon, codec: DecoderSpec) -> list[LinkPart]:
+def receive(stage: ReedSolomon, link: Link, codec: DecoderSpec) -> list[LinkPart]:
     return [Codec(codec)]

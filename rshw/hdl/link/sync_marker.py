@@ -11,10 +11,14 @@ from rshw.hdl import streams
 from rshw.hdl.link.frame_sync.correlator import Correlator
 from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.hdl.link.frame_sync.synchronizer import Synchronizer
-from rshw.hdl.link.part import LinkPart, bit_field, sent_stream
+from rshw.hdl.link.part import LinkPart, frame_stream
+from rshw.hdl.link.rates import rate_field
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import constant, named, register
+from rshw.model.link.chain import Link
 from rshw.model.link.sync_marker import SyncMarker
+
+_NO_GAP = "The output has no gap while the input keeps up. When no message is offered, it stops between frames."
 
 
 class MarkerInserter(LinkPart):
@@ -22,9 +26,10 @@ class MarkerInserter(LinkPart):
 
     title, instance = "marker_inserter", "marker"
 
-    def __init__(self, marker: bytes, codec: CodecSpec) -> None:
-        self._marker, self._codec = marker, codec
-        super().__init__(streams.symbols(codec), sent_stream(codec, *bit_field(8)), marker=marker.hex().upper())
+    def __init__(self, link: Link, codec: CodecSpec) -> None:
+        self._marker, self._codec = link.marker, codec
+        blocks = streams.symbols(codec, puncture=rate_field(link.puncturing))
+        super().__init__(blocks, frame_stream(link, codec), marker=link.marker.hex().upper())
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
         lengths = (self._codec.output_length(each.length, each.block_format) for each in work.blocks)
@@ -32,7 +37,7 @@ class MarkerInserter(LinkPart):
         return Repeater(sink, chain.from_iterable(beats))
 
     def datasheet(self) -> list[str]:
-        return ["The output has no gap while the input keeps up. When no message is offered, it stops between frames."]
+        return [_NO_GAP]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -55,10 +60,47 @@ class MarkerInserter(LinkPart):
         return m
 
 
-def transmit(stage: SyncMarker, codec: CodecSpec) -> list[LinkPart]:
-    return [MarkerInserter(stage.framing.marker, codec)]
+class FillInserter(LinkPart):
+    """Sends {count} bytes of zeros after each block. The block's last symbol is taken with the last of them."""
+
+    title, instance = "fill_inserter", "marker"
+
+    def __init__(self, link: Link, codec: CodecSpec) -> None:
+        self._marker, self._codec = link.marker, codec
+        blocks = streams.symbols(codec, puncture=rate_field(link.puncturing))
+        super().__init__(blocks, frame_stream(link, codec), count=len(link.marker))
+
+    def machine(self, sink: Machine, work: Workload) -> Machine:
+        lengths = (self._codec.output_length(each.length, each.block_format) for each in work.blocks)
+        beats = ([*repeat(1, length - 1), len(self._marker) + 1] for length in lengths)
+        return Repeater(sink, chain.from_iterable(beats))
+
+    def datasheet(self) -> list[str]:
+        return [
+            f"**Each message must begin with the marker {self._marker.hex().upper()}**: the core neither adds nor "
+            f"checks it. The fill is zeros. {_NO_GAP}"
+        ]
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        i, o, count = self.i.payload, self.o.payload, len(self._marker)
+        left = register(range(count + 1), "fill_left", "the bytes of fill that are left, with this one", reset=0)
+        in_fill = named(m, left.any(), "in_fill", "fill is being sent")
+        streams.feed(m, self.i, self.o, without=("data", "last"))
+        with m.If(self.o.valid & self.o.ready & (in_fill | i.last)):
+            m.d.sync += left.eq(Mux(in_fill, left - 1, constant("FILL_BYTES", count, "the bytes after each block")))
+        m.d.comb += [
+            self.i.ready.eq(self.o.ready & Mux(in_fill, o.last, ~i.last)),
+            o.data.eq(Mux(in_fill, 0, i.data)),
+            o.last.eq(left == 1),
+        ]
+        return m
 
 
-def receive(stage: SyncMarker, codec: DecoderSpec) -> list[LinkPart]:
+def transmit(stage: SyncMarker, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    return [(FillInserter if stage.framing.embedded else MarkerInserter)(link, codec)]
+
+
+def receive(stage: SyncMarker, link: Link, codec: DecoderSpec) -> list[LinkPart]:
     plan = SyncPlan(stage.framing, codec)
     return [Correlator(plan), Synchronizer(plan)]

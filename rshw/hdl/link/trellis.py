@@ -5,9 +5,10 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
+from rshw.hdl.link.quantizer import soft_pair
 from rshw.hdl.parts.logic import split
 from rshw.hdl.parts.notes import Part, Record, named, register
-from rshw.model.link.node_sync import magnitudes
+from rshw.model.link.quantizer import Quantizer
 from rshw.model.link.trellis import STATES, branch_symbols, free_distance
 
 #: The steps from a pair of soft values to its decisions.
@@ -16,27 +17,18 @@ TRELLIS_DELAY = 2
 _STATES_PER_GROUP = 16
 
 
-def soft_value(soft_bits: int, symbol: str) -> Record:
-    magnitude = range(max(magnitudes(soft_bits)) + 1), f"the magnitude of {symbol}"
-    return Record(hard=(1, f"the hard decision on {symbol}"), magnitude=magnitude)
-
-
-def soft_pair(soft_bits: int) -> Record:
-    return Record(g1=soft_value(soft_bits, "G1's symbol"), g2=soft_value(soft_bits, "G2's symbol"))
-
-
-def metric_spread(soft_bits: int) -> int:
+def metric_spread(quantizer: Quantizer) -> int:
     """The largest difference between the metrics of two paths that merge."""
-    return free_distance() * max(magnitudes(soft_bits))
+    return free_distance() * quantizer.largest
 
 
-def metric_bits(soft_bits: int) -> int:
+def metric_bits(quantizer: Quantizer) -> int:
     """The width of a path metric in modulo arithmetic: enough for the sign of the difference between two."""
-    return metric_spread(soft_bits).bit_length() + 1
+    return metric_spread(quantizer).bit_length() + 1
 
 
-def _branch_metrics(soft_bits: int) -> Record:
-    shape, note = range(2 * max(magnitudes(soft_bits)) + 1), "the metric of a branch whose symbols are {} and {}"
+def _branch_metrics(quantizer: Quantizer) -> Record:
+    shape, note = range(2 * quantizer.largest + 1), "the metric of a branch whose symbols are {} and {}"
     return Record(**{f"metric{a}{b}": (shape, note.format(a, b)) for a in (0, 1) for b in (0, 1)})
 
 
@@ -50,8 +42,8 @@ class AddCompareSelect(Part):
 
     title = "add_compare_select"
 
-    def __init__(self, soft_bits: int) -> None:
-        path, branch = metric_bits(soft_bits), _branch_metrics(soft_bits)["metric00"].shape
+    def __init__(self, quantizer: Quantizer) -> None:
+        path, branch = metric_bits(quantizer), _branch_metrics(quantizer)["metric00"].shape
         super().__init__({
             "lower": (In(path), "the path metric of the lower predecessor, whose oldest bit is 0"),
             "upper": (In(path), "the path metric of the upper predecessor, whose oldest bit is 1"),
@@ -59,7 +51,7 @@ class AddCompareSelect(Part):
             "upper_branch": (In(branch), "the metric of the branch from the upper predecessor"),
             "metric": (Out(path), "this state's path metric"),
             "decision": (Out(1), "the survivor path comes from the upper predecessor"),
-        }, spread=metric_spread(soft_bits), distance=free_distance())  # fmt: skip
+        }, spread=metric_spread(quantizer), distance=free_distance())  # fmt: skip
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -78,11 +70,11 @@ class AddCompareSelect(Part):
 class StateGroup(Part):
     """The trellis states {first} to {last}. The predecessors of state s are the states s / 2 and s / 2 + {half}."""
 
-    def __init__(self, soft_bits: int, states: range) -> None:
-        self._soft_bits, self._states, self.title = soft_bits, states, f"states{states[0]}to{states[-1]}"
-        width = len(states) // 2 * metric_bits(soft_bits)
+    def __init__(self, quantizer: Quantizer, states: range) -> None:
+        self._quantizer, self._states, self.title = quantizer, states, f"states{states[0]}to{states[-1]}"
+        width = len(states) // 2 * metric_bits(quantizer)
         super().__init__({
-            "branch": (In(_branch_metrics(soft_bits)), ""),
+            "branch": (In(_branch_metrics(quantizer)), ""),
             "lower": (In(width), f"the lower predecessors' path metrics, from state {states[0] // 2} up"),
             "upper": (In(width), f"the upper predecessors' path metrics, from state {(states[0] + STATES) // 2} up"),
             "metrics": (Out(2 * width), f"the path metrics of these states, from state {states[0]} up"),
@@ -91,8 +83,8 @@ class StateGroup(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        lower, upper = (split(each, metric_bits(self._soft_bits)) for each in (self.lower, self.upper))
-        units = [AddCompareSelect(self._soft_bits) for _ in self._states]
+        lower, upper = (split(each, metric_bits(self._quantizer)) for each in (self.lower, self.upper))
+        units = [AddCompareSelect(self._quantizer) for _ in self._states]
         for at, (state, unit) in enumerate(zip(self._states, units, strict=True)):
             m.submodules[f"state{state}"] = unit
             m.d.comb += [
@@ -112,10 +104,10 @@ class Trellis(Part):
 
     title = "trellis"
 
-    def __init__(self, soft_bits: int) -> None:
-        self._soft_bits = soft_bits
+    def __init__(self, quantizer: Quantizer) -> None:
+        self._quantizer = quantizer
         super().__init__({
-            "pair": (In(soft_pair(soft_bits)), ""),
+            "pair": (In(Record(**soft_pair(quantizer))), ""),
             "decisions": (Out(STATES), "for each state: the oldest bit of its predecessor on the survivor path"),
         }, states=STATES, delay=TRELLIS_DELAY)  # fmt: skip
 
@@ -129,11 +121,11 @@ class Trellis(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        branch = register(_branch_metrics(self._soft_bits), "branch", "", reset=0)
+        branch = register(_branch_metrics(self._quantizer), "branch", "", reset=0)
         g1, g2 = self._symbol_metrics(m, "g1"), self._symbol_metrics(m, "g2")
         m.d.sync += [branch[f"metric{a}{b}"].eq(g1[a] + g2[b]) for a in (0, 1) for b in (0, 1)]
         firsts = range(0, STATES, _STATES_PER_GROUP)
-        groups = [StateGroup(self._soft_bits, range(first, first + _STATES_PER_GROUP)) for first in firsts]
+        groups = [StateGroup(self._quantizer, range(first, first + _STATES_PER_GROUP)) for first in firsts]
         halves = [half for group in groups for half in split(group.metrics, len(group.lower))]
         for group, lower, upper in zip(groups, halves, halves[len(groups) :], strict=False):
             m.submodules[group.title] = group

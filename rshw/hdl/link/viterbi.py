@@ -7,17 +7,21 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.codec import CodecSpec
 from rshw.core.plan import RAM_DELAY
+from rshw.hdl.link.matching import shift_register
 from rshw.hdl.link.part import ECC_STATUS, Expected, Pipeline, bit_field, merge_ecc_status, received_stream
-from rshw.hdl.link.trellis import TRELLIS_DELAY, Trellis, metric_bits, metric_spread, soft_pair
+from rshw.hdl.link.quantizer import soft_pair
+from rshw.hdl.link.trellis import TRELLIS_DELAY, Trellis, metric_bits, metric_spread
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.notes import Part, constant, named, notes, register
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.ram import Ram
-from rshw.model.link.stage import Bits
+from rshw.model.link.bits import Bits
+from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.trellis import MEMORY, STATES
-from rshw.model.link.viterbi import BANK
 
-_ROW_BITS = BANK.bit_length() - 1
+#: The bits in a word of the LIFO. A RAM of single bits would need a deep multiplexer.
+_WORD_BITS = 3
+_WORD = 1 << _WORD_BITS
 
 
 class TracebackUnit(Part):
@@ -59,34 +63,34 @@ class Traceback(Part):
 
     title = "traceback"
 
-    def __init__(self, *, protected: bool) -> None:
-        self._protected = protected
+    def __init__(self, bank: int, *, protected: bool) -> None:
+        self._bank, self._protected = bank, protected
         super().__init__({
             "decisions": (In(STATES), "the decisions of all the states at the newest trellis stage"),
             "decoded": (Out(1), "the decoded bit of the trellis stage four banks ago"),
             "primed": (Out(1), "the pipeline has filled: decoded is valid after this step"),
             **ECC_STATUS,
-        }, bank=BANK)  # fmt: skip
+        }, bank=bank)  # fmt: skip
 
-    def _ram(self, m: Module, name: str, banks: int, width: int) -> Ram:
-        lanes = max(1, width // 8)
-        m.submodules[name] = ram = Ram(width // lanes, lanes, banks * BANK, protected=self._protected, stalls=False)
+    def _ram(self, m: Module, name: str, banks: int) -> Ram:
+        m.submodules[name] = ram = Ram(8, STATES // 8, banks * self._bank, protected=self._protected, stalls=False)
         return ram
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
+        row_bits = self._bank.bit_length() - 1
         note = f"−{TRELLIS_DELAY}, so that the first pair's decisions are written at address 0"
-        first = constant("FIRST_ADDRESS", -TRELLIS_DELAY % (4 * BANK), note)
-        address = register(_ROW_BITS + 2, "address", "the write address: the bank, above the row", reset=first)
+        first = constant("FIRST_ADDRESS", -TRELLIS_DELAY % (4 * self._bank), note)
+        address = register(row_bits + 2, "address", "the write address: the bank, above the row", reset=first)
         begun = register(5, "begun", "for each of the first five banks after reset: writing has begun", reset=0)
-        row, bank = address[:_ROW_BITS], address[_ROW_BITS:]
+        row, bank = address[:row_bits], address[row_bits:]
         bank_ends = named(m, row.all(), "bank_ends", "a bank's last row is written")
         m.d.sync += address.eq(address + 1)
         with m.If(bank_ends):
             m.d.sync += begun.eq(Cat(1, begun))
 
         m.submodules.convergence, m.submodules.decoding = convergence, decoding = TracebackUnit(), TracebackUnit()
-        recent, older = self._ram(m, "convergence_ram", 2, STATES), self._ram(m, "decoding_ram", 4, STATES)
+        recent, older = self._ram(m, "convergence_ram", 2), self._ram(m, "decoding_ram", 4)
         restart = delayed(m, bank_ends, RAM_DELAY, "bank_ends", reset=True)
         for unit, ram, banks_back in (convergence, recent, 1), (decoding, older, 3):
             m.d.comb += [
@@ -101,19 +105,22 @@ class Traceback(Part):
             ]
         m.d.comb += [convergence.start_state.eq(0), decoding.start_state.eq(convergence.predecessor)]
 
-        lifo = self._ram(m, "lifo", 2, 1)
-        late = delayed(m, address[: _ROW_BITS + 1], RAM_DELAY, "address", "the bank's low bit and the row", reset=True)
+        m.submodules.lifo = lifo = Ram(_WORD, 1, 2 * self._bank // _WORD, protected=self._protected, stalls=False)
+        late = delayed(m, address[: row_bits + 1], RAM_DELAY, "address", "the bank's low bit and the row", reset=True)
         writing = delayed(m, begun[3], RAM_DELAY, "lifo_write", "the decoding traceback has begun", reset=True)
         reading = delayed(m, begun[4], RAM_DELAY, "lifo_read", "the LIFO holds a whole bank of bits", reset=True)
+        in_word, word = late[:_WORD_BITS], late[_WORD_BITS:-1]
+        earlier = shift_register(m, decoding.newest_bit, _WORD - 1, "gathered", "the bits that were traced last")
         m.d.comb += [
-            lifo.write.eq(writing),
-            lifo.write_address.eq(Cat(~late[:-1], late[-1])),
-            lifo.write_data.eq(decoding.newest_bit),
+            lifo.write.eq(writing & in_word.all()),
+            lifo.write_address.eq(Cat(~word, late[-1])),
+            lifo.write_data.eq(Cat(decoding.newest_bit, earlier)),
             lifo.read.eq(reading),
-            lifo.read_address.eq(Cat(late[:-1], ~late[-1])),
+            lifo.read_address.eq(Cat(word, ~late[-1])),
         ]
         m.d.comb += self.primed.eq(delayed(m, reading, RAM_DELAY, "lifo_valid", "the LIFO is read", reset=True))
-        m.d.sync += self.decoded.eq(lifo.read_data)
+        bit = delayed(m, in_word, RAM_DELAY, "bit_index", "the bit of the LIFO's word that is next", reset=True)
+        m.d.sync += self.decoded.eq(choose(list(lifo.read_data), bit))
         merge_ecc_status(m, self, [recent, older, lifo])
         return m
 
@@ -125,24 +132,25 @@ class Viterbi(Pipeline):
     title = instance = "viterbi"
     has_ram = True
 
-    def __init__(self, soft_bits: int, codec: CodecSpec) -> None:
-        self._soft_bits, lag = soft_bits, TRELLIS_DELAY + 4 * BANK + 2 * RAM_DELAY
-        pairs = received_stream(codec, **soft_pair(soft_bits).members)
-        super().__init__(codec, pairs, received_stream(codec, data=bit_field(1)), lag=lag)
+    def __init__(self, stage: ConvolutionalCode, codec: CodecSpec, **sidebands: Any) -> None:
+        self._quantizer, self._bank = stage.quantizer, stage.bank
+        pairs = received_stream(codec, **soft_pair(stage.quantizer), **sidebands)
+        bits = received_stream(codec, data=bit_field(1), **sidebands)
+        super().__init__(codec, pairs, bits, lag=TRELLIS_DELAY + 4 * stage.bank + 2 * RAM_DELAY)
 
     def expected(self, modelled: Bits) -> Expected:
         return {self.instance: {"data": modelled}}
 
     def datasheet(self) -> list[str]:
         return [
-            f"The Viterbi decoder's path metrics have {metric_bits(self._soft_bits)} bits, in modulo arithmetic. Two "
-            f"that are compared differ by at most {metric_spread(self._soft_bits)} whatever the input, so no overflow "
-            f"can change a decision. The traceback length is {BANK} to {2 * BANK} bits."
+            f"The Viterbi decoder's path metrics have {metric_bits(self._quantizer)} bits, in modulo arithmetic. Two "
+            f"that are compared differ by at most {metric_spread(self._quantizer)} whatever the input, so no overflow "
+            f"can change a decision. The traceback length is {self._bank} to {2 * self._bank} bits."
         ]
 
     def each_beat(self, m: Module) -> Value:
-        m.submodules.trellis = trellis = Trellis(self._soft_bits)
-        m.submodules.traceback = traceback = Traceback(protected=self._protected)
+        m.submodules.trellis = trellis = Trellis(self._quantizer)
+        m.submodules.traceback = traceback = Traceback(self._bank, protected=self._protected)
         m.d.comb += [
             trellis.pair.eq(Cat(self.i.payload.g1, self.i.payload.g2)),
             traceback.decisions.eq(trellis.decisions),

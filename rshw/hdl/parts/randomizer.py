@@ -1,4 +1,4 @@
-"""The CCSDS pseudo-randomizers."""
+"""The pseudo-randomizers of CCSDS and DVB-S."""
 
 from typing import Any
 
@@ -10,25 +10,26 @@ from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.networks import xor_network
 from rshw.hdl.parts.notes import Part, constant, named, register
 from rshw.model.rs.randomizer import RANDOMIZERS
+from rshw.model.rs.randomizer import Randomizer as Lfsr
 
 
 class Randomizer(Part):
-    """The {name} pseudo-random sequence of CCSDS, {used} bits in each step.
+    """The {name} pseudo-random sequence of {standard}, {used} bits in each step.
 
     The sequence s begins with {start}, and continues by s[i + {span}] = {recurrence}.
     """
 
     title = "randomizer"
 
-    def __init__(self, name: str, lanes: int) -> None:
-        self._sequence = sequence = RANDOMIZERS[name]
+    def __init__(self, name: str, lanes: int, sequence: Lfsr | None = None, standard: str = "CCSDS") -> None:
+        self._sequence = sequence = sequence or RANDOMIZERS[name]
         ports = {
             "step": (In(1), "advance to the next beat"),
             "restart": (In(1), "with step: the next beat begins a block"),
             "mask": (Out(8 * lanes), "the bits to XOR with the current beat"),
         }
         recurrence = " + ".join(f"s[i + {tap}]" if tap else "s[i]" for tap in sequence.taps)
-        facts = {"name": name, "start": sequence.start, "span": len(sequence.start)}
+        facts = {"name": name, "standard": standard, "start": sequence.start, "span": len(sequence.start)}
         super().__init__(ports, used=8 * lanes, recurrence=recurrence, **facts)
 
     def elaborate(self, platform: Any) -> Module:

@@ -10,19 +10,48 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from rshw.model.link.ambiguity import Ambiguity, AmbiguityResolution
+from rshw.model.link.bits import Bits
 from rshw.model.link.channel_symbols import ChannelSymbols
+from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.link.puncturing import Puncturing
 from rshw.model.link.reed_solomon import ReedSolomon
-from rshw.model.link.stage import Bits, BitStage, ChannelLog, Decoder, FrameEncoder, SettingsLog, Stage
+from rshw.model.link.settings_log import SettingsLog
+from rshw.model.link.stage import BitStage, ChannelLog, Decoder, FrameStage, MessageDecoder, MessageStage, Stage
+from rshw.model.link.sync_bytes import SyncBytes
 from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import DecodedBlock, Symbols
+from rshw.model.rs.blocks import failed_block
 from rshw.model.rs.formats import Formats, Settings
 
 S = TypeVar("S", bound=Stage)
 
 
-def _in_series(steps: Sequence[Callable[[Any], Any]]) -> Callable[[Any], Any]:
-    return lambda first: reduce(lambda values, step: step(values), steps, first)
+class Encoder:
+    """The model of some consecutive stages of a transmitter. It keeps their state from call to call."""
+
+    def __init__(self, stages: Sequence[Stage], built: Settings) -> None:
+        self._encoders, self._built = [stage.encoder() for stage in stages], built
+
+    def __call__(self, frames: Sequence[NDArray], settings: Sequence[Settings] = ()) -> list[NDArray]:
+        settings = settings or [self._built] * len(frames)
+        return reduce(lambda values, encode: encode(values, settings), self._encoders, list(frames))
+
+
+class MessageDecoders:
+    """Some `MessageDecoder`s in a row."""
+
+    def __init__(self, decoders: Sequence[MessageDecoder]) -> None:
+        self._decoders = decoders
+
+    def feed(self, results: Sequence[DecodedBlock]) -> list[DecodedBlock]:
+        return reduce(lambda values, decoder: decoder.feed(values), self._decoders, list(results))
+
+    def finish(self) -> list[DecodedBlock]:
+        return reduce(
+            lambda values, decoder: decoder.feed(values) + decoder.finish(), self._decoders, list[DecodedBlock]()
+        )
 
 
 @dataclass(frozen=True)
@@ -38,14 +67,60 @@ class Link:
         return next((stage for stage in self.stages if isinstance(stage, kind)), None)
 
     @cached_property
+    def _outer_code(self) -> int:
+        (index,) = (index for index, stage in enumerate(self.stages) if isinstance(stage, ReedSolomon))
+        return index
+
+    @cached_property
     def formats(self) -> Formats:
-        (outer_code,) = (stage for stage in self.stages if isinstance(stage, ReedSolomon))
-        return outer_code.formats
+        return next(stage.formats for stage in self.stages if isinstance(stage, ReedSolomon))
+
+    @property
+    def puncturing(self) -> Puncturing:
+        return stage.puncturing if (stage := self.find(ConvolutionalCode)) else Puncturing()
+
+    @property
+    def ambiguity(self) -> Ambiguity | None:
+        """The ambiguity of the inner code, if one of the stages resolves it."""
+        stage = self.find(AmbiguityResolution) or self.find(SyncBytes)
+        return stage.ambiguity if stage else None
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that select the built format and rate."""
+        return Settings.of(self.formats.built)._replace(puncture=self.puncturing.rate)
+
+    @property
+    def framing(self) -> FrameStage | None:
+        return next((stage for stage in self.stages if isinstance(stage, FrameStage)), None)
 
     @property
     def marker(self) -> bytes:
         """The sync marker, which is empty in a link without one."""
         return stage.framing.marker if (stage := self.find(SyncMarker)) else b""
+
+    @property
+    def prefix(self) -> bytes:
+        """What every message must begin with."""
+        return self.framing.prefix if self.framing else b""
+
+    @property
+    def delay_frames(self) -> int:
+        return sum(stage.delay_frames for stage in self.stages)
+
+    @property
+    def cycle_frames(self) -> int:
+        """The most frames after which a pattern that runs on from frame to frame repeats."""
+        return max(stage.cycle_frames for stage in self.stages)
+
+    def fillers(self, count: int) -> list[Symbols]:
+        """Messages that carry no data."""
+        start = self.framing.filler if self.framing else b""
+        return [np.array(list(start.ljust(self.formats.built.data_length, b"\xff")), np.uint16)] * count
+
+    def message_decoder(self) -> MessageDecoder:
+        """A new decoder for a file, from the Reed–Solomon decoder's results to messages."""
+        return MessageDecoders([stage.file_decoder() for stage in self.stages[::-1] if isinstance(stage, MessageStage)])
 
     @property
     def bit_stages(self) -> list[BitStage]:
@@ -76,25 +151,55 @@ class Link:
         """The beats on the channel's side for each bit of a frame."""
         return self.symbols_per_bit / self.channel.per_beat
 
+    @property
+    def most_shift(self) -> int:
+        return sum(stage.most_shift for stage in self.bit_stages)
+
+    @property
+    def bits_per_beat(self) -> int:
+        """The width of the stream in which a receiver looks for frames. A Viterbi decoder gives one bit a beat."""
+        return 1 if self.channel.is_soft else self.channel.per_beat
+
+    def frame_bits(self, block_length: int) -> int:
+        """The bits of a frame whose block has `block_length` bytes."""
+        return 8 * (block_length + (self.framing.overhead if self.framing else 0))
+
     def frame_beats(self, block_length: int) -> int:
-        """The beats on the channel's side for a frame whose block has `block_length` bytes."""
-        return ceil(8 * (len(self.marker) + block_length) * self.beats_per_bit)
+        """The beats on the channel's side for such a frame, rounded up."""
+        return ceil(self.frame_bits(block_length) * self.beats_per_bit)
 
     @property
     def summary(self) -> str:
-        return ", ".join(stage.summary for stage in self.stages)
+        return ", ".join(stage.summary for stage in self.stages if stage.summary)
 
-    def encoder(self) -> FrameEncoder:
+    def encoder(self) -> Encoder:
         """A new model of the transmitter: from messages to the beats of each one's frame."""
-        return _in_series([stage.encoder() for stage in self.stages])
+        return Encoder(self.stages, self.settings)
 
-    def bit_encoder(self) -> Callable[[Bits], Bits]:
-        """A new encoder from the bits of frames, and anything between them, to the channel's symbols."""
-        return _in_series([stage.bit_encoder() for stage in self.bit_stages])
+    def message_encoder(self) -> Encoder:
+        """A new encoder from messages to the input of the Reed–Solomon encoder."""
+        return Encoder(self.stages[: self._outer_code], self.settings)
+
+    def frame_encoder(self) -> Callable[[Sequence[NDArray]], list[Bits]]:
+        """A new encoder from the bytes of Reed–Solomon blocks to the bits of their frames."""
+        if not self.framing:
+            return lambda blocks: [np.unpackbits(block.astype(np.uint8)) for block in blocks]
+        return Encoder(self.stages[self._outer_code + 1 : self.stages.index(self.framing) + 1], self.settings)
+
+    def bit_encoder(self) -> Callable[..., Bits]:
+        """A new encoder from the bits of frames, and anything between them, to the channel's symbols.
+
+        It takes some bits, and optionally their settings.
+        """
+        encode = Encoder(self.bit_stages, self.settings)
+        return lambda bits, *settings: encode([bits], settings)[0]
 
     def decode_file(self, pieces: Iterator[NDArray], log: ChannelLog) -> Iterator[Bits]:
         """From a recording of the channel to the bits that hold the frames."""
         return reduce(lambda values, stage: stage.decode_file(values, log), reversed(self.bit_stages), pieces)
+
+    def settings_log(self) -> SettingsLog:
+        return SettingsLog(self.settings, self.bits_per_beat, self.puncturing)
 
 
 class Reception(NamedTuple):
@@ -105,24 +210,34 @@ class Reception(NamedTuple):
     #: The frames that reach the Reed–Solomon decoder, and the receiver's output for each.
     frames: list[Frame]
     results: list[DecodedBlock]
+    #: The Reed–Solomon decoder's output for each frame, or the frame as received if a later stage fails it.
+    corrected: list[DecodedBlock]
+    #: The synchronizer's input beats with which it begins to pass a frame on.
+    starts: list[int]
+    log: SettingsLog
 
 
 class ReceiverModel:
     """The golden model of a link's receiver. It gives each result as soon as its input decides it."""
 
     def __init__(self, link: Link) -> None:
-        self._settings, self._beats = SettingsLog(Settings.of(link.formats.built), link.beats_per_bit), 0
+        self._formats, self._log = link.formats, link.settings_log()
         self._decoders: dict[str, Decoder] = {}
         for stage in reversed(link.stages):
-            self._decoders |= stage.decoders(self._settings)
+            self._decoders |= stage.decoders(self._log)
 
     def feed(self, pieces: Sequence[Symbols], settings: Sequence[Settings]) -> Reception:
         """Take in some pieces of the stream of beats. All the beats of a piece have the same settings."""
         for piece, own in zip(pieces, settings, strict=True):
-            self._settings.change(self._beats, own)
-            self._beats += len(piece)
+            self._log.extend(len(piece), own)
         values: Any = np.concatenate(pieces)
-        outputs = {}
+        inputs, outputs = {}, {}
         for name, decoder in self._decoders.items():
+            inputs[name] = values
             values = outputs[name] = decoder.feed(values)
-        return Reception(outputs, outputs["synchronizer"].frames, values)
+        frames = inputs["decoder"].frames
+        corrected = [
+            own if own.counts == final.counts else failed_block(self._formats.format_for(frame.settings), frame.block)
+            for frame, own, final in zip(frames, outputs["decoder"], values, strict=True)
+        ]
+        return Reception(outputs, frames, values, corrected, outputs["synchronizer"].starts, self._log)

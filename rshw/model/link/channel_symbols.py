@@ -7,7 +7,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.stage import Bits, Decoder, FrameEncoder, SettingsLog, Stage
+from rshw.model.link.bits import Backlog, Bits
+from rshw.model.link.settings_log import SettingsLog
+from rshw.model.link.stage import Decoder, FrameEncoder, Stage
 from rshw.model.rs.block_format import Symbols
 
 #: The magnitude of a soft symbol, as a signed byte, that a transmitter sends and a receiver expects.
@@ -33,7 +35,9 @@ class ChannelSymbols(Stage):
         """The symbols in some beats, as the receiver's next stage takes them."""
 
     def encoder(self) -> FrameEncoder:
-        return lambda frames: [self.beats_of(2.0 * bits - 1) for bits in frames]
+        """Symbols that do not fill a beat wait for the next frame."""
+        backlog = Backlog()
+        return lambda frames, settings: [self.beats_of(2.0 * backlog.in_groups(self.per_beat, f) - 1) for f in frames]
 
     def decoders(self, settings: SettingsLog) -> dict[str, Decoder]:
         return {"input_register": self}

@@ -1,6 +1,6 @@
 """The inner code as a stage. Node synchronization and a Viterbi decoder undo it, in a receiver and for a file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -8,50 +8,147 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.node_sync import PHASES, NodeSynchronizer, Phase, encoded_marker
-from rshw.model.link.node_sync_lookahead import NOISE, SCALE, LookaheadNodeSynchronizer, Span
-from rshw.model.link.stage import Bits, BitStage, ChannelLog, Decoder, SettingsLog
+from rshw.model.link.bits import Backlog, Bits, History
+from rshw.model.link.frame_sync.framing import Framing
+from rshw.model.link.node_sync import NodeSynchronizer, encoded_marker
+from rshw.model.link.node_sync_lookahead import SCALE, LookaheadNodeSynchronizer, Span
+from rshw.model.link.parity_monitor import ParityMonitor, lookahead_for
+from rshw.model.link.phases import Phase, pairings
+from rshw.model.link.puncturing import CONVENTIONS, RATES, Depuncturer, Puncturing, pattern_of
+from rshw.model.link.quantizer import Quantizer
+from rshw.model.link.settings_log import SettingsLog
+from rshw.model.link.stage import BitStage, ChannelLog, Decoder, FrameEncoder
 from rshw.model.link.trellis import MEMORY, ConvolutionalEncoder
-from rshw.model.link.viterbi import MAX_MAGNITUDE, Viterbi
-from rshw.model.rs.formats import Formats
+from rshw.model.link.viterbi import BANK, MAX_MAGNITUDE, Viterbi
+from rshw.model.rs.formats import Settings
 
 #: The most symbols of a file that are processed at once.
 _PIECE = 1 << 18
+#: The pattern whose beats are the pairs that the trellis takes, so that it needs no depuncturer.
+TRELLIS_PATTERN = pattern_of(RATES[0], CONVENTIONS[0])
+#: Above this rate survivor paths merge so slowly that the traceback is twice as long.
+_HIGHEST_SHORT_TRACEBACK = Fraction(3, 4)
+#: The span of a punctured receiver's quantizer. Such a link has less noise than one at rate 1/2.
+_PUNCTURED_SPAN = 192
 
 
 @dataclass(frozen=True)
 class ConvolutionalCode(BitStage):
-    """The rate-1/2 code of CCSDS 131.0-B, with constraint length 7."""
+    """The code of CCSDS 131.0-B and EN 300 421, with constraint length 7, at rate 1/2 or punctured."""
 
-    #: The sync marker as it enters the encoder, and the formats of its blocks. Node synchronization looks for it.
+    #: The sync marker as it enters the encoder, and the frames' lengths. Node synchronization looks for that marker.
     marker: bytes
-    formats: Formats
+    framing: Framing
+    puncturing: Puncturing
+    modulation: str
     #: The width of a soft value in a receiver.
     soft_bits: int
 
-    rate = Fraction(1, 2)
-    summary = "the rate-1/2 inner code, with G1 = 171 octal and then G2 = 133 inverted"
+    @property
+    def rate(self) -> Fraction:
+        return self.puncturing.built.rate
 
-    def bit_encoder(self) -> Callable[[Bits], Bits]:
-        encoder = ConvolutionalEncoder()
-        return lambda bits: encoder.feed(bits).ravel()
+    @property
+    def cycle_frames(self) -> int:
+        return max(pattern.steps_in(pattern.beats) for pattern in self.puncturing.patterns)
+
+    @property
+    def most_shift(self) -> int:
+        return 2 * self.puncturing.most_beats if self.puncturing.is_punctured else 0
+
+    @property
+    def summary(self) -> str:
+        order = pattern_of(RATES[0], self.puncturing.convention).order
+        if self.puncturing.runtime:
+            return f"the inner code at the rate that cfg_puncture selects, at rate 1/2 with {order}"
+        if self.puncturing.is_punctured:
+            return f"the inner code with G1 = 171 and G2 = 133 octal, punctured to rate {self.rate}"
+        return f"the rate-1/2 inner code, with {order}"
+
+    @property
+    def pairings(self) -> list[Phase]:
+        return pairings(self.modulation)
+
+    @property
+    def marker_pairs(self) -> Bits:
+        return encoded_marker(self.marker, self.puncturing.patterns[0])
+
+    @property
+    def quantizer(self) -> Quantizer:
+        return Quantizer(self.soft_bits, _PUNCTURED_SPAN) if self.puncturing.is_punctured else Quantizer(self.soft_bits)
+
+    @property
+    def frame_bits(self) -> int:
+        return 8 * self.framing.frame_bytes(self.framing.formats.built)
+
+    @property
+    def lookahead(self) -> int:
+        """The beats by which a receiver's parity checks run ahead."""
+        return lookahead_for(self.frame_bits)
+
+    @property
+    def bank(self) -> int:
+        """The shortest traceback, in trellis stages."""
+        return 2 * BANK if self.puncturing.patterns[-1].rate > _HIGHEST_SHORT_TRACEBACK else BANK
+
+    @property
+    def needs_depuncturer(self) -> bool:
+        return self.puncturing.patterns != (TRELLIS_PATTERN,)
+
+    def encoder(self) -> FrameEncoder:
+        return _Encoder(self.puncturing).feed
 
     def decoders(self, settings: SettingsLog) -> dict[str, Decoder]:
-        node_sync = NodeSynchronizer(self.marker, self.formats, self.soft_bits, settings)
-        return {"node_sync": node_sync, "viterbi": _SignMagnitudeViterbi()}
+        def frame_beats(beat: int) -> int:
+            return 8 * self.framing.frame_bytes(self.framing.formats.format_for(settings.at_beat(beat)))
+
+        return {
+            "parity_monitor": ParityMonitor(self.puncturing, self.pairings, self.quantizer, self.lookahead, settings),
+            "node_sync": NodeSynchronizer(
+                self.puncturing, self.pairings, self.marker_pairs, self.quantizer.largest, frame_beats, settings
+            ),
+            **({"depuncturer": _RuntimeDepuncturer(settings)} if self.needs_depuncturer else {}),
+            "viterbi": Viterbi(self.bank),
+        }
 
     def decode_file(self, pieces: Iterator[NDArray], log: ChannelLog) -> Iterator[Bits]:
-        decoder = _FileDecoder(encoded_marker(self.marker), log)
+        decoder = _FileDecoder(self, log)
         for levels in pieces:
             yield np.concatenate([decoder.feed(part) for part in np.split(levels, range(_PIECE, len(levels), _PIECE))])
         yield decoder.finish()
 
 
-class _SignMagnitudeViterbi(Viterbi):
-    """Takes soft values as a receiver holds them: the magnitude, above the hard decision."""
+class _Encoder:
+    """The puncturing pattern runs on from frame to frame, and begins anew when the rate changes."""
 
-    def feed(self, pairs: NDArray) -> Bits:
-        return super().feed((pairs >> 1).astype(np.int16) * np.where(pairs & 1, np.int16(1), np.int16(-1)))
+    def __init__(self, puncturing: Puncturing) -> None:
+        self._puncturing, self._encoder = puncturing, ConvolutionalEncoder()
+        self._setting, self._steps = 0, 0
+
+    def feed(self, frames: Sequence[Bits], settings: Sequence[Settings]) -> list[Bits]:
+        symbols = []
+        for bits, own in zip(frames, settings, strict=True):
+            if self._puncturing.runtime and own.puncture != self._setting:
+                self._setting, self._steps = own.puncture, 0
+            symbols.append(self._puncturing.pattern_for(self._setting).punctured(self._encoder.feed(bits), self._steps))
+            self._steps += len(bits)
+        return symbols
+
+
+class _RuntimeDepuncturer:
+    """Depunctures each beat at the rate of its own settings."""
+
+    def __init__(self, log: SettingsLog) -> None:
+        self._log, self._beats, self._depuncturer = log, 0, Depuncturer(TRELLIS_PATTERN)
+
+    def feed(self, beats: NDArray) -> NDArray:
+        pairs = [beats[:0]]
+        for run, share in self._log.runs(self._beats, len(beats)):
+            if share.start == run.beat:
+                self._depuncturer = Depuncturer(run.pattern)
+            pairs.append(self._depuncturer.feed(beats[share.start - self._beats : share.stop - self._beats]))
+        self._beats += len(beats)
+        return np.concatenate(pairs)
 
 
 class Lock(NamedTuple):
@@ -63,7 +160,13 @@ class Lock(NamedTuple):
     def __str__(self) -> str:
         if not self.phase:
             return "the inner code is lost"
-        words = ("pairs begin at odd symbols", "G2 comes first", "G2 is negated")
+        words = (
+            f"the puncturing pattern begins {2 * self.phase.offset} symbols late",
+            "Q is a symbol late",
+            "pairs begin at odd symbols",
+            "each pair is in reverse order",
+            "each pair's second symbol is negated",
+        )
         return "; ".join(
             ["the inner code is found", *(text for text, holds in zip(words, self.phase, strict=True) if holds)]
         )
@@ -72,36 +175,49 @@ class Lock(NamedTuple):
 class _FileDecoder:
     """Decodes a recording, and estimates the channel's error rate by encoding the result again."""
 
-    def __init__(self, marker_symbols: Bits, log: ChannelLog) -> None:
-        self._node_sync, self._viterbi, self._log = LookaheadNodeSynchronizer(marker_symbols), Viterbi(), log
-        self._pairs, self._state = 0, NOISE
-        self._encoder = ConvolutionalEncoder()
-        #: The signs of the pairs whose bits are not decided yet, or 0 where they do not count for the error rate.
-        self._signs = np.zeros((0, 2), np.int8)
+    def __init__(self, stage: ConvolutionalCode, log: ChannelLog) -> None:
+        pattern = stage.puncturing.built
+        self._node_sync = LookaheadNodeSynchronizer(
+            pattern, stage.pairings, encoded_marker(stage.marker, pattern), stage.frame_bits
+        )
+        self._depuncturer = None if pattern == TRELLIS_PATTERN else Depuncturer(pattern)
+        self._viterbi, self._log = Viterbi(stage.bank), log
+        self._beats = 0
+        self._phase: Phase | None = None
+        #: The pairs whose bits are not decided yet, with erasures where they do not count for the error rate.
+        self._counted, self._bits = Backlog(), History(MEMORY)
 
     def feed(self, levels: NDArray) -> Bits:
         """The bits that are now decided. `levels` have a mean magnitude of 1."""
-        # The faintest symbols are the likeliest to be wrong, so none may lose its sign and drop out of the error rate.
-        values = (np.sign(levels) * np.clip(np.rint(SCALE * np.abs(levels)), 1, MAX_MAGNITUDE)).astype(np.int8)
-        return self._count_errors(self._decoded(self._node_sync.feed(values)))
+        from rshw.model.link.node_sync_loops import to_soft_values
+
+        values = np.empty(len(levels), np.int8)
+        to_soft_values(levels.astype(np.float32, copy=False), SCALE, MAX_MAGNITUDE, values)
+        return self._decoded(self._node_sync.feed(values))
 
     def finish(self) -> Bits:
-        return self._count_errors(np.append(self._decoded(self._node_sync.finish()), self._viterbi.finish()))
+        return np.append(self._decoded(self._node_sync.finish()), self._count_errors(self._viterbi.finish()))
 
     def _decoded(self, spans: list[Span]) -> Bits:
-        signs = [self._signs]
-        for state, pairs in spans:
-            signs.append(np.zeros_like(pairs) if state == NOISE else np.sign(pairs))
-            if state != self._state:
-                phase = None if state == NOISE else PHASES[state]
-                self._log.on_lock(Lock(2 * self._pairs + bool(phase and phase.straddles), phase))
-                signs[-1][:MEMORY] = 0  # these symbols depend on bits that were not received
-            self._pairs, self._state = self._pairs + len(pairs), state
-        self._signs = np.concatenate(signs)
-        return self._viterbi.feed(np.concatenate([self._signs[:0], *(span.pairs for span in spans)]))
+        bits = [np.zeros(0, np.uint8)]
+        for phase, beats in spans:
+            pairs = self._depuncturer.feed(beats) if self._depuncturer else beats
+            counted = pairs if phase else np.zeros_like(pairs)
+            if phase != self._phase:
+                first_symbol = 2 * (self._beats + phase.offset) + phase.straddles if phase else 2 * self._beats
+                self._log.on_lock(Lock(first_symbol, phase))
+                counted = counted.copy()
+                counted[:MEMORY] = 0  # these symbols depend on bits that were not received
+            self._beats, self._phase = self._beats + len(beats), phase
+            self._counted.add(counted)
+            bits.append(self._count_errors(self._viterbi.feed(pairs)))
+        return np.concatenate(bits)
 
     def _count_errors(self, bits: Bits) -> Bits:
-        signs, self._signs = np.split(self._signs, [len(bits)])
-        self._log.symbols += int(np.count_nonzero(signs))
-        self._log.wrong += int(np.count_nonzero(signs == 1 - 2 * self._encoder.feed(bits).view(np.int8)))
+        from rshw.model.link.viterbi_loops import count_contradictions
+
+        if len(bits):
+            symbols, wrong = count_contradictions(self._bits.joined(bits), self._counted.take(len(bits)))
+            self._log.symbols += symbols
+            self._log.wrong += wrong
         return bits

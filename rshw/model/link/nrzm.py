@@ -1,12 +1,14 @@
 """NRZ-M as a stage: a 1 is sent as a change of level, so the channel's polarity does not matter."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.stage import Bits, BitStage, ChannelLog, Decoder, History, SettingsLog
+from rshw.model.link.bits import Bits, History
+from rshw.model.link.settings_log import SettingsLog
+from rshw.model.link.stage import BitStage, ChannelLog, Decoder, FrameEncoder
 
 
 @dataclass(frozen=True)
@@ -16,8 +18,9 @@ class Nrzm(BitStage):
 
     summary = "NRZ-M"
 
-    def bit_encoder(self) -> Callable[[Bits], Bits]:
-        return NrzmEncoder().feed
+    def encoder(self) -> FrameEncoder:
+        encoder = NrzmEncoder()
+        return lambda frames, settings: list(map(encoder.feed, frames))
 
     def decoders(self, settings: SettingsLog) -> dict[str, Decoder]:
         return {"nrzm": NrzmDecoder()}

@@ -1,15 +1,18 @@
 """The outer code as a stage: Reed–Solomon coding, interleaving and the randomizer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import groupby
+
+from numpy.typing import NDArray
 
 from rshw.model.link.frame_sync.slips import edge_length, fails, few_corrections
 from rshw.model.link.frame_sync.synchronizer import Synchronized
-from rshw.model.link.stage import Decoder, FrameEncoder, SettingsLog, Stage
+from rshw.model.link.settings_log import SettingsLog
+from rshw.model.link.stage import Decoder, FrameEncoder, Stage
 from rshw.model.rs.block_format import DecodedBlock
 from rshw.model.rs.blocks import decode_blocks, encode_blocks, failed_block, randomized
-from rshw.model.rs.formats import Formats
+from rshw.model.rs.formats import Formats, Settings
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,11 @@ class ReedSolomon(Stage):
         return "Reed–Solomon" if randomizer == "none" else f"Reed–Solomon, the {randomizer} randomizer"
 
     def encoder(self) -> FrameEncoder:
-        return partial(encode_blocks, self.formats.built)
+        return self._encoded
+
+    def _encoded(self, messages: Sequence[NDArray], settings: Sequence[Settings]) -> list[NDArray]:
+        runs = groupby(zip(messages, settings, strict=True), lambda pair: self.formats.format_for(pair[1]))
+        return [block for own, run in runs for block in encode_blocks(own, [message for message, _ in run])]
 
     def decoders(self, settings: SettingsLog) -> dict[str, Decoder]:
         return {"decoder": self}

@@ -1,21 +1,21 @@
-"""What every stage of a link provides, and what the stages' models share."""
+"""What every stage of a link provides."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Protocol
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from rshw.model.link.bits import Bits
+from rshw.model.link.marker_phase import NegationChanges
+from rshw.model.link.settings_log import SettingsLog
+from rshw.model.rs.block_format import DecodedBlock
 from rshw.model.rs.formats import Settings
 
-#: An array with one bit in each element.
-Bits = NDArray[np.uint8]
-#: From an array for each frame at a stage's input to an array for each frame at its output.
-FrameEncoder = Callable[[Sequence[NDArray]], list[NDArray]]
+#: From an array for each frame at a stage's input, and each frame's settings, to an array for each at its output.
+FrameEncoder = Callable[[Sequence[NDArray], Sequence[Settings]], list[NDArray]]
 
 
 class Decoder(Protocol):
@@ -25,23 +25,12 @@ class Decoder(Protocol):
         """All the output that is decided once these further values have come in."""
 
 
-class SettingsLog:
-    """The run-time settings along a received stream. A position is counted in bits of the frames."""
+class MessageDecoder(Protocol):
+    """Undoes a `MessageStage` in a file. It may hold messages back until later ones have come."""
 
-    def __init__(self, built: Settings, beats_per_bit: Fraction) -> None:
-        self._beats_per_bit = beats_per_bit
-        #: The beat at which each change of the settings came in, and the new settings.
-        self._starts, self._settings = [0], [built]
+    def feed(self, results: Sequence[DecodedBlock], /) -> list[DecodedBlock]: ...
 
-    def change(self, beat: int, settings: Settings) -> None:
-        if settings != self._settings[-1]:
-            self._starts.append(beat)
-            self._settings.append(settings)
-
-    def at(self, bit: int) -> Settings:
-        """The settings that came with the beat that carried a bit."""
-        beat = bit * self._beats_per_bit.numerator // self._beats_per_bit.denominator
-        return self._settings[bisect_right(self._starts, beat) - 1]
+    def finish(self) -> list[DecodedBlock]: ...
 
 
 @dataclass
@@ -53,6 +42,7 @@ class ChannelLog:
     #: The channel symbols that were received in lock and had a sign, and those that the decoded bits contradict.
     symbols: int = 0
     wrong: int = 0
+    negation_changes: NegationChanges = field(default_factory=NegationChanges)
 
     @property
     def error_rate(self) -> float | None:
@@ -62,10 +52,18 @@ class ChannelLog:
 class Stage(ABC):
     """One step of a link's channel coding. A stage is an immutable description: its models hold the state."""
 
+    #: How many frames must follow one for all of it to have been sent.
+    delay_frames = 0
+
+    @property
+    def cycle_frames(self) -> int:
+        """The most frames after which the stage treats a frame in the same way again."""
+        return 1
+
     @property
     @abstractmethod
     def summary(self) -> str:
-        """A phrase that names the stage in a datasheet."""
+        """A phrase that names the stage in a datasheet, or "" for a stage that changes nothing on sending."""
 
     @abstractmethod
     def encoder(self) -> FrameEncoder:
@@ -76,8 +74,53 @@ class Stage(ABC):
         """New models of the stage's parts in a receiver, in the order of the data, by their instances' names."""
 
 
+class MessageStage(Stage):
+    """A stage on the data's side of the Reed–Solomon code."""
+
+    @abstractmethod
+    def file_decoder(self) -> MessageDecoder: ...
+
+
+class FrameStage(Stage):
+    """The stage that turns blocks of bytes into a stream of bits, in which a receiver can find them again."""
+
+    @property
+    @abstractmethod
+    def overhead(self) -> int:
+        """The bytes that a frame has besides its block."""
+
+    @property
+    @abstractmethod
+    def prefix(self) -> bytes:
+        """What every message must begin with."""
+
+    @property
+    @abstractmethod
+    def sync_word(self) -> str:
+        """What a receiver looks for, as a user reads it."""
+
+    @property
+    @abstractmethod
+    def flush_bits(self) -> int:
+        """The most bits that a receiver's synchronizer must see after a frame until it has passed that frame on."""
+
+    @property
+    def filler(self) -> bytes:
+        """The start of a message that carries no data. The rest of it is FF."""
+        return self.prefix
+
+    def is_significant(self, frame: Any) -> bool:
+        """Whether a frame that the end of the input cuts off is a loss that must be reported."""
+        return False
+
+
 class BitStage(Stage):
     """A stage between the framing and the channel. It works on the continuous stream of bits, and knows no frames."""
+
+    @property
+    def most_shift(self) -> int:
+        """The most bits by which a receiver's synchronization may delay the stream, beyond a byte's padding."""
+        return 0
 
     @property
     def rate(self) -> Fraction:
@@ -85,44 +128,9 @@ class BitStage(Stage):
         return Fraction(1)
 
     @abstractmethod
-    def bit_encoder(self) -> Callable[[Bits], Bits]:
-        """A new encoder for the stream."""
-
-    @abstractmethod
     def decode_file(self, pieces: Iterator[NDArray], log: ChannelLog) -> Iterator[Bits]:
         """Undo the stage on a whole recording. Each piece in gives a piece out, so that a pause can be seen."""
 
     def encoder(self) -> FrameEncoder:
-        encode = self.bit_encoder()
-        return lambda frames: [encode(frame) for frame in frames]
-
-
-class History:
-    """The last `length` rows of a stream. They are zero before it begins."""
-
-    def __init__(self, length: int, shape: tuple[int, ...] = (), dtype: Any = np.uint8) -> None:
-        self._rows: NDArray = np.zeros((length, *shape), dtype)
-
-    def joined(self, rows: ArrayLike) -> NDArray:
-        """The stored rows, followed by the new ones."""
-        both = np.concatenate([self._rows, np.asarray(rows, self._rows.dtype)])
-        self._rows = both[len(both) - len(self._rows) :].copy()
-        return both
-
-    def delayed(self, rows: NDArray) -> NDArray:
-        """As many rows as came in, `length` rows late."""
-        return self.joined(rows)[: len(rows)]
-
-
-def bits_of(data: bytes) -> Bits:
-    """The bits of some bytes, the highest first."""
-    return np.unpackbits(np.frombuffer(data, np.uint8))
-
-
-def mismatches(bits: Bits, template: Bits) -> Bits:
-    """The Hamming distance to `template`, at each position at which all of it lies within `bits`."""
-    count = len(bits) - len(template) + 1
-    total = np.zeros(count, np.uint8)
-    for at, bit in enumerate(template):
-        total += bits[at : at + count] ^ bit
-    return total
+        """By default the stage has work only in a receiver."""
+        return lambda frames, settings: list(frames)

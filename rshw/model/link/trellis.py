@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from rshw.model.link.stage import Bits, History
+from rshw.model.link.bits import Bits, History
 
 MEMORY = 6
 STATES = 1 << MEMORY

@@ -7,42 +7,42 @@ of the next bank.
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.stage import Bits
+from rshw.model.link.bits import Bits
 from rshw.model.link.trellis import STATES, branch_symbols
 
-#: The trellis stages in a bank.
+#: The trellis stages in a bank, unless the code is punctured to a high rate.
 BANK = 128
 #: The largest magnitude of a soft value, with which the path metrics easily fit 16 bits.
 MAX_MAGNITUDE = 127
 #: For G1 and for G2: the soft value's sign in the metric of the branch from each state j of the lower half to 2j.
 _SIGNS = np.ascontiguousarray(1 - 2 * np.array([branch_symbols(state) for state in range(0, STATES, 2)], np.int16).T)
 #: The most trellis stages at a time, so that their decisions stay in the processor's cache.
-_PIECE = 64 * BANK
+_PIECE = 128 * BANK
 
 
 class Viterbi:
-    def __init__(self) -> None:
-        self._metrics = np.zeros(STATES, np.int16)
+    def __init__(self, bank: int = BANK) -> None:
+        self._bank, self._metrics = bank, np.zeros(STATES, np.int16)
         #: A row for each stage whose bit is not decided yet, in the first `_waiting` rows.
-        self._decisions, self._waiting = np.zeros((_PIECE + 2 * BANK, STATES // 2), np.uint8), 0
+        self._decisions, self._waiting = np.zeros((_PIECE + 2 * bank, STATES // 2), np.uint8), 0
 
     def feed(self, soft: NDArray) -> Bits:
         """The bits that are now decided. They lag the rows of `soft` by one to two banks."""
-        soft = np.ascontiguousarray(soft, np.int16)
+        soft = np.ascontiguousarray(soft, np.int8)
         return np.concatenate([self._decoded(piece) for piece in np.split(soft, range(_PIECE, len(soft), _PIECE))])
 
     def finish(self) -> Bits:
         """The remaining bits, from the best path."""
         left = self._waiting
-        return self.feed(np.zeros((2 * BANK, 2), np.int16))[:left]
+        return self.feed(np.zeros((2 * self._bank, 2), np.int8))[:left]
 
     def _decoded(self, soft: NDArray) -> Bits:
         from rshw.model.link.viterbi_loops import add_compare_select, trace_back
 
         stages = self._waiting + len(soft)
         add_compare_select(self._metrics, soft, _SIGNS, self._decisions[self._waiting : stages])
-        bits = np.empty(max(0, stages // BANK - 1) * BANK, np.uint8)
-        trace_back(self._decisions, BANK, bits)
+        bits = np.empty(max(0, stages // self._bank - 1) * self._bank, np.uint8)
+        trace_back(self._decisions, self._bank, bits)
         self._waiting = stages - len(bits)
         self._decisions[: self._waiting] = self._decisions[len(bits) : stages]
         return bits

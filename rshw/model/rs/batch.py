@@ -64,6 +64,6 @@ class BatchCodec:
         return corrected, counts
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def batch_codec(code: Parameters) -> BatchCodec:
     return BatchCodec(code)

@@ -19,6 +19,8 @@ class Settings(NamedTuple):
     interleave: int
     dual_basis: int
     randomizer: int
+    #: The inner code's rate. It is no part of a block's format.
+    puncture: int = 0
 
     @classmethod
     def of(cls, block_format: BlockFormat) -> "Settings":

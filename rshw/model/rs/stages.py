@@ -87,7 +87,7 @@ def euclid_steps(
             scaled_b, cancelling = gf.mul(a_leading[:, None], shifted), d
         # The first Euclid step multiplies A by zero and then overwrites it, so that A never needs clearing.
         factor = np.where(is_erasure_step, locators[:, step], np.where(step > first_euclid_step, cancelling, 0))
-        b = scaled_b ^ gf.mul(factor[:, None], np.where(is_erasure_step[:, None], b, a))
+        b = scaled_b ^ gf.mul(factor[:, None], np.where(is_erasure_step[:, None], b, a) if is_erasure_step.any() else a)
         swap = (d != 0) & (delta >= 0) & is_euclid_step
         a = np.where((swap | (step == first_euclid_step))[:, None], shifted, a)
         a_leading = np.where(swap, d, a_leading)

@@ -13,6 +13,7 @@ Integers = NDArray[np.int64]
 
 #: The most memory that one `LinearMap` may use for lookup tables.
 _MAX_TABLE_BYTES = 1 << 24
+_MAX_TABULATED_FIELD = 256
 
 
 class FieldTables:
@@ -26,8 +27,12 @@ class FieldTables:
         self.log = np.array([2 * gf.order, *(gf.log[x] for x in range(1, gf.size))], np.int16)
         self.exp = np.array([*gf.exp, *gf.exp, *[0] * (2 * gf.order + 1)], np.uint16)
         self.inverse = np.array([gf.inv(x) for x in range(gf.size)], np.uint16)
+        #: All the products, in a field that is small enough. The index is the two factors side by side.
+        self._products = self.exp[self.log[:, None] + self.log].ravel() if gf.size <= _MAX_TABULATED_FIELD else None
 
     def mul(self, a: Symbols, b: Symbols) -> Symbols:
+        if self._products is not None:
+            return self._products.take(a * np.uint16(self.gf.size) + b)
         return self.exp.take(self.log.take(a) + self.log.take(b))
 
     def alpha(self, powers: Integers) -> Symbols:

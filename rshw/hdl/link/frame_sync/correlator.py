@@ -2,30 +2,39 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.link.frame_sync.plan import SyncPlan, block_length, length_field
 from rshw.hdl.link.matching import DISTANCE_DELAY, HammingDistance, best_of, shift_register
 from rshw.hdl.link.part import Expected, Pipeline, bit_field, received_stream
+from rshw.hdl.link.rates import negation_field
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import delayed
+from rshw.model.link.bits import bits_of
 from rshw.model.link.frame_sync.correlator import Correlations
-from rshw.model.link.stage import bits_of
 
-POSITION = Record(
-    offset=(3, "the bit of the byte at which the marker ends; 0 is the earliest"),
-    inverted=(1, "the marker is inverted"),
-)
+#: The steps from a bit to the score of the marker that ends with it: the window, and a scorer.
+_SCORE_DELAY = 1 + DISTANCE_DELAY + 1
+#: What a frame's symbols are cut and inverted by.
+ALIGNMENT = {
+    "offset": (3, "the bit of the byte at which the marker ends; 0 is the earliest"),
+    "inverted": (1, "the marker is inverted"),
+}
+
+
+def marker_position(plan: SyncPlan) -> Record:
+    """Two markers are in step only if all of these fields are equal."""
+    return Record(**ALIGNMENT, negated=negation_field(plan.framing))
 
 
 def correlation(plan: SyncPlan) -> Record:
     """The best match to the marker that ends in one byte of the stream."""
     exact = plan.thresholds.score(0)
     note = f"{exact} minus the marker's wrong bits, or 0 beyond the lock threshold"
-    return Record(score=(range(exact + 1), note), position=POSITION)
+    return Record(score=(range(exact + 1), note), position=marker_position(plan))
 
 
 def correlated(plan: SyncPlan) -> stream.Signature:
@@ -85,19 +94,34 @@ class Correlator(Pipeline):
 
     def __init__(self, plan: SyncPlan) -> None:
         self._plan, width = plan, plan.framing.bits_per_beat
-        lag = 1 + DISTANCE_DELAY + 1 + (width - 1).bit_length()  # the window, the scorers and the peak selector
-        bits = received_stream(plan.decoder, data=bit_field(width))
+        lag = _SCORE_DELAY + (width - 1).bit_length()  # and the peak selector's levels
+        bits = received_stream(plan.decoder, data=bit_field(width), negated=negation_field(plan.framing))
         super().__init__(plan.decoder, bits, correlated(plan), lag=lag, ratio=plan.framing.beats_per_byte)
+        if plan.framing.embedded:
+            self.about += (
+                f"\n\nThe marker is the start of its block, so the bytes are delayed by its {plan.framing.data_delay} "
+                f"bits. A copy of the marker {plan.framing.repeat_bits} bits after a hit is data, and gets the score 0."
+            )
 
     def expected(self, modelled: Correlations) -> Expected:
-        position = (modelled["offset"] | modelled["inverted"] << POSITION["inverted"].offset).astype(int)
+        position = sum(modelled[name].astype(int) << field.offset for name, field in marker_position(self._plan))
         best = modelled["score"] | position << correlation(self._plan)["position"].offset
         return {self.instance: {"data": modelled["byte"], "best": best}}
+
+    def _unless_repeated(self, m: Module, score: Value, lane: int) -> Value:
+        """The score, or 0 for the copy of a marker in its frame's data."""
+        framing = self._plan.framing
+        scored = delayed(m, Cat(1), _SCORE_DELAY, f"scored{lane}", "the stream has begun", reset=True)
+        note = f"scorer {lane}'s hits in the last {framing.repeat_bits} bits"
+        length = framing.repeat_bits // framing.bits_per_beat
+        hits = shift_register(m, scored & self._plan.is_hit(score), length, f"hits{lane}", note)
+        return Mux(hits[-1], 0, score)
 
     def _candidate(self, m: Module, lane: int, window: Value, offset: Value) -> Any:
         m.submodules[f"scorer{lane}"] = scorer = Scorer(self._plan)
         m.d.comb += scorer.window.eq(window)
-        candidate = correlation(self._plan)(Cat(scorer.score, offset, scorer.inverted))
+        score = self._unless_repeated(m, scorer.score, lane) if self._plan.framing.embedded else scorer.score
+        candidate = correlation(self._plan)(Cat(score, offset, scorer.inverted, self._negated))
         return named(m, candidate, f"candidate{lane}", f"from scorer {lane}", dispensable=True)
 
     def _search_parallel(self, m: Module, window: Value, primed: Value, best: Any) -> Value:
@@ -121,11 +145,13 @@ class Correlator(Pipeline):
     def each_beat(self, m: Module) -> Value:
         i, o, plan = self.i.payload, self.o.payload, self._plan
         width = plan.framing.bits_per_beat
-        length = max(8 * len(plan.marker) + width - 1, self._lag * width + 8)
+        data_age = self._lag * width + plan.framing.data_delay
+        length = max(8 * len(plan.marker) + width - 1, data_age + 8)
         window = shift_register(m, i.data, length, "window", "the latest bits")
         primed = delayed(m, Cat(1), self._lag, "primed", "the stream has begun", reset=True)
+        self._negated = delayed(m, i.negated, _SCORE_DELAY, "negated") if plan.framing.may_be_negated else Const(0, 0)
         best = register(correlation(plan), "best", "the best match in the byte")
-        m.d.comb += [o.data.eq(window[self._lag * width :]), o.best.eq(best)]
+        m.d.comb += [o.data.eq(window[data_age:]), o.best.eq(best)]
         if plan.decoder.runtime:
-            m.d.comb += o.length.eq(block_length(m, plan.decoder, i.cfg, self.beats_needed(1)))
+            m.d.comb += o.length.eq(block_length(m, plan.decoder, i.cfg, self.steps_needed(1)))
         return (self._search_parallel if width == 8 else self._search_serial)(m, window, primed, best)

@@ -2,7 +2,7 @@
 
 from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.model.link.frame_sync.false_lock import MARKER_TAIL_BITS
-from rshw.model.link.frame_sync.framing import NEAR, TRAILING_BYTES
+from rshw.model.link.frame_sync.framing import NEAR, TRAILING_BYTES, Framing
 from rshw.model.link.frame_sync.repetition import delays
 from rshw.model.link.frame_sync.significance import REQUIRED_BITS, false_frame_rate, marker_significance
 from rshw.model.link.frame_sync.slips import RUNS, edge_length, few_corrections
@@ -19,8 +19,8 @@ def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
     rows = [
         ("The following marker has the opposite polarity. That marker must be a hit, unless the frame itself was due.",
          "A phase slip. An inverted block decodes too."),
-        (f"No marker follows in step, and the last {MARKER_TAIL_BITS} bits of the frame's own marker are wrong.",
-         "A phase slip within the marker."),
+        *[(f"No marker follows in step, and the last {MARKER_TAIL_BITS} bits of the frame's own marker are wrong.",
+           "A phase slip within the marker.")] * (not plan.framing.embedded),
         ("Neither the frame's own marker nor the following one is in step.", "A flywheel frame that nothing confirms."),
         ("The block ends with the marker, and so did the previous block if the frame was due.",
          "False lock on a marker with which every frame's data begins."),
@@ -40,6 +40,9 @@ def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
          "between two hits in step, or if the repetition and the marker are exact and the pattern ends with the block.",
          "A dropout or a tone. A periodic block can be a codeword."),
     ]  # fmt: skip
+    if plan.framing.may_be_negated:
+        negated = "The following marker is found with every second channel symbol negated, and the frame's own was not"
+        rows.append((f"{negated}, or the reverse.", "A phase slip. The pattern that it adds can be a codeword."))
     if plan.may_lack_randomizer:
         overrun = "There is no randomizer, a hit lies within the block, no marker follows in step, and any symbol is"
         cause = "Lost bytes. With nearly constant data, the decoder corrects the next frame's marker away."
@@ -82,6 +85,15 @@ INDISTINGUISHABLE = (
 )
 
 
+def _embedded_marker(framing: Framing) -> list[str]:
+    text = (
+        f"The marker is the first {len(framing.marker)} bytes of each block's data, so it is corrected and put out "
+        f"with them. The fill after the block is ignored. A copy of the marker {framing.repeat_bits // 8} bytes after "
+        "a hit is data, and is no hit."
+    )
+    return [text] if framing.embedded else []
+
+
 def frame_synchronization(plan: SyncPlan) -> list[str]:
     decoder, thresholds = plan.decoder, plan.thresholds
     states = [
@@ -97,6 +109,7 @@ def frame_synchronization(plan: SyncPlan) -> list[str]:
         f"threshold of {thresholds.lock_errors} wrong bits. In any state, the frame after a hit is put out, unless the "
         "hit lies between two markers in step. A frame with a marker in step at either end is put out too. If two "
         "frames overlap, both are put out. If three or more overlap, one in the middle may be dropped.",
+        *_embedded_marker(plan.framing),
         table(("state", "`locked`", "meaning"), states),
         "A frame's position comes from markers, never from the fact that its block decodes: a block that has slipped "
         f"by up to {decoder.code.t * decoder.block_format.interleave} symbols may decode too, to the wrong data. The "

@@ -60,6 +60,7 @@ class BlockEnds(Part):
     def __init__(self, plan: SyncPlan) -> None:
         tail, note = plan.marker[-1] % (1 << MARKER_TAIL_BITS), f"the marker's last {MARKER_TAIL_BITS} bits"
         self._marker_tail = constant("MARKER_TAIL", tail, note, MARKER_TAIL_BITS)
+        self._follows_marker = not plan.framing.embedded
         super().__init__({
             "marker_end": (In(1), "symbol is the marker's last byte; the block and its trailing bytes follow"),
             "symbol": (In(8), "a byte of the frame, aligned and in true polarity"),
@@ -75,9 +76,10 @@ class BlockEnds(Part):
         begun = delayed(m, self.marker_end, 2, "marker_end", "symbol is the marker's last byte")
         first = held(m, self.previous_symbol, begun, "first", "the block's first symbol")
         second = held(m, self.symbol, begun, "second", "the block's second symbol")
-        inverted = self.symbol[:MARKER_TAIL_BITS] == ~self._marker_tail
-        inverted = held(m, inverted, self.marker_end, "tail_inverted", "the marker's last bits are inverted")
-        m.d.comb += self.phase_slip.eq(delayed(m, inverted, CHECK_DELAY - 2, "tail_inverted"))
+        if self._follows_marker:
+            inverted = self.symbol[:MARKER_TAIL_BITS] == ~self._marker_tail
+            inverted = held(m, inverted, self.marker_end, "tail_inverted", "the marker's last bits are inverted")
+            m.d.comb += self.phase_slip.eq(delayed(m, inverted, CHECK_DELAY - 2, "tail_inverted"))
         m.d.sync += [
             self.first_wraps.eq(self.previous_symbol == first),
             self.second_wraps.eq(self.symbol == second),

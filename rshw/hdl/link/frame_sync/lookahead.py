@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.link.frame_sync.correlator import POSITION, correlation
+from rshw.hdl.link.frame_sync.correlator import correlation, marker_position
 from rshw.hdl.link.frame_sync.plan import LOOKUP_DELAY, NEAR_DELAY, SyncPlan, frame_format, marker_bytes
 from rshw.hdl.link.part import ECC_STATUS, delay_line, merge_ecc_status
 from rshw.hdl.parts.notes import Part, Record, constant, named, notes, register
@@ -13,18 +13,21 @@ from rshw.hdl.parts.pipeline import delayed, taps, timer
 from rshw.hdl.parts.ram import Ram
 from rshw.model.link.frame_sync.framing import NEAR
 
-NEARBY = Record(
-    found=(1, f"a hit ends within {NEAR} bytes of the expected byte"),
-    late=(1, "the last nearby hit ends after the expected byte"),
-    adjacent=(1, "with late: the last nearby hit ends just one byte after the expected byte"),
-    position=POSITION,
-    doubled=(1, "a hit ends in the expected byte, directly after another hit in the same polarity"),
-)
 _OUTPUTS = (
     "`next_own` is the correlation of the byte that the tracker decides on in the next step. `next_following` is the "
     "correlation one frame later, in the byte where the following marker is expected. The other outputs are for the "
     "byte that the tracker decides on in this step. A step is one byte. A hit is a marker within the search threshold."
 )
+
+
+def _nearby(plan: SyncPlan) -> Record:
+    return Record(
+        found=(1, f"a hit ends within {NEAR} bytes of the expected byte"),
+        late=(1, "the last nearby hit ends after the expected byte"),
+        adjacent=(1, "with late: the last nearby hit ends just one byte after the expected byte"),
+        position=marker_position(plan),
+        doubled=(1, "a hit ends in the expected byte, directly after another hit in the same polarity"),
+    )
 
 
 class NearbyHits(Part):
@@ -40,7 +43,7 @@ class NearbyHits(Part):
             "newest_hit": (In(1), "the newest byte has a hit"),
             "marker": (Out(correlation(plan)), ""),
             "hit": (Out(1), "the delayed byte has a hit"),
-            "nearby": (Out(NEARBY), ""),
+            "nearby": (Out(_nearby(plan)), ""),
             "next_marker": (Out(correlation(plan)), ""),
         }, delay=NEAR_DELAY, near=NEAR)  # fmt: skip
 
@@ -74,7 +77,7 @@ class _Lookahead(Part):
             "next_own": (Out(correlation(plan)), ""),
             "next_following": (Out(correlation(plan)), ""),
             "following": (Out(correlation(plan)), ""),
-            "nearby": (Out(NEARBY), ""),
+            "nearby": (Out(_nearby(plan)), ""),
             "hit_within": (Out(1), "a hit ends between the frame's own marker and the following one"),
             "format": (Out(frame_format(plan.decoder)), ""),
             **ECC_STATUS,
@@ -125,7 +128,7 @@ class RuntimeLookahead(_Lookahead):
         age = register(bits, "age", note, reset=saturated)
         with m.If(recent.hit | ~age[-1]):
             m.d.sync += age.eq(Mux(recent.hit, 1, age + 1))
-        entry = Record(marker=self.newest.shape(), nearby=NEARBY, age=(bits, note))
+        entry = Record(marker=self.newest.shape(), nearby=self.nearby.shape(), age=(bits, note))
         return named(m, entry(Cat(recent.marker, recent.nearby, age)), "entry", "", dispensable=True)
 
     def _drive_outputs(self, m: Module, recent: NearbyHits) -> list[Any]:

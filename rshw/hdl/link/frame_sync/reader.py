@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.plan import RAM_DELAY
 from rshw.hdl import streams
-from rshw.hdl.link.frame_sync.correlator import POSITION
+from rshw.hdl.link.frame_sync.correlator import ALIGNMENT
 from rshw.hdl.link.frame_sync.false_lock import (
     CHECK_DELAY,
     MARKERS_DELAY,
@@ -103,7 +103,7 @@ class Aligner(Part):
 
     def __init__(self) -> None:
         super().__init__({
-            "position": (In(POSITION), ""),
+            "position": (In(Record(**ALIGNMENT)), ""),
             "fetched": (In(9), f"the byte that was fetched {RAM_DELAY} cycles ago, below the stream's bit before it"),
             "symbol": (Out(8), "a symbol, aligned and in true polarity; of the marker's, only two bits are valid"),
         }, delay=ALIGNER_DELAY)  # fmt: skip

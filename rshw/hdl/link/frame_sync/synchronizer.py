@@ -112,8 +112,9 @@ class Synchronizer(LinkPart):
     def __init__(self, plan: SyncPlan) -> None:
         self._plan, locked = plan, (Out(1), "the state is lock or flywheel")
         super().__init__(correlated(plan), streams.codec_input(plan.decoder), {"locked": locked})
+        self.first_block = len(plan.marker) + 1  # a block starts with the byte after its marker
 
-    def beats_needed(self, results: int) -> int:
+    def steps_needed(self, results: int) -> int:
         return results + self._plan.decision_delay
 
     def machine(self, sink: Machine, work: Workload) -> Machine:

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.link.frame_sync.correlator import POSITION, correlation
+from rshw.hdl.link.frame_sync.correlator import correlation, marker_position
 from rshw.hdl.link.frame_sync.false_lock import markers_record
 from rshw.hdl.link.frame_sync.lookahead import FixedLookahead, RuntimeLookahead
 from rshw.hdl.link.frame_sync.plan import SyncPlan, frame_format, marker_bytes
@@ -24,7 +24,7 @@ _FLYWHEEL = constant("FLYWHEEL", State.FLYWHEEL, "the state of lock in which the
 
 def frame_record(plan: SyncPlan) -> Record:
     return Record(
-        position=POSITION,
+        position=marker_position(plan),
         markers=markers_record(plan),
         has_priority=(1, "the frame's marker is exact, or the following marker is in step"),
         format=frame_format(plan.decoder),
@@ -153,7 +153,7 @@ class Tracker(Part):
         followed = precomputed(next_within & next_aligned, "followed", "the following marker is in step with this one")
         both_exact = plan.is_exact(next_own.score) & plan.is_exact(next_following.score) & next_aligned
         both_exact = precomputed(both_exact, "both_exact", "this marker and the following one are exact and in step")
-        position = register(POSITION, "last", "in the last frame", reset=0)
+        position = register(marker_position(plan), "last", "in the last frame", reset=0)
         was_confirmed = register(1, "was_confirmed", "the marker after the last frame was in step", reset=0)
         was_exact = register(1, "was_exact", "the last frame's own marker was exact", reset=0)
         boundary = noted(Signal(name="boundary"), "a frame begins after this byte, or is due to")

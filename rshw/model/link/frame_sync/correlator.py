@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rshw.model.link.bits import Backlog, Bits, History, bits_of, mismatches
 from rshw.model.link.frame_sync.framing import Framing
-from rshw.model.link.stage import Bits, History, bits_of, mismatches
 
 #: A byte of the stream and its best marker. `offset` is the bit at which the marker ends, counted from the earliest.
-CORRELATION = np.dtype([("byte", "u1"), ("score", "u1"), ("offset", "u1"), ("inverted", "u1")])
+CORRELATION = np.dtype([("byte", "u1"), ("score", "u1"), ("offset", "u1"), ("inverted", "u1"), ("negated", "u1")])
 Correlations = NDArray[np.void]
 
 
@@ -15,15 +15,24 @@ class Correlator:
     def __init__(self, framing: Framing) -> None:
         self._marker = bits_of(framing.marker)
         self._scores = np.array(framing.scores, np.uint8)
-        self._window, self._spare = History(len(self._marker) - 1), np.zeros(0, np.uint8)
+        self._window, self._spare = History(len(self._marker) - 1), Backlog()
+        self._data, self._hit_score = (
+            History(framing.data_delay),
+            framing.thresholds.score(framing.thresholds.marker_errors),
+        )
+        self._earlier_scores = History(framing.repeat_bits) if framing.embedded else None
 
     def feed(self, bits: Bits) -> Correlations:
         """Take more bits, and return an entry for each byte that they complete."""
-        bits = np.concatenate([self._spare, bits])
-        bits, self._spare = np.split(bits, [len(bits) // 8 * 8])
-        wrong = mismatches(self._window.joined(bits), self._marker).reshape(-1, 8)
+        negated, bits = np.divmod(self._spare.in_groups(8, bits), 2)
+        wrong = mismatches(self._window.joined(bits), self._marker)
+        scores = self._scores[wrong]
+        if self._earlier_scores:
+            scores *= self._earlier_scores.delayed(scores) < self._hit_score
+        wrong, scores = wrong.reshape(-1, 8), scores.reshape(-1, 8)
         found = np.zeros(len(wrong), CORRELATION)
-        found["byte"], found["offset"] = np.packbits(bits), self._scores[wrong].argmax(axis=1)
-        best = wrong[np.arange(len(wrong)), found["offset"]]
-        found["score"], found["inverted"] = self._scores[best], best > len(self._marker) // 2
+        found["byte"], found["offset"] = np.packbits(self._data.delayed(bits)), scores.argmax(axis=1)
+        best = np.arange(len(wrong)), found["offset"]
+        found["score"], found["inverted"] = scores[best], wrong[best] > len(self._marker) // 2
+        found["negated"] = negated.reshape(-1, 8)[best]
         return found

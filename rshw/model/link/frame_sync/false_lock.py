@@ -99,8 +99,9 @@ class FalseLockCheck:
         return replace(built, k=built.n - parity_symbols)
 
     def has_inverted_tail(self, last_marker_byte: int) -> bool:
+        """A block with an embedded marker is shortened, and does not decode inverted, so it needs no such rule."""
         tail = (1 << MARKER_TAIL_BITS) - 1
-        return (last_marker_byte ^ self.framing.marker[-1]) & tail == tail
+        return not self.framing.embedded and (last_marker_byte ^ self.framing.marker[-1]) & tail == tail
 
     def _slip_check(self, markers: Markers) -> SlipCheck:
         """The level of slip detection that the markers alone call for."""

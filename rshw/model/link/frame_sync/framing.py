@@ -52,6 +52,32 @@ class Framing:
     thresholds: Thresholds
     #: The width of the stream of bits that reaches the correlator.
     bits_per_beat: int
+    #: Whether the marker is the start of the block's data, as Voyager sends it. As many bytes of fill follow the block.
+    embedded: bool = False
+    #: Whether an earlier stage negates every second channel symbol where the markers call for it. It then sets bit 1 of
+    #: each element of the stream. Markers that differ in that respect count as having opposite polarities.
+    may_be_negated: bool = False
+
+    def __post_init__(self) -> None:
+        built = self.formats.built
+        if self.embedded and built.code.n == built.code.field.order:
+            raise RshwError(
+                f"--embedded-asm needs a shortened code: a block of {built.code} decodes when it is inverted"
+            )
+        if self.embedded and len(self.marker) > built.data_length:
+            raise RshwError(
+                f"--embedded-asm needs room for the marker, but a block's data is {built.data_length} bytes"
+            )
+
+    @property
+    def repeat_bits(self) -> int:
+        """An embedded marker may come again in the data, this many bits after it. That copy is no hit."""
+        return 16 * len(self.marker) if self.embedded else 0
+
+    @property
+    def data_delay(self) -> int:
+        """The bits by which the correlator delays the data, so that a block begins where its marker is seen to end."""
+        return 8 * len(self.marker) if self.embedded else 0
 
     @property
     def beats_per_byte(self) -> int:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rshw.model.link.bits import Bits, History
 from rshw.model.link.frame_sync.correlator import CORRELATION, Correlations
 from rshw.model.link.frame_sync.false_lock import FalseLockCheck, Markers
 from rshw.model.link.frame_sync.framing import NEAR, Framing
 from rshw.model.link.frame_sync.slips import Alignment
-from rshw.model.link.stage import Bits, History, SettingsLog
+from rshw.model.link.settings_log import SettingsLog
 from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.formats import Settings
 
@@ -32,12 +33,9 @@ class Frame(NamedTuple):
     alignment: Alignment
     settings: Settings
     markers: Markers
-    #: The bit of the correlator's input at which the frame's block begins.
+    #: The bits of the stream at which the frame's marker begins, and at which the frame ends.
     start: int
-
-    @property
-    def end(self) -> int:
-        return self.start + 8 * len(self.block)
+    end: int
 
 
 class _Candidate(NamedTuple):
@@ -51,6 +49,8 @@ class Synchronized(NamedTuple):
     frames: list[Frame]
     #: The output `locked`, for each byte that has been decided on.
     locked: Bits
+    #: The ticks with which the synchronizer begins to pass a frame on.
+    starts: list[int]
 
 
 class Synchronizer:
@@ -62,8 +62,8 @@ class Synchronizer:
         #: The next byte to decide on. The stream is taken to be zero before it begins.
         self._ticks = -framing.lookahead
         self._state, self._count = State.SEARCH, 0
-        #: Of the last frame: bit offset and polarity, whether a marker followed in step, and whether its own was exact.
-        self._position, self._was_confirmed, self._was_exact = (0, 0), False, False
+        #: Of the last frame: its marker's position, whether a marker followed in step, and whether its own was exact.
+        self._position, self._was_confirmed, self._was_exact = (0, 0, 0), False, False
         #: Whether the marker after the last frame came directly after another marker.
         self._was_doubled = False
         self._due: int | None = None
@@ -86,7 +86,7 @@ class Synchronizer:
                 stream = history["byte"][span.start : span.stop]
                 self._decide(event, window[span], is_hit[span], stream, self._settings.at(8 * event))
             tick = event + 1
-        return Synchronized(frames, locked[max(0, -first) :])
+        return Synchronized(frames, locked[max(0, -first) :], [frame.tick for frame in frames])
 
     def _released(self, latest: int) -> list[Frame]:
         """The pending frame, if the hold-off expires by the tick `latest`."""
@@ -111,8 +111,7 @@ class Synchronizer:
             return
         has_marker = acquired or self._was_confirmed
         self._position = tuple(own_position) if acquired else self._position
-        offset, inverted = self._position
-        confirmed, inner = next_score > 0 and next_position == [offset, inverted], bool(is_hit[1:length].any())
+        confirmed, inner = next_score > 0 and tuple(next_position) == self._position, bool(is_hit[1:length].any())
         doubled = self._is_doubled(window[: length + 1], is_hit[: length + 1])
         if has_marker or confirmed or (self._state == State.FLYWHEEL and not inner):
             near = (np.flatnonzero(is_hit[length - NEAR : length + NEAR + 1]) - NEAR).tolist()
@@ -121,7 +120,7 @@ class Synchronizer:
                 own_score=own_score if has_marker else 0,
                 due=due,
                 following_score=next_score if confirmed else 0,
-                inverted_score=next_score if next_position == [offset, 1 - inverted] else 0,
+                inverted_score=next_score if next_position[0] == self._position[0] and not confirmed else 0,
                 inner=inner,
                 ends_with_marker=doubled and (self._was_doubled or not due),
                 near=bool(near),
@@ -142,12 +141,13 @@ class Synchronizer:
         """Queue a frame. `stream` begins a byte before the one in which its marker ends."""
         if self._pending and self._pending.strong and not strong:
             return
-        block_format, (offset, inverted) = self._framing.formats.format_for(settings), self._position
+        block_format, (offset, inverted, _) = self._framing.formats.format_for(settings), self._position
         raw_bytes = stream[: 2 + block_format.block_length + markers.trailing_bytes].astype(np.uint16)
         received = (((raw_bytes[:-1] << 8 | raw_bytes[1:]) >> 7 - offset ^ 255 * inverted) & 255).astype(np.uint16)
         alignment = self._false_lock.alignment(block_format, markers, received)
-        start = 8 * tick + offset + 1
-        frame = Frame(tick, received[1 : 1 + block_format.block_length], alignment, settings, markers, start)
+        block, marker_end = received[1 : 1 + block_format.block_length], 8 * tick + offset + 1
+        start, end = marker_end - self._false_lock.marker_bits, marker_end + 8 * len(block)
+        frame = Frame(tick, block, alignment, settings, markers, start, end)
         self._pending = _Candidate(frame, strong)
 
     def _next_state(self, acquired: bool, confirmed: bool) -> None:
