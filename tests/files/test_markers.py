@@ -292,3 +292,16 @@ def test_a_tone_that_is_a_codeword_at_any_symbol_width(bits, period, rng):
     tone = np.resize(rng.integers(0, n + 1, period, np.uint8), 2 * n)
     assert decode_blocks(block_format, [tone[:n].astype(np.uint16)])[0].counts == (0,)
     assert frames_of(CCSDS_MARKER + tone.tobytes(), block_format)[0] == Rejection.PERIODIC
+
+
+@pytest.mark.parametrize("covers_marker", [False, True], ids=["between its markers", "over the next marker"])
+def test_a_tone_in_which_only_the_second_codeword_decodes(covers_marker, rng):
+    block_format = block_format_from({"code": "ccsds", "interleave": 2})
+    messages = rng.integers(0, 256, (5, 446), np.uint16)
+    frames = [CCSDS_MARKER + block.astype(np.uint8).tobytes() for block in encode_blocks(block_format, list(messages))]
+    stream, start, length = bytearray(b"".join(frames)), 2 * 514 + 8, 700 if covers_marker else 500
+    stream[start : start + length] = b"\x20\0\0\0" * (length // 4)
+    assert decode_blocks(block_format, [np.array(stream[2 * 514 + 4 : 3 * 514], np.uint16)])[0].counts[1] >= 0
+    sent = [message.astype(np.uint8).tobytes() for message in messages]
+    found = frames_of(bytes(stream), block_format)
+    assert {*sent[:2], sent[4]} <= {each for each in found if isinstance(each, bytes)} <= set(sent)

@@ -146,7 +146,8 @@ class FrameSearch:
         # With no randomizer a pattern may be true data, unless it stops short of one of the block's ends.
         if block_format.randomizer == "none" and block[:2] in block[2:-2] and block[-2:] in block[2:-2]:
             return False
-        return self._decoder.repetition(self._decoder.received([position])[0]).periodic
+        (received,) = self._decoder.received([position])
+        return any(self._decoder.repetition(received[first:]).periodic for first in range(block_format.interleave))
 
     def _decided(self, position: Position) -> tuple[Frame, bytes]:
         position, reason = self._aligner.decide(position)

@@ -99,7 +99,9 @@ class TrialDecoder:
         bits = sum(decoding_significance(code, count) for count in counts) - log2(comb(len(counts), counts.count(-1)))
         # A first codeword that has been corrected holds no noise, so it is periodic only if it repeats exactly.
         nearly, exactly = self.repetition(sent)
-        periodic = exactly if counts[0] >= 0 else nearly
+        # A tone can give the first codeword a period that no codeword has, and yet leave another one constant.
+        first_decoded = next(index for index, count in enumerate(counts) if count >= 0)
+        periodic = (nearly or self.repetition(sent[first_decoded:]).exact) if first_decoded else exactly
         pattern, decoded = Repetition(periodic, exactly and not cost), np.tile(np.array(counts) >= 0, code.n)
         return Trial(cost, 0 if periodic else max(0, bits), counts, decoded, sent ^ received, symbols, pattern)
 

@@ -2,7 +2,7 @@
 
 A constant word is a codeword of most codes. In a full-length code, a word whose period divides n is a codeword unless
 one of the code's roots falls on a line of the word's spectrum. For n = 255, delays of 15 and 17 symbols cover the
-periods 1, 3, 5, 15 and 17. Only a block's first codeword is examined, since a tone makes all of them periodic.
+periods 1, 3, 5, 15 and 17. A receiver examines only a block's first codeword.
 """
 
 from collections.abc import Sequence
