@@ -55,7 +55,7 @@ class ParityMonitor:
         self._pairings, self._quantizer, self._lookahead, self._log = pairings, quantizer, lookahead, log
         self._longest = max(pattern.parity_check.beats for pattern in puncturing.patterns)
         self._signs = History(self._longest, (2,), np.int8)
-        #: The previous beat's products of signs, for each symbol of a pair and each lane.
+        #: The previous beat's products of factors, for each symbol of a pair and each lane.
         self._terms = History(1, (2, 2), np.int8)
         #: For each pairing, a ring with a sum for each offset, the newest first, and whether each is for `negated`.
         self._sums = np.zeros((len(pairings), puncturing.most_beats), np.int16)
@@ -66,13 +66,13 @@ class ParityMonitor:
     def _checks(self, pattern: Pattern, signs: NDArray) -> NDArray[np.int8]:
         """For each beat and pairing: 1 if the check that ends there holds, −1 if it fails, and 0 if erased."""
         check, count = pattern.parity_check, len(signs) - self._longest
-        shares = [np.prod([signs[self._longest - back :][:count] for back in taps], 0, np.int8) for taps in check.taps]
+        factors = -signs  # 1 for a 0 and −1 for a 1, so that a product is 1 if the symbols' sum is 0
+        shares = [np.prod([factors[self._longest - at :][:count] for at in taps], 0, np.int8) for taps in check.taps]
         terms, checks = self._terms.joined(np.stack(shares, axis=1)), np.zeros((count, len(self._sums)), np.int8)
         for index, pairing in enumerate(self._pairings):
             first, second = (
                 terms[1 - age :, which, lane][:count] for which, (lane, age) in enumerate(pairing.positions)
             )
-            # A check has an even number of terms, so their product is 1 if their sum is 0.
             checks[:, index] = first * second * ((1 - 2 * check.value) * is_searched(pattern, pairing))
         return checks
 
