@@ -109,7 +109,7 @@ RUNTIME = (
 CHOICES = {
     "plain RS(255,223)": CORES[0],
     "a cubesat radio": _row("up5k", ONE, compact=True, code="ccsds", basis="conventional", variable_length=True),
-    "a flight transmitter": LINKS[-1],
+    "a flight transmitter": FLIGHT_TRANSMITTERS[-1],
     "a ground station": RUNTIME[-1],
     "a multi-gigabit link": _row("ecp5-85k", lanes=8),
 }
