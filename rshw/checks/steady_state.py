@@ -61,7 +61,8 @@ def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iter
         trace = simulator(Run(beats, 0, limit, seed=int(rng.integers(1 << 30)), unreset=True))
         seen = trace.beats[-len(expected) :].copy()
         seen["user"] *= kept_lanes(seen)
-        is_right = any(np.array_equal(seen[1:], right) for right in rights)
         if core.transmitter and core.link.cycle_frames > 1:
             is_right = _carries(core, trace.beats, traffic.blocks)
+        else:
+            is_right = any(np.array_equal(seen[1:], right) for right in rights)
         yield len(trace.taken) == len(beats) and is_right

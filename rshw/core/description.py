@@ -53,6 +53,11 @@ class Core:
         return self.codec.hardening
 
     @property
+    def has_block_ram(self) -> bool:
+        """A decoder's buffer and a convolutional interleaver are block RAM. An encoder's remainders are not."""
+        return not self.encoder or bool(self.link.delay_frames)
+
+    @property
     def has_ram(self) -> bool:
         """A stage that delays by whole frames keeps them in RAM."""
         return self.codec.has_ram or bool(self.link.delay_frames)

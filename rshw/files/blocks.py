@@ -42,6 +42,10 @@ class Skipped(NamedTuple):
     symbols: int = 0
 
     @classmethod
+    def between_frames(cls, start: int, bits: int) -> "Skipped":
+        return cls(f"bit {start}", f"skipped {bits} bits that are in no frame", False)
+
+    @classmethod
     def truncated_frame(cls, start: int, received: int, length: int, symbols: int = 0) -> "Skipped":
         """A frame of `length` bits that the end of the input cuts short. Its marker begins at the bit `start`."""
         return cls(f"bit {start}", f"skipped the last frame, cut short at {received} of {length} bits", symbols=symbols)
@@ -208,7 +212,7 @@ class Layout:
         length, end = self.link.frame_bits(self.block_format.block_length), 8 * self.skip
         for frame in (frame for frame in search if frame.start >= 8 * self.skip):
             if frame.start > end:
-                yield Skipped(f"bit {end}", f"skipped {frame.start - end} bits that are in no frame", False)
+                yield Skipped.between_frames(end, frame.start - end)
             end = frame.start + length
             on_frame(frame.start)
             yield frame.block
@@ -233,7 +237,7 @@ class Layout:
         for frame, block in frames:
             where = f"bit {first + frame.start}"
             if frame.start > end:
-                yield Skipped(f"bit {first + end}", f"skipped {frame.start - end} bits that are in no frame", False)
+                yield Skipped.between_frames(first + end, frame.start - end)
             elif frame.start < end:
                 yield Skipped(where, f"a slip: this frame begins {end - frame.start} bits early", lost=False)
             if frame.inverted != inverted:
@@ -260,4 +264,4 @@ class Layout:
             what = f"no marker {self.marker.hex().upper()} with a frame behind it in all {frames.bits_read} bits"
             yield Skipped(f"bit {first}", what)
         elif frames.bits_read - end >= 8:  # fewer bits are only the padding of the last byte
-            yield Skipped(f"bit {first + end}", f"skipped {frames.bits_read - end} bits that are in no frame", False)
+            yield Skipped.between_frames(first + end, frames.bits_read - end)

@@ -43,8 +43,6 @@ def checks_of(dut: Dut) -> list[list[Check]]:
     campaigns = Campaigns(dut, simulations.meter.database)
     structure, mappings = static.Structure(dut), static.Mappings(dut)
 
-    has_block_ram = not core.encoder or core.link.delay_frames
-
     def check(title: str, run: Callable[[], Sequence[Evidence]]) -> Check:
         return Check(title, (run.__name__,), run)
 
@@ -53,7 +51,7 @@ def checks_of(dut: Dut) -> list[list[Check]]:
         check("simulation with no stalls", simulations.timing),
         check("simulation from random states", simulations.recovery),
         check("campaign of upsets", campaigns.upsets),
-        *([check("campaign of double upsets", campaigns.double_upsets)] if has_block_ram else []),
+        *([check("campaign of double upsets", campaigns.double_upsets)] if core.has_block_ram else []),
         check("line and branch coverage", simulations.coverage),
         check("campaign of transients", campaigns.transients),
         check("campaign of stuck LUTs", campaigns.stuck_luts),

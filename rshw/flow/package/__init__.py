@@ -28,7 +28,7 @@ def package(core: Core, style: Style = ONE_VERILOG_FILE, *, bench_words: int | N
         f"_tb{style.ending}": (vhdl_bench if style.is_vhdl else verilog_bench)(core, vectors),
         ".vho" if style.is_vhdl else ".veo": (vhdl_template if style.is_vhdl else verilog_template)(core, style),
     }
-    if not core.encoder or core.link.delay_frames:
+    if core.has_block_ram:
         parts["_outreg.py"] = Path(outreg.__file__).read_text(encoding="utf-8")
     if style.split:
         parts[".f"] = "".join(f"{name}\n" for name in rtl)

@@ -192,7 +192,7 @@ def _files(core: Core, style: Style, vector_file: str) -> str:
     }
     if vector_file:
         others[vector_file.removeprefix(name)] = "the test bench's vectors, which it reads from the working folder"
-    if not core.encoder or core.link.delay_frames:
+    if core.has_block_ram:
         others["_outreg.py"] = "for a Yosys flow on an ECP5: moves each RAM's output register into the block"
     files = rtl | {name + ending: what for ending, what in others.items()}
     return table(("file", "what it is"), ((f"`{file}`", what) for file, what in files.items()))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rshw.model.link.bits import Backlog, Bits, History, bits_of, mismatches
+from rshw.model.link.frame_sync.false_lock import FalseLockCheck
 from rshw.model.link.frame_sync.framing import Framing
 
 #: A byte of the stream and its best marker. `offset` is the bit at which the marker ends, counted from the earliest.
@@ -16,10 +17,7 @@ class Correlator:
         self._marker = bits_of(framing.marker)
         self._scores = np.array(framing.scores, np.uint8)
         self._window, self._spare = History(len(self._marker) - 1), Backlog()
-        self._data, self._hit_score = (
-            History(framing.data_delay),
-            framing.thresholds.score(framing.thresholds.marker_errors),
-        )
+        self._data, self._hit_score = History(framing.data_delay), FalseLockCheck(framing).hit_score
         self._earlier_scores = History(framing.repeat_bits) if framing.embedded else None
 
     def feed(self, bits: Bits) -> Correlations:
