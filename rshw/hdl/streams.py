@@ -17,7 +17,7 @@ from rshw.model.link.frame_sync.slips import SlipCheck
 from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.formats import Settings
 
-SLIP_CHECK = "how strictly the corrections are examined for a slip, from 0 (not at all) to 5 (the block fails)"
+SLIP_CHECK = "how strictly the corrections are examined for a slip, from 0 (not at all) to 6 (the block fails)"
 #: The fields that every stream of blocks carries, if the core has them. They come first in a payload.
 _BLOCK_FIELDS = ("data", "last", "keep", "id")
 

@@ -20,7 +20,7 @@ _IMPAIRMENTS = {
     "none": 8, "marker within lock threshold": 3, "marker beyond lock threshold": 3, "filler": 3, "signal loss": 1,
     "bit slip": 1, "byte slip": 2, "inverted": 1, "markers repeated": 1, "marker in data": 1, "truncated": 1,
     "dropout": 1, "IQ ambiguity": 3, "whole bytes of filler": 2, "cyclic shift": 2, "phase slip": 2, "tone": 2,
-    "ends with marker": 2, "filler repeats the block": 2,
+    "ends with marker": 2, "filler repeats the block": 2, "constant codeword": 1,
 }  # fmt: skip
 #: The frames that a receiver may need to lock again, besides those that its stages delay.
 _RELOCK_FRAMES = 4
@@ -61,6 +61,9 @@ def _impaired_frame(rng: np.random.Generator, core: Core, frame: Bits, impairmen
         tone = np.resize(noise(rng.choice([1, 6, 8, 40, 8 * 15, 8 * 17])), len(frame) + beyond)
         frame = np.append(frame[:start], tone[start:])
         frame[rng.integers(size, len(frame), rng.choice([0, 0, 1, core.code.t]))] ^= 1
+    elif impairment == "constant codeword":
+        depth = core.block_format.interleave
+        frame[size:].reshape(-1, 8)[rng.integers(depth) :: depth] = 0
     elif impairment == "markers repeated":
         return np.append(np.tile(marker, rng.integers(1, 5)), frame)
     elif impairment == "marker in data":

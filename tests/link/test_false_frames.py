@@ -14,6 +14,7 @@ from rshw.hdl.link.chain import parts_of
 from rshw.hdl.link.frame_sync.datasheet import INDISTINGUISHABLE
 from rshw.model.link.frame_sync import significance
 from rshw.model.link.frame_sync.framing import Thresholds
+from rshw.model.rs.blocks import decode_blocks
 from rshw.studies.damage import Stream, by_file_decoder, by_receiver
 from tests.link.streams import CODED, LINK, Frames, noise
 
@@ -87,6 +88,19 @@ def test_a_tone_is_no_frame(options, errors, good, rng):
                 rng.choice(255, errors * sent.core.code.t // 16, replace=False) * sent.core.block_format.interleave
             )
             assert set(good(sent, first, with_errors(rng, tone, scattered), *others[1:])) - {3} == {0, 4}
+
+
+@pytest.mark.parametrize("options", [LINK, PLAIN], ids=["randomized", "plain"])
+@pytest.mark.parametrize(("depth", "periodic"), [(2, 1), (4, 1), (4, 3)])
+@pytest.mark.parametrize("period", [1, 3])
+def test_a_tone_in_which_only_a_later_codeword_decodes(options, depth, periodic, period, good, rng):
+    sent = Frames(rng, options | {"interleave": depth}, 4)
+    first, second, *others = sent.bits
+    rows = np.resize(rng.integers(0, 256, (2, depth), np.uint8), (255, depth))
+    rows[:, periodic] = np.resize(rng.integers(0, 256, period), 255)
+    rows[rng.choice(255, 16, replace=False), periodic] ^= 1
+    assert decode_blocks(sent.core.block_format, [rows.ravel().astype(np.uint16)])[0].counts[periodic] == 16
+    assert good(sent, first, second[:32], np.unpackbits(rows), *others) == [0, 2, 3]
 
 
 def test_a_tone_that_looks_like_a_damaged_marker(good, rng):

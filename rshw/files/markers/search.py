@@ -145,9 +145,15 @@ class FrameSearch:
             return False
         # With no randomizer a pattern may be true data, unless it stops short of one of the block's ends.
         if block_format.randomizer == "none" and block[:2] in block[2:-2] and block[-2:] in block[2:-2]:
-            return False
+            return block_format.interleave > 1 and self._is_partly_periodic(position)
         (received,) = self._decoder.received([position])
         return any(self._decoder.repetition(received[first:]).periodic for first in range(block_format.interleave))
+
+    def _is_partly_periodic(self, position: Position) -> bool:
+        """Whether some codewords fail beside a periodic one, as they do in a tone and not in constant data."""
+        starts = range(self.length, self._capture.end - self.length - position.start + 1, self.length)
+        self._decoder.prefetch(position, map(position.moved, starts[:_BATCH]))
+        return -1 in self._decoder[position].counts and self._decoder[position].pattern.periodic
 
     def _decided(self, position: Position) -> tuple[Frame, bytes]:
         position, reason = self._aligner.decide(position)

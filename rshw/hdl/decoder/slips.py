@@ -34,9 +34,9 @@ class SlipDetector(Part):
     A block that has gained or lost a few symbols still decodes, to a rotation of the codeword, with its corrections in
     a run at one end or both. This module watches the {edge} symbols at each end. A run is {runs}.
 
-    The block's alignment_check selects what fails the block. From level 1 up: a failed codeword, or a run at the start.
-    From level 2 up: a run at the end, or the pattern of a slip by one or two symbols. From level 3 up: a correction in
-    the first, the second or the last symbol. At level 4: any correction. At level 5 the block always fails.
+    The block's alignment_check selects what fails the block. From level 1 up: a failed codeword. From level 2 up: a run
+    at the start. From level 3 up: a run at the end, or the pattern of a slip by one or two symbols. From level 4 up: a
+    correction in the first, the second or the last symbol. At level 5: any correction. At level 6 the block fails.
     """
 
     title = "slip_detector"
@@ -119,7 +119,8 @@ class SlipDetector(Part):
         short = one_pair & sparse | two_pairs | (head[0] | tail[0]) & ~middle | wrapped
         short = named(m, short, "short_slip", "the corrections match a slip by one or two symbols")
         evidence = {
-            SlipCheck.START: named(m, failed | _has_run(head), "start_slip", "a codeword failed, or head has a run"),
+            SlipCheck.ALL_CODEWORDS: failed,
+            SlipCheck.START: named(m, _has_run(head), "start_slip", "head has a run"),
             SlipCheck.BOTH_ENDS: named(m, _has_run(tail) | short, "end_slip", "tail has a run, or short_slip is high"),
             SlipCheck.STRICT: named(m, head[0] | second | tail[0], "edge_error", "an outermost symbol was corrected"),
             SlipCheck.ERROR_FREE: named(m, head.any() | middle | tail.any(), "any_error", "a symbol was corrected"),

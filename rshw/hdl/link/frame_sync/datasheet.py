@@ -40,6 +40,9 @@ def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
          "between two hits in step, or if the repetition and the marker are exact and the pattern ends with the block.",
          "A dropout or a tone. A periodic block can be a codeword."),
     ]  # fmt: skip
+    if plan.decoder.block_format.interleave > 1:
+        suspect = "A codeword fails, and the parities of some codeword's bytes repeat themselves with such a period."
+        rows.append((suspect, "A tone. It can leave one of the interleaved codewords periodic, and not the others."))
     if plan.framing.may_be_negated:
         negated = "The following marker is found with every second channel symbol negated, and the frame's own was not"
         rows.append((f"{negated}, or the reverse.", "A phase slip. The pattern that it adds can be a codeword."))

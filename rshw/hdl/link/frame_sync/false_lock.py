@@ -25,6 +25,7 @@ def _level(level: SlipCheck, meaning: str) -> Const:
 
 
 _NONE = _level(SlipCheck.NONE, "the markers confirm the alignment, and the corrections are not examined")
+_ALL_CODEWORDS = _level(SlipCheck.ALL_CODEWORDS, "a failed codeword fails the frame")
 _START = _level(SlipCheck.START, "a failed codeword, or a run of corrections at the block's start, fails the frame")
 _BOTH_ENDS = _level(SlipCheck.BOTH_ENDS, "signs of a slip at either end of the block fail the frame")
 _STRICT = _level(SlipCheck.STRICT, "even a correction of the first, the second or the last symbol fails the frame")
@@ -150,6 +151,7 @@ class FalseLockCheck(Part):
             "randomized": (In(1), "with markers: the block is randomized"),
             "periodic": (In(1), "the block repeats itself, as in a dropout or a tone"),
             "exact": (In(1), "with periodic: the block repeats itself in every symbol"),
+            "suspect": (In(1), "one of the block's interleaved codewords may be periodic"),
             "first_wraps": (In(1), "the first byte after the block equals the block's first symbol"),
             "second_wraps": (In(1), "the second byte after the block equals the block's second symbol"),
             "phase_slip": (In(1), "the last bits of the frame's own marker are inverted"),
@@ -211,6 +213,8 @@ class FalseLockCheck(Part):
         both_trailing = registered(m, markers.trailing[1], "both_trailing", "two bytes after the block were read")
         m.d.sync += self.has_trailing.eq(markers.trailing.any())
 
+        if self._plan.decoder.block_format.interleave > 1:
+            level = Mux(self.suspect & (level == _NONE), _ALL_CODEWORDS, level)
         wraps = self.has_trailing & self.first_wraps
         wraps = named(m, wraps, "wraps", "after a slip, the block's first symbol would need no correction")
         level = Mux(wraps & below(level, _STRICT), _STRICT, level)

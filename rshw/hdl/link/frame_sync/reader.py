@@ -17,7 +17,7 @@ from rshw.hdl.link.frame_sync.false_lock import (
     markers_record,
 )
 from rshw.hdl.link.frame_sync.plan import ALIGNER_DELAY, READER_DELAY, SyncPlan
-from rshw.hdl.link.frame_sync.repetition import RepetitionDetector
+from rshw.hdl.link.frame_sync.repetition import RepetitionDetector, RepetitionScreen
 from rshw.hdl.link.frame_sync.tracker import frame_record
 from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
 from rshw.hdl.parts.logic import choose
@@ -178,9 +178,8 @@ class FrameChecker(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, decoder = self._plan, self._plan.decoder
-        aligned = delayed_fields(
-            m, {"marker_end": self.marker_end, "sample": self.in_first_word}, ALIGNER_DELAY, "flag_delay"
-        )
+        flags = {"marker_end": self.marker_end, "sample": self.in_first_word, "in_block": self.in_block}
+        aligned = delayed_fields(m, flags, ALIGNER_DELAY, "flag_delay")
         previous_symbol = registered(m, self.symbol, "previous_symbol", "the byte of the frame before `symbol`")
         self._pass_on(m, previous_symbol)
         m.submodules.info = info_delay = FrameInfoDelay(plan, ALIGNER_DELAY + MARKERS_DELAY)
@@ -208,6 +207,16 @@ class FrameChecker(Part):
             false_lock.second_wraps.eq(ends.second_wraps),
             false_lock.phase_slip.eq(ends.phase_slip),
         ]
+        if decoder.block_format.interleave > 1:
+            m.submodules.screen = screen = RepetitionScreen(plan)
+            m.d.comb += [
+                screen.restart.eq(aligned.marker_end),
+                screen.in_block.eq(aligned.in_block),
+                screen.row_start.eq(aligned.sample),
+                screen.symbol.eq(self.symbol),
+                screen.cfg.eq(info.cfg),
+                false_lock.suspect.eq(screen.suspect),
+            ]
         if plan.has_weak_code:
             m.submodules.significance = significance = CorrectionLimit(plan)
             m.d.comb += [significance.markers.eq(info.markers), significance.cfg.eq(info.cfg)]

@@ -7,10 +7,15 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.hdl import streams
 from rshw.hdl.link.frame_sync.plan import SyncPlan
-from rshw.hdl.parts.logic import at_least, below, either, split
+from rshw.hdl.parts.logic import at_least, below, choose, either, split
 from rshw.hdl.parts.notes import Part, constant, named, register
-from rshw.hdl.parts.pipeline import registered
+from rshw.hdl.parts.pipeline import delayed, registered
 from rshw.model.link.frame_sync.repetition import FULL_LENGTH, delays, plain_mismatches
+
+
+def _is_full_length(m: Module, cfg: Any) -> Value:
+    full_length = constant("FULL_N", FULL_LENGTH, "n of a code that is not shortened")
+    return named(m, cfg.n == full_length, "full_length", "the code is not shortened")
 
 
 class RepetitionDetector(Part):
@@ -72,9 +77,79 @@ class RepetitionDetector(Part):
         counts = self._count_mismatches(m)
         applies = dict.fromkeys(counts, Const(1))
         if self._decoder.runtime and self._decoder.code.n == FULL_LENGTH:
-            full_length = constant("FULL_N", FULL_LENGTH, "n of a code that is not shortened")
-            full = named(m, self.cfg.n == full_length, "full_length", "the code is not shortened")
+            full = _is_full_length(m, self.cfg)
             applies = {delay: full if delay in delays(FULL_LENGTH) else ~full for delay in counts}
         m.d.sync += self.periodic.eq(either([applies[at] & self._is_periodic(counts[at]) for at in counts]))
         m.d.sync += self.exact.eq(either([applies[at] & (counts[at] == 0) for at in counts]))
+        return m
+
+
+class RepetitionScreen(Part):
+    """Tells whether any of a block's interleaved codewords may be periodic. A tone can leave such a codeword, which
+    decodes, beside others that do not.
+
+    Only each symbol's parity, the XOR of its bits, is compared with that of an earlier symbol of the same codeword. An
+    error causes at most two mismatches. So a word that decodes to a periodic one has at most {most} mismatches.
+    """
+
+    title = "repetition_screen"
+
+    def __init__(self, plan: SyncPlan) -> None:
+        self._decoder = decoder = plan.decoder
+        super().__init__({
+            "restart": (In(1), "a block begins in the next cycle"),
+            "in_block": (In(1), "symbol belongs to the block"),
+            "row_start": (In(1), "symbol belongs to the block's first codeword"),
+            "symbol": (In(8), "a symbol of the block, still randomized"),
+            "cfg": (In(streams.settings(decoder)), ""),
+            "suspect": (Out(1), "three cycles after the block's last symbol: a codeword may be periodic"),
+        }, most=decoder.code.parity_symbols)  # fmt: skip
+
+    def _rows_back(self, entries: list[Value], rows: int) -> Value:
+        """Of `entries`, one for each earlier symbol and the newest first, the one `rows` rows of the block back."""
+        built = self._decoder.block_format.interleave
+        if not self._decoder.runtime:
+            return entries[rows * built - 1]
+        by_depth = [entries[rows * depth - 1] for depth in range(1, built + 1)]
+        return choose([by_depth[-1], *by_depth], self.cfg.interleave)
+
+    def _mismatches(self, m: Module) -> tuple[dict[int, Value], Value]:
+        """A cycle after a symbol: whether it differs at each delay, and whether it is past the skipped rows."""
+        decoder, lags = self._decoder, delays(self._decoder.code.n)
+        parity = named(m, self.symbol.xor(), "parity", "the XOR of the symbol's bits")
+        note = "the parity of each of the latest symbols, the newest lowest"
+        history = register(lags[-1] * decoder.block_format.interleave, "history", note, bulk=True)
+        m.d.sync += history.eq(Cat(parity, history))
+        skipped = constant("SKIPPED_ROWS", lags[-1], "the longest delay: these rows have nothing to be compared with")
+        rows = register(range(lags[-1] + 2), "rows", "the rows that have begun; stops one beyond SKIPPED_ROWS")
+        compared = rows > skipped
+        m.d.sync += rows.eq(Mux(self.restart, 0, rows + (self.row_start & ~compared)))
+        earlier = {lag: self._rows_back(list(history), lag) for lag in lags}
+        if decoder.runtime and decoder.code.n == FULL_LENGTH:
+            full, (shortened_lag,) = _is_full_length(m, self.cfg), delays(FULL_LENGTH - 1)
+            earlier = {lag: Mux(full, earlier[lag], self._rows_back(list(history), shortened_lag)) for lag in lags}
+            compared = Mux(full, compared, rows > shortened_lag)
+        differs = {
+            lag: registered(m, parity ^ earlier[lag], f"differs{lag}", f"a mismatch, for the delay of {lag} rows")
+            for lag in lags
+        }
+        return differs, named(m, compared, "compared", "the previous symbol's mismatches count")
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        differs, compared = self._mismatches(m)
+        parity_symbols, depth = self._decoder.code.parity_symbols, self._decoder.block_format.interleave
+        limit = constant("MISMATCH_LIMIT", parity_symbols + 1, "2t + 1: more mismatches than t errors can cause")
+        width, few = len(limit), []
+        for lag, mismatch in differs.items():
+            note = f"each codeword's mismatches for the delay of {lag} rows, the latest codeword's lowest"
+            counts = register(width * depth, f"mismatches{lag}", note, bulk=True)
+            count = named(m, self._rows_back(split(counts, width), 1), f"count{lag}", "this codeword's mismatches")
+            counted = Mux(compared, count + (mismatch & below(count, limit)), 0)[:width]
+            m.d.sync += counts.eq(Cat(counted, counts))
+            few.append(below(counts[:width], limit))
+        found = named(m, either(few), "found", "the latest codeword has few mismatches so far")
+        in_block, row_start = delayed(m, self.in_block, 2, "in_block"), delayed(m, self.row_start, 2, "row_start")
+        with m.If(in_block):
+            m.d.sync += self.suspect.eq(self.suspect & ~row_start | found)
         return m

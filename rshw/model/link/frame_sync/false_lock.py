@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES, Framing, Thresholds
-from rshw.model.link.frame_sync.repetition import Repetition, repetition
+from rshw.model.link.frame_sync.repetition import Repetition, may_have_periodic_codeword, repetition
 from rshw.model.link.frame_sync.significance import MarkerSignificance, correction_limit
 from rshw.model.link.frame_sync.slips import Alignment, SlipCheck
 from rshw.model.rs.block_format import BlockFormat, Symbols
@@ -146,8 +146,10 @@ class FalseLockCheck:
 
     def alignment(self, block_format: BlockFormat, markers: Markers, received: Symbols) -> Alignment:
         """A receiver's decision. A receiver cannot look further ahead, so every rejection stands."""
-        pattern = repetition(block_format, received[1 : 1 + block_format.block_length])
-        rejections, check, wrap_error = self.examine(block_format, markers, received, pattern)
+        block, built = received[1 : 1 + block_format.block_length], self.framing.formats.built
+        rejections, check, wrap_error = self.examine(block_format, markers, received, repetition(block_format, block))
+        if built.interleave > 1 and may_have_periodic_codeword(block_format, block, built.code.parity_symbols):
+            check = max(check, SlipCheck.ALL_CODEWORDS)
         # If bytes were lost, the block runs on through the next marker. With no randomizer and nearly constant data,
         # the decoder corrects that marker away and finds a rotation of the codeword.
         if markers.inner and not markers.following_score and block_format.randomizer == "none":

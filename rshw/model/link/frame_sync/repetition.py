@@ -2,7 +2,11 @@
 
 A constant word is a codeword of most codes. In a full-length code, a word whose period divides n is a codeword unless
 one of the code's roots falls on a line of the word's spectrum. For n = 255, delays of 15 and 17 symbols cover the
-periods 1, 3, 5, 15 and 17. A receiver examines only a block's first codeword.
+periods 1, 3, 5, 15 and 17.
+
+A tone that makes the first codeword periodic fails the frame. A tone can also give that codeword another period, with
+which it does not decode, and yet leave a later one periodic. So a receiver screens all codewords, and does not accept a
+part of a block in which one may be periodic.
 """
 
 from collections.abc import Sequence
@@ -43,3 +47,15 @@ def repetition(block_format: BlockFormat, block: Symbols, periods: Sequence[int]
     randomized = block_format.randomizer != "none"
     periodic = mismatches < code.n // 2 and (randomized or mismatches <= plain_mismatches(code.parity_symbols))
     return Repetition(periodic, mismatches == 0)
+
+
+def may_have_periodic_codeword(block_format: BlockFormat, block: Symbols, most_mismatches: int) -> bool:
+    """Screen all codewords of a block that is still randomized, by each symbol's parity: the XOR of its bits.
+
+    Each of a codeword's t errors causes at most two mismatches. So with `most_mismatches` at 2t or more, no word that
+    decodes to a periodic one is missed.
+    """
+    rows = np.unpackbits(block.astype(np.uint8)).reshape(-1, block_format.interleave, 8).sum(axis=2) % 2
+    lags = delays(block_format.code.n)
+    mismatches = [(rows[lags[-1] :] != rows[lags[-1] - lag : -lag]).sum(axis=0) for lag in lags]
+    return bool(np.min(mismatches) <= most_mismatches)

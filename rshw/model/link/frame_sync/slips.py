@@ -22,16 +22,18 @@ class SlipCheck(IntEnum):
 
     #: The markers confirm the frame's alignment.
     NONE = 0
-    #: The frame fails if one of its codewords does, or if there is a run at the block's start.
-    START = 1
+    #: The frame fails if one of its codewords does.
+    ALL_CODEWORDS = 1
+    #: The frame also fails for a run at the block's start.
+    START = 2
     #: The frame also fails for a run at the block's end, or for the traces of a slip by one or two symbols.
-    BOTH_ENDS = 2
+    BOTH_ENDS = 3
     #: The frame also fails if the first, the second or the last symbol is corrected.
-    STRICT = 3
+    STRICT = 4
     #: The frame fails if any symbol is corrected.
-    ERROR_FREE = 4
+    ERROR_FREE = 5
     #: The frame fails whatever the decoder finds.
-    REJECT = 5
+    REJECT = 6
 
 
 class Alignment(NamedTuple):
@@ -73,7 +75,7 @@ def slip_evidence(
     pairs = (head[0] and head[1]) + (tail[0] and tail[1]) + (head[0] and tail[0])
     only_ends = (head[0] or tail[0]) and not any(corrected[edge:-edge])
     rules = (
-        (SlipCheck.START, -1 in counts, "one of its codewords fails"),
+        (SlipCheck.ALL_CODEWORDS, -1 in counts, "one of its codewords fails"),
         (SlipCheck.START, _has_run(head), "its block begins with a run of corrections"),
         (SlipCheck.BOTH_ENDS, _has_run(tail), "its block ends with a run of corrections"),
         (SlipCheck.BOTH_ENDS, pairs >= (1 if min(counts) <= few else 2), "two of its outermost symbols are corrected"),
