@@ -105,9 +105,7 @@ class AmbiguityResolver:
         framing, self._stage, self._log, self._bits = stage.framing, stage, log, 0
         self._window, self._waiting = History(stage.lookahead, (2,)), Backlog()
         self._on_marker = on_marker
-        self._selector = PhaseSelector(
-            stage.limits, lambda bit: 8 * framing.frame_bytes(framing.formats.format_for(log.at(bit)))
-        )
+        self._selector = PhaseSelector(stage.limits, lambda bit: 8 * framing.frame_bytes_for(log.at(bit)))
 
     def feed(self, bits: Bits) -> Bits:
         both = np.column_stack([bits, bits ^ self._stage.ambiguity.bits(self._log, self._bits, len(bits))])

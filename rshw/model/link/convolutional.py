@@ -100,7 +100,7 @@ class ConvolutionalCode(BitStage):
 
     def decoders(self, settings: SettingsLog) -> dict[str, Decoder]:
         def frame_beats(beat: int) -> int:
-            return 8 * self.framing.frame_bytes(self.framing.formats.format_for(settings.at_beat(beat)))
+            return 8 * self.framing.frame_bytes_for(settings.at_beat(beat))
 
         return {
             "parity_monitor": ParityMonitor(self.puncturing, self.pairings, self.quantizer, self.lookahead, settings),

@@ -91,9 +91,7 @@ class IqResolver:
     def __init__(self, stage: Quadrature, log: SettingsLog, on_marker: OnMarker = lambda bit, phase: None) -> None:
         framing, self._stage = stage.framing, stage
         self._correlator = PhaseCorrelator(stage.marker_pairs, stage.pairings, PAIRS_PER_BEAT, before_start=-1)
-        self._selector = PhaseSelector(
-            stage.limits, lambda beat: framing.frame_bytes(framing.formats.format_for(log.at_beat(beat)))
-        )
+        self._selector = PhaseSelector(stage.limits, lambda beat: framing.frame_bytes_for(log.at_beat(beat)))
         self._on_marker, self._beats = on_marker, 0
         self._waiting, self._previous = Backlog(), History(1, (2,))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from rshw.errors import RshwError
 from rshw.model.rs.block_format import BlockFormat
-from rshw.model.rs.formats import Formats
+from rshw.model.rs.formats import Formats, Settings
 
 #: A marker that ends within this many bytes of its expected position is *near* that position.
 NEAR = 4
@@ -91,6 +91,9 @@ class Framing:
 
     def frame_bytes(self, block_format: BlockFormat) -> int:
         return len(self.marker) + block_format.block_length
+
+    def frame_bytes_for(self, settings: Settings) -> int:
+        return self.frame_bytes(self.formats.format_for(settings))
 
     @property
     def lookahead(self) -> int:
