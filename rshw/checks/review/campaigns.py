@@ -9,11 +9,14 @@ from rshw.checks.faults.results import Campaign
 from rshw.checks.faults.upsets import run_campaign
 from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.checks.review.evidence import Dut, Evidence
-from rshw.hdl.timing import cycles_per_block
+from rshw.hdl.timing import cycles_per_block, latency
 from rshw.simulators.coverage import CoverageDatabase
 from rshw.text import table
 
 _UPSETS, _DOUBLE_UPSETS = 10_000, 2_000
+#: Without TMR an upset may never leave the core, whose run then lasts to the end of the traffic. A core with a long
+#: latency therefore gets fewer upsets: their number times that latency is at most this, once every flip-flop is hit.
+_MOST_UPSET_CYCLES = 20_000_000
 #: A campaign on the netlist takes time in proportion to its faults, the LUTs and the cycles of a block. If that
 #: product exceeds `_MOST_WORK`, a random sample of at least `_SMALLEST_SAMPLE` faults may be taken.
 _MOST_WORK, _SMALLEST_SAMPLE = 10**11, 2_550
@@ -47,6 +50,8 @@ class Campaigns:
 
     def _on_verilog(self, upsets: int, *, double: bool = False) -> Campaign:
         core, seed, verilog = self._dut.core, self._dut.seed, self._dut.verilog
+        if not core.hardening.has_copies:
+            upsets = min(upsets, _MOST_UPSET_CYCLES // latency(core))
         return run_campaign(core, upsets, seed, double=double, exported=verilog, database=self._database)
 
     def _sample(self, sites: int) -> int | None:
