@@ -103,6 +103,12 @@ def test_a_tone_in_which_only_a_later_codeword_decodes(options, depth, periodic,
     assert good(sent, first, second[:32], np.unpackbits(rows), *others) == [0, 2, 3]
 
 
+def test_a_dropout_in_only_a_later_codeword_of_a_shortened_code(good, rng):
+    sent = Frames(rng, PLAIN | {"n": 40, "k": 24, "interleave": 2}, 4)
+    first, second, *others = sent.bits
+    assert good(sent, first, second[:32], np.unpackbits(np.uint8([1, 0, 2, 0] * 20)), *others) == [0, 2, 3]
+
+
 def test_a_tone_that_looks_like_a_damaged_marker(good, rng):
     sent = Frames(rng, PLAIN, 4)
     first, second, _, fourth = sent.bits

@@ -41,7 +41,7 @@ def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
          "A dropout or a tone. A periodic block can be a codeword."),
     ]  # fmt: skip
     if plan.decoder.block_format.interleave > 1:
-        suspect = "A codeword fails, and the parities of some codeword's bytes repeat themselves with such a period."
+        suspect = "A codeword fails, and another has such a period, apart from as many symbols as may be errors."
         rows.append((suspect, "A tone. It can leave one of the interleaved codewords periodic, and not the others."))
     if plan.framing.may_be_negated:
         negated = "The following marker is found with every second channel symbol negated, and the frame's own was not"

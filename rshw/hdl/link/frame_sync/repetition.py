@@ -1,5 +1,6 @@
 """Recognizing a dropout or a tone. `model/link/frame_sync/repetition.py` has the same rule."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Value
@@ -88,8 +89,8 @@ class RepetitionScreen(Part):
     """Tells whether any of a block's interleaved codewords may be periodic. A tone can leave such a codeword, which
     decodes, beside others that do not.
 
-    Only each symbol's parity, the XOR of its bits, is compared with that of an earlier symbol of the same codeword. An
-    error causes at most two mismatches. So a word that decodes to a periodic one has at most {most} mismatches.
+    Each symbol is compared with an earlier one of its codeword. An error causes at most two mismatches, so a word that
+    decodes to a periodic one has at most 2t. In a full-length word only the symbols' parities are compared.
     """
 
     title = "repetition_screen"
@@ -103,7 +104,7 @@ class RepetitionScreen(Part):
             "symbol": (In(8), "a symbol of the block, still randomized"),
             "cfg": (In(streams.settings(decoder)), ""),
             "suspect": (Out(1), "three cycles after the block's last symbol: a codeword may be periodic"),
-        }, most=decoder.code.parity_symbols)  # fmt: skip
+        })  # fmt: skip
 
     def _rows_back(self, entries: list[Value], rows: int) -> Value:
         """Of `entries`, one for each earlier symbol and the newest first, the one `rows` rows of the block back."""
@@ -113,27 +114,35 @@ class RepetitionScreen(Part):
         by_depth = [entries[rows * depth - 1] for depth in range(1, built + 1)]
         return choose([by_depth[-1], *by_depth], self.cfg.interleave)
 
+    def _differs(self, m: Module, value: Value, lags: Sequence[int], name: str) -> list[Value]:
+        """For each of the `lags`: whether `value` differs from what it was so many rows back."""
+        entries, note = lags[-1] * self._decoder.block_format.interleave, f"the latest {name}, the newest lowest"
+        history = register(entries * len(value), name, note, bulk=True)
+        m.d.sync += history.eq(Cat(value, history))
+        return [value != self._rows_back(split(history, len(value)), lag) for lag in lags]
+
     def _mismatches(self, m: Module) -> tuple[dict[int, Value], Value]:
         """A cycle after a symbol: whether it differs at each delay, and whether it is past the skipped rows."""
-        decoder, lags = self._decoder, delays(self._decoder.code.n)
-        parity = named(m, self.symbol.xor(), "parity", "the XOR of the symbol's bits")
-        note = "the parity of each of the latest symbols, the newest lowest"
-        history = register(lags[-1] * decoder.block_format.interleave, "history", note, bulk=True)
-        m.d.sync += history.eq(Cat(parity, history))
+        decoder, lags, shortened_lags = self._decoder, delays(self._decoder.code.n), delays(FULL_LENGTH - 1)
         skipped = constant("SKIPPED_ROWS", lags[-1], "the longest delay: these rows have nothing to be compared with")
         rows = register(range(lags[-1] + 2), "rows", "the rows that have begun; stops one beyond SKIPPED_ROWS")
         compared = rows > skipped
         m.d.sync += rows.eq(Mux(self.restart, 0, rows + (self.row_start & ~compared)))
-        earlier = {lag: self._rows_back(list(history), lag) for lag in lags}
-        if decoder.runtime and decoder.code.n == FULL_LENGTH:
-            full, (shortened_lag,) = _is_full_length(m, self.cfg), delays(FULL_LENGTH - 1)
-            earlier = {lag: Mux(full, earlier[lag], self._rows_back(list(history), shortened_lag)) for lag in lags}
-            compared = Mux(full, compared, rows > shortened_lag)
-        differs = {
-            lag: registered(m, parity ^ earlier[lag], f"differs{lag}", f"a mismatch, for the delay of {lag} rows")
-            for lag in lags
+        if decoder.code.n < FULL_LENGTH:
+            differs = self._differs(m, self.symbol, lags, "symbols")
+        else:
+            parity = named(m, self.symbol.xor(), "parity", "the XOR of the symbol's bits")
+            differs = self._differs(m, parity, lags, "parities")
+            if decoder.runtime:
+                full = _is_full_length(m, self.cfg)
+                (if_shortened,) = self._differs(m, self.symbol, shortened_lags, "symbols")
+                differs = [Mux(full, each, if_shortened) for each in differs]
+                compared = Mux(full, compared, rows > shortened_lags[0])
+        late = {
+            lag: registered(m, each, f"differs{lag}", f"a mismatch, for the delay of {lag} rows")
+            for lag, each in zip(lags, differs, strict=True)
         }
-        return differs, named(m, compared, "compared", "the previous symbol's mismatches count")
+        return late, named(m, compared, "compared", "the previous symbol's mismatches count")
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -141,13 +150,14 @@ class RepetitionScreen(Part):
         parity_symbols, depth = self._decoder.code.parity_symbols, self._decoder.block_format.interleave
         limit = constant("MISMATCH_LIMIT", parity_symbols + 1, "2t + 1: more mismatches than t errors can cause")
         width, few = len(limit), []
+        parity_set = delayed(m, self.cfg.checks, 1, "checks") if self._decoder.runtime else None
         for lag, mismatch in differs.items():
             note = f"each codeword's mismatches for the delay of {lag} rows, the latest codeword's lowest"
             counts = register(width * depth, f"mismatches{lag}", note, bulk=True)
             count = named(m, self._rows_back(split(counts, width), 1), f"count{lag}", "this codeword's mismatches")
             counted = Mux(compared, count + (mismatch & below(count, limit)), 0)[:width]
             m.d.sync += counts.eq(Cat(counted, counts))
-            few.append(below(counts[:width], limit))
+            few.append(counts[:width] <= parity_set if self._decoder.runtime else below(counts[:width], limit))
         found = named(m, either(few), "found", "the latest codeword has few mismatches so far")
         in_block, row_start = delayed(m, self.in_block, 2, "in_block"), delayed(m, self.row_start, 2, "row_start")
         with m.If(in_block):

@@ -49,13 +49,13 @@ def repetition(block_format: BlockFormat, block: Symbols, periods: Sequence[int]
     return Repetition(periodic, mismatches == 0)
 
 
-def may_have_periodic_codeword(block_format: BlockFormat, block: Symbols, most_mismatches: int) -> bool:
-    """Screen all codewords of a block that is still randomized, by each symbol's parity: the XOR of its bits.
+def may_have_periodic_codeword(block_format: BlockFormat, block: Symbols) -> bool:
+    """Screen all codewords of a block that is still randomized.
 
-    Each of a codeword's t errors causes at most two mismatches. So with `most_mismatches` at 2t or more, no word that
-    decodes to a periodic one is missed.
+    An error causes at most two mismatches, so a word that decodes to a periodic one has at most 2t. A full-length word
+    is so long that it is enough to compare each symbol's parity, the XOR of its bits.
     """
-    rows = np.unpackbits(block.astype(np.uint8)).reshape(-1, block_format.interleave, 8).sum(axis=2) % 2
-    lags = delays(block_format.code.n)
+    code, rows = block_format.code, block.astype(np.uint8).reshape(-1, block_format.interleave)
+    lags, rows = delays(code.n), np.bitwise_count(rows) % 2 if code.n == FULL_LENGTH else rows
     mismatches = [(rows[lags[-1] :] != rows[lags[-1] - lag : -lag]).sum(axis=0) for lag in lags]
-    return bool(np.min(mismatches) <= most_mismatches)
+    return bool(np.min(mismatches) <= code.parity_symbols)
