@@ -54,6 +54,7 @@ def expected_locked(case: Testcase, taken: Integers, cycles: Integers) -> Intege
     assert case.reception
     locked = case.reception.outputs["synchronizer"].locked.astype(int)
     held = _BEATS_HELD * len(parts_of(case.core)) if case.contract.timed else _BEATS_HELD_UNTIMED
+    held *= case.core.link.channel.port_beats
     # Until the synchronizer decides on the stream's first byte, it is out of lock.
     locked = np.append(0, locked)
     steps = np.array([beats_needed(case.core, beat, case.reception.log) - 1 for beat in range(len(locked))], int)

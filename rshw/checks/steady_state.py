@@ -35,7 +35,7 @@ def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | No
 def _carries(core: Core, seen: Beats, messages: list[Symbols]) -> bool:
     """Whether a transmitter's last beats decode to the last messages' frames, wherever its patterns have come to."""
     link = core.link
-    symbols = link.channel.hard_bits(seen["data"][:, 0])
+    symbols = link.channel.sent_bits(seen["data"][:, 0])
     bits = np.concatenate(list(link.decode_file(iter([2 * symbols.astype(np.float32) - 1]), ChannelLog()))).tobytes()
     for earlier in range(link.cycle_frames):
         blocks = encode_blocks(core.block_format, link.message_encoder()(link.fillers(earlier) + messages))
@@ -54,9 +54,10 @@ def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iter
     limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
     rights = [expected[1:]]
     if core.transmitter and core.link.find(Nrzm):  # NRZ-M may recover to either level
-        channel = core.link.channel
-        rights.append(expected[1:].copy())
-        rights[-1]["data"][:, 0] = channel.beats_of(1 - 2.0 * channel.hard_bits(rights[-1]["data"][:, 0]))
+        channel, inverted = core.link.channel, expected[1:].copy()
+        levels = 1 - 2.0 * channel.sent_bits(inverted["data"][:, 0])
+        inverted["data"][:, 0] = channel.from_transmitter(channel.beats_of(levels))
+        rights.append(inverted)
     for _ in range(starts):
         trace = simulator(Run(beats, 0, limit, seed=int(rng.integers(1 << 30)), unreset=True))
         seen = trace.beats[-len(expected) :].copy()

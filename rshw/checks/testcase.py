@@ -78,6 +78,9 @@ def _randomize_dont_cares(
     which blocks have their full length."""
     if core.receiver:
         beats["last"] = rng.random(len(beats)) < 0.1
+        symbols = next(port for port in beat_ports(core, is_input=True) if port.column == "data")
+        if unread := symbols.width - (used := symbols.fields[0].bits):
+            beats["data"] |= rng.integers(0, 1 << unread, beats["data"].shape, np.uint16) << used
         return
     for port in (port for port in beat_ports(core, is_input=True) if port.is_sideband):
         read = beats[port.name][firsts]
@@ -99,7 +102,7 @@ def _randomize_dont_cares(
 def make_testcase(
     core: Core, traffic: Traffic, stalls: Stalls, rng: np.random.Generator, contract: Contract
 ) -> Testcase:
-    lengths = [len(block) for block in traffic.blocks]
+    lengths = [len(block) for block in traffic.at_port(core)]
     empty_beats = [
         random_empty_beats(rng, core.codec, length) if contract.empty_beats else EmptyBeats() for length in lengths
     ]

@@ -82,7 +82,7 @@ class Core:
     def output_length(self, length: int | None = None, block_format: BlockFormat | None = None) -> int:
         """The symbols that come out for a block that has `length` in the codec: by default a full one."""
         symbols = self.codec.output_length(length or self.codec.input_length, block_format or self.block_format)
-        return self.link.frame_beats(symbols) if self.transmitter else symbols
+        return self.link.sent_beats(symbols) if self.transmitter else symbols
 
     @property
     def beats_in(self) -> int:

@@ -228,6 +228,7 @@ _TABLE = (
         },
         **_further_channel("transport_stream", {("convolutional",): "its synchronizer takes one bit a clock"}),
     ),
+    _switch("serial", "link", "one channel symbol a beat at the core's port", **_further_channel("serial")),
     Option(
         "soft_bits", int, "receiver",
         f"bits in each input of the Viterbi decoder, 1 to {MAX_SOFT_BITS} (default {DEFAULT_SOFT_BITS})", "B",

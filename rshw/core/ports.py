@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.description import Core
 from rshw.model.link.chain import Link
-from rshw.model.link.channel_symbols import ChannelSymbols
+from rshw.model.link.channel_symbols import AMPLITUDE, ChannelSymbols
 from rshw.model.link.puncturing import RATE_BITS, RATE_NOTE
 from rshw.model.rs.block_format import RANDOMIZER_NAMES
 
@@ -74,11 +74,20 @@ def _sideband(name: str, is_input: bool, meaning: str, field: Field, lanes: int 
     return Port(name, is_input, lanes * (stride or field.bits), meaning, (field,), lanes, name)
 
 
+def _channel_symbols(channel: ChannelSymbols, is_input: bool) -> Field:
+    if not channel.serial:
+        return Field(("data",), channel.beat_bits, channel.summary)
+    if channel.is_soft and is_input:
+        return Field(("data",), 8, f"a channel symbol as a signed byte, with +{AMPLITUDE} for a 1")
+    return Field(("data",), 1, "a channel symbol, in bit 0")
+
+
 def _stream(side: str, codec: CodecSpec, channel: ChannelSymbols | None, user: list[Port]) -> list[Port]:
     """The ports of `s_axis` or `m_axis`. `channel` is given if that is the channel's side."""
     is_input, lanes = side == "s_axis", codec.lanes
     if channel:
-        data = _axi(f"{side}_tdata", channel.summary, Field(("data",), channel.beat_bits, channel.summary))
+        symbols = _channel_symbols(channel, is_input)
+        data = _axi(f"{side}_tdata", symbols.note, symbols, stride=max(8, symbols.bits))
         ending = "not read, since a channel has no blocks; may be tied low" if is_input else "the frame's last beat"
     else:
         given, made = ("message", "block") if codec.encoder else ("received", "decoded")

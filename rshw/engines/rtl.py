@@ -52,7 +52,10 @@ class RtlEngine(Engine):
     def encode(self, messages: Sequence[Symbols]) -> list[Symbols]:
         if not self._core.encoder:
             raise RshwError("this core is not an encoder")
-        return from_beats(self._run(messages))
+        frames = from_beats(self._run(messages))
+        if not self._core.transmitter:
+            return frames
+        return [self.link.channel.beats_of(2.0 * self.link.channel.sent_bits(frame) - 1) for frame in frames]
 
     def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
         if self._core.encoder or (erased is not None and not self._core.decoder.erasures):

@@ -29,6 +29,7 @@ STAGES = {
     "inner_code": "framing",
     "puncturer": "framing",
     "mapper": "framing",
+    "serializer": "framing",
     "energy_dispersal": "framing",
     "interleaver": "interleaver",
     "convolutional_deinterleaver": "interleaver",

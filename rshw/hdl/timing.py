@@ -26,8 +26,16 @@ def _first_block(core: Core) -> int:
 
 def latency(core: Core) -> int:
     """The cycles from a full block's first beat in to its first beat out, with no stalls."""
-    steps = reduce(lambda count, part: part.steps_needed(count), reversed(parts_of(core)), _first_block(core))
-    return steps - 1 + sum(part.delay for part in parts_of(core))
+    steps = beats = _first_block(core)
+    log, within_beat = core.link.settings_log() if core.receiver else None, 0
+    for part in reversed(parts_of(core)):
+        steps = part.steps_needed(steps)
+        if log:
+            within_beat += part.steps_within_beat(beats, log)
+            beats = part.beats_needed(beats, log)
+    # A punctured receiver waits for its Viterbi decoder's steps, or with a serial port for its input.
+    cycles = beats + within_beat if log and core.link.channel.serial else steps
+    return cycles - 1 + sum(part.delay for part in parts_of(core))
 
 
 def cycles_per_block(core: Core) -> int:
@@ -39,8 +47,12 @@ def cycles_per_block(core: Core) -> int:
 
 def block_periods(core: Core) -> set[int]:
     """The cycles that a full block can take, sustained. A punctured frame need not be a whole number of beats."""
-    beats = core.link.frame_bits(core.block_format.block_length) * core.link.beats_per_bit if core.transmitter else 0
-    return {cycles_per_block(core) - (beats % 1 > 0), cycles_per_block(core)}
+    link, most = core.link, cycles_per_block(core)
+    if link.is_bare or not (core.encoder or link.channel.serial):
+        return {most}
+    beats = link.frame_bits(core.block_format.block_length) * link.beats_per_bit * link.channel.port_beats
+    step = link.channel.port_beats if core.encoder else 1
+    return {most - step, most} if beats % step else {most}
 
 
 def flush_beats(core: Core) -> int:
@@ -50,7 +62,8 @@ def flush_beats(core: Core) -> int:
         log = link.settings_log()
         log.extend(1, link.settings._replace(puncture=rate))
         frame = log.beats_for(link.frame_bits(core.formats.shortest_block))
-        needs.append(beats_needed(core, _first_block(core), log) + log.beats_for(8 + link.most_shift) - frame)
+        margin = (log.beats_for(8 + link.most_shift) - frame) * link.channel.port_beats
+        needs.append(beats_needed(core, _first_block(core), log) + margin)
     return max(needs)
 
 

@@ -87,7 +87,7 @@ def _with_iq_ambiguity(levels: NDArray, ambiguity: NDArray) -> NDArray:
 def _beats_by_frame(core: Core, levels: list[NDArray]) -> list[Symbols]:
     """The beats of each frame. The last frame is followed by enough idle beats to flush it out of the receiver."""
     per_beat = core.link.channel.per_beat
-    stream = np.concatenate([*levels, np.zeros(per_beat * (flush_beats(core) + 1))])
+    stream = np.concatenate([*levels, np.zeros(per_beat * (flush_beats(core) // core.link.channel.port_beats + 1))])
     beats = core.link.channel.beats_of(stream[: len(stream) // per_beat * per_beat])
     return np.split(beats, np.cumsum([len(part) for part in levels[:-1]], dtype=int) // per_beat)
 

@@ -99,8 +99,8 @@ def expected_reception(core: Core, traffic: Traffic, *, with_outputs: bool = Tru
         corrected += reception.corrected
         starts += reception.starts
     # The hardware lags behind the model, so the last frames may still be within it.
-    log = reception.log
-    count = bisect_right(frames, log.beats, key=lambda frame: beats_needed(core, frame.tick + 1, log))
+    log, taken = reception.log, reception.log.beats * core.link.channel.port_beats
+    count = bisect_right(frames, taken, key=lambda frame: beats_needed(core, frame.tick + 1, log))
     outputs = reception.outputs if with_outputs else {}
     return Reception(outputs, frames[:count], results[:count], corrected[:count], starts, log)
 
@@ -108,6 +108,12 @@ def expected_reception(core: Core, traffic: Traffic, *, with_outputs: bool = Tru
 def frames_as_traffic(frames: Sequence[Frame]) -> Traffic:
     """The input of the Reed–Solomon decoder inside a receiver."""
     return Traffic([frame.block for frame in frames], settings=[frame.settings for frame in frames])
+
+
+def _encoded(core: Core, traffic: Traffic) -> list[Symbols]:
+    """What an encoder's or a transmitter's output port gives for each message."""
+    frames = core.link.encoder()(traffic.blocks, traffic.settings_in(core))
+    return list(map(core.link.channel.from_transmitter, frames)) if core.transmitter else frames
 
 
 def expected_cycles(
@@ -119,7 +125,7 @@ def expected_cycles(
 ) -> tuple[list[int], list[int]]:
     """The cycle of each input beat and of each output beat. A receiver's `reception` is computed if not given."""
     empty_beats = empty_beats or [EmptyBeats()] * len(traffic.blocks)
-    beats_in = sum(core.codec.beats(len(block)) for block in traffic.blocks) + sum(map(sum, empty_beats))
+    beats_in = sum(core.codec.beats(len(block)) for block in traffic.at_port(core)) + sum(map(sum, empty_beats))
     work = Workload([])
     if core.receiver:
         reception = reception or expected_reception(core, traffic, with_outputs=False)
@@ -128,7 +134,7 @@ def expected_cycles(
     rates = (each.puncture for each in traffic.settings_in(core))
     blocks = list(map(Block, map(len, traffic.blocks), traffic.block_formats(core), empty_beats, rates))
     if core.transmitter:  # with puncturing a frame's beats depend on the frames before it
-        beats_out = sum(map(len, core.link.encoder()(traffic.blocks, traffic.settings_in(core))))
+        beats_out = sum(map(len, _encoded(core, traffic)))
     else:
         beats_out = sum(core.codec.beats(core.output_length(each.length, each.block_format)) for each in blocks)
     return schedule(core, work._replace(blocks=blocks), beats_in, beats_out, stalls)
@@ -173,7 +179,7 @@ def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[De
 def expected_output(core: Core, traffic: Traffic, reception: Reception | None = None) -> Beats:
     """Every output beat. A receiver's `reception` is computed if not given."""
     if core.encoder:
-        beats = to_beats(core, core.link.encoder()(traffic.blocks, traffic.settings_in(core)))
+        beats = to_beats(core, _encoded(core, traffic))
     else:
         if core.receiver:
             reception = reception or expected_reception(core, traffic, with_outputs=False)

@@ -49,8 +49,12 @@ class Traffic:
         """For each block, whether its settings are in range."""
         return list(map(core.formats.fits, self.settings_in(core)))
 
+    def at_port(self, core: Core) -> list[Symbols]:
+        """The blocks as the core's input port takes them."""
+        return list(map(core.link.channel.to_receiver, self.blocks)) if core.receiver else self.blocks
+
     def beats(self, core: Core) -> Beats:
-        beats = to_beats(core, self.blocks, self.erased)
+        beats = to_beats(core, self.at_port(core), self.erased)
         given = {f"cfg_{name}": [getattr(each, name) for each in self.settings_in(core)] for name in Settings._fields}
         for port, values in {**given, "s_axis_tid": self.labels}.items():
             if values and port in (beats.dtype.names or ()):

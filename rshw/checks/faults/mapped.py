@@ -73,7 +73,7 @@ def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers)
     every RAM. Also returns the round as mapped.cpp reads it."""
     slots = 1 if core.encoder else plan_of(core.decoder).slots
     traffic = random_traffic(rng, core, slots + 1 + STUCK_BLOCKS) + random_traffic(rng, core, slots + 1, full=True)
-    lengths, stalls = [len(block) for block in traffic.blocks], random_stalls(rng, number, cycles_per_block(core))
+    lengths, stalls = list(map(len, traffic.at_port(core))), random_stalls(rng, number, cycles_per_block(core))
     ins, outs = expected_cycles(core, traffic, stalls)
     # When each block begins to come in.
     begins = np.array(ins)[np.cumsum([0, *map(core.codec.beats, lengths[:-1])])][slots : slots + STUCK_BLOCKS + 2]

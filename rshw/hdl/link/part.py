@@ -110,6 +110,10 @@ class LinkPart(Part):
         """The input beats that those steps take, in a stream with these settings. By default each takes one."""
         return self.steps_needed(results)
 
+    def steps_within_beat(self, results: int, log: SettingsLog) -> int:
+        """The steps that the last of those beats gives before the one that is needed."""
+        return 0
+
     def machine(self, sink: Machine, work: Workload) -> Machine:
         """The model of the part's handshakes, in front of `sink`. By default a beat passes through within its cycle."""
         return sink

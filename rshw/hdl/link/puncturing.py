@@ -200,11 +200,15 @@ class Depuncturer(LinkPart):
 
     def __init__(self, stage: ConvolutionalCode, link: Link, codec: CodecSpec) -> None:
         self._puncturing, self._ambiguity = stage.puncturing, link.ambiguity
+        self._holds_input_off = stage.puncturing.is_punctured and not link.channel.serial
         pairs = received_stream(codec, **soft_pair(stage.quantizer), ambiguity=ambiguity_field(link.ambiguity))
         super().__init__(aligned_stream(stage, codec), pairs, patterns=_described(stage.puncturing))
 
     def beats_needed(self, results: int, log: SettingsLog) -> int:
         return log.beats_for(results)
+
+    def steps_within_beat(self, results: int, log: SettingsLog) -> int:
+        return results - 1 - log.bits_in(log.beats_for(results) - 1)
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
         assert work.log
@@ -225,7 +229,9 @@ class Depuncturer(LinkPart):
         slower = (
             "The Viterbi decoder takes one bit a clock, so at a punctured rate `s_axis_tready` is low in some cycles."
         )
-        return [*_datasheet(self._puncturing), slower] if self._puncturing.is_punctured else []
+        return (
+            [*_datasheet(self._puncturing), *[slower] * self._holds_input_off] if self._puncturing.is_punctured else []
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -57,6 +57,7 @@ class AxiCore(Part):
         self.about = top_comment(self._shell, core.hardening, core.reset)
         notes(self.s_axis_tdata).unread = f"a lane is whole bytes, and a symbol has {core.code.symbol_bits} bits"
         if core.receiver:
+            notes(self.s_axis_tdata).unread = "a hard channel symbol is in bit 0"
             notes(self.s_axis_tlast).unread = "a channel has no blocks"
         if core.codec.lanes > 1:
             notes(self.s_axis_tkeep).unread = "a lane is kept or dropped as a whole, so only one of its bits is read"

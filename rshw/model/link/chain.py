@@ -148,7 +148,7 @@ class Link:
 
     @cached_property
     def beats_per_bit(self) -> Fraction:
-        """The beats on the channel's side for each bit of a frame."""
+        """The whole beats on the channel's side for each bit of a frame."""
         return self.symbols_per_bit / self.channel.per_beat
 
     @property
@@ -165,8 +165,12 @@ class Link:
         return 8 * (block_length + (self.framing.overhead if self.framing else 0))
 
     def frame_beats(self, block_length: int) -> int:
-        """The beats on the channel's side for such a frame, rounded up."""
-        return ceil(self.frame_bits(block_length) * self.beats_per_bit)
+        """The beats at a receiver's port for such a frame, rounded up."""
+        return ceil(self.frame_bits(block_length) * self.beats_per_bit * self.channel.port_beats)
+
+    def sent_beats(self, block_length: int) -> int:
+        """The most beats at a transmitter's port for such a frame. It ends a frame only with a whole beat."""
+        return ceil(self.frame_bits(block_length) * self.beats_per_bit) * self.channel.port_beats
 
     @property
     def summary(self) -> str:

@@ -16,11 +16,40 @@ from rshw.model.rs.block_format import Symbols
 AMPLITUDE = 64
 
 
+@dataclass(frozen=True)
 class ChannelSymbols(Stage):
+    """The other stages, and their models, always work on whole beats. Only a `serial` port splits them."""
+
+    #: Whether the core's port carries one symbol at a time.
+    serial: bool = False
+
     #: The channel symbols in a beat, the beat's width, and whether a symbol has a magnitude as well as a sign.
     per_beat: ClassVar[int]
     beat_bits: ClassVar[int]
     is_soft: ClassVar[bool]
+    #: What a whole beat holds, as a user reads it.
+    layout: ClassVar[str]
+
+    @property
+    def summary(self) -> str:
+        return "one channel symbol a beat" if self.serial else self.layout
+
+    @property
+    def port_beats(self) -> int:
+        """The beats at the core's port for each whole beat."""
+        return self.per_beat if self.serial else 1
+
+    def to_receiver(self, beats: Symbols) -> Symbols:
+        """What a receiver's port takes for some whole beats."""
+        return self.feed(beats).ravel().view(np.uint8).astype(np.uint16) if self.serial else beats
+
+    def from_transmitter(self, beats: Symbols) -> Symbols:
+        """What a transmitter's port gives for some whole beats."""
+        return self.hard_bits(beats).astype(np.uint16) if self.serial else beats
+
+    def sent_bits(self, values: Symbols) -> Bits:
+        """The symbols in what a transmitter's port has given."""
+        return values.astype(np.uint8) if self.serial else self.hard_bits(values)
 
     @abstractmethod
     def beats_of(self, levels: NDArray) -> Symbols:
@@ -46,7 +75,7 @@ class ChannelSymbols(Stage):
 @dataclass(frozen=True)
 class HardBits(ChannelSymbols):
     per_beat, beat_bits, is_soft = 8, 8, False
-    summary = "eight hard bits a beat, the earliest highest"
+    layout = "eight hard bits a beat, the earliest highest"
 
     def beats_of(self, levels: NDArray) -> Symbols:
         return np.packbits(levels > 0).astype(np.uint16)
@@ -61,7 +90,7 @@ class HardBits(ChannelSymbols):
 @dataclass(frozen=True)
 class SoftSymbols(ChannelSymbols):
     per_beat, beat_bits, is_soft = 2, 16, True
-    summary = f"two channel symbols a beat as signed bytes, the earlier lowest, with +{AMPLITUDE} for a 1"
+    layout = f"two channel symbols a beat as signed bytes, the earlier lowest, with +{AMPLITUDE} for a 1"
 
     def beats_of(self, levels: NDArray) -> Symbols:
         return np.clip(np.rint(AMPLITUDE * levels), -128, 127).astype(np.int8).view("<u2").astype(np.uint16)

@@ -45,6 +45,7 @@ class ChannelCoding:
     modulation: str = MODULATIONS[0]
     embedded_asm: bool = False
     transport_stream: bool = False
+    serial: bool = False
 
     def __post_init__(self) -> None:
         if len(self.marker) > MAX_MARKER_BYTES:
@@ -52,7 +53,7 @@ class ChannelCoding:
 
     def link(self, formats: Formats) -> Link:
         """In the order of sending: Reed–Solomon within its framing, NRZ-M, then the inner code or the modulation."""
-        channel: ChannelSymbols = SoftSymbols() if self.convolutional else HardBits()
+        channel: ChannelSymbols = SoftSymbols(self.serial) if self.convolutional else HardBits(self.serial)
         # A receiver's Viterbi decoder gives one bit a beat. Hard bits stay eight to a beat.
         bits_per_beat = 1 if self.convolutional else channel.per_beat
         puncturing = Puncturing(self.inner_code, RATES.index(self.puncture), self.runtime_puncture)
