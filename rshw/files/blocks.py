@@ -22,7 +22,6 @@ from rshw.model.link.sync_bytes import SyncBytes
 from rshw.model.rs.block_format import BlockFormat, Symbols
 from rshw.model.rs.formats import Formats
 
-CCSDS_MARKER = bytes.fromhex("1ACFFC1D")
 #: The options of the channel coding that decide whether a file decodes, besides its marker.
 CODING_OPTIONS = ("convolutional", "puncture", "modulation", "nrzm", "embedded_asm", "transport_stream")
 _NEGATED = "every second symbol changes its sign before the next marker, so the block may decode to other data"

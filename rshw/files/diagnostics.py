@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from rshw.errors import RshwError
-from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
+from rshw.files.blocks import Layout, Skipped
 from rshw.files.format_detection import detect_archive, is_gzip, likely_format
 from rshw.files.link_search.flags import flags_for
 from rshw.files.link_search.randomizers import mean_chi_squared
@@ -26,6 +26,7 @@ from rshw.files.trials import (
     trial,
 )
 from rshw.model.link.nrzm import Nrzm
+from rshw.model.link.sync_marker import CCSDS_MARKER
 from rshw.model.rs.block_format import RANDOMIZER_NAMES, Symbols
 from rshw.model.rs.blocks import randomized
 from rshw.model.rs.code import CCSDS_POLY

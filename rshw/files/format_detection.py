@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
-from rshw.files.blocks import CCSDS_MARKER
 from rshw.files.streams import HEAD_BYTES
+from rshw.model.link.sync_marker import CCSDS_MARKER
 from rshw.model.rs.code import Code
 
 #: The statistics of a shorter input are unreliable.

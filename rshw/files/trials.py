@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rshw.errors import RshwError
-from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
+from rshw.files.blocks import Layout, Skipped
 from rshw.files.markers.capture import Capture, Position
 from rshw.files.markers.trial_decoder import codeword_significance
 from rshw.files.shifts import ShiftDetector
@@ -20,6 +20,7 @@ from rshw.model.link.coding import MAX_MARKER_BYTES
 from rshw.model.link.frame_sync.framing import Framing, Thresholds
 from rshw.model.link.frame_sync.significance import decoding_significance
 from rshw.model.link.stage import ChannelLog
+from rshw.model.link.sync_marker import CCSDS_MARKER
 from rshw.model.rs.batch import batch_codec
 from rshw.model.rs.block_format import MAX_INTERLEAVE, RANDOMIZER_NAMES, BlockFormat, Symbols
 from rshw.model.rs.blocks import decode_blocks

@@ -24,6 +24,7 @@ COMMENT_MARKS = {
     **dict.fromkeys((".vhd", ".vho"), ("-- ", "\n")),
     **dict.fromkeys((".sdc", ".xdc", ".core", ".pcf", ".lpf", ".log", ".py"), ("# ", "\n")),
     ".gtkw": ("[*] ", "\n"),
+    ".xml": ("<!-- ", " -->\n"),
     ".md": ("\n<!-- ", " -->\n"),
 }
 #: The text before each checksum. Releases up to 0.2.0 wrote the second form, which must still be recognized.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rshw.core.options import block_format_from, coding_from
 from rshw.engines.select import open_engine
-from rshw.files.blocks import CCSDS_MARKER, Layout, Skipped
+from rshw.files.blocks import Layout, Skipped
 from rshw.files.receiving import FileReceiver
 from rshw.files.trials import source_of
 from rshw.model.link.bits import Bits
@@ -19,6 +19,7 @@ from rshw.model.link.channel_symbols import AMPLITUDE
 from rshw.model.link.coding import ChannelCoding
 from rshw.model.link.phases import Phase
 from rshw.model.link.puncturing import RATES
+from rshw.model.link.sync_marker import CCSDS_MARKER
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
 from rshw.model.rs.blocks import decode_blocks, encode_blocks

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from rshw.core.options import block_format_from
-from rshw.files.blocks import CCSDS_MARKER
 from rshw.files.markers.search import FrameSearch
 from rshw.model.link.frame_sync.false_lock import Rejection
+from rshw.model.link.sync_marker import CCSDS_MARKER
 from rshw.model.rs.blocks import decode_blocks, encode_blocks
 
 LINK = block_format_from({"code": "ccsds", "randomizer": "short"})

@@ -100,3 +100,30 @@ def test_a_flight_core_names_its_state_machines():
     assert "The sequencer is a one-hot state machine" in receiver
     assert "s_axis_tlast" not in receiver.partition("## Timing")[2]
     assert "state machine" not in datasheet(core_from(TINY | {"flight": True, "tmr": False}))
+
+
+@pytest.mark.parametrize(
+    ("options", "wanted"),
+    [
+        ({"code": "ccsds", "encoder": True}, ["CCSDS 131.0-B, E=16"]),
+        (TINY, ["none in rshw's catalog"]),
+        (
+            TRANSMITTER | {"code": "ccsds-e8", "n": 20, "k": 4, "randomizer": "tc", "inner_code": "nasa-dsn"},
+            ["shortened from CCSDS 131.0-B, E=8", "CCSDS 231.0-B", "CCSDS 131.0-B"],
+        ),
+        (TRANSMITTER | {"asm": "EB90", "convolutional": True}, ["none in rshw's catalog", "CCSDS 131.0-B"]),
+        ({"link": "dvb-s", "transmitter": True}, ["DVB-S, -C and -T outer code", *["EN 300 421"] * 3]),
+    ],
+    ids=str,
+)
+def test_it_names_only_the_standards_that_the_core_follows(options, wanted):
+    section = datasheet(core_from(options)).partition("## Standards")[2].partition("\n## ")[0]
+    assert re.findall(r"\| ([^|]*) \|$", section, re.MULTILINE)[2:] == [*wanted, "AMBA AXI4-Stream"]
+
+
+def test_it_names_the_modules_that_macros_replace():
+    files = package(core_from(TINY))
+    named = re.findall(r"`(\w+)`", re.search(r"keep its ports: (.*?)\. ", files["rs_decoder.md"])[1])
+    modules = re.findall(r"^module (\w+) (.*?)^endmodule", files["rs_decoder.v"], re.MULTILINE | re.DOTALL)
+    assert sorted(named) == sorted(name for name, body in modules if "no_rw_check" in body) != []
+    assert "macro" not in datasheet(core_from(TINY | {"encoder": True}))

@@ -9,7 +9,9 @@ from rshw import RshwError
 from rshw.flow.delivery import deliver
 from tests.support import flags, icarus, small
 
-FILES = [f"rs_decoder{end}" for end in (".v", ".json", ".md", ".veo", ".sdc", ".xdc", ".core", "_tb.v", "_outreg.py")]
+FILES = [
+    f"rs_decoder{end}" for end in (".v", ".json", ".md", ".veo", ".sdc", ".xdc", ".core", ".xml", "_tb.v", "_outreg.py")
+]
 
 
 def contents(folder):

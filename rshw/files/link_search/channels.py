@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from rshw.errors import RshwError
-from rshw.files.blocks import CCSDS_MARKER, Layout
+from rshw.files.blocks import Layout
 from rshw.files.format_detection import detect_soft_format
 from rshw.files.link_search.samples import Sample
 from rshw.files.streams import HEAD_BYTES
@@ -17,6 +17,7 @@ from rshw.model.link.convolutional import Lock
 from rshw.model.link.phases import MODULATIONS
 from rshw.model.link.puncturing import RATES
 from rshw.model.link.stage import ChannelLog
+from rshw.model.link.sync_marker import CCSDS_MARKER
 
 _BPSK, _, _OQPSK = MODULATIONS
 

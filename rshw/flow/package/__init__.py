@@ -10,6 +10,7 @@ from rshw.flow.licence import licensed
 from rshw.flow.manifest import manifest
 from rshw.flow.package.datasheet import datasheet
 from rshw.flow.package.integration import clock_constraints, fusesoc_core, verilog_template, vhdl_template
+from rshw.flow.package.ipxact import ipxact_component
 from rshw.flow.package.vectors import Vectors
 from rshw.flow.package.verilog_bench import verilog_bench
 from rshw.flow.package.vhdl_bench import vhdl_bench
@@ -25,6 +26,7 @@ def package(core: Core, style: Style = ONE_VERILOG_FILE, *, bench_words: int | N
         ".sdc": clock_constraints(core, "core.sdc"),
         ".xdc": clock_constraints(core, "core.xdc"),
         ".core": fusesoc_core(core, style, list(rtl), vectors.file),
+        ".xml": ipxact_component(core, style, list(rtl)),
         f"_tb{style.ending}": (vhdl_bench if style.is_vhdl else verilog_bench)(core, vectors),
         ".vho" if style.is_vhdl else ".veo": (vhdl_template if style.is_vhdl else verilog_template)(core, style),
     }

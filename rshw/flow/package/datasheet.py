@@ -10,7 +10,7 @@ from rshw.core.runtime import RuntimePlan
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.timing import plan_of
 from rshw.flow.export import export
-from rshw.flow.package import structure
+from rshw.flow.package import guidance, structure
 from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
 from rshw.flow.requirements import correctable, requirements_of
@@ -188,6 +188,7 @@ def _files(core: Core, style: Style, vector_file: str) -> str:
         ".vho" if style.is_vhdl else ".veo": "an instantiation template",
         ".sdc": "clock constraints; `.xdc` is the same for Vivado",
         ".core": f"a FuseSoC core, with the {targets}",
+        ".xml": "an IP-XACT component, in the schema of IEEE 1685-2014",
         f"_tb{style.ending}": f"a self-checking test bench{standard}: `{bench_command(core, style)}`",
     }
     if vector_file:
@@ -215,6 +216,8 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
         f"`rshw verilog --config {name}.json{bench_words} -o DIR` generates it again.",
         "## Parameters",
         _parameters(core),
+        "## Standards",
+        *guidance.standards(core),
         "## Generator polynomial",
         f"g(x) = ∏ (x − α^({code.root_step}·j)) for j = {code.first_root}..{last}, where α is a root of "
         f"{code.field_poly:#x}. These are its coefficients from x^{code.parity_symbols} down, in decimal, in the "
@@ -232,6 +235,7 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
         parts += ["## Failure and miscorrection", *_failure(core)]
     parts += _option_sections(core)
     parts += ["## Block diagram", *structure.modules(core, made), "## RAM", *structure.memories(core, made)]
+    parts += [*guidance.ram_macros(core, style, made), "## Other clocks", *guidance.other_clocks(core)]
     if core.hardening.flight:
         parts += ["## Upsets", *structure.protection(core, made)]
     parts += [

@@ -66,6 +66,13 @@ class ConvolutionalCode(BitStage):
         return f"the rate-1/2 inner code, with {order}"
 
     @property
+    def standard(self) -> str:
+        """The standards differ only in the order and the signs of the symbols at rate 1/2."""
+        if self.puncturing.built.is_punctured:
+            return "CCSDS 131.0-B and EN 300 421"
+        return {"ccsds": "CCSDS 131.0-B", "uninverted": "EN 300 421"}.get(self.puncturing.convention, "")
+
+    @property
     def pairings(self) -> list[Phase]:
         return pairings(self.modulation)
 

@@ -50,7 +50,7 @@ def _sent_sync_byte(index: int) -> int:
 
 @dataclass(frozen=True)
 class EnergyDispersal(MessageStage):
-    summary, cycle_frames = "energy dispersal", GROUP_PACKETS
+    summary, standard, cycle_frames = "energy dispersal", "EN 300 421", GROUP_PACKETS
 
     def encoder(self) -> FrameEncoder:
         return _Randomizer().feed

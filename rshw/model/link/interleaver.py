@@ -25,7 +25,7 @@ TOTAL_DELAY = (BRANCHES - 1) * CODEWORD_BYTES
 @dataclass(frozen=True)
 class ConvolutionalInterleaver(Stage):
     summary = f"the convolutional interleaver with {BRANCHES} branches"
-    delay_frames = BRANCHES - 1
+    standard, delay_frames = "EN 300 421", BRANCHES - 1
 
     def encoder(self) -> FrameEncoder:
         return _Interleaver().feed

@@ -65,6 +65,11 @@ class Stage(ABC):
     def summary(self) -> str:
         """A phrase that names the stage in a datasheet, or "" for a stage that changes nothing on sending."""
 
+    @property
+    def standard(self) -> str:
+        """The standard that defines the stage as it is set, if the datasheet is to name one."""
+        return ""
+
     @abstractmethod
     def encoder(self) -> FrameEncoder:
         """A new model of the stage in a transmitter."""

@@ -13,6 +13,8 @@ from rshw.model.link.frame_sync.synchronizer import Frame, Synchronizer
 from rshw.model.link.settings_log import SettingsLog
 from rshw.model.link.stage import Decoder, FrameEncoder, FrameStage
 
+CCSDS_MARKER = bytes.fromhex("1ACFFC1D")
+
 
 @dataclass(frozen=True)
 class SyncMarker(FrameStage):
@@ -29,6 +31,10 @@ class SyncMarker(FrameStage):
         if self.framing.embedded:
             return f"{self.overhead} bytes of fill after each block, whose data begins with {self.sync_word}"
         return f"{self.sync_word} before each block"
+
+    @property
+    def standard(self) -> str:
+        return "CCSDS 131.0-B" if self.framing.marker == CCSDS_MARKER and not self.framing.embedded else ""
 
     @property
     def overhead(self) -> int:
