@@ -176,7 +176,7 @@ def test_a_manifest_reproduces_every_file(style, version, rshw, tmp_path, monkey
     assert rshw("verilog", "-o", tmp_path / "b", "--config", tmp_path / "a/x.json").status == 0
     first, second = ({path.name: path.read_bytes() for path in (tmp_path / run).rglob("*.*")} for run in "ab")
     assert first == second
-    assert len(first) > 30 if "split" in style else len(first) == 9
+    assert len(first) > 30 if "split" in style else len(first) == 10
     assert json.loads(first["x.json"])["format_version"] == version
 
 
