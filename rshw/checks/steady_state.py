@@ -7,6 +7,7 @@ import numpy as np
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
 from rshw.hdl.timing import cycles_per_block, latency
+from rshw.model.link.bits import Bits
 from rshw.model.link.nrzm import Nrzm
 from rshw.model.link.stage import ChannelLog
 from rshw.model.rs.block_format import Symbols
@@ -32,10 +33,16 @@ def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | No
     return first, np.diff(trace.cycles[begins]).tolist()
 
 
+def _sent_bits(core: Core, beats: Beats) -> Bits:
+    """The channel symbols in a transmitter's beats, without any at the start that do not fill a whole beat."""
+    channel = core.link.channel
+    return channel.hard_bits(channel.whole_beats(beats["data"][len(beats) % channel.port_beats :, 0]))
+
+
 def _carries(core: Core, seen: Beats, messages: list[Symbols]) -> bool:
     """Whether a transmitter's last beats decode to the last messages' frames, wherever its patterns have come to."""
     link = core.link
-    symbols = link.channel.sent_bits(seen["data"][:, 0])
+    symbols = _sent_bits(core, seen)
     bits = np.concatenate(list(link.decode_file(iter([2 * symbols.astype(np.float32) - 1]), ChannelLog()))).tobytes()
     for earlier in range(link.cycle_frames):
         blocks = encode_blocks(core.block_format, link.message_encoder()(link.fillers(earlier) + messages))
@@ -55,7 +62,7 @@ def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iter
     rights = [expected[1:]]
     if core.transmitter and core.link.find(Nrzm):  # NRZ-M may recover to either level
         channel, inverted = core.link.channel, expected[1:].copy()
-        levels = 1 - 2.0 * channel.sent_bits(inverted["data"][:, 0])
+        levels = 1 - 2.0 * _sent_bits(core, inverted)
         inverted["data"][:, 0] = channel.from_transmitter(channel.beats_of(levels))
         rights.append(inverted)
     for _ in range(starts):

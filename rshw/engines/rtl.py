@@ -53,9 +53,7 @@ class RtlEngine(Engine):
         if not self._core.encoder:
             raise RshwError("this core is not an encoder")
         frames = from_beats(self._run(messages))
-        if not self._core.transmitter:
-            return frames
-        return [self.link.channel.beats_of(2.0 * self.link.channel.sent_bits(frame) - 1) for frame in frames]
+        return list(map(self.link.channel.whole_beats, frames)) if self._core.transmitter else frames
 
     def decode(self, blocks: Sequence[Symbols], erased: Sequence[Flags] | None = None) -> list[DecodedBlock]:
         if self._core.encoder or (erased is not None and not self._core.decoder.erasures):

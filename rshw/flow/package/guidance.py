@@ -6,16 +6,15 @@ from rshw.core.description import Core
 from rshw.core.style import Style
 from rshw.flow.export import Export
 from rshw.hdl.parts.pages import PAGE_DELAY
-from rshw.model.rs.catalog import DEFAULT_CODE, catalog, origins
+from rshw.model.rs.catalog import catalog, code_standards
 from rshw.model.rs.code import Code
+from rshw.model.rs.randomizer import RANDOMIZERS
 from rshw.text import table
-
-_RANDOMIZER_STANDARDS = {"short": "CCSDS 131.0-B", "long": "CCSDS 131.0-B", "tc": "CCSDS 231.0-B"}
 
 
 def _code_standard(code: Code) -> str:
     """The standards that have this code. Failing that, those from whose code it is shortened."""
-    standard = {origins[name]: other for name, other in catalog.items() if name != DEFAULT_CODE}
+    standard = {origin: catalog[name] for name, origin in code_standards.items()}
     if same := [origin for origin, other in standard.items() if other == code]:
         return "; ".join(same)
     longer = [
@@ -30,7 +29,7 @@ def _code_standard(code: Code) -> str:
 def standards(core: Core) -> list[str]:
     rows = [(f"the code {core.code}", _code_standard(core.code))]
     if (randomizer := core.block_format.randomizer) != "none":
-        rows.append((f"the {randomizer} randomizer", _RANDOMIZER_STANDARDS[randomizer]))
+        rows.append((f"the {randomizer} randomizer", RANDOMIZERS[randomizer].standard))
     rows += [(stage.summary, stage.standard) for stage in core.link.stages if stage.standard]
     return [
         table(("what", "standard"), [*rows, ("the streams", "AMBA AXI4-Stream")]),

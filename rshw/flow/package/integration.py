@@ -17,6 +17,15 @@ class _Constraints(Template):
     delimiter = "@"  # Tcl uses `$`
 
 
+def vlnv(core: Core) -> dict[str, str]:
+    """The four names by which an IP catalog knows the core."""
+    return {"vendor": "rshw", "library": "fec", "name": core.name, "version": tool_versions()["rshw"]}
+
+
+def description(core: Core) -> str:
+    return f"{core.code} {core.kind} with AXI4-Stream ports"
+
+
 def _advice(core: Core, style: Style) -> str:
     sources = f"the files of {core.name}.f" if style.split else core.name + style.ending
     return f"Copy this into your design, and add {sources} to its sources."
@@ -88,8 +97,8 @@ def fusesoc_core(core: Core, style: Style, files: Sequence[str], vector_file: st
 """
     return f"""\
 CAPI=2:
-name: "rshw:fec:{core.name}:{tool_versions()["rshw"]}"
-description: "{core.code} {core.kind} with AXI4-Stream ports"
+name: "{":".join(vlnv(core).values())}"
+description: "{description(core)}"
 
 filesets:
 {filesets}

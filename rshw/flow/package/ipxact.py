@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from rshw.core.description import Core
 from rshw.core.ports import Port, ports_of
 from rshw.core.style import Style
-from rshw.flow.export import tool_versions
+from rshw.flow.package.integration import description, vlnv
 
 _NAMESPACE = "http://www.accellera.org/XMLSchema/IPXACT/1685-2014"
 #: Arm's bus definition of AXI4-Stream. Its abstraction definition has the suffix `_rtl`.
@@ -71,12 +71,7 @@ def _add_model(component: Element, core: Core, style: Style) -> None:
 def ipxact_component(core: Core, style: Style, files: Sequence[str]) -> str:
     """`files` are the RTL's, in compile order."""
     component = Element("ipxact:component", {"xmlns:ipxact": _NAMESPACE})
-    for tag, text in {
-        "vendor": "rshw",
-        "library": "fec",
-        "name": core.name,
-        "version": tool_versions()["rshw"],
-    }.items():
+    for tag, text in vlnv(core).items():
         _add(component, tag, text)
     interfaces = _add(component, "busInterfaces")
     _add_interface(interfaces, "s_axis", "slave", _AXI4_STREAM, ports_of(core))
@@ -88,6 +83,6 @@ def ipxact_component(core: Core, style: Style, files: Sequence[str]) -> str:
         file = _add(file_set, "file")
         _add(file, "name", name)
         _add(file, "fileType", "vhdlSource-93" if style.is_vhdl else "verilogSource")
-    _add(component, "description", f"{core.code} {core.kind} with AXI4-Stream ports")
+    _add(component, "description", description(core))
     indent(component)
     return tostring(component, "unicode") + "\n"

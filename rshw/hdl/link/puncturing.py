@@ -229,9 +229,7 @@ class Depuncturer(LinkPart):
         slower = (
             "The Viterbi decoder takes one bit a clock, so at a punctured rate `s_axis_tready` is low in some cycles."
         )
-        return (
-            [*_datasheet(self._puncturing), *[slower] * self._holds_input_off] if self._puncturing.is_punctured else []
-        )
+        return [*_datasheet(self._puncturing), *([slower] if self._holds_input_off else [])]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

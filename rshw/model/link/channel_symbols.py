@@ -47,9 +47,9 @@ class ChannelSymbols(Stage):
         """What a transmitter's port gives for some whole beats."""
         return self.hard_bits(beats).astype(np.uint16) if self.serial else beats
 
-    def sent_bits(self, values: Symbols) -> Bits:
-        """The symbols in what a transmitter's port has given."""
-        return values.astype(np.uint8) if self.serial else self.hard_bits(values)
+    def whole_beats(self, sent: Symbols) -> Symbols:
+        """The inverse of `from_transmitter`."""
+        return self.beats_of(2.0 * sent - 1) if self.serial else sent
 
     @abstractmethod
     def beats_of(self, levels: NDArray) -> Symbols:

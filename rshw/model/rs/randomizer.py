@@ -10,6 +10,8 @@ class Randomizer:
 
     start: str
     taps: tuple[int, ...]
+    #: The standard that defines it.
+    standard: str = ""
 
     def extend(self, first: list[int], length: int) -> list[int]:
         """Continue `first` to `length` terms. A term is a bit, or a mask that stands for an XOR of state bits."""
@@ -23,10 +25,10 @@ class Randomizer:
 
 #: The serial protocol identifies a randomizer by its index in this table, so a new one must go last.
 RANDOMIZERS = {
-    "short": Randomizer("11111111", (0, 3, 5, 7)),
+    "short": Randomizer("11111111", (0, 3, 5, 7), "CCSDS 131.0-B"),
     # The standard lists the seed from the last bit sent to the first.
-    "long": Randomizer("11000111000111000"[::-1], (0, 14)),
-    "tc": Randomizer("11111111", (0, 1, 2, 3, 4, 6)),
+    "long": Randomizer("11000111000111000"[::-1], (0, 14), "CCSDS 131.0-B"),
+    "tc": Randomizer("11111111", (0, 1, 2, 3, 4, 6), "CCSDS 231.0-B"),
 }
 
 

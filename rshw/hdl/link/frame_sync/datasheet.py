@@ -40,7 +40,7 @@ def _failures(plan: SyncPlan) -> list[tuple[str, str]]:
          "between two hits in step, or if the repetition and the marker are exact and the pattern ends with the block.",
          "A dropout or a tone. A periodic block can be a codeword."),
     ]  # fmt: skip
-    if plan.decoder.block_format.interleave > 1:
+    if plan.framing.screens_codewords:
         suspect = "A codeword fails, and another has such a period, apart from as many symbols as may be errors."
         rows.append((suspect, "A tone. It can leave one of the interleaved codewords periodic, and not the others."))
     if plan.framing.may_be_negated:

@@ -213,7 +213,7 @@ class FalseLockCheck(Part):
         both_trailing = registered(m, markers.trailing[1], "both_trailing", "two bytes after the block were read")
         m.d.sync += self.has_trailing.eq(markers.trailing.any())
 
-        if self._plan.decoder.block_format.interleave > 1:
+        if self._plan.framing.screens_codewords:
             level = Mux(self.suspect & (level == _NONE), _ALL_CODEWORDS, level)
         wraps = self.has_trailing & self.first_wraps
         wraps = named(m, wraps, "wraps", "after a slip, the block's first symbol would need no correction")

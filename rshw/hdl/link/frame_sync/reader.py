@@ -207,7 +207,7 @@ class FrameChecker(Part):
             false_lock.second_wraps.eq(ends.second_wraps),
             false_lock.phase_slip.eq(ends.phase_slip),
         ]
-        if decoder.block_format.interleave > 1:
+        if plan.framing.screens_codewords:
             m.submodules.screen = screen = RepetitionScreen(plan)
             m.d.comb += [
                 screen.restart.eq(aligned.marker_end),

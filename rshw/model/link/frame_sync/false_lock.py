@@ -146,9 +146,9 @@ class FalseLockCheck:
 
     def alignment(self, block_format: BlockFormat, markers: Markers, received: Symbols) -> Alignment:
         """A receiver's decision. A receiver cannot look further ahead, so every rejection stands."""
-        block, built = received[1 : 1 + block_format.block_length], self.framing.formats.built
+        block = received[1 : 1 + block_format.block_length]
         rejections, check, wrap_error = self.examine(block_format, markers, received, repetition(block_format, block))
-        if built.interleave > 1 and may_have_periodic_codeword(block_format, block):
+        if self.framing.screens_codewords and may_have_periodic_codeword(block_format, block):
             check = max(check, SlipCheck.ALL_CODEWORDS)
         # If bytes were lost, the block runs on through the next marker. With no randomizer and nearly constant data,
         # the decoder corrects that marker away and finds a rotation of the codeword.

@@ -80,6 +80,11 @@ class Framing:
         return 8 * len(self.marker) if self.embedded else 0
 
     @property
+    def screens_codewords(self) -> bool:
+        """Whether every codeword of a block is screened for a period. The first is always tested exactly."""
+        return self.formats.built.interleave > 1
+
+    @property
     def beats_per_byte(self) -> int:
         return 8 // self.bits_per_beat
 
