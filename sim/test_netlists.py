@@ -64,5 +64,5 @@ def test_a_flight_netlist_starts_from_all_x(options, tmp_path):
     # An iCE40 powers up at zero, and so do its cell models. A part without that is the harder case.
     cells = ICE40_CELLS.replace("`define SB_DFF_INIT initial Q = 0;", "`define SB_DFF_INIT")
     assert cells != ICE40_CELLS
-    (tmp_path / "cells.v").write_text(cells)
+    (tmp_path / "cells.v").write_text("`define NO_UPSETS\n" + cells)
     assert "PASS" in icarus(tmp_path, "cells.v", "gates.v", f"{core.name}_tb.v", generation="2012").stdout

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rshw.checks.testcase import Mismatch, Testcase, word_at
+from rshw.core.beats import is_access
 from rshw.core.description import Core
 from rshw.core.ports import beat_ports
-from rshw.hdl.link.chain import parts_of
+from rshw.hdl.shell.system import parts_of
 from rshw.hdl.timing import beats_needed
 from rshw.model.rs.vector import Flags, Integers
 from rshw.simulators.run import PortSamples, Trace
@@ -46,7 +47,7 @@ def _stream_rules(case: Testcase, trace: Trace, samples: PortSamples) -> Iterato
 
 
 def expected_locked(case: Testcase, taken: Integers, cycles: Integers) -> Integers:
-    """What a receiver's `locked` must be in each of `cycles`, given the cycle of each beat in: 0, 1, or -1 for either.
+    """What a receiver's `locked` must be in each of `cycles`, given the cycle of each item in: 0, 1, or -1 for either.
 
     The model has its value at each of the synchronizer's input beats. The ports show only roughly which one the
     synchronizer has come to, so either value will do close to a change.
@@ -58,7 +59,7 @@ def expected_locked(case: Testcase, taken: Integers, cycles: Integers) -> Intege
     # Until the synchronizer decides on the stream's first byte, it is out of lock.
     locked = np.append(0, locked)
     steps = np.array([beats_needed(case.core, beat, case.reception.log) - 1 for beat in range(len(locked))], int)
-    beats_in = np.searchsorted(taken, cycles)
+    beats_in = np.searchsorted(taken[~is_access(case.core, case.run.beats[: len(taken)])], cycles)
     earliest, latest = np.searchsorted(steps, beats_in - held), np.searchsorted(steps, beats_in) + 1
     ones_before = np.cumsum([0, *locked, 0])
     ones = ones_before[latest] - ones_before[earliest]

@@ -1,19 +1,22 @@
 """Simulations with no stalls: a core's steady-state timing, and its recovery from a random state."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
-from rshw.hdl.timing import cycles_per_block, latency
+from rshw.flow.transcript import transcribe
+from rshw.hdl.timing import cycles_per_block, first_data_beat, latency
 from rshw.model.link.bits import Bits
+from rshw.model.link.idle_frames import FrameMultiplexer
 from rshw.model.link.nrzm import Nrzm
 from rshw.model.link.stage import ChannelLog
 from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.blocks import encode_blocks
+from rshw.prediction.accesses import with_accesses, write_settings
 from rshw.prediction.expected import expected_output
-from rshw.prediction.traffic import random_traffic
+from rshw.prediction.traffic import Traffic, random_traffic
 from rshw.simulators.run import Run, Simulator
 
 _TIMED_BLOCKS = 20
@@ -27,7 +30,11 @@ def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | No
     each = core.beats_out
     limit = (_TIMED_BLOCKS + 2) * cycles_per_block(core) + latency(core)
     trace = simulator(Run(traffic.beats(core), _TIMED_BLOCKS * each, limit, seed=seed))
-    first = int(trace.cycles[0] - trace.taken[0]) if len(trace.cycles) and len(trace.taken) else None
+    arrivals = trace.cycles[first_data_beat(core) :]
+    first = int(arrivals[0] - trace.taken[0]) if len(arrivals) and len(trace.taken) else None
+    transcribe(
+        f"the first beat in was in cycle {trace.taken[:1]}; blocks ended in {trace.cycles[trace.beats['last'] != 0]}"
+    )
     # A punctured frame need not be a whole number of beats, so only `last` shows where a transmitter's frames begin.
     begins = np.flatnonzero(np.append(1, trace.beats["last"])[:-1]) if core.transmitter else slice(None, None, each)
     return first, np.diff(trace.cycles[begins]).tolist()
@@ -39,38 +46,61 @@ def _sent_bits(core: Core, beats: Beats) -> Bits:
     return channel.hard_bits(channel.whole_beats(beats["data"][len(beats) % channel.port_beats :, 0]))
 
 
-def _carries(core: Core, seen: Beats, messages: list[Symbols]) -> bool:
-    """Whether a transmitter's last beats decode to the last messages' frames, wherever its patterns have come to."""
-    link = core.link
-    symbols = _sent_bits(core, seen)
-    bits = np.concatenate(list(link.decode_file(iter([2 * symbols.astype(np.float32) - 1]), ChannelLog()))).tobytes()
-    for earlier in range(link.cycle_frames):
-        blocks = encode_blocks(core.block_format, link.message_encoder()(link.fillers(earlier) + messages))
-        frames = np.concatenate(link.frame_encoder()(blocks)[-_RIGHT_BLOCKS:])[:-8]  # the last symbol may be waiting
-        if frames.tobytes() in bits:
-            return True
-    return False
+def _possible_endings(core: Core, messages: list[Symbols]) -> Iterator[bytes]:
+    """The bits of the last messages' frames, for each place to which the patterns and the counts may have come."""
+    link, idle = core.link, core.system.idle_frames
+    if idle:
+        multiplexers = (
+            FrameMultiplexer(idle, count) for count in range(1 if idle.protocol.master_count_byte is None else 256)
+        )
+        streams = [list(map(each.data_frame, messages[-_RIGHT_BLOCKS:])) for each in multiplexers]
+    else:
+        streams = [link.fillers(earlier) + messages for earlier in range(link.cycle_frames)]
+    for stream in streams:
+        blocks = encode_blocks(core.block_format, link.message_encoder()(stream))
+        yield np.concatenate(link.frame_encoder()(blocks)[-_RIGHT_BLOCKS:])[
+            :-8
+        ].tobytes()  # the last symbol may be waiting
+
+
+def _received_bits(core: Core, seen: Beats) -> bytes:
+    """A transmitter's output, with the stages after its framing undone."""
+    levels = 2 * _sent_bits(core, seen).astype(np.float32) - 1
+    return (np.concatenate(list(core.link.decode_file(iter([levels]), ChannelLog()))) > 0).tobytes()
+
+
+def _last_blocks_check(core: Core, traffic: Traffic) -> Callable[[Beats], bool]:
+    """A test of whether some output ends as it must for the traffic, whatever came before."""
+    if core.transmitter and (core.link.cycle_frames > 1 or core.system.idle_frames):
+        endings = list(_possible_endings(core, traffic.blocks))
+        return lambda beats: any(map(_received_bits(core, beats).__contains__, endings))
+    expected = expected_output(core, traffic)
+    rights = [expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] + 1 :]]
+    if core.transmitter and core.link.find(Nrzm):  # NRZ-M may recover to either level
+        channel, inverted = core.link.channel, rights[0].copy()
+        inverted["data"][:, 0] = channel.from_transmitter(channel.beats_of(1 - 2.0 * _sent_bits(core, inverted)))
+        rights.append(inverted)
+
+    def ends_right(beats: Beats) -> bool:
+        seen = beats[-len(rights[0]) :].copy()
+        seen["user"] *= kept_lanes(seen)
+        return any(np.array_equal(seen, right) for right in rights)
+
+    return ends_right
 
 
 def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iterator[bool]:
     """For each start from a random state with no reset: whether all input is taken and the last blocks are right."""
     rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS + 4 * core.link.delay_frames
-    traffic = random_traffic(rng, core, blocks, full=core.receiver or core.link.cycle_frames > 1)
-    beats, expected = traffic.beats(core), expected_output(core, traffic)
-    expected = expected[np.flatnonzero(expected["last"])[-_RIGHT_BLOCKS - 1] :]
-    limit = (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
-    rights = [expected[1:]]
-    if core.transmitter and core.link.find(Nrzm):  # NRZ-M may recover to either level
-        channel, inverted = core.link.channel, expected[1:].copy()
-        levels = 1 - 2.0 * _sent_bits(core, inverted)
-        inverted["data"][:, 0] = channel.from_transmitter(channel.beats_of(levels))
-        rights.append(inverted)
-    for _ in range(starts):
-        trace = simulator(Run(beats, 0, limit, seed=int(rng.integers(1 << 30)), unreset=True))
-        seen = trace.beats[-len(expected) :].copy()
-        seen["user"] *= kept_lanes(seen)
-        if core.transmitter and core.link.cycle_frames > 1:
-            is_right = _carries(core, trace.beats, traffic.blocks)
-        else:
-            is_right = any(np.array_equal(seen[1:], right) for right in rights)
-        yield len(trace.taken) == len(beats) and is_right
+    is_steady = core.receiver or core.link.cycle_frames > 1 or bool(core.system.idle_frames)
+    traffic = random_traffic(rng, core, blocks, full=is_steady)
+    # The first write may be lost in whatever the bus interface was doing.
+    beats = with_accesses(
+        core, traffic.beats(core), {0: 2 * write_settings(core, core.link.settings)} if core.system.bus else {}
+    )
+    ends_right, limit = _last_blocks_check(core, traffic), (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
+    for state in (int(rng.integers(1 << 30)) for _ in range(starts)):
+        trace = simulator(Run(beats, 0, limit, seed=state, unreset=True))
+        recovered = len(trace.taken) == len(beats) and ends_right(trace.beats)
+        transcribe(f"run from state {state}: {len(trace.taken)} of {len(beats)} beats in; recovered: {recovered}")
+        yield recovered

@@ -7,21 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from rshw.checks.protocol import port_mismatches
+from rshw.checks.registers import bus_mismatches, check_counters
 from rshw.checks.testcase import FULL_CONTRACT, Contract, Mismatch, Testcase, first_words, make_testcase, word_at
 from rshw.checks.waves import write_waves
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
-from rshw.core.ports import port_names
 from rshw.core.timing import Stalls, plan_of
+from rshw.flow.transcript import transcribe
 from rshw.hdl.decoder.interfaces import stage_outputs
-from rshw.hdl.link.chain import parts_of, probe_records
+from rshw.hdl.shell.system import parts_of, probe_records
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.model.link.chain import Reception
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.vector import Integers
-from rshw.prediction.expected import frames_as_traffic, word_models
+from rshw.prediction.events import expected_pulses
+from rshw.prediction.expected import word_models
 from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
 from rshw.simulators.run import RtlStopped, Simulator, Trace
+from rshw.text import counted
 
 #: A verification is split into runs, each from its own random state and with its own pattern of stalls.
 _FEWEST_RUNS = 5
@@ -49,7 +52,7 @@ def _missing(case: Testcase, trace: Trace) -> Iterator[Mismatch]:
     for side, moved, words in ("output", trace.cycles, case.words_out), ("input", trace.taken, case.words_in):
         if len(moved) < len(words):
             what = f"{side} beat {len(moved)} never moved"
-            if case.run.sink_waits_for_valid:
+            if case.run.stalls.sink_waits_for_valid:
                 what += " with a sink that waits for m_axis_tvalid: m_axis_tvalid must not wait for m_axis_tready"
             yield Mismatch(halt, int(words[len(moved)]), what)
             return
@@ -111,22 +114,26 @@ def _decoder_stages(core: Core, trace: Trace, traffic: Traffic) -> Iterator[Mism
 
 def _cfg_errors(case: Testcase, trace: Trace) -> Iterator[Mismatch]:
     """`cfg_error` must pulse once for each block that is out of range, between its first beat in and its first out."""
-    if trace.ports is not None and "cfg_error" in port_names(case.core):
-        pulses = np.flatnonzero(trace.ports.flag("cfg_error")).tolist()
-    elif "cfg_error" in trace.probes:
-        pulses = trace.probes["cfg_error"].cycles.tolist()
-    else:
+    if "cfg_error" not in trace.status:
         return
-    core, traffic, firsts = case.core, case.traffic, case.firsts
+    core, coded, pulses = case.core, case.prediction.coded, trace.status.high("cfg_error").tolist()
     starts = np.append(0, np.flatnonzero(case.expected["last"]) + 1)
-    for block in (block for block, fits in enumerate(traffic.settings_in_range(core)) if not fits):
-        if starts[block] >= len(trace.cycles) or firsts[block] >= len(trace.taken):
+    for block in (block for block, fits in enumerate(coded.settings_in_range(core)) if not fits):
+        first = 0 if core.system.idle_frames else case.firsts[block]  # an idle frame has no beat in
+        if starts[block] >= len(trace.cycles) or first >= len(trace.taken):
             return  # the beats that are missing will be reported
-        first_in, first_out = int(trace.taken[firsts[block]]), int(trace.cycles[starts[block]])
-        if not pulses or not first_in < pulses.pop(0) < first_out:
+        first_out = int(trace.cycles[starts[block]])
+        if not pulses or not trace.taken[first] < pulses.pop(0) < first_out:
             what = "cfg_error did not pulse in time for settings that are out of range"
-            yield Mismatch(first_out, int(first_words(core, traffic)[block]), what)
+            yield Mismatch(first_out, int(first_words(core, coded)[block]), what)
     yield from (Mismatch(cycle, 0, "cfg_error pulsed for settings that are in range") for cycle in pulses)
+
+
+def _frame_flags(case: Testcase, trace: Trace) -> Iterator[Mismatch]:
+    for port, wanted in expected_pulses(case.core, case.traffic, case.prediction).items():
+        if (seen := len(trace.status.high(port))) != wanted:
+            what = f"{port} was high in {counted(seen, 'cycle')} of the run, but the model says {wanted}"
+            yield Mismatch(trace.status.cycles, word_at(case.words_in, len(trace.taken)), what)
 
 
 def _mismatches(case: Testcase, trace: Trace, stopped: bool) -> Iterator[Mismatch]:
@@ -134,12 +141,14 @@ def _mismatches(case: Testcase, trace: Trace, stopped: bool) -> Iterator[Mismatc
     if trace.probes and reception:
         yield from _link_parts(core, trace, reception)
     if trace.probes and not core.encoder:
-        yield from _decoder_stages(core, trace, frames_as_traffic(reception.frames) if reception else case.traffic)
+        yield from _decoder_stages(core, trace, case.prediction.coded)
     yield from _cfg_errors(case, trace)
+    yield from _frame_flags(case, trace)
+    yield from bus_mismatches(core, case.run.beats, trace)
     yield from port_mismatches(case, trace)
     if case.contract.timed:
-        yield from _timing("input", trace.taken, case.due_in, case.words_in)
-        yield from _timing("output", trace.cycles, case.due_out, case.words_out)
+        yield from _timing("input", trace.taken, case.prediction.ins, case.words_in)
+        yield from _timing("output", trace.cycles, case.prediction.outs, case.words_out)
     elif not stopped:
         yield from _missing(case, trace)
     yield from _values(trace, case.expected, case.words_out)
@@ -154,14 +163,24 @@ def _simulate(case: Testcase, simulator: Simulator) -> tuple[Testcase, Trace, Mi
         stops = [Mismatch(stopped.cycle, word_at(case.words_in, max(0, len(trace.taken) - 1)), str(stopped))]
         if stopped.in_false_start:  # the same traffic from the same state stops in the same way without the reset
             case = replace(case, run=replace(case.run, false_start=0))
-    return case, trace, min([*stops, *_mismatches(case, trace, bool(stops))], default=None)
+    mismatch = min([*stops, *_mismatches(case, trace, bool(stops))], default=None)
+    result = f"cycle {mismatch.cycle}: {mismatch.what}" if mismatch else "matches the model"
+    counts = f"{len(case.traffic.blocks)} blocks, {len(trace.taken)} beats in, {len(trace.beats)} beats out"
+    transcribe(f"run from state {case.run.seed}: {counts}, {trace.status.cycles} cycles; {result}")
+    return case, trace, mismatch
+
+
+def simulate(
+    core: Core, simulator: Simulator, traffic: Traffic, stalls: Stalls, rng: np.random.Generator
+) -> tuple[Testcase, Trace, Mismatch | None]:
+    """One run of given traffic against the model: its test case, the core's trace, and the earliest mismatch."""
+    return _simulate(make_testcase(core, traffic, stalls, rng, FULL_CONTRACT), simulator)
 
 
 def _with_waiting_sink(core: Core, rng: np.random.Generator, contract: Contract) -> Testcase:
     """A test case that fails if `m_axis_tvalid` waits for `m_axis_tready`, which AXI4-Stream forbids."""
     traffic = random_traffic(rng, core, _BLOCKS_FOR_A_WAITING_SINK, full=True)
-    case = make_testcase(core, traffic, Stalls(), rng, replace(contract, timed=False))
-    return replace(case, run=replace(case.run, sink_waits_for_valid=True))
+    return make_testcase(core, traffic, Stalls(sink_waits_for_valid=True), rng, replace(contract, timed=False))
 
 
 @dataclass
@@ -210,6 +229,9 @@ def verify(
         outcome.runs += 1
         if mismatch:
             case, first_word = last, outcome.words
+    if core.system.bus and not mismatch:
+        outcome.mismatch = check_counters(core, simulator, rng, contract)
+        outcome.runs += 1
     if mismatch:
         outcome.mismatch = mismatch._replace(word=first_word + mismatch.word)
     if waves:

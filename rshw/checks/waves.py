@@ -14,7 +14,7 @@ from rshw.core.description import Core
 from rshw.core.ports import beat_ports, port_names, ports_of
 from rshw.flow.disk_space import scratch_folder
 from rshw.flow.state import STAGES, is_stage
-from rshw.hdl.link.chain import parts_of
+from rshw.hdl.shell.system import parts_of
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.hdl.tmr.voter import COPIES
 from rshw.simulators.run import RtlStopped, Simulator, Trace
@@ -65,7 +65,7 @@ def _model_signals(
         values = [column[beat - first] if beat < len(case.expected) else None for beat in next_out]
         signals[EXPECTED + port] = waveform(widths[port], values)
     if case.contract.timed:
-        for side, due in ("s_axis", case.due_in), ("m_axis", case.due_out):
+        for side, due in ("s_axis", case.prediction.ins), ("m_axis", case.prediction.outs):
             signals[f"{EXPECTED}{side}_transfer"] = waveform(1, np.isin(cycles, due).tolist())
     if "locked" in widths:
         locked = expected_locked(case, trace.taken, np.array(cycles)).tolist()

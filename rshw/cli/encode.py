@@ -18,6 +18,8 @@ def run(args: Namespace) -> int:
     if args.receiver:
         raise RshwError("--receiver cannot encode: use --transmitter, or `rshw decode`")
     options = encoder_options(options_from(args))
+    if options.get("idle_frames"):
+        raise RshwError("--idle-frames cannot encode a file: idle frames fill gaps in time, and a file has none")
     layout = layout_from(args, options)
     check_distinct({"input": args.input, "config": args.config}, {"output": args.output})
     with open_input(args.input) as source:

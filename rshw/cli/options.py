@@ -83,7 +83,7 @@ def add_code_options(parser: ArgumentParser) -> None:
 def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
     """All the options that shape a core. `encoder` says whether the command takes `--encoder`."""
     add_code_options(parser)
-    for group in "link", "core", "hardening", "receiver":
+    for group in "link", "core", "system", "hardening", "receiver":
         names = [name for name in in_group(group) if encoder or name != "encoder"]
         _add_options(parser.add_argument_group(group), names)
 

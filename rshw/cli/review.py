@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rshw.checks.review.evidence import Dut
 from rshw.checks.review.plan import FAIL, NOT_RUN, Result, review
-from rshw.checks.review.report import PACKAGE, passed, report
+from rshw.checks.review.report import LOGS, PACKAGE, logs, passed, report
 from rshw.cli.options import add_package_options, add_seed, package_options
 from rshw.cli.terminal import say, warn
 from rshw.core.options import core_from
@@ -24,8 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     options, style, bench_words = package_options(args)
     core, folder, start = core_from(options), args.output, time.monotonic()
-    check_folder(folder)
-    check_folder(folder / PACKAGE)
+    for each in folder, folder / PACKAGE, folder / LOGS:
+        check_folder(each)
     for path in folder / "review.md", folder / "review.json":
         check_distinct({"config": args.config}, {"review": path})
         if path.is_dir():
@@ -39,6 +39,7 @@ def run(args: Namespace) -> int:
     say(f"reviewing {core.name}, an {core.code} {core.kind}; this takes minutes")
     results = review(dut, progress)
     notes = deliver(folder / PACKAGE, files, keep=args.config)
+    notes += deliver(folder / LOGS, logs(results), keep=args.config)
     warn(*notes + deliver(folder, report(dut, results), keep=args.config))
     for result in results:
         if result.status in (FAIL, NOT_RUN):

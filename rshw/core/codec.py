@@ -137,6 +137,8 @@ class DecoderSpec(CodecSpec):
     detects_slips: bool = False
     #: The cycles that a block may take, where blocks are known to come more slowly than a beat a cycle.
     block_cycles: int = 0
+    #: The output says which symbols are their codewords' first, for a later stage that cannot know a run-time depth.
+    marks_first_row: bool = False
 
     @property
     def input_length(self) -> int:
@@ -164,3 +166,13 @@ class DecoderSpec(CodecSpec):
     def bit_count_bits(self) -> int:
         """The width of each count of changed bits, with `statistics`."""
         return max(1, (self.max_changes * self.code.symbol_bits).bit_length())
+
+    @property
+    def block_count_bits(self) -> int:
+        """The width of the count of changed symbols in a whole block."""
+        return max(1, (self.max_changes * self.block_format.interleave).bit_length())
+
+    @property
+    def block_bit_count_bits(self) -> int:
+        """The width of each count of changed bits in a whole block."""
+        return max(1, (self.max_changes * self.block_format.interleave * self.code.symbol_bits).bit_length())

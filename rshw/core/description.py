@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rshw.core.codec import CodecSpec, DecoderSpec, Hardening
+from rshw.core.system import System
 from rshw.model.link.chain import Link
+from rshw.model.link.fecf import Fecf
+from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.code import Code
 from rshw.model.rs.formats import Formats
@@ -19,6 +22,7 @@ class Core:
     link: Link
     #: The hardware of the link's Reed–Solomon stage. Its class says which way the link is run.
     codec: CodecSpec
+    system: System
     reset: str
     #: The options that it was made from, with every default filled in. To change one, use `with_options`.
     options: Mapping[str, Any] = field(compare=False, repr=False)
@@ -54,13 +58,31 @@ class Core:
 
     @property
     def has_block_ram(self) -> bool:
-        """A decoder's buffer and a convolutional interleaver are block RAM. An encoder's remainders are not."""
-        return not self.encoder or bool(self.link.delay_frames)
+        """Buffers and a convolutional interleaver are block RAM. An encoder's remainders are not."""
+        return not self.encoder or bool(self.link.delay_frames or self.system.idle_frames)
 
     @property
     def has_ram(self) -> bool:
-        """A stage that delays by whole frames keeps them in RAM."""
-        return self.codec.has_ram or bool(self.link.delay_frames)
+        return self.codec.has_ram or self.has_block_ram
+
+    @property
+    def has_delimiter(self) -> bool:
+        """Whether an encoder's input is divided into messages, and their lengths checked, before its first stage."""
+        needs_one = self.system != System() or bool(self.link.find(Fecf))
+        return self.encoder and self.codec.lanes == 1 and needs_one
+
+    @property
+    def lanes_in(self) -> int:
+        return self.codec.lanes * (self.system.data_bytes if self.encoder else 1)
+
+    @property
+    def lanes_out(self) -> int:
+        return self.codec.lanes * (1 if self.encoder else self.system.data_bytes)
+
+    @property
+    def has_empty_beats(self) -> bool:
+        """Whether a last beat in with no lane kept is empty."""
+        return self.codec.has_empty_beats or self.lanes_in > self.codec.lanes
 
     @property
     def formats(self) -> Formats:
@@ -87,9 +109,9 @@ class Core:
     @property
     def beats_in(self) -> int:
         """The beats of a full block on the way in."""
-        return self.codec.beats(self.input_length)
+        return ceil_div(self.input_length, self.lanes_in)
 
     @property
     def beats_out(self) -> int:
         """The beats of a full block on the way out."""
-        return self.codec.beats(self.output_length())
+        return ceil_div(self.output_length(), self.lanes_out)

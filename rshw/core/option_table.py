@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from rshw.core.bus import BUSES
 from rshw.core.style import LANGUAGES
+from rshw.model.link.idle_frames import PROTOCOLS
 from rshw.model.link.phases import MODULATIONS
 from rshw.model.link.puncturing import CONVENTIONS, RATES
 from rshw.model.link.quantizer import DEFAULT_SOFT_BITS, MAX_SOFT_BITS
@@ -229,6 +231,41 @@ _TABLE = (
         **_further_channel("transport_stream", {("convolutional",): "its synchronizer takes one bit a clock"}),
     ),
     _switch("serial", "link", "one channel symbol a beat at the core's port", **_further_channel("serial")),
+    _switch(
+        "fecf", "link", "the last two bytes of each block's data are a CRC: the CCSDS frame error control field",
+        since=3, recorded_with=("fecf",),
+        excludes={
+            "symbol_bits": "its CRC is defined on bytes",
+            "keep_parity": "the field must be the last two bytes that come out",
+            "lanes": "the CRC and the frame buffer take one byte a clock",
+            "cut_through": "a frame is held until its field has been checked",
+            "transport_stream": "a transport packet has no such field",
+            "embedded_asm": "the field covers a transfer frame, which has no marker in it",
+        },
+    ),
+    Option(
+        "registers", str, "system", "a 32-bit register port for the settings, counters and flags, and `irq`",
+        allowed=tuple(BUSES), samples=tuple(BUSES), since=3, recorded_with=("registers",),
+    ),
+    Option(
+        "data_bytes", int, "system", "bytes a beat on the data's side, with tkeep: 2, 4 or 8", "W", default=1,
+        allowed=(1, 2, 4, 8), samples=(4,), since=3, recorded_with=("data_bytes",),
+        excludes={
+            "symbol_bits": "it packs symbols of 8 bits",
+            "lanes": "that makes both sides wide already",
+            "cut_through": "a frame's status is on all its beats, so it must be known at the first",
+        },
+    ),
+    Option(
+        "idle_frames", str, "system", "buffer each frame, and send an idle frame whenever none is whole",
+        allowed=tuple(PROTOCOLS), samples=tuple(PROTOCOLS), since=3, recorded_with=("idle_frames",),
+        needs={("transmitter",): "only a channel must never run empty"},
+        excludes=_excluded_by(("transport_stream", "embedded_asm"), "that link carries no CCSDS transfer frames"),
+    ),
+    Option(
+        "spacecraft_id", int, "system", "in each idle frame's header (default 0)", "N", default=0, samples=(0xAB,),
+        since=3, recorded_with=("idle_frames",), needs={("idle_frames",): "it goes into their headers"},
+    ),
     Option(
         "soft_bits", int, "receiver",
         f"bits in each input of the Viterbi decoder, 1 to {MAX_SOFT_BITS} (default {DEFAULT_SOFT_BITS})", "B",

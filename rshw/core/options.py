@@ -5,17 +5,21 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
 
+from rshw.core.bus import BUSES
 from rshw.core.codec import CodecSpec, DecoderSpec, EncoderSpec, Hardening
 from rshw.core.description import Core
 from rshw.core.names import check_name
 from rshw.core.option_table import CORE_OPTIONS, FRAMED, OPTIONS, Option, in_group
 from rshw.core.ports import port_names
 from rshw.core.style import ONE_VERILOG_FILE, Style
+from rshw.core.system import System
 from rshw.errors import RshwError, unknown
 from rshw.model.link.catalog import links
 from rshw.model.link.chain import Link
 from rshw.model.link.coding import ChannelCoding
+from rshw.model.link.fecf import FECF_BYTES, Fecf
 from rshw.model.link.frame_sync.framing import Thresholds
+from rshw.model.link.idle_frames import PROTOCOLS, IdleFrames
 from rshw.model.link.puncturing import RATES
 from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import BlockFormat
@@ -102,20 +106,23 @@ def _unmet_needs(option: Option, values: Options, unchecked: Container[str] = ()
             yield f"{option.flag} needs {' or '.join(OPTIONS[other].flag for other in others)}: {reason}"
 
 
+def _check_value(option: Option, value: Any) -> None:
+    if (allowed := option.allowed) is None or value in allowed:
+        return
+    if isinstance(allowed, range):
+        raise RshwError(f"{option.flag} {value} is outside {allowed[0]}..{allowed[-1]}")
+    if option.type is str:
+        raise unknown(option.name, value, allowed)
+    raise RshwError(f"{option.flag} takes {', '.join(map(str, allowed[:-1]))} or {allowed[-1]}, not {value}")
+
+
 def _check_rules(values: Options, unchecked_needs: Container[str] = ()) -> None:
     if reason := conflict(values):
         raise RshwError(reason)
     for option in (option for option in CORE_OPTIONS.values() if is_set(values, option.name)):
         if reason := next(iter(_unmet_needs(option, values, unchecked_needs)), None):
             raise RshwError(reason)
-        value, allowed = values[option.name], option.allowed
-        if allowed is None or value in allowed:
-            continue
-        if isinstance(allowed, range):
-            raise RshwError(f"{option.flag} {value} is outside {allowed[0]}..{allowed[-1]}")
-        if option.type is str:
-            raise unknown(option.name, value, allowed)
-        raise RshwError(f"{option.flag} takes {', '.join(map(str, allowed[:-1]))} or {allowed[-1]}, not {value}")
+        _check_value(option, values[option.name])
 
 
 def code_from(options: Options) -> Code:
@@ -174,6 +181,8 @@ def _codec(link: Link, values: Options) -> CodecSpec:
     if values["encoder"]:
         return EncoderSpec(link.formats, hardening=hardening, **_for(EncoderSpec, values))
     decoder = DecoderSpec(link.formats, hardening=hardening, **_for(DecoderSpec, values))
+    if values["registers"] or is_set(values, "data_bytes"):  # they add up the statuses of each block's codewords
+        decoder = replace(decoder, marks_first_row=decoder.runtime and decoder.block_format.interleave > 1)
     if decoder.cells is not None and not 1 <= decoder.cells <= decoder.full_row:
         raise RshwError(f"--cells {decoder.cells} is outside 1..{decoder.full_row}, the full array")
     if stage := link.find(SyncMarker):
@@ -181,6 +190,15 @@ def _codec(link: Link, values: Options) -> CodecSpec:
         cycles = stage.framing.hold_off(link.formats.built) * stage.framing.beats_per_byte
         return replace(decoder, detects_slips=True, block_cycles=cycles)
     return decoder if link.is_bare else replace(decoder, block_cycles=link.frame_bits(code.n))
+
+
+def _system(link: Link, values: Options) -> System:
+    idle_frames = None
+    if values["idle_frames"]:
+        trailer_bytes = FECF_BYTES if link.find(Fecf) else 0
+        idle_frames = IdleFrames(PROTOCOLS[values["idle_frames"]], values["spacecraft_id"], trailer_bytes)
+        idle_frames.check_length(link.formats.built.data_length)
+    return System(values["data_bytes"], BUSES.get(values["registers"]), idle_frames)
 
 
 def core_from(options: Options) -> Core:
@@ -201,7 +219,7 @@ def core_from(options: Options) -> Core:
         values["soft_bits"] = coding.soft_bits
     link = coding.link(Formats(block_format, values["runtime"], tuple(values["runtime_checks"])))
     reset = given.get("reset", "async" if values["flight"] else "sync")
-    unnamed = Core("", link, _codec(link, values), reset, {})
+    unnamed = Core("", link, _codec(link, values), _system(link, values), reset, {})
     name = given.get("name", f"rs_{unnamed.kind}")
     check_name(name, port_names(unnamed))
     return replace(unnamed, name=name, options=values | {"name": name, "reset": reset})
@@ -272,6 +290,14 @@ def as_flags(options: Options) -> list[str]:
         return f"--{'' if value else 'no-'}{name}" if isinstance(value, bool) else f"--{name} {_text(key, value)}"
 
     return [flag(key, value) for key, value in options.items()]
+
+
+def without_system(options: Options) -> dict[str, Any]:
+    """The options of the same link with no system's side. Those that are left out must still have allowed values."""
+    of_system = in_group("system")
+    for key in (key for key in of_system if is_set(options, key)):
+        _check_value(OPTIONS[key], options[key])
+    return {key: value for key, value in options.items() if key not in of_system}
 
 
 def encoder_options(options: Options) -> dict[str, Any]:

@@ -5,8 +5,8 @@ Timing depends on the blocks' lengths and formats, never on their data, except f
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rshw.core.beats import EmptyBeats
@@ -17,6 +17,7 @@ from rshw.core.runtime import MIN_RUNTIME_SPACING, RuntimePlan, formatter_delay
 from rshw.model.link.frame_sync.synchronizer import Frame
 from rshw.model.link.settings_log import SettingsLog
 from rshw.model.rs.block_format import BlockFormat
+from rshw.model.rs.formats import Settings
 
 ENCODER_LATENCY = 1
 
@@ -35,6 +36,44 @@ class Block(NamedTuple):
     #: Its value of `cfg_puncture`, in a transmitter.
     puncture: int = 0
 
+    def is_whole_message(self, lanes: int) -> bool:
+        """Whether it is a message of the full length, with no more padding than fills its last beat."""
+        full = self.block_format.data_length
+        return full <= self.length <= full + -full % lanes
+
+
+class SentFrame(NamedTuple):
+    """A frame that an idle frame inserter has begun."""
+
+    cycle: int
+    #: Its index among the messages, or None for an idle frame.
+    message: int | None
+    settings: Settings
+
+
+@dataclass
+class FrameOrder:
+    """With idle frames, the order of the frames depends on the stalls. The timing model fills it in as it runs."""
+
+    #: The settings of each message, and those that the register `settings` holds now, if there is one.
+    settings: Sequence[Settings]
+    in_register: Settings | None
+    frames: list[SentFrame] = field(default_factory=list)
+    #: The block of each of the `frames`. It is the `blocks` of the workload.
+    blocks: list[Block] = field(default_factory=list)
+    #: The idle frames that have begun after the last data frame, and after the last item in.
+    trailing: int = 0
+
+
+class BusSchedule(NamedTuple):
+    """The cycles of a register bus among a core's input beats. Both are counted as the *items* of the stimulus."""
+
+    #: The items that are cycles of the bus, and the items that follow the one before with no stall.
+    cycles: Container[int] = ()
+    prompt: Container[int] = ()
+    #: The settings that some items write.
+    writes: Mapping[int, Settings] = {}
+
 
 class Workload(NamedTuple):
     #: The blocks that go into the encoder or the decoder.
@@ -44,6 +83,10 @@ class Workload(NamedTuple):
     #: In a receiver: the synchronizer's input beats with which it begins to pass a frame on, and the stream's settings.
     starts: Sequence[int] = ()
     log: SettingsLog | None = None
+    #: In a core with a delimiter: the messages as they come in, which may have any length.
+    messages: Sequence[Block] = ()
+    order: FrameOrder | None = None
+    bus: BusSchedule = BusSchedule()
 
 
 @dataclass(frozen=True)
@@ -53,6 +96,8 @@ class Stalls:
 
     offer: bytes = b"\1"
     accept: bytes = b"\1"
+    #: Whether the sink is ready only for a beat that it saw on offer in the cycle before.
+    sink_waits_for_valid: bool = False
 
 
 class Machine(ABC):
@@ -64,13 +109,16 @@ class Machine(ABC):
 
 
 class Sink(Machine):
-    def __init__(self, accept: bytes) -> None:
-        self._accept = accept
+    def __init__(self, accept: bytes, *, waits_for_valid: bool = False) -> None:
+        self._accept, self._waits, self._has_seen = accept, waits_for_valid, False
         #: The cycle of each beat that the sink has taken.
         self.cycles: list[int] = []
 
     def clock(self, cycle: int, valid: bool) -> bool:
         ready = bool(self._accept[cycle % len(self._accept)])
+        if self._waits:
+            ready &= self._has_seen
+            self._has_seen = valid and not ready
         if valid and ready:
             self.cycles.append(cycle)
         return ready
@@ -152,19 +200,26 @@ class _Codec(Machine):
     """An encoder or a decoder, with its output register."""
 
     def __init__(self, spec: CodecSpec, blocks: Sequence[Block], sink: Machine) -> None:
-        self._output = SkidTiming(sink)
-        self.beats_in = [spec.beats(each.length) for each in blocks]
-        self.beats_out = [spec.beats(spec.output_length(each.length, each.block_format)) for each in blocks]
-        self.leading = [each.empty_beats.leading for each in blocks]
-        self.closing = [int(each.empty_beats.closing) for each in blocks]
+        self._spec, self._blocks, self._output = spec, blocks, SkidTiming(sink)
+        self.beats_in, self.beats_out, self.leading, self.closing = (list[int]() for _ in range(4))
         #: The block that is coming in, and its beats so far.
         self.block = self.beat = 0
+
+    def _add_new_blocks(self) -> None:
+        """An idle frame inserter adds to the blocks as it runs."""
+        for each in self._blocks[len(self.beats_in) :]:
+            self.beats_in.append(self._spec.beats(each.length))
+            self.beats_out.append(self._spec.beats(self._spec.output_length(each.length, each.block_format)))
+            self.leading.append(each.empty_beats.leading)
+            self.closing.append(int(each.empty_beats.closing))
 
     @abstractmethod
     def step(self, cycle: int, valid: bool, output_ready: bool) -> tuple[bool, bool]:
         """Whether the input is ready, and whether a beat goes to the output register."""
 
     def clock(self, cycle: int, valid: bool) -> bool:
+        if self.block == len(self.beats_in):
+            self._add_new_blocks()
         ready, emitted = self.step(cycle, valid, self._output.ready)
         self._output.clock(cycle, emitted)
         return ready

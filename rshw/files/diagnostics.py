@@ -188,6 +188,10 @@ def hints(job: Job) -> Iterator[Hint]:
         yield Hint(
             "warning: one symbol of each pair is negated, and only --asm can tell which: the data may be inverted"
         )
+    if job.report.rejected:
+        reasons = " or ".join(stage.failure for stage in layout.link.message_stages)
+        yield Hint(f"{counted(job.report.rejected, 'block')} decoded, but failed because {reasons}")
+        failing &= job.report.rejected < _SUSPECT_FAILURE_RATE * job.report.totals["blocks"]
     if warning := _alignment_hint(job, failing):
         yield warning
     elif failing:

@@ -28,7 +28,8 @@ class FileReceiver:
     """Runs the model beside an engine's receiver, since only the model can say where each frame lies in the input.
 
     `block_format` is the format that the receiver is set to. `changed_bits` counts the channel's bits that were changed
-    from 0 to 1, and from 1 to 0. `cut_off` is set by `flush`.
+    from 0 to 1, and from 1 to 0. `decoded` counts the frames whose codewords all decoded, whatever a later stage
+    made of them. `cut_off` is set by `flush`.
     """
 
     def __init__(self, engine: Engine, block_format: BlockFormat, on_frame: OnFrame = lambda bit: None) -> None:
@@ -39,9 +40,11 @@ class FileReceiver:
         self._settings = [Settings.of(block_format)._replace(puncture=link.puncturing.rate)]
         self._on_frame = on_frame
         self.changed_bits = np.zeros(2, np.int64)
+        self.decoded = 0
         self.cut_off: Skipped | None = None
-        #: The frames that the model has found, and that the engine has yet to put out, each as it is corrected.
-        self._pending: deque[tuple[Frame, DecodedBlock]] = deque()
+        #: The frames that the model has found, and that the engine has yet to put out, each as it is corrected,
+        #: and as the Reed–Solomon decoder gave it.
+        self._pending: deque[tuple[Frame, DecodedBlock, DecodedBlock]] = deque()
         #: The beats of the input so far, and the bit at which the last good frame ended.
         self._beats = self._good_until = 0
 
@@ -62,7 +65,7 @@ class FileReceiver:
         """
         beats = ceil(self.stage.flush_bits * self._engine.link.beats_per_bit) + _MARGIN_BEATS
         frames = self._complete_frames(self._filler(beats))
-        if missing := sum(self._is_complete(frame) for frame, _ in self._pending):
+        if missing := sum(self._is_complete(frame) for frame, *_ in self._pending):
             raise RshwError(f"the receiver did not put out {missing} of the frames that its model finds")
         return frames
 
@@ -73,21 +76,22 @@ class FileReceiver:
     def _complete_frames(self, beats: Symbols) -> list[DecodedBlock]:
         """Run the receiver, and leave out the frames that reach beyond the input."""
         modelled = self._model.feed([beats], self._settings)
-        self._pending += zip(modelled.frames, modelled.corrected, strict=True)
+        self._pending += zip(modelled.frames, modelled.corrected, modelled.outputs["decoder"], strict=True)
         results = self._engine.receive(beats, modelled)
         if len(results) > len(self._pending):
             raise RshwError(f"the receiver put out {len(results)} frames where its model finds {len(self._pending)}")
         blocks, corrected, kept = [], [], []
         for result in results:
-            frame, codewords = self._pending.popleft()
+            frame, codewords, decoded = self._pending.popleft()
             if not self._is_complete(frame):
                 self.cut_off = self.cut_off or self._as_truncated(frame)
                 continue
             blocks.append(frame.block)
             corrected.append(codewords)
             kept.append(result)
+            self.decoded += decoded.is_good
             self._on_frame(frame.start)
-            if min(result.counts) >= 0:
+            if result.is_good:
                 self._good_until = frame.end
         self.changed_bits += changed_bits(self._format, blocks, corrected).sum(axis=(0, 1))
         return kept

@@ -23,6 +23,8 @@ class Report:
         self.totals = dict.fromkeys(("blocks", "clean", "corrected", "failed", "symbols_changed", "skipped", "lost"), 0)
         #: The channel's bits that were changed from 0 to 1 and from 1 to 0. They are counted only for a report file.
         self.changed_bits = np.zeros(2, np.int64) if file else None
+        #: The frames whose codewords all decoded, and that a later stage failed.
+        self.rejected = 0
         self.first_skipped: list[Skipped] = []
         self._file = file
         self._skipped_entries = tempfile.SpooledTemporaryFile(1 << 16)

@@ -87,17 +87,19 @@ class Job:
             results = results if self.layout.link.framing else self.shifts.checked(blocks, results)
             if self.report.changed_bits is not None:
                 self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
-            self._write(messages.feed(results))
+            self._write(messages.feed(results), decoded=sum(result.is_good for result in results))
 
         log = self.report.watch_channel() if self.layout.link.has_soft_symbols else None
         pieces = self.layout.blocks(self.source, erasures=bool(mask), log=log, on_frame=self._on_frame)
         self._run(pieces, work, engine.batch_symbols, mask)
-        self._write(messages.finish())
+        self._write(messages.finish(), decoded=0)
 
     def _on_frame(self, bit: int) -> None:
         self.report.add_position(int(bit * self.layout.link.symbols_per_bit))
 
-    def _write(self, results: Sequence[DecodedBlock]) -> None:
+    def _write(self, results: Sequence[DecodedBlock], *, decoded: int) -> None:
+        """`decoded` is how many more frames the Reed–Solomon decoder has found good."""
+        self.report.rejected += decoded - sum(result.is_good for result in results)
         written = (result.data for result in results if not (self.good_only and -1 in result.counts))
         self.output.write(b"".join(self.layout.as_message(data, keep_marker=self.keep_marker) for data in written))
         self.report.add_counts([count for result in results for count in result.counts])
@@ -115,9 +117,11 @@ class Job:
             yield from (receiver.receive(beats) for beats in self.layout.channel.beats(self.source) if len(beats))
             yield receiver.flush()
 
+        counted = 0
         for frames in batches():
             self.report.changed_bits = receiver.changed_bits
-            self._write(frames)
+            self._write(frames, decoded=receiver.decoded - counted)
+            counted = receiver.decoded
             self._end_batch(len(frames))
         if receiver.cut_off:
             self.report.add_skipped(receiver.cut_off)

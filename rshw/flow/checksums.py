@@ -20,7 +20,7 @@ from rshw.flow.config import MAX_BYTES
 
 #: The text that opens and closes a comment, by file extension.
 COMMENT_MARKS = {
-    **dict.fromkeys((".v", ".veo", ".cst"), ("// ", "\n")),
+    **dict.fromkeys((".v", ".veo", ".cst", ".h", ".rdl"), ("// ", "\n")),
     **dict.fromkeys((".vhd", ".vho"), ("-- ", "\n")),
     **dict.fromkeys((".sdc", ".xdc", ".core", ".pcf", ".lpf", ".log", ".py"), ("# ", "\n")),
     ".gtkw": ("[*] ", "\n"),

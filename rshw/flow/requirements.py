@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from rshw.core.description import Core
 from rshw.core.ports import port_names
+from rshw.core.registers import register_map
 from rshw.hdl.timing import block_periods, cycles_per_block, latency
+from rshw.model.link.fecf import Fecf
 from rshw.model.link.nrzm import Nrzm
 from rshw.text import counted
 
@@ -14,9 +16,9 @@ MOST_EXCLUDED = 0.02
 _KEYS = (
     "function", "timing", "stalls", "reset", "equivalence", "lint", "coverage", "one_clock", "no_latch", "no_loop",
     "no_initial_value", "no_through_path", "all_reset", "recovery", "upsets", "double_upsets", "triples",
-    "triples_survive", "transients", "stuck_luts", "separate_resets",
+    "triples_survive", "transients", "stuck_luts", "separate_resets", "upset_outputs", "watchdog", "short_blocks",
+    "independent_decoder", "registers", "data_bytes", "serial", "fecf", "idle_frames",
 )  # fmt: skip
-_NO_EFFECT = "changes no output except `upset_corrected`"
 
 
 class Requirement(NamedTuple):
@@ -43,11 +45,13 @@ def _function(core: Core) -> str:
             f"Every codeword with {correctable(core)} is corrected, and its status counts the symbols changed. A word "
             "that is not within that distance of any codeword is marked failed."
         )
-    if "cfg_n" in ports:
+    if core.codec.runtime:
         effect = "raises `cfg_error`" if "cfg_error" in ports else "is marked failed"
         sentences.append(f"Each block has the format of its own settings. A block with illegal settings {effect}.")
-    if "cfg_puncture" in ports:
-        sentences.append("The inner code has the rate that `cfg_puncture` selects.")
+    if core.link.puncturing.runtime:
+        sentences.append(
+            f"The inner code has the rate that `{'settings' if core.system.bus else 'cfg_puncture'}` selects."
+        )
     if "error_value" in ports:
         sentences.append("`error_value`, `bits_set` and `bits_cleared` report what was changed.")
     if "m_axis_tid" in ports:
@@ -73,15 +77,63 @@ def _of_every_core(core: Core) -> dict[str, str]:
         "no_loop": "There is no combinational loop.",
         "no_initial_value": "No flip-flop or memory has an initial value.",
         "no_through_path": f"No output depends combinationally on an input{exception}.",
+        "independent_decoder": "An independent decoder "
+        + (
+            "corrects the core's codewords."
+            if core.encoder
+            else "gives the same data for each word with a good status."
+        ),
     }
+
+
+def _short_blocks(core: Core) -> str:
+    if core.system.idle_frames:
+        effect = "is dropped"
+    elif core.encoder:
+        effect = "is sent as a shorter block"
+    else:
+        effect = "is marked failed if it holds no codeword"
+    return f"A block that ends early {effect}, and the next block is not affected."
+
+
+def _of_the_options(core: Core) -> dict[str, str]:
+    texts, lanes = {}, core.system.data_bytes
+    if not core.receiver and core.input_length > 1:
+        texts["short_blocks"] = _short_blocks(core)
+    if core.system.bus:
+        injection = " Only the two keys in a row inject an upset." if "inject" in register_map(core) else ""
+        texts["registers"] = (
+            "The registers are as the map has them, every access ends in its stated time, and the counters, the flags "
+            f"and `irq` report each event.{injection}"
+        )
+    if core.system.is_wide:
+        rule = "padding is dropped, marked or not" if core.encoder else "a block has one status on all its beats"
+        texts["data_bytes"] = f"The data's side has {lanes} bytes in a beat, and {rule}."
+    if not core.link.is_bare and core.link.channel.serial:
+        rule = ", and gives one at every `m_axis_tready` while the input keeps up" if core.encoder else ""
+        texts["serial"] = f"The channel's side has one symbol in a beat{rule}."
+    if core.link.find(Fecf):
+        texts["fecf"] = "Each frame's last two bytes are its frame error control field."
+        if not core.encoder:
+            texts["fecf"] = "A frame whose frame error control field is wrong is marked failed on every beat."
+    if core.system.idle_frames:
+        texts["idle_frames"] = (
+            "From the first frame on the output has no gap, whatever the input does. Only whole messages are sent, and "
+            "idle frames fill the rest."
+        )
+    return texts
 
 
 def _recovery(core: Core) -> str:
     state = "flip-flops and RAM" if core.has_ram else "flip-flops"
     condition = "frames keep arriving" if core.receiver else "blocks end with `s_axis_tlast`"
+    if "settings" in register_map(core):
+        condition += " and the settings are written again"
     level = " Its NRZ-M level may then be inverted." if core.transmitter and core.link.find(Nrzm) else ""
     if core.transmitter and core.link.cycle_frames > 1:
         level += " Its patterns that run on from frame to frame may then be at another place."
+    if core.system.idle_frames or core.system.bus:
+        level += " Its counts may then have any value."
     return f"The core recovers with no reset from any state of its {state}, provided that {condition}.{level}"
 
 
@@ -93,27 +145,42 @@ def _unvoted_hold(core: Core) -> str:
 
 def _of_a_flight_core(core: Core) -> dict[str, str]:
     has_ram = core.has_ram
+    no_effect = "changes no output except `upset_corrected`" + (" and its count" if core.system.bus else "")
     exception = ", except each RAM's read and output registers" if has_ram else ""
     texts = {"all_reset": f"Every flip-flop has a reset{exception}.", "recovery": _recovery(core)}
     if has_ram:
-        texts["upsets"] = f"A single upset in RAM {_NO_EFFECT}."
+        texts["upsets"] = f"A single upset in RAM {no_effect}."
         unflagged = "with no `upset_uncorrectable`" if core.encoder else "with a good status"
         texts["double_upsets"] = f"Two upsets in one RAM symbol neither hang the core nor give wrong data {unflagged}."
     if core.hardening.has_copies:
         texts |= {
-            "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {_NO_EFFECT}.",
+            "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {no_effect}.",
             "triples": f"Each flip-flop is in three copies{exception}. The copies reach the outputs and each other "
             f"only through voters, which cut every feedback loop{_unvoted_hold(core)}.",
             "triples_survive": "Yosys keeps all three copies, and keeps their resets apart.",
             "separate_resets": "No single gate or flip-flop in the core resets more than one copy.",
         }
+    reports = ["`upset_corrected` pulses for each upset in a watched flip-flop."] if core.hardening.has_copies else []
+    if has_ram:
+        copies = " in all three copies" if core.hardening.triple_logic else ""
+        reports.append(
+            f"When a RAM word is read, `upset_corrected` pulses for one upset in it, "
+            f"and `upset_uncorrectable` for two{copies}."
+        )
+    if reports:
+        texts["upset_outputs"] = " ".join(reports)
+    if not core.encoder and not core.decoder.cut_through:
+        texts["watchdog"] = (
+            "If the buffer waits for a block that never comes, the watchdog pulses `upset_uncorrectable`, and later "
+            "blocks are right."
+        )
     if core.hardening.triple_logic:
-        effect = f"{_NO_EFFECT}, and leaves no copy out of step, unless it is one of the output voters."
+        effect = f"{no_effect}, and leaves no copy out of step, unless it is one of the output voters."
         texts["transients"] = f"A LUT that is wrong for one cycle {effect}"
         texts["stuck_luts"] = f"A LUT that is stuck for several blocks, and then repaired, {effect}"
     return texts
 
 
 def requirements_of(core: Core) -> dict[str, Requirement]:
-    texts = _of_every_core(core) | (_of_a_flight_core(core) if core.hardening.flight else {})
+    texts = _of_every_core(core) | _of_the_options(core) | (_of_a_flight_core(core) if core.hardening.flight else {})
     return {key: Requirement(f"R{number}", texts[key]) for number, key in enumerate(_KEYS, 1) if key in texts}

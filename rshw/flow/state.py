@@ -33,6 +33,17 @@ STAGES = {
     "energy_dispersal": "framing",
     "interleaver": "interleaver",
     "convolutional_deinterleaver": "interleaver",
+    "fecf": "FECF",
+    "delimiter": "delimiter",
+    "frame_buffer": "frame buffer",
+    "failure_marker": "frame buffer",
+    "idle_inserter": "idle frames",
+    "totals": "block totals",
+    "packer": "packer",
+    "bus_interface": "registers",
+    "registers": "registers",
+    "output_watcher": "registers",
+    "lock_watcher": "registers",
     "formatter": "input",
     "beat_register": "input",
     "input_stage": "input",
@@ -79,6 +90,9 @@ class Variable(NamedTuple):
     is_rom: bool
     #: Whether it is a register that may hold its value with no voter, because an upset in it is shifted out.
     flushed: bool = False
+    #: Whether it is one copy of a register that is read only through a voter, and whether its upsets are reported.
+    voted: bool = False
+    watched: bool = False
 
     @property
     def bits(self) -> int:
@@ -95,15 +109,18 @@ class Variable(NamedTuple):
 
 def state_of(design: Design) -> list[Variable]:
     widths = {origin.path: origin.width for origin in design.origins}  # a module may have a width parameter
-    flushed = {origin.path for origin in design.origins if notes(origin.signal).flushed}
+    marked = [
+        {origin.path for origin in design.origins if getattr(notes(origin.signal), mark)}
+        for mark in ("flushed", "voted", "watched")
+    ]
     variables = []
     for path, module in design.walk():
         clocked = (item for item in module.body if isinstance(item, Process) and item.clock)
         roms = [net for nets in module.nets for net in nets if net.is_rom]
         for net in dict.fromkeys([*roms, *(net for item in clocked for net, _ in dependencies(item))]):
             own = *path, net.name
-            facts = widths.get(own, net.width), net.depth, net in roms, own in flushed
-            variables.append(Variable(module.name, ".".join(path), net.name, *facts))
+            facts = widths.get(own, net.width), net.depth, net in roms, *(own in paths for paths in marked)
+            variables.append(Variable._make((module.name, ".".join(path), net.name, *facts)))
     return variables
 
 

@@ -15,6 +15,7 @@ from filelock import FileLock
 from rshw.errors import RshwError
 from rshw.flow.cache import cache_folder
 from rshw.flow.disk_space import SAYS_FULL, check_disk_space
+from rshw.flow.transcript import is_transcribing, transcribe
 
 TOOLCHAINS = ("yowasp", "native")
 #: A tool that is silent for longer than this on its first call is compiling itself.
@@ -48,6 +49,7 @@ def run_program(name: str, command: Sequence[str], folder: Path, env: Mapping[st
         encoding="utf-8",
         errors="replace",
     )
+    transcribe(f"== {name}, exit status {ran.returncode}\n{ran.stdout}")
     check_disk_space(folder)
     if ran.returncode:
         raise ToolError(name, ran.stdout)
@@ -98,7 +100,12 @@ class Tools:
 
     def yosys(self, commands: Sequence[str], folder: Path) -> str:
         (folder / "commands.ys").write_text("\n".join(commands) + "\n", encoding="utf-8")
-        return self.run("yosys", ["-q", "-s", "commands.ys"], folder)
+        if not is_transcribing():
+            return self.run("yosys", ["-q", "-s", "commands.ys"], folder)
+        printed = self.run("yosys", ["-q", "-l", "yosys.log", "-s", "commands.ys"], folder)
+        transcribe((folder / "yosys.log").read_text(encoding="utf-8", errors="replace"))
+        (folder / "yosys.log").unlink()
+        return printed
 
 
 class ToolError(RshwError):

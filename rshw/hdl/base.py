@@ -4,22 +4,22 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from amaranth.hdl import Module
-from amaranth.lib.wiring import Component, connect, flipped
+from amaranth.lib.wiring import Component, In, connect, flipped
 
 from rshw.core.description import Core
 from rshw.hdl.datapath import Probe
-from rshw.hdl.link.chain import datapath_of
+from rshw.hdl.shell.system import datapath_of
 from rshw.hdl.tmr.harden import harden, upset_flags
 
 
 class CoreDesign:
-    """A core before hardening, as `harden` takes it. Its ports are the streams and the flags of its `datapath`."""
+    """A core before hardening, as `harden` takes it. Its ports are those of its `datapath`."""
 
     def __init__(self, core: Core) -> None:
-        self.core, self.datapath = core, datapath_of(core.link, core.codec)
+        self.core, self.datapath = core, datapath_of(core)
         self.summary = f"An {core.code} {core.kind}"
         self.diagram, self.overview = self.datapath.diagram, self.datapath.overview
-        self.has_ram = self.datapath.has_ram
+        self.has_ram, self.upset_signals = self.datapath.has_ram, self.datapath.upset_signals
         self.shift_path = "remainder" if core.codec.flush_shifts else ""
 
     def replica(self) -> Self:
@@ -28,7 +28,10 @@ class CoreDesign:
     def wired(self, ports: Any) -> tuple[Module, Sequence[Any]]:
         m, ram_stages = self.datapath.wired()
         self.connect_streams(m, ports)
-        m.d.comb += [getattr(ports, flag).eq(getattr(self.datapath, flag)) for flag in self.datapath.flags]
+        for name, member in self.datapath.signature.members.items():
+            if member.is_port:
+                outer, inner = getattr(ports, name), getattr(self.datapath, name)
+                m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
         return m, ram_stages
 
     def connect_streams(self, m: Module, ports: Any) -> None:
@@ -37,7 +40,7 @@ class CoreDesign:
 
 
 class CoreComponent(Component):
-    """A core with the streams `i` and `o`, its flags, and in a flight core the two upset flags."""
+    """A core with the streams `i` and `o`, its flags, any register port, and in a flight core the two upset flags."""
 
     def __init__(self, core: Core) -> None:
         self.core, self._design = core, CoreDesign(core)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from amaranth.hdl import Module, Value
 from amaranth.lib import stream
-from amaranth.lib.wiring import Component, In, Out
+from amaranth.lib.wiring import Component, In, Member, Out
 
 from rshw.hdl.parts.notes import Record
+from rshw.hdl.tmr.injection import UpsetSignals
 
 
 class Probe(NamedTuple):
@@ -25,7 +26,7 @@ class Probe(NamedTuple):
 
 
 class Datapath(Component):
-    """The streams `i` and `o`, and some one-bit `flags`.
+    """The streams `i` and `o`, some one-bit `flags`, and any other `ports`.
 
     A datapath is not a module in the delivered RTL. Its `diagram` and `overview` go into its parent's comment.
     """
@@ -35,10 +36,11 @@ class Datapath(Component):
     diagram: str
     overview: str
     has_ram = False
+    upset_signals: UpsetSignals | None = None
 
-    def __init__(self, i: stream.Signature, o: stream.Signature, flags: Sequence[str] = ()) -> None:
+    def __init__(self, i: stream.Signature, o: stream.Signature, flags: Sequence[str] = (), **ports: Member) -> None:
         self.flags = flags
-        super().__init__({"i": In(i), "o": Out(o), **dict.fromkeys(flags, Out(1))})
+        super().__init__({"i": In(i), "o": Out(o), **dict.fromkeys(flags, Out(1)), **ports})
 
     @property
     def probes(self) -> dict[str, Probe]:

@@ -18,6 +18,9 @@ from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.formats import Settings
 
 SLIP_CHECK = "how strictly the corrections are examined for a slip, from 0 (not at all) to 6 (the block fails)"
+FIRST_ROW = "the symbol is its codeword's first"
+DAMAGED = "this or an earlier byte of the frame had a double upset in the frame buffer"
+REJECTED = "with last: the whole frame is to be marked failed"
 #: The fields that every stream of blocks carries, if the core has them. They come first in a payload.
 _BLOCK_FIELDS = ("data", "last", "keep", "id")
 
@@ -68,6 +71,11 @@ def stream_of(**members: Any) -> stream.Signature:
 
 def payload_of(signature: stream.Signature) -> Record:
     return signature.members["payload"].shape
+
+
+def members_of(signature: stream.Signature, without: Collection[str] = ()) -> dict[str, Any]:
+    """A stream's payload, as the arguments of `stream_of`."""
+    return {name: each for name, each in payload_of(signature).noted_members.items() if name not in without}
 
 
 def _codec_input(spec: CodecSpec) -> dict[str, Any]:
@@ -130,7 +138,8 @@ def codec_input(spec: CodecSpec, **more: Any) -> stream.Signature:
 
 
 def codec_output(spec: CodecSpec, **more: Any) -> stream.Signature:
-    return stream_of(**fields_in(datapath_ports(spec), is_input=False), **more)
+    first_row = int(isinstance(spec, DecoderSpec) and spec.marks_first_row), FIRST_ROW
+    return stream_of(**fields_in(datapath_ports(spec), is_input=False), first_row=first_row, **more)
 
 
 def bit_counts(spec: DecoderSpec) -> dict[str, tuple[int, str]]:

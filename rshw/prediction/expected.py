@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -13,19 +13,23 @@ from rshw.core.beats import Beats, EmptyBeats, by_symbol, kept_lanes, set_by_blo
 from rshw.core.codec import DecoderSpec
 from rshw.core.description import Core
 from rshw.core.plan import Plan
-from rshw.core.timing import Block, Stalls, Workload, plan_of
+from rshw.core.timing import Block, FrameOrder, SentFrame, Stalls, Workload, plan_of
 from rshw.hdl.timing import beats_needed, schedule
 from rshw.model.link.chain import ReceiverModel, Reception
 from rshw.model.link.frame_sync.synchronizer import Frame
+from rshw.model.link.idle_frames import FrameMultiplexer
 from rshw.model.numbers import ceil_div
 from rshw.model.rs import stages
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
 from rshw.model.rs.blocks import changed_bits, decode_blocks, failed_block, randomized
 from rshw.model.rs.code import Code
+from rshw.prediction.accesses import bus_schedule
 from rshw.prediction.traffic import Traffic
 
 #: About how many beats a receiver's model is fed at once. The model needs about 140 bytes of memory per beat.
 _PIECE_BEATS = 1 << 18
+
+Results = list[DecodedBlock]
 
 
 class WordModel(NamedTuple):
@@ -116,28 +120,81 @@ def _encoded(core: Core, traffic: Traffic) -> list[Symbols]:
     return list(map(core.link.channel.from_transmitter, frames)) if core.transmitter else frames
 
 
-def expected_cycles(
+class Prediction(NamedTuple):
+    #: The cycle of each item in and of each beat out, and those beats.
+    ins: list[int]
+    outs: list[int]
+    beats: Beats
+    #: The blocks that go into the Reed–Solomon encoder or decoder, before any other stage has changed them.
+    coded: Traffic
+    reception: Reception | None = None
+    #: With idle frames: all the frames that have begun.
+    frames: Sequence[SentFrame] = ()
+
+    @property
+    def end(self) -> int:
+        """The last cycle with a transfer. A receiver's input goes on after its last frame."""
+        return max(self.ins[-1:] + self.outs[-1:])
+
+
+def _timing_blocks(core: Core, traffic: Traffic, empty_beats: Sequence[EmptyBeats] = ()) -> list[Block]:
+    rates = (each.puncture for each in traffic.settings_in(core))
+    lengths, formats = map(len, traffic.blocks), traffic.block_formats(core)
+    return list(map(Block, lengths, formats, empty_beats or repeat(EmptyBeats()), rates))
+
+
+def whole_messages(core: Core, traffic: Traffic) -> list[bool]:
+    """For each message, whether it has its format's length."""
+    return [block.is_whole_message(core.lanes_in) for block in _timing_blocks(core, traffic)]
+
+
+def _multiplexed(core: Core, traffic: Traffic, frames: Sequence[SentFrame]) -> Traffic:
+    """The data frames and the idle frames, in the order in which they are sent."""
+    assert core.system.idle_frames
+    multiplexer, blocks = FrameMultiplexer(core.system.idle_frames), []
+    for _, message, settings in frames:
+        length = core.formats.format_for(settings).data_length
+        if message is None:
+            blocks.append(multiplexer.idle_frame(length))
+        else:
+            blocks.append(multiplexer.data_frame(traffic.blocks[message][:length]))
+    labels = traffic.labels and [0 if frame.message is None else traffic.labels[frame.message] for frame in frames]
+    return Traffic(blocks, None, [frame.settings for frame in frames], labels)
+
+
+def predict(
     core: Core,
     traffic: Traffic,
     stalls: Stalls,
+    stimulus: Beats | None = None,
     empty_beats: Sequence[EmptyBeats] = (),
-    reception: Reception | None = None,
-) -> tuple[list[int], list[int]]:
-    """The cycle of each input beat and of each output beat. A receiver's `reception` is computed if not given."""
-    empty_beats = empty_beats or [EmptyBeats()] * len(traffic.blocks)
-    beats_in = sum(core.codec.beats(len(block)) for block in traffic.at_port(core)) + sum(map(sum, empty_beats))
-    work = Workload([])
+    *,
+    with_outputs: bool = False,
+) -> Prediction:
+    """The whole response to a `stimulus`: the traffic's beats, with these `empty_beats` and any accesses among them.
+
+    `with_outputs` keeps the output of each of a receiver's stages.
+    """
+    stimulus = traffic.beats(core) if stimulus is None else stimulus
+    work = Workload([], bus=bus_schedule(core, stimulus))
+    if core.has_delimiter:  # no empty beat gets past it
+        work, empty_beats = work._replace(messages=_timing_blocks(core, traffic, empty_beats)), ()
+    if core.system.idle_frames:
+        order = FrameOrder(traffic.settings_in(core), core.link.settings if core.system.bus else None)
+        ins, outs = schedule(core, work._replace(blocks=order.blocks, order=order), len(stimulus), 0, stalls)
+        sent = _multiplexed(core, traffic, order.frames)
+        return Prediction(ins, outs, expected_output(core, sent)[: len(outs)], sent, frames=order.frames)
+
+    reception, coded = None, traffic
     if core.receiver:
-        reception = reception or expected_reception(core, traffic, with_outputs=False)
-        work = Workload([], reception.frames, reception.starts, reception.log)
-        traffic, empty_beats = frames_as_traffic(reception.frames), [EmptyBeats()] * len(reception.frames)
-    rates = (each.puncture for each in traffic.settings_in(core))
-    blocks = list(map(Block, map(len, traffic.blocks), traffic.block_formats(core), empty_beats, rates))
-    if core.transmitter:  # with puncturing a frame's beats depend on the frames before it
-        beats_out = sum(map(len, _encoded(core, traffic)))
-    else:
-        beats_out = sum(core.codec.beats(core.output_length(each.length, each.block_format)) for each in blocks)
-    return schedule(core, work._replace(blocks=blocks), beats_in, beats_out, stalls)
+        reception = expected_reception(core, traffic, with_outputs=with_outputs)
+        work = work._replace(frames=reception.frames, starts=reception.starts, log=reception.log)
+        coded, empty_beats = frames_as_traffic(reception.frames), ()
+    beats, work = (
+        expected_output(core, traffic, reception),
+        work._replace(blocks=_timing_blocks(core, coded, empty_beats)),
+    )
+    return Prediction(*schedule(core, work, len(stimulus), len(beats), stalls), beats, coded, reception)
 
 
 def _format_runs(core: Core, traffic: Traffic) -> Iterator[tuple[BlockFormat, slice]]:
@@ -163,6 +220,18 @@ def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
     return results
 
 
+def _for_statistics(core: Core, traffic: Traffic, decoded: Results, delivered: Results) -> Results:
+    """The Reed–Solomon decoder's results. A block that is failed as a whole after it counts as never corrected."""
+    return [
+        own
+        if own.counts == final.counts and (final.is_good or not core.system.is_wide)
+        else failed_block(block_format, block)
+        for block, block_format, own, final in zip(
+            traffic.blocks, traffic.block_formats(core), decoded, delivered, strict=True
+        )
+    ]
+
+
 def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[DecodedBlock]) -> None:
     rows = []
     for block_format, run in _format_runs(core, traffic):
@@ -173,22 +242,26 @@ def _add_statistics(core: Core, beats: Beats, traffic: Traffic, results: list[De
             removed = data ^ randomized(block_format, block)[: len(data)]
             rows.append([removed, *(by_symbol(core, column, len(data)) for column in counts.T)])
     for name, values in zip(("error_value", "bits_set", "bits_cleared"), zip(*rows, strict=True), strict=False):
-        beats[name][kept_lanes(beats)] = np.concatenate(values)
+        in_lanes = np.zeros_like(beats["data"])
+        in_lanes[kept_lanes(beats)] = np.concatenate(values)
+        beats[name] = in_lanes[:, : beats[name].shape[1]]
 
 
 def expected_output(core: Core, traffic: Traffic, reception: Reception | None = None) -> Beats:
-    """Every output beat. A receiver's `reception` is computed if not given."""
+    """Every output beat, apart from idle frames. A receiver's `reception` is computed if not given."""
     if core.encoder:
-        beats = to_beats(core, _encoded(core, traffic))
+        beats = to_beats(core, _encoded(core, traffic), is_input=False)
     else:
         if core.receiver:
             reception = reception or expected_reception(core, traffic, with_outputs=False)
-            traffic, results, corrected = frames_as_traffic(reception.frames), reception.results, reception.corrected
+            traffic, results, decoded = frames_as_traffic(reception.frames), reception.results, reception.corrected
         else:
-            results = corrected = _decoded(core, traffic)
-        beats = to_beats(core, [result.data for result in results], [statuses(core, result) for result in results])
+            decoded = _decoded(core, traffic)
+            results = core.link.message_decoder().feed(decoded)
+        users = [statuses(core, result) for result in results]
+        beats = to_beats(core, [result.data for result in results], users, is_input=False)
         if core.decoder.statistics:
-            _add_statistics(core, beats, traffic, corrected)
+            _add_statistics(core, beats, traffic, _for_statistics(core, traffic, decoded, results))
     if core.codec.id_bits and traffic.labels:
         set_by_block(beats, "m_axis_tid", traffic.labels)
     return beats

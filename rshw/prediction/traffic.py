@@ -10,12 +10,14 @@ from rshw.core.beats import Beats, EmptyBeats, set_by_block, to_beats
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.description import Core
 from rshw.core.timing import Stalls
+from rshw.model.link.fecf import Fecf, with_fecf
 from rshw.model.link.puncturing import RATE_BITS, RATES
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
 from rshw.model.rs.blocks import decode_blocks, encode_blocks
 from rshw.model.rs.formats import Formats, Settings
 from rshw.model.rs.noise import add_errors
+from rshw.prediction.accesses import settings_changes, with_accesses
 from rshw.prediction.channel_traffic import impaired_stream, noiseless_stream
 
 #: For each kind of stall pattern: the probabilities of the source's valid and of the sink's ready in a cycle.
@@ -49,17 +51,24 @@ class Traffic:
         """For each block, whether its settings are in range."""
         return list(map(core.formats.fits, self.settings_in(core)))
 
-    def at_port(self, core: Core) -> list[Symbols]:
-        """The blocks as the core's input port takes them."""
-        return list(map(core.link.channel.to_receiver, self.blocks)) if core.receiver else self.blocks
+    def beat_counts(self, core: Core) -> list[int]:
+        """The beats of each block at the core's input port."""
+        per_symbol = core.link.channel.port_beats if core.receiver else 1
+        return [ceil_div(len(block) * per_symbol, core.lanes_in) for block in self.blocks]
 
-    def beats(self, core: Core) -> Beats:
-        beats = to_beats(core, self.at_port(core), self.erased)
+    def stream_beats(self, core: Core) -> Beats:
+        blocks = list(map(core.link.channel.to_receiver, self.blocks)) if core.receiver else self.blocks
+        beats = to_beats(core, blocks, self.erased)
         given = {f"cfg_{name}": [getattr(each, name) for each in self.settings_in(core)] for name in Settings._fields}
         for port, values in {**given, "s_axis_tid": self.labels}.items():
             if values and port in (beats.dtype.names or ()):
                 set_by_block(beats, port, values)
         return beats
+
+    def beats(self, core: Core) -> Beats:
+        """The stimulus: the beats, and between them the writes of any register that holds the settings."""
+        starts = np.cumsum([0, *self.beat_counts(core)]).tolist()
+        return with_accesses(core, self.stream_beats(core), settings_changes(core, self.settings_in(core), starts))
 
 
 def _error_positions(rng: np.random.Generator, length: int, count: int) -> np.ndarray:
@@ -122,14 +131,41 @@ def random_traffic(
     rng: np.random.Generator, core: Core, count: int, *, truncate: bool = True, full: bool = False
 ) -> Traffic:
     """`count` blocks, about one in twelve truncated if `truncate`. With `full` all have the full built format."""
-    sent = _random_blocks(rng, core.codec, count, truncate and not core.receiver, full)
+    sent = _with_fecf(rng, core, _random_blocks(rng, core.codec, count, truncate and not core.receiver, full))
     sent = _at_rates(core, sent, _random_rates(rng, core, count) if core.link.puncturing.runtime and not full else ())
+    if core.system.idle_frames and not full:
+        return _for_idle_frames(rng, core, sent, lengthen=truncate)
     if not core.receiver:
         return sent
     blocks, settings = _for_receiver(core, sent)
     if full or not truncate:
         return Traffic(noiseless_stream(core, blocks, settings), None, settings)
     return Traffic(impaired_stream(rng, core, blocks, settings), None, settings)
+
+
+def _for_idle_frames(rng: np.random.Generator, core: Core, sent: Traffic, *, lengthen: bool) -> Traffic:
+    """The messages, some made too long. The last is replaced by a full one, whose format the idle frames then keep."""
+    blocks = [
+        np.resize(block, len(block) + int(rng.integers(1, 3 * core.lanes_in + 2)))
+        if lengthen and rng.random() < 1 / 8
+        else block
+        for block in sent.blocks[:-1]
+    ]
+    blocks.append(np.resize(sent.blocks[-1], core.input_length))
+    return replace(sent, blocks=blocks, settings=[*sent.settings_in(core)[:-1], core.link.settings])
+
+
+def _with_fecf(rng: np.random.Generator, core: Core, sent: Traffic) -> Traffic:
+    """For a decoder that checks the field: the blocks with the same errors, but most with a right field."""
+    if core.encoder or not core.link.find(Fecf):
+        return sent
+    blocks = list(sent.blocks)
+    for index, (block, block_format) in enumerate(zip(sent.blocks, sent.block_formats(core), strict=True)):
+        if block_format.decodable(len(block)) and rng.random() < 0.8:
+            ((data, _),) = decode_blocks(block_format, [block], sent.erased and [sent.erased[index]])
+            old, new = encode_blocks(block_format, [data, with_fecf(data)])
+            blocks[index] = block ^ old ^ new
+    return replace(sent, blocks=blocks)
 
 
 def _random_rates(rng: np.random.Generator, core: Core, count: int) -> list[int]:
@@ -193,12 +229,12 @@ def _fixed_format_blocks(rng: np.random.Generator, codec: CodecSpec, count: int,
     return Traffic(blocks, erased if _takes_erasures(codec) else None)
 
 
-def random_empty_beats(rng: np.random.Generator, codec: CodecSpec, length: int) -> EmptyBeats:
+def random_empty_beats(rng: np.random.Generator, core: Core, length: int) -> EmptyBeats:
     """Random empty beats for a block of `length` symbols, in positions where they do not change the block."""
-    if not codec.has_empty_beats:
+    if not core.has_empty_beats:
         return EmptyBeats()
-    # If the block is one symbol short of its full length, the core takes lane 0 of a closing beat as that symbol.
-    can_close = length % codec.lanes == 0 and length + 1 < codec.input_length
+    # If the block is one symbol short of its full length, a wide codec takes lane 0 of a closing beat as that symbol.
+    can_close = length % core.lanes_in == 0 and (core.has_delimiter or length + 1 < core.input_length)
     return EmptyBeats(int(rng.choice(3, p=[0.7, 0.2, 0.1])), can_close and rng.random() < 0.7)
 
 
@@ -213,12 +249,13 @@ def random_stalls(rng: np.random.Generator, kind: int, pause: int) -> Stalls:
         cycles[-1] = True
         return cycles.tobytes()
 
-    return Stalls(*map(pattern, _HANDSHAKE_PROBABILITIES[kind % len(_HANDSHAKE_PROBABILITIES)]))
+    offer, accept = map(pattern, _HANDSHAKE_PROBABILITIES[kind % len(_HANDSHAKE_PROBABILITIES)])
+    return Stalls(offer, accept)
 
 
 def directed_traffic(rng: np.random.Generator, core: Core) -> Traffic:
     """Directed test blocks. A receiver gets them as frames, with a gap that shifts the last frame's bit offset."""
-    sent = _directed_blocks(rng, core.codec)
+    sent = _with_fecf(rng, core, _directed_blocks(rng, core.codec))
     if not core.receiver:
         return _at_rates(
             core, sent, [core.link.puncturing.rate, *range(len(RATES))] if core.link.puncturing.runtime else ()

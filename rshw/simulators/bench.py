@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from rshw.core.beats import beat_type, lane_offsets
+from rshw.core.beats import BUS_COLUMN, beat_type, bus_fields, column_offset, lane_offsets
 from rshw.core.description import Core
-from rshw.core.ports import Port, beat_ports, port_names, ports_of
-from rshw.hdl.link.chain import probe_records
+from rshw.core.ports import Port, beat_ports, port_names, ports_of, status_ports
+from rshw.hdl.shell.system import probe_records
 from rshw.model.numbers import ceil_div
 
 TOP = "rshw_bench"
@@ -33,6 +33,8 @@ def _concatenated(parts: Iterable[str]) -> str:
 
 
 def _input_value(core: Core, port: Port) -> str:
+    if bits := bus_fields(core).get(port.name):
+        return f"beat_in[{column_offset(core, BUS_COLUMN) + bits.start} +: {port.width}]"
     if not port.fields:
         return _INPUTS[port.name]
     if port.is_keep:
@@ -42,11 +44,13 @@ def _input_value(core: Core, port: Port) -> str:
 
 def _beat_out(core: Core, width: int) -> str:
     # Each word of the record is 16 bits. A core with one lane has no `tkeep`, and its lane is always kept.
-    words = dict.fromkeys(range(0, width, 16), "16'd0") | {32 * core.codec.lanes: "16'd1"}
+    words = dict.fromkeys(range(0, width, 16), "16'd0") | {column_offset(core, "keep"): "16'd1"}
     for port in beat_ports(core, is_input=False):
         offsets, starts = lane_offsets(core, port), range(0, port.width, port.stride)
         if port.is_keep:
             words[offsets[0]] = f"16'({_concatenated(f'{port.name}[{start}]' for start in starts)})"
+        elif port.column == "user" and port.lanes < core.lanes_out:  # each lane gets the whole block's status
+            words |= {offsets[0] + 16 * lane: f"16'({port.name})" for lane in range(core.lanes_out)}
         else:
             words |= {at: f"16'({port.name}[{low} +: {port.stride}])" for at, low in zip(offsets, starts, strict=True)}
     return _concatenated(words.values())
@@ -55,11 +59,11 @@ def _beat_out(core: Core, width: int) -> str:
 def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_ports: bool = False) -> str:
     """`beat_in` and `beat_out` are records of `beat_type`. `probes` are those of the core's `Export`.
 
-    `flags` has the outputs that are part of no stream, other than `upsets`. With `samples_ports`, `port_sample` has
-    all the bits of the outputs.
+    `flags` has the outputs that are part of no stream, other than `upsets`, and `status` has both. With
+    `samples_ports`, `port_sample` has all the bits of the outputs.
     """
     ports, width = ports_of(core), 8 * beat_type(core).itemsize
-    others = [port for port in ports if not (port.is_input or port.fields or "_axis_" in port.name)]
+    others = status_ports(core)
     flags = {port.name: port.width for port in others if port.name not in _UPSETS} or {"1'b0": 1}
     #: Each output of the wrapper, with its width and value.
     outputs = {
@@ -68,6 +72,7 @@ def bench_verilog(core: Core, probes: Mapping[str, Sequence[str]], *, samples_po
         "beat_out": (width, _beat_out(core, width)),
         "upsets": (2, _concatenated(name if name in port_names(core) else "1'b0" for name in _UPSETS)),
         "flags": (sum(flags.values()), _concatenated(flags)),
+        "status": (64, f"64'({_concatenated([port.name for port in others] or flags)})"),
     }
     for index, (stage, nets) in enumerate(probes.items()):
         *payload, moving, valid = (net if net[0].isdigit() else f"dut.{net}" for net in nets)

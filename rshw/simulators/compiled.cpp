@@ -63,14 +63,15 @@ int main(int, char** argv) {
   auto dump = [](int64_t) {};
 #endif
 
-  std::vector<int64_t> taken, stop;
+  // `changes` has each cycle in which the status outputs change, and `statuses` their new values.
+  std::vector<int64_t> taken, stop, changes, statuses;
   std::vector<Record> records;
   std::vector<uint8_t> ports, ports_in_reset;
   auto sample_reset = [&] { sample_ports(bench, ports_in_reset); };
   // Runs the traffic from its start. If the RTL stops it, `stop` gets the cycle, and whether this was the false start.
   auto run = [&](int64_t end, bool is_false_start) {
     StopMonitor monitor(bench, drain_cycles);
-    at = {}, taken = {}, ports = {}, records.assign(1 + PROBES, {});
+    at = {}, taken = {}, ports = {}, changes = {}, statuses = {}, records.assign(1 + PROBES, {});
     bool beat_waiting = false;
     if (!is_false_start) dump(0);
     while (at.cycle < end && stop.empty()) {
@@ -78,7 +79,9 @@ int main(int, char** argv) {
       beat_waiting = bench.out_valid && !bench.out_ready;
       sample_ports(bench, ports);
       if (!is_false_start) dump(1);
-      if (at.offered && bench.in_ready) taken.push_back(at.cycle);
+      if (at.is_taken(bench.in_ready)) taken.push_back(at.cycle);
+      if (statuses.empty() || statuses.back() != int64_t(bench.status))
+        changes.push_back(at.cycle), statuses.push_back(bench.status);
       if (bench.out_valid && bench.out_ready) {
         records[0].add(at.cycle, bench.beat_out);
         if (records[0].cycles.size() == wanted && !is_false_start) end = at.cycle + 1 + linger;
@@ -107,5 +110,7 @@ int main(int, char** argv) {
   write_array(ports);
   write_array(ports_in_reset);
   write_array(taken);
+  changes.push_back(at.cycle);  // the run's length
+  write_array(changes), write_array(statuses);
   for (const Record& record : records) write_array(record.cycles), write_array(record.bytes);
 }

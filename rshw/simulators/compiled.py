@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rshw.core.beats import Beats, beat_type
+from rshw.core.beats import Beats, beat_type, bus_field
 from rshw.core.description import Core
 from rshw.core.timing import Stalls
 from rshw.errors import RshwError
@@ -25,6 +25,7 @@ from rshw.simulators.run import (
     Probed,
     RtlStopped,
     Run,
+    StatusLog,
     Stream,
     Trace,
     release_cycles,
@@ -45,7 +46,12 @@ def source(name: str, beside: str = __file__) -> str:
 
 def stimulus(core: Core, beats: Beats, stalls: Stalls) -> list[bytes | int]:
     """The traffic as `Stimulus` in traffic.h reads it."""
-    return [beats.tobytes(), stalls.offer, stalls.accept, release_cycles(core)]
+    kinds = b""
+    if core.system.bus:
+        kinds = (
+            (bus_field(core, beats, "is_access") | bus_field(core, beats, "continues") << 1).astype(np.uint8).tobytes()
+        )
+    return [beats.tobytes(), kinds, stalls.offer, stalls.accept, release_cycles(core)]
 
 
 def packed(items: Sequence[bytes | int]) -> bytes:
@@ -103,7 +109,7 @@ class Loop:
         headers = {name: source(name) for name in ("traffic.h", "streams.h")}
         self._sources, self._database = {**sources, **headers, **(database.sources if database else {})}, database
         self._options = options
-        self.program = build(self._sources, options, coverage=bool(database))
+        self.program = build(self._sources, options, coverage=database.options if database else ())
 
     def reply(self, items: Sequence[bytes | int], waves: Path | None = None) -> Reply:
         if waves:
@@ -154,10 +160,11 @@ class CompiledSimulator:
 
     def __call__(self, run: Run) -> Trace:
         seed = run.seed % (2**31 - 1) + 1  # Verilator takes 0 for "any"
-        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, run.unreset, run.sink_waits_for_valid]
-        numbers += [DRAIN_CYCLES, run.window.start, run.window.stop]
+        numbers = [run.wanted, run.limit, run.linger, seed, run.false_start, run.unreset]
+        numbers += [run.stalls.sink_waits_for_valid, DRAIN_CYCLES, run.window.start, run.window.stop]
         reply = self._loop.reply([*stimulus(self._core, run.beats, run.stalls), *numbers], run.waves)
-        stop, ports, in_reset, taken, cycles, beats, *probed = reply.arrays
+        stop, ports, in_reset, taken, changes, statuses, cycles, beats, *probed = reply.arrays
+        *changed, length = np.frombuffer(changes, np.int64).tolist()
         probes = {}
         for stage, when, raw in zip(self._probes, probed[::2], probed[1::2], strict=True):
             rows = np.frombuffer(raw, np.uint8).reshape(-1, probe_bits(self._core, stage) // 8)
@@ -167,6 +174,7 @@ class CompiledSimulator:
             np.frombuffer(cycles, np.int64),
             np.frombuffer(beats, beat_type(self._core)),
             probes,
+            StatusLog(self._core, length, changed, np.frombuffer(statuses, np.int64)),
             self._samples(ports),
             self._samples(in_reset),
         )

@@ -17,14 +17,18 @@ class Point(NamedTuple):
     file: str
     line: int
     column: int
-    #: "block", "if", "else" and so on, or the label of a `cover property`.
+    #: "block", "if", "else" and so on, the label of a `cover property`, or the bit that toggles.
     name: str
 
 
 class CoverageDatabase:
-    """Coverage counts, summed over runs. `sources` are compiled with the core, and may bind cover properties to it."""
+    """Coverage counts, summed over runs. `sources` are compiled with the core, and may bind cover properties to it.
 
-    def __init__(self, sources: Mapping[str, str]) -> None:
+    It counts lines and cover properties, or else `toggles`.
+    """
+
+    def __init__(self, sources: Mapping[str, str], *, toggles: bool = False) -> None:
+        self.options = ["--coverage-toggle"] if toggles else ["--coverage-line", "--coverage-user"]
         self.sources, self.counts, self._lock = sources, Counter[Point](), Lock()
 
     @contextmanager

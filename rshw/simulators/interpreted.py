@@ -6,14 +6,15 @@ import numpy as np
 from amaranth.hdl import Cat, ClockDomain, Fragment, MemoryInstance, Module, Signal, Value
 from amaranth.sim import Simulator, SimulatorContext
 
-from rshw.core.beats import beat_type, lane_values
+from rshw.core.beats import beat_type, bus_field, lane_values
 from rshw.core.description import Core
-from rshw.core.ports import beat_ports, ports_of
+from rshw.core.ports import beat_ports, ports_of, register_ports, status_ports
 from rshw.flow.disk_space import scratch_folder
 from rshw.hdl.base import CoreComponent
 from rshw.hdl.shell.axi import axi_pairs
 from rshw.hdl.timing import idle_cycles
-from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, Stream, Trace
+from rshw.prediction.accesses import bus_schedule
+from rshw.simulators.run import DRAIN_CYCLES, Probed, RtlStopped, Run, StatusLog, Stream, Trace
 from rshw.simulators.vcd import CLOCK_NS, cut
 
 _FEMTOSECONDS_PER_NS = 10**6
@@ -46,6 +47,8 @@ class InterpretedSimulator:
         self._beat_type, self._dut = beat_type(core), CoreComponent(core)
         probes = self._dut.probes if probed else {}
         self._probes = {stage: Cat(valid & moving, payload) for stage, (valid, moving, payload, _) in probes.items()}
+        self._bus_inputs = [port.name for port in register_ports(core) if port.is_input]
+        self._status = Cat(getattr(self._dut, port.name) for port in status_ports(core))
         top = Module()
         top.domains.sync = self._domain = ClockDomain()
         top.submodules.core = fragment = Fragment.get(self._dut, None)
@@ -93,7 +96,10 @@ class InterpretedSimulator:
     def stream(self) -> Stream:
         """Run the core as an endless stream. The simulator can then do no other runs."""
         never = np.zeros(0, np.int64)
-        self._streaming, self._trace = True, Trace(never, never, np.zeros(0, beat_type(self._core)), {})
+        self._streaming, self._trace = (
+            True,
+            Trace(never, never, np.zeros(0, beat_type(self._core)), {}, StatusLog(self._core)),
+        )
         while True:
             done = self._trace
             self._run = Run((yield done.beats), -1, 0, idle_cycles(self._core))
@@ -116,20 +122,28 @@ class InterpretedSimulator:
     async def _drive(self, ctx: SimulatorContext, limit: int, wanted: int, *, is_false_start: bool = False) -> Trace:
         core, run, i, o = self._core, self._run, self._dut.i, self._dut.o
         taken: list[int] = []
-        cycles, beats = [], []
+        cycles, beats, statuses, bus = [], [], [], bus_schedule(core, run.beats)
         probed: dict[str, list[tuple[int, Any]]] = {stage: [] for stage in self._probes}
         cycle, offered, beat_waiting, colliding = 0, False, False, 0
         while cycle < limit and not colliding:
-            if not offered and len(taken) < len(run.beats) and run.stalls.offer[cycle % len(run.stalls.offer)]:
-                offered = True
-                ctx.set(i.payload, self._payload(run.beats[len(taken) :][:1]))
+            item = len(taken)
+            if not offered and item < len(run.beats):
+                offered = item in bus.prompt or bool(run.stalls.offer[cycle % len(run.stalls.offer)])
+                if offered:
+                    ctx.set(i.payload, self._payload(run.beats[item:][:1]))
+            is_access = offered and item in bus.cycles
+            for port in self._bus_inputs:
+                ctx.set(
+                    getattr(self._dut, port), int(bus_field(core, run.beats[item:][:1], port)[0]) if is_access else 0
+                )
             accepting = run.stalls.accept[cycle % len(run.stalls.accept)]
-            if run.sink_waits_for_valid:
+            if run.stalls.sink_waits_for_valid:
                 accepting &= beat_waiting
                 beat_waiting = ctx.get(o.valid) and not accepting
-            ctx.set(i.valid, offered)
+            ctx.set(i.valid, offered and not is_access)
             ctx.set(o.ready, accepting)
-            if offered and ctx.get(i.ready):
+            statuses.append(ctx.get(self._status))
+            if offered and (is_access or ctx.get(i.ready)):
                 taken.append(cycle)
                 offered = False
             if accepting and ctx.get(o.valid):
@@ -152,7 +166,10 @@ class InterpretedSimulator:
             stage: Probed(np.array([when for when, _ in rows]), np.array([bits for _, bits in rows]))
             for stage, rows in probed.items()
         }
-        trace = Trace(np.array(taken, np.int64), np.array(cycles, np.int64), np.array(beats, beat_type(core)), probes)
+        status = StatusLog(core, cycle, np.arange(cycle), statuses)
+        trace = Trace(
+            np.array(taken, np.int64), np.array(cycles, np.int64), np.array(beats, self._beat_type), probes, status
+        )
         if colliding:
             printed = f"{list(self._rams)[colliding.bit_length() - 1]} is read at the address that is being written"
             raise RtlStopped(printed, cycle - 1, trace, in_false_start=is_false_start)

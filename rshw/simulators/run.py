@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rshw.core.beats import Beats
 from rshw.core.description import Core
-from rshw.core.ports import RESET_STAGES
+from rshw.core.ports import RESET_STAGES, status_ports
 from rshw.core.timing import Stalls
 from rshw.errors import RshwError
 from rshw.model.rs.vector import Flags, Integers
@@ -33,8 +34,6 @@ class Run:
     false_start: int = 0
     #: Whether to leave the reset out, and run on from the random state.
     unreset: bool = False
-    #: Whether the sink is ready only for a beat that it saw on offer in the cycle before.
-    sink_waits_for_valid: bool = False
     #: A VCD file to write, and the cycles that it covers. Its times are in nanoseconds, whatever its header says.
     waves: Path | None = None
     window: range = range(0)
@@ -59,13 +58,36 @@ class PortSamples(dict[str, np.ndarray]):
         return self[port][:, 0] != 0
 
 
+class StatusLog:
+    """The `status_ports` in each of a run's `cycles`. They are one number, with the first port in the lowest bits."""
+
+    def __init__(self, core: Core, cycles: int = 0, changes: ArrayLike = (), values: ArrayLike = ()) -> None:
+        """From each of the cycles in `changes` on, that number is the one in `values`."""
+        self.cycles, self._changes, self._values = cycles, np.asarray(changes, np.int64), np.asarray(values, np.int64)
+        low, self._bits = 0, dict[str, range]()
+        for port in status_ports(core):
+            self._bits[port.name] = range(low, low := low + port.width)
+
+    def __contains__(self, port: str) -> bool:
+        return port in self._bits
+
+    def at(self, port: str, cycles: Integers) -> Integers:
+        bits = self._bits[port]
+        return self._values[np.searchsorted(self._changes, cycles, "right") - 1] >> bits.start & (1 << len(bits)) - 1
+
+    def high(self, port: str) -> Integers:
+        """The cycles in which a port is not 0."""
+        return np.flatnonzero(self.at(port, np.arange(self.cycles)))
+
+
 @dataclass(frozen=True)
 class Trace:
-    #: The cycles of the beats in, and the cycles and values of the beats out.
+    #: The cycles of the items in, and the cycles and values of the beats out.
     taken: Integers
     cycles: Integers
     beats: Beats
     probes: dict[str, Probed]
+    status: StatusLog
     #: If the simulator samples the ports: a sample for each cycle. `in_reset` has samples from before and after the
     #: reset's clock edge, and then from each cycle of its release.
     ports: PortSamples | None = None

@@ -17,7 +17,7 @@ using Traffic = Stimulus<std::remove_reference_t<decltype(Bench::beat_in)>>;
 // Set the inputs for this cycle and let them settle, with the clock low.
 inline void present(Bench& bench, const Traffic& stimulus, Progress& at, bool may_accept = true) {
   bench.beat_in = stimulus.show(at);
-  bench.in_valid = at.offered;
+  bench.in_valid = at.in_valid();
   bench.out_ready = may_accept && stimulus.accepts(at);
   bench.clk = 0;
   bench.eval();
@@ -33,7 +33,7 @@ inline void clock_edge(Bench& bench, Progress& at) {
 inline void reset(Bench& bench, const Traffic& stimulus, const std::function<void()>& sample = [] {}) {
   bench.contextp()->fatalOnError(false);
   bench.in_valid = bench.out_ready = 0;
-  bench.beat_in = stimulus.beats[0];
+  bench.beat_in = stimulus.arbitrary(0);
   for (int64_t cycle = 0; cycle <= stimulus.release; cycle++) {
     bench.resetn = cycle > 0;
     bench.clk = 0;

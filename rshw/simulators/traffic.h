@@ -56,23 +56,40 @@ template <class T> void write_array(const std::vector<T>& items) {
 struct Progress {
   int64_t cycle = 0;
   size_t sent = 0;
-  bool offered = false;
+  // Whether an item is offered, and whether that is a cycle of the register bus in place of a beat.
+  bool offered = false, is_access = false;
+
+  bool in_valid() const { return offered && !is_access; }
+  bool is_taken(bool in_ready) const { return offered && (is_access || in_ready); }
 
   void advance(bool in_ready) {
-    if (offered && in_ready) sent++, offered = false;
+    if (is_taken(in_ready)) sent++, offered = is_access = false;
     cycle++;
   }
 };
 
 template <class Beat> struct Stimulus {
+  // The bits of `kinds`: the item is a cycle of the register bus, and the next item follows it with no stall.
+  enum { IS_ACCESS = 1, CONTINUES = 2 };
   std::vector<Beat> beats = read_array<Beat>();
+  std::vector<uint8_t> kinds = read_array<uint8_t>();  // empty for a core with no registers
   std::vector<uint8_t> offer = read_array<uint8_t>(), accept = read_array<uint8_t>();
   int64_t release = read_number();
+  const Beat blank{};
 
-  // The source's beat in this cycle. While no beat is offered it is an arbitrary one, which the core must ignore.
+  bool has(size_t item, int kind) const { return item < kinds.size() && kinds[item] & kind; }
+
+  // An arbitrary beat, which the core must ignore since it is not offered. It leaves the register bus idle.
+  const Beat& arbitrary(int64_t cycle) const {
+    const size_t item = cycle * 7 % beats.size();
+    return has(item, IS_ACCESS) ? blank : beats[item];
+  }
+
+  // What the source drives in this cycle.
   const Beat& show(Progress& at) const {
-    at.offered |= at.sent < beats.size() && offer[at.cycle % offer.size()];
-    return beats[at.offered ? at.sent : at.cycle * 7 % beats.size()];
+    at.offered |= at.sent < beats.size() && (offer[at.cycle % offer.size()] || has(at.sent - 1, CONTINUES));
+    at.is_access = at.offered && has(at.sent, IS_ACCESS);
+    return at.offered ? beats[at.sent] : arbitrary(at.cycle);
   }
 
   bool accepts(const Progress& at) const { return accept[at.cycle % accept.size()]; }

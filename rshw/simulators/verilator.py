@@ -91,9 +91,12 @@ def verilog_files(sources: Mapping[str, str]) -> list[str]:
 
 
 def build(
-    sources: Mapping[str, str], options: Sequence[str] = (), *, waves: bool = False, coverage: bool = False
+    sources: Mapping[str, str], options: Sequence[str] = (), *, waves: bool = False, coverage: Sequence[str] = ()
 ) -> Path:
-    """A program from `main.cpp` and the Verilog `sources`, whose top module is bench.py's wrapper. It is cached."""
+    """A program from `main.cpp` and the Verilog `sources`, whose top module is bench.py's wrapper. It is cached.
+
+    `coverage` is Verilator's options for the kinds of coverage to count.
+    """
     verilator, compiler = find_verilator(), need_compiler()
     include = verilator.root / "include"
     compile_ = [*compiler, *_FLAGS, f"-I{include}", f"-I{include / 'vltstd'}", f"-DVM_TRACE={int(waves)}"]
@@ -103,7 +106,7 @@ def build(
         library.append("verilated_vcd_c.cpp")
     if coverage:
         compile_.append("-DVM_COVERAGE=1")
-        options += ["--coverage-line", "--coverage-user"]
+        options += coverage
         library.append("verilated_cov.cpp")
 
     def compile_all(folder: Path, name: str, files: Sequence[Path | str], level: str, *more: str) -> None:

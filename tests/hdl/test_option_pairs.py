@@ -5,13 +5,13 @@ from itertools import combinations, product
 import pytest
 
 from rshw import RshwError
-from rshw.core.option_table import CORE_OPTIONS
+from rshw.core.option_table import CHANNEL_OPTIONS, CORE_OPTIONS
 from rshw.core.options import conflict, core_from, is_set
 from rshw.core.style import Style
 from tests.support import bench, check_core
 
 #: 8-bit symbols, for the randomizers, the dual basis and the links, in a code that is short enough to build quickly.
-BASE = {"code": "ccsds", "n": 13, "k": 8}
+BASE = {"code": "ccsds", "n": 14, "k": 9}
 #: None leaves an option at its default.
 CHOICES = {key: (None, *option.samples) for key, option in CORE_OPTIONS.items() if option.samples}
 
@@ -91,9 +91,10 @@ def test_every_option_of_the_hardware_takes_part():
 @pytest.mark.parametrize("key", [key for key in CHOICES if CORE_OPTIONS[key].excludes or CORE_OPTIONS[key].needs])
 def test_what_the_table_forbids_is_refused_with_its_reason(key):
     option = CORE_OPTIONS[key]
-    needed = {others[0]: CHOICES[others[0]][1] for others in option.needs if len(others) == 1}
     for other, reason in option.excludes.items():
-        for values in product(CHOICES[key][1:], CHOICES[other][1:]):
+        needs = (*option.needs, *CORE_OPTIONS[other].needs) if other in CHANNEL_OPTIONS else option.needs
+        needed = {others[0]: CHOICES[others[0]][1] for others in needs if len(others) == 1}
+        for values in product(CHOICES[key][1:], CHOICES.get(other, (None, 10))[1:]):  # symbol_bits has no samples
             with pytest.raises(RshwError, match=f"{option.flag} cannot be combined with ") as refusal:
                 core_from(BASE | needed | dict(zip((key, other), values, strict=True)))
             assert str(refusal.value).endswith(f": {reason}")

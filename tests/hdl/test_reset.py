@@ -44,7 +44,7 @@ def run_with_glitches(options, copy, folder, *faults):
     nets = [net.format(copy) for net in RESET_NETS[core.reset, core.hardening.triple_logic]]
     pulses = (f"force core_tb.dut.{net} = 1; #1 release core_tb.dut.{net}; #41;" for net in nets)
     files = package(core) | {"glitches.v": GLITCHES.format(pulses="\n".join(pulses))}
-    files["core_tb.v"] = planted(files["core_tb.v"], r"\{upset_corrected,", "{1'b0,")
+    files["core_tb.v"] = "`define NO_UPSETS\n" + planted(files["core_tb.v"], r"\{upset_corrected &&", "{1'b0 &&")
     for fault in faults:
         files["core.v"] = planted(files["core.v"], *fault)
     write_files(folder, files)

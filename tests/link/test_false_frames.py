@@ -10,8 +10,8 @@ import pytest
 from rshw.core.options import core_from
 from rshw.engines.base import ModelEngine
 from rshw.files.receiving import FileReceiver
-from rshw.hdl.link.chain import parts_of
 from rshw.hdl.link.frame_sync.datasheet import INDISTINGUISHABLE
+from rshw.hdl.shell.system import parts_of
 from rshw.model.link.frame_sync import significance
 from rshw.model.link.frame_sync.framing import Thresholds
 from rshw.model.rs.blocks import decode_blocks

@@ -12,7 +12,7 @@ from rshw.core.options import core_from
 from rshw.core.timing import Stalls
 from rshw.hdl.timing import block_periods, flush_beats, latency
 from rshw.model.link.puncturing import RATES
-from rshw.prediction.expected import expected_cycles
+from rshw.prediction.expected import predict
 from rshw.prediction.traffic import random_traffic
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.interpreted import InterpretedSimulator
@@ -35,7 +35,7 @@ def test_it_matches_the_model(options, tmp_path):
 @pytest.mark.parametrize(("rate", "n"), list(product(RATES, range(20, 27))))
 def test_a_punctured_receivers_figures_are_those_of_its_timing_model(rate, n, rng):
     core = core_from(RECEIVER | {"puncture": rate, "n": n})
-    ins, outs = expected_cycles(core, random_traffic(rng, core, 9, full=True), Stalls())
+    ins, outs, *_ = predict(core, random_traffic(rng, core, 9, full=True), Stalls())
     assert outs[0] - ins[0] == latency(core)
     assert set(np.diff(outs[::16])) == block_periods(core)
 

@@ -22,7 +22,7 @@ from rshw.flow.package import package
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.formats import Settings
 from rshw.prediction.channel_traffic import noiseless_stream
-from rshw.prediction.expected import expected_cycles
+from rshw.prediction.expected import predict
 from rshw.prediction.traffic import Traffic
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.simulators.interpreted import InterpretedSimulator
@@ -81,7 +81,7 @@ def test_blocks_of_one_format_have_no_gap_unless_they_are_short():
     core = core_from({"code": "ccsds", "interleave": 8, "runtime_checks": 16})
     for n, parity, depth in product((222, 223, 255), (16, 32), (1, 2, 8)):
         traffic = Traffic([np.zeros(n * depth, np.uint16)] * 12, settings=[Settings(n, parity, depth, 0, 0)] * 12)
-        assert (set(np.diff(expected_cycles(core, traffic, Stalls())[0])) == {1}) == (
+        assert (set(np.diff(predict(core, traffic, Stalls()).ins)) == {1}) == (
             n >= plan_of(core.decoder).array.cycles == 223
         )
 

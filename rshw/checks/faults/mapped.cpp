@@ -32,7 +32,7 @@ class Round {
     };
     Progress& progress = lanes[lane].at;
     const Fields& beat = stimulus.show(progress);
-    set(gates.in_valid[0], progress.offered);
+    set(gates.in_valid[0], progress.in_valid());
     set(gates.out_ready[0], stimulus.accepts(progress));
     for (size_t bit = 0; bit < gates.beat_in.size(); bit++) set(gates.beat_in[bit], bit_of(beat, bit));
   }
@@ -107,7 +107,8 @@ class Round {
         const bool stuck = lanes[lane].at.sent < stimulus.beats.size();
         outcome = REACHED | (stuck ? HUNG : classify(lanes[lane].seen, lanes[0].seen, at(alarmed, lane)));
       }
-      outcomes.push_back(outcome | at(reported, lane) * REPORTED | at(diverged, lane) * OUT_OF_STEP);
+      outcomes.push_back(outcome | at(reported, lane) * REPORTED | at(alarmed, lane) * ALARMED |
+                         at(diverged, lane) * OUT_OF_STEP);
     }
     gates.bring_into_step(diverged);
     golden.insert(golden.end(), lanes[0].seen.begin(), lanes[0].seen.end());

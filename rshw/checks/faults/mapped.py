@@ -6,13 +6,14 @@ round, and goes on into the next round with no reset, unless its state then diff
 
 from enum import IntEnum
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from rshw.checks.faults.gates import Gates
-from rshw.checks.faults.results import KINDS, Campaign, Progress, check_count, in_batches, is_right
+from rshw.checks.faults.results import KINDS, Campaign, Progress, campaign_stimulus, check_count, in_batches, is_right
 from rshw.checks.faults.upsets import scoreboard_header
-from rshw.core.beats import beat_type
+from rshw.core.beats import beat_type, is_access
 from rshw.core.description import Core
 from rshw.core.timing import plan_of
 from rshw.errors import RshwError, unknown
@@ -22,9 +23,9 @@ from rshw.flow.netlist import Netlist
 from rshw.flow.stages import cell_stages
 from rshw.flow.synth import for_placing, mapped
 from rshw.flow.tools import Tools
-from rshw.hdl.timing import cycles_per_block, idle_cycles, latency
+from rshw.hdl.timing import cycles_per_block, idle_cycles
 from rshw.model.rs.vector import Integers
-from rshw.prediction.expected import expected_cycles
+from rshw.prediction.expected import Prediction, expected_output
 from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
 from rshw.simulators.bench import TOP, bench_verilog
 from rshw.simulators.compiled import exchange, source, stimulus
@@ -68,24 +69,30 @@ def _targets(rng: np.random.Generator, gates: Gates, kind: str, faults: int | No
     return rng.permutation(np.column_stack([np.repeat([own, _Kind.RAM], [len(nets), in_ram]), np.append(nets, rams)]))
 
 
-def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers) -> tuple[Traffic, list[bytes | int]]:
-    """One round's traffic: blocks that fill the pipeline, blocks that meet the faults, and full blocks that reload
-    every RAM. Also returns the round as mapped.cpp reads it."""
+class _Round(NamedTuple):
+    traffic: Traffic
+    prediction: Prediction
+    #: The round as mapped.cpp reads it.
+    request: list[bytes | int]
+
+
+def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers) -> _Round:
+    """A round has blocks that fill the pipeline, blocks that meet the faults, and blocks that reload every RAM."""
     slots = 1 if core.encoder else plan_of(core.decoder).slots
     traffic = random_traffic(rng, core, slots + 1 + STUCK_BLOCKS) + random_traffic(rng, core, slots + 1, full=True)
-    lengths, stalls = list(map(len, traffic.at_port(core))), random_stalls(rng, number, cycles_per_block(core))
-    ins, outs = expected_cycles(core, traffic, stalls)
+    stalls = random_stalls(rng, number, cycles_per_block(core))
+    items, prediction, end = campaign_stimulus(core, traffic, stalls)
     # When each block begins to come in.
-    begins = np.array(ins)[np.cumsum([0, *map(core.codec.beats, lengths[:-1])])][slots : slots + STUCK_BLOCKS + 2]
+    ins = np.array(prediction.ins)[~is_access(core, items[: len(prediction.ins)])]
+    begins = ins[np.cumsum([0, *traffic.beat_counts(core)[:-1]])][slots : slots + STUCK_BLOCKS + 2]
     kinds, count = targets[:, 0], len(targets)
     start = rng.integers(begins[0], np.where(kinds == _Kind.STUCK, begins[1], begins[-1]))
     lifted = rng.integers(begins[-2], begins[-1], count)
     stop = np.select([kinds == _Kind.STUCK, kinds == _Kind.TRANSIENT], [lifted, start + 1], -1)
     faults = np.column_stack([targets, rng.integers(1 << 30, size=count), start, stop]).astype(np.int64)
-    request = stimulus(core, traffic.beats(core), stalls)
     # A receiver's output depends on the round before, so its round lasts until both streams are idle.
     quiet = idle_cycles(core) + 2 * cycles_per_block(core) if core.receiver else 0
-    return traffic, [*request, max(ins[-1:] + outs[-1:]) + latency(core) + 8, quiet, faults.tobytes()]
+    return _Round(traffic, prediction, [*stimulus(core, items, stalls), end, quiet, faults.tobytes()])
 
 
 def run_mapped_campaign(
@@ -105,27 +112,31 @@ def run_mapped_campaign(
     simulator = program({"traffic.h": source("traffic.h"), "scoreboard.h": scoreboard_header(core), **files})
     gates = gates or gates_of(core)
     netlist, targets = gates.request(), _targets(np.random.default_rng(seed), gates, kind, faults)
+    # The timing model starts from a reset, and the order of idle frames depends on it.
+    batch_rounds = 1 if core.system.idle_frames else _ROUNDS_A_BATCH
 
     def batch(first: int) -> bytes:
-        rng, starts = np.random.default_rng([seed, first]), range(first, len(targets), _ROUND)[:_ROUNDS_A_BATCH]
-        traffic, requests = zip(*(_round(rng, core, at // _ROUND, targets[at:][:_ROUND]) for at in starts), strict=True)
-        request = [*netlist, len(starts), *(item for each in requests for item in each)]
+        rng, starts = np.random.default_rng([seed, first]), range(first, len(targets), _ROUND)[:batch_rounds]
+        rounds = [_round(rng, core, at // _ROUND, targets[at:][:_ROUND]) for at in starts]
+        request = [*netlist, len(starts), *(item for each in rounds for item in each.request)]
+        traffic = sum((each.traffic for each in rounds[1:]), rounds[0].traffic)
+        expected = expected_output(core, traffic) if rounds[1:] else rounds[0].prediction.beats
         collided, golden, telemetry, outcomes = exchange([simulator], request)
         if collided:
             ram = list(gates.collisions)[np.frombuffer(collided, np.int64)[0]]
             raise RshwError(f"even with no fault, the netlist's block RAM {ram} {MESSAGE}")
-        if telemetry != b"\0" or not is_right(core, traffic, np.frombuffer(golden, beat_type(core))):
+        if telemetry != b"\0" or not is_right(core, expected, np.frombuffer(golden, beat_type(core))):
             raise RshwError("the synthesized netlist errs even with no fault")
         return outcomes
 
     flip_flops = sum(not flop.in_ram for flop in gates.flops)
     campaign = Campaign(flip_flops, sum(gates.stored_bits()), kind, len(gates.lut_stages))
-    outcomes = in_batches(batch, len(targets), _ROUND * _ROUNDS_A_BATCH, progress)
+    outcomes = in_batches(batch, len(targets), _ROUND * batch_rounds, progress)
     for (what, target), outcome in zip(targets.tolist(), outcomes, strict=True):
         if what == _Kind.RAM:
-            campaign.add(gates.rams[target].stage, "RAM", outcome)
+            campaign.add(gates.rams[target].stage, "RAM", outcome, f"block RAM {target}")
         elif what == _Kind.FLIP_FLOP:
-            campaign.add(gates.flop_stages[target], "flip-flop", outcome)
+            campaign.add(gates.flop_stages[target], "flip-flop", outcome, f"net {target}")
         else:
-            campaign.add(gates.lut_stages[target], "LUT", outcome)
+            campaign.add(gates.lut_stages[target], "LUT", outcome, f"net {target}")
     return campaign

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,9 +12,13 @@ import numpy as np
 from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
+from rshw.core.timing import Stalls
 from rshw.errors import RshwError
 from rshw.flow.stages import PORTS
-from rshw.prediction.expected import expected_output
+from rshw.flow.transcript import transcribe
+from rshw.hdl.timing import latency
+from rshw.prediction.accesses import counter_readout, followed_by
+from rshw.prediction.expected import Prediction, predict
 from rshw.prediction.traffic import Traffic
 
 KINDS = ("upset", "transient", "stuck")
@@ -26,9 +30,18 @@ EFFECTS = ("reached_a_port", "out_of_step")
 TITLES = {"wrong": "silently wrong", "reached_a_port": "reached a port", "out_of_step": "out of step"}
 MAX_FAULTS = 10_000_000
 #: The bits of an `Outcome` of scoreboard.h.
-_OUTCOME, _REPORTED, _EFFECTS = 3, 0x80, dict(zip(EFFECTS, (0x40, 0x20), strict=True))
+_OUTCOME, ENDS_RIGHT, ALARMED, REPORTED = 3, 0x08, 0x10, 0x80
+_PULSES = {"upset_corrected": REPORTED, "upset_uncorrectable": ALARMED}
+_EFFECTS = dict(zip(EFFECTS, (0x40, 0x20), strict=True))
+#: The cycles after a run's last access, in which that takes effect.
+_CLEARING_CYCLES = 4
 
 Progress = Callable[[int, int], object]
+
+
+def described(outcome: int) -> str:
+    bits = _EFFECTS | _PULSES
+    return ", ".join([OUTCOMES[outcome & _OUTCOME], *(name for name, bit in bits.items() if outcome & bit)])
 
 
 @dataclass
@@ -46,11 +59,23 @@ class Campaign:
     reported: int = 0
     #: How many faults had one of the `EFFECTS`, other than faults in a LUT that drives an output.
     escaped: int = 0
+    #: By stage and target, how many faults made either of the upset outputs pulse.
+    noticed: Counter[tuple[str, str]] = field(default_factory=Counter)
+    #: By that output's name and target, the same.
+    pulses: Counter[tuple[str, str]] = field(default_factory=Counter)
+    #: How many upsets hit a watched flip-flop, and how many of those were not reported.
+    watched: int = 0
+    unreported: int = 0
 
-    def add(self, stage: str, target: str, outcome: int) -> None:
+    def add(self, stage: str, target: str, outcome: int, site: str = "", *, is_watched: bool = False) -> None:
+        transcribe(f"{stage}, {target}, {site}: {described(outcome)}")
+        self.noticed[stage, target] += bool(outcome & (REPORTED | ALARMED))
+        self.pulses.update((port, target) for port, bit in _PULSES.items() if outcome & bit)
+        self.watched += is_watched
+        self.unreported += is_watched and not outcome & REPORTED
         self.counts[stage, target, OUTCOMES[outcome & _OUTCOME]] += 1
         self.effects.update((stage, target, effect) for effect, bit in _EFFECTS.items() if outcome & bit)
-        self.reported += bool(outcome & _REPORTED)
+        self.reported += bool(outcome & REPORTED)
         self.escaped += stage != PORTS and any(outcome & bit for bit in _EFFECTS.values())
 
     @property
@@ -107,11 +132,20 @@ def check_count(faults: int) -> None:
         raise RshwError(f"--upsets {faults} is above the limit of {MAX_FAULTS}")
 
 
-def is_right(core: Core, traffic: Sequence[Traffic], seen: Beats) -> bool:
-    """Whether a run with no fault put out what the model says."""
-    seen = seen.copy()
+def is_right(core: Core, expected: Beats, seen: Beats) -> bool:
+    """Whether a run with no fault put out what the model says. Idle frames may go on after that."""
+    seen = seen[: len(expected)].copy() if core.system.idle_frames else seen.copy()
     seen["user"] *= kept_lanes(seen)
-    return np.array_equal(seen, expected_output(core, sum(traffic[1:], traffic[0])))
+    return np.array_equal(seen, expected)
+
+
+def campaign_stimulus(core: Core, traffic: Traffic, stalls: Stalls) -> tuple[Beats, Prediction, int]:
+    """The items for some traffic, the prediction, and the cycles of the whole run. Any counters are read at its end."""
+    beats = traffic.beats(core)
+    prediction = predict(core, traffic, stalls, beats)
+    end = prediction.end + latency(core) + 8
+    items = followed_by(core, beats, counter_readout(core), end - prediction.ins[-1])
+    return items, prediction, max(end, prediction.ins[-1] + len(items) - len(beats) + _CLEARING_CYCLES)
 
 
 def in_batches(run: Callable[[int], bytes], faults: int, size: int, progress: Progress | None) -> Iterator[int]:

@@ -6,7 +6,11 @@
 #include <cstdint>
 #include <vector>
 
-enum Outcome : uint8_t { MASKED, FLAGGED, WRONG, HUNG, OUT_OF_STEP = 0x20, REACHED = 0x40, REPORTED = 0x80 };
+// One of the first four, and any of the others: the last block was right, upset_uncorrectable pulsed, a flip-flop
+// stayed different from the golden run's, an output differed in some cycle, and upset_corrected pulsed.
+enum Outcome : uint8_t {
+  MASKED, FLAGGED, WRONG, HUNG, ENDS_RIGHT = 0x08, ALARMED = 0x10, OUT_OF_STEP = 0x20, REACHED = 0x40, REPORTED = 0x80
+};
 
 // A beat, in 16-bit fields: LANES of data, LANES of status, keep, last, and SIDEBANDS more.
 struct Fields {
@@ -17,10 +21,19 @@ struct Fields {
 #else
   bool same_sidebands(const Fields&) const { return true; }
 #endif
+  bool same_symbols(const Fields& other) const { return keep == other.keep && std::equal(data, data + LANES, other.data); }
 };
 
 inline size_t blocks_in(const std::vector<Fields>& beats) {
   return std::count_if(beats.begin(), beats.end(), [](const Fields& beat) { return beat.last; });
+}
+
+inline bool same_last_block(const std::vector<Fields>& seen, const std::vector<Fields>& golden) {
+  for (auto a = seen.rbegin(), b = golden.rbegin(); b != golden.rend(); ++a, ++b) {
+    if (b != golden.rbegin() && b->last) break;
+    if (a == seen.rend() || !a->same_symbols(*b) || a->user[0] != b->user[0] || a->last != b->last) return false;
+  }
+  return true;
 }
 
 // To a receiver a fault may act as noise does: counts may differ, and failed frames may come or go. But each frame's
@@ -36,7 +49,7 @@ inline Outcome classify_frames(const std::vector<Fields>& seen, const std::vecto
     stop = end_of(seen, start);
     auto fits = [&](size_t at) {
       for (size_t index = start; index < stop; index++)
-        if (!(seen[index].user[0] & 1) && seen[index].data[0] != golden[at + index - start].data[0]) return false;
+        if (!(seen[index].user[0] & 1) && !seen[index].same_symbols(golden[at + index - start])) return false;
       return true;
     };
     if (std::all_of(&seen[start], &seen[stop - 1] + 1, [](const Fields& beat) { return beat.user[0] & 1; })) continue;
@@ -45,7 +58,7 @@ inline Outcome classify_frames(const std::vector<Fields>& seen, const std::vecto
     next = end_of(golden, next);
   }
   for (size_t at = 0; same && at < seen.size(); at++)
-    same = seen[at].data[0] == golden[at].data[0] && (seen[at].user[0] & 1) == (golden[at].user[0] & 1);
+    same = seen[at].same_symbols(golden[at]) && (seen[at].user[0] & 1) == (golden[at].user[0] & 1);
   if (alarm || same) return alarm ? FLAGGED : MASKED;
   return blocks_in(seen) < blocks_in(golden) ? HUNG : FLAGGED;
 }

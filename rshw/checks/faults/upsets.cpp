@@ -5,7 +5,8 @@
 #include "verilated_syms.h"
 
 struct Variable { uint8_t* data; size_t word_bytes, bytes; };
-struct Upset { int64_t cycle, variable, word, bit, second_bit; };
+// The same bits flip in up to three variables: the TMR copies of one. An unused place has -1.
+struct Upset { int64_t cycle, variables[3], word, bits[2]; };
 struct Checkpoint { Progress at; size_t beats_out; std::vector<uint8_t> state; };
 
 static std::vector<Variable> variables;
@@ -20,17 +21,18 @@ static void restore(const uint8_t* state) {
   for (auto& v : variables) memcpy(v.data, state, v.bytes), state += v.bytes;
 }
 
-static bool is_in(const uint8_t* state) {
-  for (auto& v : variables) {
-    if (memcmp(v.data, state, v.bytes)) return false;
-    state += v.bytes;
-  }
+// Whether the first `count` variables have this state.
+static bool is_in(const uint8_t* state, size_t count) {
+  for (size_t index = 0; index < count; state += variables[index++].bytes)
+    if (memcmp(variables[index].data, state, variables[index].bytes)) return false;
   return true;
 }
 
 int main(int, char** argv) {
   const Traffic stimulus;
   const int64_t end = read_number(), timeout = read_number(), budget = read_number();
+  // The variables that must rejoin the golden run, and the bits of `status` that are the register bus's outputs.
+  const uint64_t compared = read_number(), bus_outputs = read_number();
   const std::vector<char> names = read_array<char>();  // scope, NUL, name, NUL, …
   const std::vector<Upset> upsets = read_array<Upset>();
 
@@ -50,8 +52,13 @@ int main(int, char** argv) {
   Progress at;
   std::vector<Fields> seen;
   unsigned telemetry = 0;
+  // For each item that is a cycle of the register bus, the golden run's response.
+  std::vector<uint64_t> responses;
+  bool misread = false;
   auto cycle = [&] {
     present(bench, stimulus, at);
+    if (at.is_access && at.sent >= responses.size()) responses.resize(at.sent + 1, bench.status & bus_outputs);
+    if (at.is_access) misread |= responses[at.sent] != (bench.status & bus_outputs);
     if (bench.out_valid && bench.out_ready) memcpy(&seen.emplace_back(), &bench.beat_out, sizeof(Fields));
     clock_edge(bench, at);
     telemetry |= bench.upsets;
@@ -77,21 +84,24 @@ int main(int, char** argv) {
     at = start.at;
     seen.assign(golden.begin(), golden.begin() + start.beats_out);
     while (at.cycle < upset.cycle) cycle();
-    uint8_t* word = variables[upset.variable].data + upset.word * variables[upset.variable].word_bytes;
-    for (int64_t bit : {upset.bit, upset.second_bit})
-      if (bit >= 0) word[bit / 8] ^= 1 << bit % 8;
+    for (int64_t index : upset.variables)
+      for (int64_t bit : upset.bits)
+        if (index >= 0 && bit >= 0) variables[index].data[upset.word * variables[index].word_bytes + bit / 8] ^= 1 << bit % 8;
 
-    telemetry = 0;
+    telemetry = 0, misread = false;
     const Checkpoint* rejoined = nullptr;
     while (!rejoined && at.cycle < end + (seen.size() < golden.size() ? timeout : 0)) {
       cycle();
       if (at.cycle % stride || at.cycle >= end) continue;
       const Checkpoint& there = checkpoints[at.cycle / stride];
-      if (at.sent == there.at.sent && at.offered == there.at.offered && is_in(there.state.data())) rejoined = &there;
+      const bool same_place = at.sent == there.at.sent && at.offered == there.at.offered;
+      if (same_place && is_in(there.state.data(), compared)) rejoined = &there;
     }
     if (rejoined) seen.insert(seen.end(), golden.begin() + rejoined->beats_out, golden.end());
     bool stuck = !rejoined && at.sent < stimulus.beats.size();
-    outcomes.push_back((stuck ? HUNG : classify(seen, golden, telemetry & 2)) | (telemetry & 1) * REPORTED);
+    const Outcome outcome = stuck ? HUNG : classify(seen, golden, telemetry & 2);
+    outcomes.push_back((outcome == MASKED && misread ? WRONG : outcome) | (telemetry & 1) * REPORTED |
+                       (telemetry >> 1) * ALARMED | (!stuck && same_last_block(seen, golden)) * ENDS_RIGHT);
   }
   write_coverage(bench, argv[1]);
   write_array(golden);

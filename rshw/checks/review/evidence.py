@@ -51,5 +51,5 @@ def first_few(names: Sequence[object]) -> str:
 
 def of_rule(violations: Sequence[str], summary: str) -> Evidence:
     """The evidence for a rule. `summary` is used if there are no violations."""
-    summary = f"broken by: {first_few(violations)}" if violations else summary
+    summary = f"the rule is broken by: {first_few(violations)}" if violations else summary
     return Evidence(not violations, summary, {"breaches": list(violations)})

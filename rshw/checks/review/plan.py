@@ -9,9 +9,12 @@ from typing import NamedTuple
 from rshw.checks.review import static
 from rshw.checks.review.campaigns import Campaigns
 from rshw.checks.review.evidence import Dut, Evidence
+from rshw.checks.review.features import Features
+from rshw.checks.review.independent import independent_decoder
 from rshw.checks.review.simulated import Simulations
 from rshw.errors import RshwError
 from rshw.flow.requirements import Requirement, requirements_of
+from rshw.flow.transcript import transcript
 
 PASS, FAIL, MEASURED, NOT_RUN = "pass", "fail", "measured", "not run"
 
@@ -29,6 +32,8 @@ class Result(NamedTuple):
     check: str
     requirement: Requirement | None
     evidence: Evidence
+    #: What the check's tools printed, and the result of each of its runs.
+    log: str = ""
 
     @property
     def status(self) -> str:
@@ -42,19 +47,36 @@ def checks_of(dut: Dut) -> list[list[Check]]:
     core, simulations = dut.core, Simulations(dut)
     campaigns = Campaigns(dut, simulations.meter.database)
     structure, mappings = static.Structure(dut), static.Mappings(dut)
+    features, required = Features(core, dut.seed, simulations), requirements_of(core)
 
     def check(title: str, run: Callable[[], Sequence[Evidence]]) -> Check:
         return Check(title, (run.__name__,), run)
 
+    def compare_with_independent_decoder() -> list[Evidence]:
+        return independent_decoder(core, simulations.simulator, dut.seed)
+
+    directed = {
+        "simulation of short blocks": features.short_blocks,
+        "simulation of the registers": features.registers,
+        "simulation of the wide data bus": features.data_bytes,
+        "simulation of the serial port": features.serial,
+        "simulation of the frame error control field": features.fecf,
+        "simulation of idle frames": features.idle_frames,
+    }
+    telemetry = {"count of the reported upsets": campaigns.upset_outputs, "test of the watchdog": campaigns.watchdog}
     simulated = [
         Check("simulation against the model", ("function", "stalls", "reset"), simulations.traffic),
+        *(check(title, run) for title, run in directed.items() if run.__name__ in required),
+        Check("comparison with an independent decoder", ("independent_decoder",), compare_with_independent_decoder),
         check("simulation with no stalls", simulations.timing),
         check("simulation from random states", simulations.recovery),
         check("campaign of upsets", campaigns.upsets),
         *([check("campaign of double upsets", campaigns.double_upsets)] if core.has_block_ram else []),
+        *(check(title, run) for title, run in telemetry.items() if run.__name__ in required),
         check("line and branch coverage", simulations.coverage),
         check("campaign of transients", campaigns.transients),
         check("campaign of stuck LUTs", campaigns.stuck_luts),
+        check("failure modes by stage", campaigns.failure_modes),
     ]
     others = [
         Check("lint", ("lint",), partial(static.lint, dut)),
@@ -66,6 +88,8 @@ def checks_of(dut: Dut) -> list[list[Check]]:
         check("rule: no path from an input to an output", structure.no_through_path),
         check("rule: every register reset", structure.all_reset),
         check("Yosys's counts for other families", mappings.estimates),
+        check("area and clock", mappings.area_and_clock),
+        check("toggle coverage", simulations.toggles),
     ]
     if core.hardening.has_copies:
         others += [
@@ -77,12 +101,13 @@ def checks_of(dut: Dut) -> list[list[Check]]:
 
 
 def run_check(dut: Dut, check: Check) -> list[Result]:
-    try:
-        found = check.run()
-    except (RshwError, OSError) as error:
-        found = [Evidence(None, " ".join(str(error).splitlines()))] * len(check.keys)
-    required = requirements_of(dut.core)
-    return [Result(key, check.title, required.get(key), each) for key, each in zip(check.keys, found, strict=True)]
+    with transcript() as entries:
+        try:
+            found = check.run()
+        except (RshwError, OSError) as error:
+            found = [Evidence(None, " ".join(str(error).splitlines()))] * len(check.keys)
+    required, log = requirements_of(dut.core), "".join(f"{entry}\n" for entry in entries)
+    return [Result(key, check.title, required.get(key), each, log) for key, each in zip(check.keys, found, strict=True)]
 
 
 def review(dut: Dut, progress: Callable[[int, int, Sequence[Result]], object]) -> list[Result]:

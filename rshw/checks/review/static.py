@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import cached_property
@@ -19,6 +20,7 @@ from rshw.flow.disk_space import scratch_folder
 from rshw.flow.estimates import TARGETS, counted, mapped_cells
 from rshw.flow.export import elaborated
 from rshw.flow.netlist import Json, read_module
+from rshw.flow.synth import measure
 from rshw.flow.tools import ToolError, run_program
 from rshw.hdl.tmr.voter import COPIES
 from rshw.output import write_files
@@ -29,6 +31,8 @@ from rshw.text import table
 _VERILATOR_LINT = ("--lint-only", "-Wall", "--default-language", "1364-2005")
 _GHDL_LINT = ("-Wunused", "-Wothers", "-Wparenthesis", "-Werror")
 _VHDL_STANDARDS = ("93", "08")
+#: About two thirds of the logic of an ecp5-25k, and its block RAMs. A fuller device takes very long to route.
+_MOST_ON_SMALL_DEVICE = {"LUT4": 15_000, "TRELLIS_FF": 16_000, "DP16KD": 56}
 
 
 def _lint_commands(dut: Dut) -> list[list[str]]:
@@ -65,7 +69,8 @@ def equivalence(dut: Dut) -> list[Evidence]:
     proofs = {name: prove(elaborated(core)[1], made.files, vhdl=name != "Verilog") for name, made in texts.items()}
     differences = [f"{name} in the {language}" for language, proof in proofs.items() for name in proof.differences]
     first = proofs[dut.style.title]
-    summary = f"proven for the {' and the '.join(proofs)}: {first.flip_flops} flip-flops, {first.rams} RAMs"
+    summary = f"the design is proven equal to the {' and the '.join(proofs)}: "
+    summary += f"{first.flip_flops} flip-flops, {first.rams} RAMs"
     facts = {language: asdict(proof) for language, proof in proofs.items()}
     if differences:
         summary = f"the RTL differs from the design at {first_few(differences)}"
@@ -82,24 +87,28 @@ class Structure:
     def _circuit(self) -> Circuit:
         return Circuit(self._dut.verilog, self._dut.core.name)
 
-    def _rule(self, violations: Callable[[Circuit], list[str]], summary: str = "") -> list[Evidence]:
-        return [of_rule(violations(self._circuit), summary or f"there is none among {len(self._circuit.gates)} gates")]
+    def _rule(self, violations: Callable[[Circuit], list[str]], summary: str) -> list[Evidence]:
+        return [of_rule(violations(self._circuit), summary)]
+
+    def _none_among_gates(self, what: str) -> str:
+        return f"there is no {what} among the RTL's {len(self._circuit.gates)} gates"
 
     def one_clock(self) -> list[Evidence]:
         counts = f"{len(self._circuit.flops)} flip-flops and {len(self._circuit.memories)} memories"
         return self._rule(rules.other_clocks, f"all {counts} are on the rising edge of `aclk`")
 
     def no_latch(self) -> list[Evidence]:
-        return self._rule(lambda circuit: circuit.names(circuit.latches))
+        return self._rule(lambda circuit: circuit.names(circuit.latches), self._none_among_gates("latch"))
 
     def no_loop(self) -> list[Evidence]:
-        return self._rule(lambda circuit: circuit.names(circuit.loop))
+        return self._rule(lambda circuit: circuit.names(circuit.loop), self._none_among_gates("combinational loop"))
 
     def no_initial_value(self) -> list[Evidence]:
         return self._rule(rules.initial_values, "no flip-flop or memory has an initial value")
 
     def no_through_path(self) -> list[Evidence]:
-        return self._rule(rules.through_paths, f"none of the {len(self._circuit.outputs)} outputs has such a path")
+        summary = f"none of the {len(self._circuit.outputs)} outputs has a combinational path from an input"
+        return self._rule(rules.through_paths, summary)
 
     def all_reset(self) -> list[Evidence]:
         circuit = self._circuit
@@ -114,7 +123,11 @@ class Structure:
 
     def triples(self) -> list[Evidence]:
         found = Triples(self._circuit)
-        return [of_rule(found.faults, f"all {found.count} triples are intact")]
+        return [
+            of_rule(
+                found.faults, f"all {found.count} triples of flip-flops are whole, and are read only through voters"
+            )
+        ]
 
     def separate_resets(self) -> list[Evidence]:
         found = ResetNetwork(self._circuit)
@@ -142,8 +155,25 @@ class Mappings:
             "These are estimates: Yosys's counts of cells, with no place and route and none of the vendors' tools.",
             table(("family", "command", *next(iter(counts.values()))), rows),
         ]
-        summary = "estimated LUTs: " + ", ".join(f"{own['LUTs']} for {family}" for family, own in counts.items())
+        summary = "Yosys estimates these numbers of LUTs: " + ", ".join(
+            f"{own['LUTs']} for {family}" for family, own in counts.items()
+        )
         return [Evidence(True, summary, {"placed_and_routed": False, "families": counts}, details)]
+
+    def area_and_clock(self) -> list[Evidence]:
+        """As `rshw synth` measures them, on the smaller ECP5 unless the core would crowd that."""
+        core, seed, counts = (
+            self._dut.core,
+            self._dut.seed,
+            Counter(cell["type"] for cell in self._ecp5_cells().values()),
+        )
+        fits = all(counts[cell] <= most for cell, most in _MOST_ON_SMALL_DEVICE.items())
+        figures = measure(core, "ecp5-25k" if fits else "ecp5-85k", seed)
+        summary = (
+            f"placed and routed by nextpnr on an {figures.device} of speed grade 6, the core takes {figures.luts} "
+        )
+        summary += f"LUT4, {figures.ffs} flip-flops and {figures.brams} block RAMs, and reaches {figures.fmax_mhz} MHz"
+        return [Evidence(True, summary, asdict(figures))]
 
     def triples_survive(self) -> list[Evidence]:
         families = {"ECP5": (ECP5.synth, ECP5.flip_flop)}
@@ -167,7 +197,8 @@ class Mappings:
         elif merged:
             summary = f"copies share a reset for {first_few(merged)}"
         else:
-            summary = f"the copies are equal, and share no reset, for {first_few(list(counts))}"
+            summary = "after synthesis the three copies have equal numbers of flip-flops, and share no reset, "
+            summary += f"for {first_few(list(counts))}"
         rows = ((family, *own.values(), shared[family]) for family, own in counts.items())
         details = [
             f"The table counts the mapped flip-flops. At most {single} may be in no copy, namely the RAMs' read and "

@@ -16,6 +16,8 @@ from rshw.hdl.tmr.voter import COPIES, vote
 
 _MAJORITY = vote(*CASES)
 _COPY = re.compile(rf"\b({'|'.join(COPIES)})\.")
+#: Only one copy may see an upset, so each copy's counter reads the OR of all three copies' reports, with no voter.
+_UPSET_REPORT = re.compile(rf"({'|'.join(COPIES)})\.monitor\.corrected")
 
 
 def copy_of(path: str) -> str:
@@ -92,7 +94,7 @@ class Triples:
             f"{name(reader)} reads {name(source)} with no voter"
             for reader, own in (reads | outputs).items()
             for source in sorted(own, key=str)
-            if copies.get(source) and copies[source] != copies.get(reader)
+            if copies.get(source) and copies[source] != copies.get(reader) and not _UPSET_REPORT.fullmatch(name(source))
         )
         # A RAM's registers are loaded afresh before they are used, and an upset in a flushed register is shifted out.
         may_hold = {q for q in circuit.flushed if self._only_holds(q, circuit.flops[q].d, sources)}

@@ -9,8 +9,10 @@ from rshw.flow.export import export
 from rshw.flow.licence import licensed
 from rshw.flow.manifest import manifest
 from rshw.flow.package.datasheet import datasheet
+from rshw.flow.package.driver import c_header
 from rshw.flow.package.integration import clock_constraints, fusesoc_core, verilog_template, vhdl_template
 from rshw.flow.package.ipxact import ipxact_component
+from rshw.flow.package.systemrdl import systemrdl
 from rshw.flow.package.vectors import Vectors
 from rshw.flow.package.verilog_bench import verilog_bench
 from rshw.flow.package.vhdl_bench import vhdl_bench
@@ -32,6 +34,8 @@ def package(core: Core, style: Style = ONE_VERILOG_FILE, *, bench_words: int | N
     }
     if core.has_block_ram:
         parts["_outreg.py"] = Path(outreg.__file__).read_text(encoding="utf-8")
+    if core.system.bus:
+        parts |= {".h": c_header(core), ".rdl": systemrdl(core)}
     if style.split:
         parts[".f"] = "".join(f"{name}\n" for name in rtl)
     files = rtl | licensed({core.name + ending: text for ending, text in parts.items()})

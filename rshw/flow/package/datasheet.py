@@ -10,12 +10,13 @@ from rshw.core.runtime import RuntimePlan
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.timing import plan_of
 from rshw.flow.export import export
-from rshw.flow.package import guidance, structure
+from rshw.flow.package import guidance, structure, system_side
 from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
 from rshw.flow.requirements import correctable, requirements_of
-from rshw.hdl.link.chain import parts_of
+from rshw.hdl.shell.system import parts_of
 from rshw.hdl.timing import block_periods, cycles_per_block, flush_beats, latency
+from rshw.model.link.fecf import Fecf
 from rshw.text import counted, table
 
 
@@ -47,9 +48,11 @@ def _timing(core: Core) -> list[str]:
         block, start, sustained = "frame", "a marker's first beat in to its frame's", "with frames back to back"
     else:
         block, start, sustained = "block", "a full block's first beat in to its", "whatever the data"
-        if core.link.cycle_frames == 1:
+        if core.system.idle_frames:
+            start = "a message's first beat in, just after a reset, to its frame's"
+        elif core.link.cycle_frames == 1:
             rules.append("The last block drains with no further input.")
-    if core.encoder:
+    if core.encoder and not core.system.idle_frames:
         rules.append("An early `s_axis_tlast` ends the message, and the block is then shorter by as many symbols.")
     rules.append("One cycle of reset is enough, and drops everything in flight.")
     if core.reset == "async":
@@ -61,10 +64,12 @@ def _timing(core: Core) -> list[str]:
         ("throughput", f"{rate:.2f} bits of Reed–Solomon codeword per cycle: {100 * rate:.0f} Mbit/s at 100 MHz"),
         ("back-pressure", held_off),
     ]
+    diagram = f"the first of many {block}s that are offered back to back"
+    if core.system.idle_frames:
+        diagram += " from the reset on, and the idle frames that go out until it is whole"
     return [
         table(("figure, with no stalls", "value"), rows),
-        f"The diagram shows the first of many {block}s that are offered back to back, with `m_axis_tready` high. The "
-        f"beats of each {block} are numbered from 0.",
+        f"The diagram shows {diagram}, with `m_axis_tready` high. The beats of each {block} are numbered from 0.",
         timing_diagram(core),
         " ".join(rules),
     ]
@@ -83,6 +88,8 @@ def _link(core: Core) -> list[str]:
             f"comes out once {flush_beats(core)} more beats have followed it. The core cannot know where its input "
             "ends, and treats padding as signal, so discard any frame that reaches into the padding."
         )
+    if core.system.bus and core.link.puncturing.runtime:
+        text.append("The field `puncture` of the register `settings` takes the place of the port `cfg_puncture`.")
     return text + [paragraph for part in parts_of(core) for paragraph in part.datasheet()]
 
 
@@ -104,11 +111,14 @@ def _failure(core: Core) -> list[str]:
         fewest = code.parity_symbols + 1 if block_format.variable_length else block_format.block_length
         text.append(f"A block of fewer than {fewest} symbols is marked failed, and the next block decodes as usual.")
     erasures = " That figure is for no erasures, and rises steeply with each one." if core.decoder.erasures else ""
+    remedy = "Where that matters, carry a CRC in the data, as `--fecf` does."
+    if core.link.find(Fecf):
+        remedy = "The frame error control field then fails the frame, in all but about one case in 65,536."
     return [
         *text,
         "A word with more errors can land near another codeword. It is then *miscorrected*: the data is wrong, but the "
         f"status is good. For a random full-length word the probability is {10**mantissa:.1f}e{exponent:.0f}."
-        f"{erasures} Where that matters, carry a CRC in the data.",
+        f"{erasures} {remedy}",
     ]
 
 
@@ -118,7 +128,7 @@ def _runtime_rate(core: Core) -> str:
     plan = RuntimePlan(core.decoder)
     text = (
         f"A codeword takes as many cycles as it has symbols, and at least {plan.word_spacing}. So blocks of one format "
-        f"follow each other with no gap if `cfg_n` is at least {plan.word_spacing}, and shorter blocks wait."
+        f"follow each other with no gap if n is at least {plan.word_spacing}, and shorter blocks wait."
     )
     if plan.max_format_delay:
         text += (
@@ -141,12 +151,15 @@ def _settings(core: Core) -> list[str]:
     )
     length = block_format.data_length if core.encoder else block_format.block_length
     end = f"is taken to have {length} symbols" if core.receiver else f"ends at `s_axis_tlast` or after {length} symbols"
+    source, names = "The `cfg_` ports are", ("`cfg_checks`", "`cfg_n`")
+    if core.system.bus:
+        source, names = "The fields of the register `settings` are", ("`parity_symbols`", "`n`")
     return [
         "## Run-time settings",
-        f"The `cfg_` ports are read with {when}. They may change with every block, with no flush and no reset. "
+        f"{source} read with {when}. They may change with every block, with no flush and no reset. "
         "The rest of this datasheet is for the built format, which is the largest.",
         table(
-            ("`cfg_checks`", "first root", "`cfg_n`"),
+            (names[0], "first root", names[1]),
             [(parity, first, f"{parity + 1} to {core.code.n}") for parity, first in roots],
         ),
         f"A block whose length, parity symbols or depth are out of range {end}. It {effect}. "
@@ -157,10 +170,11 @@ def _settings(core: Core) -> list[str]:
 
 def _statistics(core: Core) -> list[str]:
     form = "still randomized, and in the polarity of their marker" if core.receiver else "still randomized"
+    unit = "block" if core.system.is_wide else "codeword"
     return [
         "## Statistics",
         "`error_value` is the XOR of the received symbol, derandomized, and the symbol that goes out. `bits_set` and "
-        "`bits_cleared` count the changed bits of the whole codeword, parity symbols included, as they were on the "
+        f"`bits_cleared` count the changed bits of the whole {unit}, parity symbols included, as they were on the "
         f"channel: {form}. The counts are valid when the status is, and are 0 for a failed word. All three ports are 0 "
         "in a lane that holds no symbol.",
     ]
@@ -172,8 +186,9 @@ def _labels(core: Core) -> list[str]:
 
 def _option_sections(core: Core) -> list[str]:
     """A section for each group of optional ports that the core has."""
-    sections = {"cfg_n": _settings, "error_value": _statistics, "m_axis_tid": _labels}
-    return [text for port, section in sections.items() if port in port_names(core) for text in section(core)]
+    ports = port_names(core)
+    sections = {_settings: core.codec.runtime, _statistics: "error_value" in ports, _labels: "m_axis_tid" in ports}
+    return [text for section, applies in sections.items() if applies for text in section(core)]
 
 
 def _files(core: Core, style: Style, vector_file: str) -> str:
@@ -191,6 +206,8 @@ def _files(core: Core, style: Style, vector_file: str) -> str:
         ".xml": "an IP-XACT component, in the schema of IEEE 1685-2014",
         f"_tb{style.ending}": f"a self-checking test bench{standard}: `{bench_command(core, style)}`",
     }
+    if core.system.bus:
+        others |= {".h": "the registers in C, with a driver", ".rdl": "the registers in SystemRDL"}
     if vector_file:
         others[vector_file.removeprefix(name)] = "the test bench's vectors, which it reads from the working folder"
     if core.has_block_ram:
@@ -209,6 +226,8 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
         sizes = f"messages of {given} symbols, and puts out frames of {core.output_length()} beats"
     else:
         sizes = f"blocks of {given} symbols and puts out {core.output_length()}, at {core.codec.lanes} per beat"
+    if core.system.is_wide:
+        sizes += f". The data's side has {core.system.data_bytes} bytes in a beat"
     bench_words = f" --bench-words {vectors.words}" if vectors and vectors.words else ""
     parts = [
         f"# {name}",
@@ -233,7 +252,7 @@ def datasheet(core: Core, style: Style = ONE_VERILOG_FILE, vectors: Vectors | No
     ]  # fmt: skip
     if not core.encoder:
         parts += ["## Failure and miscorrection", *_failure(core)]
-    parts += _option_sections(core)
+    parts += [*system_side.frames(core), *_option_sections(core), *system_side.registers(core)]
     parts += ["## Block diagram", *structure.modules(core, made), "## RAM", *structure.memories(core, made)]
     parts += [*guidance.ram_macros(core, style, made), "## Other clocks", *guidance.other_clocks(core)]
     if core.hardening.flight:

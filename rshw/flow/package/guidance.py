@@ -31,6 +31,10 @@ def standards(core: Core) -> list[str]:
     if (randomizer := core.block_format.randomizer) != "none":
         rows.append((f"the {randomizer} randomizer", RANDOMIZERS[randomizer].standard))
     rows += [(stage.summary, stage.standard) for stage in core.link.stages if stage.standard]
+    if idle := core.system.idle_frames:
+        rows.append((f"{idle.protocol.title} idle frames", idle.protocol.standard))
+    if bus := core.system.bus:
+        rows.append(("the register port", f"AMBA {bus.title}"))
     return [
         table(("what", "standard"), [*rows, ("the streams", "AMBA AXI4-Stream")]),
         "The core follows these standards in what is listed. It has had no test of conformance.",
@@ -41,7 +45,7 @@ def ram_macros(core: Core, style: Style, made: Export) -> list[str]:
     """How to put a macro in the place of each block RAM. The result is empty for a core with none."""
     if not core.has_block_ram:
         return []
-    modules = ", ".join(dict.fromkeys(f"`{each.module}`" for each in made.state if each.depth and not each.is_rom))
+    modules = ", ".join(dict.fromkeys(f"`{each.module}`" for each in made.state if "ram_page" in each.module))
     check_bits = " The check bits are made outside these modules, so a macro needs no ECC." * core.hardening.flight
     rtl = f"rtl/*{style.ending}" if style.split else core.name + style.ending
     return [
@@ -60,6 +64,10 @@ def other_clocks(core: Core) -> list[str]:
         "with a beat through the FIFO with it, and reset both sides together. A status output that pulses for one "
         "cycle needs a pulse synchronizer, and one that is a level needs two flip-flops.",
     ]
+    if core.system.bus:
+        text.append(
+            "For a processor on another clock, put its interconnect's clock converter before the register port."
+        )
     if core.transmitter:
         text.append(
             "A modulator needs a symbol at each of its clocks. So clock the core fast enough to keep the FIFO from "

@@ -6,11 +6,12 @@ from rshw.core.description import Core
 from rshw.core.ports import ports_of
 from rshw.flow.export import Export
 from rshw.flow.state import Variable
-from rshw.hdl.link.chain import parts_of
+from rshw.hdl.shell.system import parts_of
 from rshw.hdl.timing import cycles_per_block
 from rshw.hdl.tmr.harden import THREE_COPIES
 from rshw.hdl.tmr.three_copies import ANY_COPY, OUTPUT_VOTER
 from rshw.hdl.tmr.voter import COPIES
+from rshw.model.link.fecf import Fecf
 from rshw.text import counted, table
 
 #: What a RAM holds, by an instance on the path to it. A RAM needs no entry if it lies in a module whose comment
@@ -73,9 +74,11 @@ def memories(core: Core, made: Export) -> list[str]:
     ]
     if core.encoder and core.codec.has_ram:
         text = [
-            "The RAM has one write port on `aclk` and an asynchronous read at the same address, which gives the old "
-            "word until the clock edge. It needs no initial contents. It is meant for distributed RAM. On a device "
-            "that has none, such as an iCE40, synthesis uses flip-flops, or block RAM with the address register inside."
+            *(text if core.has_block_ram else []),
+            "The remainders' RAM is the exception. It has" if core.has_block_ram else "The RAM has",
+            "one write port on `aclk` and an asynchronous read at the same address, which gives the old word until the "
+            "clock edge. It needs no initial contents. It is meant for distributed RAM. On a device that has none, "
+            "such as an iCE40, synthesis uses flip-flops, or block RAM with the address register inside.",
         ]
     if core.hardening.flight:
         text.append("The widths include the check bits.")
@@ -127,6 +130,8 @@ def _flip_flops(core: Core, made: Export, exception: str) -> list[tuple[str, str
     if core.has_ram:
         parts += ", RAM"
         text += " Wrong data in one copy's RAM is outvoted until it is written again."
+    if core.system.bus:
+        text += " The upset counters alone read the other copies with no voter: they count the OR of the three reports."
     return [
         ("logic", f"The core is in three copies, each with its own {parts} and {copied} flip-flops."),
         ("flip-flops", f"{text} `upset_corrected` pulses when the copies of any voted register{watched} disagree."),
@@ -156,7 +161,7 @@ def _ram_protection(core: Core) -> str:
         return (
             "Each symbol has SECDED, which covers the read and output registers too. `upset_corrected` pulses for a "
             "corrected symbol. A double upset pulses `upset_uncorrectable`, and is sent as one wrong symbol."
-        )
+        ) + (" Its frame then gets a wrong frame error control field." if core.link.find(Fecf) else "")
     text = [
         "Each symbol has SECDED. It is checked behind the read and output registers, so it covers those too, and they "
         "are the only registers that synthesis may move into a RAM. `upset_corrected` pulses for a corrected symbol. "

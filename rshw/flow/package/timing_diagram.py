@@ -6,7 +6,8 @@ import numpy as np
 
 from rshw.core.description import Core
 from rshw.core.timing import Stalls
-from rshw.prediction.expected import expected_cycles
+from rshw.hdl.timing import first_data_beat
+from rshw.prediction.expected import predict
 from rshw.prediction.traffic import Traffic, random_traffic
 
 #: The cycles shown on either side of each event. The stretches between events are cut out.
@@ -21,9 +22,9 @@ def _back_to_back(core: Core, beats_out: int) -> tuple[list[int], list[int]]:
             traffic = random_traffic(np.random.default_rng(1), core, count, full=True)
         else:
             traffic = Traffic([np.zeros(core.input_length, np.uint16)] * count)
-        ins, outs = expected_cycles(core, traffic, Stalls())
+        ins, outs, *_ = predict(core, traffic, Stalls())
         # A receiver's last frame is followed by filler, which must stay out of the picture.
-        if ins[count * core.beats_in - 1] > outs[beats_out - 1] + _MARGIN:
+        if len(outs) >= beats_out and ins[count * core.beats_in - 1] > outs[beats_out - 1] + _MARGIN:
             return [cycle - ins[0] for cycle in ins], [cycle - ins[0] for cycle in outs]
         count *= 2
 
@@ -55,13 +56,13 @@ def _drawn(value: bool | str, width: int) -> str:
 
 def timing_diagram(core: Core) -> str:
     """From the first block's first beat in to its last beat out, with blocks back to back and a sink that is ready."""
-    beats_in, beats_out = core.beats_in, core.beats_out
-    ins, outs = _back_to_back(core, beats_out)
-    end = outs[beats_out - 1]
+    beats_in, first = core.beats_in, first_data_beat(core)
+    ins, outs = _back_to_back(core, first + core.beats_out)
+    end = outs[first + core.beats_out - 1]
     first_held_off = next((count for count, cycle in enumerate(ins[:end]) if cycle != count), 0)
-    events = 0, first_held_off, ins[beats_in - 1], outs[0], end
+    events = 0, first_held_off, ins[beats_in - 1], outs[0], outs[first], end
     cycles = sorted({cycle for event in events for cycle in range(event - _MARGIN, event + _MARGIN + 1)})
-    width = max(6, len(f"<i{max(beats_in, beats_out)}>"), len(f"{cycles[-1]} "))
+    width = max(6, len(f"<i{max(beats_in, core.beats_out)}>"), len(f"{cycles[-1]} "))
     rows: dict[str, str] = {}
     for cycle in cycles:
         gap = " … " if rows and cycle - 1 not in cycles else ""

@@ -6,20 +6,31 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.core.beats import Beats, lane_values
+from rshw.core.beats import BUS_COLUMN, Beats, beat_type, bus_fields, lane_values
+from rshw.core.bus import Access
 from rshw.core.description import Core
 from rshw.core.option_table import MAX_BENCH_WORDS
-from rshw.core.ports import Port, beat_ports
+from rshw.core.ports import RESET_STAGES, Port, beat_ports
+from rshw.core.registers import Behaviour, register_map
 from rshw.core.style import Style
+from rshw.core.timing import Stalls
 from rshw.errors import RshwError
+from rshw.flow.export import export
+from rshw.flow.package.bench_upsets import ABOUT, VERILOG_NOTE, WINDOW
 from rshw.hdl.timing import cycles_per_block, latency
+from rshw.hdl.tmr.voter import COPIES
 from rshw.model.numbers import ceil_div
-from rshw.prediction.expected import expected_output
+from rshw.prediction.accesses import followed_by
+from rshw.prediction.expected import expected_output, predict
 from rshw.prediction.traffic import Traffic, directed_traffic, random_traffic
 from rshw.text import counted
 
 #: The most cycles that the codewords of `bench_words` may take at full rate.
 _MAX_BENCH_CYCLES = 30_000_000
+#: The same for a core with idle frames, whose vectors take a run of the timing model.
+_MAX_TIMED_CYCLES = 1_000_000
+#: The bench's clock edges before the first with `aresetn` high, and the first state of the LFSR for its stalls.
+_RESET_CYCLES, LFSR_SEED = 3, 0xACE1
 _AXI_COLUMNS = ("last", "keep", "user", "data")
 #: With `--bench-words`, a bench with more beats than this reads them from a file.
 _MOST_INLINE_BEATS = 10_000
@@ -27,11 +38,12 @@ _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
 def _check_bench_words(core: Core, words: int | None) -> None:
-    most = min(MAX_BENCH_WORDS, _MAX_BENCH_CYCLES // cycles_per_block(core) * core.block_format.interleave)
+    cycles = _MAX_TIMED_CYCLES if core.system.idle_frames else _MAX_BENCH_CYCLES
+    most = min(MAX_BENCH_WORDS, cycles // cycles_per_block(core) * core.block_format.interleave)
     if words is not None and not 1 <= words <= most:
         raise RshwError(
             f"--bench-words {words} is outside 1..{most} for this core: a test bench has at most {MAX_BENCH_WORDS} "
-            f"codewords, which take at most {_MAX_BENCH_CYCLES} cycles at full rate"
+            f"codewords, which take at most {cycles} cycles at full rate"
         )
 
 
@@ -45,6 +57,14 @@ def traffic_of(core: Core, words: int) -> Traffic:
     return traffic
 
 
+def _bus_cycle(core: Core, is_input: bool) -> list[Port]:
+    """The register bus's column of the stimulus, as if it were a port."""
+    if not (is_input and core.system.bus):
+        return []
+    (words,) = beat_type(core)[BUS_COLUMN].shape
+    return [Port(BUS_COLUMN, True, 16 * words, "", lanes=words, column=BUS_COLUMN)]
+
+
 class Side(NamedTuple):
     """A stream's payload ports from the top bit down, and its beats."""
 
@@ -55,7 +75,7 @@ class Side(NamedTuple):
     def of(cls, core: Core, beats: Beats, *, is_input: bool) -> "Side":
         ports = beat_ports(core, is_input=is_input)
         of_axi = [port for column in _AXI_COLUMNS for port in ports if port.column == column]
-        return cls([port for port in ports if port.is_sideband] + of_axi, beats)
+        return cls([*_bus_cycle(core, is_input), *(port for port in ports if port.is_sideband), *of_axi], beats)
 
     @property
     def width(self) -> int:
@@ -95,29 +115,45 @@ class Vectors:
     def __init__(self, core: Core, style: Style, words: int | None = None) -> None:
         _check_bench_words(core, words)
         traffic = directed_traffic(np.random.default_rng(1), core) if words is None else traffic_of(core, words)
-        self.words = words
+        self.words, self._core, self.made = words, core, export(core, style)
+        #: Whether the bench injects upsets, and whether the core's output never ends.
+        self.has_upsets, self.is_endless = core.hardening.has_copies, bool(core.system.idle_frames)
         #: Whether `wanted` comes out twice. If not, it holds both passes, since a link keeps its state between them.
         self.repeats = core.link.is_bare
-        self.given = Side.of(core, traffic.beats(core), is_input=True)
-        sent = traffic if self.repeats else traffic + traffic
-        self.wanted = Side.of(core, expected_output(core, sent), is_input=False)
+        constants = (each for each in register_map(core).values() if each.mask_of(Behaviour.CONSTANT))
+        given = followed_by(core, traffic.beats(core), [Access(each.address, each.reset) for each in constants])
+        self.given = Side.of(core, given, is_input=True)
+        cycles = (len(traffic.blocks) + 4 * self.is_endless) * cycles_per_block(core)
+        # A receiver's stream has gaps between its frames and after them, and the bus's cycles are among the beats.
+        if words is not None or core.receiver or core.system.bus:
+            cycles += len(given)
+        #: The cycle in which the bench gives up.
+        self.limit = 8 * (cycles + latency(core)) + 100 + len(COPIES) * WINDOW * self.has_upsets
+        #: If the output never ends: the last cycle with no stalls.
+        self.calm = _RESET_CYCLES + RESET_STAGES + latency(core) + cycles // 2
+        if self.is_endless:
+            wanted = predict(core, traffic + traffic, self._stalls(), np.concatenate([given, given])).beats
+        else:
+            wanted = expected_output(core, traffic if self.repeats else traffic + traffic)
+        self.wanted = Side.of(core, wanted, is_input=False)
         is_long = words is not None and len(self.given.beats) + len(self.wanted.beats) > _MOST_INLINE_BEATS
         #: The name of the file that holds the vectors, or "" if they are in the bench.
         self.file = f"{core.name}_tb.hex" if is_long else ""
         #: The hex digits in each line of that file.
         self.digits = ceil_div(max(self.given.width, self.wanted.width), 4)
 
-        cycles = len(traffic.blocks) * cycles_per_block(core)
-        if words is not None or core.receiver:  # a receiver's stream has gaps between its frames, and after them
-            cycles += len(self.given.beats)
-        #: The cycle in which the bench gives up.
-        self.limit = 8 * (cycles + latency(core)) + 100
         blocks = counted(len(traffic.blocks), "block")
         self.about = (
             f"A self-checking test bench for {core.name}. It sends {blocks} at full rate, then "
             "again with stalls on both sides. It prints PASS, or prints FAIL and stops with an error:\n"
             f"    {bench_command(core, style)}"
         )
+        if self.is_endless:
+            self.about += "\n\nThe stalls begin in a fixed cycle here, since they decide where the idle frames go."
+        if core.system.bus:
+            self.about += "\n\nSome of the beats in are cycles of the register bus, with the response that is due."
+        if self.has_upsets:
+            self.about += f"\n\n{ABOUT}" if style.is_vhdl else f"\n\n{ABOUT} {VERILOG_NOTE}"
         if self.file:
             self.about += (
                 f"\n\nThe vectors are in {self.file}. If that is not in the simulator's working folder, set "
@@ -133,6 +169,21 @@ class Vectors:
         ]
         #: The signals that are compared with `wanted`.
         self.seen = ["status" if self.statuses and port.column == "user" else port.name for port in self.wanted.ports]
+
+    def _stalls(self) -> Stalls:
+        """The stalls that the bench makes after `calm`, from the LFSR that both languages have."""
+        states = [LFSR_SEED]
+        while len(states) < min(self.limit, (1 << 16) - 1):
+            states.append(states[-1] << 1 & 0xFFFF | (states[-1] & 0xB400).bit_count() & 1)
+        lfsr, is_calm = np.resize(states, self.limit), np.arange(self.limit) <= self.calm
+        offer, accept = (is_calm | (lfsr & mask != 0) for mask in (1 << 0 | 1 << 3, 1 << 7 | 1 << 11))
+        start = _RESET_CYCLES + RESET_STAGES * (self._core.reset == "async")
+        return Stalls(offer[start - 1 :].tobytes(), accept[start:].tobytes())  # the source decides a cycle ahead
+
+    @property
+    def bus_slices(self) -> dict[str, range]:
+        """The bits of each of the register bus's fields in the signal `bus_cycle`."""
+        return bus_fields(self._core)
 
     def file_text(self) -> str:
         return "".join([self.given.hex_lines(self.digits), self.wanted.hex_lines(self.digits), "f" * self.digits, "\n"])

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from rshw.core.description import Core
-from rshw.core.ports import port_names, ports_of
-from rshw.flow.package.vectors import Side, Vectors, in_lines
-from rshw.hdl.timing import latency
+from rshw.core.ports import ports_of
+from rshw.flow.package.bench_upsets import WINDOW, verilog_injector
+from rshw.flow.package.vectors import LFSR_SEED, Side, Vectors, in_lines
+from rshw.hdl.timing import first_data_beat, latency
 from rshw.writer.text import comment
 
 
@@ -18,6 +19,13 @@ class _Storage(NamedTuple):
     wanted: str
     #: Statements that load the vectors, and then run the clock.
     start: str
+
+
+class _Feature(NamedTuple):
+    """The lines that one feature of the core adds to the bench."""
+
+    declarations: str = ""
+    checks: str = ""
 
 
 def _fill(memory: str, side: Side) -> str:
@@ -49,6 +57,50 @@ def _from_file(vectors: Vectors) -> _Storage:
     return _Storage(declarations, given, f"vectors[GIVEN + received % WANTED][{vectors.wanted.width - 1}:0]", start)
 
 
+def _bus(core: Core, vectors: Vectors) -> _Feature:
+    if not (bus := core.system.bus):
+        return _Feature()
+    bits = {name: f"bus_cycle[{each[-1]}:{each[0]}]" for name, each in vectors.bus_slices.items()}
+    inputs, outputs = ([bus.port(each.name) for each in bus.signals if each.is_input == side] for side in (True, False))
+    data = bus.port(bus.read_data)
+    conditions = {name: f"{bits['returns_data']} && " if name == data else "" for name in outputs}
+    return _Feature(
+        f"""\
+    wire [{vectors.given.ports[0].width - 1}:0] bus_cycle;
+    wire is_access = offered && {bits["is_access"]};  // a cycle of the register bus, in place of a beat
+    wire continues = {bits["continues"]};  // the next beat follows with no stall
+"""
+        + "".join(f"    assign {name} = is_access ? {bits[name]} : 0;\n" for name in inputs),
+        "".join(
+            f'            if (is_access && {conditions[name]}{name} !== {bits[name]}) fail("wrong {name}");\n'
+            for name in outputs
+        ),
+    )
+
+
+def _upsets(core: Core, vectors: Vectors, unstalled: str) -> _Feature:
+    if not core.hardening.flight:
+        return _Feature()
+    if not vectors.has_upsets:
+        return _Feature("", """\
+            if ({upset_corrected, upset_uncorrectable} !== 2'b00) fail("an upset was reported");\n""")  # fmt: skip
+    declarations = f"""\
+    localparam WINDOW = {WINDOW};  // the cycles from one upset to the next
+    integer upset_time = -1;  // the cycles since the first upset
+    reg reported = 0;  // the latest upset has been reported
+    wire in_window = upset_time >= 0 && upset_time < 3 * WINDOW;
+{verilog_injector(vectors.made)}"""
+    checks = f"""\
+            if (received >= {unstalled}) upset_time <= upset_time + 1;
+            reported <= in_window && upset_time % WINDOW != WINDOW - 1 && (reported || upset_corrected === 1'b1);
+            if ({{upset_corrected && !in_window, upset_uncorrectable}} !== 2'b00) fail("an upset was reported");
+`ifndef NO_UPSETS
+            if (in_window && upset_time % WINDOW == WINDOW - 1 && !reported) fail("an upset was not reported");
+`endif
+"""
+    return _Feature(declarations, checks)
+
+
 def verilog_bench(core: Core, vectors: Vectors) -> str:
     storage = _from_file(vectors) if vectors.file else _inline(vectors)
     unstalled, total = vectors.beats_out("WANTED")
@@ -64,10 +116,15 @@ def verilog_bench(core: Core, vectors: Vectors) -> str:
     if status:
         lead = f"    wire [{vectors.statuses[-1][0]}:0] status;  // m_axis_tuser, masked in lanes with no symbol\n"
         status = lead + status
-    upsets = ""
-    if "upset_corrected" in port_names(core):
-        upsets = """\
-            if ({upset_corrected, upset_uncorrectable} !== 2'b00) fail("an upset was reported");\n"""
+    declarations, checks = map("".join, zip(_bus(core, vectors), _upsets(core, vectors, unstalled), strict=True))
+    taken, valid, prompt = "s_axis_tvalid && s_axis_tready", "offered", ""
+    if core.system.bus:
+        taken, valid, prompt = f"{taken} || is_access", "offered && !is_access", " || taken && continues"
+    source_calm, sink_calm, arriving = "next_beat < GIVEN", f"received < {unstalled}", "m_axis_tvalid"
+    if vectors.is_endless:
+        source_calm = sink_calm = f"cycle <= {vectors.calm}"
+        arriving += f" && received < {total}"
+    done = f"received == {total}{' && !in_window' if vectors.has_upsets else ''}"
     return f"""\
 {about}
 module {core.name}_tb;
@@ -85,15 +142,17 @@ module {core.name}_tb;
 {storage.declarations}
     integer cycle, sent, received, first_in, quiet;
 
-{status}    wire [{wanted.width - 1}:0] seen = {{{", ".join(vectors.seen)}}};
-    wire taken = s_axis_tvalid && s_axis_tready;
+{declarations}{status}    wire [{wanted.width - 1}:0] seen = {{{", ".join(vectors.seen)}}};
+    wire taken = {taken};
     wire [31:0] next_beat = taken ? sent + 1 : sent;
+    wire offers = next_beat < 2 * GIVEN && ({source_calm} || lfsr[0] || lfsr[3]{prompt});
+    wire arriving = {arriving};
 
     assign aclk = clock;
     assign aresetn = running;
-    assign s_axis_tvalid = offered;
+    assign s_axis_tvalid = {valid};
     assign {{{", ".join(port.name for port in given.ports)}}} = {storage.given};
-    assign m_axis_tready = received < {unstalled} || lfsr[7] || lfsr[11];
+    assign m_axis_tready = {sink_calm} || lfsr[7] || lfsr[11];
 
     task fail;
         input [8*40-1:0] why;
@@ -115,19 +174,19 @@ module {core.name}_tb;
         if (cycle > 2) begin
             sent <= next_beat;
             if (taken && sent == 0) first_in <= cycle;
-            if (taken || !offered) offered <= next_beat < GIVEN || (next_beat < 2 * GIVEN && (lfsr[0] || lfsr[3]));
+            if (taken || !offered) offered <= offers;
             if (^{{s_axis_tready, m_axis_tvalid}} === 1'bx) fail("a handshake signal is X");
-{upsets}            if (m_axis_tvalid) begin
+{checks}            if (arriving) begin
                 if (received == {total}) fail("a beat came after the last one");
                 if (seen !== {storage.wanted}) begin
                     $display("got %h, wanted %h", seen, {storage.wanted});
                     fail("wrong output");
                 end
-                if (received == 0 && cycle - first_in != LATENCY) fail("wrong latency");
+                if (received == {first_data_beat(core)} && cycle - first_in != LATENCY) fail("wrong latency");
                 if (m_axis_tready) received <= received + 1;
             end
-            if (received == {total}) quiet <= quiet + 1;
-            if (quiet == 16 && !m_axis_tvalid) begin
+            if ({done} && sent == 2 * GIVEN) quiet <= quiet + 1;
+            if (quiet == 16 && !arriving) begin
                 $display("PASS: %0d beats", received);
                 $finish;
             end
@@ -138,7 +197,7 @@ module {core.name}_tb;
     initial begin : power_up
         {{clock, running, offered}} = 0;
         {{cycle, sent, received, first_in, quiet}} = 0;
-        lfsr = 16'hace1;
+        lfsr = 16'h{LFSR_SEED:x};
 {storage.start}
     end
 endmodule

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from rshw.core.description import Core
-from rshw.core.ports import port_names, ports_of
-from rshw.flow.package.vectors import Side, Vectors, in_lines
-from rshw.hdl.timing import latency
+from rshw.core.ports import ports_of
+from rshw.flow.package.bench_upsets import WINDOW, vhdl_injector
+from rshw.flow.package.vectors import LFSR_SEED, Side, Vectors, in_lines
+from rshw.hdl.timing import first_data_beat, latency
 from rshw.writer.text import comment
 
 
@@ -23,6 +24,14 @@ class _Storage(NamedTuple):
     wanted: str
     #: Concurrent statements that supply the vectors and run the clock.
     statements: str
+
+
+class _Feature(NamedTuple):
+    """The lines that one feature of the core adds to the bench."""
+
+    declarations: str = ""
+    statements: str = ""
+    checks: str = ""
 
 
 def _table(name: str, side: Side) -> str:
@@ -137,6 +146,57 @@ def _driven(given: Side, beat: str) -> str:
     return "\n".join(lines)
 
 
+def _bus(core: Core, vectors: Vectors) -> _Feature:
+    if not (bus := core.system.bus):
+        return _Feature()
+    bits = {
+        name: f"bus_cycle({each[-1]} downto {each[0]})" if len(each) > 1 else f"bus_cycle({each[0]})"
+        for name, each in vectors.bus_slices.items()
+    }
+    inputs, outputs = ([bus.port(each.name) for each in bus.signals if each.is_input == side] for side in (True, False))
+    data = bus.port(bus.read_data)
+    conditions = {name: f"(is_access and {bits['returns_data']})" if name == data else "is_access" for name in outputs}
+    return _Feature(
+        f"""\
+    signal bus_cycle : {vectors.given.ports[0].vhdl_type};
+    signal is_access : std_logic := '0';  -- a cycle of the register bus, in place of a beat
+    signal continues : std_logic;  -- the next beat follows with no stall
+""",
+        f"    is_access <= offered and {bits['is_access']};\n    continues <= {bits['continues']};\n"
+        + "".join(f"    {name} <= {bits[name]} and is_access;\n" for name in inputs),
+        "".join(
+            f"""            check({conditions[name]} = '0' or {name} = {bits[name]}, "wrong {name}");\n"""
+            for name in outputs
+        ),
+    )
+
+
+def _upsets(core: Core, vectors: Vectors, unstalled: str) -> _Feature:
+    if not core.hardening.flight:
+        return _Feature()
+    if not vectors.has_upsets:
+        return _Feature(checks="""\
+            check((upset_corrected or upset_uncorrectable) = '0', "an upset was reported");\n""")  # fmt: skip
+    declarations = f"""\
+    constant WINDOW : natural := {WINDOW};  -- the cycles from one upset to the next
+    signal upset_time : integer := -1;  -- the cycles since the first upset
+    signal in_window, reported : boolean := false;  -- the latest upset is to be reported, and has been
+"""
+    statements = """\
+    in_window <= upset_time >= 0 and upset_time < 3 * WINDOW;
+    each_copy : for copy in upset_copy'range generate
+        upset_copy(copy) <= '1' when upset_time = copy * WINDOW else '0';
+    end generate;
+"""
+    checks = f"""\
+            upset_time <= upset_time + 1 when received >= {unstalled} else upset_time;
+            reported   <= in_window and upset_time mod WINDOW /= WINDOW - 1 and (reported or upset_corrected = '1');
+            check((in_window or upset_corrected = '0') and upset_uncorrectable = '0', "an upset was reported");
+            check(reported or not in_window or upset_time mod WINDOW /= WINDOW - 1, "an upset was not reported");
+"""
+    return _Feature(declarations, statements, checks)
+
+
 def vhdl_bench(core: Core, vectors: Vectors) -> str:
     storage = _from_file(vectors) if vectors.file else _inline(vectors)
     unstalled, total = vectors.beats_out(storage.wanted_length)
@@ -152,15 +212,29 @@ def vhdl_bench(core: Core, vectors: Vectors) -> str:
     )
     if status:
         signals += "\n    signal status : m_axis_tuser'subtype;  -- m_axis_tuser, masked in lanes with no symbol"
-    upsets = ""
-    if "upset_corrected" in port_names(core):
-        upsets = """\
-            check((upset_corrected or upset_uncorrectable) = '0', "an upset was reported");\n"""
+    features = zip(_bus(core, vectors), _upsets(core, vectors, unstalled), strict=True)
+    declarations, statements, checks = map("".join, features)
+    valid, taken, prompt = "offered", "s_axis_tvalid and s_axis_tready", ""
+    if core.system.bus:
+        valid, taken, prompt = "offered and not is_access", f"({taken}) or is_access", " or (taken and continues)"
+    source_calm, sink_calm, arriving = (
+        f"next_beat < {storage.given_length}",
+        f"received < {unstalled}",
+        "m_axis_tvalid = '1'",
+    )
+    if vectors.is_endless:
+        source_calm = sink_calm = f"cycle <= {vectors.calm}"
+        arriving += f" and received < {total}"
+    done = (
+        f"received = {total} and sent = 2 * {storage.given_length}{' and not in_window' if vectors.has_upsets else ''}"
+    )
+    injector = vhdl_injector(core, vectors.made) if vectors.has_upsets else ""
+    uses = f"use work.{core.name}_tb_upsets.all;\n" if vectors.has_upsets else ""
     return f"""\
 {about}
-library ieee;
+{injector}library ieee;
 use ieee.std_logic_1164.all;
-
+{uses}
 entity {core.name}_tb is
 {storage.generics}end entity;
 
@@ -172,21 +246,24 @@ architecture bench of {core.name}_tb is
 
 {signals}
 
-    signal lfsr : std_logic_vector(15 downto 0) := x"ACE1";  -- pseudo-random bits, for the stalls
+    signal lfsr : std_logic_vector(15 downto 0) := x"{LFSR_SEED:X}";  -- pseudo-random bits, for the stalls
     signal seen : std_logic_vector({vectors.wanted.width - 1} downto 0);
-    signal sent, received : natural := 0;
-begin
+    signal offered, taken : std_logic := '0';
+    signal cycle, sent, received : natural := 0;
+{declarations}begin
     dut : entity work.{core.name} port map (
 {connections}
     );
 
 {storage.statements}
 {_driven(vectors.given, storage.given)}
-    m_axis_tready <= '1' when received < {unstalled} else lfsr(7) or lfsr(11);
-{status}    seen <= {" & ".join(vectors.seen)};
+    s_axis_tvalid <= {valid};
+    taken <= {taken};
+    m_axis_tready <= '1' when {sink_calm} else lfsr(7) or lfsr(11);
+{statements}{status}    seen <= {" & ".join(vectors.seen)};
 
     scoreboard : process
-        variable cycle, first_in, quiet, next_beat : natural := 0;
+        variable first_in, quiet, next_beat : natural := 0;
 
         procedure check(good : boolean; why : string) is
         begin
@@ -199,31 +276,31 @@ begin
         lfsr    <= lfsr(14 downto 0) & (lfsr(15) xor lfsr(13) xor lfsr(12) xor lfsr(10));
         aresetn <= '1' when cycle >= 2 else '0';
         if aresetn = '1' then
-            next_beat := sent + 1 when s_axis_tvalid = '1' and s_axis_tready = '1' else sent;
+            next_beat := sent + 1 when taken = '1' else sent;
             sent      <= next_beat;
             if sent = 0 then
                 first_in := cycle;
             end if;
-            if next_beat > sent or s_axis_tvalid = '0' then
-                s_axis_tvalid <= '1' when next_beat < {storage.given_length}
-                    else lfsr(0) or lfsr(3) when next_beat < 2 * {storage.given_length} else '0';
+            if taken = '1' or offered = '0' then
+                offered <= '0' when next_beat = 2 * {storage.given_length}
+                    else '1' when {source_calm} else lfsr(0) or lfsr(3){prompt};
             end if;
             check(not is_x(s_axis_tready) and not is_x(m_axis_tvalid), "a handshake signal is X");
-{upsets}            if m_axis_tvalid = '1' then
+{checks}            if {arriving} then
                 check(received < {total}, "a beat came after the last one");
                 check(seen = {storage.wanted},
                     "wrong output " & to_hstring(seen) & " for " & to_hstring({storage.wanted}));
-                check(received > 0 or cycle - first_in = LATENCY, "wrong latency");
+                check(received /= {first_data_beat(core)} or cycle - first_in = LATENCY, "wrong latency");
                 received <= received + 1 when m_axis_tready = '1' else received;
             end if;
-            quiet := quiet + 1 when received = {total} else 0;
+            quiet := quiet + 1 when {done} else 0;
             if quiet > 16 then
                 std.textio.write(std.textio.output, "PASS: " & to_string(received) & " beats" & LF);
                 std.env.finish;
             end if;
         end if;
         check(cycle < LIMIT, "timed out");
-        cycle := cycle + 1;
+        cycle <= cycle + 1;
     end process;
 end architecture;
 """

@@ -7,7 +7,7 @@ lost before it. Between them, a number is two bytes of seven bits, high part fir
 from amaranth.lib.crc import Algorithm
 
 from rshw.core.description import Core
-from rshw.core.option_table import CHANNEL_OPTIONS, OPTIONS
+from rshw.core.option_table import CHANNEL_OPTIONS, OPTIONS, in_group
 from rshw.core.options import LONGEST_MARKER, is_set, options_of
 from rshw.errors import RshwError
 from rshw.model.rs.block_format import RANDOMIZER_NAMES
@@ -44,6 +44,9 @@ def check_supported(core: Core) -> None:
     for key in CHANNEL_OPTIONS:
         if is_set(core.options, key) and key not in ("asm", "nrzm", "convolutional"):
             raise RshwError(f"{OPTIONS[key].flag} is not available on a board: the serial protocol cannot describe it")
+    for key in ("fecf", *in_group("system")):
+        if is_set(core.options, key):
+            raise RshwError(f"{OPTIONS[key].flag} is not available on a board: its serial bridge is the system's side")
 
 
 def version(core: Core) -> int:

@@ -23,7 +23,7 @@ class Replay(RamReader):
     {delay} cycles later.
     """
 
-    title = "replay"
+    title, injected_address = "replay", 0
 
     def __init__(self, plan: Plan, delay: int, *, stalls: bool) -> None:
         self._plan, self.delay = plan, delay

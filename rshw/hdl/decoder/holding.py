@@ -165,6 +165,8 @@ class HoldingBuffer(Buffer):
         ]
         if spec.lanes > 1:
             m.d.comb += o.keep.eq(keep)
+        if spec.marks_first_row:
+            m.d.comb += o.first_row.eq(statuses.first_row)
         if spec.id_bits:
             m.d.comb += o.id.eq(self._label(m, replay))
         if spec.statistics:

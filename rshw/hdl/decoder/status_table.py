@@ -13,7 +13,7 @@ from rshw.core.plan import Plan
 from rshw.hdl.parts.logic import choose, split
 from rshw.hdl.parts.notes import Part, Ports, Record, constant, named, register
 from rshw.hdl.parts.pipeline import held
-from rshw.hdl.streams import bit_counts, each_lane
+from rshw.hdl.streams import FIRST_ROW, bit_counts, each_lane
 
 
 class StatusTable(Part):
@@ -44,6 +44,7 @@ class StatusTable(Part):
             **(slip if spec.detects_slips else {}),
             "read_slot": (In(slot), "the slot of the next output beat"),
             "same_block": (In(1), "the next output beat continues the block of the beat before it"),
+            **({"first_row": (Out(1), FIRST_ROW)} if spec.marks_first_row else {}),
             **{name: (Out(lanes * bits), each_lane(lanes, note)) for name, (bits, note) in self._fields.items()},
         })  # fmt: skip
         #: The write port and the read port of each field of a status.
@@ -148,4 +149,9 @@ class RuntimeStatusTable(StatusTable):
                 current.eq(choose(split(block.statuses, len(status)), word)),
             ]
         m.d.comb += Cat(self.outputs.values()).eq(current)
+        if self._plan.spec.marks_first_row:
+            in_first_row = register(1, "in_first_row", "the next output symbol is its codeword's first")
+            with m.If(self.advance):
+                m.d.sync += in_first_row.eq(~self.same_block | in_first_row & (word != block.last_word))
+                m.d.sync += self.first_row.eq(in_first_row)
         return m

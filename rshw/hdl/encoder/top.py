@@ -7,12 +7,11 @@ from amaranth.lib.wiring import connect, flipped
 
 from rshw.core.codec import EncoderSpec
 from rshw.hdl import streams
-from rshw.hdl.datapath import Datapath, Probe
+from rshw.hdl.datapath import Datapath
 from rshw.hdl.encoder.divider import Divider
 from rshw.hdl.encoder.framer import Framer, SerialFramer, WideFramer
 from rshw.hdl.encoder.runtime import RuntimeDivider, RuntimeFramer
 from rshw.hdl.formatter.top import EncoderFormatter
-from rshw.hdl.parts.notes import Record
 from rshw.hdl.parts.skid import Skid
 
 
@@ -25,11 +24,6 @@ class EncoderDatapath(Datapath):
         entry = "s_axis -> formatter -" if spec.runtime else "s_axis -"
         lines = ["+-> framer -> skid -> m_axis", "|    |  ^", "|    v  |", "+-> divider"]
         self.diagram = entry + f"\n{' ' * len(entry)}".join(lines)
-
-    @property
-    def probes(self) -> dict[str, Probe]:
-        flags = {name: getattr(self, name) for name in self.flags}
-        return {name: Probe(flag, flag, flag, Record(flag=(1, ""))) for name, flag in flags.items()}
 
     def wired(self) -> tuple[Module, list[Any]]:
         m, spec, source = Module(), self.spec, flipped(self.i)

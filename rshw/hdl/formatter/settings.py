@@ -57,6 +57,26 @@ def by_choice(choice: Value, values: list[Any]) -> Any:
     return choose(values, choice)
 
 
+def _parity_choices(spec: CodecSpec) -> list[Const]:
+    return [
+        constant(f"PARITY_CHOICE{choice}", parity, "a number of parity symbols that this core supports")
+        for choice, parity in enumerate(spec.formats.parity_choices)
+    ]
+
+
+def range_checks(spec: CodecSpec, cfg: Any) -> tuple[Value, Value]:
+    """Whether the number of parity symbols is supported and leaves room for data, and whether the block fits."""
+    choices, built = _parity_choices(spec), Settings.of(spec.block_format)
+    shortest = [
+        constant(f"MIN_N{choice}", parity.value + 1, f"the shortest codeword with {parity.value} parity symbols")
+        for choice, parity in enumerate(choices)
+    ]
+    parity_ok = either([(cfg.checks == p) & at_least(cfg.n, n) for p, n in zip(choices, shortest, strict=True)])
+    n_limit = constant("N_LIMIT", built.n + 1, "the built n, plus 1")
+    depth_limit = constant("DEPTH_LIMIT", built.interleave + 1, "the built interleave depth, plus 1")
+    return parity_ok, below(cfg.n, n_limit) & cfg.interleave.any() & below(cfg.interleave, depth_limit)
+
+
 class RangeCheck(Part):
     """Checks the settings' ranges, in {delay} cycles. Settings that are out of range are replaced by the size of the
     built format: {spec.code} at interleave depth {spec.block_format.interleave}."""
@@ -73,18 +93,7 @@ class RangeCheck(Part):
         m = Module()
         spec, cfg, built = self._spec, self.cfg, Settings.of(self._spec.block_format)
         checked = register(self.format.shape(), "checked", "")
-        choices = [
-            constant(f"PARITY_CHOICE{choice}", parity, "a number of parity symbols that this core supports")
-            for choice, parity in enumerate(spec.formats.parity_choices)
-        ]
-        shortest = [
-            constant(f"MIN_N{choice}", parity.value + 1, f"the shortest codeword with {parity.value} parity symbols")
-            for choice, parity in enumerate(choices)
-        ]
-        parity_ok = either([(cfg.checks == p) & at_least(cfg.n, n) for p, n in zip(choices, shortest, strict=True)])
-        n_limit = constant("N_LIMIT", built.n + 1, "the built n, plus 1")
-        depth_limit = constant("DEPTH_LIMIT", built.interleave + 1, "the built interleave depth, plus 1")
-        size_ok = below(cfg.n, n_limit) & cfg.interleave.any() & below(cfg.interleave, depth_limit)
+        choices, (parity_ok, size_ok) = _parity_choices(spec), range_checks(spec, cfg)
         choice: Value = Const(0, len(checked.choice))
         for index in range(1, len(choices)):
             choice = Mux(cfg.checks == choices[index], Const(index, len(choice)), choice)
@@ -93,7 +102,11 @@ class RangeCheck(Part):
         in_range = named(m, parity_ok & size_ok, "in_range", "the settings are in range")
         late, choice = delayed(m, cfg, 1, "cfg"), registered(m, choice, "choice", choice_note(spec))
         if spec.encoder:
-            last_beat, name, length = late.n - by_choice(choice, [n.value for n in shortest]), "k", spec.code.k
+            last_beat, name, length = (
+                late.n - by_choice(choice, [parity.value + 1 for parity in choices]),
+                "k",
+                spec.code.k,
+            )
         else:
             last_beat, name, length = late.n - 1, "n", built.n
         built_last_beat = constant("BUILT_LAST_BEAT", length - 1, f"the built {name}, minus 1")

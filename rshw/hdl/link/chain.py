@@ -1,7 +1,6 @@
 """A link's hardware: the parts of its stages, in a row."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from textwrap import fill
 from typing import Any
 
@@ -9,13 +8,13 @@ from amaranth.hdl import Module
 from amaranth.lib.wiring import flipped
 
 from rshw.core.codec import CodecSpec
-from rshw.core.description import Core
 from rshw.hdl.datapath import Datapath, Probe
 from rshw.hdl.link import (
     ambiguity,
     channel_symbols,
     convolutional,
     energy_dispersal,
+    fecf,
     interleaver,
     modulation,
     nrzm,
@@ -24,13 +23,13 @@ from rshw.hdl.link import (
     sync_marker,
 )
 from rshw.hdl.link.part import LinkPart
-from rshw.hdl.parts.notes import Record
 from rshw.hdl.streams import feed
 from rshw.model.link.ambiguity import AmbiguityResolution
 from rshw.model.link.chain import Link
 from rshw.model.link.channel_symbols import HardBits, SoftSymbols
 from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.energy_dispersal import EnergyDispersal
+from rshw.model.link.fecf import Fecf
 from rshw.model.link.interleaver import ConvolutionalInterleaver
 from rshw.model.link.modulation import Quadrature
 from rshw.model.link.nrzm import Nrzm
@@ -47,6 +46,7 @@ def _no_parts(stage: object, link: Link, codec: CodecSpec) -> list[LinkPart]:
 
 #: For each kind of stage: the function that builds its parts in a transmitter, and the one for a receiver.
 HARDWARE: dict[type, tuple[_Builder, _Builder]] = {
+    Fecf: (fecf.transmit, fecf.receive),
     EnergyDispersal: (energy_dispersal.transmit, energy_dispersal.receive),
     ReedSolomon: (reed_solomon.transmit, reed_solomon.receive),
     ConvolutionalInterleaver: (interleaver.transmit, interleaver.receive),
@@ -74,12 +74,12 @@ def _diagram(names: Sequence[str]) -> str:
 
 
 class Chain(Datapath):
-    """The datapath of a transmitter or a receiver, in which each part feeds the next."""
+    """The datapath of a core that is more than a bare encoder or decoder, in which each part feeds the next."""
 
     def __init__(self, parts: Sequence[LinkPart]) -> None:
         self._parts = parts
-        i, o = parts[0].signature.members["i"].signature.flip(), parts[-1].signature.members["o"].signature
-        super().__init__(i, o, [flag for part in parts for flag in part.flags])
+        i = parts[0].signature.members["i"].signature.flip()
+        super().__init__(i, parts[-1].output, [flag for part in parts for flag in part.flags])
         self.diagram = _diagram(["s_axis", *(part.instance for part in parts), "m_axis"])
         self.overview = " ".join(part.overview for part in parts if part.overview)
         self.has_ram = any(part.has_ram for part in parts)
@@ -93,24 +93,9 @@ class Chain(Datapath):
         source = flipped(self.i)
         for part in self._parts:
             m.submodules[part.instance] = part
-            feed(m, source, part.i)
+            absent = [name for name in part.optional_fields if name not in source.payload.shape().members]
+            feed(m, source, part.i, without=absent)
             m.d.comb += [getattr(self, flag).eq(getattr(part, flag)) for flag in part.flags]
             source = part.o
         feed(m, source, flipped(self.o))
         return m, [part for part in self._parts if part.has_ram]
-
-
-def datapath_of(link: Link, codec: CodecSpec) -> Datapath:
-    """The stages of a bare encoder or decoder stand directly in the top module."""
-    return reed_solomon.codec_datapath(codec) if link.is_bare else Chain(link_parts(link, codec))
-
-
-@lru_cache(maxsize=16)
-def parts_of(core: Core) -> Sequence[LinkPart]:
-    """A core's parts in the order of the data, to be asked for their timing, probes and text. They are never built."""
-    return link_parts(core.link, core.codec)
-
-
-def probe_records(core: Core) -> dict[str, Record]:
-    """The payload of each of a core's probes."""
-    return {name: probe.record for part in parts_of(core) for name, probe in part.probes.items()}

@@ -97,6 +97,7 @@ class Interleaver(_Branches):
 
     title = instance = "interleaver"
     delay = _BUFFER_DELAY
+    injected_address = 1  # a byte at a multiple of 4 may take branch 0, and is then never read
 
     def __init__(self, link: Link, codec: CodecSpec) -> None:
         blocks = streams.symbols(codec, puncture=rate_field(link.puncturing))

@@ -93,6 +93,10 @@ class LinkPart(Part):
     first_block = 0
     #: The part's other outputs, which become ports of the core.
     flags: Sequence[str] = ()
+    #: The part's outputs that only the counters in the registers read.
+    events: Sequence[str] = ()
+    #: The fields of `i` that stay 0 if the part before has no such field.
+    optional_fields: Sequence[str] = ()
     #: Whether the part drives `ECC_STATUS`.
     has_ram = False
     #: Optional sentences: on the part, for the top module's comment, and on how it leaves an illegal state.
@@ -101,6 +105,10 @@ class LinkPart(Part):
     def __init__(self, i: stream.Signature, o: stream.Signature, ports: Ports | None = None, **facts: object) -> None:
         own = {"i": (In(i), "a beat is offered"), "o": (Out(o), "a beat is offered"), **(ports or {})}
         super().__init__({**own, **ECC_STATUS} if self.has_ram else own, **facts)
+
+    @property
+    def output(self) -> stream.Signature:
+        return self.signature.members["o"].signature
 
     def steps_needed(self, results: int) -> int:
         """The steps, of at least a cycle each, after which the part has given its model's first `results` results."""

@@ -83,8 +83,14 @@ class Notes:
     bulk: bool = False
     #: Whether the signal is a register of a `ShiftPath` that may hold its value with no voter: an upset is shifted out.
     flushed: bool = False
+    #: Whether the signal is one copy's flip-flops of a TMR register, which nothing reads but through a voter.
+    voted: bool = False
+    #: Whether an upset in such a copy is reported.
+    watched: bool = False
     #: Whether the signal's width and reset value are its module's parameters WIDTH and INIT.
     generic: bool = False
+    #: For a test flip-flop: a signal with a bit for each TMR copy, which inverts what that copy loads.
+    inverted_by: Value | None = None
     #: The register's reset value, if that was given as a named constant.
     reset: Const | None = None
 
@@ -124,6 +130,8 @@ class Record(StructLayout):
 
     def __init__(self, **members: "tuple[Any, str] | Record") -> None:
         super().__init__({name: each if isinstance(each, Record) else each[0] for name, each in members.items()})
+        #: The arguments, from which a like record can be made.
+        self.noted_members = members
         self._fields_with_notes = list(self._flatten(members))
 
     def _flatten(self, members: Mapping[str, "tuple[Any, str] | Record"]) -> Iterator[Field]:
@@ -187,6 +195,8 @@ class Part(Component):
     attributes: Mapping[str, str | int] = {}
     #: The values and meanings of the module's parameters, if one module serves every width.
     generics: Mapping[str, tuple[int | Const, str]] = {}
+    #: If an upset can be injected into the part's first RAM: an address that is read once after each write.
+    injected_address: int | None = None
 
     def __init__(self, ports: Ports, **facts: object) -> None:
         super().__init__({name: member for name, (member, _) in ports.items()})

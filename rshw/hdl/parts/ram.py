@@ -8,7 +8,7 @@ from amaranth.lib.wiring import Out
 from rshw.core.plan import RAM_DELAY
 from rshw.hdl.parts.logic import either, split
 from rshw.hdl.parts.notes import Ports, note_of
-from rshw.hdl.parts.pages import PAGE_DELAY, Stallable, pages, ram_ports
+from rshw.hdl.parts.pages import PAGE_DELAY, Page, Stallable, pages, ram_ports
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.secded import Secded, SecdedDecoder, SecdedEncoder
 
@@ -29,8 +29,10 @@ class Ram(RamReader):
 
     title = "ram"
 
-    def __init__(self, bits: int, lanes: int, depth: int, *, protected: bool, stalls: bool) -> None:
-        self._bits, self._depth = bits, depth
+    def __init__(self, bits: int, lanes: int, depth: int, *, protected: bool, stalls: bool, paged: bool = True) -> None:
+        """A RAM that is not `paged` is one memory. With a depth that is a power of two, synthesis can build that from
+        narrow blocks side by side, with no multiplexer."""
+        self._bits, self._depth, self._memory = bits, depth, pages if paged else Page
         self._code = Secded(bits) if protected else None
         super().__init__(ram_ports(bits * lanes, depth), stalls=stalls, depth=depth, bits=bits * lanes, delay=RAM_DELAY)
         if self._code:
@@ -43,7 +45,9 @@ class Ram(RamReader):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         stored = self._protect(m) if self._code else self.write_data
-        m.submodules.pages = memory = pages(len(stored), self._depth, stalls=self.stalls)
+        m.submodules.pages = memory = self._memory(len(stored), self._depth, stalls=self.stalls)
+        #: The word with its check bits, and the port that takes it. An upset is injected between them.
+        self.stored_word, self.memory_input = stored, memory.write_data
         memory.drive(m, self.advance)
         m.d.comb += memory.write_data.eq(stored)
         for name in "write", "write_address", "read", "read_address":

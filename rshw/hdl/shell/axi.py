@@ -59,16 +59,17 @@ class AxiCore(Part):
         if core.receiver:
             notes(self.s_axis_tdata).unread = "a hard channel symbol is in bit 0"
             notes(self.s_axis_tlast).unread = "a channel has no blocks"
+        for name in (name for name in ports if name.endswith("addr")):
+            notes(getattr(self, name)).unread = "a register is a whole word"
+        for name in (name for name in ports if name.endswith(("wdata", "strb"))):
+            notes(getattr(self, name)).unread = "no register has a field there"
         if core.codec.lanes > 1:
             notes(self.s_axis_tkeep).unread = "a lane is kept or dropped as a whole, so only one of its bits is read"
 
     @property
     def probes(self) -> dict[str, list[Any]]:
-        """The signals of each probe. `cfg_error` is probed at its port, and with triple logic the rest in copy_a."""
-        return {
-            name: [getattr(self, name)] * 3 if name == "cfg_error" else list(probe[:3])
-            for name, probe in self._shell.datapath.probes.items()
-        }
+        """The signals of each probe. With triple logic they are in copy_a."""
+        return {name: list(probe[:3]) for name, probe in self._shell.datapath.probes.items()}
 
     def elaborate(self, platform: Any) -> Module:
         return harden(self, self._shell, self._core.hardening, platform, self._core.reset)

@@ -10,6 +10,7 @@ from amaranth.lib.wiring import Out
 from rshw.core.codec import Hardening
 from rshw.hdl.parts.notes import KEEP_MODULE, KEEP_REGISTER, Part, noted, notes
 from rshw.hdl.tmr.fragments import registers, walk
+from rshw.hdl.tmr.injection import UpsetSignals
 from rshw.hdl.tmr.monitor import Mismatch, Monitor
 from rshw.hdl.tmr.reset import one_reset_net, three_reset_nets
 from rshw.hdl.tmr.three_copies import Crossing, add_voters, three_copies
@@ -43,6 +44,8 @@ class Design(Protocol):
     has_ram: bool
     #: What the design's shift register is called, if it has one whose TMR copies hold their value with no voter.
     shift_path: str
+    #: The signals by which the design counts upsets and injects them, if it does.
+    upset_signals: UpsetSignals | None
 
     def replica(self) -> "Design":
         """An equal design with signals of its own."""
@@ -63,7 +66,11 @@ def harden(top: Any, design: Design, hardening: Hardening, platform: Any, reset:
     if not hardening.triple_logic:
         return _one_copy(top, design, hardening, platform, reset, [])
     designs = design, design.replica(), design.replica()
-    return three_copies(top, [_Copy(top, each, hardening, reset) for each in designs], platform)
+    m = three_copies(top, [_Copy(top, each, hardening, reset) for each in designs], platform)
+    for index, each in enumerate(designs):
+        if each.upset_signals:
+            m.d.comb += each.upset_signals.this_copy.eq(1 << index)
+    return m
 
 
 def upset_flags(hardening: Hardening) -> dict[str, Any]:
@@ -105,7 +112,12 @@ def _one_copy(
     """The design with its protection, clock and reset. With triple logic, `crossings` gains the voters' inputs."""
     logic, ram_stages = design.wired(ports)
     if hardening.flight:
-        logic = _protected(ports, Fragment.get(logic, platform), ram_stages, hardening, platform, crossings)
+        stages, signals = Fragment.get(logic, platform), design.upset_signals
+        if signals:
+            signals.connect_ram(stages)
+        logic = _protected(ports, stages, ram_stages, hardening, platform, crossings)
+        if signals:
+            crossings += signals.connect_flags(logic, ports, hardening)
     if reset is None:
         return logic
 

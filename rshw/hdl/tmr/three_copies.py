@@ -56,10 +56,12 @@ def _vote_registers(
                 flip_flops.append(value)
                 continue
             own = Signal(len(value), name=f"{name}_own", init=init.value)
-            flip_flops.append(noted(own, f"this copy's flip-flops of {name}"))
+            is_whole = len(positions) == len(value)
+            note = f"this copy's flip-flops of {name}"
+            flip_flops.append(noted(own, note, voted=is_whole, watched=is_whole and watched(register)))
             voter = Voter(len(positions), watched=watched(register))
             fragment.add_subfragment(instance := Fragment.get(voter, platform), f"{name}_vote")
-            if len(positions) == len(value):
+            if is_whole:
                 crossing = new_crossing(name, len(value), name)._replace(own=own)
             else:
                 crossing = new_crossing(f"{name}_loop", len(positions), f"the voted bits of {name}")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Fragment, Module, Signal
+from amaranth.hdl import Cat, Const, Fragment, Module, Signal, Value
 from amaranth.hdl._ast import SignalDict
 from amaranth.lib.wiring import In, Out
 
@@ -32,14 +32,15 @@ class RegisterCopy(_Register):
     title = "register_copy"
     attributes = KEEP_MODULE
 
-    def __init__(self, init: Const) -> None:
+    def __init__(self, init: Const, *, watched: bool) -> None:
+        self._watched = watched
         super().__init__(init, "this copy's value")
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         state = Signal(len(self.d), init=self._init.value, attrs=KEEP_REGISTER)
         d = isolated(m, self.d, platform, "barrier")
-        m.d.sync += noted(state, "the flip-flops", generic=True).eq(d)
+        m.d.sync += noted(state, "the flip-flops", generic=True, voted=True, watched=self._watched).eq(d)
         m.d.comb += self.q.eq(state)
         return m
 
@@ -50,22 +51,37 @@ class TmrRegister(_Register):
     A register that holds its value has `q` fed back to `d`, so an upset copy is repaired even during a stall.
     """
 
-    def __init__(self, init: Const, *, watched: bool) -> None:
+    def __init__(self, init: Const, *, watched: bool, **more: Any) -> None:
         self.title, self._watched = "watched_tmr_register" if watched else "tmr_register", watched
-        self.copies = [RegisterCopy(init) for _ in COPIES]
+        self.copies = [RegisterCopy(init, watched=watched) for _ in COPIES]
         upset = {"upset": (Out(1), "the copies disagree")} if watched else {}
-        super().__init__(init, "the majority of the copies", **upset)
+        super().__init__(init, "the majority of the copies", **upset, **more)
+
+    def _input_of(self, copy: int) -> Value:
+        return self.d
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        for name, copy in zip(COPIES, self.copies, strict=True):
-            m.submodules[name] = copy
-            m.d.comb += copy.d.eq(self.d)
+        for index, copy in enumerate(self.copies):
+            m.submodules[COPIES[index]] = copy
+            m.d.comb += copy.d.eq(self._input_of(index))
         a, b, c = (copy.q for copy in self.copies)
         m.d.comb += self.q.eq(vote(a, b, c))
         if self._watched:
             m.d.comb += self.upset.eq((a ^ b | a ^ c).any())
         return m
+
+
+class TestRegister(TmrRegister):
+    """A TMR flip-flop in which a test can upset any copy. `q` is the majority of the copies."""
+
+    def __init__(self, init: Const) -> None:
+        super().__init__(init, watched=True, invert=(In(len(COPIES)), "for each copy: load the inverse of d"))
+        self.title, self.generics = "test_register", {}
+        notes(self.d).generic = notes(self.q).generic = False
+
+    def _input_of(self, copy: int) -> Value:
+        return self.d ^ self.invert[copy]
 
 
 def _replace_registers(fragment: Fragment, platform: Any, watched: Watched) -> list[Mismatch]:
@@ -78,7 +94,10 @@ def _replace_registers(fragment: Fragment, platform: Any, watched: Watched) -> l
         for name, value, init in register_fields(register):
             next_value = Signal(len(value), name=f"{name}_next")
             next_values.append(noted(next_value, f"the next value of {name}", dispensable=True, is_next=True))
-            tmr = TmrRegister(init, watched=watched(register))
+            invert = notes(register).inverted_by
+            tmr = TmrRegister(init, watched=watched(register)) if invert is None else TestRegister(init)
+            if invert is not None:
+                fragment.add_statements("comb", tmr.invert.eq(invert))
             fragment.add_subfragment(Fragment.get(tmr, platform), f"{name}_tmr")
             # A register that is not assigned in some cycle loads the vote, which scrubs it even while stalled.
             fragment.add_statements("comb", next_value.eq(value), tmr.d.eq(next_value), value.eq(tmr.q))

@@ -58,7 +58,7 @@ class MessageDecoders:
 class Link:
     """The stages of a link in the order of sending. A transmitter runs them forwards, and a receiver backwards.
 
-    The link of a bare encoder or decoder has only `ReedSolomon`. Any other ends with its `ChannelSymbols`.
+    The link of a bare encoder or decoder ends with `ReedSolomon`. Any other ends with its `ChannelSymbols`.
     """
 
     stages: tuple[Stage, ...]
@@ -120,7 +120,11 @@ class Link:
 
     def message_decoder(self) -> MessageDecoder:
         """A new decoder for a file, from the Reed–Solomon decoder's results to messages."""
-        return MessageDecoders([stage.file_decoder() for stage in self.stages[::-1] if isinstance(stage, MessageStage)])
+        return MessageDecoders([stage.file_decoder() for stage in self.message_stages[::-1]])
+
+    @property
+    def message_stages(self) -> list[MessageStage]:
+        return [stage for stage in self.stages if isinstance(stage, MessageStage)]
 
     @property
     def bit_stages(self) -> list[BitStage]:
@@ -128,7 +132,7 @@ class Link:
 
     @property
     def is_bare(self) -> bool:
-        return len(self.stages) == 1
+        return isinstance(self.stages[-1], ReedSolomon)
 
     @property
     def channel(self) -> ChannelSymbols:
@@ -171,6 +175,11 @@ class Link:
     def sent_beats(self, block_length: int) -> int:
         """The most beats at a transmitter's port for such a frame. It ends a frame only with a whole beat."""
         return ceil(self.frame_bits(block_length) * self.beats_per_bit) * self.channel.port_beats
+
+    def beats_sent(self, bits: int) -> int:
+        """The beats that a transmitter's port has given for its first `bits` bits, at the built rate."""
+        symbols = self.puncturing.built.symbols_in(bits) if self.channel.is_soft else bits
+        return symbols // self.channel.per_beat * self.channel.port_beats
 
     @property
     def summary(self) -> str:

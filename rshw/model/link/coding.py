@@ -11,6 +11,7 @@ from rshw.model.link.chain import Link
 from rshw.model.link.channel_symbols import ChannelSymbols, HardBits, SoftSymbols
 from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.energy_dispersal import EnergyDispersal
+from rshw.model.link.fecf import Fecf, check_fecf_format
 from rshw.model.link.frame_sync.framing import Framing, Thresholds
 from rshw.model.link.interleaver import ConvolutionalInterleaver
 from rshw.model.link.marker_phase import SHORTEST_PHASE_MARKER
@@ -46,13 +47,14 @@ class ChannelCoding:
     embedded_asm: bool = False
     transport_stream: bool = False
     serial: bool = False
+    fecf: bool = False
 
     def __post_init__(self) -> None:
         if len(self.marker) > MAX_MARKER_BYTES:
             raise RshwError(f"a marker has 1 to {MAX_MARKER_BYTES} bytes, not {len(self.marker)}")
 
     def link(self, formats: Formats) -> Link:
-        """In the order of sending: Reed–Solomon within its framing, NRZ-M, then the inner code or the modulation."""
+        """In the order of sending: the FECF, Reed–Solomon in its framing, NRZ-M, the inner code or the modulation."""
         channel: ChannelSymbols = SoftSymbols(self.serial) if self.convolutional else HardBits(self.serial)
         # A receiver's Viterbi decoder gives one bit a beat. Hard bits stay eight to a beat.
         bits_per_beat = 1 if self.convolutional else channel.per_beat
@@ -70,7 +72,12 @@ class ChannelCoding:
             stages.append(ConvolutionalCode(marker, framing, puncturing, self.modulation, self.soft_bits))
         elif is_quadrature:
             stages.append(Quadrature(marker, framing, self.modulation))
-        return Link((*stages, channel) if stages[1:] else tuple(stages))
+        if stages[1:]:
+            stages.append(channel)
+        if self.fecf:
+            check_fecf_format(formats.built)
+            stages.insert(0, Fecf())
+        return Link(tuple(stages))
 
     def _framed_blocks(self, framing: Framing, ambiguity: Ambiguity) -> list[Stage]:
         """The stages from messages to the bits of frames."""

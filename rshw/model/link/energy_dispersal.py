@@ -51,6 +51,7 @@ def _sent_sync_byte(index: int) -> int:
 @dataclass(frozen=True)
 class EnergyDispersal(MessageStage):
     summary, standard, cycle_frames = "energy dispersal", "EN 300 421", GROUP_PACKETS
+    failure = "the place in the randomizer's group of packets is not known"
 
     def encoder(self) -> FrameEncoder:
         return _Randomizer().feed
@@ -86,7 +87,7 @@ class Derandomizer:
     def _derandomized(self, packet: DecodedBlock) -> DecodedBlock:
         if _begins_group(packet):
             self._index, self._is_trusted = 0, True
-        is_packet = min(packet.counts) >= 0 and packet.data[0] in (SYNC_BYTE, INVERTED_SYNC_BYTE)
+        is_packet = packet.is_good and packet.data[0] in (SYNC_BYTE, INVERTED_SYNC_BYTE)
         self._failures = 0 if is_packet else self._failures + 1
         if self._failures >= BREAK_PACKETS or (is_packet and packet.data[0] != _sent_sync_byte(self._index)):
             self._is_trusted = False
@@ -115,4 +116,4 @@ class Derandomizer:
 
 
 def _begins_group(packet: DecodedBlock) -> bool:
-    return min(packet.counts) >= 0 and packet.data[0] == INVERTED_SYNC_BYTE
+    return packet.is_good and packet.data[0] == INVERTED_SYNC_BYTE

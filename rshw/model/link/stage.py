@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from numpy.typing import NDArray
 
@@ -81,6 +81,9 @@ class Stage(ABC):
 
 class MessageStage(Stage):
     """A stage on the data's side of the Reed–Solomon code."""
+
+    #: Why the stage fails a frame whose codewords have all decoded, as a user reads it.
+    failure: ClassVar[str]
 
     @abstractmethod
     def file_decoder(self) -> MessageDecoder: ...

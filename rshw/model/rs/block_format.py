@@ -23,6 +23,14 @@ class DecodedBlock(NamedTuple):
     #: The number of symbols corrected in each codeword, by interleave index, or −1 for a failed codeword.
     counts: tuple[int, ...]
 
+    @property
+    def is_good(self) -> bool:
+        return min(self.counts) >= 0
+
+    def failed(self) -> "DecodedBlock":
+        """The same data, with every codeword marked failed."""
+        return DecodedBlock(self.data, (-1,) * len(self.counts))
+
 
 @dataclass(frozen=True)
 class BlockFormat:
