@@ -34,6 +34,7 @@ from matrix import (
     PUNCTURED_WATERFALLS,
     RUNTIME,
     STOCK,
+    SYSTEM,
     VARIANTS,
     WATERFALL,
     Row,
@@ -352,6 +353,11 @@ def runtime_cores() -> None:
     rewrite(PERFORMANCE, runtime=core_table([(row, over_seeds(row)) for row in RUNTIME]))
 
 
+def system_cores() -> None:
+    place_all(SYSTEM)
+    rewrite(PERFORMANCE, system=core_table([(row, over_seeds(row)) for row in SYSTEM]))
+
+
 def choices() -> None:
     place_all(list(CHOICES.values()))
     rows = []
@@ -382,6 +388,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "links": link_cores,
     "inner_code": inner_code,
     "runtime": runtime_cores,
+    "system": system_cores,
     "choices": choices,
     "amd": amd,
     "boards": boards,

@@ -81,6 +81,7 @@ PUNCTURED_WATERFALLS = {
 #: For each channel, the streams with each kind of fault.
 DAMAGED_STREAMS = {
     "no inner code": 1000,
+    "with the FECF": 300,
     "rate 1/2": 1000,
     "punctured": 300,
     "uncoded OQPSK": 300,
@@ -104,6 +105,24 @@ RUNTIME = (
         convolutional=True,
         statistics=True,
     ),
+)
+#: The system's side: the worked example of docs/system.md, its ground end, and each option on the default cores.
+SPACECRAFT = _row(
+    "ecp5-25k",
+    **FLIGHT_TRANSMITTERS[-1].options,
+    registers="apb",
+    data_bytes=4,
+    serial=True,
+    idle_frames="aos",
+    fecf=True,
+)
+SYSTEM = (
+    SPACECRAFT,
+    _row("ecp5-25k", ONE, **RECEIVER.options, registers="axi4-lite", data_bytes=4, fecf=True),
+    _row("ecp5-25k", ONE, registers="axi4-lite"),
+    _row("ecp5-25k", ONE, data_bytes=4),
+    _row("ecp5-25k", ONE, fecf=True),
+    _row("ecp5-25k", ONE, encoder=True, data_bytes=4, fecf=True),
 )
 #: The README's answers to "which core do I want?".
 CHOICES = {

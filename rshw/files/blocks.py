@@ -102,7 +102,7 @@ class Layout:
     @property
     def options(self) -> dict[str, Any]:
         """The options of the code and the link. One that would imply an inner code is None where there is none."""
-        coding = {key: getattr(self.coding, key) for key in (*CODING_OPTIONS, "inner_code")}
+        coding = {key: getattr(self.coding, key) for key in (*CODING_OPTIONS, "inner_code", "fecf")}
         unset = {} if self.coding.convolutional else {"puncture": None, "inner_code": None}
         return format_options(self.block_format) | coding | {"asm": self.marker.hex().upper()} | unset
 

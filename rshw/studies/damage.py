@@ -17,6 +17,7 @@ from rshw.model.link.bits import Bits
 from rshw.model.link.chain import Link
 from rshw.model.link.channel_symbols import AMPLITUDE
 from rshw.model.link.coding import ChannelCoding
+from rshw.model.link.fecf import with_fecf
 from rshw.model.link.phases import Phase
 from rshw.model.link.puncturing import RATES
 from rshw.model.link.sync_marker import CCSDS_MARKER
@@ -38,6 +39,7 @@ _CCSDS = {"code": "ccsds", "asm": CCSDS_MARKER.hex()}
 #: For each channel, the options among which its streams take turns. A named link keeps its own block format.
 CHANNELS: dict[str, list[dict[str, Any]]] = {
     "no inner code": [_CCSDS],
+    "with the FECF": [_CCSDS | {"fecf": True}],
     "rate 1/2": [_CCSDS | {"convolutional": True}],
     "punctured": [_CCSDS | {"puncture": rate} for rate in (*RATES[1:], "5/6", "5/6", "3/4")],
     "uncoded OQPSK": [_CCSDS | {"modulation": "oqpsk", "nrzm": nrzm} for nrzm in (False, False, True)],
@@ -152,7 +154,8 @@ FAULTS: dict[str, Callable[[np.random.Generator, BlockFormat], Fault]] = {
 
 def faults_of(channel: str) -> list[str]:
     """A link with neither an inner code nor a modulation has no I and Q to slip."""
-    return [kind for kind in FAULTS if kind != "I/Q slip" or CHANNELS[channel] != [_CCSDS]]
+    has_arms = bool(coding_from(own := CHANNELS[channel][0]).convolutional or own.get("modulation"))
+    return [kind for kind in FAULTS if kind != "I/Q slip" or has_arms]
 
 
 @dataclass(frozen=True)
@@ -204,6 +207,8 @@ def damaged_stream(kind: str, number: int, channel: str = "no inner code") -> St
     margin = _MARGIN_FRAMES if link.delay_frames else 0
     messages = rng.integers(0, 256, (FRAMES + 2 * margin, block_format.data_length), np.uint16)
     messages[:, : len(link.prefix)] = list(link.prefix)
+    if coding.fecf:
+        messages = np.array(list(map(with_fecf, messages)))
     blocks = np.array(encode_blocks(block_format, link.message_encoder()(list(messages))))
     if variant // 2 % 3 == 2:
         count = int(rng.integers(1, 5 * block_format.interleave)) % (block_format.code.t + 1)

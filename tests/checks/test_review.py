@@ -22,6 +22,8 @@ RESET = PLAIN | {"flight": True, "tmr": False, "reset": "sync"}
 FLIGHT = PLAIN | {"flight": True}
 TRIPLE = FLIGHT | {"triple_logic": True}
 SECDED = DECODER | {"flight": True, "tmr": False, "reset": "sync"}
+BYTES = {"n": 11, "k": 9, "encoder": True}
+SENDER = BYTES | {"transmitter": True, "asm": "1ACFFC1D"}
 
 
 def results(options, *faults, keys, language="verilog"):
@@ -61,16 +63,24 @@ FAULTS = {
     "transients": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),
     "stuck_luts": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),
     "separate_resets": (FLIGHT, ONE_VOTER, "resets copy_a and copy_b and copy_c"),
+    "upset_outputs": (FLIGHT, (r"assign upset = \|.*", "assign upset = 1'b0;"), "pulsed for 0 of"),
+    "watchdog": (SECDED, (r"assign timeout = .*", "assign timeout = 1'b0;"), "fired in 0"),
+    "short_blocks": (PLAIN, (r"(assign phase_ends = final_symbol).*", r"\1;"), "differs from the model"),
+    "independent_decoder": (DECODER, (r"(assign out_data = main_data)", r"\1 ^ 3'd1"), "agreed with the RTL on"),
+    "registers": (PLAIN | {"registers": "apb"}, (r"keeps +<= ~restart", "keeps <= 1'b1"), "(blocks)"),
+    "data_bytes": (BYTES | {"data_bytes": 4}, (r"\(last_lane \| length_completes\)\)\);", "last_lane));"), "differs"),
+    "serial": (SENDER | {"serial": True}, (r"(assign in_ready = out_ready & .*index.*);", r"assign in_ready = out_ready;"), "differs"),
+    "fecf": (BYTES | {"fecf": True}, (r"16'hffff", "16'hfffe"), "m_axis_tdata"),
+    "idle_frames": (SENDER | {"idle_frames": "aos"}, (r"out_valid +<= 1'b1", "out_valid <= in_valid"), "differs"),
 }  # fmt: skip
 QUICK = ["lint", "one_clock", "no_latch", "no_loop", "no_initial_value", "no_through_path", "all_reset", "triples"]
 QUICK += ["separate_resets"]
 
 
 def test_every_requirement_has_a_planted_fault_and_keeps_its_number():
-    numbers = {
-        key: requirement.number
-        for key, requirement in requirements_of(core_from({"flight": True, "triple_logic": True})).items()
-    }
+    every_option = SENDER | {"registers": "apb", "data_bytes": 2, "serial": True, "fecf": True, "idle_frames": "tm"}
+    cores = map(core_from, [{"flight": True, "triple_logic": True}, every_option])
+    numbers = {key: requirement.number for core in cores for key, requirement in requirements_of(core).items()}
     assert numbers == {key: f"R{number}" for number, key in enumerate(FAULTS, 1)}
     assert (numbers["stuck_luts"], numbers["separate_resets"]) == ("R20", "R21")
 
@@ -232,6 +242,17 @@ def test_a_whole_review(options, rshw, tmp_path):
     assert found["stuck_luts"]["facts"]["netlist"]["wrong"] > 0
     assert found["coverage"]["facts"]["counts"]["voters and SECDED"]["only with upsets or from a random state"] >= 3
     assert [own["LUTs"] > 0 for own in found["estimates"]["facts"]["families"].values()] == [True] * 3
+    assert "ecp5-25k" in found["area_and_clock"]["summary"]
+    assert 0 < found["toggles"]["facts"]["toggled"] < found["toggles"]["facts"]["points"]
+    assert {"an upset in a flip-flop", "a LUT is inverted for one cycle"} <= {
+        row["mode"] for row in found["failure_modes"]["facts"]["rows"]
+    }
+    assert facts["date"] in page
+    assert page.count("|  |  |  |") == 3
+    logs = {key: (tmp_path / each["log"]).read_text() for key, each in found.items()}
+    assert "Max frequency" in logs["area_and_clock"]
+    assert logs["function"].count("matches the model") >= 40
+    assert logs["upsets"].count("masked") >= 10_000
 
 
 @pytest.mark.slow

@@ -21,7 +21,11 @@ def texts(element, path):
     return element.xpath(f"{path}/text()", namespaces=NAMESPACES)
 
 
-@pytest.mark.parametrize(("options", "style"), [(WIDE, Style()), (TRANSMITTER, Style("vhdl", split=True))], ids=str)
+@pytest.mark.parametrize(
+    ("options", "style"),
+    [(WIDE | {"registers": "axi4-lite"}, Style()), (TRANSMITTER | {"registers": "apb"}, Style("vhdl", split=True))],
+    ids=str,
+)
 def test_the_delivered_file_is_valid_and_lists_the_rtl(options, style, tmp_path):
     core = core_from(options)
     deliver(tmp_path, package(core, style))

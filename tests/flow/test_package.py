@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 import sysconfig
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,7 @@ from rshw.flow.package import package
 from rshw.flow.tools import script
 from rshw.output import write_files
 from rshw.simulators.verilator import find_verilator
-from tests.support import bench, flags, ghdl, icarus, need, planted, slow, small
+from tests.support import bench, flags, ghdl, icarus, need, partly_slow, planted, slow, small
 
 BENCH = ("rs_decoder.v", "rs_decoder_tb.v")
 
@@ -187,3 +188,22 @@ def test_a_config_is_never_overwritten_with_another(rshw, refused, tmp_path):
         "verilog", "-o", tmp_path, "--config", tmp_path / "rs_decoder.json", "--k", 11
     )
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize(
+    ("kind", "kept"), partly_slow(product([{}, {"triple_logic": True}], ["a", "b", "c"]), 1), ids=str
+)
+def test_a_flight_cores_bench_fails_with_the_voters_removed(kind, kept, language, tmp_path):
+    core, style = core_from(small(encoder=True, flight=True, name="c") | kind), Style(language)
+    files, copy = package(core, style), kept if kind else f"copy_{kept}_q"
+    majority = r"(q <=) \(\w+ and \w+\) or .*;" if style.is_vhdl else r"(assign q =) \(\w+ & \w+\) \| .*;"
+    files[f"c{style.ending}"], voters = re.subn(majority, rf"\1 {copy};", files[f"c{style.ending}"])
+    write_files(tmp_path, files)
+    ran = (
+        ghdl(tmp_path, "c_tb", "c.vhd", "c_tb.vhd", strict=False)
+        if style.is_vhdl
+        else icarus(tmp_path, "c.v", "c_tb.v")
+    )
+    assert voters >= 2
+    assert "FAIL" in ran.stdout

@@ -53,7 +53,7 @@ RECEIVER_PARTS = {
     case_name(part.instance, core, part) + (f"-{core.link.beats_per_bit}" if part.flags else ""): (core, index)
     for core in cores("receiver")
     for index, part in enumerate(link_parts(core.link, core.codec))
-    if part.instance != "fecf"  # it gives no result for each frame; tests/system/test_fecf.py has it
+    if part.instance != "fecf"  # it gives no result for each frame; tests/system has it
     if not core.link.delay_frames  # its frames are too long for Amaranth's simulator, and `verify` has a probe on each
 }
 TRANSMITTER_STAGES = {

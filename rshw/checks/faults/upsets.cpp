@@ -90,7 +90,8 @@ int main(int, char** argv) {
 
     telemetry = 0, misread = false;
     const Checkpoint* rejoined = nullptr;
-    while (!rejoined && at.cycle < end + (seen.size() < golden.size() ? timeout : 0)) {
+    auto is_behind = [&] { return seen.size() < golden.size() || at.sent < stimulus.beats.size(); };
+    while (!rejoined && at.cycle < end + (is_behind() ? timeout : 0)) {
       cycle();
       if (at.cycle % stride || at.cycle >= end) continue;
       const Checkpoint& there = checkpoints[at.cycle / stride];

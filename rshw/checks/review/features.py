@@ -84,9 +84,7 @@ class Features:
         core = self._core
         for _ in range(_COUNTER_RUNS):
             if mismatch := check_counters(core, self._simulations.simulator, self._rng, FULL_CONTRACT):
-                return [
-                    Evidence(False, f"a simulation of the registers failed in cycle {mismatch.cycle}: {mismatch.what}")
-                ]
+                return [Evidence(False, f"the registers failed in cycle {mismatch.cycle}: {mismatch.what}")]
         injected = ", injected upsets through `inject`" if "inject" in register_map(core) else ""
         return [Evidence(True, (
             f"each of {_COUNTER_RUNS} simulations read all {len(register_map(core))} registers{injected}, sent traffic, "

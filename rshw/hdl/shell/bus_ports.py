@@ -39,7 +39,9 @@ class ApbInterface(BusInterface):
             self.write_data.eq(self.pwdata),
             self.write_strobes.eq(self.pstrb),
             self.read_address.eq(self.paddr),
-            self.prdata.eq(registered(m, Mux(self.psel, self.read_data, 0), "word", "the word that was read")),
+            self.prdata.eq(
+                registered(m, Mux(self.psel & ~self.pwrite, self.read_data, 0), "word", "the word that was read")
+            ),
             self.pready.eq(1),
             self.pslverr.eq(0),
         ]
