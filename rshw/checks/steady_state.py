@@ -65,8 +65,9 @@ def _possible_endings(core: Core, messages: list[Symbols]) -> Iterator[bytes]:
 
 def _received_bits(core: Core, seen: Beats) -> bytes:
     """A transmitter's output, with the stages after its framing undone."""
-    levels = 2 * _sent_bits(core, seen).astype(np.float32) - 1
-    return (np.concatenate(list(core.link.decode_file(iter([levels]), ChannelLog()))) > 0).tobytes()
+    bits = _sent_bits(core, seen)
+    symbols = 2 * bits.astype(np.float32) - 1 if core.link.has_soft_symbols else bits
+    return np.concatenate(list(core.link.decode_file(iter([symbols]), ChannelLog()))).tobytes()
 
 
 def _last_blocks_check(core: Core, traffic: Traffic) -> Callable[[Beats], bool]:

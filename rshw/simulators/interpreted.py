@@ -190,5 +190,8 @@ class InterpretedSimulator:
             lanes, low = np.zeros(port.lanes, np.int64), 0
             for (name,), bits, _ in port.fields:
                 lanes, low = lanes | _unpack(payload[name], bits, port.lanes) << low, low + bits
-            beat[port.column] = _pack(lanes, 1) if port.column in ("keep", "last") else lanes
+            if port.column in ("keep", "last"):
+                beat[port.column] = _pack(lanes, 1)
+            else:  # each lane gets a whole block's status
+                beat[port.column][: self._core.lanes_out if port.column == "user" else port.lanes] = lanes
         return beat

@@ -3,7 +3,6 @@ import os
 import re
 import subprocess
 import sysconfig
-from itertools import product
 from pathlib import Path
 
 import pytest
@@ -191,19 +190,18 @@ def test_a_config_is_never_overwritten_with_another(rshw, refused, tmp_path):
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
-@pytest.mark.parametrize(
-    ("kind", "kept"), partly_slow(product([{}, {"triple_logic": True}], ["a", "b", "c"]), 1), ids=str
-)
+@pytest.mark.parametrize("kept", partly_slow("abc", 1))
+@pytest.mark.parametrize("kind", partly_slow([{}, {"triple_logic": True}], 1), ids=str)
 def test_a_flight_cores_bench_fails_with_the_voters_removed(kind, kept, language, tmp_path):
-    core, style = core_from(small(encoder=True, flight=True, name="c") | kind), Style(language)
+    core, style = core_from(small(encoder=True, flight=True, name="q") | kind), Style(language)
     files, copy = package(core, style), kept if kind else f"copy_{kept}_q"
-    majority = r"(q <=) \(\w+ and \w+\) or .*;" if style.is_vhdl else r"(assign q =) \(\w+ & \w+\) \| .*;"
-    files[f"c{style.ending}"], voters = re.subn(majority, rf"\1 {copy};", files[f"c{style.ending}"])
+    majority = r"(q\w* <=) \(\w+ and \w+\) or .*;" if style.is_vhdl else r"(assign q\w* =) \(\w+ & \w+\) \| .*;"
+    files[f"q{style.ending}"], voters = re.subn(majority, rf"\1 {copy};", files[f"q{style.ending}"])
     write_files(tmp_path, files)
     ran = (
-        ghdl(tmp_path, "c_tb", "c.vhd", "c_tb.vhd", strict=False)
+        ghdl(tmp_path, "q_tb", "q.vhd", "q_tb.vhd", strict=False)
         if style.is_vhdl
-        else icarus(tmp_path, "c.v", "c_tb.v")
+        else icarus(tmp_path, "q.v", "q_tb.v")
     )
     assert voters >= 2
     assert "FAIL" in ran.stdout

@@ -54,12 +54,12 @@ def test_amaranths_simulator_agrees(options):
             (SENDING, (r"(length_error +<=) step", r"\1 1'b0 & step"), "length_error was high in 0 cycles"),
             (SENDING, (r"(idle_frame +<= .*) & is_idle", r"\1"), "idle_frame was high"),
             (SENDING, (r"keeps +<= ~restart", "keeps <= 1'b1"), "(blocks)"),
-            (SENDING, (r"(irq +<= .*) &", r"\1 |"), "irq is 1"),
+            (SENDING, (r"(irq +<= [^;]*?)&", r"\1|"), "irq is 1"),
             (SENDING, (r" & write_strobes\[1\]\) begin", ") begin"), "(mask)"),
             (SENDING | {"flight": True}, (r"writes_inject & armed", "writes_inject"), "(status)"),
             (RECEIVING, (r"(crc_error +<= .*) & out_rejected", r"\1"), "crc_error was high"),
             (RECEIVING, (r"bvalid & ~bready", "1'b0"), "s_axi_bvalid is 0x0"),
-            (RECEIVING, (r"uncounted <= .*", "uncounted <= 2'd3;"), ""),
+            (RECEIVING, (r"uncounted +<= .*", "uncounted <= 2'd3;"), "model says"),
         )
     ],
     ids=str,
@@ -106,6 +106,7 @@ def test_an_option_adds_only_its_own_ports(options, ports):
     assert port_names(core_from(options)) - port_names(plain) == ports
 
 
+@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_the_registers_take_the_place_of_the_settings_ports():
     transmitter = rshw.Transmitter(**SENDING, runtime=True, runtime_puncture=True)
     assert {"s_apb_paddr", "irq", "idle_frame", "length_error", "cfg_error"} <= set(transmitter.signature.members)
@@ -124,7 +125,7 @@ def test_the_registers_take_the_place_of_the_settings_ports():
         (SENDING | {"spacecraft_id": -1}, "outside 0..1023"),
         (SENDING | {"k": 8}, "needs more than 8 bytes"),
         (CODE | {"k": 2, "fecf": True}, "needs more than 2 bytes"),
-        ({"code": "kr4", "fecf": True}, "8-bit symbols"),
+        ({"code": "kr4", "fecf": True}, "defined on bytes"),
         ({"code": "kr4", "data_bytes": 2}, "symbols of 8 bits"),
     ],
     ids=str,

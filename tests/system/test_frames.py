@@ -77,7 +77,7 @@ def test_padding_is_dropped_however_a_dma_ends_its_transfer(options, rng):
 
 @pytest.mark.slow
 def test_a_double_upset_in_the_transmitters_buffer_spoils_the_field():
-    core = core_from(SENDING | {"flight": True, "tmr": False, "registers": None})
+    core = core_from(SENDING | {"flight": True, "tmr": False, "registers": None, "reset": "sync"})
     injector, simulator = Injector(core), CompiledSimulator(core)
     assert injector.campaign(200, 1, double=True).harmful(core) == 0
     # With no reset the buffer may hold frames of random words, most of which have double errors.

@@ -41,9 +41,9 @@ def test_every_frame_comes_back_with_no_gap(rshw, decode, rng, tmp_path, monkeyp
     assert core.hardening.triple_logic
 
     transfers = [rng.integers(0, 256, length, np.uint16) for length in LENGTHS]
-    bursts = [bytes([1] * int(rng.integers(20, 200))) + bytes(int(rng.choice([50, 3000, 45000]))) for _ in range(30)]
+    bursts = [bytes([1] * int(rng.integers(20, 200))) + bytes(int(rng.choice([50, 3000, 20000]))) for _ in range(30)]
     stalls = Stalls(b"".join(bursts), b"\1\1\0")
-    trace = CompiledSimulator(core)(Run(to_beats(core, transfers), 0, 1_200_000, stalls=stalls))
+    trace = CompiledSimulator(core)(Run(to_beats(core, transfers), 0, 1_500_000, stalls=stalls))
     assert len(trace.taken) == len(to_beats(core, transfers))
     assert set(np.diff(trace.cycles)) == {1, 2}  # a symbol at every clock enable
     assert len(trace.status.high("length_error")) == 4

@@ -71,7 +71,7 @@ class Round {
     reached |= differs, reported |= gates.net(gates.upsets[0]), alarmed |= gates.net(gates.upsets[1]);
     const size_t beats = lanes[0].at.sent + lanes[0].seen.size();
     collect(0);
-    if (lanes[0].at.sent + lanes[0].seen.size() > beats) end = std::max(end, now + quiet);
+    if (quiet && lanes[0].at.sent + lanes[0].seen.size() > beats) end = std::max(end, now + quiet);
     for_each_lane(reached, [&](int lane) { collect(lane); });
     gates.clock();
   }

@@ -87,8 +87,8 @@ class Features:
                 return [Evidence(False, f"the registers failed in cycle {mismatch.cycle}: {mismatch.what}")]
         injected = ", injected upsets through `inject`" if "inject" in register_map(core) else ""
         return [Evidence(True, (
-            f"each of {_COUNTER_RUNS} simulations read all {len(register_map(core))} registers{injected}, sent traffic, "
-            f"and found the {len(events_of(core))} counters, their flags and `irq` as the model has them"
+            f"each of {_COUNTER_RUNS} simulations read all {len(register_map(core))} registers{injected}, sent "
+            f"traffic, and found the {len(events_of(core))} counters, their flags and `irq` as the model has them"
         ))]  # fmt: skip
 
     def data_bytes(self) -> list[Evidence]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from rshw.core.description import Core
 from rshw.core.ports import ports_of
-from rshw.flow.package.bench_upsets import WINDOW, verilog_injector
+from rshw.flow.package.bench_upsets import VERILOG_PREAMBLE, WINDOW, verilog_injector
 from rshw.flow.package.vectors import LFSR_SEED, Side, Vectors, in_lines
 from rshw.hdl.timing import first_data_beat, latency
 from rshw.writer.text import comment
@@ -86,8 +86,9 @@ def _upsets(core: Core, vectors: Vectors, unstalled: str) -> _Feature:
             if ({upset_corrected, upset_uncorrectable} !== 2'b00) fail("an upset was reported");\n""")  # fmt: skip
     declarations = f"""\
     localparam WINDOW = {WINDOW};  // the cycles from one upset to the next
-    integer upset_time = -1;  // the cycles since the first upset
-    reg reported = 0;  // the latest upset has been reported
+    integer upset_time;  // the cycles since the first upset
+    reg reported;  // the latest upset has been reported
+    initial {{upset_time, reported}} = {{-32'd1, 1'b0}};
     wire in_window = upset_time >= 0 && upset_time < 3 * WINDOW;
 {verilog_injector(vectors.made)}"""
     checks = f"""\
@@ -127,7 +128,7 @@ def verilog_bench(core: Core, vectors: Vectors) -> str:
     done = f"received == {total}{' && !in_window' if vectors.has_upsets else ''}"
     return f"""\
 {about}
-module {core.name}_tb;
+{VERILOG_PREAMBLE if vectors.has_upsets else ""}module {core.name}_tb;
     localparam GIVEN = {len(given.beats)}, WANTED = {len(wanted.beats)};  // {counted}
     localparam LATENCY = {latency(core)}, LIMIT = {vectors.limit};  // cycles
 

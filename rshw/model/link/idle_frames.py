@@ -48,8 +48,8 @@ class IdleFrames:
     trailer_bytes: int
 
     def __post_init__(self) -> None:
-        if not 0 <= self.spacecraft_id <= (most := (1 << self.protocol.id_bits) - 1):
-            title = self.protocol.title
+        most, title = (1 << self.protocol.id_bits) - 1, self.protocol.title
+        if not 0 <= self.spacecraft_id <= most:
             raise RshwError(f"--spacecraft-id {self.spacecraft_id} is outside 0..{most}, the range of {title} frames")
 
     @property
