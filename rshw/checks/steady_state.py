@@ -50,17 +50,15 @@ def _possible_endings(core: Core, messages: list[Symbols]) -> Iterator[bytes]:
     """The bits of the last messages' frames, for each place to which the patterns and the counts may have come."""
     link, idle = core.link, core.system.idle_frames
     if idle:
-        multiplexers = (
-            FrameMultiplexer(idle, count) for count in range(1 if idle.protocol.master_count_byte is None else 256)
-        )
+        counts = range(1 if idle.protocol.master_count_byte is None else 256)
+        multiplexers = (FrameMultiplexer(idle, count) for count in counts)
         streams = [list(map(each.data_frame, messages[-_RIGHT_BLOCKS:])) for each in multiplexers]
     else:
         streams = [link.fillers(earlier) + messages for earlier in range(link.cycle_frames)]
     for stream in streams:
         blocks = encode_blocks(core.block_format, link.message_encoder()(stream))
-        yield np.concatenate(link.frame_encoder()(blocks)[-_RIGHT_BLOCKS:])[
-            :-8
-        ].tobytes()  # the last symbol may be waiting
+        frames = np.concatenate(link.frame_encoder()(blocks)[-_RIGHT_BLOCKS:])
+        yield frames[:-8].tobytes()  # the last symbol may be waiting
 
 
 def _received_bits(core: Core, seen: Beats) -> bytes:
@@ -95,10 +93,9 @@ def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iter
     rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS + 4 * core.link.delay_frames
     is_steady = core.receiver or core.link.cycle_frames > 1 or bool(core.system.idle_frames)
     traffic = random_traffic(rng, core, blocks, full=is_steady)
-    # The first write may be lost in whatever the bus interface was doing.
-    beats = with_accesses(
-        core, traffic.beats(core), {0: 2 * write_settings(core, core.link.settings)} if core.system.bus else {}
-    )
+    beats = traffic.beats(core)
+    if core.system.bus:  # the first write may be lost in whatever the bus interface was doing
+        beats = with_accesses(core, beats, {0: 2 * write_settings(core, core.link.settings)})
     ends_right, limit = _last_blocks_check(core, traffic), (blocks + 10) * cycles_per_block(core) + 10 * latency(core)
     for state in (int(rng.integers(1 << 30)) for _ in range(starts)):
         trace = simulator(Run(beats, 0, limit, seed=state, unreset=True))

@@ -145,7 +145,7 @@ def _unvoted_hold(core: Core) -> str:
 
 def _of_a_flight_core(core: Core) -> dict[str, str]:
     has_ram = core.has_ram
-    no_effect = "changes no output except `upset_corrected`" + (" and its count" if core.system.bus else "")
+    no_effect = "changes no output except `upset_corrected`" + (" and the telemetry of it" if core.system.bus else "")
     exception = ", except each RAM's read and output registers" if has_ram else ""
     texts = {"all_reset": f"Every flip-flop has a reset{exception}.", "recovery": _recovery(core)}
     if has_ram:
@@ -153,10 +153,12 @@ def _of_a_flight_core(core: Core) -> dict[str, str]:
         unflagged = "with no `upset_uncorrectable`" if core.encoder else "with a good status"
         texts["double_upsets"] = f"Two upsets in one RAM symbol neither hang the core nor give wrong data {unflagged}."
     if core.hardening.has_copies:
+        is_counted = core.hardening.triple_logic and core.system.bus
+        reports_cross = " Only the reports of corrected upsets are ORed, for their counter." if is_counted else ""
         texts |= {
             "upsets": f"A single upset in a flip-flop{' or in RAM' if has_ram else ''} {no_effect}.",
             "triples": f"Each flip-flop is in three copies{exception}. The copies reach the outputs and each other "
-            f"only through voters, which cut every feedback loop{_unvoted_hold(core)}.",
+            f"only through voters, which cut every feedback loop{_unvoted_hold(core)}.{reports_cross}",
             "triples_survive": "Yosys keeps all three copies, and keeps their resets apart.",
             "separate_resets": "No single gate or flip-flop in the core resets more than one copy.",
         }

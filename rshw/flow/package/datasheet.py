@@ -88,6 +88,8 @@ def _link(core: Core) -> list[str]:
             f"comes out once {flush_beats(core)} more beats have followed it. The core cannot know where its input "
             "ends, and treats padding as signal, so discard any frame that reaches into the padding."
         )
+    if core.transmitter and not core.system.idle_frames:
+        text.append("When no message is offered, the output stops between frames.")
     if core.system.bus and core.link.puncturing.runtime:
         text.append("The field `puncture` of the register `settings` takes the place of the port `cfg_puncture`.")
     return text + [paragraph for part in parts_of(core) for paragraph in part.datasheet()]

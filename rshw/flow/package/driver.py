@@ -143,7 +143,7 @@ def _settings(core: Core, register: Register) -> str:
     return _filled(
         _SETTINGS,
         members="\n".join(f"    uint32_t {field.name}; /* {field.meaning} */" for field in register.fields),
-        unpacked="\n".join(f"    settings->{n} = (word & {m}_MASK) >> {m}_SHIFT;" for n, m in macros.items()),
+        unpacked="\n".join(f"    settings->{n} = (word & {m}_MASK)\n        >> {m}_SHIFT;" for n, m in macros.items()),
         refusals="\n".join(f"    if ({out_of_range[name]})\n        return false;" for name in macros),
         packed="\n        | ".join(f"settings->{name} << {macro}_SHIFT" for name, macro in macros.items()),
     )

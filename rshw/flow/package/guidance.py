@@ -45,7 +45,9 @@ def ram_macros(core: Core, style: Style, made: Export) -> list[str]:
     """How to put a macro in the place of each block RAM. The result is empty for a core with none."""
     if not core.has_block_ram:
         return []
-    modules = ", ".join(dict.fromkeys(f"`{each.module}`" for each in made.state if "ram_page" in each.module))
+    # An encoder's divider may have a distributed RAM, which no macro can replace.
+    rams = (each for each in made.state if each.depth and not each.is_rom and each.stage != "divider")
+    modules = ", ".join(dict.fromkeys(f"`{each.module}`" for each in rams))
     check_bits = " The check bits are made outside these modules, so a macro needs no ECC." * core.hardening.flight
     rtl = f"rtl/*{style.ending}" if style.split else core.name + style.ending
     return [

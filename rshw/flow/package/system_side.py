@@ -13,8 +13,8 @@ def _wide_input(core: Core) -> str:
     padding = -core.input_length % core.lanes_in
     return (
         f"Each message begins on a new beat, with its first byte in lane 0. A full message takes "
-        f"{counted(core.beats_in, 'beat')}, and leaves {counted(padding, 'byte')} of the last one unused. Those are "
-        "padding, and are dropped whether `s_axis_tkeep` marks them or not. A beat with `s_axis_tlast` and no byte "
+        f"{counted(core.beats_in, 'beat')}, and leaves {counted(padding, 'byte')} of the last one unused. That is "
+        "padding, and is dropped whether `s_axis_tkeep` marks it or not. A beat with `s_axis_tlast` and no byte "
         "kept only ends the message, and is dropped if none is open."
     )
 
@@ -45,7 +45,7 @@ def _idle_frames(core: Core, idle: IdleFrames) -> list[str]:
     protocol, text = idle.protocol, []
     text.append(
         "The core buffers two messages, and begins a frame only when its message is whole. Whenever none is, it sends "
-        f"a {protocol.title} idle frame, and `idle_frame` pulses. So **`m_axis_tvalid` stays high from the first frame "
+        "an idle frame, and `idle_frame` pulses. So **`m_axis_tvalid` stays high from the first frame "
         "on, whatever the input does**, and idle frames go out from the reset on. A message must end with "
         "`s_axis_tlast` at its full length. Any other is dropped, and `length_error` pulses."
     )
@@ -55,8 +55,9 @@ def _idle_frames(core: Core, idle: IdleFrames) -> list[str]:
             f" The core overwrites byte {protocol.master_count_byte} of every frame with the master channel's count."
         )
     text.append(
-        f"An idle frame has the spacecraft identifier {idle.spacecraft_id}, {protocol.about}, and then the "
-        f"pseudo-random idle data. The first has the primary header {idle.header.hex().upper()}. {counts}"
+        f"An idle frame is a transfer frame of {protocol.standard}. It has the spacecraft identifier "
+        f"{idle.spacecraft_id}, {protocol.about}, and then the pseudo-random idle data. The first has the primary "
+        f"header {idle.header.hex().upper()}. {counts}"
     )
     if "settings" in register_map(core):
         text.append("An idle frame has the settings that the register holds as the frame before it ends.")

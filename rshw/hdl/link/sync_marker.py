@@ -18,7 +18,7 @@ from rshw.hdl.parts.notes import constant, named, register
 from rshw.model.link.chain import Link
 from rshw.model.link.sync_marker import SyncMarker
 
-_NO_GAP = "The output has no gap while the input keeps up. When no message is offered, it stops between frames."
+_NO_GAP = "The output has no gap while the input keeps up."
 
 
 class MarkerInserter(LinkPart):

@@ -47,8 +47,8 @@ class _InserterTiming(Machine):
 
 
 class IdleInserter(LinkPart):
-    """Passes on the frame that the buffer offers, or else sends a {protocol.title} idle frame. So from a reset on, the
-    output always has a byte.
+    """Passes on the frame that the buffer offers, or else sends an idle frame of {protocol.standard}. So from a reset
+    on, the output always has a byte.
 
     An idle frame is the primary header {header}, with {protocol.about}, and then idle data: the sequence
     s[i + 32] = s[i] + s[i + 10] + s[i + 30] + s[i + 31], which begins with ones and runs on from frame to frame.
