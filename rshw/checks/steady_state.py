@@ -37,7 +37,7 @@ def steady_timing(core: Core, simulator: Simulator, seed: int) -> tuple[int | No
     )
     # A punctured frame need not be a whole number of beats, so only `last` shows where a transmitter's frames begin.
     begins = np.flatnonzero(np.append(1, trace.beats["last"])[:-1]) if core.transmitter else slice(None, None, each)
-    return first, np.diff(trace.cycles[begins]).tolist()
+    return first, np.diff(trace.cycles[begins][:_TIMED_BLOCKS]).tolist()
 
 
 def _sent_bits(core: Core, beats: Beats) -> Bits:

@@ -80,7 +80,7 @@ def cycles_per_block(core: Core) -> int:
 def block_periods(core: Core) -> set[int]:
     """The cycles that a full block can take, sustained. A punctured frame need not be a whole number of beats."""
     link, most = core.link, cycles_per_block(core)
-    if link.is_bare or not (core.encoder or link.channel.serial):
+    if link.is_bare or not (core.encoder or (link.channel.serial and most == core.beats_in)):
         return {most}
     beats = link.frame_bits(core.block_format.block_length) * link.beats_per_bit * link.channel.port_beats
     step = link.channel.port_beats if core.encoder else 1

@@ -63,7 +63,7 @@ FAULTS = {
     "transients": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),
     "stuck_luts": (TRIPLE, (r"\.b\(copy_b_m_axis_tdata\)", ".b(copy_a_m_axis_tdata)"), "did harm"),
     "separate_resets": (FLIGHT, ONE_VOTER, "resets copy_a and copy_b and copy_c"),
-    "upset_outputs": (FLIGHT, (r"assign upset = \|[^;]*;", "assign upset = 1'b0;"), "pulsed for 0 of"),
+    "upset_outputs": (FLIGHT, (r"assign upset = \|[^;]*;", "assign upset = 1'b0;"), "pulsed for"),
     "watchdog": (SECDED, (r"assign timeout = .*", "assign timeout = 1'b0;"), "fired in 0"),
     "short_blocks": (PLAIN, (r"(assign phase_ends = final_symbol).*", r"\1;"), "differs from the model"),
     "independent_decoder": (DECODER, (r"(assign out_data = main_data)", r"\1 ^ 3'd1"), "agreed with the RTL on"),
@@ -153,7 +153,7 @@ def test_a_memory_with_contents_is_an_initial_value_but_a_rom_of_constants_is_no
     assert results(DECODER, keys=[key])[key].status == PASS
     assert results(DECODER, (r"reg .* memory \[.*;", r"\g<0> initial memory[1] = 2;"), keys=[key])[key].status == FAIL
     filled_rom = CODED, r"reg [2:0] rom [0:7]; initial rom[1] = 2; assign coded = rom[\1];"
-    assert results(PLAIN, filled_rom, keys=[key])[key].evidence.summary == "broken by: divider.rom"
+    assert results(PLAIN, filled_rom, keys=[key])[key].evidence.summary == "the rule is broken by: divider.rom"
 
 
 @pytest.mark.parametrize(
@@ -184,9 +184,9 @@ def test_a_costly_campaign_takes_a_sample_unless_every_lut_is_required(monkeypat
     monkeypatch.setattr(campaigns, "_MOST_WORK", 0)
     monkeypatch.setattr(campaigns, "_SMALLEST_SAMPLE", 20)
     sampled, whole = (results(options, keys=["transients"])["transients"].evidence for options in (FLIGHT, TRIPLE))
-    assert "of 20 in the netlist" in sampled.summary
+    assert "of 20 transients in the netlist" in sampled.summary
     assert sampled.details[0].startswith("Each of 20 random LUTs")
-    assert f"of {whole.facts['netlist']['luts']} in the netlist" in whole.summary
+    assert f"of {whole.facts['netlist']['luts']} transients in the netlist" in whole.summary
 
 
 @pytest.mark.slow

@@ -94,9 +94,10 @@ def test_what_the_table_forbids_is_refused_with_its_reason(key):
     for other, reason in option.excludes.items():
         needs = (*option.needs, *CORE_OPTIONS[other].needs) if other in CHANNEL_OPTIONS else option.needs
         needed = {others[0]: CHOICES[others[0]][1] for others in needs if len(others) == 1}
+        base = {} if other == "symbol_bits" else BASE  # a preset has its own field
         for values in product(CHOICES[key][1:], CHOICES.get(other, (None, 10))[1:]):  # symbol_bits has no samples
             with pytest.raises(RshwError, match=f"{option.flag} cannot be combined with ") as refusal:
-                core_from(BASE | needed | dict(zip((key, other), values, strict=True)))
+                core_from(base | needed | dict(zip((key, other), values, strict=True)))
             assert str(refusal.value).endswith(f": {reason}")
     if option.needs:
         with pytest.raises(RshwError, match=f"{option.flag} needs --.*: ({'|'.join(option.needs.values())})"):

@@ -57,6 +57,16 @@ def traffic_of(core: Core, words: int) -> Traffic:
     return traffic
 
 
+def _directed(core: Core) -> Traffic:
+    """The directed blocks. Before them a receiver with settings registers gets a frame that it can put out whole.
+
+    A write to a register takes cycles from the stream, so none may come before the latency has been checked.
+    """
+    directed = directed_traffic(np.random.default_rng(1), core)
+    has_writes = core.system.bus and len(set(directed.settings_in(core))) > 1
+    return traffic_of(core, 1) + directed if core.receiver and has_writes else directed
+
+
 def _bus_cycle(core: Core, is_input: bool) -> list[Port]:
     """The register bus's column of the stimulus, as if it were a port."""
     if not (is_input and core.system.bus):
@@ -114,7 +124,7 @@ class Vectors:
 
     def __init__(self, core: Core, style: Style, words: int | None = None) -> None:
         _check_bench_words(core, words)
-        traffic = directed_traffic(np.random.default_rng(1), core) if words is None else traffic_of(core, words)
+        traffic = _directed(core) if words is None else traffic_of(core, words)
         self.words, self._core, self.made = words, core, export(core, style)
         #: Whether the bench injects upsets, and whether the core's output never ends.
         self.has_upsets, self.is_endless = core.hardening.has_copies, bool(core.system.idle_frames)
