@@ -99,7 +99,7 @@ def test_a_campaign_sees_a_wrong_count():
         (CODE | {"fecf": True}, {"crc_error"}),
         (ENCODER | {"fecf": True, "variable_length": True}, set()),
     ],
-    ids=str,
+    ids=["wide encoder", "wide decoder", "decoder with the FECF", "encoder with the FECF"],
 )
 def test_an_option_adds_only_its_own_ports(options, ports):
     plain = core_from(options | {"data_bytes": None, "fecf": None})
