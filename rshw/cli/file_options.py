@@ -18,6 +18,7 @@ from rshw.files.report import Report
 from rshw.files.streams import Pipe, Source
 from rshw.files.transcode import Job
 from rshw.output import keep_partial, open_output
+from rshw.text import counted
 
 _Work = Callable[[Job, Engine], None]
 
@@ -78,6 +79,8 @@ def _say_details(report: Report) -> None:
         say(f"and {more} more changes of lock")
     if report.channel and (rate := report.channel.error_rate) is not None:
         say(f"in lock, the channel's bit error rate was {rate:.2g}")
+    if report.rescued:
+        say(f"{counted(report.rescued, 'codeword')} decoded only in a later Viterbi pass")
     for part in report.first_skipped:
         say(f"{part.where}: {part.what}")
     if more := report.totals["skipped"] - len(report.first_skipped):

@@ -139,6 +139,10 @@ class DecoderSpec(CodecSpec):
     block_cycles: int = 0
     #: The output says which symbols are their codewords' first, for a later stage that cannot know a run-time depth.
     marks_first_row: bool = False
+    #: The output is the error value in each symbol's place, so the decoder need not keep the symbols.
+    errors_only: bool = False
+    #: Each block says which of its codewords come from a second Viterbi pass. Those are allowed fewer corrections.
+    limits_retries: bool = False
 
     @property
     def input_length(self) -> int:

@@ -212,6 +212,13 @@ _TABLE = (
         **_further_channel("inner_code", _NEEDS_INNER_CODE),
     ),
     Option(
+        "passes", int, "link",
+        "the most Viterbi passes over a frame (default: in a file, until one brings nothing new; in a receiver, 1)",
+        "N", default=1, allowed=range(1, MAX_INTERLEAVE + 1), samples=(2,),
+        excludes={**_DECODERS_ONLY, "compact": "it could not decode a frame before the next has come"},
+        **_further_channel("passes", {("convolutional",): "they are passes of the inner code's Viterbi decoder"}),
+    ),
+    Option(
         "modulation", str, "link", "resolve any quarter turn or mirroring of I and Q, and with oqpsk a late arm",
         default=MODULATIONS[0], allowed=MODULATIONS, samples=MODULATIONS[2:], **_further_channel("modulation"),
     ),

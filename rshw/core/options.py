@@ -11,6 +11,7 @@ from rshw.core.description import Core
 from rshw.core.names import check_name
 from rshw.core.option_table import CORE_OPTIONS, FRAMED, OPTIONS, Option, in_group
 from rshw.core.ports import port_names
+from rshw.core.second_pass import with_second_pass
 from rshw.core.style import ONE_VERILOG_FILE, Style
 from rshw.core.system import System
 from rshw.errors import RshwError, unknown
@@ -188,8 +189,10 @@ def _codec(link: Link, values: Options) -> CodecSpec:
     if stage := link.find(SyncMarker):
         _check_receiver(link)
         cycles = stage.framing.hold_off(link.formats.built) * stage.framing.beats_per_byte
-        return replace(decoder, detects_slips=True, block_cycles=cycles)
-    return decoder if link.is_bare else replace(decoder, block_cycles=link.frame_bits(code.n))
+        decoder = replace(decoder, detects_slips=True, block_cycles=cycles)
+    elif not link.is_bare:
+        decoder = replace(decoder, block_cycles=link.frame_bits(code.n))
+    return with_second_pass(link, decoder, values["passes"]) if is_set(values, "passes") else decoder
 
 
 def _system(link: Link, values: Options) -> System:

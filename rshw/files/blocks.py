@@ -13,6 +13,7 @@ from rshw.files.channel import ChannelFormat, until_stopped
 from rshw.files.hextext import hex_blocks
 from rshw.files.markers.search import FrameSearch
 from rshw.files.packets import PacketSearch
+from rshw.files.passes import SeveralPasses, SinglePass
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols, whole_groups
 from rshw.model.link.chain import Link
@@ -61,6 +62,14 @@ def _at_least_one(pieces: Pieces, offset: int) -> Pieces:
     pieces = iter(pieces)
     yield next(pieces, (f"byte {offset}", b""))
     yield from pieces
+
+
+def _announced(blocks: Iterable[Symbols | Skipped], block_bits: int, passes: SinglePass) -> Iterator[Symbols | Skipped]:
+    """Tell `passes` where each block begins, in a stream with nothing between its blocks."""
+    for index, block in enumerate(blocks):
+        passes.announce(index * block_bits)
+        passes.forget((index + 1) * block_bits)
+        yield block
 
 
 @dataclass(frozen=True)
@@ -121,6 +130,12 @@ class Layout:
     def channel(self) -> ChannelFormat:
         return ChannelFormat(self.link, self.format, self.lsb_first)
 
+    def passes(self) -> SinglePass:
+        """What gives one file's blocks their Viterbi passes."""
+        weights = np.frombuffer(np.packbits(np.eye(8 * self.symbol.itemsize, dtype=np.uint8)), self.symbol)
+        iteration = self.coding.iteration(self.block_format, (int(weight).bit_length() - 1 for weight in weights))
+        return SeveralPasses(iteration, 8 * self.skip) if iteration else SinglePass()
+
     def as_message(self, symbols: Symbols, *, keep_marker: bool = False) -> bytes:
         data = symbols.astype(self.symbol).tobytes()
         data = self.marker + data if keep_marker and not self.link.prefix else data
@@ -172,10 +187,13 @@ class Layout:
         erasures: bool = False,
         log: ChannelLog | None = None,
         on_frame: OnFrame = lambda bit: None,
+        passes: SinglePass | None = None,
     ) -> Iterator[Symbols | Skipped]:
-        """`erasures` says that the blocks will be decoded with an erasure mask."""
+        """`erasures` says that the blocks will be decoded with an erasure mask, and `passes` is what decodes them."""
+        log, passes = log or ChannelLog(), passes or SinglePass()
+        passes.watch(log)
         if self.marker:
-            return self._frames(source, erasures, log or ChannelLog(), on_frame)
+            return self._frames(source, erasures, log, on_frame, passes)
         if stage := self.link.find(SyncBytes):
             return self._packets(source, stage, log, on_frame)
         block_format, width = self.block_format, self.symbol.itemsize
@@ -188,7 +206,7 @@ class Layout:
             if not self.channel.is_uncoded:
                 pieces = _at_least_one(pieces, self.skip)
         shortest = (block_format.parity_length + 1) * width if block_format.variable_length else full
-        return self._complete_blocks(source, pieces, shortest, full, "block")
+        return _announced(self._complete_blocks(source, pieces, shortest, full, "block"), 8 * full, passes)
 
     def _complete_blocks(
         self, source: Source, pieces: Pieces, shortest: int, full: int, kind: str
@@ -205,7 +223,7 @@ class Layout:
                 yield to_symbols(code, data, f"{source.name}, {location}", self.little_endian)
 
     def _packets(
-        self, source: Source, stage: SyncBytes, log: ChannelLog | None, on_frame: OnFrame
+        self, source: Source, stage: SyncBytes, log: ChannelLog, on_frame: OnFrame
     ) -> Iterator[Symbols | Skipped]:
         search = PacketSearch(until_stopped(replace(self, skip=0).stream(source, log)), stage, self.link.settings)
         length, end = self.link.frame_bits(self.block_format.block_length), 8 * self.skip
@@ -219,7 +237,7 @@ class Layout:
             yield Skipped(f"bit {end}", f"no packet with {stage.sync_word} in all {search.bits_read} bits")
 
     def _frames(
-        self, source: Source, erasures: bool, log: ChannelLog, on_frame: OnFrame
+        self, source: Source, erasures: bool, log: ChannelLog, on_frame: OnFrame, passes: SinglePass
     ) -> Iterator[Symbols | Skipped]:
         chunks, symbols, first = until_stopped(self.stream(source, log)), self.block_format.block_length, 8 * self.skip
         frames = FrameSearch(
@@ -231,6 +249,7 @@ class Layout:
             erasures=erasures,
             embedded=self.coding.embedded_asm,
             poll=source.poll,
+            passes=passes,
         )
         end, inverted = 0, False
         for frame, block in frames:
@@ -258,6 +277,7 @@ class Layout:
                     yield Skipped(where, str(error), symbols=symbols)
                 else:
                     on_frame(first + frame.start)
+                    passes.announce(frame.start + frames.block_offset)
                     yield received_block
         if not end:
             what = f"no marker {self.marker.hex().upper()} with a frame behind it in all {frames.bits_read} bits"

@@ -3,6 +3,7 @@
 import json
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Sequence
 from typing import BinaryIO
 
@@ -36,6 +37,9 @@ class Report:
         #: Whether any lock had one symbol of each pair negated.
         self.has_negated_lock = False
         self._lock_entries = tempfile.SpooledTemporaryFile(1 << 16)
+        #: With an inner code: how many codewords decoded in each Viterbi pass. The failed ones count under 0.
+        self.by_pass: Counter[int] = Counter()
+        self._pass_entries = tempfile.SpooledTemporaryFile(1 << 16)
         self._write(b'{"codewords": [')
 
     def _write(self, text: bytes) -> None:
@@ -58,6 +62,17 @@ class Report:
         self.totals["failed"] += failed
         self.totals["corrected"] += len(counts) - clean - failed
         self.totals["symbols_changed"] += sum(counts) + failed
+
+    def add_passes(self, passes: Sequence[int]) -> None:
+        """Record for each of the next codewords the Viterbi pass in which it decoded, or 0 if it has failed."""
+        if self._file and passes:
+            self._pass_entries.write(((", " if self.by_pass else "") + ", ".join(map(str, passes))).encode())
+        self.by_pass.update(passes)
+
+    @property
+    def rescued(self) -> int:
+        """The codewords that decoded only in a later pass."""
+        return sum(count for number, count in self.by_pass.items() if number > 1)
 
     def add_skipped(self, part: Skipped) -> None:
         if self._file:
@@ -94,7 +109,9 @@ class Report:
         if log := self.channel:
             lists["locks"] = self._lock_entries
             totals |= {"channel_symbols": log.symbols, "channel_errors": log.wrong, "channel_ber": log.error_rate}
-        with self._position_entries, self._skipped_entries, self._lock_entries:
+        if self.channel or self.by_pass:
+            lists["passes"], totals["rescued"] = self._pass_entries, self.rescued
+        with self._position_entries, self._skipped_entries, self._lock_entries, self._pass_entries:
             if self._file:
                 for name, entries in lists.items():
                     self._write(f'],\n"{name}": ['.encode())

@@ -1,6 +1,7 @@
 """Runs an input through an engine in batches. A pause in a live input ends the batch early."""
 
 import io
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import BinaryIO
@@ -16,6 +17,7 @@ from rshw.files.report import Report
 from rshw.files.sending import FileTransmitter
 from rshw.files.shifts import ShiftDetector
 from rshw.files.streams import Source
+from rshw.model.link.iteration import Passes
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 from rshw.model.rs.blocks import changed_bits
 
@@ -64,6 +66,8 @@ class Job:
 
     def __post_init__(self) -> None:
         self.shifts = ShiftDetector(self.layout.block_format)
+        #: For each block that has been decoded and not yet written: the passes in which its codewords decoded.
+        self._passes: deque[Passes] = deque()
 
     def encode(self, engine: Engine, *, pad: bool) -> None:
         transmitter = FileTransmitter(engine, self.layout)
@@ -80,17 +84,18 @@ class Job:
             self._receive(FileReceiver(engine, self.layout.block_format, self._on_frame))
             return
 
-        messages = self.layout.link.message_decoder()
+        messages, passes = self.layout.link.message_decoder(), self.layout.passes()
 
-        def work(blocks: list[Symbols], flags: list[Flags]) -> None:
-            results = engine.decode(blocks, flags if mask else None)
-            results = results if self.layout.link.framing else self.shifts.checked(blocks, results)
+        def work(first_pass: list[Symbols], flags: list[Flags]) -> None:
+            blocks, results, numbers = passes.decode(engine.decode, first_pass, flags if mask else None)
+            results = results if self.layout.link.framing else self.shifts.checked(first_pass, results)
             if self.report.changed_bits is not None:
                 self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
+            self._passes += numbers
             self._write(messages.feed(results), decoded=sum(result.is_good for result in results))
 
         log = self.report.watch_channel() if self.layout.link.has_soft_symbols else None
-        pieces = self.layout.blocks(self.source, erasures=bool(mask), log=log, on_frame=self._on_frame)
+        pieces = self.layout.blocks(self.source, erasures=bool(mask), log=log, on_frame=self._on_frame, passes=passes)
         self._run(pieces, work, engine.batch_symbols, mask)
         self._write(messages.finish(), decoded=0)
 
@@ -102,7 +107,11 @@ class Job:
         self.report.rejected += decoded - sum(result.is_good for result in results)
         written = (result.data for result in results if not (self.good_only and -1 in result.counts))
         self.output.write(b"".join(self.layout.as_message(data, keep_marker=self.keep_marker) for data in written))
-        self.report.add_counts([count for result in results for count in result.counts])
+        counts = [count for result in results for count in result.counts]
+        self.report.add_counts(counts)
+        passes = [number for _ in results for number in self._passes.popleft()]
+        if self.layout.link.has_soft_symbols:
+            self.report.add_passes([0 if count < 0 else number for count, number in zip(counts, passes, strict=True)])
         if len(self.sample) < SAMPLE_BLOCKS:
             self.sample += [result.data for result in results if -1 not in result.counts][:SAMPLE_BLOCKS]
 
@@ -120,6 +129,7 @@ class Job:
         counted = 0
         for frames in batches():
             self.report.changed_bits = receiver.changed_bits
+            self._passes += receiver.take_passes()
             self._write(frames, decoded=receiver.decoded - counted)
             counted = receiver.decoded
             self._end_batch(len(frames))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -237,10 +238,11 @@ class Decoded(NamedTuple):
 
 
 def by_file_decoder(stream: Stream) -> Decoded:
-    pieces = list(stream.layout.blocks(source_of(stream.data)))
+    passes, messages = stream.layout.passes(), stream.layout.link.message_decoder()
+    pieces = list(stream.layout.blocks(source_of(stream.data), passes=passes))
     blocks = [piece for piece in pieces if not isinstance(piece, Skipped)]
-    messages = stream.layout.link.message_decoder()
-    frames = messages.feed(decode_blocks(stream.block_format, blocks)) + messages.finish()
+    results = passes.decode(partial(decode_blocks, stream.block_format), blocks, None).results
+    frames = messages.feed(results) + messages.finish()
     return Decoded(frames, any(isinstance(each, Skipped) and each.lost for each in pieces))
 
 

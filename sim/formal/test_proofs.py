@@ -221,7 +221,7 @@ def test_hardening_faults_are_found(tmp_path, fault):
 def metrics_proof(soft_bits):
     options = {"receiver": True, "asm": "1ACFFC1D", "convolutional": True, "soft_bits": soft_bits, "n": 6, "k": 4}
     core, name = core_from(options), "rs_receiver_add_compare_select"
-    largest = Quantizer(soft_bits).largest
+    largest = Quantizer(soft_bits).largest_metric
     flips = [(a ^ branch_symbols(0)[0]) | (b ^ branch_symbols(0)[1]) << 1 for a, b in map(branch_symbols, range(128))]
     return export(core, Style(split=True)).files[f"rtl/{name}.v"] + properties(
         "metrics.sv",

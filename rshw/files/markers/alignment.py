@@ -5,6 +5,7 @@ alternative alignments, and it counts markers several frames away and the end of
 """
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
@@ -40,6 +41,12 @@ class Aligner:
         self.locked = False
         #: The first bit at which a frame may begin. An earlier position is an alternative to the previous frame's.
         self.earliest = -capture.size - self.max_slip
+
+    def with_decoder(self, decoder: TrialDecoder) -> "Aligner":
+        """An aligner in the same state, which takes its trials from another decoder."""
+        other = copy(self)
+        other._decoder = decoder
+        return other
 
     # Markers in step
 

@@ -8,6 +8,7 @@ import numpy as np
 from rshw.files.markers.alignment import LOOKAHEAD_FRAMES, PLAUSIBLE_BITS, Aligner
 from rshw.files.markers.capture import Capture, Position
 from rshw.files.markers.trial_decoder import TrialDecoder, codeword_significance
+from rshw.files.passes import SinglePass
 from rshw.files.symbols import symbol_type
 from rshw.model.link.frame_sync.framing import Framing, Thresholds
 from rshw.model.link.frame_sync.significance import FRAME_BITS, REQUIRED_BITS, is_weak, marker_significance
@@ -34,6 +35,7 @@ class FrameSearch:
     """`symbol` is the type of a symbol in the capture. `paused` goes to `Capture`, and `erasures` to `Aligner`.
 
     `embedded` is as in `Framing`. `poll` is called at each step of a search, and may raise an exception to end it.
+    `passes` is what will decode the blocks. The frames that are found do not depend on it, but it may confirm more.
     """
 
     def __init__(
@@ -47,17 +49,20 @@ class FrameSearch:
         erasures: bool = False,
         embedded: bool = False,
         poll: Callable[[], object] = lambda: None,
+        passes: SinglePass | None = None,
     ) -> None:
         self._capture = Capture(
             chunks, Framing(marker, Formats(block_format), Thresholds.of(marker), 8, embedded), paused
         )
         self._decoder = TrialDecoder(self._capture, block_format, symbol or symbol_type(block_format.code))
         self._aligner = Aligner(self._capture, self._decoder, erasures=erasures)
+        # Later passes without the erasure flags would not be those that the blocks get in the end.
+        self._passes, self._may_rescue = passes or SinglePass(), not erasures
         self._codeword_bits = codeword_significance(block_format.code)
         #: A frame beside a lost marker may be noise, which a weak code can decode. A short marker confirms too little.
         self._may_bridge = not is_weak(block_format.code) and marker_significance(8 * len(marker), 0) >= FRAME_BITS
-        #: The bits in a frame, with its marker.
-        self.length = self._decoder.frame_bits
+        #: The bits in a frame, with its marker, and those before its block.
+        self.length, self.block_offset = self._decoder.frame_bits, self._capture.block_offset
         self._dropped_until, self._poll = 0, poll
         #: How many frames in a row have not decoded, and have each begun within the one before.
         self._overlapping = 0
@@ -87,6 +92,7 @@ class FrameSearch:
             self._dropped_until = bit
             self._capture.forget(bit)
             self._decoder.forget(bit)
+            self._passes.forget(bit)
 
     def _advance(self, position: Position, *, decodes: bool, good: bool) -> None:
         """Advance past a frame. The less certain the frame is, the further the next frame may overlap it."""
@@ -158,8 +164,18 @@ class FrameSearch:
     def _decided(self, position: Position) -> tuple[Frame, bytes]:
         position, reason = self._aligner.decide(position)
         trial, block = self._decoder[position], self._decoder.block(position)
+        is_rescued = reason and -1 in trial.counts and self._is_confirmed_by_later_passes(position)
         self._advance(position, decodes=trial.decodes, good=trial.decodes and not reason)
-        return Frame(*position, reason), block
+        return Frame(*position, "" if is_rescued else reason), block
+
+    def _is_confirmed_by_later_passes(self, position: Position) -> bool:
+        """Whether a frame passes all the same checks, once it and each alternative alignment have had their passes."""
+        if not self._may_rescue:
+            return False
+        decoder = self._decoder.after(self._passes)
+        if decoder[position].counts == self._decoder[position].counts:
+            return False
+        return self._aligner.with_decoder(decoder).decide(position) == (position, "")
 
     def _candidate(self, start: int, stop: float) -> Position | None:
         """The first position in a range of bits that has a hit, or where a frame is due."""

@@ -7,7 +7,8 @@ from math import comb, log2
 import numpy as np
 
 from rshw.files.markers.capture import Capture, Position
-from rshw.model.link.frame_sync.repetition import Repetition, repetition
+from rshw.files.passes import SinglePass
+from rshw.model.link.frame_sync.repetition import Repetition, codeword_periods, repetition
 from rshw.model.link.frame_sync.significance import decoding_significance
 from rshw.model.rs.batch import batch_codec
 from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
@@ -49,17 +50,23 @@ class Trial:
 class TrialDecoder:
     """Decodes blocks in batches, and caches the results. `symbol` is the type of a symbol in the capture."""
 
-    def __init__(self, capture: Capture, block_format: BlockFormat, symbol: np.dtype) -> None:
+    def __init__(
+        self, capture: Capture, block_format: BlockFormat, symbol: np.dtype, passes: SinglePass | None = None
+    ) -> None:
+        self._passes = passes or SinglePass()
         self._capture, self._symbol, self.block_format = capture, symbol, replace(block_format, keep_parity=True)
         #: The bits that a symbol, and a frame with its marker, take up in the capture.
         self.symbol_bits = 8 * symbol.itemsize
         self.frame_bits = capture.size + self.symbol_bits * block_format.block_length
         code, depth, empty = block_format.code, block_format.interleave, np.zeros(0, np.uint16)
         self._failed = Trial((code.t + 1) * depth, 0, (-1,) * depth, empty != 0, empty, empty)
-        #: Every period that a codeword of a full-length code can have, for any symbol width.
-        self._periods = [period for period in range(1, code.n) if code.n % period == 0 and code.n == code.field.order]
+        self._periods = codeword_periods(code)
         self._trials: dict[Position, Trial] = {}
         self._may_decode: dict[Position, bool] = {}
+
+    def after(self, passes: SinglePass) -> "TrialDecoder":
+        """A decoder of the same capture, whose blocks have had these Viterbi passes."""
+        return TrialDecoder(self._capture, self.block_format, self._symbol, passes)
 
     def block(self, position: Position, trailing_symbols: int = 0) -> bytes:
         bits = self.frame_bits - self._capture.size + self.symbol_bits * trailing_symbols
@@ -86,7 +93,8 @@ class TrialDecoder:
         positions = list(positions)
         found = {position: self._trials[position] for position in positions if position in self._trials}
         if new := [position for position in dict.fromkeys(positions) if position not in found]:
-            received = list(self.received(new))
+            starts = [position.start + self._capture.block_offset for position in new]
+            received = self._passes.improved(starts, list(self.received(new)))
             for position, block, result in zip(new, received, decode_blocks(self.block_format, received), strict=True):
                 found[position] = self._trial(block, *result) if max(result.counts) >= 0 else self._failed
                 if position.start + self.frame_bits <= self._capture.end:  # otherwise more of the block may arrive

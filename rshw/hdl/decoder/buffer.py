@@ -15,6 +15,9 @@ from rshw.hdl.parts.pages import Stallable
 from rshw.hdl.parts.pipeline import delayed, held, timer
 from rshw.hdl.parts.ram import RamReader
 
+_NO_SYMBOLS = """Keeps each block's length. From the cycle after `start`, the outputs `beat_…` address one beat after
+another. This decoder puts out only error values, so the received symbols are not stored."""
+
 
 class Replay(RamReader):
     """Stores each received block in its slot, and reads back the symbols that are to be output.
@@ -23,7 +26,8 @@ class Replay(RamReader):
     {delay} cycles later.
     """
 
-    title, injected_address = "replay", 0
+    title = "replay"
+    injected_address: int | None = 0
 
     def __init__(self, plan: Plan, delay: int, *, stalls: bool) -> None:
         self._plan, self.delay = plan, delay
@@ -37,18 +41,31 @@ class Replay(RamReader):
             "symbols": (Out(len(self._store.read_data)), "the received symbols that were read"),
         }
         super().__init__(ports, stalls=stalls, delay=delay)
+        if plan.spec.errors_only:
+            self.about, self.injected_address = _NO_SYMBOLS, None
         notes(self.beat).unread = "lane 0 of a beat always holds a symbol"
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        plan, lanes, i = self._plan, self._plan.spec.lanes, self.i.payload
+    def _store_symbols(self, m: Module) -> None:
+        i = self.i.payload
         m.submodules.store = store = self._store
+        with m.If(self.advance):
+            wait = self.delay - store.delay
+            request = {name: delayed(m, self.beat[name], wait, name) for name in ("valid", "slot", "row")}
+        store.drive(m, self.advance)
         m.d.comb += [
             store.write.valid.eq(self.i.valid),
             store.write.slot.eq(i.tag.slot),
             store.write.row.eq(i.beat),
             store.write_data.eq(i.symbols),
+            *(store.read[name].eq(value) for name, value in request.items()),
+            self.symbols.eq(store.read_data),
+            self.corrected.eq(store.corrected),
+            self.uncorrectable.eq(store.uncorrectable),
         ]
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        plan, lanes, i = self._plan, self._plan.spec.lanes, self.i.payload
         committed = Cat(i.last & (i.tag.slot == slot) for slot in range(plan.slots))
         # With many slots, the index of a block's end passes one more register before it fans out to them.
         fan_out = plan.pipeline_register if plan.slots >= interfaces.MANY_SLOTS else 0
@@ -69,13 +86,11 @@ class Replay(RamReader):
             m.d.sync += row.eq(Mux(self.start, 0, row + 1))
             with m.If(self.start):
                 m.d.sync += [read_slot.eq(self.slot), last_lane.eq(end)]
-            wait = self.delay - store.delay
-            request = {name: delayed(m, self.beat[name], wait, name) for name in ("valid", "slot", "row")}
-        m.d.comb += [store.read[name].eq(value) for name, value in request.items()]
+        if not plan.spec.errors_only:
+            self._store_symbols(m)
         stalled = [EnableInserter(self.advance)] if self.stalls else []
         beats = timer(m, self.start, end[min(lane_bits, len(end)) :], "read", *stalled)
 
-        store.drive(m, self.advance)
         m.d.comb += [
             self.idle.eq(~beats.running | beats.last),
             self.beat.valid.eq(beats.running),
@@ -83,9 +98,6 @@ class Replay(RamReader):
             self.beat.keep.eq(Mux(beats.last, lanes_through(last_lane, lanes), ones(lanes, lanes))),
             self.beat.slot.eq(read_slot),
             self.beat.row.eq(row),
-            self.symbols.eq(store.read_data),
-            self.corrected.eq(store.corrected),
-            self.uncorrectable.eq(store.uncorrectable),
         ]
         return m
 

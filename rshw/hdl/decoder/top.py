@@ -9,7 +9,7 @@
 
 The stages in parentheses come with `runtime`, `interleave`, `erasures` and `statistics`. A wide decoder has a
 register in the formatter's place. A compact decoder has one small processor in place of the stages from the
-deinterleaver to the failure detector.
+deinterleaver to the failure detector. A receiver with two passes and a weak code has a retry limit after those.
 """
 
 from collections.abc import Collection
@@ -39,6 +39,7 @@ from rshw.hdl.decoder.failure_detector import FailureDetector
 from rshw.hdl.decoder.forney import Forney
 from rshw.hdl.decoder.holding import HoldingBuffer
 from rshw.hdl.decoder.input_stage import FixedInputStage
+from rshw.hdl.decoder.retry_limit import RetryLimit
 from rshw.hdl.decoder.runtime_input import RuntimeInputStage
 from rshw.hdl.decoder.slips import SlipDetector
 from rshw.hdl.decoder.solver import solver
@@ -49,6 +50,8 @@ from rshw.hdl.parts.notes import noted
 from rshw.hdl.parts.ram import RamReader
 from rshw.hdl.parts.skid import Skid
 from rshw.hdl.streams import feed
+
+_ADDS_ERRORS = "keeps the received symbols and adds the error values to them"
 
 
 def _front_end(plan: Plan) -> dict[str, Any]:
@@ -74,6 +77,8 @@ def _error_path(plan: Plan) -> dict[str, Any]:
         stages["chien"] = Chien(plan)
         stages["forney"] = Forney(plan)
         stages["failure_detector"] = FailureDetector(plan)
+    if spec.limits_retries:
+        stages["retry_limit"] = RetryLimit(plan)
     if spec.statistics:
         stages["bit_counter"] = CorrectedBitCounter(plan)
     return stages
@@ -110,11 +115,12 @@ def _overview(plan: Plan) -> str:
         )
     if plan.spec.runtime:
         work += "\nEach codeword carries its format, so blocks of different formats may be in the pipeline together."
+    buffer = "keeps only the error values" if plan.spec.errors_only else _ADDS_ERRORS
     power = plan.spec.code.field.log[datapath(plan)[0].powers[1]]
     root = "α" if power == 1 else f"(α^{power})"
     return f"""\
 {work}
-The buffer keeps the received symbols and adds the error values to them.
+The buffer {buffer}.
 No stage after the input stage refuses a beat, so the inner streams have no ready.
 
 From the input stage to the error values, field elements are in the datapath's basis, in which bit j stands for
@@ -162,6 +168,9 @@ class DecoderDatapath(Datapath):
             feed(m, chien.o, forney.i, failure_detector.i)
             m.d.comb += failure_detector.errors.eq(forney.errors)
             corrections = failure_detector.o
+        if retry_limit := stages.get("retry_limit"):
+            feed(m, corrections, retry_limit.i)
+            corrections = retry_limit.o
         if bit_counter := stages.get("bit_counter"):
             feed(m, blocks, bit_counter.received)
             feed(m, corrections, bit_counter.i)

@@ -23,6 +23,7 @@ from rshw.hdl.link import (
     sync_marker,
 )
 from rshw.hdl.link.part import LinkPart
+from rshw.hdl.link.second_pass import top as second_pass
 from rshw.hdl.streams import feed
 from rshw.model.link.ambiguity import AmbiguityResolution
 from rshw.model.link.chain import Link
@@ -34,6 +35,7 @@ from rshw.model.link.interleaver import ConvolutionalInterleaver
 from rshw.model.link.modulation import Quadrature
 from rshw.model.link.nrzm import Nrzm
 from rshw.model.link.reed_solomon import ReedSolomon
+from rshw.model.link.second_pass import SecondPass
 from rshw.model.link.sync_bytes import SyncBytes
 from rshw.model.link.sync_marker import SyncMarker
 
@@ -52,6 +54,7 @@ HARDWARE: dict[type, tuple[_Builder, _Builder]] = {
     ConvolutionalInterleaver: (interleaver.transmit, interleaver.receive),
     SyncBytes: (_no_parts, sync_bytes.receive),
     SyncMarker: (sync_marker.transmit, sync_marker.receive),
+    SecondPass: (sync_marker.transmit, second_pass.receive),
     AmbiguityResolution: (_no_parts, ambiguity.receive),
     Nrzm: (nrzm.transmit, nrzm.receive),
     ConvolutionalCode: (convolutional.transmit, convolutional.receive),

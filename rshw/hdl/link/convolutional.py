@@ -14,12 +14,14 @@ from rshw.hdl.link.parity_monitor import ParityMonitor
 from rshw.hdl.link.part import LinkPart, frame_stream
 from rshw.hdl.link.puncturing import BITS_PER_BEAT, Depuncturer, Puncturer
 from rshw.hdl.link.rates import ambiguity_field
+from rshw.hdl.link.second_pass.viterbi import FirstViterbi
 from rshw.hdl.link.viterbi import Viterbi
 from rshw.hdl.parts.notes import named, register
 from rshw.hdl.streams import feed
 from rshw.model.link.chain import Link
 from rshw.model.link.convolutional import TRELLIS_PATTERN, ConvolutionalCode
 from rshw.model.link.puncturing import Pattern
+from rshw.model.link.second_pass import SecondPass
 from rshw.model.link.trellis import MEMORY, TAPS
 
 
@@ -75,9 +77,10 @@ def transmit(stage: ConvolutionalCode, link: Link, codec: CodecSpec) -> list[Lin
 
 
 def receive(stage: ConvolutionalCode, link: Link, codec: CodecSpec) -> list[LinkPart]:
+    sidebands, second_pass = {"ambiguity": ambiguity_field(link.ambiguity)}, link.find(SecondPass)
     return [
         ParityMonitor(stage, codec),
         (MarkerNodeSynchronizer if stage.marker_pairs.size else NodeSynchronizer)(stage, codec),
         *([Depuncturer(stage, link, codec)] if stage.needs_depuncturer else []),
-        Viterbi(stage, codec, ambiguity=ambiguity_field(link.ambiguity)),
+        FirstViterbi(second_pass, codec, sidebands) if second_pass else Viterbi(stage, codec, sidebands, sidebands),
     ]

@@ -32,6 +32,8 @@ SIDEBANDS = {
     "puncture": "the rate",
     "position": "the place in the puncturing pattern",
     "ambiguity": "the ambiguity pattern",
+    "residuals": "the residuals",
+    "retried": "the flag of a retried bit",
 }
 #: Sidebands are delayed in flip-flops by up to this many beats. A longer delay is built in RAM.
 _LONGEST_SHIFT_REGISTER = 16

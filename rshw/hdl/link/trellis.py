@@ -6,10 +6,11 @@ from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.link.quantizer import soft_pair
-from rshw.hdl.parts.logic import split
-from rshw.hdl.parts.notes import Part, Record, named, register
+from rshw.hdl.parts.logic import masked, split
+from rshw.hdl.parts.notes import Part, Ports, Record, named, register
+from rshw.hdl.parts.pipeline import pulse_history
 from rshw.model.link.quantizer import Quantizer
-from rshw.model.link.trellis import STATES, branch_symbols, free_distance
+from rshw.model.link.trellis import STATES, Constraint, branch_symbols, free_distance
 
 #: The steps from a pair of soft values to its decisions.
 TRELLIS_DELAY = 2
@@ -17,18 +18,23 @@ TRELLIS_DELAY = 2
 _STATES_PER_GROUP = 16
 
 
-def metric_spread(quantizer: Quantizer) -> int:
-    """The largest difference between the metrics of two paths that merge."""
-    return free_distance() * quantizer.largest
+def metric_spread(quantizer: Quantizer, constraint: Constraint | None = None) -> int:
+    """The largest difference between the metrics of two paths that are compared."""
+    return (constraint.distance if constraint else free_distance()) * quantizer.largest_metric
 
 
-def metric_bits(quantizer: Quantizer) -> int:
+def metric_bits(quantizer: Quantizer, constraint: Constraint | None = None) -> int:
     """The width of a path metric in modulo arithmetic: enough for the sign of the difference between two."""
-    return metric_spread(quantizer).bit_length() + 1
+    return metric_spread(quantizer, constraint).bit_length() + 1
+
+
+def _forcing(constraint: Constraint | None) -> Ports:
+    """The input that a trellis has if it is told of known bits."""
+    return {"forced": (In(1), "the decision is forced, since the oldest bit is known")} if constraint else {}
 
 
 def _branch_metrics(quantizer: Quantizer) -> Record:
-    shape, note = range(2 * quantizer.largest + 1), "the metric of a branch whose symbols are {} and {}"
+    shape, note = range(2 * quantizer.largest_metric + 1), "the metric of a branch whose symbols are {} and {}"
     return Record(**{f"metric{a}{b}": (shape, note.format(a, b)) for a in (0, 1) for b in (0, 1)})
 
 
@@ -36,22 +42,27 @@ class AddCompareSelect(Part):
     """One state of the trellis: adds a branch metric to each predecessor's path metric, and keeps the smaller sum.
 
     Path metrics use modulo arithmetic, and need no normalization. The two sums never differ by more than {spread},
-    which is the code's free distance of {distance} times the largest magnitude of a soft value. That is less than half
-    the range of a metric, so the sign of their difference is always right.
+    which is the code's free distance of {distance} times the most that a symbol adds to a metric. That is less than
+    half the range of a metric, so the sign of their difference is always right.
     """
 
     title = "add_compare_select"
 
-    def __init__(self, quantizer: Quantizer) -> None:
-        path, branch = metric_bits(quantizer), _branch_metrics(quantizer)["metric00"].shape
+    def __init__(self, quantizer: Quantizer, constraint: Constraint | None = None, **facts: object) -> None:
+        spread = metric_spread(quantizer, constraint)
+        path, branch = metric_bits(quantizer, constraint), _branch_metrics(quantizer)["metric00"].shape
         super().__init__({
             "lower": (In(path), "the path metric of the lower predecessor, whose oldest bit is 0"),
             "upper": (In(path), "the path metric of the upper predecessor, whose oldest bit is 1"),
             "lower_branch": (In(branch), "the metric of the branch from the lower predecessor"),
             "upper_branch": (In(branch), "the metric of the branch from the upper predecessor"),
+            **_forcing(constraint),
             "metric": (Out(path), "this state's path metric"),
             "decision": (Out(1), "the survivor path comes from the upper predecessor"),
-        }, spread=metric_spread(quantizer), distance=free_distance())  # fmt: skip
+        }, spread=spread, distance=spread // quantizer.largest_metric, **facts)  # fmt: skip
+
+    def _takes_upper(self, m: Module, is_better: Value) -> Value:
+        return is_better
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -62,29 +73,61 @@ class AddCompareSelect(Part):
         margin = named(m, margin, "margin", "negative if the upper path is better", unread="only the sign is used")
         survivor = register(bits, "survivor", "the survivor path's metric", reset=0, bulk=True)
         chose_upper = register(1, "chose_upper", "the survivor path comes from the upper predecessor", bulk=True)
-        m.d.sync += [survivor.eq(Mux(margin[-1], by_upper, by_lower)), chose_upper.eq(margin[-1])]
+        takes_upper = self._takes_upper(m, margin[-1])
+        m.d.sync += [survivor.eq(Mux(takes_upper, by_upper, by_lower)), chose_upper.eq(takes_upper)]
         m.d.comb += [self.metric.eq(survivor), self.decision.eq(chose_upper)]
         return m
+
+
+class ForcedAddCompareSelect(AddCompareSelect):
+    """One state of the trellis: adds a branch metric to each predecessor's path metric, and keeps the smaller sum.
+    While `forced` is high, it keeps the sum of the {side} predecessor instead.
+
+    Path metrics use modulo arithmetic, and need no normalization. Where the decision is free, a path through either
+    predecessor has a counterpart through the other that has the same known bits, and differs in at most {distance}
+    symbols. So the two sums differ by at most {spread}. That is less than half the range of a metric, so the sign of
+    their difference is right.
+    """
+
+    def __init__(self, quantizer: Quantizer, constraint: Constraint, state: int) -> None:
+        self._forces_upper = bool(constraint.decision(state))
+        side = "upper" if self._forces_upper else "lower"
+        self.title = f"add_compare_select_or_{side}"
+        super().__init__(quantizer, constraint, side=side)
+
+    def _takes_upper(self, m: Module, is_better: Value) -> Value:
+        takes_upper = is_better | self.forced if self._forces_upper else is_better & ~self.forced
+        return named(m, takes_upper, "takes_upper", "the survivor path is the one through the upper predecessor")
 
 
 class StateGroup(Part):
     """The trellis states {first} to {last}. The predecessors of state s are the states s / 2 and s / 2 + {half}."""
 
-    def __init__(self, quantizer: Quantizer, states: range) -> None:
-        self._quantizer, self._states, self.title = quantizer, states, f"states{states[0]}to{states[-1]}"
-        width = len(states) // 2 * metric_bits(quantizer)
+    def __init__(self, quantizer: Quantizer, constraint: Constraint | None, states: range) -> None:
+        self._quantizer, self._constraint, self._states = quantizer, constraint, states
+        self.title = f"{'forced_' if constraint else ''}states{states[0]}to{states[-1]}"
+        width = len(states) // 2 * metric_bits(quantizer, constraint)
         super().__init__({
             "branch": (In(_branch_metrics(quantizer)), ""),
+            **_forcing(constraint),
             "lower": (In(width), f"the lower predecessors' path metrics, from state {states[0] // 2} up"),
             "upper": (In(width), f"the upper predecessors' path metrics, from state {(states[0] + STATES) // 2} up"),
             "metrics": (Out(2 * width), f"the path metrics of these states, from state {states[0]} up"),
             "decisions": (Out(len(states)), f"the decisions of these states, from state {states[0]} up"),
         }, first=states[0], last=states[-1], half=STATES // 2)  # fmt: skip
 
+    def _unit(self, m: Module, state: int) -> AddCompareSelect:
+        if not self._constraint:
+            return AddCompareSelect(self._quantizer)
+        unit = ForcedAddCompareSelect(self._quantizer, self._constraint, state)
+        m.d.comb += unit.forced.eq(self.forced)
+        return unit
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        lower, upper = (split(each, metric_bits(self._quantizer)) for each in (self.lower, self.upper))
-        units = [AddCompareSelect(self._quantizer) for _ in self._states]
+        bits = metric_bits(self._quantizer, self._constraint)
+        lower, upper = split(self.lower, bits), split(self.upper, bits)
+        units = [self._unit(m, state) for state in self._states]
         for at, (state, unit) in enumerate(zip(self._states, units, strict=True)):
             m.submodules[f"state{state}"] = unit
             m.d.comb += [
@@ -102,21 +145,25 @@ class Trellis(Part):
     A branch's metric is the sum of the magnitudes of the received symbols that contradict it, so smaller is better.
     `decisions` follows `pair` by {delay} steps."""
 
-    title = "trellis"
-
-    def __init__(self, quantizer: Quantizer) -> None:
-        self._quantizer = quantizer
+    def __init__(self, quantizer: Quantizer, constraint: Constraint | None = None) -> None:
+        self._quantizer, self._constraint = quantizer, constraint
+        self.title = "forced_trellis" if constraint else "trellis"
         super().__init__({
             "pair": (In(Record(**soft_pair(quantizer))), ""),
+            **({"known": (In(1), "the pair's bit is known")} if constraint else {}),
             "decisions": (Out(STATES), "for each state: the oldest bit of its predecessor on the survivor path"),
         }, states=STATES, delay=TRELLIS_DELAY)  # fmt: skip
 
     def _symbol_metrics(self, m: Module, name: str) -> list[Value]:
         """One symbol's share of a branch metric, for a branch that sends a 0 and for one that sends a 1."""
         symbol, note = self.pair[name], f"{name.upper()}'s share of a branch metric, if the branch sends a"
+        metric = symbol.magnitude
+        if self._quantizer.largest_metric > self._quantizer.largest:
+            metric = Cat(masked(metric, ~metric.all()), metric.all())
+            metric = named(m, metric, f"{name}_metric", "the magnitude, but 1 more for the largest, which saturates")
         return [
-            named(m, Mux(symbol.hard, symbol.magnitude, 0), f"{name}_metric0", f"{note} 0"),
-            named(m, Mux(symbol.hard, 0, symbol.magnitude), f"{name}_metric1", f"{note} 1"),
+            named(m, Mux(symbol.hard, metric, 0), f"{name}_metric0", f"{note} 0"),
+            named(m, Mux(symbol.hard, 0, metric), f"{name}_metric1", f"{note} 1"),
         ]
 
     def elaborate(self, platform: Any) -> Module:
@@ -124,8 +171,12 @@ class Trellis(Part):
         branch = register(_branch_metrics(self._quantizer), "branch", "", reset=0)
         g1, g2 = self._symbol_metrics(m, "g1"), self._symbol_metrics(m, "g2")
         m.d.sync += [branch[f"metric{a}{b}"].eq(g1[a] + g2[b]) for a in (0, 1) for b in (0, 1)]
-        firsts = range(0, STATES, _STATES_PER_GROUP)
-        groups = [StateGroup(self._quantizer, range(first, first + _STATES_PER_GROUP)) for first in firsts]
+        spans = (range(first, first + _STATES_PER_GROUP) for first in range(0, STATES, _STATES_PER_GROUP))
+        groups = [StateGroup(self._quantizer, self._constraint, states) for states in spans]
+        if self._constraint:
+            # One more step brings the flag into line with the register of the branch metrics.
+            forced = pulse_history(m, self.known, self._constraint.delay + 1, "was_known", "a known bit came")[-1]
+            m.d.comb += [group.forced.eq(forced) for group in groups]
         halves = [half for group in groups for half in split(group.metrics, len(group.lower))]
         for group, lower, upper in zip(groups, halves, halves[len(groups) :], strict=False):
             m.submodules[group.title] = group

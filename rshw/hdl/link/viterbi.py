@@ -1,5 +1,6 @@
 """The Viterbi decoder, and its traceback."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux, Value
@@ -17,7 +18,7 @@ from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.ram import Ram
 from rshw.model.link.bits import Bits
 from rshw.model.link.convolutional import ConvolutionalCode
-from rshw.model.link.trellis import MEMORY, STATES
+from rshw.model.link.trellis import MEMORY, STATES, Constraint
 
 #: The bits in a word of the LIFO. A RAM of single bits would need a deep multiplexer.
 _WORD_BITS = 3
@@ -132,11 +133,20 @@ class Viterbi(Pipeline):
     title = instance = "viterbi"
     has_ram = True
 
-    def __init__(self, stage: ConvolutionalCode, codec: CodecSpec, **sidebands: Any) -> None:
-        self._quantizer, self._bank = stage.quantizer, stage.bank
-        pairs = received_stream(codec, **soft_pair(stage.quantizer), **sidebands)
-        bits = received_stream(codec, data=bit_field(1), **sidebands)
-        super().__init__(codec, pairs, bits, lag=TRELLIS_DELAY + 4 * stage.bank + 2 * RAM_DELAY)
+    def __init__(
+        self,
+        stage: ConvolutionalCode,
+        codec: CodecSpec,
+        more_in: Mapping[str, Any],
+        more_out: Mapping[str, Any],
+        constraint: Constraint | None = None,
+        **facts: Any,
+    ) -> None:
+        """`more_in` and `more_out` are further fields of the two streams."""
+        self._quantizer, self._bank, self._trellis = stage.quantizer, stage.bank, Trellis(stage.quantizer, constraint)
+        pairs = received_stream(codec, **soft_pair(stage.quantizer), **more_in)
+        bits = received_stream(codec, data=bit_field(1), **more_out)
+        super().__init__(codec, pairs, bits, lag=TRELLIS_DELAY + 4 * stage.bank + 2 * RAM_DELAY, **facts)
 
     def expected(self, modelled: Bits) -> Expected:
         return {self.instance: {"data": modelled}}
@@ -149,7 +159,7 @@ class Viterbi(Pipeline):
         ]
 
     def each_beat(self, m: Module) -> Value:
-        m.submodules.trellis = trellis = Trellis(self._quantizer)
+        m.submodules.trellis = trellis = self._trellis
         m.submodules.traceback = traceback = Traceback(self._bank, protected=self._protected)
         m.d.comb += [
             trellis.pair.eq(Cat(self.i.payload.g1, self.i.payload.g2)),

@@ -17,6 +17,7 @@ from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.frame_sync.synchronizer import Frame
 from rshw.model.link.puncturing import Puncturing
 from rshw.model.link.reed_solomon import ReedSolomon
+from rshw.model.link.second_pass import SecondPassDecoder
 from rshw.model.link.settings_log import SettingsLog
 from rshw.model.link.stage import BitStage, ChannelLog, Decoder, FrameStage, MessageDecoder, MessageStage, Stage
 from rshw.model.link.sync_bytes import SyncBytes
@@ -244,9 +245,11 @@ class ReceiverModel:
         for piece, own in zip(pieces, settings, strict=True):
             self._log.extend(len(piece), own)
         values: Any = np.concatenate(pieces)
-        inputs, outputs = {}, {}
+        inputs, outputs = dict[str, Any](), dict[str, Any]()
         for name, decoder in self._decoders.items():
             inputs[name] = values
+            if isinstance(decoder, SecondPassDecoder):
+                decoder.add_first_pass(inputs["viterbi"], outputs["viterbi"])
             values = outputs[name] = decoder.feed(values)
         frames = inputs["decoder"].frames
         corrected = [

@@ -1,5 +1,6 @@
 """The options of the channel coding. This is the one place where options choose their stages."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from rshw.model.link.energy_dispersal import EnergyDispersal
 from rshw.model.link.fecf import Fecf, check_fecf_format
 from rshw.model.link.frame_sync.framing import Framing, Thresholds
 from rshw.model.link.interleaver import ConvolutionalInterleaver
+from rshw.model.link.iteration import Iteration
 from rshw.model.link.marker_phase import SHORTEST_PHASE_MARKER
 from rshw.model.link.modulation import Quadrature
 from rshw.model.link.nrzm import Nrzm, NrzmEncoder
@@ -21,10 +23,13 @@ from rshw.model.link.phases import MODULATIONS
 from rshw.model.link.puncturing import CONVENTIONS, RATES, Puncturing
 from rshw.model.link.quantizer import DEFAULT_SOFT_BITS
 from rshw.model.link.reed_solomon import ReedSolomon
+from rshw.model.link.second_pass import SecondPass
 from rshw.model.link.stage import Stage
 from rshw.model.link.sync_bytes import SyncBytes
 from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.link.transport_stream import check_packet_format
+from rshw.model.link.trellis import Constraint
+from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.formats import Formats
 
 MAX_MARKER_BYTES = 24
@@ -48,6 +53,8 @@ class ChannelCoding:
     transport_stream: bool = False
     serial: bool = False
     fecf: bool = False
+    #: The most Viterbi passes over a frame. None stands for one in a receiver, and for no limit in a file.
+    passes: int | None = None
 
     def __post_init__(self) -> None:
         if len(self.marker) > MAX_MARKER_BYTES:
@@ -63,15 +70,17 @@ class ChannelCoding:
         may_be_negated = ambiguity.exists if self.convolutional else is_quadrature and not self.nrzm
         thresholds = self.thresholds or Thresholds.of(self.marker)
         framing = Framing(self.marker, formats, thresholds, bits_per_beat, self.embedded_asm, may_be_negated)
-        stages = self._framed_blocks(framing, ambiguity)
-        marker = self.marker
+        sent_marker = np.packbits(NrzmEncoder().feed(bits_of(self.marker))).tobytes() if self.nrzm else self.marker
+        inner_code = ConvolutionalCode(sent_marker, framing, puncturing, self.modulation, self.soft_bits)
+        has_second_pass = self.convolutional and (self.passes or 1) > 1
+        marker = SecondPass(framing, inner_code, Constraint(self.nrzm)) if has_second_pass else SyncMarker(framing)
+        stages = self._framed_blocks(marker, ambiguity)
         if self.nrzm:
             stages.append(Nrzm(bits_per_beat))
-            marker = np.packbits(NrzmEncoder().feed(bits_of(marker))).tobytes()
         if self.convolutional:
-            stages.append(ConvolutionalCode(marker, framing, puncturing, self.modulation, self.soft_bits))
+            stages.append(inner_code)
         elif is_quadrature:
-            stages.append(Quadrature(marker, framing, self.modulation))
+            stages.append(Quadrature(sent_marker, framing, self.modulation))
         if stages[1:]:
             stages.append(channel)
         if self.fecf:
@@ -79,17 +88,24 @@ class ChannelCoding:
             stages.insert(0, Fecf())
         return Link(tuple(stages))
 
-    def _framed_blocks(self, framing: Framing, ambiguity: Ambiguity) -> list[Stage]:
+    def iteration(self, block_format: BlockFormat, bit_places: Iterable[int]) -> Iteration | None:
+        """The iterative decoding of whole blocks, if they can gain from it. `bit_places` is as in `Iteration`."""
+        inner_code = self.link(Formats(block_format)).find(ConvolutionalCode)
+        if not inner_code or block_format.interleave == 1 or self.passes == 1:
+            return None
+        return Iteration(block_format, inner_code.bank, Constraint(self.nrzm), tuple(bit_places), self.passes)
+
+    def _framed_blocks(self, marker: SyncMarker, ambiguity: Ambiguity) -> list[Stage]:
         """The stages from messages to the bits of frames."""
-        outer_code = ReedSolomon(framing.formats)
+        framing, outer_code = marker.framing, ReedSolomon(marker.framing.formats)
         if self.transport_stream:
             check_packet_format(framing.formats.built)
             return [EnergyDispersal(), outer_code, ConvolutionalInterleaver(), SyncBytes(ambiguity)]
         if not self.marker:
             return [outer_code]
         if ambiguity.exists and len(self.marker) >= SHORTEST_PHASE_MARKER:
-            return [outer_code, SyncMarker(framing), AmbiguityResolution(framing, ambiguity)]
-        return [outer_code, SyncMarker(framing)]
+            return [outer_code, marker, AmbiguityResolution(framing, ambiguity)]
+        return [outer_code, marker]
 
 
 #: Bare blocks.

@@ -115,7 +115,7 @@ class ConvolutionalCode(BitStage):
                 self.puncturing, self.pairings, self.marker_pairs, self.quantizer.largest, frame_beats, settings
             ),
             **({"depuncturer": _RuntimeDepuncturer(settings)} if self.needs_depuncturer else {}),
-            "viterbi": Viterbi(self.bank),
+            "viterbi": _QuantizedViterbi(self),
         }
 
     def decode_file(self, pieces: Iterator[NDArray], log: ChannelLog) -> Iterator[Bits]:
@@ -140,6 +140,16 @@ class _Encoder:
             symbols.append(self._puncturing.pattern_for(self._setting).punctured(self._encoder.feed(bits), self._steps))
             self._steps += len(bits)
         return symbols
+
+
+class _QuantizedViterbi:
+    """A receiver's Viterbi decoder."""
+
+    def __init__(self, stage: ConvolutionalCode) -> None:
+        self._quantizer, self._viterbi = stage.quantizer, Viterbi(stage.bank)
+
+    def feed(self, pairs: NDArray) -> Bits:
+        return self._viterbi.feed(self._quantizer.metrics(pairs))
 
 
 class _RuntimeDepuncturer:
@@ -203,7 +213,7 @@ class _FileDecoder:
         return self._decoded(self._node_sync.feed(values))
 
     def finish(self) -> Bits:
-        return np.append(self._decoded(self._node_sync.finish()), self._count_errors(self._viterbi.finish()))
+        return np.append(self._decoded(self._node_sync.finish()), self._logged(self._viterbi.finish()))
 
     def _decoded(self, spans: list[Span]) -> Bits:
         bits = [np.zeros(0, np.uint8)]
@@ -217,13 +227,15 @@ class _FileDecoder:
                 counted[:MEMORY] = 0  # these symbols depend on bits that were not received
             self._beats, self._phase = self._beats + len(beats), phase
             self._counted.add(counted)
-            bits.append(self._count_errors(self._viterbi.feed(pairs)))
+            self._log.on_pairs(pairs)
+            bits.append(self._logged(self._viterbi.feed(pairs)))
         return np.concatenate(bits)
 
-    def _count_errors(self, bits: Bits) -> Bits:
+    def _logged(self, bits: Bits) -> Bits:
         from rshw.model.link.viterbi_loops import count_contradictions
 
         if len(bits):
+            self._log.on_bits(bits)
             symbols, wrong = count_contradictions(self._bits.joined(bits), self._counted.take(len(bits)))
             self._log.symbols += symbols
             self._log.wrong += wrong

@@ -39,6 +39,9 @@ class ChannelLog:
 
     #: Called with each change of node synchronization.
     on_lock: Callable[[Any], object] = lambda lock: None
+    #: Called with the pairs of soft values that go into the Viterbi decoder, and with the bits that come out.
+    on_pairs: Callable[[NDArray], object] = lambda pairs: None
+    on_bits: Callable[[Bits], object] = lambda bits: None
     #: The channel symbols that were received in lock and had a sign, and those that the decoded bits contradict.
     symbols: int = 0
     wrong: int = 0

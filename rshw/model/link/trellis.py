@@ -3,6 +3,7 @@
 A state is the last six input bits, the newest lowest.
 """
 
+from dataclasses import dataclass
 from functools import cache
 from itertools import product
 
@@ -39,6 +40,42 @@ def branch_distance(register: int) -> int:
 def free_distance() -> int:
     """The smallest Hamming distance between two paths that diverge and merge again."""
     return state_distances()[STATES // 2] + branch_distance(STATES)
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """What a Viterbi decoder is told of a *known* bit: that it is 0, or with NRZ-M that it equals the bit before.
+
+    The decoder meets that by forcing the decisions of all its states, when the bit is the oldest in the trellis.
+    """
+
+    differential: bool
+
+    @property
+    def delay(self) -> int:
+        """The trellis stages from a known bit to the stage whose decisions are forced."""
+        return MEMORY - 1 if self.differential else MEMORY
+
+    def decision(self, state: int) -> int:
+        """The forced decision, which is the oldest bit of the state's predecessor."""
+        return state >> MEMORY - 1 if self.differential else 0
+
+    @property
+    def longest_run(self) -> int:
+        """The most bits in a row that a path must change together. With NRZ-M, one bit in so many is left free.
+
+        A longer run would let a path and its inverse drift so far apart that the path metrics overflow.
+        """
+        return 8 if self.differential else 1
+
+    @property
+    def distance(self) -> int:
+        """The most symbols in which the two paths to a state need differ, where the decision between them is free."""
+        runs = ((1 << length) - 1 for length in range(1, self.longest_run + 1))
+        return max(
+            sum(branch_distance(run << MEMORY >> shift & 2 * STATES - 1) for shift in range(run.bit_length() + MEMORY))
+            for run in runs
+        )
 
 
 class ConvolutionalEncoder:

@@ -49,6 +49,29 @@ def add_compare_select(metrics: NDArray, soft: NDArray, signs: NDArray, decision
 
 
 @compiled
+def force_or_select(
+    metrics: NDArray, soft: NDArray, signs: NDArray, decisions: NDArray, is_forced: NDArray, forced: NDArray
+) -> None:
+    """As `add_compare_select`, but at each stage that `is_forced`, state s takes the decision `forced[s]`."""
+    old, new = np.empty(STATES, np.int16), np.empty(STATES, np.int16)
+    old[:], own_signs, flat = metrics, signs.reshape(-1).copy(), decisions.reshape(-1)
+    for step in range(len(soft)):
+        if step % _NORMALIZED_EVERY == 0:
+            old -= old[0]
+        if is_forced[step]:
+            for j in range(_HALF):
+                branch = own_signs[j] * soft[step, 0] + own_signs[_HALF + j] * soft[step, 1]
+                even, odd = forced[_TWO * j], forced[_TWO * j + _ONE]
+                new[_TWO * j] = old[_HALF + j] - branch if even else old[j] + branch
+                new[_TWO * j + _ONE] = old[_HALF + j] + branch if odd else old[j] - branch
+                decisions[step, j] = even | odd << 1
+        else:
+            _stage(old, new, own_signs, soft[step], flat, np.uint64(step))
+        old, new = new, old
+    metrics[:] = old
+
+
+@compiled
 def trace_back(decisions: NDArray, bank: int, bits: NDArray) -> None:
     """Fill in `bits`, which has one bank fewer than `decisions`."""
     flat, states, count = decisions.reshape(-1), np.empty(_BANKS_AT_ONCE, np.uint64), len(bits) // bank

@@ -13,6 +13,7 @@ from rshw.hdl.link.rates import negation_field
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.hdl.parts.pipeline import delayed
+from rshw.hdl.streams import RETRIED
 from rshw.model.link.bits import bits_of
 from rshw.model.link.frame_sync.correlator import Correlations
 
@@ -41,7 +42,11 @@ def correlated(plan: SyncPlan) -> stream.Signature:
     """The stream from the correlator to the synchronizer."""
     decoder = plan.decoder
     return received_stream(
-        decoder, data=(8, "a byte of the stream"), best=correlation(plan), length=length_field(decoder)
+        decoder,
+        data=(8, "a byte of the stream"),
+        retried=(int(decoder.limits_retries), f"the codeword of the byte's first bit: {RETRIED}"),
+        best=correlation(plan),
+        length=length_field(decoder),
     )
 
 

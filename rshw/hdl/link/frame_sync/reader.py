@@ -20,7 +20,7 @@ from rshw.hdl.link.frame_sync.plan import ALIGNER_DELAY, READER_DELAY, SyncPlan
 from rshw.hdl.link.frame_sync.repetition import RepetitionDetector, RepetitionScreen
 from rshw.hdl.link.frame_sync.tracker import frame_record
 from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
-from rshw.hdl.parts.logic import choose
+from rshw.hdl.parts.logic import choose, masked
 from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, delayed_fields, delayed_sparse, held, registered
 from rshw.hdl.parts.ram import Ram
@@ -159,6 +159,7 @@ class FrameChecker(Part):
             "cfg": (In(streams.settings(decoder)), ""),
             "symbol": (In(8), "a byte of the frame, aligned and in true polarity"),
             "uncorrectable": (In(1), "the fetched byte had an uncorrectable error in RAM"),
+            "retried": (In(streams.alignment(decoder)["retried"].width), f"for each codeword: {streams.RETRIED}"),
             "valid": (Out(1), "a symbol is offered"),
             "beat": (Out(streams.payload_of(streams.codec_input(decoder))), ""),
         }, aligner=ALIGNER_DELAY, ram=RAM_DELAY, delay=READER_DELAY)  # fmt: skip
@@ -221,7 +222,7 @@ class FrameChecker(Part):
             m.submodules.significance = significance = CorrectionLimit(plan)
             m.d.comb += [significance.markers.eq(info.markers), significance.cfg.eq(info.cfg)]
             alignment.append(significance.limit)
-        m.d.comb += self.beat.alignment.eq(Cat(alignment))
+        m.d.comb += self.beat.alignment.eq(Cat(alignment, self.retried))
         if decoder.runtime:
             m.d.comb += false_lock.randomized.eq(info.cfg.randomizer.any())
             m.d.comb += self.beat.cfg.eq(
@@ -235,17 +236,41 @@ class FrameChecker(Part):
         return m
 
 
+class RetriedCodewords(Part):
+    """Finds which of a block's codewords come from the second Viterbi pass, from the flags of their first symbols."""
+
+    title = "retried_codewords"
+
+    def __init__(self, depth: int) -> None:
+        super().__init__({
+            "fetched": (In(1), f"the flag of the byte that was fetched {RAM_DELAY} cycles ago"),
+            "valid": (In(1), f"the symbol that was fetched {READER_DELAY} cycles ago is offered to the decoder"),
+            "last": (In(1), "with valid: the symbol is its block's last"),
+            "retried": (Out(depth), f"for each codeword: {streams.RETRIED}"),
+        })  # fmt: skip
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        flag = delayed(m, self.fetched, READER_DELAY - RAM_DELAY, "flag", "the symbol's flag")
+        word = register(len(self.retried), "word", "one-hot: the codeword whose first symbol is next, if any", reset=1)
+        with m.If(self.valid):
+            m.d.sync += word.eq(Mux(self.last, 1, Cat(0, word[:-1])))
+            m.d.sync += self.retried.eq(self.retried & ~word | masked(word, flag))
+        return m
+
+
 class Reader(Part):
     """Keeps the last {plan.buffer_bytes} bytes of the stream, and reads each frame's block from this buffer."""
 
     title = "frame_reader"
 
     def __init__(self, plan: SyncPlan) -> None:
-        self._plan = plan
+        self._plan, has_flag = plan, plan.decoder.limits_retries
+        note = "the byte to store, below its flag `retried`" if has_flag else "the byte to store"
         super().__init__({
             "write": (In(1), "store a byte of the stream"),
             "write_address": (In(range(plan.buffer_bytes)), "the address at which the byte is stored"),
-            "write_data": (In(8), "the byte to store"),
+            "write_data": (In(8 + has_flag), note),
             "start": (In(1), "read a frame; allowed only once the previous frame is fetched"),
             "request": (In(request_record(plan)), ""),
             "stays_busy": (Out(1), "a frame's bytes are being fetched, and still will be in the next cycle"),
@@ -257,7 +282,8 @@ class Reader(Part):
         m = Module()
         plan, advance = self._plan, self.o.ready
         m.submodules.sequencer = sequencer = Sequencer(plan)
-        m.submodules.ram = ram = Ram(9, 1, plan.buffer_bytes, protected=plan.decoder.hardening.flight, stalls=True)
+        bits, protected = len(self.write_data) + 1, plan.decoder.hardening.flight
+        m.submodules.ram = ram = Ram(bits, 1, plan.buffer_bytes, protected=protected, stalls=True)
         aligner, checker = Aligner(), FrameChecker(plan)
         m.submodules.aligner = EnableInserter(advance)(aligner)
         m.submodules.frame_checker = EnableInserter(advance)(checker)
@@ -274,7 +300,7 @@ class Reader(Part):
             ram.advance.eq(advance),
             ram.write.eq(self.write),
             ram.write_address.eq(self.write_address),
-            ram.write_data.eq(Cat(self.write_data, bit_before)),
+            ram.write_data.eq(Cat(self.write_data[:8], bit_before, self.write_data[8:])),
             ram.read.eq(sequencer.busy),
             ram.read_address.eq(sequencer.address),
             aligner.position.eq(sequencer.frame.position),
@@ -287,5 +313,14 @@ class Reader(Part):
             self.o.valid.eq(checker.valid),
             self.o.payload.eq(checker.beat),
         ]
+        if plan.decoder.limits_retries:
+            retried = RetriedCodewords(plan.decoder.block_format.interleave)
+            m.submodules.retried_codewords = EnableInserter(advance)(retried)
+            m.d.comb += [
+                retried.fetched.eq(ram.read_data[-1]),
+                retried.valid.eq(checker.valid),
+                retried.last.eq(checker.beat.last),
+                checker.retried.eq(retried.retried),
+            ]
         merge_ecc_status(m, self, [ram], advance)
         return m

@@ -16,6 +16,7 @@ from rshw.hdl.link.frame_sync.plan import READER_DELAY, SyncPlan
 from rshw.hdl.link.frame_sync.reader import Reader, request_record
 from rshw.hdl.link.frame_sync.tracker import Tracker, frame_record
 from rshw.hdl.link.part import Expected, LinkPart
+from rshw.hdl.link.rates import optional
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import timer
@@ -144,7 +145,7 @@ class Synchronizer(LinkPart):
             queue.frame.eq(tracker.frame),
             reader.write.eq(step),
             reader.write_address.eq(queue.write_address),
-            reader.write_data.eq(i.data),
+            reader.write_data.eq(Cat(i.data, optional(i, "retried"))),
             reader.start.eq(step & queue.waiting & queue.expired),
             reader.request.eq(queue.request),
             self.locked.eq(tracker.locked),

@@ -8,7 +8,8 @@ from rshw.model.link.frame_sync.false_lock import FalseLockCheck
 from rshw.model.link.frame_sync.framing import Framing
 
 #: A byte of the stream and its best marker. `offset` is the bit at which the marker ends, counted from the earliest.
-CORRELATION = np.dtype([("byte", "u1"), ("score", "u1"), ("offset", "u1"), ("inverted", "u1"), ("negated", "u1")])
+#: `retried` is for a receiver with two passes: the symbol that ends in the byte comes from the second.
+CORRELATION = np.dtype([(name, "u1") for name in ("byte", "retried", "score", "offset", "inverted", "negated")])
 Correlations = NDArray[np.void]
 
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rshw.model.rs.block_format import BlockFormat, Symbols
+from rshw.model.rs.code import Code
 
 FULL_LENGTH = 255
 
@@ -29,6 +30,11 @@ class Repetition(NamedTuple):
 def delays(n: int) -> tuple[int, ...]:
     """The delays, in symbols, at which a receiver compares a codeword of length `n` with itself."""
     return (15, 17) if n == FULL_LENGTH else (1,)
+
+
+def codeword_periods(code: Code) -> list[int]:
+    """Every period that a codeword of a full-length code can have, for any symbol width."""
+    return [period for period in range(1, code.n) if code.n % period == 0 and code.n == code.field.order]
 
 
 def plain_mismatches(parity_symbols: int) -> int:

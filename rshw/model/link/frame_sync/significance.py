@@ -28,11 +28,12 @@ def marker_significance(marker_bits: int, errors: int) -> float:
     return marker_bits - log2(sum(comb(marker_bits, wrong) for wrong in range(errors + 1)))
 
 
-def decoding_significance(code: Code, corrections: int) -> float:
-    """The significance of a codeword that decoded with this many corrections, or 0 for −1, which means failure."""
+def decoding_significance(code: Code, corrections: int, erasures: int = 0) -> float:
+    """The significance of a codeword that decoded with this many corrections beside its erasures, or 0 for −1."""
     if corrections < 0:
         return 0
-    return max(0, (code.parity_symbols - corrections) * code.symbol_bits - log2(comb(code.n, corrections)))
+    spare = code.parity_symbols - erasures - corrections
+    return max(0, spare * code.symbol_bits - log2(comb(code.n - erasures, corrections)))
 
 
 def is_weak(code: Code) -> bool:

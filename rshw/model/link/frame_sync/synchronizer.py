@@ -5,6 +5,7 @@ overlap: if two markers contradict each other, both frames go to the decoder. A 
 threshold.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -36,6 +37,8 @@ class Frame(NamedTuple):
     #: The bits of the stream at which the frame's marker begins, and at which the frame ends.
     start: int
     end: int
+    #: For each codeword: whether it failed in the first Viterbi pass, and so comes from the second.
+    retried: tuple[bool, ...] = (False,)
 
 
 class _Candidate(NamedTuple):
@@ -51,6 +54,13 @@ class Synchronized(NamedTuple):
     locked: Bits
     #: The ticks with which the synchronizer begins to pass a frame on.
     starts: list[int]
+    #: All the frames that have been found, each with the tick at which it was. The queue may drop some of them.
+    found: Sequence[Frame] = ()
+
+
+def _marker_of(correlation: np.void) -> tuple[int, ...]:
+    """The score of a byte's best marker, and its position: the offset, the polarity and the negation."""
+    return tuple(correlation.item()[2:])
 
 
 class Synchronizer:
@@ -63,16 +73,18 @@ class Synchronizer:
         self._ticks = -framing.lookahead
         self._state, self._count = State.SEARCH, 0
         #: Of the last frame: its marker's position, whether a marker followed in step, and whether its own was exact.
-        self._position, self._was_confirmed, self._was_exact = (0, 0, 0), False, False
+        self._position: tuple[int, ...] = (0, 0, 0)
+        self._was_confirmed = self._was_exact = False
         #: Whether the marker after the last frame came directly after another marker.
         self._was_doubled = False
         self._due: int | None = None
         self._pending: _Candidate | None = None
         self._hold_off_end = 0
+        self._found: list[Frame] = []
 
     def feed(self, correlations: Correlations) -> Synchronized:
         history, first, frames = self._history.joined(correlations), self._ticks, list[Frame]()
-        window = history[1:]
+        window, self._found = history[1:], []
         end = self._ticks = first + len(correlations)
         is_hit = window["score"] >= self._false_lock.hit_score
         hit_ticks, tick = np.append(np.flatnonzero(is_hit[: len(correlations)]) + first, end), first
@@ -83,10 +95,10 @@ class Synchronizer:
             frames += self._released(min(event, end - 1))
             if event < end:
                 span = slice(event - first, event - first + self._framing.lookahead + 1)
-                stream = history["byte"][span.start : span.stop]
+                stream = history[span]
                 self._decide(event, window[span], is_hit[span], stream, self._settings.at(8 * event))
             tick = event + 1
-        return Synchronized(frames, locked[max(0, -first) :], [frame.tick for frame in frames])
+        return Synchronized(frames, locked[max(0, -first) :], [frame.tick for frame in frames], self._found)
 
     def _released(self, latest: int) -> list[Frame]:
         """The pending frame, if the hold-off expires by the tick `latest`."""
@@ -97,10 +109,12 @@ class Synchronizer:
         self._hold_off_end = tick + self._framing.hold_off(block_format, pending.frame.markers.trailing_bytes)
         return [pending.frame._replace(tick=tick)]
 
-    def _decide(self, tick: int, window: Correlations, is_hit: np.ndarray, stream: Bits, settings: Settings) -> None:
+    def _decide(
+        self, tick: int, window: Correlations, is_hit: np.ndarray, stream: Correlations, settings: Settings
+    ) -> None:
         """Decide on a position. `window` begins at the byte in which its marker ends, and `stream` a byte earlier."""
         length = self._framing.frame_bytes(self._framing.formats.format_for(settings))
-        (_, own_score, *own_position), (_, next_score, *next_position) = window[0].item(), window[length].item()
+        (own_score, *own_position), (next_score, *next_position) = map(_marker_of, window[[0, length]])
         due, exact = tick == self._due, own_score == self._exact_score
         # A hit between two markers in step is data, unless it and its successor are exact and the frame's own was not.
         better = (
@@ -115,7 +129,7 @@ class Synchronizer:
         doubled = self._is_doubled(window[: length + 1], is_hit[: length + 1])
         if has_marker or confirmed or (self._state == State.FLYWHEEL and not inner):
             near = (np.flatnonzero(is_hit[length - NEAR : length + NEAR + 1]) - NEAR).tolist()
-            aligned = near and window[length + near[-1]].item()[2:] == self._position
+            aligned = near and _marker_of(window[length + near[-1]])[1:] == self._position
             markers = Markers(
                 own_score=own_score if has_marker else 0,
                 due=due,
@@ -135,20 +149,20 @@ class Synchronizer:
         """Whether the last byte ends a hit that directly follows another hit of the same polarity."""
         if not (is_hit[-1] and is_hit[-1 - len(self._framing.marker)]):
             return False
-        return bool(window[np.flatnonzero(is_hit)[-2]].item()[2:] == window[-1].item()[2:])
+        return _marker_of(window[np.flatnonzero(is_hit)[-2]])[1:] == _marker_of(window[-1])[1:]
 
-    def _enqueue(self, tick: int, stream: Bits, settings: Settings, markers: Markers, *, strong: bool) -> None:
+    def _enqueue(self, tick: int, stream: Correlations, settings: Settings, markers: Markers, *, strong: bool) -> None:
         """Queue a frame. `stream` begins a byte before the one in which its marker ends."""
-        if self._pending and self._pending.strong and not strong:
-            return
         block_format, (offset, inverted, _) = self._framing.formats.format_for(settings), self._position
-        raw_bytes = stream[: 2 + block_format.block_length + markers.trailing_bytes].astype(np.uint16)
+        raw_bytes = stream["byte"][: 2 + block_format.block_length + markers.trailing_bytes].astype(np.uint16)
         received = (((raw_bytes[:-1] << 8 | raw_bytes[1:]) >> 7 - offset ^ 255 * inverted) & 255).astype(np.uint16)
         alignment = self._false_lock.alignment(block_format, markers, received)
         block, marker_end = received[1 : 1 + block_format.block_length], 8 * tick + offset + 1
         start, end = marker_end - self._false_lock.marker_bits, marker_end + 8 * len(block)
-        frame = Frame(tick, block, alignment, settings, markers, start, end)
-        self._pending = _Candidate(frame, strong)
+        retried = tuple(map(bool, stream["retried"][2 : 2 + block_format.interleave]))
+        self._found.append(frame := Frame(tick, block, alignment, settings, markers, start, end, retried))
+        if strong or not (self._pending and self._pending.strong):
+            self._pending = _Candidate(frame, strong)
 
     def _next_state(self, acquired: bool, confirmed: bool) -> None:
         """The state machine. `count` counts markers in step during check, and missing markers during flywheel."""

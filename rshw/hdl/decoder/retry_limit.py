@@ -1,0 +1,47 @@
+"""The limit on the corrections in a codeword from a receiver's second Viterbi pass."""
+
+from typing import Any
+
+from amaranth.hdl import Module, Value
+from amaranth.lib.wiring import In, Out
+
+from rshw.core.plan import Plan
+from rshw.hdl import streams
+from rshw.hdl.decoder import interfaces
+from rshw.hdl.decoder.word_format import WordFormat
+from rshw.hdl.parts.logic import at_least, choose, masked
+from rshw.hdl.parts.notes import Part, constant, named
+from rshw.model.link.feedback import LATER_PASS_BITS, later_pass_limit
+
+
+class RetryLimit(Part):
+    """Fails a codeword from the second Viterbi pass that has so many corrections that it may be miscorrected.
+
+    Each try at a codeword with too many errors is a chance of a miscorrection. With this limit a random word passes
+    the second try less than once in 2^{bits} times. The module has no registers.
+    """
+
+    title = "retry_limit"
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, corrections = plan, interfaces.corrections(plan)
+        ports = {"i": (In(corrections), "an error value is valid"), "o": (Out(corrections), "an error value is valid")}
+        super().__init__(ports, bits=LATER_PASS_BITS)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        spec, i, o = self._plan.spec, self.i.payload, self.o.payload
+
+        def reaches_limit(parity: int) -> Value:
+            note = f"the fewest corrections that fail a retried codeword with {parity} parity symbols"
+            return at_least(
+                i.count, constant(f"LIMIT_{parity}", later_pass_limit(spec.formats.code_with(parity)), note)
+            )
+
+        alignment = named(m, streams.alignment(spec)(i.tag.alignment), "alignment", "", unread="only retried is used")
+        retried = named(m, choose(list(alignment.retried), i.tag.word), "retried", f"the codeword: {streams.RETRIED}")
+        fails = retried & WordFormat(self._plan, i.tag).by_parity(reaches_limit)
+        fails = named(m, fails, "fails", "the codeword is retried, and its corrections reach the limit")
+        streams.feed(m, self.i, self.o, without=("failed", "count"))
+        m.d.comb += [o.failed.eq(i.failed | fails), o.count.eq(masked(i.count, ~fails))]
+        return m
