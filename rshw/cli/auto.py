@@ -1,11 +1,12 @@
 """`decode --auto`: the options that the search finds, in place of those that were not given."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 from rshw.cli.terminal import say
 from rshw.core.option_table import in_group
-from rshw.core.options import Options, given_options
+from rshw.core.options import Options, coding_from, given_options
 from rshw.errors import RshwError
 from rshw.files.blocks import Layout
 from rshw.files.diagnostics import nothing_fits
@@ -44,4 +45,4 @@ def found_link(args: Namespace, options: Options, layout: Layout, source: Source
         randomizer = other.block_format.randomizer
         say(f"it decodes with --randomizer {randomizer} too, but only with the options above {found.reason}")
     kept = {key: value for key, value in given.items() if key not in in_group("code")}
-    return kept | layout.options, layout
+    return kept | layout.options, replace(layout, coding=coding_from(kept | layout.options))

@@ -10,6 +10,7 @@ from rshw.engines.base import Engine
 from rshw.engines.select import open_engine
 from rshw.errors import RshwError
 from rshw.model.link.chain import Link
+from rshw.model.link.coding import ChannelCoding
 from rshw.model.link.nrzm import Nrzm
 from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.formats import Formats
@@ -44,22 +45,27 @@ def _run_rs_only(args: Namespace, engine: Engine, block_format: BlockFormat) -> 
         print(f"{point.ebn0_db:5.2f}  {frames}  {point.ser:13.2e}  {point.ser_theory:.2e}")
 
 
-def _run_concatenated(args: Namespace, engine: Engine, link: Link) -> None:
+def _run_concatenated(args: Namespace, engine: Engine, link: Link, coding: ChannelCoding) -> None:
     block_format, rng = link.formats.built, np.random.default_rng(args.seed)
+    iteration = concatenated.iteration_of(coding, block_format)
     ebn0_values = sorted(args.ebn0 or concatenated.waterfall(engine, link, rng))
     with progress_bar(args.words * len(ebn0_values), "words") as bar:
-        points = [concatenated.measure(engine, link, db, args.words, rng, bar.update) for db in ebn0_values]
-    plot = concatenated_png(link, args.engine.partition(":")[0], points)
-    write_files(args.output, {"ber.csv": as_csv(points), "ber.png": plot})
-    print("Eb/N0  bit errors after Viterbi  frame errors  bit errors  frame errors of RS alone")
-    for point in points:
+        rows = [concatenated.measure(engine, link, db, args.words, rng, bar.update, iteration) for db in ebn0_values]
+    curves = list(zip(*rows, strict=True))
+    plot = concatenated_png(link, args.engine.partition(":")[0], *curves)
+    write_files(args.output, {"ber.csv": as_csv(*curves), "ber.png": plot})
+    more = "  frame errors, iterated  bit errors, iterated" if iteration else ""
+    print(f"Eb/N0  bit errors after Viterbi  frame errors  bit errors  frame errors of RS alone{more}")
+    for point, *iterated in rows:
         rs_only = theory(block_format.code, point.ebn0_db)[1]
-        print(f"{point.ebn0_db:5.2f}  {point.inner_ber:24.2e}  {point.fer:12.2e}  {point.ber:10.2e}  {rs_only:24.2e}")
+        line = f"{point.ebn0_db:5.2f}  {point.inner_ber:24.2e}  {point.fer:12.2e}  {point.ber:10.2e}  {rs_only:24.2e}"
+        print(line + "".join(f"  {each.fer:22.2e}  {each.ber:20.2e}" for each in iterated))
 
 
 def run(args: Namespace) -> int:
     options = options_from(args) | {"encoder": False}
-    link = coding_from(options).link(Formats(block_format_from(options)))
+    coding = coding_from(options)
+    link = coding.link(Formats(block_format_from(options)))
     has_inner_code = link.has_soft_symbols
     if options.get("receiver") or options.get("transmitter"):
         raise RshwError("`ber` takes neither --receiver nor --transmitter: it measures the codes, with known framing")
@@ -71,7 +77,7 @@ def run(args: Namespace) -> int:
     with open_engine(args.engine, options) as engine:
         check_folder(args.output)
         if has_inner_code:
-            _run_concatenated(args, engine, link)
+            _run_concatenated(args, engine, link, coding)
         else:
             _run_rs_only(args, engine, link.formats.built)
     print(f"wrote {args.output / 'ber.png'} and {args.output / 'ber.csv'}")

@@ -30,7 +30,8 @@ def run(args: Namespace) -> int:
     options["transmitter"] = None  # a transmitter's manifest describes the link too
     if args.skip and options.get("receiver"):
         raise RshwError("--skip cannot be combined with --receiver: it finds the frames by their markers")
-    layout = layout_from(args, options, args.skip)
+    # Whether there is an inner code for --passes is known only when the link has been found.
+    layout = layout_from(args, options | ({"passes": None} if args.auto else {}), args.skip)
     check_distinct(
         {"input": args.input, "erasure mask": args.erasure_mask, "config": args.config},
         {"output": args.output, "report": args.report},

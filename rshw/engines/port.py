@@ -55,13 +55,18 @@ def _core_on_board(core: Core, port: str, reply: list[int]) -> Core:
     if not passed:
         raise RshwError(f"the board on {port} failed its self-test")
     wanted, formats = protocol.identity(core), None
-    board = dict(zip(wanted, fields, strict=False))
+    board, fewer_parity = dict(zip(wanted, fields, strict=False)), fields[len(wanted) :]
+    if core.receiver:
+        wanted["passes"], board["passes"] = core.options["passes"], 2 if (version - 1) & protocol.SECOND_PASS else 1
     built = f"RS({board['n']},{board['k']})"
     # Options that do not change the results may differ between the host and the board.
     ignored = {"lanes", "flight"} if core.options["erasures"] else {"lanes", "flight", "erasures"}
     ignored |= {"keep_parity", "cut_through", *in_group("receiver")} if core.encoder else set()
     if (version - 1) & protocol.RUNTIME:
-        formats, settings = _runtime_formats(core, board, fields[len(board) :]), Settings.of(core.block_format)
+        formats, settings = (
+            _runtime_formats(core, board, fewer_parity),
+            Settings.of(core.block_format),
+        )
         if not formats.fits(settings):
             choices = " or ".join(map(str, formats.parity_choices))
             raise RshwError(

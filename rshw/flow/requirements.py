@@ -8,6 +8,7 @@ from rshw.core.registers import register_map
 from rshw.hdl.timing import block_periods, cycles_per_block, latency
 from rshw.model.link.fecf import Fecf
 from rshw.model.link.nrzm import Nrzm
+from rshw.model.link.second_pass import SecondPass
 from rshw.text import counted
 
 #: The share of the RTL's lines and branches that may be left out of coverage, because nothing can reach them.
@@ -17,7 +18,7 @@ _KEYS = (
     "function", "timing", "stalls", "reset", "equivalence", "lint", "coverage", "one_clock", "no_latch", "no_loop",
     "no_initial_value", "no_through_path", "all_reset", "recovery", "upsets", "double_upsets", "triples",
     "triples_survive", "transients", "stuck_luts", "separate_resets", "upset_outputs", "watchdog", "short_blocks",
-    "independent_decoder", "registers", "data_bytes", "serial", "fecf", "idle_frames",
+    "independent_decoder", "registers", "data_bytes", "serial", "fecf", "idle_frames", "passes",
 )  # fmt: skip
 
 
@@ -116,6 +117,11 @@ def _of_the_options(core: Core) -> dict[str, str]:
         texts["fecf"] = "Each frame's last two bytes are its frame error control field."
         if not core.encoder:
             texts["fecf"] = "A frame whose frame error control field is wrong is marked failed on every beat."
+    if core.link.find(SecondPass):
+        texts["passes"] = (
+            "The second Viterbi pass rescues codewords that fail after the first. It gives the same frames as one "
+            "pass, and the same data and count for each codeword that decodes after the first."
+        )
     if core.system.idle_frames:
         texts["idle_frames"] = (
             "From the first frame on the output has no gap, whatever the input does. Only whole messages are sent, and "

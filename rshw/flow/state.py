@@ -1,7 +1,6 @@
 """The modules, registers and memories of a generated core, each with its path in the hierarchy and its stage."""
 
 import re
-from collections import Counter
 from typing import NamedTuple
 
 from rshw.hdl.parts.notes import notes
@@ -21,6 +20,7 @@ STAGES = {
     "iq_resolver": "node synchronization",
     "depuncturer": "Viterbi",
     "viterbi": "Viterbi",
+    "second_pass": "second pass",
     "input_register": "framing",
     "nrzm": "framing",
     "correlator": "framing",
@@ -55,6 +55,7 @@ STAGES = {
     "chien": "Chien",
     "forney": "Forney",
     "failure_detector": "Forney",
+    "retry_limit": "Forney",
     "processor": "processor",
     "bit_counter": "statistics",
     "word_buffer": "buffer",
@@ -125,16 +126,16 @@ def state_of(design: Design) -> list[Variable]:
 
 
 class Block(NamedTuple):
-    """A module, with the first of its instances and how many it has."""
+    """A module, and the paths of its instances."""
 
     module: str
-    instance: str
-    uses: int
+    instances: list[str]
     note: str
 
 
 def blocks_of(design: Design) -> list[Block]:
     """Each module once, from the top down."""
-    walked = list(design.walk())
-    uses, firsts = Counter(module for _, module in walked), {module: path for path, module in walked[::-1]}
-    return [Block(module.name, ".".join(firsts[module]), count, module.note) for module, count in uses.items()]
+    blocks: dict[str, Block] = {}
+    for path, module in design.walk():
+        blocks.setdefault(module.name, Block(module.name, [], module.note)).instances.append(".".join(path))
+    return list(blocks.values())

@@ -20,7 +20,7 @@ from rshw.model.rs.formats import Settings
 SLIP_CHECK = "how strictly the corrections are examined for a slip, from 0 (not at all) to 6 (the block fails)"
 FIRST_ROW = "the symbol is its codeword's first"
 DAMAGED = "this or an earlier byte of the frame had a double upset in the frame buffer"
-RETRIED = "it failed in the first Viterbi pass, and comes from the second"
+RETRIED = "the codeword failed in the first Viterbi pass, and comes from the second"
 REJECTED = "with last: the whole frame is to be marked failed"
 #: The fields that every stream of blocks carries, if the core has them. They come first in a payload.
 _BLOCK_FIELDS = ("data", "last", "keep", "id")

@@ -24,6 +24,8 @@ _IMPAIRMENTS = {
 }  # fmt: skip
 #: The frames that a receiver may need to lock again, besides those that its stages delay.
 _RELOCK_FRAMES = 4
+#: The inner code's Eb/N0 at the start and at the end of a fade.
+_FADE_DB = 5, 0.5
 
 
 def _impaired_frame(rng: np.random.Generator, core: Core, frame: Bits, impairment: str) -> Bits:
@@ -102,6 +104,17 @@ def noiseless_stream(
     # The inner code protects a frame's last bits only with the symbols that follow it.
     sent[-1] = np.append(sent[-1], encode(bits_of(b"\x55"), settings[-1]))
     return _beats_by_frame(core, [2.0 * each - 1 for each in sent])
+
+
+def fading_stream(
+    rng: np.random.Generator, core: Core, blocks: Sequence[Symbols], settings: Sequence[Settings]
+) -> list[Symbols]:
+    """Frames in white noise that rises from frame to frame, until no code can decode them."""
+    link, encode = core.link, core.link.bit_encoder()
+    sent = [2.0 * encode(frame, own) - 1 for frame, own in zip(link.frame_encoder()(blocks), settings, strict=True)]
+    sigmas = (2 / float(link.symbols_per_bit) * 10 ** (np.linspace(*_FADE_DB, len(sent)) / 10)) ** -0.5
+    levels = [each + sigma * rng.standard_normal(len(each)) for each, sigma in zip(sent, sigmas, strict=True)]
+    return _beats_by_frame(core, levels)
 
 
 def impaired_stream(

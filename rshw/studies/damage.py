@@ -1,7 +1,7 @@
 """Seeded streams with one fault each, and the frames that the file decoder and the receiver recover from them."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ DEPTHS = (1, 2, 4, 5, 8)
 FRAMES = 5
 LONG_NOISE_BYTES = 20_000
 #: RS(255,247), which decodes one random word in 25. With the CCSDS code no length of noise would test anything.
-_WEAK_CODE = replace(catalog["ccsds"], k=247, first_root=124)
+WEAK_CODE = replace(catalog["ccsds"], k=247, first_root=124)
 #: Periods in channel symbols. With most of these periods, a tone is a codeword at some depth.
 _TONE_PERIODS = (2, 3, 4, 5, 6, 7, 10, 12, 15, 16, 17, 20, 24, 30, 40, 64)
 _CCSDS = {"code": "ccsds", "asm": CCSDS_MARKER.hex()}
@@ -168,6 +168,8 @@ class Stream:
     messages: Symbols
     #: The frames that should come out, because they are untouched or have only lost their marker's bits in place.
     undamaged: set[int]
+    #: White noise that is added to the levels, behind the inner code.
+    noise: NDArray | float = 0
 
     @property
     def layout(self) -> Layout:
@@ -176,7 +178,9 @@ class Stream:
     @property
     def data(self) -> bytes:
         """The file that `layout` describes."""
-        return (AMPLITUDE * self.levels if self.coding.convolutional else np.packbits(self.levels > 0)).tobytes()
+        if not self.coding.convolutional:
+            return np.packbits(self.levels > 0).tobytes()
+        return np.clip(np.rint(AMPLITUDE * (self.levels + self.noise)), -128, 127).astype(np.int8).tobytes()
 
 
 def _with_fault(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, at: int, removed: int) -> Bits:
@@ -197,13 +201,18 @@ def _with_fault(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, 
 
 def damaged_stream(kind: str, number: int, channel: str = "no inner code") -> Stream:
     """One stream with a fault of a given kind. `number` cycles through depths, randomizers and noise levels."""
-    rng, options = np.random.default_rng([list(FAULTS).index(kind), number]), CHANNELS[channel]
-    variant, depth = divmod(number, len(DEPTHS))
-    coding, block_format = coding_from(own := options[number % len(options)]), block_format_from(own)
-    if "link" not in own:
-        block_format = replace(block_format, interleave=DEPTHS[depth], randomizer=("short", "none")[variant % 2])
+    return stream_on(CHANNELS[channel][number % len(CHANNELS[channel])], DEPTHS, kind, number)
+
+
+def stream_on(options: dict[str, Any], depths: Sequence[int], kind: str, number: int) -> Stream:
+    """As `damaged_stream`, for a link with these options, at one of these depths."""
+    rng = np.random.default_rng([list(FAULTS).index(kind), number])
+    variant, depth = divmod(number, len(depths))
+    coding, block_format = coding_from(options), block_format_from(options)
+    if "link" not in options:
+        block_format = replace(block_format, interleave=depths[depth], randomizer=("short", "none")[variant % 2])
         if kind == "long noise":
-            block_format = replace(block_format, code=_WEAK_CODE, interleave=1)
+            block_format = replace(block_format, code=WEAK_CODE, interleave=depths[0])
     link = coding.link(Formats(block_format))
     margin = _MARGIN_FRAMES if link.delay_frames else 0
     messages = rng.integers(0, 256, (FRAMES + 2 * margin, block_format.data_length), np.uint16)

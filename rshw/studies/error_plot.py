@@ -16,11 +16,16 @@ from rshw.studies.error_rates import Point, bit_theory, theory
 
 #: The CCSDS Green Book's figure for RS(255,223) at depth 5 with the inner code: Eb/N0, and the bit error rate there.
 _GREEN_BOOK = 2.34, 1e-5
+_NONE_SEEN = "no error seen: upper limit"
 
 
-def as_csv(points: Sequence[Point | concatenated.Point]) -> str:
+def as_csv(points: Sequence[Point | concatenated.Point], iterated: Sequence[concatenated.Point] = ()) -> str:
+    """A row for each point. The rates of the `iterated` points follow in the same rows."""
+    rows = [point._asdict() for point in points]
+    for row, point in zip(rows, iterated, strict=False):
+        row |= {f"iterated_{key}": value for key, value in point._asdict().items() if key not in ("ebn0_db", "words")}
     file = io.StringIO()
-    csv.writer(file, lineterminator="\n").writerows([points[0]._fields, *points])
+    csv.writer(file, lineterminator="\n").writerows([rows[0].keys(), *(row.values() for row in rows)])
     return file.getvalue()
 
 
@@ -32,8 +37,9 @@ def _plot_measured(axes: Any, points: Sequence[Any], key: str, label: str, colou
     nonzero = rate > 0
     error_bars = np.maximum(0, [(rate - low)[nonzero], (high - rate)[nonzero]])
     axes.errorbar(x[nonzero], rate[nonzero], error_bars, fmt=style, color=colour, capsize=3, label=f"{label}, measured")
-    if not nonzero.all():
-        axes.plot(x[~nonzero], high[~nonzero], "v", color=colour, label=f"no {label} seen: upper limit")
+    axes.plot(x[~nonzero], high[~nonzero], "v", color=colour, fillstyle="none")
+    if not nonzero.all() and _NONE_SEEN not in axes.get_legend_handles_labels()[1]:
+        axes.plot([], [], "kv", fillstyle="none", label=_NONE_SEEN)
 
 
 def _render(figure: Figure, title: str, decisions: str, lowest_rate: float) -> bytes:
@@ -61,8 +67,10 @@ def as_png(code: Code, engine: str, points: Sequence[Point]) -> bytes:
     return _render(figure, f"{code} on the {engine} engine", "hard decisions", min(p.ser_high for p in points) / 30)
 
 
-def concatenated_png(link: Link, engine: str, points: Sequence[concatenated.Point]) -> bytes:
-    """Plot the concatenated code's measured error rates beside the theoretical rates of the RS code alone."""
+def concatenated_png(
+    link: Link, engine: str, points: Sequence[concatenated.Point], iterated: Sequence[concatenated.Point] = ()
+) -> bytes:
+    """Plot the concatenated code's measured error rates: beside the `iterated` ones, or else beside RS alone."""
     block_format, rate = link.formats.built, link.puncturing.built.rate
     figure, code = Figure((8, 4.8), layout="constrained"), block_format.code
     axes, lowest_rate = figure.subplots(), min(1e-6, *(point.ber_high / 10 for point in points))
@@ -70,9 +78,14 @@ def concatenated_png(link: Link, engine: str, points: Sequence[concatenated.Poin
     ebn0_db = ebn0_db[[db <= points[-1].ebn0_db or theory(code, db)[1] > lowest_rate for db in ebn0_db]]
     rs_only = [theory(code, db)[1] for db in ebn0_db], [bit_theory(code, db) for db in ebn0_db]
     for (key, label, colour), curve in zip((("fer", "frame", "C0"), ("ber", "bit", "C1")), rs_only, strict=True):
-        _plot_measured(axes, points, key, f"{label} errors with the inner code", colour, "o-")
-        axes.plot(ebn0_db, curve, "--", color=colour, linewidth=1, label=f"{label} errors of RS alone, in theory")
+        if iterated:
+            _plot_measured(axes, points, key, f"{label} errors after one Viterbi pass", colour, "o--")
+            _plot_measured(axes, iterated, key, f"{label} errors after several passes", colour, "s-")
+        else:
+            _plot_measured(axes, points, key, f"{label} errors with the inner code", colour, "o-")
+            axes.plot(ebn0_db, curve, "--", color=colour, linewidth=1, label=f"{label} errors of RS alone, in theory")
     if (code.n, code.k, block_format.interleave, rate) == (255, 223, 5, 0.5):
-        axes.plot(*_GREEN_BOOK, "k*", label="bit errors in the CCSDS Green Book")
+        axes.plot(*_GREEN_BOOK, "k*", markersize=10, label="bit errors in the CCSDS Green Book")
     title = f"{code} at depth {block_format.interleave} and rate {rate}, on the {engine} engine"
-    return _render(figure, title, "soft decisions for the inner code and hard ones without", lowest_rate)
+    decisions = "soft decisions" if iterated else "soft decisions for the inner code and hard ones without"
+    return _render(figure, title, decisions, lowest_rate)

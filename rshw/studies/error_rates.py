@@ -1,6 +1,6 @@
 """Error rates over BPSK in white noise with hard decisions: measured, and in theory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from rshw.checks.rates import Rate
 from rshw.engines.base import Engine
 from rshw.model.numbers import ceil_div
-from rshw.model.rs.block_format import BlockFormat, Symbols
+from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.code import Code
 
@@ -35,36 +35,46 @@ class ErrorCounts(NamedTuple):
 def count_errors(
     engine: Engine,
     block_format: BlockFormat,
-    channel: Callable[[Symbols], Symbols],
+    channel: Callable[[Symbols], Sequence[Symbols]],
     words: int,
     rng: np.random.Generator,
     progress: Callable[[int], object],
-) -> ErrorCounts:
-    """Decode at least `words` random codewords after `channel`, which takes and gives a row for each block."""
+) -> list[ErrorCounts]:
+    """Decode at least `words` random codewords after `channel`, which takes a row for each block.
+
+    The channel gives those rows once for each inner decoder that is measured, and the result has the counts of each.
+    """
     code, depth = block_format.code, block_format.interleave
-    done = frame_errors = symbol_errors = bit_errors = 0
+    done, errors = 0, np.zeros((1, 3), int)
     while done < words:
         count = max(1, min(ceil_div(words - done, depth), engine.batch_symbols // block_format.block_length))
         messages = rng.integers(0, code.field.size, (count, block_format.data_length), np.uint16)
-        results = engine.decode(list(channel(np.array(encode_blocks(block_format, list(messages))))))
-        wrong = np.array([result.data[: block_format.data_length] for result in results]) ^ messages
-        failed = np.array([result.counts for result in results]) < 0
-        frame_errors += int((wrong.reshape(count, code.k, depth).any(axis=1) | failed).sum())
-        symbol_errors += int(np.count_nonzero(wrong))
-        bit_errors += int(np.bitwise_count(wrong).sum())
+        received = channel(np.array(encode_blocks(block_format, list(messages))))
+        errors = errors + [_errors_in(engine.decode(list(blocks)), messages, depth) for blocks in received]
         done += count * depth
         progress(count * depth)
+    return [_with_intervals(code, done, *each) for each in errors.tolist()]
 
-    frames = Rate.of(frame_errors, done)
+
+def _errors_in(results: Sequence[DecodedBlock], messages: Symbols, depth: int) -> tuple[int, int, int]:
+    """The frames, the symbols and the bits that are in error."""
+    wrong = np.array([result.data[: messages.shape[1]] for result in results]) ^ messages
+    failed = np.array([result.counts for result in results]) < 0
+    frames = wrong.reshape(len(messages), -1, depth).any(axis=1) | failed
+    return int(frames.sum()), int(np.count_nonzero(wrong)), int(np.bitwise_count(wrong).sum())
+
+
+def _with_intervals(code: Code, words: int, frame_errors: int, symbol_errors: int, bit_errors: int) -> ErrorCounts:
+    frames = Rate.of(frame_errors, words)
 
     def scaled_from_frames(errors: int, size: int, min_share: float) -> Errors:
         # Errors are clustered in frames, so their interval is the frame rate's, scaled by the mean errors per frame.
         share = errors / (frame_errors * size) if errors else min_share
-        return Errors(errors, errors / (done * size), frames.low * share, frames.high * share)
+        return Errors(errors, errors / (words * size), frames.low * share, frames.high * share)
 
     min_share = (code.t + 1) / code.n  # the smallest share of wrong symbols in a frame error
     return ErrorCounts(
-        done,
+        words,
         Errors(frame_errors, *frames),
         scaled_from_frames(symbol_errors, code.k, min_share),
         scaled_from_frames(bit_errors, code.k * code.symbol_bits, min_share / 2),
@@ -129,10 +139,10 @@ def measure(
 ) -> Point:
     code = block_format.code
 
-    def channel(blocks: Symbols) -> Symbols:
+    def channel(blocks: Symbols) -> list[Symbols]:
         flips = rng.random((*blocks.shape, code.symbol_bits)) < _bit_error_rate(code, ebn0_db)
-        return blocks ^ (flips @ (1 << np.arange(code.symbol_bits))).astype(np.uint16)
+        return [blocks ^ (flips @ (1 << np.arange(code.symbol_bits))).astype(np.uint16)]
 
-    counts = count_errors(engine, block_format, channel, words, rng, progress)
+    (counts,) = count_errors(engine, block_format, channel, words, rng, progress)
     channel_ser, fer_theory, ser_theory = theory(code, ebn0_db)
     return Point(ebn0_db, channel_ser, counts.words, *counts.frames, fer_theory, *counts.symbols, ser_theory)

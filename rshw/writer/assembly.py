@@ -188,4 +188,5 @@ class ModuleBuilder:
             ports,
             [own, *([net for nets in run for net in nets] for run in runs)],
             [item for section in sections.values() for item in section],
+            qualifier=getattr(component, "qualifier", ""),
         )

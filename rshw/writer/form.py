@@ -198,6 +198,8 @@ class Module:
     nets: list[list[Net]]
     body: list[Item]
     constants: list[NamedConstant] = field(default_factory=list)
+    #: The suffix for the names of modules that are used only below this one, and have a namesake elsewhere.
+    qualifier: str = ""
 
     @property
     def instances(self) -> list[Instance]:

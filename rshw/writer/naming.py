@@ -72,10 +72,14 @@ def name_modules(top: Module, name: str, uses: Uses) -> None:
         titles = {parent.name for parent, _ in uses[module]}
         return f"in_{titles.pop()}" if len(titles) == 1 and titles != {top.name} else ""
 
+    def qualifier(module: Module, variants: Sequence[Module]) -> str:
+        inherited = {parent.qualifier or qualifier(parent, variants) for parent, _ in uses.get(module, ())}
+        return inherited.pop() if len(inherited) == 1 else ""
+
     by_title: dict[str, list[Module]] = {}
     for module in uses:
         by_title.setdefault(module.name, []).append(module)
-    traits = _ram_size, _keep_attribute, _data_width, _extra_port, role, owner
+    traits = _ram_size, _keep_attribute, qualifier, _data_width, _extra_port, role, owner
     wanted = [pair for title, variants in by_title.items() for pair in _variant_names(title, variants, traits)]
     taken = {"pkg", "tb"}  # the VHDL package and the test bench
     for module, title in wanted:

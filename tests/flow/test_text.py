@@ -134,9 +134,11 @@ def test_the_top_module_only_wires_the_stages_of_its_diagram(options):
 
 @pytest.mark.slow
 def test_a_repeated_part_is_one_module():
-    uses = {block.module: block.uses for block in export(core_from({"flight": True, "triple_logic": True})).blocks}
+    uses = {
+        block.module: len(block.instances) for block in export(core_from({"flight": True, "triple_logic": True})).blocks
+    }
     assert (uses["rs_decoder_copy"], uses["rs_decoder_euclid_cell"]) == (3, 18)
-    uses = {block.module: block.uses for block in export(core_from({"flight": True})).blocks}
+    uses = {block.module: len(block.instances) for block in export(core_from({"flight": True})).blocks}
     assert [count for name, count in uses.items() if "euclid_cell" in name] == [6]
     assert uses["rs_decoder_register_copy"] == 3 * (
         uses["rs_decoder_tmr_register"] + uses["rs_decoder_watched_tmr_register"]

@@ -114,8 +114,9 @@ class Campaigns:
     def watchdog(self) -> list[Evidence]:
         """A wrong flag of a slot makes the buffer wait for a block that never comes. All three copies get it."""
         injector = self._injector
-        index, busy = next(each for each in enumerate(injector.variables) if re.search(r"\.slots\.busy", each[1].path))
-        targets = np.array([(index, 0, count % busy.width, -1) for count in range(_WATCHDOG_UPSETS)])
+        found = [each for each in enumerate(injector.variables) if re.search(r"\.slots\.busy", each[1].path)]
+        flags = [(index, 0, bit, -1) for index, busy in found for bit in range(busy.width)]
+        targets = np.resize(flags, (_WATCHDOG_UPSETS, 4))
         after = 3 * injector.blocks + 2 * self._dut.core.link.delay_frames
         outcomes = list(injector.outcomes(targets, self._dut.seed, all_copies=True, blocks_after=after))
         for outcome in outcomes:

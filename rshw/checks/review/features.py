@@ -3,7 +3,7 @@
 Each run must match the model. Its evidence is then counted in what the RTL put out.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,16 +15,21 @@ from rshw.checks.testcase import FULL_CONTRACT, Testcase
 from rshw.checks.verify import simulate
 from rshw.core.beats import from_beats
 from rshw.core.description import Core
+from rshw.core.options import with_options
 from rshw.core.registers import events_of, register_map
 from rshw.core.timing import Stalls
 from rshw.hdl.timing import cycles_per_block
+from rshw.model.link.chain import ReceiverModel
 from rshw.model.link.fecf import has_wrong_fecf
+from rshw.model.rs.block_format import DecodedBlock
+from rshw.model.rs.blocks import encode_blocks
+from rshw.prediction.channel_traffic import fading_stream
 from rshw.prediction.expected import whole_messages
 from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
 from rshw.simulators.run import Trace
 from rshw.text import counted
 
-_BLOCKS, _SHORT_BLOCKS, _COUNTER_RUNS = 40, 32, 3
+_BLOCKS, _SHORT_BLOCKS, _COUNTER_RUNS, _FADE_FRAMES = 40, 32, 3, 240
 #: A modulator that takes a symbol in every third cycle.
 _CLOCK_ENABLE = b"\1\0\0"
 #: From a run that matches the model: whether the requirement holds, and what was seen.
@@ -35,6 +40,14 @@ def _gaps(trace: Trace, stalls: Stalls) -> int:
     """The cycles between the first and the last beat out in which the sink was ready and got none."""
     ready = np.resize(np.frombuffer(stalls.accept, np.uint8), trace.cycles[-1] + 1)
     return int(ready[trace.cycles[0] :].sum()) - len(trace.cycles)
+
+
+def _compared(one: Sequence[DecodedBlock], two: Sequence[DecodedBlock]) -> tuple[int, int, int]:
+    """The codewords that decode in `one`, those of them that are the same in `two`, and those that only `two` has."""
+    first, second = (np.array([block.counts for block in blocks]) for blocks in (one, two))
+    differences = np.array([block.data for block in one]) != np.array([block.data for block in two])
+    same = (first == second) & ~differences.reshape(len(one), -1, first.shape[1]).any(axis=1)
+    return int((first >= 0).sum()), int((same & (first >= 0)).sum()), int(((first < 0) & (second >= 0)).sum())
 
 
 class Features:
@@ -132,6 +145,23 @@ class Features:
             return all(failed) and bool(failed), seen
 
         return self._evidence(self._traffic(), self._stalls(), written if self._core.encoder else checked)
+
+    def passes(self) -> list[Evidence]:
+        core, settings = self._core, [self._core.link.settings] * _FADE_FRAMES
+        messages = self._rng.integers(0, 256, (_FADE_FRAMES, core.block_format.data_length), np.uint16)
+        messages[:, : len(core.link.prefix)] = list(core.link.prefix)
+        stream = fading_stream(self._rng, core, encode_blocks(core.block_format, list(messages)), settings)
+
+        def beside_one_pass(case: Testcase, trace: Trace) -> tuple[bool, str]:
+            links = with_options(core, passes=1).link, core.link
+            one, two = (ReceiverModel(link).feed(stream, settings).outputs["decoder"] for link in links)
+            decoded, kept, rescued = _compared(one, two) if len(one) == len(two) else (0, 0, 0)
+            return bool(kept == decoded > 0 and rescued), (
+                f"a fading channel gave {len(two)} frames, and {len(one)} to the model of one pass; {kept} of the "
+                f"{decoded} codewords that decode in one pass were the same, and {rescued} more decoded"
+            )
+
+        return self._evidence(Traffic(stream, None, settings), self._stalls(), beside_one_pass)
 
     def idle_frames(self) -> list[Evidence]:
         def no_gap(case: Testcase, trace: Trace) -> tuple[bool, str]:

@@ -62,6 +62,7 @@ def checks_of(dut: Dut) -> list[list[Check]]:
         "simulation of the serial port": features.serial,
         "simulation of the frame error control field": features.fecf,
         "simulation of idle frames": features.idle_frames,
+        "simulation of the second Viterbi pass": features.passes,
     }
     telemetry = {"count of the reported upsets": campaigns.upset_outputs, "test of the watchdog": campaigns.watchdog}
     simulated = [

@@ -33,8 +33,8 @@ def _first_sentence(note: str) -> str:
 
 def modules(core: Core, made: Export) -> list[str]:
     rows = [
-        (f"`{block.module}`", f"`{block.instance}`" if block.instance else "", block.uses, _first_sentence(block.note))
-        for block in made.blocks
+        (f"`{module}`", f"`{instances[0]}`" if instances[0] else "", len(instances), _first_sentence(note))
+        for module, instances, note in made.blocks
     ]
     text, holder = [], "the top module's"
     if core.hardening.triple_logic:
@@ -53,11 +53,12 @@ def _holds(made: Export, memory: Variable) -> str:
     for instance, what in _RAM_CONTENTS.items():
         if f".{instance}." in memory.instance:
             return what
-    instance = re.sub(rf"^({'|'.join(COPIES)})\.", f"{COPIES[0]}.", memory.instance)  # a block names its first instance
-    for block in reversed(made.blocks):  # the innermost module comes first
-        said = re.match(r"(?:Holds|Delays) (.*?)(?:, which|, so that| by \d|\.?$)", _first_sentence(block.note))
-        if said and f"{instance}.".startswith(f"{block.instance}."):
+    notes = {instance: block.note for block in made.blocks for instance in block.instances}
+    holder = memory.instance
+    while holder:  # from the innermost module outwards
+        if said := re.match(r"(?:Holds|Delays) (.*?)(?:, which|, so that| by \d|\.?$)", _first_sentence(notes[holder])):
             return said[1]
+        holder = holder.rpartition(".")[0]
     return f"working data of the {memory.stage} stage"
 
 

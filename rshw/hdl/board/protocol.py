@@ -10,12 +10,14 @@ from rshw.core.description import Core
 from rshw.core.option_table import CHANNEL_OPTIONS, OPTIONS, in_group
 from rshw.core.options import LONGEST_MARKER, is_set, options_of
 from rshw.errors import RshwError
+from rshw.model.link.second_pass import SecondPass
 from rshw.model.rs.block_format import RANDOMIZER_NAMES
 from rshw.model.rs.code import BASES
 
-#: The protocol's version is 1, plus `RECEIVER` for a receiver, plus `RUNTIME` for a format that is set at run time.
-RECEIVER, RUNTIME = 1, 2
-VERSIONS = range(1, 2 + RECEIVER + RUNTIME)
+#: The protocol's version is 1, plus `RECEIVER` for a receiver, plus `RUNTIME` for a format that is set at run time,
+#: plus `SECOND_PASS` for a receiver with two Viterbi passes.
+RECEIVER, RUNTIME, SECOND_PASS = 1, 2, 4
+VERSIONS = [1 + kind + runtime for kind in (0, RECEIVER, RECEIVER + SECOND_PASS) for runtime in (0, RUNTIME)]
 BAUD = 1_000_000
 
 END, IDENTIFY, DECODE, ENCODE, REFUSED = range(0x80, 0x85)
@@ -42,7 +44,7 @@ CHOICES = {"basis": BASES, "randomizer": RANDOMIZER_NAMES}
 def check_supported(core: Core) -> None:
     """Refuse a link that the reply to `IDENTIFY` cannot describe, since a host could then not tell it from another."""
     for key in CHANNEL_OPTIONS:
-        if is_set(core.options, key) and key not in ("asm", "nrzm", "convolutional"):
+        if is_set(core.options, key) and key not in ("asm", "nrzm", "convolutional", "passes"):
             raise RshwError(f"{OPTIONS[key].flag} is not available on a board: the serial protocol cannot describe it")
     for key in ("fecf", *in_group("system")):
         if is_set(core.options, key):
@@ -50,7 +52,8 @@ def check_supported(core: Core) -> None:
 
 
 def version(core: Core) -> int:
-    return 1 + (RECEIVER if core.link.marker else 0) + (RUNTIME if core.codec.runtime else 0)
+    has = {RECEIVER: core.link.marker, RUNTIME: core.codec.runtime, SECOND_PASS: core.link.find(SecondPass)}
+    return 1 + sum(share for share, is_there in has.items() if is_there)
 
 
 def identity(core: Core) -> dict[str, int]:

@@ -39,7 +39,7 @@ class RetryLimit(Part):
             )
 
         alignment = named(m, streams.alignment(spec)(i.tag.alignment), "alignment", "", unread="only retried is used")
-        retried = named(m, choose(list(alignment.retried), i.tag.word), "retried", f"the codeword: {streams.RETRIED}")
+        retried = named(m, choose(list(alignment.retried), i.tag.word), "retried", streams.RETRIED)
         fails = retried & WordFormat(self._plan, i.tag).by_parity(reaches_limit)
         fails = named(m, fails, "fails", "the codeword is retried, and its corrections reach the limit")
         streams.feed(m, self.i, self.o, without=("failed", "count"))

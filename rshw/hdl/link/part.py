@@ -189,7 +189,7 @@ class Pipeline(LinkPart):
         settings, beats = Cat(self.i.payload[name] for name in self._sidebands), self._lag + self._ratio
         what = " and ".join(SIDEBANDS[name] for name in self._sidebands)
         if self._settings_in_ram:
-            return self._delay_line(m, "settings_delay", settings, beats, what).delayed
+            return self._delay_line(m, "sideband_delay", settings, beats, what).delayed
         return delayed(m, settings, beats, "cfg", what)
 
     def elaborate(self, platform: Any) -> Module:

@@ -193,6 +193,8 @@ class Part(Component):
     #: The module's name, without the core's name that the writer puts before it.
     title: str
     attributes: Mapping[str, str | int] = {}
+    #: The suffix for the names of modules that are used only below this one, and have a namesake elsewhere.
+    qualifier = ""
     #: The values and meanings of the module's parameters, if one module serves every width.
     generics: Mapping[str, tuple[int | Const, str]] = {}
     #: If an upset can be injected into the part's first RAM: an address that is read once after each write.

@@ -44,7 +44,7 @@ def correlated(plan: SyncPlan) -> stream.Signature:
     return received_stream(
         decoder,
         data=(8, "a byte of the stream"),
-        retried=(int(decoder.limits_retries), f"the codeword of the byte's first bit: {RETRIED}"),
+        retried=(int(decoder.limits_retries), f"for the symbol that ends in this byte: {RETRIED}"),
         best=correlation(plan),
         length=length_field(decoder),
     )

@@ -23,14 +23,14 @@ _ENTRY = Record(
 
 
 class ErrorStore(Part):
-    """Keeps the first decoder's results until the second pass needs them, and then gives them out bit by bit.
+    """Holds the first decoder's results, so that they can be given out bit by bit when the second pass needs them.
 
     The RAM has an entry for each byte of the stream, which describes the symbol that begins after one of its bits. An
     entry is cleared when its byte arrives, and read {plan.read_distance} bytes later. So outside the selected frames no
     bit is retried, and none has an error. Clearing holds the decoder's output off.
     """
 
-    title = "error_store"
+    title = "feedback_store"
 
     def __init__(self, plan: FeedbackPlan) -> None:
         self._plan = plan
@@ -67,7 +67,7 @@ class ErrorStore(Part):
         filled = register(1, "filled", "the entry at the read address has been cleared", reset=0)
         entry = register(_ENTRY, "entry", "the entry of this step's byte", reset=0)
         errors = register(8, "errors", "the errors of this step's bit and the next, the earliest highest", reset=0)
-        failures = register(8, "failures", "for each of the same bits: its codeword has failed", reset=0)
+        failures = register(8, "failures", "for each bit of `errors`: its codeword has failed", reset=0)
         begins = named(m, self.bit_index == entry.offset, "begins", "the entry's symbol begins with the next bit")
         with m.If(self.step):
             arrived = pulse_history(m, self.arrives, plan.read_phase + RAM_DELAY, "arrived", "a byte arrived")

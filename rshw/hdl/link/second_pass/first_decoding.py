@@ -23,17 +23,17 @@ RESULTS = ("error", "retried", "bit_index")
 class FirstDecoding(Part):
     """Finds the frames in the correlator's bytes and decodes them, for the errors that the second pass is to know.
 
-    The block reader and the decoder run in every cycle, so they are never later than when each cycle is a step.
+    The block reader and the decoder run in every cycle, so they are never later than when a bit is taken in each cycle.
     """
 
-    title = "first_decoding"
+    title, qualifier = "first_decoding", "of_first_decoding"
 
     def __init__(self, plan: FeedbackPlan) -> None:
         self._plan, self._store = plan, ErrorStore(plan)
         results = {name: (Out(len(port := getattr(self._store, name))), note_of(port)) for name in RESULTS}
         super().__init__({
-            "step": (In(1), "a bit of the stream is taken"),
-            "arrives": (In(1), "the correlator has a byte, which is taken with this step"),
+            "bit_step": (In(1), "a bit of the stream is taken"),
+            "arrives": (In(1), "the correlator has a byte, which is taken with bit_step"),
             "byte": (In(streams.payload_of(correlated(plan.sync))), ""),
             **results,
             **ECC_STATUS,
@@ -42,15 +42,15 @@ class FirstDecoding(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         plan, byte, store = self._plan, self.byte, self._store
-        byte_step = named(m, self.step & self.arrives, "byte_step", "the selector's enable: a byte is taken")
+        step = named(m, self.bit_step & self.arrives, "step", "the selector's enable: a byte is taken")
         address = register(plan.address_bits, "address", "the address of the correlator's next byte", reset=0)
-        with m.If(byte_step):
+        with m.If(step):
             m.d.sync += address.eq(address + 1)
         selector, reader, decoder = FrameSelector(plan), BlockReader(plan), Codec(plan.sync.decoder)
         decoder.title = "first_decoder"
-        m.submodules.selector = EnableInserter(byte_step)(selector)
+        m.submodules.selector = EnableInserter(step)(selector)
         m.submodules.reader, m.submodules.decoder, m.submodules.error_store = reader, decoder, store
-        selects = named(m, byte_step & selector.selected, "selects", "a frame is selected")
+        selects = named(m, step & selector.selected, "selects", "a frame is selected")
         start = register(1, "start", "a frame was selected in the last cycle", reset=0)
         m.d.sync += start.eq(selects)
         frame = held(m, selector.frame, selects, "frame", "the frame that was selected last")
@@ -59,14 +59,14 @@ class FirstDecoding(Part):
             selector.address.eq(address),
             selector.newest.eq(byte.best),
             selector.format.eq(Cat(optional(byte, "cfg"), optional(byte, "length"))),
-            reader.write.eq(byte_step),
+            reader.write.eq(step),
             reader.write_address.eq(address),
             reader.write_data.eq(byte.data),
             reader.start.eq(start),
             reader.frame.eq(frame),
             decoder.i.valid.eq(reader.valid),
             decoder.i.payload.eq(reader.beat),
-            store.step.eq(self.step),
+            store.step.eq(self.bit_step),
             store.arrives.eq(self.arrives),
             store.address.eq(address),
             store.start.eq(start),
@@ -76,5 +76,5 @@ class FirstDecoding(Part):
         ]
         for name in ECC_STATUS:
             others = Cat(getattr(each, name) for each in (reader, decoder, store)).any()
-            m.d.comb += getattr(self, name).eq(getattr(selector, name) & byte_step | others)
+            m.d.comb += getattr(self, name).eq(getattr(selector, name) & step | others)
         return m

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module
+from amaranth.hdl import Cat, EnableInserter, Module
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.link.part import ECC_STATUS, delay_line, merge_ecc_status
+from rshw.hdl.link.part import ECC_STATUS, DelayLine, delay_line, merge_ecc_status
 from rshw.hdl.link.quantizer import residuals_field
 from rshw.hdl.link.second_pass.plan import FeedbackPlan
 from rshw.hdl.link.second_pass.viterbi import Reencoder, SecondViterbi
@@ -25,12 +25,13 @@ class SecondDecoding(Part):
     def __init__(self, plan: FeedbackPlan, viterbi: SecondViterbi) -> None:
         self._plan, self._viterbi, self._residuals = plan, viterbi, residuals_field(plan.stage)
         super().__init__({
+            "step": (In(1), "the clock enable: a bit of the stream is taken"),
             "residuals": (In(self._residuals), ""),
             "error": (In(1), f"the bit of {plan.residual_delay} steps ago has been found wrong"),
-            "retried": (In(1), "that bit is in a codeword that has failed"),
-            "bit_index": (In(3), "that bit's place in its byte; 0 is the earliest"),
-            "changes": (Out(8), "for the last eight bits out of the Viterbi decoder, the earliest highest: it changes"),
-            "were_retried": (Out(8), "for the same bits: its codeword has failed"),
+            "retried": (In(1), f"the bit of {plan.residual_delay} steps ago is in a codeword that has failed"),
+            "bit_index": (In(3), "the place of the bit of `error` in its byte; 0 is the earliest"),
+            "changes": (Out(8), "for the Viterbi decoder's last eight bits, the earliest highest: the bit changes"),
+            "were_retried": (Out(8), "for each bit of `changes`: the bit is retried"),
             **ECC_STATUS,
         })  # fmt: skip
         notes(self.were_retried).unread = "the earliest bit is in the symbol that ends in its byte"
@@ -41,23 +42,18 @@ class SecondDecoding(Part):
                 "otherwise drift apart without limit."
             )
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        plan, viterbi = self._plan, self._viterbi
+    def _decode(self, m: Module) -> DelayLine:
+        """Add the logic around the Viterbi decoder, all of which `step` enables."""
+        plan, viterbi, residuals = self._plan, self._viterbi, self.residuals.as_value()[:]
         line = delay_line(
-            m,
-            "residual_delay",
-            self.residuals.as_value()[:],
-            plan.residual_delay,
-            "the residuals",
-            protected=plan.is_protected,
+            m, "residual_delay", residuals, plan.residual_delay, "the residuals", protected=plan.is_protected
         )
-        m.submodules.reencoder, m.submodules.viterbi = reencoder, _ = Reencoder(self._residuals), viterbi
+        m.submodules.reencoder = reencoder = Reencoder(self._residuals)
         error, known, difference = self.error & line.delayed_valid, ~self.retried, viterbi.o.payload.data
         if plan.stage.constraint.differential:
-            level = register(1, "error_level", "the errors so far, in NRZ-M", reset=0)
+            level = register(1, "error_level", "the errors before this step's, in NRZ-M", reset=0)
             previous = register(1, "previous_level", "the Viterbi decoder's previous level", reset=0)
-            error = named(m, error ^ level, "level_error", "the errors up to this step's, in NRZ-M")
+            error = named(m, error ^ level, "next_error_level", "the errors up to this step's, in NRZ-M")
             m.d.sync += [level.eq(error), previous.eq(difference & viterbi.o.valid)]
             known, difference = known & self.bit_index.any(), difference ^ previous
         pair = registered(m, reencoder.residuals, "pair", "the residuals without the errors' code sequence")
@@ -69,13 +65,19 @@ class SecondDecoding(Part):
             self.were_retried.eq(Cat(retried, self.were_retried[:-1])),
         ]
         m.d.comb += [
-            reencoder.bit.eq(error),
+            reencoder.data.eq(error),
             reencoder.pair.eq(line.delayed),
             viterbi.i.valid.eq(started),
             Cat(viterbi.i.payload.g1, viterbi.i.payload.g2).eq(pair),
             viterbi.i.payload.known.eq(registered(m, known, "is_known", "the pair's bit is known")),
             viterbi.i.payload.retried.eq(registered(m, self.retried, "is_retried", "the pair's bit is retried")),
-            viterbi.o.ready.eq(1),
         ]
-        merge_ecc_status(m, self, [line, viterbi])
+        return line
+
+    def elaborate(self, platform: Any) -> Module:
+        m, stepped = Module(), Module()
+        line = self._decode(stepped)
+        m.submodules.stepped, m.submodules.viterbi = EnableInserter(self.step)(stepped), self._viterbi
+        m.d.comb += self._viterbi.o.ready.eq(self.step)
+        merge_ecc_status(m, self, [line, self._viterbi], self.step)
         return m

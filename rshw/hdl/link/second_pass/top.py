@@ -80,17 +80,18 @@ class SecondPassPart(LinkPart):
             "byte_delay", byte.shape(), plan.byte_delay, "the correlator's bytes", protected=plan.is_protected
         )
         m.submodules.correlator, m.submodules.first_decoding = correlator, first
-        m.submodules.second_decoding = EnableInserter(step)(second)
+        m.submodules.second_decoding = second
         m.submodules.byte_delay = EnableInserter(byte_step)(line)
         m.d.comb += [
             self.i.ready.eq(self.o.ready),
             correlator.i.valid.eq(1),
             *(correlator.i.payload[name].eq(self.i.payload[name]) for name, _ in correlator.i.payload.shape()),
             correlator.o.ready.eq(step),
-            first.step.eq(step),
+            first.bit_step.eq(step),
             first.arrives.eq(correlator.o.valid),
             first.byte.eq(byte),
             line.undelayed.eq(byte),
+            second.step.eq(step),
             second.residuals.eq(self.i.payload.residuals),
             *(getattr(second, name).eq(getattr(first, name)) for name in RESULTS),
         ]
@@ -100,7 +101,7 @@ class SecondPassPart(LinkPart):
         passed |= {"data": line.delayed.data ^ second.changes, "retried": second.were_retried[-1]}
         passed_on = Cat(passed[name] for name, _ in o.shape())
         m.d.comb += o.eq(held(m, o.shape()(passed_on), byte_step, "passed", "the output"))
-        rams = [(first, 1), (second, step), (line, byte_step), *([(correlator, 1)] if correlator.has_ram else [])]
+        rams = [(first, 1), (second, 1), (line, byte_step), *([(correlator, 1)] if correlator.has_ram else [])]
         for name in ECC_STATUS:
             m.d.comb += getattr(self, name).eq(Cat(getattr(part, name) & enable for part, enable in rams).any())
         return m

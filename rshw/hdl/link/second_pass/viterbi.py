@@ -19,14 +19,14 @@ BIT_RETRIED = "the bit is retried: its codeword has failed in the first pass"
 
 
 class Reencoder(Part):
-    """Encodes `bit` with the inner code, and inverts each soft value whose code symbol is 1. That takes the code
+    """Encodes `data` with the inner code, and inverts each soft value whose code symbol is 1. That takes the code
     sequence of the bits out of the soft values. G2's inversion is no part of that sequence."""
 
     title = "reencoder"
 
     def __init__(self, pair: Record) -> None:
         super().__init__({
-            "bit": (In(1), "the bit of this pair; 0 before the stream begins"),
+            "data": (In(1), "the bit of this pair; 0 before the stream begins"),
             "pair": (In(pair.size), "the soft values of G1 and, above it, of G2, each with its hard decision lowest"),
             "residuals": (Out(pair.size), "the same pair, without the code sequence"),
         })  # fmt: skip
@@ -34,7 +34,7 @@ class Reencoder(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         state = register(MEMORY, "state", "the last six bits, the newest lowest", reset=0)
-        bits = named(m, Cat(self.bit, state), "bits", "the bits that the taps see, the newest lowest")
+        bits = named(m, Cat(self.data, state), "bits", "the bits that the taps see, the newest lowest")
         m.d.sync += state.eq(bits[:MEMORY])
         width, residuals = len(self.pair) // 2, []
         for generator, taps in enumerate(TAPS):
@@ -62,7 +62,7 @@ class FirstViterbi(Viterbi):
         line = self._delay_line(m, "pair_delay", Cat(i.g1, i.g2), self.steps_needed(1), "the soft values")
         m.submodules.reencoder = reencoder = Reencoder(self._residuals)
         m.d.comb += [
-            reencoder.bit.eq(o.data & line.delayed_valid),
+            reencoder.data.eq(o.data & line.delayed_valid),
             reencoder.pair.eq(line.delayed),
             o.residuals.eq(reencoder.residuals),
         ]
