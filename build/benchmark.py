@@ -31,6 +31,8 @@ from matrix import (
     G709,
     LINK,
     LINKS,
+    NOISY_STREAMS,
+    PASSES_WATERFALL,
     PUNCTURED_WATERFALLS,
     RUNTIME,
     STOCK,
@@ -46,6 +48,7 @@ from rshw.flow.stages import PORTS
 from rshw.flow.state import OTHER, STAGES
 from rshw.simulators.verilator import find_verilator
 from rshw.studies.damage import DECODERS, FAULTS
+from rshw.studies.pass_damage import NOISY_CHANNELS
 from rshw.text import table
 
 HERE = Path(__file__).parent
@@ -325,6 +328,28 @@ def link_cores() -> None:
     )
 
 
+def counts(labels: Sequence[tuple[object, ...]], head: tuple[str, ...], results: Sequence[dict[str, Any]]) -> str:
+    rows = [(*own, *(f"{count:,}" for count in each.values())) for own, each in zip(labels, results, strict=True)]
+    return table((*head, *results[0]), rows)
+
+
+def passes() -> None:
+    with ProcessPoolExecutor() as pool:
+        plotted = pool.submit(links.plot_error_rates, DOCS / "ber.png")
+        right = list(pool.map(links.frames_right_by_passes, PASSES_WATERFALL))
+        plotted.result()
+    damaged = {
+        (channel, NOISY_CHANNELS[channel][1], decoder): totals
+        for channel, streams in NOISY_STREAMS.items()
+        for decoder, totals in measure.pass_damage(channel, streams).items()
+    }
+    rewrite(
+        PERFORMANCE,
+        passes=counts([(f"{db:.1f}",) for db in PASSES_WATERFALL], ("Eb/N0, dB",), right),
+        pass_damage=counts(list(damaged), ("channel", "Eb/N0, dB", "decoder"), list(damaged.values())),
+    )
+
+
 def inner_code() -> None:
     points = [(rate, db) for rate, values in PUNCTURED_WATERFALLS.items() for db in values]
     with ProcessPoolExecutor() as pool:
@@ -333,10 +358,6 @@ def inner_code() -> None:
         punctured = list(pool.map(links.frames_right_punctured, *zip(*points, strict=True)))
         bursts = list(pool.map(synchronization.burst_losses, synchronization.BURSTS))
         locks = list(pool.map(synchronization.frames_to_lock, synchronization.LOCKS))
-
-    def counts(labels: Sequence[tuple[object, ...]], head: tuple[str, ...], results: Sequence[dict[str, Any]]) -> str:
-        rows = [(*own, *(f"{count:,}" for count in each.values())) for own, each in zip(labels, results, strict=True)]
-        return table((*head, *results[0]), rows)
 
     rewrite(
         PERFORMANCE,
@@ -387,6 +408,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "g709": g709,
     "links": link_cores,
     "inner_code": inner_code,
+    "passes": passes,
     "runtime": runtime_cores,
     "system": system_cores,
     "choices": choices,

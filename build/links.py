@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from matrix import LINK, RECEIVER
+from matrix import BER_PLOT, LINK, RECEIVER
 from measure import kept, peak_of, sources
 
 from rshw.core.description import Core
@@ -30,10 +30,17 @@ from rshw.studies.concatenated import noisy_frames
 FRAMES = 1000
 #: How far behind libfec a decoder may be.
 MARGIN_DB = 0.15
-#: The decoders that find their own lock, and their flags.
+#: The decoders that find their own lock, and their flags. Like libfec, they make one Viterbi pass.
 DECODERS = {
-    "`decode`": [],
+    "`decode`": ["--passes", "1"],
     **{f"receiver, {bits} bits": ["--receiver", "--soft-bits", str(bits)] for bits in (5, 4, 3)},
+}
+_BY_PASSES = {
+    "`decode --passes 1`": ["--passes", "1"],
+    "`decode --passes 2`": ["--passes", "2"],
+    "`decode`": [],
+    "receiver": ["--receiver"],
+    "receiver, `--passes 2`": ["--receiver", "--passes", "2"],
 }
 _CORE = core_from(RECEIVER.options)
 _DECODE = ["decode", "in", "-o", "out", "--format", "f32", "--good-only"]
@@ -115,6 +122,16 @@ def frames_right(ebn0_db: float) -> dict[str, int]:
         f"frames at {ebn0_db} dB",
         lambda: {"libfec": _right_by_libfec("1/2", ebn0_db)} | _right_by(DECODERS, "1/2", ebn0_db),
     )
+
+
+def frames_right_by_passes(ebn0_db: float) -> dict[str, int]:
+    return kept_with_model(f"frames by passes at {ebn0_db} dB", lambda: _right_by(_BY_PASSES, "1/2", ebn0_db))
+
+
+def plot_error_rates(path: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "-m", "rshw", "ber", "-o", folder, *BER_PLOT.split()], check=True)
+        path.write_bytes(Path(folder, "ber.png").read_bytes())
 
 
 def frames_right_punctured(rate: str, ebn0_db: float) -> dict[str, int]:

@@ -54,11 +54,13 @@ G709 = (_row("ecp5-85k", ONE, code="g709", lanes=16), _row("ecp5-85k", ONE, code
 #: The link of all the receivers and transmitters. The tables call it L.
 LINK = _row("", (), code="ccsds", interleave=5, randomizer="short", asm="1ACFFC1D")
 RECEIVER = _row("ecp5-25k", **LINK.options, receiver=True, convolutional=True)
+TWO_PASSES = _row("ecp5-25k", **RECEIVER.options, passes=2)
 FLIGHT_TRANSMITTERS = tuple(
     _row("ecp5-25k", **LINK.options, transmitter=True, convolutional=True, **each) for each in _FLIGHT
 )
 LINKS = (
     RECEIVER,
+    TWO_PASSES,
     _row("ecp5-25k", **LINK.options, receiver=True),
     _row("ecp5-25k", ONE, **LINK.options, transmitter=True, convolutional=True),
     *FLIGHT_TRANSMITTERS,
@@ -88,6 +90,8 @@ DAMAGED_STREAMS = {
     "Voyager": 300,
     "DVB-S": 150,
 }
+#: For each channel with noise, the streams with each kind of fault.
+NOISY_STREAMS = {"E=16": 48, "E=8": 96, "E=8, NRZ-M at rate 5/6": 24, "RS(255,247)": 24, "Voyager": 24}
 #: The tables call it C.
 DEPTH_8 = _row("ecp5-25k", code="ccsds", interleave=8)
 RUNTIME = (
@@ -134,6 +138,10 @@ CHOICES = {
 }
 #: Eb/N0 in dB, for the frames that come out right behind the inner code.
 WATERFALL = (2.0, 2.1, 2.2, 2.3, 2.4)
+#: Eb/N0 in dB, for the frames that come out right after one Viterbi pass and after several.
+PASSES_WATERFALL = (1.7, 1.8, 1.9, 2.0, 2.1)
+#: The arguments of `rshw ber` for the README's plot.
+BER_PLOT = "--code ccsds --interleave 5 --convolutional --words 50000 --ebn0 1.7 1.8 1.9 2.0 2.1 2.2 2.3 2.4"
 #: Those that are also placed as Yosys leaves them.
 STOCK = tuple(
     row._replace(outreg=False)
@@ -152,7 +160,7 @@ AMD = tuple(
 )  # fmt: skip
 BOARDS = (
     *(_row(board) for board in ("icebreaker", "hx8k", "ulx3s-85f", "tang-nano-9k")),
-    RECEIVER._replace(device="ulx3s-85f"),
+    *(row._replace(device="ulx3s-85f") for row in (RECEIVER, TWO_PASSES)),
 )
 #: The core for each kind of FPGA.
 VARIANTS = {

@@ -46,7 +46,8 @@ from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.noise import add_errors
 from rshw.output import write_files
 from rshw.simulators.compiled import CompiledSimulator
-from rshw.studies.damage import DECODERS, damaged_stream, faults_of, outcomes
+from rshw.studies.damage import DECODERS, FAULTS, damaged_stream, faults_of, outcomes
+from rshw.studies.pass_damage import comparison, noisy_stream
 
 OUT = Path(__file__).with_name("out")
 _PACKAGE = Path(__file__).parents[1] / "rshw"
@@ -183,6 +184,30 @@ def damage(channel: str, streams: int) -> dict[str, dict[str, int]]:
 
     measured = [sources(pattern) for pattern in ("files/**/*.py", "model/**/*.py", "studies/damage.py")]
     return kept(f"damaged streams, {channel}", None, work, streams, measured)
+
+
+def _pass_damage(kind: str, channel: str, streams: int) -> dict[str, Counter[str]]:
+    totals = {decoder: Counter(streams=streams) for decoder in DECODERS}
+    for number in range(streams):
+        stream = noisy_stream(kind, number, channel)
+        for decoder, counts in totals.items():
+            counts.update(comparison(stream, decoder))
+    return totals
+
+
+def pass_damage(channel: str, streams: int) -> dict[str, dict[str, int]]:
+    """For each decoder: what one Viterbi pass and several make of the damaged streams in noise."""
+
+    def work() -> dict[str, Counter[str]]:
+        totals = {decoder: Counter[str]() for decoder in DECODERS}
+        with ProcessPoolExecutor() as pool:
+            for of_fault in pool.map(partial(_pass_damage, channel=channel, streams=streams), FAULTS):
+                for decoder, counts in of_fault.items():
+                    totals[decoder].update(counts)
+        return totals
+
+    measured = [sources(pattern) for pattern in ("files/**/*.py", "model/**/*.py", "studies/*damage.py")]
+    return kept(f"damaged streams in noise, {channel}", None, work, streams, measured)
 
 
 def search_speed(marker: bytes) -> float:

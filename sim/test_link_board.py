@@ -32,11 +32,14 @@ def does_as_the_model(board, options, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [HARD, CODED], ids=str)
+@pytest.mark.parametrize("options", [HARD, CODED, CODED | {"passes": 2}], ids=str)
 def test_self_test_receiving_and_transmitting(options, rng):
     with Board(board_program(core_from(options))) as board:
         assert board.leds == "passed"
         assert does_as_the_model(board, options, rng)
+        if "passes" in options:
+            with pytest.raises(RshwError, match="passes 2, not 1"):
+                open_engine(f"serial:{board.port}", CODED)
 
 
 @pytest.mark.parametrize("direction", ["lose_in", "lose_out"])

@@ -109,7 +109,7 @@ def check_counters(core: Core, simulator: Simulator, rng: np.random.Generator, c
     stalls = random_stalls(rng, 0, latency(core) + cycles_per_block(core))
     injections, upsets = _injections(core)
     # Idle frames begin at once, and set their flags.
-    at_rest = [each for name, each in register_map(core).items() if name != "flags" or not core.system.idle_frames]
+    at_rest = [each for name, each in register_map(core).items() if name != "flags" or not core.is_endless]
     first = [*(Access(each.address, each.reset) for each in at_rest), *injections]
     beats = traffic.beats(core)
     stimulus = np.concatenate([followed_by(core, beats[:0], first), beats])

@@ -68,9 +68,14 @@ def _received_bits(core: Core, seen: Beats) -> bytes:
     return np.concatenate(list(core.link.decode_file(iter([symbols]), ChannelLog()))).tobytes()
 
 
+def _carries_state(core: Core) -> bool:
+    """Whether a frame's symbols depend on how many frames came before it."""
+    return core.link.cycle_frames > 1 or core.is_endless
+
+
 def _last_blocks_check(core: Core, traffic: Traffic) -> Callable[[Beats], bool]:
     """A test of whether some output ends as it must for the traffic, whatever came before."""
-    if core.transmitter and (core.link.cycle_frames > 1 or core.system.idle_frames):
+    if core.transmitter and _carries_state(core):
         endings = list(_possible_endings(core, traffic.blocks))
         return lambda beats: any(map(_received_bits(core, beats).__contains__, endings))
     expected = expected_output(core, traffic)
@@ -91,7 +96,7 @@ def _last_blocks_check(core: Core, traffic: Traffic) -> Callable[[Beats], bool]:
 def recoveries(core: Core, simulator: Simulator, starts: int, seed: int) -> Iterator[bool]:
     """For each start from a random state with no reset: whether all input is taken and the last blocks are right."""
     rng, blocks = np.random.default_rng(seed), _RECOVERY_BLOCKS + _RIGHT_BLOCKS + 4 * core.link.delay_frames
-    is_steady = core.receiver or core.link.cycle_frames > 1 or bool(core.system.idle_frames)
+    is_steady = core.receiver or _carries_state(core)
     traffic = random_traffic(rng, core, blocks, full=is_steady)
     beats = traffic.beats(core)
     if core.system.bus:  # the first write may be lost in whatever the bus interface was doing

@@ -133,7 +133,7 @@ def _run_for(core: Core, items: Beats, prediction: Prediction, stalls: Stalls, r
     run = Run(items, wanted, prediction.end + linger, linger, stalls, int(rng.integers(1 << 30)))
     if rng.random() < 0.5:
         run = replace(run, false_start=int(rng.integers(1, min(run.limit, 3 * linger))))
-    return replace(run, linger=0) if core.system.idle_frames else run
+    return replace(run, linger=0) if core.is_endless else run
 
 
 def make_testcase(

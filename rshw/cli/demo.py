@@ -7,6 +7,7 @@ from rshw.cli.options import add_core_options, add_seed, options_from
 from rshw.cli.terminal import warn
 from rshw.core.options import core_from
 from rshw.engines.rtl import RtlEngine
+from rshw.errors import RshwError
 from rshw.flow.delivery import deliver
 from rshw.flow.package import package
 from rshw.model.rs.blocks import decode_blocks, encode_blocks, randomized
@@ -23,6 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     core = core_from(options_from(args) | {"encoder": False})
+    if not core.link.is_bare:
+        raise RshwError("`demo` takes neither --receiver nor --transmitter: it sends bare blocks")
     block_format, code, rng = core.block_format, core.code, np.random.default_rng(args.seed)
     check_folder(args.output)
 

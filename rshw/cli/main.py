@@ -9,11 +9,11 @@ import io
 import os
 import signal
 import sys
-from argparse import ArgumentParser, RawDescriptionHelpFormatter
-from collections.abc import Sequence
+from argparse import Action, ArgumentParser, HelpFormatter, RawDescriptionHelpFormatter
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from rshw.cli.terminal import stop_signals
 from rshw.errors import RshwError, Stopped, unknown
@@ -42,11 +42,22 @@ class _Parser(ArgumentParser):
         raise RshwError(f"{message} (see `{self.prog} --help`)")
 
 
+class _ShortUsage(HelpFormatter):
+    """Names only the required arguments in the usage line, so that the common options are on the first screen."""
+
+    def add_usage(self, usage: str | None, actions: Iterable[Action], groups: Any, prefix: str | None = None) -> None:
+        required = (action for action in actions if action.required)
+        words = (" ".join([*each.option_strings[:1], str(each.metavar or each.dest.upper())]) for each in required)
+        super().add_usage(" ".join(["%(prog)s", *words, "[options]"]), [], [], prefix)
+
+
 def _dispatch(argv: Sequence[str]) -> int:
     if argv and argv[0] in COMMANDS:
         # Only this command is imported, so that none waits for another's libraries.
         command = import_module(f"rshw.cli.{argv[0]}")
-        parser = _Parser(prog=f"rshw {argv[0]}", description=COMMANDS[argv[0]], allow_abbrev=False)
+        parser = _Parser(
+            prog=f"rshw {argv[0]}", description=COMMANDS[argv[0]], allow_abbrev=False, formatter_class=_ShortUsage
+        )
         command.add_arguments(parser)
         return command.run(parser.parse_args(argv[1:]))
     parser = _Parser(

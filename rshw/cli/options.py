@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rshw.core.description import Core
-from rshw.core.option_table import CORE_OPTIONS, OPTIONS, in_group
+from rshw.core.option_table import COMMON_OPTIONS, CORE_OPTIONS, GROUPS, OPTIONS, in_group
 from rshw.core.options import core_from, style_from
 from rshw.core.style import Style
 from rshw.files.hextext import parse_line
@@ -72,20 +72,27 @@ def _add_options(parser: Any, names: Iterable[str]) -> None:
         parser.add_argument(flag, type=parse, choices=choices, metavar=option.metavar, help=option.help)
 
 
-def add_code_options(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("code")
+def _add_config(group: Any) -> None:
     group.add_argument(
         "--config", type=Path, metavar="FILE", help="take options from TOML or a manifest; flags override it"
     )
+
+
+def add_code_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the Reed-Solomon code")
     _add_options(group, in_group("code"))
+    _add_config(group)
 
 
 def add_core_options(parser: ArgumentParser, *, encoder: bool = False) -> None:
-    """All the options that shape a core. `encoder` says whether the command takes `--encoder`."""
-    add_code_options(parser)
-    for group in "link", "core", "system", "hardening", "receiver":
-        names = [name for name in in_group(group) if encoder or name != "encoder"]
-        _add_options(parser.add_argument_group(group), names)
+    """All the options that shape a core, the common ones first. `encoder` says whether there is `--encoder`."""
+    common = parser.add_argument_group("common options")
+    _add_options(common, (name for name in COMMON_OPTIONS if encoder or name != "encoder"))
+    _add_config(common)
+    for group, heading in GROUPS.items():
+        _add_options(
+            parser.add_argument_group(heading), (name for name in in_group(group) if name not in COMMON_OPTIONS)
+        )
 
 
 def add_language(parser: ArgumentParser) -> None:
@@ -94,7 +101,7 @@ def add_language(parser: ArgumentParser) -> None:
 
 def add_package_options(parser: ArgumentParser) -> None:
     """The folder, the style of the RTL, the test bench and the core."""
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write to")
     _add_options(parser, in_group("style", "package"))
     add_core_options(parser, encoder=True)
 

@@ -1,1 +1,1 @@
-"""One core on paper: its options, ports, sizes, timing and predicted output. Nothing here imports Amaranth."""
+"""The description of a core: its options, ports, registers, sizes and timing. Nothing here imports Amaranth."""

@@ -68,8 +68,17 @@ class Core:
     @property
     def has_delimiter(self) -> bool:
         """Whether an encoder's input is divided into messages, and their lengths checked, before its first stage."""
-        needs_one = self.system != System() or bool(self.link.find(Fecf))
+        needs_one = bool(self.system.is_wide or self.system.bus or self.system.idle_frames or self.link.find(Fecf))
         return self.encoder and self.codec.lanes == 1 and needs_one
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether the output goes on with no input, as it does with idle frames."""
+        return bool(self.system.idle_frames)
+
+    @property
+    def checks_fecf(self) -> bool:
+        return not self.encoder and bool(self.link.find(Fecf))
 
     @property
     def lanes_in(self) -> int:

@@ -26,7 +26,7 @@ class Option:
 
     name: str
     type: type
-    #: Its heading in `--help`.
+    #: One of `GROUPS`, or "style" or "package".
     group: str
     help: str
     metavar: str | None = None
@@ -187,12 +187,12 @@ _TABLE = (
         excludes={"receiver": "its input is one stream, with no blocks to label"},
     ),
     _switch(
-        "receiver", "core", "the whole way from the channel's symbols to frames; needs --asm", since=2,
+        "receiver", "core", "the whole way from the channel's symbols to frames; needs --asm or --link", since=2,
         recorded_with=("receiver",), needs=_NEEDS_MARKER,
         excludes=_excluded_by(("transmitter", "encoder"), "a core either takes frames apart or makes them"),
     ),
     _switch(
-        "transmitter", "core", "the whole way from messages to the channel's symbols; needs --asm", since=2,
+        "transmitter", "core", "the whole way from messages to the channel's symbols; needs --asm or --link", since=2,
         recorded_with=("transmitter",), needs=_NEEDS_MARKER, implies=("encoder",),
     ),
     Option("asm", str, "link", "the sync marker before each block", "HEX", "", samples=("1ACFFC1D",), **_CHANNEL),
@@ -213,7 +213,7 @@ _TABLE = (
     ),
     Option(
         "passes", int, "link",
-        "the most Viterbi passes over a frame (default: in a file, until one brings nothing new; in a receiver, 1)",
+        "the most Viterbi passes over a frame (default: no limit for a file, and 1 in a receiver, which takes 1 or 2)",
         "N", default=1, allowed=range(1, MAX_INTERLEAVE + 1), samples=(2,),
         excludes={**_DECODERS_ONLY, "compact": "it could not decode a frame before the next has come"},
         **_further_channel("passes", {("convolutional",): "they are passes of the inner code's Viterbi decoder"}),
@@ -307,6 +307,21 @@ CORE_OPTIONS: Mapping[str, Option] = {
 }
 #: The options of the channel coding. Files take them too, with no receiver or transmitter.
 CHANNEL_OPTIONS = tuple(option.name for option in _TABLE if FRAMED in option.needs)
+
+#: The options that `--help` lists first, in this order.
+COMMON_OPTIONS = (
+    "code", "n", "k", "interleave", "link", "encoder", "receiver", "transmitter", "asm", "randomizer", "convolutional",
+    "lanes", "erasures", "flight", "name",
+)  # fmt: skip
+#: The groups of the `CORE_OPTIONS`, each with the heading under which `--help` lists the others.
+GROUPS = {
+    "code": "more of the Reed-Solomon code",
+    "link": "more of the link",
+    "core": "the core's speed, size and ports",
+    "system": "the system's side",
+    "hardening": "more of the hardening",
+    "receiver": "a receiver's soft values and thresholds",
+}
 
 
 def in_group(*groups: str) -> list[str]:

@@ -75,6 +75,8 @@ def _linked(given: dict[str, Any]) -> dict[str, Any]:
 def given_options(options: Options) -> dict[str, Any]:
     """The options that have a value, with those of a named link, and those that they imply."""
     given = check_options(options)
+    if "inner_code" in given:  # its default value implies the inner code too
+        given.setdefault("convolutional", True)
     if given.get("convolutional") is False and "link" in given:  # a link's convention goes with its inner code
         given.setdefault("inner_code", OPTIONS["inner_code"].default)
     given = _linked(given)
@@ -174,7 +176,7 @@ def _check_receiver(link: Link) -> None:
         raise RshwError(f"--receiver needs frames of at least {_SHORTEST_FRAME} bytes, the marker included")
 
 
-def _codec(link: Link, values: Options) -> CodecSpec:
+def _codec(link: Link, system: System, values: Options) -> CodecSpec:
     code, hardening = link.formats.built.code, Hardening(**_for(Hardening, values))
     if code.parity_symbols > MAX_PARITY_SYMBOLS:
         most = MAX_PARITY_SYMBOLS
@@ -182,7 +184,7 @@ def _codec(link: Link, values: Options) -> CodecSpec:
     if values["encoder"]:
         return EncoderSpec(link.formats, hardening=hardening, **_for(EncoderSpec, values))
     decoder = DecoderSpec(link.formats, hardening=hardening, **_for(DecoderSpec, values))
-    if values["registers"] or is_set(values, "data_bytes"):  # they add up the statuses of each block's codewords
+    if system.sums_statuses(decoder.block_format.interleave):
         decoder = replace(decoder, marks_first_row=decoder.runtime and decoder.block_format.interleave > 1)
     if decoder.cells is not None and not 1 <= decoder.cells <= decoder.full_row:
         raise RshwError(f"--cells {decoder.cells} is outside 1..{decoder.full_row}, the full array")
@@ -222,7 +224,8 @@ def core_from(options: Options) -> Core:
         values["soft_bits"] = coding.soft_bits
     link = coding.link(Formats(block_format, values["runtime"], tuple(values["runtime_checks"])))
     reset = given.get("reset", "async" if values["flight"] else "sync")
-    unnamed = Core("", link, _codec(link, values), _system(link, values), reset, {})
+    system = _system(link, values)
+    unnamed = Core("", link, _codec(link, system, values), system, reset, {})
     name = given.get("name", f"rs_{unnamed.kind}")
     check_name(name, port_names(unnamed))
     return replace(unnamed, name=name, options=values | {"name": name, "reset": reset})
@@ -253,8 +256,8 @@ def _applies(option: Option, values: Options) -> bool:
         return False
     if is_set(values, option.name) or option.group == "code":
         return True
-    rivals = [*option.excludes, *(key for key, other in CORE_OPTIONS.items() if option.name in other.excludes)]
-    return not any(is_set(values, other) for other in rivals) and not any(_unmet_needs(option, values))
+    excluded = [*option.excludes, *(key for key, other in CORE_OPTIONS.items() if option.name in other.excludes)]
+    return not any(is_set(values, other) for other in excluded) and not any(_unmet_needs(option, values))
 
 
 def _text(key: str, value: object) -> str:

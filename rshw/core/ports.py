@@ -10,7 +10,6 @@ from rshw.core.description import Core
 from rshw.core.system import System
 from rshw.model.link.chain import Link
 from rshw.model.link.channel_symbols import AMPLITUDE, ChannelSymbols
-from rshw.model.link.fecf import Fecf
 from rshw.model.link.puncturing import RATE_BITS, RATE_NOTE
 from rshw.model.rs.block_format import RANDOMIZER_NAMES
 
@@ -193,9 +192,7 @@ def _frame_flags(core: Core) -> list[Port]:
             core.has_delimiter and not core.block_format.variable_length
         ),
         ("idle_frame", "pulses as an idle frame begins"): core.system.idle_frames,
-        ("crc_error", "pulses for a frame whose frame error control field is wrong"): (
-            core.link.find(Fecf) and not core.encoder
-        ),
+        ("crc_error", "pulses for a frame whose frame error control field is wrong"): (core.checks_fecf),
     }
     return [Port(name, False, 1, meaning) for (name, meaning), applies in flags.items() if applies]
 

@@ -7,7 +7,6 @@ from rshw.core.codec import CodecSpec
 from rshw.core.plan import Plan
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat
-from rshw.model.rs.formats import Settings
 
 #: Cycles from the settings to the format that they give.
 SETTINGS_DELAY = 5
@@ -93,7 +92,7 @@ class RuntimePlan(Plan):
         for parity, depth, n in product(
             formats.parity_choices, range(self.spec.block_format.interleave), (longest, self.word_spacing)
         ):
-            block_format = formats.format_for(Settings(min(longest, max(n, parity + 1)), parity, depth + 1, 0, 0))
+            block_format = formats.nearest(n, parity, depth + 1)
             occupancy = (
                 self.status_delay(block_format) + output_delay + block_format.output_length(block_format.block_length)
             )

@@ -8,11 +8,10 @@ from rshw.core.runtime import RuntimePlan
 from rshw.core.timing import plan_of
 from rshw.errors import RshwError
 from rshw.model.link.chain import Link
-from rshw.model.link.feedback import later_pass_limit
+from rshw.model.link.feedback import later_pass_limit, retry_limits
 from rshw.model.link.second_pass import SecondPass
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat
-from rshw.model.rs.formats import Settings
 
 MAX_RECEIVER_PASSES = 2
 #: More than the cycles from the decision on a frame to its first symbol at the first decoder, and from that decoder's
@@ -21,7 +20,7 @@ FEEDBACK_MARGIN = 12
 
 
 def _busy_cycles(spec: DecoderSpec, block_format: BlockFormat) -> int:
-    """The cycles from the decision on a frame until all its errors are stored. Seven in eight can store one."""
+    """The cycles from the decision on a frame until all its errors are stored, in seven of every eight cycles."""
     plan, length = plan_of(spec), block_format.block_length
     cycles = FEEDBACK_MARGIN + plan.latency + ceil_div(8 * length, 7)
     if isinstance(plan, RuntimePlan):
@@ -34,7 +33,7 @@ def _keeps_up(spec: DecoderSpec, stage: SecondPass) -> bool:
     """Whether the decoder has finished with each frame when the next comes. If so at both ends of n, then between."""
     formats, longest = spec.formats, spec.code.n
     extremes = (
-        formats.format_for(Settings(min(longest, max(n, parity + 1)), parity, depth, 0, 0))
+        formats.nearest(n, parity, depth)
         for n, parity, depth in product(
             (stage.shortest_codeword, longest), formats.parity_choices, range(2, spec.block_format.interleave + 1)
         )
@@ -61,10 +60,9 @@ def with_second_pass(link: Link, decoder: DecoderSpec, passes: int) -> DecoderSp
         raise RshwError(f"--receiver takes --passes 1 or 2, not {passes}: each pass has a Viterbi decoder of its own")
     if not stage or formats.built.interleave == 1:
         cause = "the codewords of a block help each other, and each block of this link is one codeword"
-        raise RshwError(f"--passes 2 can gain nothing without an --interleave above 1: {cause}")
+        raise RshwError(f"--passes 2 can gain nothing at an interleave depth of 1: {cause}")
     if not later_pass_limit(decoder.code):
         cause = "too few parity symbols to tell a codeword of the second pass from a miscorrection"
         raise RshwError(f"--passes 2 can gain nothing with {decoder.code}: it has {cause}")
-    first_decoder(stage, decoder)
-    codes = map(formats.code_with, formats.parity_choices)
-    return replace(decoder, limits_retries=any(later_pass_limit(code) <= code.t for code in codes))
+    first_decoder(stage, decoder)  # this raises an error if no decoder keeps up
+    return replace(decoder, limits_retries=any(2 * limit <= parity for parity, limit in retry_limits(formats).items()))

@@ -17,3 +17,7 @@ class System:
     @property
     def is_wide(self) -> bool:
         return self.data_bytes > 1
+
+    def sums_statuses(self, depth: int) -> bool:
+        """Whether the statuses of each decoded block's codewords are added up, at this interleave depth."""
+        return bool(self.bus) or (self.is_wide and depth > 1)

@@ -13,7 +13,7 @@ from rshw.files.channel import ChannelFormat, until_stopped
 from rshw.files.hextext import hex_blocks
 from rshw.files.markers.search import FrameSearch
 from rshw.files.packets import PacketSearch
-from rshw.files.passes import SeveralPasses, SinglePass
+from rshw.files.passes import ONE_PASS, SeveralPasses, ViterbiPasses
 from rshw.files.streams import CHUNK_BYTES, Source
 from rshw.files.symbols import symbol_bytes, symbol_type, to_symbols, whole_groups
 from rshw.model.link.chain import Link
@@ -64,7 +64,9 @@ def _at_least_one(pieces: Pieces, offset: int) -> Pieces:
     yield from pieces
 
 
-def _announced(blocks: Iterable[Symbols | Skipped], block_bits: int, passes: SinglePass) -> Iterator[Symbols | Skipped]:
+def _announced(
+    blocks: Iterable[Symbols | Skipped], block_bits: int, passes: ViterbiPasses
+) -> Iterator[Symbols | Skipped]:
     """Tell `passes` where each block begins, in a stream with nothing between its blocks."""
     for index, block in enumerate(blocks):
         passes.announce(index * block_bits)
@@ -130,16 +132,23 @@ class Layout:
     def channel(self) -> ChannelFormat:
         return ChannelFormat(self.link, self.format, self.lsb_first)
 
-    def passes(self) -> SinglePass:
+    def passes(self) -> ViterbiPasses:
         """What gives one file's blocks their Viterbi passes."""
         weights = np.frombuffer(np.packbits(np.eye(8 * self.symbol.itemsize, dtype=np.uint8)), self.symbol)
-        iteration = self.coding.iteration(self.block_format, (int(weight).bit_length() - 1 for weight in weights))
-        return SeveralPasses(iteration, 8 * self.skip) if iteration else SinglePass()
+        places = (int(weight).bit_length() - 1 for weight in weights)
+        iteration = self.coding.iteration(self.block_format, places, is_aligned=bool(self.marker))
+        return SeveralPasses(iteration, 8 * self.skip) if iteration else ONE_PASS
 
     def as_message(self, symbols: Symbols, *, keep_marker: bool = False) -> bytes:
         data = symbols.astype(self.symbol).tobytes()
         data = self.marker + data if keep_marker and not self.link.prefix else data
         return data.hex().encode() + b"\n" if self.hex else data
+
+    def _without_padding(self, data: bytes) -> bytes:
+        """Behind the inner code, a set bit above a symbol's width is an error of the channel, not of the file."""
+        if not self.link.has_soft_symbols or len(data) % self.symbol.itemsize:
+            return data
+        return (np.frombuffer(data, self.symbol) & self.block_format.code.field.order).astype(self.symbol).tobytes()
 
     def stream(self, source: Source, log: ChannelLog | None = None) -> Iterator[bytes]:
         """The bytes that hold the frames, with their earliest bit highest."""
@@ -187,10 +196,10 @@ class Layout:
         erasures: bool = False,
         log: ChannelLog | None = None,
         on_frame: OnFrame = lambda bit: None,
-        passes: SinglePass | None = None,
+        passes: ViterbiPasses = ONE_PASS,
     ) -> Iterator[Symbols | Skipped]:
         """`erasures` says that the blocks will be decoded with an erasure mask, and `passes` is what decodes them."""
-        log, passes = log or ChannelLog(), passes or SinglePass()
+        log = log or ChannelLog()
         passes.watch(log)
         if self.marker:
             return self._frames(source, erasures, log, on_frame, passes)
@@ -203,6 +212,7 @@ class Layout:
             pieces: Pieces = ((where, self.channel.in_bit_order(data)) for where, data in lines)
         else:
             pieces = _split(self.stream(source, log), full, self.skip)
+            pieces = ((where, self._without_padding(data)) for where, data in pieces)
             if not self.channel.is_uncoded:
                 pieces = _at_least_one(pieces, self.skip)
         shortest = (block_format.parity_length + 1) * width if block_format.variable_length else full
@@ -237,7 +247,7 @@ class Layout:
             yield Skipped(f"bit {end}", f"no packet with {stage.sync_word} in all {search.bits_read} bits")
 
     def _frames(
-        self, source: Source, erasures: bool, log: ChannelLog, on_frame: OnFrame, passes: SinglePass
+        self, source: Source, erasures: bool, log: ChannelLog, on_frame: OnFrame, passes: ViterbiPasses
     ) -> Iterator[Symbols | Skipped]:
         chunks, symbols, first = until_stopped(self.stream(source, log)), self.block_format.block_length, 8 * self.skip
         frames = FrameSearch(
@@ -271,6 +281,7 @@ class Layout:
                 what = f"skipped a frame whose alignment is unconfirmed: {reason}"
                 yield Skipped(where, what, symbols=symbols)
             else:
+                block = self._without_padding(block)
                 try:
                     received_block = to_symbols(self.block_format.code, block, "skipped a frame", self.little_endian)
                 except RshwError as error:  # a slip can put a symbol out of range, and must cost only this frame

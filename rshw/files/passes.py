@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.iteration import MARGIN, Iteration, Passes, SoftBlock, in_first_pass, is_partly_decoded
+from rshw.model.link.iteration import MARGIN, Iteration, PassNumbers, SoftBlock, in_first_pass, is_partly_decoded
 from rshw.model.link.stage import ChannelLog
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 
@@ -48,14 +48,14 @@ class DecodedBatch(NamedTuple):
     #: The blocks as the Reed–Solomon decoder has finally been given them.
     blocks: list[Symbols]
     results: list[DecodedBlock]
-    passes: list[Passes]
+    passes: list[PassNumbers]
 
 
-class SinglePass:
-    """The decoding of a file whose blocks can gain nothing from a second Viterbi pass, or are to have none."""
+class ViterbiPasses:
+    """Gives a file's blocks their Viterbi passes. This base class gives none beyond the first, and has no state."""
 
     def watch(self, log: ChannelLog) -> None:
-        """Follow the decoding of the channel that writes to this log."""
+        """Record the Viterbi decoder's input and output, which this log reports."""
 
     def announce(self, bit: int) -> None:
         """The next block for `decode` begins at this bit of the stream, counted after any skipped bytes."""
@@ -73,7 +73,10 @@ class SinglePass:
         return DecodedBatch(list(blocks), results, list(map(in_first_pass, results)))
 
 
-class SeveralPasses(SinglePass):
+ONE_PASS = ViterbiPasses()
+
+
+class SeveralPasses(ViterbiPasses):
     """Gives further passes to each block in which some codewords decode and some do not."""
 
     def __init__(self, iteration: Iteration, skipped_bits: int) -> None:
@@ -87,7 +90,7 @@ class SeveralPasses(SinglePass):
         log.on_pairs, log.on_bits = self._pairs.add, self._bits.add
 
     def _soft_block(self, bit: int) -> SoftBlock:
-        """The Viterbi decoder is more than a margin ahead with its pairs, so they have all come with a block's bits."""
+        """The first pass of the block at `bit`. The Viterbi decoder lags by over `MARGIN`, so its pairs have come."""
         start, end = self._origin + bit - MARGIN, self._origin + bit + self._length
         return SoftBlock(self._pairs.rows(start, end + MARGIN), self._bits.rows(start, end))
 

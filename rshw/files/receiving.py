@@ -12,7 +12,7 @@ from rshw.files.blocks import OnFrame, Skipped
 from rshw.model.link.chain import ReceiverModel
 from rshw.model.link.frame_sync.slips import SlipCheck
 from rshw.model.link.frame_sync.synchronizer import Frame
-from rshw.model.link.iteration import Passes
+from rshw.model.link.iteration import PassNumbers
 from rshw.model.link.trellis import MEMORY
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
@@ -43,7 +43,7 @@ class FileReceiver:
         self.changed_bits = np.zeros(2, np.int64)
         self.decoded = 0
         self.cut_off: Skipped | None = None
-        self._passes: list[Passes] = []
+        self._pass_numbers: list[PassNumbers] = []
         #: The frames that the model has found, and that the engine has yet to put out, each as it is corrected,
         #: and as the Reed–Solomon decoder gave it.
         self._pending: deque[tuple[Frame, DecodedBlock, DecodedBlock]] = deque()
@@ -71,9 +71,9 @@ class FileReceiver:
             raise RshwError(f"the receiver did not put out {missing} of the frames that its model finds")
         return frames
 
-    def take_passes(self) -> list[Passes]:
+    def take_passes(self) -> list[PassNumbers]:
         """For each frame that has come out since the last call: the Viterbi pass that each codeword came from."""
-        taken, self._passes = self._passes, []
+        taken, self._pass_numbers = self._pass_numbers, []
         return taken
 
     def _is_complete(self, frame: Frame) -> bool:
@@ -96,7 +96,7 @@ class FileReceiver:
             blocks.append(frame.block)
             corrected.append(codewords)
             kept.append(result)
-            self._passes.append(tuple(1 + retried for retried in frame.retried))
+            self._pass_numbers.append(tuple(1 + retried for retried in frame.retried))
             self.decoded += decoded.is_good
             self._on_frame(frame.start)
             if result.is_good:

@@ -17,7 +17,7 @@ from rshw.files.report import Report
 from rshw.files.sending import FileTransmitter
 from rshw.files.shifts import ShiftDetector
 from rshw.files.streams import Source
-from rshw.model.link.iteration import Passes
+from rshw.model.link.iteration import PassNumbers
 from rshw.model.rs.block_format import DecodedBlock, Flags, Symbols
 from rshw.model.rs.blocks import changed_bits
 
@@ -67,7 +67,7 @@ class Job:
     def __post_init__(self) -> None:
         self.shifts = ShiftDetector(self.layout.block_format)
         #: For each block that has been decoded and not yet written: the passes in which its codewords decoded.
-        self._passes: deque[Passes] = deque()
+        self._pass_numbers: deque[PassNumbers] = deque()
 
     def encode(self, engine: Engine, *, pad: bool) -> None:
         transmitter = FileTransmitter(engine, self.layout)
@@ -91,7 +91,7 @@ class Job:
             results = results if self.layout.link.framing else self.shifts.checked(first_pass, results)
             if self.report.changed_bits is not None:
                 self.report.changed_bits += changed_bits(self.layout.block_format, blocks, results).sum(axis=(0, 1))
-            self._passes += numbers
+            self._pass_numbers += numbers
             self._write(messages.feed(results), decoded=sum(result.is_good for result in results))
 
         log = self.report.watch_channel() if self.layout.link.has_soft_symbols else None
@@ -109,7 +109,7 @@ class Job:
         self.output.write(b"".join(self.layout.as_message(data, keep_marker=self.keep_marker) for data in written))
         counts = [count for result in results for count in result.counts]
         self.report.add_counts(counts)
-        passes = [number for _ in results for number in self._passes.popleft()]
+        passes = [number for _ in results for number in self._pass_numbers.popleft()]
         if self.layout.link.has_soft_symbols:
             self.report.add_passes([0 if count < 0 else number for count, number in zip(counts, passes, strict=True)])
         if len(self.sample) < SAMPLE_BLOCKS:
@@ -129,7 +129,7 @@ class Job:
         counted = 0
         for frames in batches():
             self.report.changed_bits = receiver.changed_bits
-            self._passes += receiver.take_passes()
+            self._pass_numbers += receiver.take_passes()
             self._write(frames, decoded=receiver.decoded - counted)
             counted = receiver.decoded
             self._end_batch(len(frames))

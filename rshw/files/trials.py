@@ -66,7 +66,7 @@ def source_of(head: bytes) -> Source:
 
 
 def trial(layout: Layout, head: bytes) -> Trial:
-    """Decode the first blocks, as `decode` would with this layout."""
+    """Decode the first blocks, with this layout and one Viterbi pass."""
     block_format, blocks, lost = layout.block_format, [], 0
     with suppress(RshwError):  # the blocks before a read error are still a sample
         for piece in layout.blocks(source_of(head)):

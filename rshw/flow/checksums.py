@@ -55,7 +55,7 @@ def _text_with_checksums(name: str, content: bytes, others: Iterable[str]) -> by
     return content + (_entry(name, content) + end).encode()
 
 
-def stamped(files: Mapping[str, bytes]) -> dict[str, bytes]:
+def with_checksums(files: Mapping[str, bytes]) -> dict[str, bytes]:
     """The files with their checksums added. A file whose SHA-256 is in the manifest must stay unchanged."""
     stated = {found.decode() for content in files.values() for found in re.findall(rb'"([0-9a-f]{64})"', content)}
     in_manifest = {name for name, content in files.items() if hashlib.sha256(content).hexdigest() in stated}

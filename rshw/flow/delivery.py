@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from itertools import chain, count
 from pathlib import Path
 
-from rshw.flow.checksums import is_untouched, listed_rtl, stamped
+from rshw.flow.checksums import is_untouched, listed_rtl, with_checksums
 from rshw.output import as_bytes, write_files
 
 
@@ -32,7 +32,7 @@ def _outdated(folder: Path, names: Collection[str]) -> list[Path]:
 def deliver(folder: Path, files: Mapping[str, str | bytes], *, keep: Path | None = None) -> list[str]:
     """As `write_files`, but an edited or foreign file is first backed up. Returns a note for each backup."""
     bodies = as_bytes(files)
-    contents, backups = stamped(bodies), {}
+    contents, backups = with_checksums(bodies), {}
     for name, body in bodies.items():
         if (folder / name).is_file():
             old = (folder / name).read_bytes()

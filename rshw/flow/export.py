@@ -112,6 +112,7 @@ def source_digest() -> str:
     """A digest of every source that shapes the RTL, so that an edit invalidates the cache."""
     files = [file for part in ("model", "core", "hdl", "writer") for file in _PACKAGE.glob(f"{part}/**/*.py")]
     files += [_PACKAGE / f"flow/{name}.py" for name in ("checksums", "export", "licence", "state")]
+    files.append(_PACKAGE / "text.py")
     sources = b"".join(file.read_bytes() for file in sorted(files))
     return hashlib.sha256(sources + json.dumps(tool_versions()).encode()).hexdigest()
 

@@ -33,6 +33,16 @@ def correctable(core: Core) -> str:
     return f"at most {core.code.t} wrong symbols"
 
 
+def for_each_pass(core: Core) -> str:
+    """A sentence to follow the rule on correction, in a receiver with two passes."""
+    if not core.link.find(SecondPass):
+        return ""
+    return (
+        " That holds for each Viterbi pass. A codeword that fails after the first is decoded again after the second, "
+        "within the limit that the datasheet gives for a weak code, and is then reported as the second pass left it."
+    )
+
+
 def _function(core: Core) -> str:
     ports, sentences = port_names(core), []
     if core.transmitter:
@@ -44,7 +54,7 @@ def _function(core: Core) -> str:
             sentences.append("Frames are found or marked failed, and `locked` is driven, by the datasheet's rules.")
         sentences.append(
             f"Every codeword with {correctable(core)} is corrected, and its status counts the symbols changed. A word "
-            "that is not within that distance of any codeword is marked failed."
+            f"that is not within that distance of any codeword is marked failed.{for_each_pass(core)}"
         )
     if core.codec.runtime:
         effect = "raises `cfg_error`" if "cfg_error" in ports else "is marked failed"
@@ -120,7 +130,8 @@ def _of_the_options(core: Core) -> dict[str, str]:
     if core.link.find(SecondPass):
         texts["passes"] = (
             "The second Viterbi pass rescues codewords that fail after the first. It gives the same frames as one "
-            "pass, and the same data and count for each codeword that decodes after the first."
+            "pass, and the same data and count for each codeword that decodes after the first, unless it shows the "
+            "block to be a repeating pattern."
         )
     if core.system.idle_frames:
         texts["idle_frames"] = (

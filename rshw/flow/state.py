@@ -78,6 +78,11 @@ def stage_of(path: str) -> str:
     return STAGES.get(name, name) if is_stage(name) else OTHER
 
 
+def without_copy(path: str) -> str:
+    """A path without the names of the TMR copies on it, so the same for all three."""
+    return re.sub(rf"\b({'|'.join(COPIES)})\.", "", path)
+
+
 class Variable(NamedTuple):
     """A register, a RAM or a ROM."""
 

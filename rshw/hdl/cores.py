@@ -62,7 +62,9 @@ class Encoder(_Public):
 
 
 class Receiver(_Public):
-    """All of a link's channel coding on the receiving side, with the arguments of `Decoder`. It needs `asm`.
+    """All of a link's channel coding on the receiving side, with the arguments of `Decoder`.
+
+    It needs `asm`, `transport_stream` or a `link`. With `serial`, a beat is one channel symbol.
 
     The payload of `i` has `data`: eight hard bits, the earliest highest, or with `convolutional` two signed bytes, the
     earlier lowest. Its `last` is not read. `o` is a decoder's, and `locked` is the frame synchronizer's state.
@@ -72,7 +74,9 @@ class Receiver(_Public):
 
 
 class Transmitter(_Public):
-    """All of a link's channel coding on the sending side, with the arguments of `Encoder` and its `i`. It needs `asm`.
+    """All of a link's channel coding on the sending side, with the arguments of `Encoder` and its `i`.
+
+    It needs `asm`, `transport_stream` or a `link`. With `serial`, a beat is one channel symbol.
 
     The payload of `o` has `data`: eight hard bits, the earliest highest, or with `convolutional` two signed bytes, the
     earlier lowest. `last` marks the end of each frame.

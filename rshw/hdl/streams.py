@@ -74,6 +74,11 @@ def payload_of(signature: stream.Signature) -> Record:
     return signature.members["payload"].shape
 
 
+def optional(payload: object, name: str) -> Value:
+    """A field of a payload, or a value with no bits if the payload lacks it."""
+    return getattr(payload, name, Const(0, 0))
+
+
 def members_of(signature: stream.Signature, without: Collection[str] = ()) -> dict[str, Any]:
     """A stream's payload, as the arguments of `stream_of`."""
     return {name: each for name, each in payload_of(signature).noted_members.items() if name not in without}
@@ -105,7 +110,7 @@ def has_correction_limit(spec: DecoderSpec) -> bool:
 
 
 def alignment(spec: DecoderSpec) -> Record:
-    """What a frame synchronizer tells a decoder with a block's last beat, for slip detection."""
+    """What a frame synchronizer tells a decoder with a block's last beat, for slip detection and the retry limit."""
     if not spec.detects_slips:
         return Record()
     limit = range(spec.code.t + 2) if has_correction_limit(spec) else 0
@@ -119,7 +124,8 @@ def alignment(spec: DecoderSpec) -> Record:
 
 def packed_alignment(spec: DecoderSpec) -> tuple[int, str]:
     """`alignment` as one field, for the stages that only pass it on."""
-    return alignment(spec).size, "the false-lock check's result; valid with the block's last beat"
+    flags = ", below each codeword's flag `retried`" if spec.limits_retries else ""
+    return alignment(spec).size, f"the false-lock check's result{flags}; valid with the block's last beat"
 
 
 def symbols(spec: CodecSpec, **more: Any) -> stream.Signature:

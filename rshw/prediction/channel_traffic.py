@@ -14,6 +14,7 @@ from rshw.model.link.phases import MODULATIONS
 from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.formats import Settings
+from rshw.model.rs.noise import noise_sigma
 
 #: The impairments of a frame, with their relative frequencies.
 _IMPAIRMENTS = {
@@ -112,7 +113,7 @@ def fading_stream(
     """Frames in white noise that rises from frame to frame, until no code can decode them."""
     link, encode = core.link, core.link.bit_encoder()
     sent = [2.0 * encode(frame, own) - 1 for frame, own in zip(link.frame_encoder()(blocks), settings, strict=True)]
-    sigmas = (2 / float(link.symbols_per_bit) * 10 ** (np.linspace(*_FADE_DB, len(sent)) / 10)) ** -0.5
+    sigmas = (noise_sigma(1 / float(link.symbols_per_bit), db) for db in np.linspace(*_FADE_DB, len(sent)))
     levels = [each + sigma * rng.standard_normal(len(each)) for each, sigma in zip(sent, sigmas, strict=True)]
     return _beats_by_frame(core, levels)
 

@@ -21,7 +21,7 @@ from rshw.model.link.idle_frames import FrameMultiplexer
 from rshw.model.numbers import ceil_div
 from rshw.model.rs import stages
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
-from rshw.model.rs.blocks import changed_bits, decode_blocks, failed_block, randomized
+from rshw.model.rs.blocks import changed_bits, decode_blocks, failed_block, randomized, unless_failed_later
 from rshw.model.rs.code import Code
 from rshw.prediction.accesses import bus_schedule
 from rshw.prediction.traffic import Traffic
@@ -223,8 +223,8 @@ def _decoded(core: Core, traffic: Traffic) -> list[DecodedBlock]:
 def _for_statistics(core: Core, traffic: Traffic, decoded: Results, delivered: Results) -> Results:
     """The Reed–Solomon decoder's results. A block that is failed as a whole after it counts as never corrected."""
     return [
-        own
-        if own.counts == final.counts and (final.is_good or not core.system.is_wide)
+        unless_failed_later(block_format, block, own, final)
+        if final.is_good or not core.system.is_wide
         else failed_block(block_format, block)
         for block, block_format, own, final in zip(
             traffic.blocks, traffic.block_formats(core), decoded, delivered, strict=True

@@ -10,7 +10,7 @@ from rshw.core.beats import Beats, EmptyBeats, set_by_block, to_beats
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.description import Core
 from rshw.core.timing import Stalls
-from rshw.model.link.fecf import Fecf, with_fecf
+from rshw.model.link.fecf import with_fecf
 from rshw.model.link.puncturing import RATE_BITS, RATES
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
@@ -157,7 +157,7 @@ def _for_idle_frames(rng: np.random.Generator, core: Core, sent: Traffic, *, len
 
 def _with_fecf(rng: np.random.Generator, core: Core, sent: Traffic) -> Traffic:
     """For a decoder that checks the field: the blocks with the same errors, but most with a right field."""
-    if core.encoder or not core.link.find(Fecf):
+    if not core.checks_fecf:
         return sent
     blocks = list(sent.blocks)
     for index, (block, block_format) in enumerate(zip(sent.blocks, sent.block_formats(core), strict=True)):
@@ -271,6 +271,7 @@ def directed_traffic(rng: np.random.Generator, core: Core) -> Traffic:
 def _directed_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
     """Five blocks: with t errors, error-free, uncorrectable, truncated, and with one error.
 
+    With interleaving the uncorrectable block's first codeword has no error, so a second Viterbi pass has work to do.
     With run-time formats three more follow: in the smallest format, one out of range, and one of medium size.
     """
     block_format, code = codec.block_format, codec.code
@@ -282,7 +283,8 @@ def _directed_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
         blocks = encode_blocks(block_format, blocks)
         for index, errors in enumerate((code.t, 0, code.parity_symbols, 0, min(1, code.t))):
             words = blocks[index].reshape(-1, block_format.interleave).T
-            words[:] = add_errors(rng, words, errors, code.symbol_bits)
+            damaged = words[1:] if index == 2 and len(words) > 1 else words
+            damaged[:] = add_errors(rng, damaged, errors, code.symbol_bits)
         if _takes_erasures(codec):
             erased[1][: block_format.parity_length] = True
             blocks[1][: block_format.parity_length // 2] ^= 1

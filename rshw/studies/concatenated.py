@@ -18,6 +18,7 @@ from rshw.model.link.nrzm import Nrzm, NrzmDecoder
 from rshw.model.link.puncturing import Depuncturer
 from rshw.model.link.viterbi import MAX_MAGNITUDE, Viterbi
 from rshw.model.rs.block_format import BlockFormat, Symbols
+from rshw.model.rs.noise import noise_sigma
 from rshw.studies.error_rates import count_errors
 
 #: The codewords per point in the coarse search for the waterfall region.
@@ -56,7 +57,7 @@ def noisy_frames(
         frames = np.column_stack([np.tile(bits_of(link.marker), (len(blocks), 1)), bits])
     symbols = link.bit_encoder()(frames.ravel())
     rate = code.k / code.n / float(link.symbols_per_bit)
-    sigma = np.float32((2 * rate * 10 ** (ebn0_db / 10)) ** -0.5)
+    sigma = np.float32(noise_sigma(rate, ebn0_db))
     return 2 * symbols.astype(np.float32) - 1 + sigma * rng.standard_normal(len(symbols), np.float32)
 
 
@@ -94,7 +95,7 @@ def _received_blocks(
 
 def iteration_of(coding: ChannelCoding, block_format: BlockFormat) -> Iteration | None:
     """The iterative decoding for `measure`, if the link has any. A symbol is sent as its own bits alone."""
-    return coding.iteration(block_format, reversed(range(block_format.code.symbol_bits)))
+    return coding.iteration(block_format, reversed(range(block_format.code.symbol_bits)), is_aligned=True)
 
 
 def measure(
@@ -124,7 +125,9 @@ def measure(
 
 def waterfall(engine: Engine, link: Link, rng: np.random.Generator) -> list[float]:
     """Eb/N0 values from about where half the words fail. A deeper interleaver makes the curve steeper."""
-    past_half = (db for db in np.arange(0, 20, 0.2) if measure(engine, link, db, _PILOT_WORDS, rng, id)[0].fer < 0.5)
+    past_half = (
+        db for db in np.arange(0, 20, 0.2) if measure(engine, link, db, _PILOT_WORDS, rng, lambda _: None)[0].fer < 0.5
+    )
     block_format = link.formats.built
     step = 0.5 if block_format.code.t < 8 else 0.2 if block_format.interleave == 1 else 0.1
     return (next(past_half, 20) + step * np.arange(-1, 6)).round(2).tolist()

@@ -25,7 +25,6 @@ from rshw.model.link.sync_marker import CCSDS_MARKER
 from rshw.model.numbers import ceil_div
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Symbols
 from rshw.model.rs.blocks import decode_blocks, encode_blocks
-from rshw.model.rs.catalog import catalog
 from rshw.model.rs.formats import Formats
 from rshw.model.rs.noise import add_errors
 
@@ -33,7 +32,7 @@ DEPTHS = (1, 2, 4, 5, 8)
 FRAMES = 5
 LONG_NOISE_BYTES = 20_000
 #: RS(255,247), which decodes one random word in 25. With the CCSDS code no length of noise would test anything.
-WEAK_CODE = replace(catalog["ccsds"], k=247, first_root=124)
+WEAK_CODE = {"code": "ccsds", "k": 247, "first_root": 124}
 #: Periods in channel symbols. With most of these periods, a tone is a codeword at some depth.
 _TONE_PERIODS = (2, 3, 4, 5, 6, 7, 10, 12, 15, 16, 17, 20, 24, 30, 40, 64)
 _CCSDS = {"code": "ccsds", "asm": CCSDS_MARKER.hex()}
@@ -201,7 +200,10 @@ def _with_fault(rng: np.random.Generator, link: Link, bits: Bits, fault: Fault, 
 
 def damaged_stream(kind: str, number: int, channel: str = "no inner code") -> Stream:
     """One stream with a fault of a given kind. `number` cycles through depths, randomizers and noise levels."""
-    return stream_on(CHANNELS[channel][number % len(CHANNELS[channel])], DEPTHS, kind, number)
+    options = CHANNELS[channel][number % len(CHANNELS[channel])]
+    if kind == "long noise" and "link" not in options:
+        return stream_on(options | WEAK_CODE, [1] * len(DEPTHS), kind, number)
+    return stream_on(options, DEPTHS, kind, number)
 
 
 def stream_on(options: dict[str, Any], depths: Sequence[int], kind: str, number: int) -> Stream:
@@ -211,8 +213,6 @@ def stream_on(options: dict[str, Any], depths: Sequence[int], kind: str, number:
     coding, block_format = coding_from(options), block_format_from(options)
     if "link" not in options:
         block_format = replace(block_format, interleave=depths[depth], randomizer=("short", "none")[variant % 2])
-        if kind == "long noise":
-            block_format = replace(block_format, code=WEAK_CODE, interleave=depths[0])
     link = coding.link(Formats(block_format))
     margin = _MARGIN_FRAMES if link.delay_frames else 0
     messages = rng.integers(0, 256, (FRAMES + 2 * margin, block_format.data_length), np.uint16)

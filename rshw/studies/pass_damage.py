@@ -8,14 +8,16 @@ import numpy as np
 
 from rshw.model.link.sync_marker import CCSDS_MARKER
 from rshw.model.rs.block_format import DecodedBlock
-from rshw.studies.damage import DEPTHS, Decoded, Stream, by_file_decoder, by_receiver, outcomes, stream_on
+from rshw.model.rs.noise import noise_sigma
+from rshw.studies.damage import DEPTHS, WEAK_CODE, Decoded, Stream, by_file_decoder, by_receiver, outcomes, stream_on
 
 _CODED = {"asm": CCSDS_MARKER.hex(), "convolutional": True}
 #: For each channel: its options, and an Eb/N0 in dB at which many frames decode in part after one pass.
 NOISY_CHANNELS: dict[str, tuple[dict[str, Any], float]] = {
     "E=16": (_CODED | {"code": "ccsds"}, 1.9),
-    "E=8": (_CODED | {"code": "ccsds-e8"}, 2.2),
-    "E=8, NRZ-M at rate 5/6": (_CODED | {"code": "ccsds-e8", "nrzm": True, "puncture": "5/6"}, 3.9),
+    "E=8": (_CODED | {"code": "ccsds-e8"}, 2.0),
+    "E=8, NRZ-M at rate 5/6": (_CODED | {"code": "ccsds-e8", "nrzm": True, "puncture": "5/6"}, 3.7),
+    "RS(255,247)": (_CODED | WEAK_CODE, 2.4),
     "Voyager": ({"link": "voyager"}, 1.9),
 }
 
@@ -25,7 +27,7 @@ def noisy_stream(kind: str, number: int, channel: str) -> Stream:
     options, ebn0_db = NOISY_CHANNELS[channel]
     stream = stream_on(options, DEPTHS[1:], kind, number)
     code, link = stream.block_format.code, stream.layout.link
-    sigma = (2 * code.k / code.n / float(link.symbols_per_bit) * 10 ** (ebn0_db / 10)) ** -0.5
+    sigma = noise_sigma(code.k / code.n / float(link.symbols_per_bit), ebn0_db)
     return replace(stream, noise=sigma * np.random.default_rng(number).standard_normal(len(stream.levels)))
 
 

@@ -29,6 +29,7 @@ from tests.support import bench, check_core, flags, slow, with_faults
 
 RECEIVER, TRANSMITTER = SHORT | {"receiver": True}, SHORT | {"transmitter": True}
 CODED = {"convolutional": True}
+TWO_PASSES = RECEIVER | CODED | {"interleave": 2, "passes": 2}
 CORES = [
     RECEIVER | CODED | {"nrzm": True, "interleave": 2, "randomizer": "short"},
     TRANSMITTER | CODED | {"nrzm": True, "interleave": 2, "randomizer": "short"},
@@ -49,6 +50,9 @@ CORES = [
         RECEIVER | {"modulation": "oqpsk", "embedded_asm": True},
         {"link": "dvb-s", "receiver": True, "runtime_puncture": True, "statistics": True},
         {"link": "voyager", "receiver": True},
+        TWO_PASSES | {"puncture": "5/6", "nrzm": True},
+        TWO_PASSES | {"n": 40, "k": 28, "interleave": 4, "runtime_checks": 6, "statistics": True, "registers": "apb"},
+        TWO_PASSES | {"embedded_asm": True, "soft_bits": 2, "modulation": "oqpsk", "flight": True, "tmr": False},
         TRANSMITTER | {"puncture": "7/8"},
         TRANSMITTER | {"runtime_puncture": True, "runtime": True, "id_bits": 2},
         {"link": "dvb-s", "transmitter": True, "puncture": "2/3", "flight": True},
@@ -70,8 +74,9 @@ def test_it_passes_its_bench_and_its_equivalence_proof(options, language, rshw, 
     assert rshw("verify", "--equivalence", "--language", language, *flags(options)).status == 0
 
 
-def test_it_takes_a_pair_every_clock_whatever_comes(rng):
-    core = core_from(CORES[0])
+@pytest.mark.parametrize("options", [CORES[0], *slow([TWO_PASSES])], ids=str)
+def test_it_takes_a_pair_every_clock_whatever_comes(options, rng):
+    core = core_from(options)
     beats = to_beats(core, random_traffic(rng, core, 300).blocks)
     taken = CompiledSimulator(core, probed=True)(Run(beats, 0, len(beats) + 1)).taken
     assert taken.tolist() == list(range(1, len(beats) + 1))

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Cores with the options of the system's side, against the model. All pairs of options are in test_option_pairs.py."""
 
 import pytest
@@ -106,7 +107,6 @@ def test_an_option_adds_only_its_own_ports(options, ports):
     assert port_names(core_from(options)) - port_names(plain) == ports
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_the_registers_take_the_place_of_the_settings_ports():
     transmitter = rshw.Transmitter(**SENDING, runtime=True, runtime_puncture=True)
     assert {"s_apb_paddr", "irq", "idle_frame", "length_error", "cfg_error"} <= set(transmitter.signature.members)

@@ -11,11 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rshw.checks.faults.gates import Gates
-from rshw.checks.faults.results import KINDS, Campaign, Progress, campaign_stimulus, check_count, in_batches, is_right
+from rshw.checks.faults.results import (
+    KINDS,
+    Campaign,
+    Progress,
+    blocks_in_flight,
+    campaign_stimulus,
+    check_count,
+    in_batches,
+    is_right,
+)
 from rshw.checks.faults.upsets import scoreboard_header
 from rshw.core.beats import beat_type, is_access
 from rshw.core.description import Core
-from rshw.core.timing import plan_of
 from rshw.errors import RshwError, unknown
 from rshw.flow.devices import ECP5
 from rshw.flow.export import Export, export
@@ -78,7 +86,7 @@ class _Round(NamedTuple):
 
 def _round(rng: np.random.Generator, core: Core, number: int, targets: Integers) -> _Round:
     """A round has blocks that fill the pipeline, blocks that meet the faults, and blocks that reload every RAM."""
-    slots = 1 if core.encoder else plan_of(core.decoder).slots
+    slots = blocks_in_flight(core)
     traffic = random_traffic(rng, core, slots + 1 + STUCK_BLOCKS) + random_traffic(rng, core, slots + 1, full=True)
     stalls = random_stalls(rng, number, cycles_per_block(core))
     items, prediction, end = campaign_stimulus(core, traffic, stalls)
@@ -113,7 +121,7 @@ def run_mapped_campaign(
     gates = gates or gates_of(core)
     netlist, targets = gates.request(), _targets(np.random.default_rng(seed), gates, kind, faults)
     # The timing model starts from a reset, and the order of idle frames depends on it.
-    batch_rounds = 1 if core.system.idle_frames else _ROUNDS_A_BATCH
+    batch_rounds = 1 if core.is_endless else _ROUNDS_A_BATCH
 
     def batch(first: int) -> bytes:
         rng, starts = np.random.default_rng([seed, first]), range(first, len(targets), _ROUND)[:batch_rounds]

@@ -12,11 +12,12 @@ import numpy as np
 from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.core.beats import Beats, kept_lanes
 from rshw.core.description import Core
-from rshw.core.timing import Stalls
+from rshw.core.timing import Stalls, plan_of
 from rshw.errors import RshwError
 from rshw.flow.stages import PORTS
 from rshw.flow.transcript import transcribe
-from rshw.hdl.timing import latency
+from rshw.hdl.timing import cycles_per_block, latency
+from rshw.model.numbers import ceil_div
 from rshw.prediction.accesses import counter_readout, followed_by
 from rshw.prediction.expected import Prediction, predict
 from rshw.prediction.traffic import Traffic
@@ -61,7 +62,7 @@ class Campaign:
     escaped: int = 0
     #: By stage and target, how many faults made either of the upset outputs pulse.
     noticed: Counter[tuple[str, str]] = field(default_factory=Counter)
-    #: By that output's name and target, the same.
+    #: By upset output and target, how many faults made that output pulse.
     pulses: Counter[tuple[str, str]] = field(default_factory=Counter)
     #: How many upsets hit a watched flip-flop, and how many of those were not reported.
     watched: int = 0
@@ -127,6 +128,12 @@ class Campaign:
         ]
 
 
+def blocks_in_flight(core: Core) -> int:
+    """The blocks that fill a core's pipeline."""
+    slots = 1 if core.encoder else plan_of(core.decoder).slots
+    return max(slots, ceil_div(latency(core), cycles_per_block(core))) if core.receiver else slots
+
+
 def check_count(faults: int) -> None:
     if faults > MAX_FAULTS:
         raise RshwError(f"--upsets {faults} is above the limit of {MAX_FAULTS}")
@@ -134,7 +141,7 @@ def check_count(faults: int) -> None:
 
 def is_right(core: Core, expected: Beats, seen: Beats) -> bool:
     """Whether a run with no fault put out what the model says. Idle frames may go on after that."""
-    seen = seen[: len(expected)].copy() if core.system.idle_frames else seen.copy()
+    seen = seen[: len(expected)].copy() if core.is_endless else seen.copy()
     seen["user"] *= kept_lanes(seen)
     return np.array_equal(seen, expected)
 

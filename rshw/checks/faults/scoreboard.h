@@ -58,7 +58,7 @@ inline Outcome classify_frames(const std::vector<Fields>& seen, const std::vecto
     next = end_of(golden, next);
   }
   for (size_t at = 0; same && at < seen.size(); at++)
-    same = seen[at].same_symbols(golden[at]) && (seen[at].user[0] & 1) == (golden[at].user[0] & 1);
+    same = seen[at].same_symbols(golden[at]) && seen[at].user[0] == golden[at].user[0] && seen[at].same_sidebands(golden[at]);
   if (alarm || same) return alarm ? FLAGGED : MASKED;
   return blocks_in(seen) < blocks_in(golden) ? HUNG : FLAGGED;
 }

@@ -1,21 +1,27 @@
 """Campaigns of upsets in the simulated Verilog, under traffic with errors and stalls."""
 
-import re
 from collections.abc import Iterator
 from functools import cache
 from itertools import product
 
 import numpy as np
 
-from rshw.checks.faults.results import Campaign, Progress, campaign_stimulus, check_count, in_batches, is_right
+from rshw.checks.faults.results import (
+    Campaign,
+    Progress,
+    blocks_in_flight,
+    campaign_stimulus,
+    check_count,
+    in_batches,
+    is_right,
+)
 from rshw.core.beats import beat_type, bus_fields
 from rshw.core.description import Core
 from rshw.core.ports import status_ports
 from rshw.core.registers import UPSET_EVENTS
-from rshw.core.timing import plan_of
 from rshw.errors import RshwError
 from rshw.flow.export import Export, export
-from rshw.flow.state import Variable
+from rshw.flow.state import Variable, without_copy
 from rshw.hdl.timing import cycles_per_block
 from rshw.hdl.tmr.voter import COPIES
 from rshw.model.rs.vector import Integers
@@ -100,14 +106,12 @@ class Injector:
         sources |= {"scoreboard.h": scoreboard_header(core), "main.cpp": source("upsets.cpp", __file__)}
         self._make_loop = cache(lambda: Loop(sources, database))
         #: The blocks that fill the core's pipeline, with some to spare.
-        self.blocks = 4 + core.link.delay_frames if core.encoder else plan_of(core.decoder).slots + 2
+        self.blocks = 4 + core.link.delay_frames if core.encoder else blocks_in_flight(core) + 2
 
     def _copies(self, *, all_copies: bool) -> Integers:
         """A row for each variable: its own index, and then those of its other TMR copies, or −1."""
         triples: dict[str, list[int]] = {}
-        keys = [
-            re.sub(rf"\b({'|'.join(COPIES)})\.", "", each.path) if all_copies else each.path for each in self.variables
-        ]
+        keys = [without_copy(each.path) if all_copies else each.path for each in self.variables]
         for index, key in enumerate(keys):
             triples.setdefault(key, []).append(index)
         return np.array([[*triples[key], -1, -1][: len(COPIES)] for key in keys])

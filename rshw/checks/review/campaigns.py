@@ -1,6 +1,5 @@
 """The fault campaigns of a review."""
 
-import re
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -13,6 +12,7 @@ from rshw.checks.faults.upsets import Injector
 from rshw.checks.rates import CONFIDENCE, Rate
 from rshw.checks.review.evidence import Dut, Evidence
 from rshw.checks.review.failure_modes import failure_modes
+from rshw.flow.state import without_copy
 from rshw.flow.transcript import transcribe
 from rshw.hdl.timing import cycles_per_block, latency
 from rshw.simulators.coverage import CoverageDatabase
@@ -114,7 +114,12 @@ class Campaigns:
     def watchdog(self) -> list[Evidence]:
         """A wrong flag of a slot makes the buffer wait for a block that never comes. All three copies get it."""
         injector = self._injector
-        found = [each for each in enumerate(injector.variables) if re.search(r"\.slots\.busy", each[1].path)]
+        # One for each decoder, of which a receiver with two passes has two.
+        found = {
+            without_copy(each.path): (index, each)
+            for index, each in enumerate(injector.variables)
+            if ".slots.busy" in each.path
+        }.values()
         flags = [(index, 0, bit, -1) for index, busy in found for bit in range(busy.width)]
         targets = np.resize(flags, (_WATCHDOG_UPSETS, 4))
         after = 3 * injector.blocks + 2 * self._dut.core.link.delay_frames
@@ -126,7 +131,9 @@ class Campaigns:
             f"in {len(outcomes)} runs a flag of the buffer's slots was inverted in every copy: the watchdog fired "
         )
         summary += f"in {fired}, and {recovered} ended with the right block"
-        return [Evidence(fired > 0 and recovered == len(outcomes), summary, {"fired": fired, "recovered": recovered})]
+        alarmed = {index for (index, *_), outcome in zip(targets.tolist(), outcomes, strict=True) if outcome & ALARMED}
+        holds = len(alarmed) == len(found) and recovered == len(outcomes)
+        return [Evidence(holds, summary, {"fired": fired, "recovered": recovered})]
 
     def failure_modes(self) -> list[Evidence]:
         """Must run after the campaigns."""

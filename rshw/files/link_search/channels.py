@@ -61,7 +61,7 @@ def _inner_codes(layout: Layout, sample: Sample) -> Iterator[dict[str, Any]]:
 
 def _codings(layout: Layout, file_format: str, sample: Sample) -> Iterator[Layout]:
     """The other combinations of an inner code, a modulation and NRZ-M. The simpler ones come first."""
-    plain = replace(NO_CODING, marker=layout.marker, inner_code=layout.coding.inner_code)
+    plain = replace(NO_CODING, marker=layout.marker, inner_code=layout.coding.inner_code, fecf=layout.coding.fecf)
     with suppress(RshwError):  # the format does not go with the other options
         uncoded = replace(layout, format=file_format, coding=plain)
         # Markers help node synchronization, and uncoded QPSK needs them. The search tries other markers, and none, too.

@@ -1,12 +1,12 @@
 """Telling randomizers apart by the data. The short sequence is a codeword, so blocks decode with or without it."""
 
-from binascii import crc_hqx
 from collections.abc import Callable, Sequence
 from statistics import fmean
 
 import numpy as np
 
 from rshw.files.trials import NONUNIFORM_CHI_SQUARED, chi_squared
+from rshw.model.link.fecf import FECF_BYTES, has_wrong_fecf
 from rshw.model.rs.block_format import Symbols
 
 _Frames = Sequence[Symbols]
@@ -17,7 +17,7 @@ _FEWEST_COUNTS = 4
 
 
 def _valid_crcs(frames: _Frames) -> float:
-    return sum(len(frame) > 2 and not crc_hqx(frame.astype(np.uint8).tobytes(), 0xFFFF) for frame in frames)
+    return sum(len(frame) > FECF_BYTES and not has_wrong_fecf(frame) for frame in frames)
 
 
 def _counts(frames: _Frames) -> float:

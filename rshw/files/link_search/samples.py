@@ -1,4 +1,4 @@
-"""The parts of an input that are searched. A pass often begins with noise, so its start is not enough."""
+"""The parts of an input that are searched. A recording often begins with noise, so its start is not enough."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

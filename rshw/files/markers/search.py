@@ -8,7 +8,7 @@ import numpy as np
 from rshw.files.markers.alignment import LOOKAHEAD_FRAMES, PLAUSIBLE_BITS, Aligner
 from rshw.files.markers.capture import Capture, Position
 from rshw.files.markers.trial_decoder import TrialDecoder, codeword_significance
-from rshw.files.passes import SinglePass
+from rshw.files.passes import ONE_PASS, ViterbiPasses
 from rshw.files.symbols import symbol_type
 from rshw.model.link.frame_sync.framing import Framing, Thresholds
 from rshw.model.link.frame_sync.significance import FRAME_BITS, REQUIRED_BITS, is_weak, marker_significance
@@ -49,15 +49,15 @@ class FrameSearch:
         erasures: bool = False,
         embedded: bool = False,
         poll: Callable[[], object] = lambda: None,
-        passes: SinglePass | None = None,
+        passes: ViterbiPasses = ONE_PASS,
     ) -> None:
         self._capture = Capture(
             chunks, Framing(marker, Formats(block_format), Thresholds.of(marker), 8, embedded), paused
         )
         self._decoder = TrialDecoder(self._capture, block_format, symbol or symbol_type(block_format.code))
         self._aligner = Aligner(self._capture, self._decoder, erasures=erasures)
-        # Later passes without the erasure flags would not be those that the blocks get in the end.
-        self._passes, self._may_rescue = passes or SinglePass(), not erasures
+        # A trial decoding has no erasure flags, so with a mask its later passes would differ from the final ones.
+        self._passes, self._may_rescue = passes, not erasures
         self._codeword_bits = codeword_significance(block_format.code)
         #: A frame beside a lost marker may be noise, which a weak code can decode. A short marker confirms too little.
         self._may_bridge = not is_weak(block_format.code) and marker_significance(8 * len(marker), 0) >= FRAME_BITS

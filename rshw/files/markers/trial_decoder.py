@@ -7,7 +7,7 @@ from math import comb, log2
 import numpy as np
 
 from rshw.files.markers.capture import Capture, Position
-from rshw.files.passes import SinglePass
+from rshw.files.passes import ONE_PASS, ViterbiPasses
 from rshw.model.link.frame_sync.repetition import Repetition, codeword_periods, repetition
 from rshw.model.link.frame_sync.significance import decoding_significance
 from rshw.model.rs.batch import batch_codec
@@ -51,9 +51,9 @@ class TrialDecoder:
     """Decodes blocks in batches, and caches the results. `symbol` is the type of a symbol in the capture."""
 
     def __init__(
-        self, capture: Capture, block_format: BlockFormat, symbol: np.dtype, passes: SinglePass | None = None
+        self, capture: Capture, block_format: BlockFormat, symbol: np.dtype, passes: ViterbiPasses = ONE_PASS
     ) -> None:
-        self._passes = passes or SinglePass()
+        self._passes = passes
         self._capture, self._symbol, self.block_format = capture, symbol, replace(block_format, keep_parity=True)
         #: The bits that a symbol, and a frame with its marker, take up in the capture.
         self.symbol_bits = 8 * symbol.itemsize
@@ -64,7 +64,7 @@ class TrialDecoder:
         self._trials: dict[Position, Trial] = {}
         self._may_decode: dict[Position, bool] = {}
 
-    def after(self, passes: SinglePass) -> "TrialDecoder":
+    def after(self, passes: ViterbiPasses) -> "TrialDecoder":
         """A decoder of the same capture, whose blocks have had these Viterbi passes."""
         return TrialDecoder(self._capture, self.block_format, self._symbol, passes)
 

@@ -13,7 +13,7 @@ from rshw.flow.export import export
 from rshw.flow.package import guidance, structure, system_side
 from rshw.flow.package.timing_diagram import timing_diagram
 from rshw.flow.package.vectors import Vectors, bench_command
-from rshw.flow.requirements import correctable, requirements_of
+from rshw.flow.requirements import correctable, for_each_pass, requirements_of
 from rshw.hdl.shell.system import parts_of
 from rshw.hdl.timing import block_periods, cycles_per_block, flush_beats, latency
 from rshw.model.link.fecf import Fecf
@@ -107,7 +107,7 @@ def _failure(core: Core) -> list[str]:
     text = [
         f"Every codeword with {correctable(core)} is corrected. The status counts the symbols changed, parity symbols "
         "included. If no codeword is within that distance, the word *fails*: bit 0 of its status is set and the count "
-        f"is 0. {failed_word}"
+        f"is 0. {failed_word}{for_each_pass(core)}"
     ]
     if not core.receiver:
         fewest = code.parity_symbols + 1 if block_format.variable_length else block_format.block_length

@@ -159,10 +159,15 @@ def _remainder(core: Core) -> list[tuple[str, str]]:
 
 def _ram_protection(core: Core) -> str:
     if core.encoder:
+        effect = ""
+        if core.system.idle_frames:
+            effect = " In the frame buffer that is before the encoder, so a receiver cannot detect it. Use `--fecf`."
+        if core.link.find(Fecf):
+            effect = " Its frame then gets a wrong frame error control field."
         return (
             "Each symbol has SECDED, which covers the read and output registers too. `upset_corrected` pulses for a "
             "corrected symbol. A double upset pulses `upset_uncorrectable`, and is sent as one wrong symbol."
-        ) + (" Its frame then gets a wrong frame error control field." if core.link.find(Fecf) else "")
+        ) + effect
     text = [
         "Each symbol has SECDED. It is checked behind the read and output registers, so it covers those too, and they "
         "are the only registers that synthesis may move into a RAM. `upset_corrected` pulses for a corrected symbol. "

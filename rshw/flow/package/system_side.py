@@ -117,7 +117,7 @@ def registers(core: Core) -> list[str]:
             )
             rows.append(("", f"`{field.name}`", bits, field.behaviour.value, reset, field.meaning))
     counted_first = "" if core.encoder else " A block's codewords are counted all at once, as it leaves the decoder."
-    if core.link.find(Fecf) and not core.encoder:
+    if core.checks_fecf:
         counted_first += " A wrong frame error control field does not change those counts."
     return [
         "## Registers",

@@ -27,7 +27,7 @@ from rshw.text import counted
 
 #: The most cycles that the codewords of `bench_words` may take at full rate.
 _MAX_BENCH_CYCLES = 30_000_000
-#: The same for a core with idle frames, whose vectors take a run of the timing model.
+#: The most cycles of a bench with idle frames, whose vectors take a run of the timing model.
 _MAX_TIMED_CYCLES = 1_000_000
 #: The bench's clock edges before the first with `aresetn` high, and the first state of the LFSR for its stalls.
 _RESET_CYCLES, LFSR_SEED = 3, 0xACE1
@@ -38,7 +38,7 @@ _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
 def _check_bench_words(core: Core, words: int | None) -> None:
-    cycles = _MAX_TIMED_CYCLES if core.system.idle_frames else _MAX_BENCH_CYCLES
+    cycles = _MAX_TIMED_CYCLES if core.is_endless else _MAX_BENCH_CYCLES
     most = min(MAX_BENCH_WORDS, cycles // cycles_per_block(core) * core.block_format.interleave)
     if words is not None and not 1 <= words <= most:
         raise RshwError(
@@ -127,7 +127,7 @@ class Vectors:
         traffic = _directed(core) if words is None else traffic_of(core, words)
         self.words, self._core, self.made = words, core, export(core, style)
         #: Whether the bench injects upsets, and whether the core's output never ends.
-        self.has_upsets, self.is_endless = core.hardening.has_copies, bool(core.system.idle_frames)
+        self.has_upsets, self.is_endless = core.hardening.has_copies, core.is_endless
         #: Whether `wanted` comes out twice. If not, it holds both passes, since a link keeps its state between them.
         self.repeats = core.link.is_bare
         constants = (each for each in register_map(core).values() if each.mask_of(Behaviour.CONSTANT))

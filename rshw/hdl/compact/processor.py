@@ -64,13 +64,10 @@ class Processor(RamReader):
         m.d.sync += write_address.eq(Mux(first[WRITE_DELAY - 1], 0, write_address + 1))
         position, padding = self._position(m, sequencer, store, first, search.division.start)
 
+        store.write_blocks(m, self.i, i.elements)
         m.d.comb += [
             sequencer.commit.eq(i.last),
             sequencer.committed.eq(i.tag),
-            store.write.valid.eq(self.i.valid),
-            store.write.slot.eq(i.tag.slot),
-            store.write.row.eq(i.beat),
-            store.write_data.eq(i.elements),
             row.read.eq(read.valid & ~phase.init),
             row.read_address.eq(sequencer.address),
             row.write.eq(valid[WRITE_DELAY]),

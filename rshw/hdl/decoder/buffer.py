@@ -15,9 +15,6 @@ from rshw.hdl.parts.pages import Stallable
 from rshw.hdl.parts.pipeline import delayed, held, timer
 from rshw.hdl.parts.ram import RamReader
 
-_NO_SYMBOLS = """Keeps each block's length. From the cycle after `start`, the outputs `beat_…` address one beat after
-another. This decoder puts out only error values, so the received symbols are not stored."""
-
 
 class Replay(RamReader):
     """Stores each received block in its slot, and reads back the symbols that are to be output.
@@ -41,22 +38,16 @@ class Replay(RamReader):
             "symbols": (Out(len(self._store.read_data)), "the received symbols that were read"),
         }
         super().__init__(ports, stalls=stalls, delay=delay)
-        if plan.spec.errors_only:
-            self.about, self.injected_address = _NO_SYMBOLS, None
         notes(self.beat).unread = "lane 0 of a beat always holds a symbol"
 
     def _store_symbols(self, m: Module) -> None:
-        i = self.i.payload
         m.submodules.store = store = self._store
         with m.If(self.advance):
             wait = self.delay - store.delay
             request = {name: delayed(m, self.beat[name], wait, name) for name in ("valid", "slot", "row")}
         store.drive(m, self.advance)
+        store.write_blocks(m, self.i, self.i.payload.symbols)
         m.d.comb += [
-            store.write.valid.eq(self.i.valid),
-            store.write.slot.eq(i.tag.slot),
-            store.write.row.eq(i.beat),
-            store.write_data.eq(i.symbols),
             *(store.read[name].eq(value) for name, value in request.items()),
             self.symbols.eq(store.read_data),
             self.corrected.eq(store.corrected),
@@ -86,8 +77,7 @@ class Replay(RamReader):
             m.d.sync += row.eq(Mux(self.start, 0, row + 1))
             with m.If(self.start):
                 m.d.sync += [read_slot.eq(self.slot), last_lane.eq(end)]
-        if not plan.spec.errors_only:
-            self._store_symbols(m)
+        self._store_symbols(m)
         stalled = [EnableInserter(self.advance)] if self.stalls else []
         beats = timer(m, self.start, end[min(lane_bits, len(end)) :], "read", *stalled)
 
@@ -100,6 +90,16 @@ class Replay(RamReader):
             self.beat.row.eq(row),
         ]
         return m
+
+
+class ReplayWithoutSymbols(Replay):
+    """Keeps each block's length. From the cycle after `start`, the outputs `beat_…` address one beat after another.
+    This decoder puts out only error values, so the received symbols are not stored."""
+
+    title, injected_address = "replay_without_symbols", None
+
+    def _store_symbols(self, m: Module) -> None:
+        notes(self.symbols).note = "always 0, since the symbols are not stored"
 
 
 class Labels(Stallable):
@@ -148,7 +148,8 @@ class Buffer(RamReader):
         notes(self.uncorrectable).note = "an upset has corrupted or lost data"
 
     def _replay(self, m: Module, delay: int, *, stalls: bool) -> Replay:
-        m.submodules.replay = replay = Replay(self._plan, delay, stalls=stalls)
+        kind = ReplayWithoutSymbols if self._plan.spec.errors_only else Replay
+        m.submodules.replay = replay = kind(self._plan, delay, stalls=stalls)
         streams.feed(m, self.received, replay.i)
         return replay
 

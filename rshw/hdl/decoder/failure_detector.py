@@ -168,7 +168,8 @@ class FailureDetector(Part):
 
         if spec.statistics or not spec.cut_through:
             m.d.comb += o.row.eq(self._row(m, WordFormat(plan, expected.tag), firsts))
-        forwarded = dict.fromkeys(interfaces.for_buffer(plan) + (["slot", "bad"] if spec.statistics else []))
+        for_later_stages = (["slot", "bad"] if spec.statistics else []) + (["choice"] if spec.limits_retries else [])
+        forwarded = dict.fromkeys(interfaces.for_buffer(plan) + for_later_stages)
         failed = expected.tag.bad | expected.impossible | (roots != expected.roots)
         m.d.comb += [
             self.o.valid.eq(delayed(m, self.i.valid, plan.detector_delay, "valid", reset=True)),

@@ -98,6 +98,9 @@ class HoldingBuffer(Buffer):
 
     def __init__(self, plan: Plan, status_table: StatusTable, slip_detector: SlipDetector | None) -> None:
         super().__init__(plan)
+        if plan.spec.errors_only:
+            self.title = "error_buffer"
+            self.about += " This decoder stores no symbols. It outputs their error values, or 0 in a failed codeword."
         self._status_table, self._slip_detector = status_table, slip_detector
 
     def elaborate(self, platform: Any) -> Module:

@@ -60,8 +60,7 @@ def for_buffer(plan: Plan) -> list[str]:
     """The fields of the tag that the buffer needs with the error values."""
     if plan.spec.cut_through:
         return ["bad"]
-    for_slips = ["alignment", "depth"] if plan.spec.detects_slips else []
-    return ["slot", "word", "ends_block", *for_slips, *(["choice"] if plan.spec.limits_retries else [])]
+    return ["slot", "word", "ends_block", *(["alignment", "depth"] if plan.spec.detects_slips else [])]
 
 
 def words(plan: Plan, lanes: int, **more: Any) -> stream.Signature:

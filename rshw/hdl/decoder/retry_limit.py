@@ -11,14 +11,15 @@ from rshw.hdl.decoder import interfaces
 from rshw.hdl.decoder.word_format import WordFormat
 from rshw.hdl.parts.logic import at_least, choose, masked
 from rshw.hdl.parts.notes import Part, constant, named
-from rshw.model.link.feedback import LATER_PASS_BITS, later_pass_limit
+from rshw.model.link.feedback import LATER_PASS_BITS, retry_limits
 
 
 class RetryLimit(Part):
     """Fails a codeword from the second Viterbi pass that has so many corrections that it may be miscorrected.
 
-    Each try at a codeword with too many errors is a chance of a miscorrection. With this limit a random word passes
-    the second try less than once in 2^{bits} times. The module has no registers.
+    Such a codeword is called retried: it failed after the first pass. Decoding it again is a second chance of a
+    miscorrection. The limit is the lowest count at which a random word would be accepted more than once in 2^{bits}
+    decodings. The module has no registers.
     """
 
     title = "retry_limit"
@@ -34,11 +35,9 @@ class RetryLimit(Part):
 
         def reaches_limit(parity: int) -> Value:
             note = f"the fewest corrections that fail a retried codeword with {parity} parity symbols"
-            return at_least(
-                i.count, constant(f"LIMIT_{parity}", later_pass_limit(spec.formats.code_with(parity)), note)
-            )
+            return at_least(i.count, constant(f"LIMIT_{parity}", retry_limits(spec.formats)[parity], note))
 
-        alignment = named(m, streams.alignment(spec)(i.tag.alignment), "alignment", "", unread="only retried is used")
+        alignment = named(m, streams.alignment(spec)(i.tag.alignment), "alignment", "")
         retried = named(m, choose(list(alignment.retried), i.tag.word), "retried", streams.RETRIED)
         fails = retried & WordFormat(self._plan, i.tag).by_parity(reaches_limit)
         fails = named(m, fails, "fails", "the codeword is retried, and its corrections reach the limit")

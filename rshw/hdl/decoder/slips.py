@@ -102,8 +102,10 @@ class SlipDetector(Part):
         is_wrap = registered(m, i.errors == alignment.wrap_error, "is_wrap", "the symbol's error value is wrap_error")
         word_failed = pulse(i.last & i.failed, "word_failed", "a codeword fails")
         many = few_corrections(spec.code) + 1
-        many_errors = constant("MANY_ERRORS", many, "with so many errors, two at a block's ends may be chance")
-        word_sparse = pulse(i.last & below(i.count, many_errors), "word_sparse", f"a codeword has under {many} errors")
+        many_errors = constant("MANY_ERRORS", many, "max(2, n / 30) + 1: with so many, two at the ends may be chance")
+        word_has_few = pulse(
+            i.last & below(i.count, many_errors), "word_has_few_errors", f"a codeword has under {many} errors"
+        )
 
         head = sticky(masked(position[:edge], changed), "head", "the corrected symbols at the start, the first lowest")
         tail = sticky(masked(position[edge:], changed), "tail", "the corrected symbols at the end, the last lowest")
@@ -111,12 +113,14 @@ class SlipDetector(Part):
         note = "the first symbol was corrected to the byte that follows the block"
         wrapped = sticky(changed & position[0] & is_wrap, "wrapped", note)
         failed = sticky(word_failed, "failed", "a codeword of the block has failed")
-        sparse = sticky(word_sparse, "sparse", "a codeword has so few errors that two at its ends are hardly chance")
+        few_errors = sticky(
+            word_has_few, "few_errors", "a codeword has so few errors that two at its ends are hardly chance"
+        )
 
         second, last_but_one = head[1:2].any(), tail[1:2].any()
         one_pair = head[0] & (second | tail[0]) | tail[0] & last_but_one
         two_pairs = head[0] & tail[0] & (second | last_but_one)
-        short = one_pair & sparse | two_pairs | (head[0] | tail[0]) & ~middle | wrapped
+        short = one_pair & few_errors | two_pairs | (head[0] | tail[0]) & ~middle | wrapped
         short = named(m, short, "short_slip", "the corrections match a slip by one or two symbols")
         evidence = {
             SlipCheck.ALL_CODEWORDS: failed,
@@ -131,7 +135,7 @@ class SlipDetector(Part):
         if streams.has_correction_limit(spec):
             at_limit = i.last & (i.count >= alignment.correction_limit)
             at_limit = pulse(at_limit, "at_limit", "a codeword's corrections reach the limit")
-            fails |= sticky(at_limit, "insignificant", "noise could have produced the markers and this decoding")
+            fails |= sticky(at_limit, "limit_reached", "noise could have produced the markers and this decoding")
         m.d.sync += self.slip_detected.eq(ended & fails)
         m.d.comb += self.slip_slot.eq(delayed(m, i.tag.slot, 3, "slot"))
         return m

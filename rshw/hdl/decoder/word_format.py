@@ -15,10 +15,6 @@ class WordFormat(NamedTuple):
     tag: Any
 
     @property
-    def _depth_varies(self) -> bool:
-        return self.plan.spec.runtime and self.plan.spec.block_format.interleave > 1
-
-    @property
     def last_beat(self) -> Any:
         """The index of the word's last beat."""
         return self.tag.last_beat if self.plan.length_varies else self.plan.word_beats - 1
@@ -26,19 +22,19 @@ class WordFormat(NamedTuple):
     @property
     def depth(self) -> Any:
         """The interleaving depth of the word's block."""
-        return self.tag.depth if self._depth_varies else self.plan.spec.block_format.interleave
+        return self.tag.depth if self.plan.depth_varies else self.plan.spec.block_format.interleave
 
     @property
     def last_row(self) -> Any:
         """The buffer row of the word's last beat: `last_beat` times `depth`."""
-        if self._depth_varies:
+        if self.plan.depth_varies:
             return self.tag.last_row
         return self.last_beat if self.plan.length_varies else self.last_beat * self.depth
 
     @property
     def ends_block(self) -> Value:
         """Whether the word is its block's last."""
-        return self.tag.ends_block if self._depth_varies else at_least(self.tag.word, self.depth - 1)
+        return self.tag.ends_block if self.plan.depth_varies else at_least(self.tag.word, self.depth - 1)
 
     def by_parity(self, function: Callable[[int], Any]) -> Any:
         """`function` of the word's number of parity symbols. It is evaluated for each number that the core allows."""

@@ -10,16 +10,14 @@ from rshw.hdl.link.marker_phase import (
     marker_match,
     select_phase,
 )
-from rshw.hdl.link.matching import best_of, shift_register
-from rshw.hdl.link.part import Expected, LinkPart, Pipeline, bit_field, received_stream
-from rshw.hdl.link.quantizer import residuals_field
+from rshw.hdl.link.matching import best_of
+from rshw.hdl.link.part import Expected, LinkPart, Pipeline, bit_field, decoded_stream
 from rshw.hdl.link.rates import ambiguity_field, negation_field
 from rshw.hdl.parts.notes import Record, named
-from rshw.hdl.parts.pipeline import delayed, registered
+from rshw.hdl.parts.pipeline import delayed, registered, shift_register
 from rshw.model.link.ambiguity import AmbiguityResolution
 from rshw.model.link.bits import Bits
 from rshw.model.link.chain import Link
-from rshw.model.link.second_pass import SecondPass
 
 _PHASE = Record(negated=(1, "the markers show that every second channel symbol is negated"))
 #: The steps from a marker's last bit to the better of its two matches: the window, the matches and a comparator.
@@ -35,11 +33,11 @@ class AmbiguityResolver(Pipeline):
     recovery = "The ambiguity resolver takes a new state from each marker."
 
     def __init__(self, stage: AmbiguityResolution, link: Link, codec: CodecSpec) -> None:
-        self._stage, self._codec, residuals = stage, codec, residuals_field(link.find(SecondPass))
+        self._stage, self._codec = stage, codec
         super().__init__(
             codec,
-            received_stream(codec, data=bit_field(1), ambiguity=ambiguity_field(stage.ambiguity), residuals=residuals),
-            received_stream(codec, data=bit_field(1), negated=negation_field(stage.framing), residuals=residuals),
+            decoded_stream(link, codec, data=bit_field(1), ambiguity=ambiguity_field(stage.ambiguity)),
+            decoded_stream(link, codec, data=bit_field(1), negated=negation_field(stage.framing)),
             lag=stage.lookahead + _CORRELATION_DELAY + 1,
         )
 

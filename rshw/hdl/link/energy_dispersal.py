@@ -7,8 +7,7 @@ from amaranth.hdl import Module, Mux, Value
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.hdl import streams
 from rshw.hdl.link.channel_symbols import OutputRegister
-from rshw.hdl.link.part import LinkPart
-from rshw.hdl.link.rates import rate_field
+from rshw.hdl.link.part import LinkPart, message_stream
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import constant, named, register
 from rshw.hdl.parts.randomizer import Randomizer
@@ -36,7 +35,7 @@ class PacketRandomizer(LinkPart):
     recovery = "Energy dispersal may recover to any place in its group of packets, which the sync bytes then show."
 
     def __init__(self, link: Link, codec: CodecSpec) -> None:
-        packets = streams.codec_input(codec, puncture=rate_field(link.puncturing))
+        packets = message_stream(link, codec)
         super().__init__(packets, packets, group=GROUP_PACKETS, length=PACKET_BYTES)
 
     def datasheet(self) -> list[str]:

@@ -9,8 +9,7 @@ from amaranth.lib.wiring import Out
 from rshw.core.codec import CodecSpec, DecoderSpec
 from rshw.core.timing import Machine, Workload
 from rshw.hdl import streams
-from rshw.hdl.link.part import LinkPart
-from rshw.hdl.link.rates import rate_field
+from rshw.hdl.link.part import LinkPart, message_stream
 from rshw.hdl.parts.networks import matrix_rows, xor_network
 from rshw.hdl.parts.notes import constant, named, register
 from rshw.hdl.parts.pipeline import held
@@ -60,12 +59,12 @@ class FecfInserter(LinkPart):
     title, instance, delay, recovery = "fecf_inserter", "fecf", 1, _RECOVERY
 
     def __init__(self, link: Link, codec: CodecSpec) -> None:
-        rate, flight = rate_field(link.puncturing), codec.hardening.flight
+        flight = codec.hardening.flight
         self.optional_fields = ["damaged"] if flight else []
-        marked = streams.codec_input(codec, puncture=rate, damaged=(int(flight), streams.DAMAGED))
-        super().__init__(marked, streams.codec_input(codec, puncture=rate), crc=_CRC)
+        marked = message_stream(link, codec, damaged=(int(flight), streams.DAMAGED))
+        super().__init__(marked, message_stream(link, codec), crc=_CRC)
         if flight:
-            self.about += " A damaged message gets a wrong field, so that a receiver rejects it."
+            self.about += " A message that a frame buffer has marked damaged gets a wrong field, so it is rejected."
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
         return _Lookahead(sink, work)

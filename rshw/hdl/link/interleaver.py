@@ -10,8 +10,7 @@ from rshw.core.codec import CodecSpec
 from rshw.core.plan import RAM_DELAY
 from rshw.core.timing import InputBuffer, Machine, ReadyWhenIdle, Registers, Workload
 from rshw.hdl import streams
-from rshw.hdl.link.part import LinkPart, buffered_input, frame_stream, merge_ecc_status
-from rshw.hdl.link.rates import rate_field
+from rshw.hdl.link.part import LinkPart, block_stream, buffered_input, frame_stream, merge_ecc_status
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import constant, named, register
 from rshw.hdl.parts.pipeline import delayed, registered, taps
@@ -100,7 +99,7 @@ class Interleaver(_Branches):
     injected_address = 1  # a byte at a multiple of 4 may take branch 0, and is then never read
 
     def __init__(self, link: Link, codec: CodecSpec) -> None:
-        blocks = streams.symbols(codec, puncture=rate_field(link.puncturing))
+        blocks = block_stream(link, codec)
         super().__init__(blocks, frame_stream(link, codec), codec, range(0, TOTAL_DELAY + 1, CODEWORD_BYTES))
 
     def machine(self, sink: Machine, work: Workload) -> Machine:

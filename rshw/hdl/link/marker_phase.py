@@ -9,12 +9,12 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.codec import CodecSpec
 from rshw.hdl.link.frame_sync.plan import block_length, length_field
-from rshw.hdl.link.matching import DISTANCE_DELAY, HammingDistance, best_of, count_in_steps, shift_register
+from rshw.hdl.link.matching import DISTANCE_DELAY, HammingDistance, best_of, count_in_steps
 from rshw.hdl.link.phases import pairing_value
 from rshw.hdl.link.quantizer import LANES
 from rshw.hdl.parts.logic import at_least, below, lookup
 from rshw.hdl.parts.notes import Part, Record, constant, named, noted, notes, register
-from rshw.hdl.parts.pipeline import Timer, delayed, registered, timer
+from rshw.hdl.parts.pipeline import Timer, delayed, registered, shift_register, timer
 from rshw.model.link.bits import Bits
 from rshw.model.link.frame_sync.framing import Framing
 from rshw.model.link.marker_phase import EARLY_BEATS, ERROR_WEIGHT, LEAD_BEATS, TAIL_BEATS, MarkerLimits
@@ -131,7 +131,8 @@ def correlation_delay(pairings: Sequence[Phase], pairs_per_beat: int, *, has_era
 
 
 class NearestMarker(Part):
-    """Of {count} matches, one for each pair of a beat and each pairing, takes the first with the least distance."""
+    """Of {count} matches, one for each pair of a beat and each hypothesis of node synchronization, takes the first
+    with the least distance."""
 
     title = "nearest_marker"
 
@@ -232,20 +233,20 @@ class PhaseSelector(Part):
             "best_valid": (In(1), "markers count in this beat"),
             "code": (In(code or Record()), ""),
             "length": (In(length), note),
-            "is_certain": (Out(int(bool(code))), "a marker within the first limit begins a frame, in code lock"),
+            "is_certain": (Out(int(bool(code))), "a marker within SEARCH_LIMIT begins a frame, in code lock"),
             "phase": (Out(code["phase"].shape if code else phase), ""),
         }, limits=self._limits, distance=_DISTANCE)  # fmt: skip
         notes(self.best).unread = "the polarity is not needed here"
         if code:
             self.about += (
                 "\n\nWhile the code's parity checks give a phase, a marker changes the phase only to that one, and "
-                "the first limit applies to it. Between frames that phase is taken with no marker, once the Viterbi "
+                "SEARCH_LIMIT applies to it. Between frames that phase is taken with no marker, once the Viterbi "
                 f"decoder has had a tail of {TAIL_BEATS} beats. A marker in the held phase may then be at any distance "
                 f"below {limits.held}."
             )
 
     def _timer_length(self) -> Value | int:
-        """The steps from a marker until the first limit applies again, minus 1."""
+        """The steps from a marker until SEARCH_LIMIT applies again, minus 1."""
         framing, shift = self._framing, self._framing.beats_per_byte.bit_length() - 1
         longest = (framing.frame_bytes(self._codec.block_format) << shift) - EARLY_BEATS - 1
         if not self._codec.runtime:
@@ -268,7 +269,11 @@ class PhaseSelector(Part):
         limits, distance, phase = self._limits, self.best.distance, self.best.phase.as_value()
         searching = constant("SEARCH_LIMIT", limits.searching, "the least distance that is rejected between frames")
         locked = constant("LOCK_LIMIT", limits.locked, "the least distance that is rejected after a strong marker")
-        weak = constant("WEAK_LIMIT", limits.locked + 1, "the same for the held phase, and after a weak marker")
+        weak = constant(
+            "WEAK_LIMIT",
+            limits.locked + 1,
+            "the least distance that is rejected in the held phase, or after a weak marker",
+        )
         too_far = constant("DUE_LIMIT", limits.due, "the least distance that rejects a marker that is due")
         limit = register(range(limits.held + 1), "limit", "the least distance that is now rejected", reset=searching)
         begins_frame = noted(Signal(name="begins_frame"), "the marker is accepted, or was due and is confirmed")
@@ -279,11 +284,13 @@ class PhaseSelector(Part):
         accepted = distance < limit
         if self.code.shape().size:
             backed = (phase == self.code.phase.as_value()) & below(distance, searching)
-            backed = named(m, backed, "backed", "the marker is in the code's phase, and within the first limit")
+            backed = named(m, backed, "backed", "the marker is in the code's phase, and within SEARCH_LIMIT")
             tail = timer(m, closing[-1] & ~begins_frame, LEAD_BEATS + TAIL_BEATS - 1, "tail").running
             in_frame = named(m, frame.running | closing.any() | tail, "in_frame", "a frame or its tail is in progress")
             held = constant(
-                "HELD_LIMIT", limits.held, "the same for the held phase, between frames and in the code's lock"
+                "HELD_LIMIT",
+                limits.held,
+                "the least distance that is rejected in the held phase, between frames in code lock",
             )
             in_held_phase = Mux(in_frame, accepted, below(distance, held))
             accepted = Mux(self.code.locked, Mux(is_held, in_held_phase, backed), accepted)

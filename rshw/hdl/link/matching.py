@@ -1,9 +1,9 @@
-"""What the two correlators share: a window of bits, its Hamming distance to a pattern, and a tree of comparators."""
+"""What the two correlators share: a window's Hamming distance to a pattern, and a tree of comparators."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Value
+from amaranth.hdl import Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.parts.logic import add_up, at_least, count_ones, groups
@@ -47,13 +47,6 @@ def count_in_steps(m: Module, flags: Value, what: str, prefix: str = "") -> Valu
         for low, high in [(part[0], part[-1])]
     ]
     return registered(m, add_up(counts)[: len(flags).bit_length()], f"{prefix}total", f"{what} in all the bits")
-
-
-def shift_register(m: Module, bits: Value, length: int, name: str, note: str) -> Value:
-    """The last `length` bits up to the previous step, the newest lowest."""
-    window = register(length, name, f"{note}, the newest lowest", reset=0)
-    m.d.sync += window.eq(Cat(bits, window))
-    return window
 
 
 def best_of(m: Module, candidates: list[Any], is_better: Callable[[Any, Any], Value]) -> Any:

@@ -5,12 +5,11 @@ from amaranth.hdl import Cat, Module, Value
 
 from rshw.core.codec import CodecSpec
 from rshw.hdl.link.marker_phase import PhaseCorrelator, PhaseSelector, correlation_delay, select_phase
-from rshw.hdl.link.matching import shift_register
 from rshw.hdl.link.part import Expected, LinkPart, Pipeline, bit_field, received_stream
 from rshw.hdl.link.phases import paired, phase_record
 from rshw.hdl.link.rates import negation_field
 from rshw.hdl.parts.notes import notes
-from rshw.hdl.parts.pipeline import delayed, registered
+from rshw.hdl.parts.pipeline import delayed, registered, shift_register
 from rshw.model.link.bits import Bits
 from rshw.model.link.chain import Link
 from rshw.model.link.marker_phase import ERROR_WEIGHT

@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from rshw.core.codec import CodecSpec
 from rshw.hdl.link.marker_phase import PhaseCorrelator, PhaseSelector, correlation_delay, select_phase
-from rshw.hdl.link.matching import shift_register
 from rshw.hdl.link.parity_monitor import code_phase_record, monitored_stream
 from rshw.hdl.link.part import Expected, Pipeline, received_stream
 from rshw.hdl.link.phases import paired, phase_record
 from rshw.hdl.link.pinning import Pinner
 from rshw.hdl.link.quantizer import LANES, negated, packed_soft_values, soft_beat, soft_pair
-from rshw.hdl.link.rates import optional, position_field, rate_field, rate_table
+from rshw.hdl.link.rates import position_field, rate_field, rate_table
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.notes import Record, register
-from rshw.hdl.parts.pipeline import delayed, registered, taps
+from rshw.hdl.parts.pipeline import delayed, registered, shift_register, taps
+from rshw.hdl.streams import optional
 from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.marker_phase import ERROR_WEIGHT, MarkerLimits
 from rshw.model.link.node_sync import marker_lookahead

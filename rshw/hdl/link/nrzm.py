@@ -6,8 +6,7 @@ import numpy as np
 from amaranth.hdl import Cat, Module
 
 from rshw.core.codec import CodecSpec
-from rshw.hdl.link.part import Expected, LinkPart, Pipeline, bit_field, frame_stream, received_stream
-from rshw.hdl.link.quantizer import residuals_field
+from rshw.hdl.link.part import Expected, LinkPart, Pipeline, bit_field, decoded_stream, frame_stream
 from rshw.hdl.link.rates import ambiguity_field
 from rshw.hdl.parts.notes import named, register
 from rshw.hdl.parts.pipeline import registered
@@ -15,7 +14,6 @@ from rshw.hdl.streams import feed
 from rshw.model.link.bits import Bits
 from rshw.model.link.chain import Link
 from rshw.model.link.nrzm import Nrzm
-from rshw.model.link.second_pass import SecondPass
 
 
 class NrzmEncoder(LinkPart):
@@ -48,8 +46,7 @@ class NrzmDecoder(Pipeline):
     title, instance = "nrzm_decoder", "nrzm"
 
     def __init__(self, width: int, link: Link, codec: CodecSpec) -> None:
-        sidebands = {"ambiguity": ambiguity_field(link.ambiguity), "residuals": residuals_field(link.find(SecondPass))}
-        bits = received_stream(codec, data=bit_field(width), **sidebands)
+        bits = decoded_stream(link, codec, data=bit_field(width), ambiguity=ambiguity_field(link.ambiguity))
         super().__init__(codec, bits, bits, lag=0)
 
     def expected(self, modelled: Bits) -> Expected:

@@ -9,14 +9,14 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.codec import CodecSpec
-from rshw.hdl.link.matching import shift_register
 from rshw.hdl.link.part import Expected, Pipeline, received_stream
 from rshw.hdl.link.phases import packed_phases, pairing_value, phase_record
 from rshw.hdl.link.quantizer import LANES, packed_soft_values, quantized, soft_beat
-from rshw.hdl.link.rates import by_rate, optional, position_field, rate_field, rate_table
+from rshw.hdl.link.rates import by_rate, position_field, rate_field, rate_table
 from rshw.hdl.parts.logic import choose, split
 from rshw.hdl.parts.notes import Part, Record, constant, named, notes, register
-from rshw.hdl.parts.pipeline import delayed, taps, timer
+from rshw.hdl.parts.pipeline import delayed, shift_register, taps, timer
+from rshw.hdl.streams import optional
 from rshw.model.link.channel_symbols import AMPLITUDE, SoftSymbols
 from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.marker_phase import UNLOCKED
@@ -82,7 +82,9 @@ class LaneTerms(Part):
 
 
 class CusumTest(Part):
-    """A cumulative sum test on one pairing's parity checks. A check that holds adds {reward}, and one that fails takes
+    """A cumulative sum test on the parity checks of one hypothesis of node synchronization.
+
+    A check that holds adds {reward}, and one that fails takes
     away {penalty}, so the sum stays small unless most checks hold. If the sum would fall below zero, the test starts
     again for the opposite sign of the pair's second symbol, which inverts every check.
 
@@ -157,7 +159,7 @@ class PhaseSearch(Part):
         first, second = (terms[position][which] for which, position in enumerate(pairing.positions))
         expected = rate_table(self._puncturing, rate, lambda pattern: [pattern.parity_check.value])
         searched = rate_table(self._puncturing, rate, lambda pattern: [is_searched(pattern, pairing)])
-        check = register(_CHECK, f"check{index}", f"in pairing {index}", reset=0)
+        check = register(_CHECK, f"check{index}", f"for hypothesis {index}", reset=0)
         m.d.sync += check.eq(Cat(first.odd ^ second.odd ^ expected, first.complete & second.complete & searched))
         return check
 
@@ -181,7 +183,7 @@ class PhaseSearch(Part):
         overflows, winner = [], Const(0)
         for index, pairing in reversed(list(enumerate(pairings))):
             if any(is_searched(pattern, pairing) for pattern in puncturing.patterns):
-                m.submodules[f"pairing{index}"] = test = CusumTest(puncturing)
+                m.submodules[f"hypothesis{index}"] = test = CusumTest(puncturing)
                 check = self._check(m, index, pairing, terms, rates[_TERMS_DELAY])
                 m.d.comb += [test.check.eq(check), test.rate.eq(rates[_CHECKS_DELAY]), test.restart.eq(self.won)]
                 overflows.append(test.overflow)

@@ -14,18 +14,15 @@ from rshw.core.timing import Machine, PipelineTiming, Workload
 from rshw.hdl import streams
 from rshw.hdl.datapath import Probe
 from rshw.hdl.link.rates import rate_field
+from rshw.hdl.link.second_pass.fields import residuals_field
 from rshw.hdl.parts.notes import Part, Ports, constant, named, register
 from rshw.hdl.parts.pipeline import delayed
-from rshw.hdl.parts.ram import Ram
+from rshw.hdl.parts.ram import ECC_STATUS, Ram
 from rshw.hdl.parts.skid import Skid
 from rshw.model.link.chain import Link
+from rshw.model.link.second_pass import SecondPass
 from rshw.model.link.settings_log import SettingsLog
 
-#: The outputs of a module that has RAM.
-ECC_STATUS: Ports = {
-    "corrected": (Out(1), "an upset in RAM was corrected"),
-    "uncorrectable": (Out(1), "a word in RAM had a double upset"),
-}
 #: The fields that go through a `Pipeline` beside the data, if both of its streams have them.
 SIDEBANDS = {
     "cfg": "the run-time settings",
@@ -42,9 +39,23 @@ Expected = dict[str, Mapping[str, NDArray]]
 
 
 def merge_ecc_status(m: Module, holder: Any, rams: Sequence[Any], enable: Value | int = 1) -> None:
-    """Drive the `ECC_STATUS` of `holder` from the RAMs in it, in the cycles when `enable` is high."""
+    """Drive the `ECC_STATUS` of `holder` from the RAMs in it, in the cycles when `enable` is high.
+
+    A part that has a clock enable of its own is given as a pair of the part and that enable.
+    """
     for name in ECC_STATUS:
-        m.d.comb += getattr(holder, name).eq(Cat(getattr(ram, name) for ram in rams).any() & enable)
+        flags = (getattr(ram[0], name) & ram[1] if isinstance(ram, tuple) else getattr(ram, name) for ram in rams)
+        m.d.comb += getattr(holder, name).eq(Cat(flags).any() & enable)
+
+
+def message_stream(link: Link, codec: CodecSpec, **members: Any) -> stream.Signature:
+    """Messages in a transmitter, before its Reed–Solomon encoder, with the rate that each is to have."""
+    return streams.codec_input(codec, puncture=rate_field(link.puncturing), **members)
+
+
+def block_stream(link: Link, codec: CodecSpec) -> stream.Signature:
+    """Blocks in a transmitter, from its Reed–Solomon encoder, with the rate that each is to have."""
+    return streams.symbols(codec, puncture=rate_field(link.puncturing))
 
 
 def sent_stream(codec: CodecSpec, bits: int, note: str, **members: Any) -> stream.Signature:
@@ -60,6 +71,11 @@ def frame_stream(link: Link, codec: CodecSpec, bits: int = 8) -> stream.Signatur
 def received_stream(codec: CodecSpec, **members: Any) -> stream.Signature:
     """A stream in a receiver, before its frame synchronizer. Any run-time settings travel with the beats."""
     return streams.stream_of(**members, cfg=streams.settings(codec))
+
+
+def decoded_stream(link: Link, codec: CodecSpec, **members: Any) -> stream.Signature:
+    """A `received_stream` between the Viterbi decoder and the correlator. It carries what a second pass needs."""
+    return received_stream(codec, **members, residuals=residuals_field(link.find(SecondPass)))
 
 
 class InputSkid(Skid):

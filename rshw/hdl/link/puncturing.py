@@ -15,10 +15,10 @@ from rshw.hdl.datapath import Probe
 from rshw.hdl.link.node_sync import aligned_stream
 from rshw.hdl.link.part import Expected, LinkPart, bit_field, buffered_input, received_stream, sent_stream
 from rshw.hdl.link.quantizer import negated, packed_soft_values, soft_pair
-from rshw.hdl.link.rates import ambiguity_field, optional, rate_field, rate_table
+from rshw.hdl.link.rates import ambiguity_field, rate_field, rate_table
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.notes import named, register
-from rshw.hdl.streams import feed
+from rshw.hdl.streams import feed, optional
 from rshw.model.link.chain import Link
 from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.puncturing import Pattern, Puncturing

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Record, named
 from rshw.model.link.quantizer import Quantizer
-from rshw.model.link.second_pass import SecondPass
 
 #: The names of a beat's two symbols.
 LANES = ("first", "second")
@@ -28,19 +27,6 @@ def soft_beat(quantizer: Quantizer) -> dict[str, Record]:
 def soft_pair(quantizer: Quantizer) -> dict[str, Record]:
     """The input of the trellis."""
     return {"g1": soft_value(quantizer, "G1's symbol"), "g2": soft_value(quantizer, "G2's symbol")}
-
-
-def residuals_field(stage: SecondPass | None) -> Record:
-    """What goes with each of the Viterbi decoder's bits to a second pass. It is empty in a receiver with one pass."""
-    if not stage:
-        return Record()
-    return Record(**{
-        name.lower(): Record(
-            hard=(1, f"the hard decision on {name}'s symbol, inverted where the first pass's bits encode to a 1"),
-            magnitude=soft_value(stage.inner_code.quantizer, f"{name}'s symbol").noted_members["magnitude"],
-        )
-        for name in ("G1", "G2")
-    })  # fmt: skip
 
 
 def packed_soft_values(names: Any, signed: NDArray) -> dict[str, NDArray]:

@@ -28,11 +28,6 @@ def negation_field(framing: Framing) -> tuple[int, str]:
     return int(framing.may_be_negated), "every second channel symbol has been negated, as the markers called for"
 
 
-def optional(payload: object, name: str) -> Value:
-    """A field of a payload, or a value with no bits if the payload lacks it."""
-    return getattr(payload, name, Const(0, 0))
-
-
 def _patterns(puncturing: Puncturing, rate: Value) -> list[Pattern]:
     return [puncturing.pattern_for(setting) for setting in range(1 << len(rate))]
 

@@ -10,9 +10,7 @@ from rshw.core.codec import CodecSpec
 from rshw.core.timing import Machine, Workload
 from rshw.hdl import streams
 from rshw.hdl.datapath import Probe
-from rshw.hdl.link.matching import shift_register
 from rshw.hdl.link.part import (
-    ECC_STATUS,
     DelayLine,
     Expected,
     LinkPart,
@@ -24,6 +22,8 @@ from rshw.hdl.link.part import (
 from rshw.hdl.link.rates import ambiguity_field
 from rshw.hdl.parts.logic import at_least, choose, count_ones
 from rshw.hdl.parts.notes import Part, Record, constant, named, register
+from rshw.hdl.parts.pipeline import shift_register
+from rshw.hdl.parts.ram import ECC_STATUS
 from rshw.model.link.chain import Link
 from rshw.model.link.frame_sync.synchronizer import Synchronized
 from rshw.model.link.interleaver import BRANCHES

@@ -11,8 +11,7 @@ from rshw.hdl import streams
 from rshw.hdl.link.frame_sync.correlator import Correlator
 from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.hdl.link.frame_sync.synchronizer import Synchronizer
-from rshw.hdl.link.part import LinkPart, frame_stream
-from rshw.hdl.link.rates import rate_field
+from rshw.hdl.link.part import LinkPart, block_stream, frame_stream
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import constant, named, register
 from rshw.model.link.chain import Link
@@ -28,7 +27,7 @@ class MarkerInserter(LinkPart):
 
     def __init__(self, link: Link, codec: CodecSpec) -> None:
         self._marker, self._codec = link.marker, codec
-        blocks = streams.symbols(codec, puncture=rate_field(link.puncturing))
+        blocks = block_stream(link, codec)
         super().__init__(blocks, frame_stream(link, codec), marker=link.marker.hex().upper())
 
     def machine(self, sink: Machine, work: Workload) -> Machine:
@@ -67,7 +66,7 @@ class FillInserter(LinkPart):
 
     def __init__(self, link: Link, codec: CodecSpec) -> None:
         self._marker, self._codec = link.marker, codec
-        blocks = streams.symbols(codec, puncture=rate_field(link.puncturing))
+        blocks = block_stream(link, codec)
         super().__init__(blocks, frame_stream(link, codec), count=len(link.marker))
 
     def machine(self, sink: Machine, work: Workload) -> Machine:

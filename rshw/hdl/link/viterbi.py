@@ -8,14 +8,13 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.core.codec import CodecSpec
 from rshw.core.plan import RAM_DELAY
-from rshw.hdl.link.matching import shift_register
-from rshw.hdl.link.part import ECC_STATUS, Expected, Pipeline, bit_field, merge_ecc_status, received_stream
+from rshw.hdl.link.part import Expected, Pipeline, bit_field, merge_ecc_status, received_stream
 from rshw.hdl.link.quantizer import soft_pair
 from rshw.hdl.link.trellis import TRELLIS_DELAY, Trellis, metric_bits, metric_spread
 from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.notes import Part, constant, named, notes, register
-from rshw.hdl.parts.pipeline import delayed
-from rshw.hdl.parts.ram import Ram
+from rshw.hdl.parts.pipeline import delayed, shift_register
+from rshw.hdl.parts.ram import ECC_STATUS, Ram
 from rshw.model.link.bits import Bits
 from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.trellis import MEMORY, STATES, Constraint

@@ -11,13 +11,10 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.parts.notes import Part, Record, constant, note_of, notes, register
 from rshw.model.rs.field import DEFAULT_POLYS, Field
+from rshw.text import counted
 
 #: The widths of a count for which an LFSR is used. A narrower binary counter needs no carry chain, and is as small.
 _LFSR_BITS = range(5, max(DEFAULT_POLYS) + 1)
-
-
-def _cycles(count: int) -> str:
-    return "1 cycle" if count == 1 else f"{count} cycles"
 
 
 def _note(value: Any, note: str, timing: str) -> str:
@@ -34,7 +31,7 @@ def taps(m: Module, value: Any, cycles: int, name: str, note: str = "", *, reset
     """
     values = [value]
     for stage in range(1, cycles + 1):
-        comment = _note(value, note, f"{_cycles(stage)} later")
+        comment = _note(value, note, f"{counted(stage, 'cycle')} later")
         tap = register(value.shape(), f"{name}_d{stage}", comment, reset=0 if reset else None)
         m.d.sync += tap.eq(values[-1])
         values.append(tap)
@@ -70,9 +67,16 @@ def held_interleaved(m: Module, value: Any, enable: Value, words: int, name: str
     return last
 
 
-def pulse_history(m: Module, pulse: Value, cycles: int, name: str, what: str) -> Value:
+def shift_register(m: Module, bits: Value, length: int, name: str, note: str) -> Value:
+    """The last `length` bits up to the previous step, the newest lowest."""
+    window = register(length, name, f"{note}, the newest lowest", reset=0)
+    m.d.sync += window.eq(Cat(bits, window))
+    return window
+
+
+def pulse_history(m: Module, pulse: Value, cycles: int, name: str, what: str, unit: str = "cycles") -> Value:
     """A shift register, with a reset, whose bit i is `pulse` delayed by i + 1 cycles. `what` names the event."""
-    history = register(cycles, name, f"bit i is set if {what} i + 1 cycles ago", reset=0)
+    history = register(cycles, name, f"bit i is set if {what} i + 1 {unit} ago", reset=0)
     m.d.sync += history.eq(Cat(pulse, history[:-1]))
     return history
 
@@ -84,10 +88,10 @@ def delayed_sparse(m: Module, value: Any, pulse: Value, cycles: int, spacing: in
     """
     pulses = [pulse]
     for stage in range(1, cycles):
-        pulses.append(register(1, f"{name}_new_d{stage}", f"{name} changed {_cycles(stage)} ago"))
+        pulses.append(register(1, f"{name}_new_d{stage}", f"{name} changed {counted(stage, 'cycle')} ago"))
         m.d.sync += pulses[-1].eq(pulses[-2])
     for stage in reversed(range(cycles, 0, -spacing)):
-        value = held(m, value, pulses[stage - 1], f"{name}_d{stage}", f"{name} ({_cycles(stage)} later)")
+        value = held(m, value, pulses[stage - 1], f"{name}_d{stage}", f"{name} ({counted(stage, 'cycle')} later)")
     return value
 
 
@@ -96,7 +100,9 @@ class FieldDelay(Part):
 
     def __init__(self, title: str, fields: Record, cycles: int) -> None:
         self.title, self._cycles = title, cycles
-        super().__init__({"undelayed": (In(fields), ""), "delayed": (Out(fields), "")}, latency=_cycles(cycles))
+        super().__init__(
+            {"undelayed": (In(fields), ""), "delayed": (Out(fields), "")}, latency=counted(cycles, "cycle")
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -132,7 +138,7 @@ class Timer(Part):
         self.title = title
         ports = {"start": (In(1), "start the timer")}
         if isinstance(length_minus_1, int):
-            length = _cycles(length_minus_1 + 1)
+            length = counted(length_minus_1 + 1, "cycle")
         else:
             length = "`length_minus_1` + 1 cycles"
             ports["length_minus_1"] = (In(len(length_minus_1)), "the cycles to run, minus 1; sampled with start")

@@ -12,16 +12,18 @@ from rshw.hdl.parts.pages import PAGE_DELAY, Page, Stallable, pages, ram_ports
 from rshw.hdl.parts.pipeline import delayed
 from rshw.hdl.parts.secded import Secded, SecdedDecoder, SecdedEncoder
 
+#: The outputs of a module that has RAM.
+ECC_STATUS: Ports = {
+    "corrected": (Out(1), "ECC status: a single-bit RAM error was corrected"),
+    "uncorrectable": (Out(1), "ECC status: the data has an uncorrectable RAM error"),
+}
+
 
 class RamReader(Stallable):
     """A part that reads from RAM, and so has the two outputs of the ECC status."""
 
     def __init__(self, ports: Ports, *, stalls: bool, **facts: object) -> None:
-        ecc_status = {
-            "corrected": (Out(1), "ECC status: a single-bit RAM error was corrected"),
-            "uncorrectable": (Out(1), "ECC status: the data has an uncorrectable RAM error"),
-        }
-        super().__init__({**ports, **ecc_status}, stalls=stalls, **facts)
+        super().__init__({**ports, **ECC_STATUS}, stalls=stalls, **facts)
 
 
 class Ram(RamReader):

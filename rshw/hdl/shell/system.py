@@ -67,7 +67,7 @@ def _new_parts(core: Core) -> list[LinkPart]:
     parts = [*_before_link(core), *link_parts(core.link, core.codec)]
     if core.encoder:
         return parts
-    if core.system.bus or (core.system.is_wide and core.block_format.interleave > 1):
+    if core.system.sums_statuses(core.block_format.interleave):
         parts.append(BlockTotals(core, parts[-1].output))
     if "rejected" in streams.members_of(parts[-1].output):
         parts += _held_until_whole(core, parts[-1].output)

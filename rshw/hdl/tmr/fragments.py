@@ -1,7 +1,8 @@
 """Elaborated designs, as the hardening transforms see them.
 
 The stages are written with ordinary registers. The transforms rewrite their fragments, as Amaranth's own
-`ResetInserter` does, so with the writer they are the only code that reaches into Amaranth's internals.
+`ResetInserter` does, so they reach into Amaranth's internals. So do the writer, `parts/notes.py` and
+`checks/equivalence.py`.
 """
 
 from collections.abc import Iterator

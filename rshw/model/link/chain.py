@@ -17,13 +17,21 @@ from rshw.model.link.convolutional import ConvolutionalCode
 from rshw.model.link.frame_sync.synchronizer import Frame
 from rshw.model.link.puncturing import Puncturing
 from rshw.model.link.reed_solomon import ReedSolomon
-from rshw.model.link.second_pass import SecondPassDecoder
 from rshw.model.link.settings_log import SettingsLog
-from rshw.model.link.stage import BitStage, ChannelLog, Decoder, FrameStage, MessageDecoder, MessageStage, Stage
+from rshw.model.link.stage import (
+    BitStage,
+    ChannelLog,
+    Decoder,
+    FrameStage,
+    MessageDecoder,
+    MessageStage,
+    Stage,
+    TappingDecoder,
+)
 from rshw.model.link.sync_bytes import SyncBytes
 from rshw.model.link.sync_marker import SyncMarker
 from rshw.model.rs.block_format import DecodedBlock, Symbols
-from rshw.model.rs.blocks import failed_block
+from rshw.model.rs.blocks import unless_failed_later
 from rshw.model.rs.formats import Formats, Settings
 
 S = TypeVar("S", bound=Stage)
@@ -248,12 +256,12 @@ class ReceiverModel:
         inputs, outputs = dict[str, Any](), dict[str, Any]()
         for name, decoder in self._decoders.items():
             inputs[name] = values
-            if isinstance(decoder, SecondPassDecoder):
-                decoder.add_first_pass(inputs["viterbi"], outputs["viterbi"])
+            if isinstance(decoder, TappingDecoder):
+                decoder.tap(inputs[decoder.tapped], outputs[decoder.tapped])
             values = outputs[name] = decoder.feed(values)
         frames = inputs["decoder"].frames
         corrected = [
-            own if own.counts == final.counts else failed_block(self._formats.format_for(frame.settings), frame.block)
+            unless_failed_later(self._formats.format_for(frame.settings), frame.block, own, final)
             for frame, own, final in zip(frames, outputs["decoder"], values, strict=True)
         ]
         return Reception(outputs, frames, values, corrected, outputs["synchronizer"].starts, self._log)

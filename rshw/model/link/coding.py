@@ -88,12 +88,14 @@ class ChannelCoding:
             stages.insert(0, Fecf())
         return Link(tuple(stages))
 
-    def iteration(self, block_format: BlockFormat, bit_places: Iterable[int]) -> Iteration | None:
-        """The iterative decoding of whole blocks, if they can gain from it. `bit_places` is as in `Iteration`."""
+    def iteration(self, block_format: BlockFormat, bit_places: Iterable[int], *, is_aligned: bool) -> Iteration | None:
+        """The iterative decoding of whole blocks, if they can gain from it. The rest is as in `Iteration`."""
         inner_code = self.link(Formats(block_format)).find(ConvolutionalCode)
         if not inner_code or block_format.interleave == 1 or self.passes == 1:
             return None
-        return Iteration(block_format, inner_code.bank, Constraint(self.nrzm), tuple(bit_places), self.passes)
+        return Iteration(
+            block_format, inner_code.bank, Constraint(self.nrzm), tuple(bit_places), self.passes, is_aligned
+        )
 
     def _framed_blocks(self, marker: SyncMarker, ambiguity: Ambiguity) -> list[Stage]:
         """The stages from messages to the bits of frames."""

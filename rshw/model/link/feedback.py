@@ -8,6 +8,9 @@ bits, with the errors that have been found in them corrected, are encoded again,
 the soft values. Every known bit of the difference is then 0, whatever the polarity, the basis and the randomizer.
 """
 
+from collections.abc import Sequence
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +19,9 @@ from rshw.model.link.frame_sync.significance import decoding_significance
 from rshw.model.link.nrzm import NrzmDecoder, NrzmEncoder
 from rshw.model.link.trellis import Constraint, ConvolutionalEncoder, branch_symbols
 from rshw.model.link.viterbi import ConstrainedViterbi
+from rshw.model.rs.block_format import DecodedBlock, Symbols
 from rshw.model.rs.code import Code
+from rshw.model.rs.formats import Formats
 
 #: The significance, in bits, that a codeword's decoding needs in a later pass. Each further try is another chance of a
 #: miscorrection, so this keeps that chance below 1 in 10^8. It costs RS(255,223) nothing, and RS(255,239) one symbol.
@@ -27,6 +32,19 @@ def later_pass_limit(code: Code, erasures: int = 0) -> int:
     """The fewest errors with which a codeword fails in a later pass. It is t + 1 for a code that needs no limit."""
     counts = range((code.parity_symbols - erasures) // 2 + 1)
     return sum(decoding_significance(code, count, erasures) >= LATER_PASS_BITS for count in counts)
+
+
+@cache
+def retry_limits(formats: Formats) -> dict[int, int]:
+    """A receiver's `later_pass_limit` for each number of parity symbols. It is that of the longest codeword."""
+    return {parity: later_pass_limit(formats.code_with(parity)) for parity in formats.parity_choices}
+
+
+def within_retry_limit(result: DecodedBlock, received: Symbols, retried: Sequence[bool], limit: int) -> DecodedBlock:
+    """Fail each codeword from a receiver's second pass that reaches the limit. `received` is derandomized."""
+    over_limit = np.array(retried) & (np.array(result.counts) >= limit)
+    data = np.where(np.resize(over_limit, len(received)), received, result.data)
+    return DecodedBlock(data, tuple(np.where(over_limit, -1, result.counts).tolist()))
 
 
 class Reencoder:
@@ -56,7 +74,8 @@ class LaterPass:
         known = (retried == 0).astype(np.uint8)
         if self._constraint.differential:
             run = self._constraint.longest_run
-            errors, known[-self._bits % run :: run] = self._nrzm_encoder.feed(errors), 0
+            errors = self._nrzm_encoder.feed(errors)
+            known[-self._bits % run :: run] = 0  # one bit in each run stays free, which bounds the path metrics
         self._bits += len(known)
         self._retried.add(retried)
         return self._changes(self._viterbi.feed_known(self._reencoder.feed(residuals, errors), known))

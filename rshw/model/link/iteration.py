@@ -18,7 +18,7 @@ from rshw.model.rs.blocks import decode_blocks, randomized
 #: The trellis stages on each side of a block that a later pass decodes too, so that the block's ends are protected.
 MARGIN = 64
 #: For each codeword of a block: the pass in which it decoded, or 0 if it has failed.
-Passes = tuple[int, ...]
+PassNumbers = tuple[int, ...]
 
 
 class SoftBlock(NamedTuple):
@@ -30,7 +30,7 @@ class SoftBlock(NamedTuple):
     bits: Bits
 
 
-def in_first_pass(result: DecodedBlock) -> Passes:
+def in_first_pass(result: DecodedBlock) -> PassNumbers:
     return tuple(int(corrections >= 0) for corrections in result.counts)
 
 
@@ -61,10 +61,12 @@ class Iteration:
     bit_places: tuple[int, ...]
     #: The most passes, or None for as many as bring something new.
     most_passes: int | None
+    #: Whether something else confirms each block's alignment, as markers do.
+    is_aligned: bool
 
     def improved(
         self, blocks: Sequence[Symbols], soft: Sequence[SoftBlock], erased: Sequence[Flags] | None = None
-    ) -> list[tuple[Symbols, Passes]]:
+    ) -> list[tuple[Symbols, PassNumbers]]:
         """Each block with the codewords that a later pass has rescued, as that pass gave them. No other symbol changes.
 
         The blocks still have their errors, so each codeword has yet to pass a decoder by itself.
@@ -80,7 +82,20 @@ class Iteration:
             pending = [state for state in advanced if not state.passes.all()]
             if not pending or number == self.most_passes:
                 break
-        return [(state.received, tuple(state.passes.tolist())) for state in states]
+        return list(map(self._outcome, states))
+
+    def _outcome(self, state: _Progress) -> tuple[Symbols, PassNumbers]:
+        """A block that is cut a few symbols early or late decodes too, with a correction in its first or last symbol.
+
+        So where nothing confirms the alignment, later passes count only if they show both of those symbols right.
+        """
+        ends = [0, -1]
+        has_right_ends = state.passes[ends].all() and all(
+            np.array_equal(each[ends], state.sent[ends]) for each in (state.first, state.received)
+        )
+        if self.is_aligned or has_right_ends:
+            return state.received, tuple(state.passes.tolist())
+        return state.first, tuple(int(number == 1) for number in state.passes)
 
     def _start(self, block: Symbols, erased: Flags, soft: SoftBlock) -> _Progress:
         residuals = Reencoder().feed(soft.pairs, np.pad(soft.bits, (0, MARGIN)))
@@ -91,7 +106,7 @@ class Iteration:
         """The block from a pass through the codewords that have decoded. Those come out with no error."""
         code, places = self.block_format.code, np.array(self.bit_places, np.uint16)
         errors = ((state.first ^ state.sent)[:, None] >> places & 1).astype(np.uint8)
-        retried = np.tile(state.passes == 0, code.n)[:, None] & (places < code.symbol_bits)
+        retried = np.tile(state.passes == 0, code.n)[:, None] | (places >= code.symbol_bits)  # padding is not checked
         later_pass = LaterPass(self.bank, self.constraint)
         changes = later_pass.feed(
             state.residuals,
@@ -99,7 +114,7 @@ class Iteration:
             np.pad(retried.ravel(), MARGIN, constant_values=1).view("u1"),
         )
         changes = np.append(changes, later_pass.finish())[MARGIN:-MARGIN]
-        return state.sent ^ changes.reshape(errors.shape) @ (1 << places)
+        return state.sent ^ changes.reshape(errors.shape) @ (1 << places) & np.uint16(code.field.order)
 
     def _accept(self, state: _Progress, tried: Symbols, result: DecodedBlock, number: int) -> bool:
         """Keep the codewords that have decoded for the first time, in the pass `number`. Returns whether any have."""
@@ -113,7 +128,8 @@ class Iteration:
     def _is_trusted(self, sent: Symbols, corrected: Flags, erased: Flags) -> bool:
         """Whether a later pass's decoding is too significant for a miscorrection, and is not that of a tone.
 
-        `sent` is the block from the codeword's first symbol on.
+        With no randomizer that also refuses a true codeword that is constant. `sent` is the block from the codeword's
+        first symbol on.
         """
         code = self.block_format.code
         is_periodic = repetition(self.block_format, sent, codeword_periods(code)).exact

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-import numpy as np
 from numpy.typing import NDArray
 
-from rshw.model.link.feedback import later_pass_limit
+from rshw.model.link.feedback import retry_limits, within_retry_limit
 from rshw.model.link.frame_sync.slips import edge_length, fails, few_corrections
-from rshw.model.link.frame_sync.synchronizer import Frame, Synchronized
+from rshw.model.link.frame_sync.synchronizer import Synchronized
 from rshw.model.link.settings_log import SettingsLog
 from rshw.model.link.stage import Decoder, FrameEncoder, Stage
-from rshw.model.rs.block_format import BlockFormat, DecodedBlock
+from rshw.model.rs.block_format import DecodedBlock
 from rshw.model.rs.blocks import decode_blocks, encode_blocks, failed_block, randomized
 from rshw.model.rs.formats import Formats, Settings
 
@@ -43,18 +42,13 @@ class ReedSolomon(Stage):
         for settings, group in groupby(found.frames, lambda frame: frame.settings):
             block_format, frames = self.formats.format_for(settings), list(group)
             decoded = decode_blocks(replace(block_format, keep_parity=True), [frame.block for frame in frames])
+            limit = retry_limits(self.formats)[block_format.code.parity_symbols]
             for frame, result in zip(frames, decoded, strict=True):
-                data, counts = self._within_retry_limit(block_format, frame, result) if any(frame.retried) else result
-                errors = data ^ randomized(block_format, frame.block)
+                received = randomized(block_format, frame.block)
+                data, counts = within_retry_limit(result, received, frame.retried, limit)
+                errors = data ^ received
                 if self.formats.fits(settings) and not fails(frame.alignment, errors, counts, edge, few):
                     results.append(DecodedBlock(data[: block_format.output_length(len(data))], counts))
                 else:
                     results.append(failed_block(block_format, frame.block))
         return results
-
-    def _within_retry_limit(self, block_format: BlockFormat, frame: Frame, result: DecodedBlock) -> DecodedBlock:
-        """Fail each codeword from the second Viterbi pass that has so many corrections that it may be miscorrected."""
-        limit = later_pass_limit(self.formats.code_with(block_format.code.parity_symbols))
-        doubtful = np.array(frame.retried) & (np.array(result.counts) >= limit)
-        data = np.where(np.tile(doubtful, block_format.code.n), randomized(block_format, frame.block), result.data)
-        return DecodedBlock(data, tuple(np.where(doubtful, -1, result.counts).tolist()))

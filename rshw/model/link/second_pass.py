@@ -55,6 +55,8 @@ class SecondPass(SyncMarker):
 class SecondPassDecoder:
     """Passes the correlator's output on, with the failed codewords' symbols as the second pass gives them."""
 
+    tapped = "viterbi"
+
     def __init__(self, stage: SecondPass, settings: SettingsLog) -> None:
         self._stage, self._framing = stage, stage.framing
         self._synchronizer = Synchronizer(stage.framing, settings)
@@ -69,7 +71,7 @@ class SecondPassDecoder:
         for each in self._retried, self._changes:  # these bits are the correlator's, from before the stream began
             each.add(np.zeros(stage.framing.data_delay, np.uint8))
 
-    def add_first_pass(self, pairs: NDArray, bits: Bits) -> None:
+    def tap(self, pairs: NDArray, bits: Bits) -> None:
         """Take what has gone into the first Viterbi decoder, and what has come out of it."""
         self._pairs.add(self._stage.inner_code.quantizer.metrics(pairs))
         self._residuals.add(self._reencoder.feed(self._pairs.take(len(bits)), bits))
@@ -93,7 +95,10 @@ class SecondPassDecoder:
         return passed
 
     def _select(self, frame: Frame) -> bool:
-        """Whether a frame gets a second pass. It must overlap no other, whose symbols that pass could change."""
+        """Whether a frame gets a second pass. It must overlap no other, whose symbols that pass could change.
+
+        Only the last frame counts, so after a change to a shorter format it may lie within an unconfirmed longer one.
+        """
         markers, settings, is_first = frame.markers, frame.settings, frame.tick >= self._free_from
         self._free_from = frame.tick + self._framing.frame_bytes_for(settings)
         is_certain = markers.following_score and markers.own_score == self._framing.thresholds.score(0)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -23,6 +23,17 @@ class Decoder(Protocol):
 
     def feed(self, values: Any, /) -> Any:
         """All the output that is decided once these further values have come in."""
+
+
+@runtime_checkable
+class TappingDecoder(Protocol):
+    """A `Decoder` that also needs to know what an earlier part has taken and given."""
+
+    #: The name of that part's instance.
+    tapped: str
+
+    def tap(self, taken: Any, given: Any, /) -> None:
+        """Called before each `feed`."""
 
 
 class MessageDecoder(Protocol):

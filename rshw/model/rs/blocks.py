@@ -64,6 +64,13 @@ def failed_block(block_format: BlockFormat, block: Symbols) -> DecodedBlock:
     return DecodedBlock(data, (-1,) * block_format.interleave)
 
 
+def unless_failed_later(
+    block_format: BlockFormat, block: Symbols, own: DecodedBlock, final: DecodedBlock
+) -> DecodedBlock:
+    """The decoder's `own` result for a block. If a later stage has failed the block, it counts as never corrected."""
+    return own if own.counts == final.counts else failed_block(block_format, block)
+
+
 def changed_bits(block_format: BlockFormat, blocks: Sequence[Symbols], results: Sequence[DecodedBlock]) -> Integers:
     """For each block and codeword, the numbers of channel bits corrected from 0 to 1 and from 1 to 0."""
     n, depth = block_format.code.n, block_format.interleave

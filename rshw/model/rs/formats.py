@@ -101,6 +101,10 @@ class Formats:
         n, parity, depth, *_ = settings
         return parity in self.parity_choices and parity < n <= self.built.code.n and 1 <= depth <= self.built.interleave
 
+    def nearest(self, n: int, parity: int, depth: int) -> BlockFormat:
+        """The format with this parity and depth whose codewords' length is nearest to `n`."""
+        return self.format_for(Settings(min(self.built.code.n, max(n, parity + 1)), parity, depth, 0, 0))
+
     def format_for(self, settings: Settings) -> BlockFormat:
         """The format that `settings` select. Out of range, only their basis and randomizer are used."""
         if not self.runtime:

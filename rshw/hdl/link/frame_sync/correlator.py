@@ -7,12 +7,12 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.link.frame_sync.plan import SyncPlan, block_length, length_field
-from rshw.hdl.link.matching import DISTANCE_DELAY, HammingDistance, best_of, shift_register
+from rshw.hdl.link.matching import DISTANCE_DELAY, HammingDistance, best_of
 from rshw.hdl.link.part import Expected, Pipeline, bit_field, received_stream
 from rshw.hdl.link.rates import negation_field
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Part, Record, named, register
-from rshw.hdl.parts.pipeline import delayed
+from rshw.hdl.parts.pipeline import delayed, shift_register
 from rshw.hdl.streams import RETRIED
 from rshw.model.link.bits import bits_of
 from rshw.model.link.frame_sync.correlator import Correlations

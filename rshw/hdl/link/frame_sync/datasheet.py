@@ -61,7 +61,7 @@ def _noise(plan: SyncPlan) -> str:
     bits_per_marker = 2 ** (marker_significance(check.marker_bits, thresholds.marker_errors) - 1)
     depths = range(1, decoder.block_format.interleave + 1) if decoder.runtime else [decoder.block_format.interleave]
     rate = max(
-        false_frame_rate(check.longest_code(parity_symbols), depth, check.marker_bits, thresholds)
+        false_frame_rate(plan.decoder.formats.code_with(parity_symbols), depth, check.marker_bits, thresholds)
         for parity_symbols in decoder.formats.parity_choices
         for depth in depths
     )

@@ -121,7 +121,7 @@ class CorrectionLimit(Part):
         total = registered(m, total[:width], "marker_bits", "the significance of all the markers")
 
         def limit(parity_symbols: int) -> Value:
-            table = [correction_limit(check.longest_code(parity_symbols), bits) for bits in range(1 << width)]
+            table = [correction_limit(formats.code_with(parity_symbols), bits) for bits in range(1 << width)]
             note = f"the limit for {parity_symbols} parity symbols"
             return named(m, lookup(table, total, len(self.limit)), f"limit{parity_symbols}", note)
 

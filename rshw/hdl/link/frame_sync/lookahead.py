@@ -7,10 +7,10 @@ from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.link.frame_sync.correlator import correlation, marker_position
 from rshw.hdl.link.frame_sync.plan import LOOKUP_DELAY, NEAR_DELAY, SyncPlan, frame_format, marker_bytes
-from rshw.hdl.link.part import ECC_STATUS, delay_line, merge_ecc_status
+from rshw.hdl.link.part import delay_line, merge_ecc_status
 from rshw.hdl.parts.notes import Part, Record, constant, named, notes, register
 from rshw.hdl.parts.pipeline import delayed, taps, timer
-from rshw.hdl.parts.ram import Ram
+from rshw.hdl.parts.ram import ECC_STATUS, Ram
 from rshw.model.link.frame_sync.framing import NEAR
 
 _OUTPUTS = (

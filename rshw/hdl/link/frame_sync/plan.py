@@ -53,7 +53,7 @@ class SyncPlan:
     @property
     def has_weak_code(self) -> bool:
         """Whether noise decodes so often, in some format, that a frame's corrections must be limited."""
-        return is_weak(self.false_lock.longest_code(min(self.decoder.formats.parity_choices)))
+        return is_weak(self.decoder.formats.code_with(min(self.decoder.formats.parity_choices)))
 
     @property
     def frame_bytes(self) -> int:

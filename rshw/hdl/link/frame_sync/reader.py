@@ -19,11 +19,12 @@ from rshw.hdl.link.frame_sync.false_lock import (
 from rshw.hdl.link.frame_sync.plan import ALIGNER_DELAY, READER_DELAY, SyncPlan
 from rshw.hdl.link.frame_sync.repetition import RepetitionDetector, RepetitionScreen
 from rshw.hdl.link.frame_sync.tracker import frame_record
-from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
-from rshw.hdl.parts.logic import choose, masked
+from rshw.hdl.link.part import merge_ecc_status
+from rshw.hdl.link.second_pass.retried import retried_codewords
+from rshw.hdl.parts.logic import choose
 from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, delayed_fields, delayed_sparse, held, registered
-from rshw.hdl.parts.ram import Ram
+from rshw.hdl.parts.ram import ECC_STATUS, Ram
 
 
 def request_record(plan: SyncPlan) -> Record:
@@ -236,29 +237,6 @@ class FrameChecker(Part):
         return m
 
 
-class RetriedCodewords(Part):
-    """Finds which of a block's codewords come from the second Viterbi pass, from the flags of their first symbols."""
-
-    title = "retried_codewords"
-
-    def __init__(self, depth: int) -> None:
-        super().__init__({
-            "fetched": (In(1), f"the flag of the byte that was fetched {RAM_DELAY} cycles ago"),
-            "valid": (In(1), f"the symbol that was fetched {READER_DELAY} cycles ago is offered to the decoder"),
-            "last": (In(1), "with valid: the symbol is its block's last"),
-            "retried": (Out(depth), f"for each codeword: {streams.RETRIED}"),
-        })  # fmt: skip
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        flag = delayed(m, self.fetched, READER_DELAY - RAM_DELAY, "flag", "the symbol's flag")
-        word = register(len(self.retried), "word", "one-hot: the codeword whose first symbol is next, if any", reset=1)
-        with m.If(self.valid):
-            m.d.sync += word.eq(Mux(self.last, 1, Cat(0, word[:-1])))
-            m.d.sync += self.retried.eq(self.retried & ~word | masked(word, flag))
-        return m
-
-
 class Reader(Part):
     """Keeps the last {plan.buffer_bytes} bytes of the stream, and reads each frame's block from this buffer."""
 
@@ -314,13 +292,6 @@ class Reader(Part):
             self.o.payload.eq(checker.beat),
         ]
         if plan.decoder.limits_retries:
-            retried = RetriedCodewords(plan.decoder.block_format.interleave)
-            m.submodules.retried_codewords = EnableInserter(advance)(retried)
-            m.d.comb += [
-                retried.fetched.eq(ram.read_data[-1]),
-                retried.valid.eq(checker.valid),
-                retried.last.eq(checker.beat.last),
-                checker.retried.eq(retried.retried),
-            ]
+            m.d.comb += checker.retried.eq(retried_codewords(m, ram.read_data[-1], checker, advance))
         merge_ecc_status(m, self, [ram], advance)
         return m

@@ -15,11 +15,11 @@ from rshw.hdl.link.frame_sync.datasheet import frame_synchronization
 from rshw.hdl.link.frame_sync.plan import READER_DELAY, SyncPlan
 from rshw.hdl.link.frame_sync.reader import Reader, request_record
 from rshw.hdl.link.frame_sync.tracker import Tracker, frame_record
-from rshw.hdl.link.part import Expected, LinkPart
-from rshw.hdl.link.rates import optional
+from rshw.hdl.link.part import Expected, LinkPart, merge_ecc_status
 from rshw.hdl.parts.logic import lookup
 from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import timer
+from rshw.hdl.streams import optional
 from rshw.model.link.frame_sync.synchronizer import Synchronized
 
 
@@ -149,9 +149,8 @@ class Synchronizer(LinkPart):
             reader.start.eq(step & queue.waiting & queue.expired),
             reader.request.eq(queue.request),
             self.locked.eq(tracker.locked),
-            self.corrected.eq(tracker.corrected & step | reader.corrected),
-            self.uncorrectable.eq(tracker.uncorrectable & step | reader.uncorrectable),
         ]
+        merge_ecc_status(m, self, [(tracker, step), reader])
         if self._plan.decoder.runtime:
             m.d.comb += tracker.format.eq(Cat(i.cfg, i.length))
         # The input stalls if a frame's hold-off has expired and the decoder has not yet taken all of its block.

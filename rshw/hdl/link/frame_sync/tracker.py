@@ -9,10 +9,11 @@ from rshw.hdl.link.frame_sync.correlator import correlation, marker_position
 from rshw.hdl.link.frame_sync.false_lock import markers_record
 from rshw.hdl.link.frame_sync.lookahead import FixedLookahead, RuntimeLookahead
 from rshw.hdl.link.frame_sync.plan import SyncPlan, frame_format, marker_bytes
-from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
+from rshw.hdl.link.part import merge_ecc_status
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import KEEP_MODULE, Part, Record, constant, named, noted, register
 from rshw.hdl.parts.pipeline import timer
+from rshw.hdl.parts.ram import ECC_STATUS
 from rshw.model.link.frame_sync.framing import TRAILING_BYTES
 from rshw.model.link.frame_sync.synchronizer import State
 

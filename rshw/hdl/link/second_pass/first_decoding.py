@@ -7,14 +7,15 @@ from amaranth.lib.wiring import In, Out, connect
 
 from rshw.hdl import streams
 from rshw.hdl.link.frame_sync.correlator import correlated
-from rshw.hdl.link.part import ECC_STATUS
-from rshw.hdl.link.rates import optional
+from rshw.hdl.link.part import merge_ecc_status
 from rshw.hdl.link.reed_solomon import Codec
-from rshw.hdl.link.second_pass.error_store import ErrorStore
+from rshw.hdl.link.second_pass.feedback_store import FeedbackStore
 from rshw.hdl.link.second_pass.frames import BlockReader, FrameSelector
 from rshw.hdl.link.second_pass.plan import FeedbackPlan
 from rshw.hdl.parts.notes import Part, named, note_of, register
 from rshw.hdl.parts.pipeline import held
+from rshw.hdl.parts.ram import ECC_STATUS
+from rshw.hdl.streams import optional
 
 #: The outputs that go to the second Viterbi pass.
 RESULTS = ("error", "retried", "bit_index")
@@ -29,7 +30,7 @@ class FirstDecoding(Part):
     title, qualifier = "first_decoding", "of_first_decoding"
 
     def __init__(self, plan: FeedbackPlan) -> None:
-        self._plan, self._store = plan, ErrorStore(plan)
+        self._plan, self._store = plan, FeedbackStore(plan)
         results = {name: (Out(len(port := getattr(self._store, name))), note_of(port)) for name in RESULTS}
         super().__init__({
             "bit_step": (In(1), "a bit of the stream is taken"),
@@ -49,7 +50,7 @@ class FirstDecoding(Part):
         selector, reader, decoder = FrameSelector(plan), BlockReader(plan), Codec(plan.sync.decoder)
         decoder.title = "first_decoder"
         m.submodules.selector = EnableInserter(step)(selector)
-        m.submodules.reader, m.submodules.decoder, m.submodules.error_store = reader, decoder, store
+        m.submodules.reader, m.submodules.decoder, m.submodules.feedback_store = reader, decoder, store
         selects = named(m, step & selector.selected, "selects", "a frame is selected")
         start = register(1, "start", "a frame was selected in the last cycle", reset=0)
         m.d.sync += start.eq(selects)
@@ -74,7 +75,5 @@ class FirstDecoding(Part):
             store.offset.eq(frame.position.offset),
             *(getattr(self, name).eq(getattr(store, name)) for name in RESULTS),
         ]
-        for name in ECC_STATUS:
-            others = Cat(getattr(each, name) for each in (reader, decoder, store)).any()
-            m.d.comb += getattr(self, name).eq(getattr(selector, name) & step | others)
+        merge_ecc_status(m, self, [(selector, step), reader, decoder, store])
         return m

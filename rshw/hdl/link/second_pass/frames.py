@@ -10,12 +10,12 @@ from rshw.hdl.link.frame_sync.correlator import ALIGNMENT, correlation
 from rshw.hdl.link.frame_sync.plan import ALIGNER_DELAY, frame_format, marker_bytes
 from rshw.hdl.link.frame_sync.reader import Aligner
 from rshw.hdl.link.frame_sync.tracker import Tracker
-from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
+from rshw.hdl.link.part import merge_ecc_status
 from rshw.hdl.link.second_pass.plan import FeedbackPlan
 from rshw.hdl.parts.logic import at_least
 from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import delayed, registered, timer
-from rshw.hdl.parts.ram import Ram
+from rshw.hdl.parts.ram import ECC_STATUS, Ram
 
 
 def selected_frame(plan: FeedbackPlan) -> Record:

@@ -9,7 +9,7 @@ from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.model.link.second_pass import SecondPass
 from rshw.model.numbers import ceil_div
 
-#: The steps from reading a byte's entry in the error store to that byte's first bit: the RAM and a holding register.
+#: The steps from reading a byte's entry in the feedback store to that byte's first bit: the RAM and a holding register.
 ENTRY_DELAY = RAM_DELAY + 1
 
 
@@ -28,7 +28,7 @@ class FeedbackPlan:
 
     @property
     def _entry_to_output(self) -> int:
-        """The steps from reading a byte's entry in the error store until that byte is complete at the output.
+        """The steps from reading a byte's entry in the feedback store until that byte is complete at the output.
 
         After `ENTRY_DELAY` come the Viterbi decoder's input register, its lag and output register, and eight bits.
         """
@@ -42,7 +42,7 @@ class FeedbackPlan:
 
     @property
     def _read_delay(self) -> int:
-        """The steps from a byte at the correlator's output to the reading of its entry in the error store."""
+        """The steps from a byte at the correlator's output to the reading of its entry in the feedback store."""
         return 8 * self.byte_delay - self._entry_to_output
 
     @property
@@ -57,7 +57,7 @@ class FeedbackPlan:
 
     @property
     def residual_delay(self) -> int:
-        """The steps by which a bit's residuals are delayed, to meet its error from the error store."""
+        """The steps by which a bit's residuals are delayed, to meet its error from the feedback store."""
         return self.correlator_lag + 8 + self._read_delay + ENTRY_DELAY + self.stage.framing.data_delay
 
     @property
@@ -67,5 +67,5 @@ class FeedbackPlan:
 
     @property
     def address_bits(self) -> int:
-        """The width of a byte's address. The error store holds every byte from its arrival until it is read."""
+        """The width of a byte's address. The feedback store holds every byte from its arrival until it is read."""
         return self.read_distance.bit_length()

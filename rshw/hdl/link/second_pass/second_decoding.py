@@ -5,12 +5,13 @@ from typing import Any
 from amaranth.hdl import Cat, EnableInserter, Module
 from amaranth.lib.wiring import In, Out
 
-from rshw.hdl.link.part import ECC_STATUS, DelayLine, delay_line, merge_ecc_status
-from rshw.hdl.link.quantizer import residuals_field
+from rshw.hdl.link.part import DelayLine, delay_line, merge_ecc_status
+from rshw.hdl.link.second_pass.fields import residuals_field
 from rshw.hdl.link.second_pass.plan import FeedbackPlan
 from rshw.hdl.link.second_pass.viterbi import Reencoder, SecondViterbi
 from rshw.hdl.parts.notes import Part, named, notes, register
 from rshw.hdl.parts.pipeline import registered
+from rshw.hdl.parts.ram import ECC_STATUS
 
 
 class SecondDecoding(Part):
@@ -34,7 +35,7 @@ class SecondDecoding(Part):
             "were_retried": (Out(8), "for each bit of `changes`: the bit is retried"),
             **ECC_STATUS,
         })  # fmt: skip
-        notes(self.were_retried).unread = "the earliest bit is in the symbol that ends in its byte"
+        notes(self.were_retried).unread = "only the earliest bit always lies in the symbol that ends in its byte"
         if plan.stage.constraint.differential:
             self.about += (
                 "\n\nWith NRZ-M the Viterbi decoder works on levels, and a known bit is one at which the level stays. "

@@ -12,8 +12,8 @@ from rshw.hdl.datapath import Probe
 from rshw.hdl.link.frame_sync.correlator import Correlator, correlated
 from rshw.hdl.link.frame_sync.plan import SyncPlan
 from rshw.hdl.link.frame_sync.synchronizer import Synchronizer
-from rshw.hdl.link.part import ECC_STATUS, DelayLine, Expected, LinkPart
-from rshw.hdl.link.quantizer import residuals_field
+from rshw.hdl.link.part import DelayLine, Expected, LinkPart, merge_ecc_status
+from rshw.hdl.link.second_pass.fields import residuals_field
 from rshw.hdl.link.second_pass.first_decoding import RESULTS, FirstDecoding
 from rshw.hdl.link.second_pass.plan import FeedbackPlan
 from rshw.hdl.link.second_pass.second_decoding import SecondDecoding
@@ -22,7 +22,7 @@ from rshw.hdl.link.trellis import metric_bits, metric_spread
 from rshw.hdl.parts.notes import named
 from rshw.hdl.parts.pipeline import held
 from rshw.model.link.chain import Link
-from rshw.model.link.feedback import later_pass_limit
+from rshw.model.link.feedback import retry_limits
 from rshw.model.link.frame_sync.correlator import Correlations
 from rshw.model.link.second_pass import SecondPass
 
@@ -101,9 +101,7 @@ class SecondPassPart(LinkPart):
         passed |= {"data": line.delayed.data ^ second.changes, "retried": second.were_retried[-1]}
         passed_on = Cat(passed[name] for name, _ in o.shape())
         m.d.comb += o.eq(held(m, o.shape()(passed_on), byte_step, "passed", "the output"))
-        rams = [(first, 1), (second, 1), (line, byte_step), *([(correlator, 1)] if correlator.has_ram else [])]
-        for name in ECC_STATUS:
-            m.d.comb += getattr(self, name).eq(Cat(getattr(part, name) & enable for part, enable in rams).any())
+        merge_ecc_status(m, self, [first, second, (line, byte_step), *([correlator] if correlator.has_ram else [])])
         return m
 
 
@@ -113,16 +111,17 @@ def _datasheet(plan: FeedbackPlan) -> list[str]:
     sentences = [
         "Each frame has two Viterbi passes. The second takes only the paths through the codewords that decoded after "
         "the first, and gives the other codewords anew. A codeword that decoded after the first pass keeps its data "
-        "and its count. Another's count, statistics and uncorrected symbols are those of the second pass.",
+        "and its count, unless the second pass shows the block to be a repeating pattern, which may fail the frame. "
+        "Any other codeword's count, statistics and uncorrected symbols are those of the second pass.",
         "A frame that may overlap another has one pass.",
     ]
     if formats.runtime:
         sentences.append(f"So has a block of one codeword, or with n below {stage.shortest_codeword}.")
-    for code in map(formats.code_with, formats.parity_choices):
-        if (limit := later_pass_limit(code)) <= code.t:
+    for parity, limit in retry_limits(formats).items():
+        if 2 * limit <= parity:
             sentences.append(
-                f"With {code.parity_symbols} parity symbols, a codeword from the second pass fails if it needs {limit} "
-                "or more corrections, since it could be miscorrected."
+                f"With {parity} parity symbols, a codeword from the second pass fails if it needs {limit} or more "
+                "corrections, since it could be miscorrected."
             )
     return [
         " ".join(sentences),

@@ -9,7 +9,7 @@ from amaranth.hdl import Cat, Module, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.core.codec import CodecSpec
-from rshw.hdl.link.quantizer import residuals_field
+from rshw.hdl.link.second_pass.fields import residuals_field
 from rshw.hdl.link.viterbi import Viterbi
 from rshw.hdl.parts.notes import Part, Record, named, register
 from rshw.model.link.second_pass import SecondPass

@@ -4,7 +4,7 @@ The receiver and the file decoder both apply these rules. A *hit* is a marker wi
 *in step* if it is within the lock threshold and a whole number of frames from the frame's own.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +14,6 @@ from rshw.model.link.frame_sync.repetition import Repetition, may_have_periodic_
 from rshw.model.link.frame_sync.significance import MarkerSignificance, correction_limit
 from rshw.model.link.frame_sync.slips import Alignment, SlipCheck
 from rshw.model.rs.block_format import BlockFormat, Symbols
-from rshw.model.rs.code import Code
 
 #: If this many bits at the end of a marker are all wrong, the phase may have slipped within the marker.
 MARKER_TAIL_BITS = 2
@@ -93,11 +92,6 @@ class FalseLockCheck:
     def significance(self) -> MarkerSignificance:
         return MarkerSignificance.of(self.marker_bits, self.thresholds)
 
-    def longest_code(self, parity_symbols: int) -> Code:
-        """The built code with `parity_symbols` parity symbols. No shorter run-time code decodes more random words."""
-        built = self.framing.formats.built.code
-        return replace(built, k=built.n - parity_symbols)
-
     def has_inverted_tail(self, last_marker_byte: int) -> bool:
         """A block with an embedded marker is shortened, and does not decode inverted, so it needs no such rule."""
         tail = (1 << MARKER_TAIL_BITS) - 1
@@ -155,5 +149,5 @@ class FalseLockCheck:
         if markers.inner and not markers.following_score and block_format.randomizer == "none":
             check = SlipCheck.ERROR_FREE
         bits = self.significance.total(markers.own_score, markers.following_score, in_step=markers.due)
-        limit = correction_limit(self.longest_code(block_format.code.parity_symbols), bits)
+        limit = correction_limit(self.framing.formats.code_with(block_format.code.parity_symbols), bits)
         return Alignment(SlipCheck.REJECT if rejections else check, wrap_error, limit)

@@ -60,7 +60,7 @@ class Synchronized(NamedTuple):
 
 def _marker_of(correlation: np.void) -> tuple[int, ...]:
     """The score of a byte's best marker, and its position: the offset, the polarity and the negation."""
-    return tuple(correlation.item()[2:])
+    return tuple(int(correlation[name]) for name in ("score", "offset", "inverted", "negated"))
 
 
 class Synchronizer:

@@ -1,4 +1,4 @@
-"""The error store: from the first decoder's symbols to the bits of the delayed stream."""
+"""The feedback store: from the first decoder's symbols to the bits of the delayed stream."""
 
 from typing import Any
 
@@ -8,12 +8,12 @@ from amaranth.lib.wiring import In, Out
 from rshw.core.plan import RAM_DELAY
 from rshw.hdl import streams
 from rshw.hdl.link.frame_sync.correlator import ALIGNMENT
-from rshw.hdl.link.part import ECC_STATUS, merge_ecc_status
+from rshw.hdl.link.part import merge_ecc_status
 from rshw.hdl.link.second_pass.plan import FeedbackPlan
 from rshw.hdl.parts.logic import masked
 from rshw.hdl.parts.notes import Part, Record, constant, named, register
 from rshw.hdl.parts.pipeline import pulse_history
-from rshw.hdl.parts.ram import Ram
+from rshw.hdl.parts.ram import ECC_STATUS, Ram
 
 _ENTRY = Record(
     error=(8, "the symbol's error value, or 0 if its codeword has failed"),
@@ -22,7 +22,7 @@ _ENTRY = Record(
 )
 
 
-class ErrorStore(Part):
+class FeedbackStore(Part):
     """Holds the first decoder's results, so that they can be given out bit by bit when the second pass needs them.
 
     The RAM has an entry for each byte of the stream, which describes the symbol that begins after one of its bits. An
@@ -70,7 +70,7 @@ class ErrorStore(Part):
         failures = register(8, "failures", "for each bit of `errors`: its codeword has failed", reset=0)
         begins = named(m, self.bit_index == entry.offset, "begins", "the entry's symbol begins with the next bit")
         with m.If(self.step):
-            arrived = pulse_history(m, self.arrives, plan.read_phase + RAM_DELAY, "arrived", "a byte arrived")
+            arrived = pulse_history(m, self.arrives, plan.read_phase + RAM_DELAY, "arrived", "a byte arrived", "steps")
             last_unread = constant("LAST_UNREAD", plan.read_distance - 1, "READ_DISTANCE − 1")
             m.d.sync += [
                 filled.eq(filled | self.arrives & (self.address == last_unread)),
