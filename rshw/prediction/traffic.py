@@ -271,7 +271,7 @@ def directed_traffic(rng: np.random.Generator, core: Core) -> Traffic:
 def _directed_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
     """Five blocks: with t errors, error-free, uncorrectable, truncated, and with one error.
 
-    With interleaving the uncorrectable block's first codeword has no error, so a second Viterbi pass has work to do.
+    With interleaving the uncorrectable block's first codeword decodes, so a second Viterbi pass has work to do.
     With run-time formats three more follow: in the smallest format, one out of range, and one of medium size.
     """
     block_format, code = codec.block_format, codec.code
@@ -283,8 +283,9 @@ def _directed_blocks(rng: np.random.Generator, codec: CodecSpec) -> Traffic:
         blocks = encode_blocks(block_format, blocks)
         for index, errors in enumerate((code.t, 0, code.parity_symbols, 0, min(1, code.t))):
             words = blocks[index].reshape(-1, block_format.interleave).T
-            damaged = words[1:] if index == 2 and len(words) > 1 else words
-            damaged[:] = add_errors(rng, damaged, errors, code.symbol_bits)
+            most_in_first = code.t if len(words) > 1 else errors
+            words[:1] = add_errors(rng, words[:1], min(errors, most_in_first), code.symbol_bits)
+            words[1:] = add_errors(rng, words[1:], errors, code.symbol_bits)
         if _takes_erasures(codec):
             erased[1][: block_format.parity_length] = True
             blocks[1][: block_format.parity_length // 2] ^= 1

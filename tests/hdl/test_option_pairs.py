@@ -14,6 +14,8 @@ from tests.support import bench, check_core
 BASE = {"code": "ccsds", "n": 14, "k": 9}
 #: None leaves an option at its default.
 CHOICES = {key: (None, *option.samples) for key, option in CORE_OPTIONS.items() if option.samples}
+#: A core refuses a second pass at depth 1. A file takes it, so the table does not say so.
+ALSO_NEEDED = {"passes": [("interleave",)]}
 
 
 def on_base(options):
@@ -25,7 +27,7 @@ def completed(options):
     if conflict(options):
         return None
     for key in (key for key in options if is_set(options, key)):
-        for others in CORE_OPTIONS[key].needs:
+        for others in (*CORE_OPTIONS[key].needs, *ALSO_NEEDED.get(key, ())):
             if not any(is_set(options, other) for other in others):
                 tries = (completed(options | {other: CHOICES[other][1]}) for other in others if other not in options)
                 return next(filter(None, tries), None)

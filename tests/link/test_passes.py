@@ -22,6 +22,8 @@ from rshw.model.link.viterbi import BANK, ConstrainedViterbi
 from rshw.model.rs.blocks import encode_blocks
 from rshw.model.rs.catalog import catalog
 from rshw.model.rs.noise import noise_sigma
+from rshw.prediction.expected import expected_output
+from rshw.prediction.traffic import directed_traffic
 from rshw.simulators.compiled import CompiledSimulator
 from rshw.studies.damage import DECODERS, FAULTS, WEAK_CODE
 from rshw.studies.pass_damage import NOISY_CHANNELS, comparison, noisy_stream
@@ -121,7 +123,7 @@ def test_two_paths_that_are_compared_differ_by_at_most_the_constraints_distance(
     [
         (DEEP, 1.85, 1),
         (DEEP | {"nrzm": True, "interleave": 4, "basis": "conventional", "randomizer": "long"}, 1.9, -1),
-        (DEEP | {"puncture": "5/6", "interleave": 3, "randomizer": "none"}, 3.4, -1),
+        (DEEP | {"puncture": "5/6", "interleave": 5, "randomizer": "none"}, 3.55, -1),
         (DEEP | {"puncture": "2/3", "nrzm": True, "code": "ccsds-e8", "interleave": 8}, 2.7, 1),
         ({"link": "voyager"}, 1.8, -1),
     ],
@@ -142,7 +144,7 @@ def test_later_passes_rescue_codewords_and_keep_the_others(options, ebn0_db, sig
         ({"convolutional": True, "interleave": 3}, ["--skip", 40], 40, "u1", 1.8),
         ({"convolutional": True, "interleave": 3, "symbol_bits": 10, "n": 300, "k": 260}, [], 0, ">u2", 1.95),
         (CODED | {"code": None, "randomizer": None, "interleave": 3, "symbol_bits": 10, "n": 300, "k": 260},
-         ["--byte-order", "little"], 9, "<u2", 2.1),
+         ["--byte-order", "little"], 9, "<u2", 1.9),
         (DEEP | {"fecf": True}, [], 0, "u1", 1.85),
     ],
     ids=str,
@@ -227,6 +229,7 @@ def test_a_weak_code_is_miscorrected_no_more_often_but_would_be_with_no_limit(de
     after_one_pass = wrong(1)
     assert wrong(2) == after_one_pass != set()
     monkeypatch.setattr(feedback, "LATER_PASS_BITS", 0)
+    monkeypatch.setattr("rshw.model.link.reed_solomon.retry_limits", feedback.retry_limits.__wrapped__)
     assert wrong(2) > after_one_pass
 
 
@@ -316,6 +319,12 @@ def test_one_pass_is_the_default_core_and_two_are_in_the_manifest():
     assert core_from({"passes": 1}) == core_from({})
     assert "passes" not in options_of(core_from(TWO_PASSES | {"passes": 1}))
     assert core_from(options_of(core_from(TWO_PASSES))) == core_from(TWO_PASSES)
+
+
+def test_the_package_has_a_bench_whose_frames_a_second_pass_changes():
+    cores = core_from(TWO_PASSES), core_from(TWO_PASSES | {"passes": 1})
+    traffic = directed_traffic(np.random.default_rng(1), cores[0])
+    assert not np.array_equal(*(expected_output(core, traffic) for core in cores))
 
 
 def test_ber_measures_one_pass_and_several_on_the_same_noise(rshw, tmp_path):

@@ -15,6 +15,7 @@ from rshw.hdl.link.chain import HARDWARE, Chain, link_parts
 from rshw.hdl.link.part import SIDEBANDS
 from rshw.model.link.chain import Encoder, ReceiverModel
 from rshw.model.link.convolutional import ConvolutionalCode
+from rshw.model.link.second_pass import SecondPass
 from rshw.prediction.traffic import random_traffic
 
 SMALL = {"code": "ccsds", "n": 12, "k": 6, "asm": "1ACFFC1D"}
@@ -65,7 +66,8 @@ TRANSMITTER_STAGES = {
 
 
 def test_every_stage_has_cases_in_both_directions():
-    assert {type(stage) for core in cores("receiver") for stage in core.link.stages} == set(HARDWARE)
+    """The second pass is too slow for Amaranth's simulator. `verify` has a probe on it, which test_passes.py tests."""
+    assert {type(stage) for core in cores("receiver") for stage in core.link.stages} == set(HARDWARE) - {SecondPass}
 
 
 def packed(record, values):
@@ -150,7 +152,7 @@ def modelled_output(core, part, found, inputs, all_settings):
         return framed([data for data, _ in found.results]) | {"failed": counts < 0, "count": np.maximum(counts, 0)}
     if part.instance == "synchronizer":
         lengths = [len(frame.block) for frame in found.frames]
-        alignments = [packed(streams.alignment(core.decoder), frame.alignment) for frame in found.frames]
+        alignments = [packed(streams.alignment(core.decoder), (*frame.alignment, 0)) for frame in found.frames]
         cfg = settings_field(core, [frame.settings for frame in found.frames], lengths)
         return framed([frame.block for frame in found.frames]) | {"alignment": np.repeat(alignments, lengths)} | cfg
     outputs = dict(part.expected(found.outputs[part.instance]).get(part.instance, {"data": inputs.get("data")}))
