@@ -25,16 +25,19 @@ module check(input clk, input [5:0] apart, input [1:0] sent, input [`SIZE-1:0] s
   assign {branch[0], branch[1], branch[2], branch[3]} = {cost(0), cost(64), cost({1'b0, apart}), cost({1'b1, apart})};
   wire [5:0] same = apart >> 1, crossed = same ^ 32;
   wire [`BITS-1:0] metric;
+  // The trellis subtracts the cost of the branch whose symbols are both 0 from every branch metric.
+  wire signed [12:0] offset = (one1 ? size1 : 13'd0) + (one2 ? size2 : 13'd0);
   wire decision;
   `SELECT select(.clk(clk), .reset(1'b0), .step(1'b1), .metric(metric), .decision(decision),
-                 .lower(base), .upper(base + old[1][`BITS-1:0]), .lower_branch(branch[0]), .upper_branch(branch[1]));
+                 .lower(base), .upper(base + old[1][`BITS-1:0]),
+                 .lower_branch(branch[0] - offset), .upper_branch(branch[1] - offset));
 
   reg started = 0;
   reg [5:0] was_apart;
   reg [`BITS-1:0] was_base;
   reg signed [12:0] by [0:3];
   always @(posedge clk) begin
-    {started, was_apart, was_base} <= {1'b1, apart, base};
+    {started, was_apart, was_base} <= {1'b1, apart, `BITS'(base - offset)};
     for (int at = 0; at < 4; at++) by[at] <= old[at] + branch[at];
   end
   wire signed [12:0] new_i = least(by[0], by[1]), new_j = least(by[2], by[3]);

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Value
+import numpy as np
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from rshw.hdl.link.quantizer import soft_pair
-from rshw.hdl.parts.logic import masked, split
+from rshw.hdl.parts.logic import lookup, split
 from rshw.hdl.parts.notes import Part, Ports, Record, named, register
 from rshw.hdl.parts.pipeline import pulse_history
 from rshw.model.link.quantizer import Quantizer
@@ -34,8 +35,15 @@ def _forcing(constraint: Constraint | None) -> Ports:
 
 
 def _branch_metrics(quantizer: Quantizer) -> Record:
-    shape, note = range(2 * quantizer.largest_metric + 1), "the metric of a branch whose symbols are {} and {}"
-    return Record(**{f"metric{a}{b}": (shape, note.format(a, b)) for a in (0, 1) for b in (0, 1)})
+    """The branch whose symbols are both 0 has the metric 0, and so no field."""
+    shape = (2 * quantizer.largest_metric).bit_length() + 1
+    note = "the signed metric of a branch whose symbols are {} and {}"
+    return Record(**{f"metric{a}{b}": (shape, note.format(a, b)) for a, b in ((0, 1), (1, 0), (1, 1))})
+
+
+def _extended(signed: Value, bits: int) -> Value:
+    """A number in two's complement, with its sign bit repeated up to this width."""
+    return Cat(signed, signed[-1].replicate(bits - len(signed)))
 
 
 class AddCompareSelect(Part):
@@ -50,12 +58,12 @@ class AddCompareSelect(Part):
 
     def __init__(self, quantizer: Quantizer, constraint: Constraint | None = None, **facts: object) -> None:
         spread = metric_spread(quantizer, constraint)
-        path, branch = metric_bits(quantizer, constraint), _branch_metrics(quantizer)["metric00"].shape
+        path, branch = metric_bits(quantizer, constraint), _branch_metrics(quantizer)["metric11"].width
         super().__init__({
             "lower": (In(path), "the path metric of the lower predecessor, whose oldest bit is 0"),
             "upper": (In(path), "the path metric of the upper predecessor, whose oldest bit is 1"),
-            "lower_branch": (In(branch), "the metric of the branch from the lower predecessor"),
-            "upper_branch": (In(branch), "the metric of the branch from the upper predecessor"),
+            "lower_branch": (In(branch), "the signed metric of the branch from the lower predecessor"),
+            "upper_branch": (In(branch), "the signed metric of the branch from the upper predecessor"),
             **_forcing(constraint),
             "metric": (Out(path), "this state's path metric"),
             "decision": (Out(1), "the survivor path comes from the upper predecessor"),
@@ -67,8 +75,8 @@ class AddCompareSelect(Part):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         bits, note = len(self.metric), "the metric of the path through the {} predecessor"
-        by_lower = named(m, (self.lower + self.lower_branch)[:bits], "by_lower", note.format("lower"))
-        by_upper = named(m, (self.upper + self.upper_branch)[:bits], "by_upper", note.format("upper"))
+        by_lower = named(m, (self.lower + _extended(self.lower_branch, bits))[:bits], "by_lower", note.format("lower"))
+        by_upper = named(m, (self.upper + _extended(self.upper_branch, bits))[:bits], "by_upper", note.format("upper"))
         margin = (by_upper - by_lower)[:bits]
         margin = named(m, margin, "margin", "negative if the upper path is better", unread="only the sign is used")
         survivor = register(bits, "survivor", "the survivor path's metric", reset=0, bulk=True)
@@ -116,6 +124,11 @@ class StateGroup(Part):
             "decisions": (Out(len(states)), f"the decisions of these states, from state {states[0]} up"),
         }, first=states[0], last=states[-1], half=STATES // 2)  # fmt: skip
 
+    def _branch_metric(self, register: int) -> Value:
+        """The metric of the branch on which the encoder's shift register has these seven bits."""
+        symbols = branch_symbols(register)
+        return self.branch["metric{}{}".format(*symbols)] if any(symbols) else Const(0)
+
     def _unit(self, m: Module, state: int) -> AddCompareSelect:
         if not self._constraint:
             return AddCompareSelect(self._quantizer)
@@ -133,8 +146,8 @@ class StateGroup(Part):
             m.d.comb += [
                 unit.lower.eq(lower[at // 2]),
                 unit.upper.eq(upper[at // 2]),
-                unit.lower_branch.eq(self.branch["metric{}{}".format(*branch_symbols(state))]),
-                unit.upper_branch.eq(self.branch["metric{}{}".format(*branch_symbols(state + STATES))]),
+                unit.lower_branch.eq(self._branch_metric(state)),
+                unit.upper_branch.eq(self._branch_metric(state + STATES)),
             ]
         m.d.comb += [self.metrics.eq(Cat(u.metric for u in units)), self.decisions.eq(Cat(u.decision for u in units))]
         return m
@@ -142,8 +155,12 @@ class StateGroup(Part):
 
 class Trellis(Part):
     """The branch metrics, and the path metrics of all {states} states. A state is the last six bits, the newest lowest.
+    `decisions` follows `pair` by {delay} steps.
+
     A branch's metric is the sum of the magnitudes of the received symbols that contradict it, so smaller is better.
-    `decisions` follows `pair` by {delay} steps."""
+    Only differences between metrics count, so the metric of the branch whose symbols are both 0 is subtracted from all.
+    A quarter of the branches then need no adder.
+    """
 
     def __init__(self, quantizer: Quantizer, constraint: Constraint | None = None) -> None:
         self._quantizer, self._constraint = quantizer, constraint
@@ -154,23 +171,22 @@ class Trellis(Part):
             "decisions": (Out(STATES), "for each state: the oldest bit of its predecessor on the survivor path"),
         }, states=STATES, delay=TRELLIS_DELAY)  # fmt: skip
 
-    def _symbol_metrics(self, m: Module, name: str) -> list[Value]:
-        """One symbol's share of a branch metric, for a branch that sends a 0 and for one that sends a 1."""
-        symbol, note = self.pair[name], f"{name.upper()}'s share of a branch metric, if the branch sends a"
-        metric = symbol.magnitude
-        if self._quantizer.largest_metric > self._quantizer.largest:
-            metric = Cat(masked(metric, ~metric.all()), metric.all())
-            metric = named(m, metric, f"{name}_metric", "the magnitude, but 1 more for the largest, which saturates")
-        return [
-            named(m, Mux(symbol.hard, metric, 0), f"{name}_metric0", f"{note} 0"),
-            named(m, Mux(symbol.hard, 0, metric), f"{name}_metric1", f"{note} 1"),
-        ]
+    def _symbol_metric(self, m: Module, name: str, bits: int) -> Value:
+        """What one symbol adds to a branch metric if the branch sends a 1."""
+        symbol = self.pair[name]
+        magnitudes = range(1 << len(symbol.magnitude))
+        metrics = self._quantizer.metrics(np.array(magnitudes)).tolist()
+        table = [sign * metric % (1 << bits) for metric in metrics for sign in (1, -1)]
+        note = f"{name.upper()}'s signed share of the metric of a branch that sends a 1: negative if a 1 was received"
+        if metrics[-1] > magnitudes[-1]:
+            note += "; the largest magnitude counts 1 more, since it stands for all larger values too"
+        return named(m, lookup(table, symbol.as_value(), bits), f"{name}_metric", note)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         branch = register(_branch_metrics(self._quantizer), "branch", "", reset=0)
-        g1, g2 = self._symbol_metrics(m, "g1"), self._symbol_metrics(m, "g2")
-        m.d.sync += [branch[f"metric{a}{b}"].eq(g1[a] + g2[b]) for a in (0, 1) for b in (0, 1)]
+        g1, g2 = (self._symbol_metric(m, name, len(branch.metric11)) for name in ("g1", "g2"))
+        m.d.sync += [branch.metric01.eq(g2), branch.metric10.eq(g1), branch.metric11.eq(g1 + g2)]
         spans = (range(first, first + _STATES_PER_GROUP) for first in range(0, STATES, _STATES_PER_GROUP))
         groups = [StateGroup(self._quantizer, self._constraint, states) for states in spans]
         if self._constraint:
