@@ -11,6 +11,7 @@ from rshw.hdl.timing import cycles_per_block, first_data_beat, latency
 from rshw.model.link.bits import Bits
 from rshw.model.link.idle_frames import FrameMultiplexer
 from rshw.model.link.nrzm import Nrzm
+from rshw.model.link.second_pass import SecondPass
 from rshw.model.link.stage import ChannelLog
 from rshw.model.rs.block_format import Symbols
 from rshw.model.rs.blocks import encode_blocks
@@ -73,6 +74,14 @@ def _carries_state(core: Core) -> bool:
     return core.link.cycle_frames > 1 or core.is_endless
 
 
+def _repeatable(core: Core, beats: Beats) -> Beats:
+    """The beats without what depends on when the core started: a second pass's errors in the codewords that fail."""
+    if core.link.find(SecondPass):
+        beats = beats.copy()
+        beats["data"][beats["user"][:, 0] & 1 == 1] = 0
+    return beats
+
+
 def _last_blocks_check(core: Core, traffic: Traffic) -> Callable[[Beats], bool]:
     """A test of whether some output ends as it must for the traffic, whatever came before."""
     if core.transmitter and _carries_state(core):
@@ -88,7 +97,7 @@ def _last_blocks_check(core: Core, traffic: Traffic) -> Callable[[Beats], bool]:
     def ends_right(beats: Beats) -> bool:
         seen = beats[-len(rights[0]) :].copy()
         seen["user"] *= kept_lanes(seen)
-        return any(np.array_equal(seen, right) for right in rights)
+        return any(np.array_equal(_repeatable(core, seen), _repeatable(core, right)) for right in rights)
 
     return ends_right
 

@@ -26,7 +26,7 @@ _IMPAIRMENTS = {
 #: The frames that a receiver may need to lock again, besides those that its stages delay.
 _RELOCK_FRAMES = 4
 #: The inner code's Eb/N0 at the start and at the end of a fade.
-_FADE_DB = 5, 0.5
+_FADE_DB = 5, -0.5
 
 
 def _impaired_frame(rng: np.random.Generator, core: Core, frame: Bits, impairment: str) -> Bits:

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 from rshw import RshwError
+from rshw.checks.review.evidence import Dut
+from rshw.checks.review.plan import checks_of, run_check
 from rshw.checks.verify import verify
 from rshw.core.options import block_format_from, coding_from, core_from, options_of
 from rshw.files.blocks import Layout
@@ -275,6 +277,13 @@ def test_verify_finds_a_fault_in_the_second_pass(fault, said):
     core = core_from(TWO_PASSES)
     simulator = CompiledSimulator(core, probed=True, exported=with_faults(export(core), fault))
     assert said in verify(core, simulator, 5000, 1).mismatch.what
+
+
+@pytest.mark.slow
+def test_a_hardened_receiver_meets_the_requirements_on_its_second_pass_and_on_recovery():
+    dut = Dut.of(core_from(TWO_PASSES | {"n": 14, "k": 8, "nrzm": True, "flight": True, "tmr": False}))
+    checks = [check for row in checks_of(dut) for check in row if check.keys[0] in ("passes", "recovery")]
+    assert [result.status for check in checks for result in run_check(dut, check)] == ["pass", "pass"]
 
 
 @pytest.mark.parametrize("decoder", DECODERS)

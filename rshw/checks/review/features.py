@@ -29,7 +29,9 @@ from rshw.prediction.traffic import Traffic, random_stalls, random_traffic
 from rshw.simulators.run import Trace
 from rshw.text import counted
 
-_BLOCKS, _SHORT_BLOCKS, _COUNTER_RUNS, _FADE_FRAMES = 40, 32, 3, 240
+_BLOCKS, _SHORT_BLOCKS, _COUNTER_RUNS = 40, 32, 3
+#: A fade has this many frames, or more if they take fewer than this many cycles.
+_FADE_FRAMES, _FADE_CYCLES = 240, 1_000_000
 #: A modulator that takes a symbol in every third cycle.
 _CLOCK_ENABLE = b"\1\0\0"
 #: From a run that matches the model: whether the requirement holds, and what was seen.
@@ -147,8 +149,9 @@ class Features:
         return self._evidence(self._traffic(), self._stalls(), written if self._core.encoder else checked)
 
     def passes(self) -> list[Evidence]:
-        core, settings = self._core, [self._core.link.settings] * _FADE_FRAMES
-        messages = self._rng.integers(0, 256, (_FADE_FRAMES, core.block_format.data_length), np.uint16)
+        core = self._core
+        settings = [core.link.settings] * max(_FADE_FRAMES, _FADE_CYCLES // cycles_per_block(core))
+        messages = self._rng.integers(0, 256, (len(settings), core.block_format.data_length), np.uint16)
         messages[:, : len(core.link.prefix)] = list(core.link.prefix)
         stream = fading_stream(self._rng, core, encode_blocks(core.block_format, list(messages)), settings)
 
