@@ -11,6 +11,7 @@ import rshw
 from rshw import RshwError
 from rshw.checks.faults.mapped import run_mapped_campaign
 from rshw.checks.faults.upsets import run_campaign
+from rshw.checks.steady_state import recoveries
 from rshw.checks.verify import verify
 from rshw.core.beats import to_beats
 from rshw.core.options import core_from, flags_of, options_of
@@ -125,6 +126,13 @@ def test_a_flight_receiver_masks_upsets_and_a_plain_one_does_not():
     assert plain.total("wrong") > 0
     double = run_campaign(core_from(options | {"flight": True, "tmr": False}), 1000, 1, double=True)
     assert double.total("wrong") == double.total("hung") == 0 < double.total("flagged")
+
+
+@pytest.mark.slow
+def test_a_flight_receiver_finds_frames_again_from_any_state():
+    """About one state in 40 has the tracker wait for a frame that is not due."""
+    core = core_from(RECEIVER | {"n": 14, "k": 8, "flight": True, "tmr": False})
+    assert all(recoveries(core, CompiledSimulator(core), 600, 1))
 
 
 def test_the_components_are_in_the_public_api():

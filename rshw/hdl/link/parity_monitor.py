@@ -84,9 +84,9 @@ class LaneTerms(Part):
 class CusumTest(Part):
     """A cumulative sum test on the parity checks of one hypothesis of node synchronization.
 
-    A check that holds adds {reward}, and one that fails takes
-    away {penalty}, so the sum stays small unless most checks hold. If the sum would fall below zero, the test starts
-    again for the opposite sign of the pair's second symbol, which inverts every check.
+    A check that holds adds {reward}, and one that fails takes away {penalty}, so the sum stays small unless most checks
+    hold. If the sum would fall below zero, the test starts again for the opposite sign of the pair's second symbol,
+    which inverts every check.
 
     Each puncturing phase has its own sum. The sums take turns, since each phase's checks end at another place in the
     pattern's cycle.

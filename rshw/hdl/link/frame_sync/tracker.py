@@ -155,10 +155,12 @@ class Tracker(Part):
         both_exact = plan.is_exact(next_own.score) & plan.is_exact(next_following.score) & next_aligned
         both_exact = precomputed(both_exact, "both_exact", "this marker and the following one are exact and in step")
         position = register(marker_position(plan), "last", "in the last frame", reset=0)
-        was_confirmed = register(1, "was_confirmed", "the marker after the last frame was in step", reset=0)
+        note = "the marker after the last frame was in step; cleared if no frame is due, which only an upset can cause"
+        was_confirmed = register(1, "was_confirmed", note, reset=0)
         was_exact = register(1, "was_exact", "the last frame's own marker was exact", reset=0)
         boundary = noted(Signal(name="boundary"), "a frame begins after this byte, or is due to")
-        due = timer(m, boundary, length_minus_1, "due").last & lock.state.any()
+        frame_timer = timer(m, boundary, length_minus_1, "due")
+        due = frame_timer.last & lock.state.any()
         due = named(m, due, "due", "the marker after the last frame is due to end in this byte")
 
         overrides = both_exact & ~was_exact & ~due
@@ -168,6 +170,8 @@ class Tracker(Part):
         confirmed = named(m, Mux(acquired, followed, in_step), "confirmed", "the following marker is in step")
         with m.If(boundary):
             m.d.sync += [position.eq(frame.position), was_confirmed.eq(confirmed), was_exact.eq(exact)]
+        with m.Elif(~(frame_timer.running & lock.state.any())):
+            m.d.sync += was_confirmed.eq(0)
         has_marker = named(m, acquired | was_confirmed, "has_marker", "the frame's own marker is a hit, or is in step")
         bridged = (lock.state == _FLYWHEEL) & ~lookahead.hit_within
         self._describe_frame_end(m, lookahead, boundary)
