@@ -192,6 +192,8 @@ class Outcome:
     stalled_runs: int = 0
     resets: int = 0
     mismatch: Mismatch | None = None
+    #: Whether the mismatch is in the run that reads the counters, of which there is no waveform.
+    is_in_counters: bool = False
 
 
 def verify(
@@ -231,6 +233,7 @@ def verify(
             case, first_word = last, outcome.words
     if core.system.bus and not mismatch:
         outcome.mismatch = check_counters(core, simulator, rng, contract)
+        outcome.is_in_counters = bool(outcome.mismatch)
         outcome.runs += 1
     if mismatch:
         outcome.mismatch = mismatch._replace(word=first_word + mismatch.word)

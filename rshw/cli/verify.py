@@ -158,8 +158,11 @@ def _simulate(core: Core, simulator: Simulator, contract: Contract, args: Namesp
         if file and scratch_vcd:
             copyfileobj(stack.enter_context(scratch_vcd.open("rb")), file)
             file.flush()
+            if outcome.is_in_counters:
+                warn("the mismatch is in the run that reads the counters, and the waveform is of an earlier run")
             if path := _layout_path(args.waves):
-                layout = gtkwave_layout(core, scratch_vcd, args.waves, found.cycle if found else None)
+                cycle = found.cycle if found and not outcome.is_in_counters else None
+                layout = gtkwave_layout(core, scratch_vcd, args.waves, cycle)
                 warn(*deliver(path.parent, {path.name: layout}))
     if found:
         print(

@@ -134,8 +134,8 @@ class Layout:
 
     def passes(self) -> ViterbiPasses:
         """What gives one file's blocks their Viterbi passes."""
-        weights = np.frombuffer(np.packbits(np.eye(8 * self.symbol.itemsize, dtype=np.uint8)), self.symbol)
-        places = (int(weight).bit_length() - 1 for weight in weights)
+        starts = range(0, 8 * self.symbol.itemsize, 8)
+        places = [start + bit for start in (starts if self.little_endian else starts[::-1]) for bit in range(7, -1, -1)]
         iteration = self.coding.iteration(self.block_format, places, is_aligned=bool(self.marker))
         return SeveralPasses(iteration, 8 * self.skip) if iteration else ONE_PASS
 

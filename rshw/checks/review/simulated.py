@@ -45,7 +45,7 @@ class Simulations:
         words = self._afforded(_WORDS, 200, 1 / core.block_format.interleave)
         outcome = verify(core, self.simulator, words, self._dut.seed, fewest_runs=40)
         self._by_traffic = self.meter.reached()
-        facts = {key: value for key, value in vars(outcome).items() if key != "mismatch"}
+        facts = {key: value for key, value in vars(outcome).items() if key not in ("mismatch", "is_in_counters")}
         if found := outcome.mismatch:
             summary = f"the simulation had a mismatch with the model in word {found.word}, "
             summary += f"cycle {found.cycle} of run {outcome.runs}: {found.what}"

@@ -191,10 +191,9 @@ class Trellis(Part):
         groups = [StateGroup(self._quantizer, self._constraint, states) for states in spans]
         if self._constraint:
             # One more step brings the flag into line with the register of the branch metrics.
-            forced = pulse_history(m, self.known, self._constraint.delay + 1, "was_known", "a known bit came", "steps")[
-                -1
-            ]
-            m.d.comb += [group.forced.eq(forced) for group in groups]
+            steps = self._constraint.delay + 1
+            was_known = pulse_history(m, self.known, steps, "was_known", "a known bit came", "steps")
+            m.d.comb += [group.forced.eq(was_known[-1]) for group in groups]
         halves = [half for group in groups for half in split(group.metrics, len(group.lower))]
         for group, lower, upper in zip(groups, halves, halves[len(groups) :], strict=False):
             m.submodules[group.title] = group
