@@ -154,3 +154,11 @@ def test_ber_has_the_concatenated_curve(rshw, tmp_path):
     )
     rates = [float(row["fer"]) for row in csv.DictReader((tmp_path / "ber.csv").read_text().splitlines())]
     assert rates[0] > 0.2 > rates[-1]
+
+
+@pytest.mark.parametrize("depth", [3, 5])
+def test_constant_data_is_no_tone_where_the_randomizer_has_a_codewords_period(depth, encode, decode):
+    options = {"code": "ccsds", "interleave": depth, "randomizer": "short", "asm": "1ACFFC1D"}
+    frames = [bytes([value]) * 223 * depth for value in (0, 0, 0x55, 0)]
+    ran, found = decode(encode(b"".join(frames), options), options)
+    assert (ran.status, found) == (0, frames)

@@ -248,11 +248,12 @@ def test_a_receiver_gives_no_second_pass_to_frames_that_overlap(rng):
     assert [frame.retried[1] for frame in found] == [True, True, False, False, True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "ebn0_db"),
     [
         (TWO_PASSES | {"n": 60, "k": 44, "interleave": 3, "randomizer": "short"}, 1.9),
-        pytest.param(DEEP | {"receiver": True, "passes": 2}, 1.85, marks=pytest.mark.slow),
+        (DEEP | {"receiver": True, "passes": 2}, 1.85),
     ],
     ids=str,
 )

@@ -11,6 +11,7 @@ from rshw.files.markers.trial_decoder import TrialDecoder, codeword_significance
 from rshw.files.passes import ONE_PASS, ViterbiPasses
 from rshw.files.symbols import symbol_type
 from rshw.model.link.frame_sync.framing import Framing, Thresholds
+from rshw.model.link.frame_sync.repetition import any_repetition
 from rshw.model.link.frame_sync.significance import FRAME_BITS, REQUIRED_BITS, is_weak, marker_significance
 from rshw.model.rs.block_format import BlockFormat
 from rshw.model.rs.formats import Formats
@@ -153,7 +154,7 @@ class FrameSearch:
         if block_format.randomizer == "none" and block[:2] in block[2:-2] and block[-2:] in block[2:-2]:
             return block_format.interleave > 1 and self._is_partly_periodic(position)
         (received,) = self._decoder.received([position])
-        return any(self._decoder.repetition(received[first:]).periodic for first in range(block_format.interleave))
+        return any(any_repetition(block_format, received, word).periodic for word in range(block_format.interleave))
 
     def _is_partly_periodic(self, position: Position) -> bool:
         """Whether some codewords fail beside a periodic one, as they do in a tone and not in constant data."""

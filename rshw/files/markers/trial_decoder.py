@@ -8,7 +8,7 @@ import numpy as np
 
 from rshw.files.markers.capture import Capture, Position
 from rshw.files.passes import ONE_PASS, ViterbiPasses
-from rshw.model.link.frame_sync.repetition import Repetition, codeword_periods, repetition
+from rshw.model.link.frame_sync.repetition import Repetition, any_repetition
 from rshw.model.link.frame_sync.significance import decoding_significance
 from rshw.model.rs.batch import batch_codec
 from rshw.model.rs.block_format import BlockFormat, Flags, Symbols
@@ -60,7 +60,6 @@ class TrialDecoder:
         self.frame_bits = capture.size + self.symbol_bits * block_format.block_length
         code, depth, empty = block_format.code, block_format.interleave, np.zeros(0, np.uint16)
         self._failed = Trial((code.t + 1) * depth, 0, (-1,) * depth, empty != 0, empty, empty)
-        self._periods = codeword_periods(code)
         self._trials: dict[Position, Trial] = {}
         self._may_decode: dict[Position, bool] = {}
 
@@ -77,9 +76,6 @@ class TrialDecoder:
         data = b"".join(self.block(position, trailing_symbols) for position in positions)
         symbols = np.frombuffer(data, self._symbol).astype(np.uint16)
         return symbols.reshape(len(positions), -1) & np.uint16(self.block_format.code.field.order)
-
-    def repetition(self, block: Symbols) -> Repetition:
-        return repetition(self.block_format, block, self._periods)
 
     def forget(self, bit: int) -> None:
         """Drop the cached results for positions before `bit`."""
@@ -106,10 +102,12 @@ class TrialDecoder:
         cost = sum(code.t + 1 if count < 0 else count for count in counts)
         bits = sum(decoding_significance(code, count) for count in counts) - log2(comb(len(counts), counts.count(-1)))
         # A first codeword that has been corrected holds no noise, so it is periodic only if it repeats exactly.
-        nearly, exactly = self.repetition(sent)
+        nearly, exactly = any_repetition(self.block_format, sent)
         # A tone can give the first codeword a period that no codeword has, and yet leave another one constant.
         first_decoded = next(index for index, count in enumerate(counts) if count >= 0)
-        periodic = (nearly or self.repetition(sent[first_decoded:]).exact) if first_decoded else exactly
+        periodic = (
+            (nearly or any_repetition(self.block_format, sent, first_decoded).exact) if first_decoded else exactly
+        )
         pattern, decoded = Repetition(periodic, exactly and not cost), np.tile(np.array(counts) >= 0, code.n)
         return Trial(cost, 0 if periodic else max(0, bits), counts, decoded, sent ^ received, symbols, pattern)
 

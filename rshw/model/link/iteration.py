@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rshw.model.link.bits import Bits
 from rshw.model.link.feedback import LaterPass, Reencoder, later_pass_limit
-from rshw.model.link.frame_sync.repetition import codeword_periods, repetition
+from rshw.model.link.frame_sync.repetition import any_repetition
 from rshw.model.link.trellis import Constraint
 from rshw.model.rs.block_format import BlockFormat, DecodedBlock, Flags, Symbols
 from rshw.model.rs.blocks import decode_blocks, randomized
@@ -119,18 +119,16 @@ class Iteration:
     def _accept(self, state: _Progress, tried: Symbols, result: DecodedBlock, number: int) -> bool:
         """Keep the codewords that have decoded for the first time, in the pass `number`. Returns whether any have."""
         depth, sent = self.block_format.interleave, randomized(self.block_format, result.data)
-        for word in np.flatnonzero((state.passes == 0) & (np.array(result.counts) >= 0)):
+        for word in np.flatnonzero((state.passes == 0) & (np.array(result.counts) >= 0)).tolist():
             own = slice(word, None, depth)
-            if number == 1 or self._is_trusted(sent[word:], tried[own] != sent[own], state.erased[own]):
+            if number == 1 or self._is_trusted(sent, word, tried[own] != sent[own], state.erased[own]):
                 state.received[own], state.sent[own], state.passes[word] = tried[own], sent[own], number
         return number in state.passes
 
-    def _is_trusted(self, sent: Symbols, corrected: Flags, erased: Flags) -> bool:
-        """Whether a later pass's decoding is too significant for a miscorrection, and is not that of a tone.
+    def _is_trusted(self, sent: Symbols, word: int, corrected: Flags, erased: Flags) -> bool:
+        """Whether a later pass's decoding of a codeword is too significant for a miscorrection, and is not of a tone.
 
-        With no randomizer that also refuses a true codeword that is constant. `sent` is the block from the codeword's
-        first symbol on.
+        With no randomizer that also refuses a true codeword that is constant.
         """
-        code = self.block_format.code
-        is_periodic = repetition(self.block_format, sent, codeword_periods(code)).exact
-        return not is_periodic and (corrected & ~erased).sum() < later_pass_limit(code, int(erased.sum()))
+        limit = later_pass_limit(self.block_format.code, int(erased.sum()))
+        return (corrected & ~erased).sum() < limit and not any_repetition(self.block_format, sent, word).exact

@@ -10,11 +10,13 @@ part of a block in which one may be periodic.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rshw.model.rs.block_format import BlockFormat, Symbols
+from rshw.model.rs.blocks import randomized
 from rshw.model.rs.code import Code
 
 FULL_LENGTH = 255
@@ -32,11 +34,6 @@ def delays(n: int) -> tuple[int, ...]:
     return (15, 17) if n == FULL_LENGTH else (1,)
 
 
-def codeword_periods(code: Code) -> list[int]:
-    """Every period that a codeword of a full-length code can have, for any symbol width."""
-    return [period for period in range(1, code.n) if code.n % period == 0 and code.n == code.field.order]
-
-
 def plain_mismatches(parity_symbols: int) -> int:
     """Without a randomizer, the most mismatches in a word that counts as periodic.
 
@@ -50,9 +47,26 @@ def repetition(block_format: BlockFormat, block: Symbols, periods: Sequence[int]
     """Examine a block that is still randomized. The `periods` to look for default to the `delays` of a receiver."""
     word, code = block[:: block_format.interleave], block_format.code
     mismatches = min(int(np.count_nonzero(word[delay:] != word[:-delay])) for delay in periods or delays(code.n))
-    randomized = block_format.randomizer != "none"
-    periodic = mismatches < code.n // 2 and (randomized or mismatches <= plain_mismatches(code.parity_symbols))
+    is_randomized = block_format.randomizer != "none"
+    periodic = mismatches < code.n // 2 and (is_randomized or mismatches <= plain_mismatches(code.parity_symbols))
     return Repetition(periodic, mismatches == 0)
+
+
+def any_repetition(block_format: BlockFormat, block: Symbols, word: int = 0) -> Repetition:
+    """Examine one codeword of a block that is still randomized, for every period that a codeword can have.
+
+    At some depths the randomizer itself has such a period, so constant data is not taken for a tone.
+    """
+    found = repetition(block_format, block[word:], _codeword_periods(block_format.code))
+    if found.periodic and block_format.randomizer != "none":
+        is_constant_data = repetition(block_format, randomized(block_format, block)[word:], [1]).periodic
+        return Repetition(periodic=False, exact=False) if is_constant_data else found
+    return found
+
+
+@cache
+def _codeword_periods(code: Code) -> list[int]:
+    return [period for period in range(1, code.n) if code.n % period == 0 and code.n == code.field.order]
 
 
 def may_have_periodic_codeword(block_format: BlockFormat, block: Symbols) -> bool:
