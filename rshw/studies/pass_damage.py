@@ -58,7 +58,7 @@ def comparison(stream: Stream, decoder: str) -> Counter[str]:
     for passes in "one", "several":
         decoded = with_passes(stream, decoder, several=passes == "several")
         good.append(_good_codewords(decoded.frames))
-        counts[f"right, {passes}"] = outcomes(stream, decoded)["right"]
-        counts[f"miscorrected, {passes}"] = sum((word, data) not in sent for word, _, data in good[-1].elements())
+        counts[f"right: {passes}"] = outcomes(stream, decoded)["right"]
+        counts[f"miscorrected: {passes}"] = sum((word, data) not in sent for word, _, data in good[-1].elements())
     counts["worse"] = (good[0] - good[1]).total()
     return counts

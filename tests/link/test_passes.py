@@ -27,10 +27,10 @@ from rshw.model.rs.noise import noise_sigma
 from rshw.prediction.expected import expected_output
 from rshw.prediction.traffic import directed_traffic
 from rshw.simulators.compiled import CompiledSimulator
-from rshw.studies.damage import DECODERS, FAULTS, WEAK_CODE
+from rshw.studies.damage import DECODERS, FAULTS, WEAK_CODE, by_receiver
 from rshw.studies.pass_damage import NOISY_CHANNELS, comparison, noisy_stream
 from tests.link.streams import CODED, SHORT, Frames, f32, noise
-from tests.support import with_faults
+from tests.support import slow, with_faults
 
 DEEP = CODED | {"interleave": 5}
 TWO_PASSES = SHORT | {"receiver": True, "convolutional": True, "interleave": 2, "passes": 2}
@@ -271,7 +271,7 @@ def test_the_rtl_rescues_the_codewords_that_its_model_does(options, ebn0_db, cod
         ((r"(assign takes_upper = margin\[\d\]) & ~forced", r"\1"), "the second_pass output"),
         ((r"(assign is_alone =)", r"\1 1'b1 |"), "the second_pass output"),
         ((r"(assign selected = \w+) & ~last_frame_timer_running", r"\1"), "the second_pass output"),
-        ((r"(assign fails =) retried", r"\1 1'b0"), "m_axis_t"),
+        ((r"(assign retried =) [^;]*alignment_retried", r"\1 1'b0 & alignment_retried"), "m_axis_t"),
     ],
 )  # fmt: skip
 def test_verify_finds_a_fault_in_the_second_pass(fault, said):
@@ -298,8 +298,21 @@ def test_damaged_streams_in_noise_are_no_worse_and_no_more_miscorrected(channel,
     for kind, number in product(FAULTS, numbers):
         counts.update(comparison(noisy_stream(kind, number, channel), decoder))
     assert counts["worse"] == 0
-    assert counts["miscorrected, several"] == counts["miscorrected, one"]
-    assert counts["right, several"] > counts["right, one"]
+    assert counts["miscorrected: several"] == counts["miscorrected: one"]
+    assert counts["right: several"] > counts["right: one"]
+
+
+@pytest.mark.parametrize("engine", ["model", *slow(["rtl"])])
+def test_a_rescue_does_not_bring_out_a_miscorrection_that_had_failed_with_its_frame(engine):
+    """This stream's second frame has an unconfirmed alignment, a failed codeword and a miscorrected one."""
+    frames = by_receiver(noisy_stream("marker replaced", 23, "RS(255,247)"), engine, passes=2).frames
+    assert [max(frame.counts) for frame in frames] == [4, -1, 4, 4, 4]
+
+
+def test_a_first_frame_with_a_lost_marker_takes_no_polarity_from_beyond_a_phase_slip():
+    """Noise ruins this stream's first marker, and its phase slips within the second."""
+    counts = comparison(noisy_stream("phase slip", 95, "E=8"), "file")
+    assert counts["miscorrected: several"] == counts["miscorrected: one"] == 0
 
 
 @pytest.mark.parametrize(

@@ -301,9 +301,12 @@ class Aligner:
             return not capture.is_hit(position.moved(self._frame_bits)) and (starts_inverted or (is_short and changed))
         if markers.due and (changed or confirmed):
             return changed
+        # Markers further on show where the frame lies, but the phase may have slipped before them.
+        wrong = capture.wrong_bits(position)
+        if 2 * wrong.bit_count() > capture.size and not capture.is_hit(position.moved(self._frame_bits)) and confirmed:
+            return True
         # Half of the bits of a lost marker are wrong, so `Rejection.PHASE_SLIP` would fail a quarter of such frames.
         # Here a phase slip is assumed only if inverting the marker from some bit onwards makes it a hit.
-        wrong = capture.wrong_bits(position)
         most = min(capture.thresholds.marker_errors, wrong.bit_count() - MARKER_TAIL_BITS)
         is_split = any((wrong ^ (1 << count) - 1).bit_count() <= most for count in range(capture.size))
         return (is_split and not confirmed) or capture.significance(position.flipped) >= PLAUSIBLE_BITS

@@ -10,6 +10,7 @@ from rshw.files.markers.capture import Capture, Position
 from rshw.files.markers.trial_decoder import TrialDecoder, codeword_significance
 from rshw.files.passes import ONE_PASS, ViterbiPasses
 from rshw.files.symbols import symbol_type
+from rshw.model.link.feedback import later_pass_limit
 from rshw.model.link.frame_sync.framing import Framing, Thresholds
 from rshw.model.link.frame_sync.repetition import any_repetition
 from rshw.model.link.frame_sync.significance import FRAME_BITS, REQUIRED_BITS, is_weak, marker_significance
@@ -174,7 +175,9 @@ class FrameSearch:
         if not self._may_rescue:
             return False
         decoder = self._decoder.after(self._passes)
-        if decoder[position].counts == self._decoder[position].counts:
+        counts = decoder[position].counts
+        # The first pass's codewords were refused with their frame, so they too now have a second chance to be wrong.
+        if counts == self._decoder[position].counts or max(counts) >= later_pass_limit(decoder.block_format.code):
             return False
         return self._aligner.with_decoder(decoder).decide(position) == (position, "")
 

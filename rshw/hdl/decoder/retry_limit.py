@@ -20,6 +20,9 @@ class RetryLimit(Part):
     Such a codeword is called retried: it failed after the first pass. Decoding it again is a second chance of a
     miscorrection. The limit is the lowest count at which a random word would be accepted more than once in 2^{bits}
     decodings. The module has no registers.
+
+    In a block whose alignment is unconfirmed, one failed codeword fails all. If such a block has a retried codeword,
+    the others owe their status to the second pass too, so the limit applies to them as well.
     """
 
     title = "retry_limit"
@@ -39,8 +42,10 @@ class RetryLimit(Part):
 
         alignment = named(m, streams.alignment(spec)(i.tag.alignment), "alignment", "")
         retried = named(m, choose(list(alignment.retried), i.tag.word), "retried", streams.RETRIED)
-        fails = retried & WordFormat(self._plan, i.tag).by_parity(reaches_limit)
-        fails = named(m, fails, "fails", "the codeword is retried, and its corrections reach the limit")
+        is_all = alignment.retried.any() & alignment.check.any()
+        is_all = named(m, is_all, "limits_all", "the block's alignment is unconfirmed, and it has a retried codeword")
+        fails = (retried | is_all) & WordFormat(self._plan, i.tag).by_parity(reaches_limit)
+        fails = named(m, fails, "fails", "the limit applies to the codeword, and its corrections reach it")
         streams.feed(m, self.i, self.o, without=("failed", "count"))
         m.d.comb += [o.failed.eq(i.failed | fails), o.count.eq(masked(i.count, ~fails))]
         return m

@@ -8,7 +8,6 @@ bits, with the errors that have been found in them corrected, are encoded again,
 the soft values. Every known bit of the difference is then 0, whatever the polarity, the basis and the randomizer.
 """
 
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -16,6 +15,8 @@ from numpy.typing import NDArray
 
 from rshw.model.link.bits import Backlog, Bits
 from rshw.model.link.frame_sync.significance import decoding_significance
+from rshw.model.link.frame_sync.slips import SlipCheck
+from rshw.model.link.frame_sync.synchronizer import Frame
 from rshw.model.link.nrzm import NrzmDecoder, NrzmEncoder
 from rshw.model.link.trellis import Constraint, ConvolutionalEncoder, branch_symbols
 from rshw.model.link.viterbi import ConstrainedViterbi
@@ -40,9 +41,14 @@ def retry_limits(formats: Formats) -> dict[int, int]:
     return {parity: later_pass_limit(formats.code_with(parity)) for parity in formats.parity_choices}
 
 
-def within_retry_limit(result: DecodedBlock, received: Symbols, retried: Sequence[bool], limit: int) -> DecodedBlock:
-    """Fail each codeword from a receiver's second pass that reaches the limit. `received` is derandomized."""
-    over_limit = np.array(retried) & (np.array(result.counts) >= limit)
+def within_retry_limit(result: DecodedBlock, received: Symbols, frame: Frame, limit: int) -> DecodedBlock:
+    """Fail each codeword that reaches the limit and owes its status to a receiver's second pass.
+
+    That is so for a retried codeword, and for all those of a frame that one failed codeword would have failed whole.
+    `received` is derandomized.
+    """
+    is_all = any(frame.retried) and frame.alignment.check >= SlipCheck.ALL_CODEWORDS
+    over_limit = (np.array(frame.retried) | is_all) & (np.array(result.counts) >= limit)
     data = np.where(np.resize(over_limit, len(received)), received, result.data)
     return DecodedBlock(data, tuple(np.where(over_limit, -1, result.counts).tolist()))
 

@@ -45,7 +45,7 @@ class ReedSolomon(Stage):
             limit = retry_limits(self.formats)[block_format.code.parity_symbols]
             for frame, result in zip(frames, decoded, strict=True):
                 received = randomized(block_format, frame.block)
-                data, counts = within_retry_limit(result, received, frame.retried, limit)
+                data, counts = within_retry_limit(result, received, frame, limit)
                 errors = data ^ received
                 if self.formats.fits(settings) and not fails(frame.alignment, errors, counts, edge, few):
                     results.append(DecodedBlock(data[: block_format.output_length(len(data))], counts))
