@@ -37,6 +37,7 @@ from matrix import (
     RUNTIME,
     STOCK,
     SYSTEM,
+    TWO_PASSES,
     VARIANTS,
     WATERFALL,
     Row,
@@ -323,7 +324,8 @@ def link_cores() -> None:
     rewrite(
         PERFORMANCE,
         links=core_table([(row, over_seeds(row)) for row in LINKS]),
-        link_stages=stage_table([row for row in LINKS if row.options.get("receiver")]),
+        # A netlist does not say to which of two decoders the cells of a module that both use belong.
+        link_stages=stage_table([row for row in LINKS if row.options.get("receiver") and row != TWO_PASSES]),
         viterbi=viterbi_table(),
     )
 
